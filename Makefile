@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := analysis daemon drivers simulators
+
+.PHONY: demo test lint format wheel-check clean
+
+demo: .venv/installed
+	$(BIN)/ramand demo
+
+test: .venv/installed
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed build/namespace/ramand
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p ramand
+	PYTHONPATH=build/namespace $(BIN)/lint-imports --no-cache
+
+format: .venv/installed
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+wheel-check: .venv/installed
+	PYTHON=$(BIN)/python .ci/check-wheel
+
+clean:
+	rm -rf .venv build *.egg-info .*_cache .hypothesis
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@
+
+# mypy and import-linter cannot follow the package-dir mapping, so give them the namespace as links.
+build/namespace/ramand:
+	mkdir -p $@
+	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/$$folder; done

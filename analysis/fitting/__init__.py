@@ -1,0 +1,1 @@
+"""Peaks and backgrounds fitted to a spectrum on its own axis."""

@@ -1,0 +1,92 @@
+"""Published line positions. The head of each CSV file credits its sources."""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from ..errors import InputError, RamandError, unknown_name
+
+# Simulators may import nothing else of analysis, so the error family is passed on to them here.
+__all__ = [
+    "AtomicLine",
+    "Band",
+    "InputError",
+    "RamandError",
+    "gas_laser_nm",
+    "plasma_lines",
+    "standard_bands",
+    "unknown_name",
+]
+
+_LASER_LABEL_TOLERANCE_NM = 0.6  # 633 is the usual label of 632.816 nm, and 514 of 514.531 nm
+
+
+@dataclass(frozen=True)
+class AtomicLine:
+    species: str
+    air_nm: float
+    wavenumber_cm1: float
+    intensity: float | None  # comparable only between nearby lines of one species
+
+
+@dataclass(frozen=True)
+class Band:
+    shift_cm1: float
+    shift_err_cm1: float | None
+    intensity: float | None  # 0 to 100
+    intensity_class: int | None  # 1 weak to 5 the main band
+
+
+def gas_laser_nm(laser: str, nominal_nm: float) -> float:
+    """The exact air wavelength of the line of this gas laser that is known as `nominal_nm`."""
+    rows = _rows_where("laser_lines", "laser", laser)
+    nearest_nm = min((float(row["air_nm"]) for row in rows), key=lambda air_nm: abs(air_nm - nominal_nm))
+    if abs(nearest_nm - nominal_nm) > _LASER_LABEL_TOLERANCE_NM:
+        labels = ", ".join(row["nominal_nm"] for row in rows)
+        raise InputError(f"the {laser} laser has no line at {nominal_nm:g} nm; its lines are {labels}")
+    return nearest_nm
+
+
+@cache
+def plasma_lines(laser: str) -> tuple[AtomicLine, ...]:
+    """Lines that this gas laser's tube may emit; any one tube shows only some."""
+    return tuple(
+        AtomicLine(
+            row["species"],
+            float(row["air_nm"]),
+            float(row["vacuum_wavenumber_cm1"]),
+            _optional(row["rel_intensity"]),
+        )
+        for row in _rows_where("plasma_lines", "laser", laser)
+    )
+
+
+@cache
+def standard_bands(material: str) -> tuple[Band, ...]:
+    return tuple(
+        Band(
+            float(row["shift_cm1"]),
+            _optional(row["std_dev_cm1"]),
+            _optional(row["rel_intensity"]),
+            int(row["intensity_class"]) if row["intensity_class"] else None,
+        )
+        for row in _rows_where("raman_standards", "material", material)
+    )
+
+
+@cache
+def _rows(table: str) -> list[dict[str, str]]:
+    lines = files(__name__).joinpath(f"{table}.csv").read_text("utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
+
+
+def _rows_where(table: str, column: str, name: str) -> list[dict[str, str]]:
+    rows = [row for row in _rows(table) if row[column].casefold() == name.casefold()]
+    if not rows:
+        raise unknown_name(column, name, {row[column] for row in _rows(table)})
+    return rows
+
+
+def _optional(cell: str) -> float | None:
+    return float(cell) if cell else None

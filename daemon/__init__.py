@@ -1,0 +1,1 @@
+"""Acquisition, pipeline, store, messages, client and command line."""

@@ -1,0 +1,92 @@
+"""The interface between the daemon and any instrument."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+import msgspec
+
+from .run import Instrument, Run
+
+
+class Clock(Protocol):
+    """Time as a driver sees it. The `time` module is one; a simulator's clock is another."""
+
+    def time(self) -> float: ...
+    def monotonic(self) -> float: ...
+    def sleep(self, seconds: float, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Connections:
+    """How a driver reaches the world. A simulation replaces these and nothing else."""
+
+    usb_backend: Any = None  # a `usb.backend.IBackend`; None is the system's libusb
+    clock: Clock = time
+    folder: Path = field(default_factory=Path)  # what paths in the settings are relative to
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What each of the next runs is to be."""
+
+    duration_s: float
+
+
+class Monitor:
+    """A driver's line to its caller during a run. This one never interrupts and ignores the points."""
+
+    def keep_going(self) -> bool:
+        """Drivers ask this several times a second during long waits, and end the run on False."""
+        return True
+
+    def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
+        """Scanning drivers report each point as it arrives."""
+
+
+class DriverSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Base of a driver's own keys in the `[instrument]` table."""
+
+
+SettingsT = TypeVar("SettingsT", bound=DriverSettings)
+
+
+class Driver(ABC, Generic[SettingsT]):
+    """One instrument, used from one thread: `open`, `configure`, `acquire` many times, `close`.
+
+    Failures are `DeviceError`s, and settings that cannot be used `InputError`s. Every wait has a deadline.
+    """
+
+    Settings: ClassVar[type[DriverSettings]] = DriverSettings
+
+    def __init__(self, settings: SettingsT, connections: Connections | None = None) -> None:
+        self.settings = settings
+        self.connections = connections or Connections()
+
+    @abstractmethod
+    def open(self) -> Instrument:
+        """Connect and describe the device. Called again after `close`, it finds the same device."""
+
+    @abstractmethod
+    def configure(self, exposure: Exposure) -> None:
+        """Called before each measurement and after each pause: no later run holds light from before it."""
+
+    @abstractmethod
+    def acquire(self, monitor: Monitor) -> Run | None:
+        """Take one run; None if the monitor ended it with nothing to keep. EOFError ends the source."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the device. Safe in any state, also twice or after a failed `open`."""
+
+    def now(self) -> datetime:
+        return datetime.fromtimestamp(self.connections.clock.time(), UTC)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,51 @@
+"""What a driver delivers: raw runs, and the facts needed to interpret them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import msgspec
+
+from ramand.analysis.arrays import FloatArray
+from ramand.analysis.spectrum import Unit
+
+
+class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """What an opened device says about itself. It is stored with each measurement.
+
+    Drivers deliver counts as the detector gave them; the pipeline applies the corrections named here.
+    Pixels count from 0 in the delivered frame.
+    """
+
+    model: str
+    serial: str = ""
+    laser_nm: float | None = None
+    wavelength_nm: tuple[float, ...] = ()  # air wavelength as a polynomial in the pixel, constant term first
+    active_pixels: tuple[int, int] | None = None  # start and stop of those that see light
+    dark_pixels: tuple[int, ...] = ()  # masked pixels, whose median is the electrical offset
+    bad_pixels: tuple[int, ...] = ()
+    saturation_counts: float | None = None  # raw counts at or above this are saturated
+    scale: float = 1.0  # raw counts are multiplied by this before anything else
+    nonlinearity: tuple[float, ...] = ()  # counts above the offset are divided by this polynomial in them
+    can_wait: bool = False  # a source such as a file, which loses nothing by waiting for the analysis
+    warnings: tuple[str, ...] = ()  # what the user should know, such as a correction left off
+
+
+@dataclass(frozen=True)
+class Region:
+    """Raw points over one stretch of the axis. A CCD frame is one region."""
+
+    x: FloatArray
+    unit: Unit
+    counts: FloatArray
+    sigma: FloatArray | None = None  # only where the source knows its errors
+
+
+@dataclass(frozen=True)
+class Run:
+    """One exposure or one sweep."""
+
+    regions: tuple[Region, ...]
+    time: datetime  # when it ended, in UTC
+    exposure_s: float | None
+    temperature_c: float | None = None  # of the detector
+    partial: bool = False  # a sweep that was interrupted

@@ -1,0 +1,1 @@
+"""Simulated instruments: one physical bench behind each maker's wire protocol."""

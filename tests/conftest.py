@@ -1,0 +1,12 @@
+from hypothesis import HealthCheck, settings
+
+# Seeded and quick. No deadline, as a first call may compile a kernel.
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
