@@ -1,0 +1,1 @@
+"""Ocean Optics spectrometers that speak the legacy USB command set."""

@@ -1,0 +1,140 @@
+"""The laser and the sample: the light that every simulated instrument looks at."""
+
+import math
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ramand.analysis.tables import InputError, gas_laser_nm, plasma_lines
+
+from .ccd import Ccd, Chip, Defects
+from .clock import Clock
+from .optics import Light, air_nm, grating_axis, wavenumber_cm1
+from .samples import BLOCKED, Band, Sample, as_sample, require_amounts
+
+_LASER_RANGE_NM = (200, 1000)
+_FIRST_SHIFT_CM1, _LAST_SHIFT_CM1 = 100.0, 3400.0
+_SILICON_EDGE_NM = 1080.0
+_PLASMA_LINES = 12
+_SAMPLES_REMEMBERED = 256
+
+
+class Bench:
+    """One seeded experiment. Times are those of `clock.time()`.
+
+    `brightness` scales all light; `fluorescence` replaces the sample's own; `plasma` names a gas laser, and
+    moves `laser_nm` to its exact line if one is near. `cosmic_ray_every=n` puts one ray in every n-th frame
+    sent, and none elsewhere. `resolution_pixels` is the FWHM of the instrument function.
+    """
+
+    def __init__(
+        self,
+        sample: str | Sample = "polystyrene",
+        *,
+        laser_nm: float = 532.0,
+        plasma: str | None = None,
+        seed: int = 0,
+        clock: Clock | None = None,
+        brightness: float = 1.0,
+        fluorescence: float | None = None,
+        hot_pixels: int = 4,
+        cosmic_rays_per_s: float = 0.1,
+        cosmic_ray_every: int | None = None,
+        resolution_pixels: float = 3.5,
+    ) -> None:
+        require_amounts(brightness=brightness, fluorescence=fluorescence or 0, seed=seed)
+        if not _LASER_RANGE_NM[0] <= laser_nm <= _LASER_RANGE_NM[1]:
+            raise InputError(
+                "a simulated laser_nm must be {} to {}, not {}".format(*_LASER_RANGE_NM, laser_nm)
+            )
+        if not 0 < resolution_pixels < math.inf:
+            raise InputError(f"resolution_pixels must be above 0, not {resolution_pixels}")
+        if plasma is not None:
+            with suppress(InputError):
+                laser_nm = gas_laser_nm(plasma, laser_nm)
+        self.laser_nm = laser_nm
+        self.clock: Clock = clock or time
+        self._brightness = brightness
+        self._fluorescence = fluorescence
+        self._resolution_pixels = resolution_pixels
+        self._defects = Defects(hot_pixels, cosmic_rays_per_s, cosmic_ray_every)
+        plasma_rng, self._detector_rng = np.random.default_rng(seed).spawn(2)
+        self.plasma_lines = _tube_lines(plasma, laser_nm, plasma_rng) if plasma is not None else ()
+        self._ccd: Ccd | None = None
+        self._lock = threading.Lock()
+        self._placed: deque[tuple[float, Sample]] = deque(maxlen=_SAMPLES_REMEMBERED)
+        self.sample = sample
+
+    @property
+    def sample(self) -> Sample:
+        """May be assigned from any thread. An exposure under way sees each sample for its share."""
+        return self._placed[-1][1]
+
+    @sample.setter
+    def sample(self, sample: str | Sample) -> None:
+        with self._lock:
+            self._placed.append((self.clock.monotonic(), as_sample(sample)))
+
+    @property
+    def ccd(self) -> Ccd:
+        """The detector last mounted, which knows the true axis, the hot pixels and the cosmic rays."""
+        if self._ccd is None:
+            raise InputError("no detector is on this bench; pass the bench to usb_backend() first")
+        return self._ccd
+
+    def mount(self, chip: Chip) -> Ccd:
+        """Put this chip behind a grating that suits the laser."""
+        laser_cm1 = wavenumber_cm1(self.laser_nm)
+        last_nm = min(air_nm(laser_cm1 - _LAST_SHIFT_CM1), _SILICON_EDGE_NM)
+        axis = grating_axis(air_nm(laser_cm1 - _FIRST_SHIFT_CM1), last_nm, chip.lit)
+        rng = self._detector_rng.spawn(1)[0]
+        self._ccd = Ccd(chip, axis, laser_cm1, self._resolution_pixels, self._defects, rng)
+        return self._ccd
+
+    def bands(self, at: float | None = None) -> tuple[Band, ...]:
+        """The Raman bands as the detector shows them now, or at this time.
+
+        Only those in its range; widths include the instrument's, and heights are corrected counts per second.
+        """
+        moment_s = self.clock.monotonic() + (0.0 if at is None else at - self.clock.time())
+        _, since_s, sample = next(stay for stay in self._stays() if moment_s < stay[0])
+        return self.ccd.apparent(self._dimmed(sample.bands_at(moment_s - since_s)))
+
+    def light(self, start_s: float, end_s: float) -> list[tuple[Light, float]]:
+        """What shone between two monotonic times, each with its duration."""
+        pieces = []
+        for until_s, since_s, sample in self._stays():
+            last_s = min(end_s, until_s)
+            if last_s > start_s:
+                pieces.append((self._scattered(sample, (start_s + last_s) / 2 - since_s), last_s - start_s))
+                start_s = last_s
+        return pieces
+
+    def _stays(self) -> list[tuple[float, float, Sample]]:
+        """(until, since, sample) for each sample that has been in the beam, oldest first."""
+        with self._lock:
+            placed = list(self._placed)
+        ends_s = [since_s for since_s, _ in placed[1:]] + [math.inf]
+        return [(until_s, *entry) for until_s, entry in zip(ends_s, placed, strict=True)]
+
+    def _scattered(self, sample: Sample, elapsed_s: float) -> Light:
+        if sample is BLOCKED:
+            return Light()
+        fluorescence = sample.fluorescence if self._fluorescence is None else self._fluorescence
+        lines = self._dimmed(sample.bands_at(elapsed_s) + self.plasma_lines)
+        return Light(lines, self._brightness * fluorescence)
+
+    def _dimmed(self, bands: tuple[Band, ...]) -> tuple[Band, ...]:
+        return tuple(replace(band, height=self._brightness * band.height) for band in bands)
+
+
+def _tube_lines(plasma: str, laser_nm: float, rng: np.random.Generator) -> tuple[Band, ...]:
+    """Any one tube shows only some of the tabulated lines, and not with the tabulated intensities."""
+    shifts_cm1 = wavenumber_cm1(laser_nm) - np.array([line.wavenumber_cm1 for line in plasma_lines(plasma)])
+    in_range = shifts_cm1[(shifts_cm1 > _FIRST_SHIFT_CM1) & (shifts_cm1 < _LAST_SHIFT_CM1)]
+    chosen = np.sort(rng.permutation(in_range)[:_PLASMA_LINES])
+    return tuple(Band(float(shift), float(10 ** rng.uniform(-1.4, -0.3)), 0.0) for shift in chosen)

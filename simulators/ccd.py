@@ -1,0 +1,146 @@
+"""A linear CCD behind a grating: light in, raw counts out, and a record of what was done to them."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
+
+from ramand.analysis.tables import InputError
+
+from .optics import Array, Light, broadened_fwhm, wavenumber_cm1
+from .samples import Band, require_amounts
+
+_FULL_SCALES_PER_S = 10 / 3  # from a band of height 1
+_HOT_FULL_SCALES_PER_S = (0.15, 0.6)
+_RAY_FULL_SCALES = (0.05, 0.6)
+_RAY_SHAPES = ((1.0,), (1.0,), (1.0, 0.4), (0.3, 1.0, 0.2))
+_RESPONSE = (0.97, 0.10, -0.16, 0.02)  # measured over true counts, in the measured share of full scale
+_MAX_HOT_PIXELS = 500
+_MAX_RAYS_PER_FRAME = 1000
+_FRAMES_REMEMBERED = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chip:
+    """Counts are those after scaling to `full_scale`, except for the raw `saturation` and `offset`."""
+
+    pixels: int
+    lit: range
+    full_scale: int
+    saturation: int
+    offset: float
+    electrons_per_count: float
+    read_noise_counts: float
+    dark_counts_per_s: float
+
+
+@dataclass(frozen=True)
+class Defects:
+    hot_pixels: int
+    cosmic_rays_per_s: float
+    cosmic_ray_every: int | None
+
+    def __post_init__(self) -> None:
+        require_amounts(cosmic_rays_per_s=self.cosmic_rays_per_s)
+        if not 0 <= self.hot_pixels <= _MAX_HOT_PIXELS:
+            raise InputError(f"hot_pixels must be 0 to {_MAX_HOT_PIXELS}, not {self.hot_pixels}")
+        if self.cosmic_ray_every is not None and self.cosmic_ray_every < 1:
+            raise InputError(f"cosmic_ray_every must be 1 or more, not {self.cosmic_ray_every}")
+
+
+@dataclass(frozen=True)
+class CosmicRay:
+    pixels: tuple[int, ...]
+    counts: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class FrameTruth:
+    number: int  # from 1
+    exposure_s: float
+    cosmic_rays: tuple[CosmicRay, ...]
+
+
+class Ccd:
+    """Pixels count from 0 at the first word of the frame."""
+
+    def __init__(
+        self,
+        chip: Chip,
+        axis: Polynomial,
+        laser_cm1: float,
+        resolution_pixels: float,
+        defects: Defects,
+        rng: np.random.Generator,
+    ) -> None:
+        self.chip = chip
+        self.axis = axis  # air wavelength in nm
+        self.wavelength_nm: Array = axis(np.arange(chip.pixels, dtype=np.float64))
+        self.shift_cm1: Array = laser_cm1 - wavenumber_cm1(self.wavelength_nm)
+        self.resolution_cm1: Array = resolution_pixels * np.gradient(self.shift_cm1)
+        self.nonlinearity = tuple(k / chip.full_scale**power for power, k in enumerate(_RESPONSE))
+        self.hot_pixels = tuple(sorted(rng.choice(chip.lit, defects.hot_pixels, replace=False).tolist()))
+        self.frames: deque[FrameTruth] = deque(maxlen=_FRAMES_REMEMBERED)
+        self._defects = defects
+        self._rng = rng
+        self._dark_per_s = np.full(chip.pixels, float(chip.dark_counts_per_s))
+        heat = rng.uniform(*_HOT_FULL_SCALES_PER_S, defects.hot_pixels)
+        self._dark_per_s[list(self.hot_pixels)] += heat * chip.full_scale
+        self._measured = np.linspace(0, 1.1 * chip.full_scale, 512)
+        self._true = self._measured / Polynomial(self.nonlinearity)(self._measured)
+        self._last_light = (Light(), np.zeros(chip.pixels))
+
+    def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint16]:
+        """One frame, from each light for its duration."""
+        chip = self.chip
+        expected = self._dark_per_s * exposure_s
+        for each, duration_s in light:
+            expected += self._counts_per_s(each) * duration_s
+        electrons = self._rng.poisson(np.minimum(expected, 2 * chip.full_scale) * chip.electrons_per_count)
+        counts = electrons / chip.electrons_per_count
+        number = self.frames[-1].number + 1 if self.frames else 1
+        rays = tuple(self._cosmic_ray() for _ in range(self._ray_count(number, exposure_s)))
+        for ray in rays:
+            counts[list(ray.pixels)] += ray.counts
+        self.frames.append(FrameTruth(number, exposure_s, rays))
+        measured = np.interp(counts, self._true, self._measured)
+        measured += self._rng.normal(0, chip.read_noise_counts, chip.pixels)
+        raw = np.rint(chip.offset + measured * (chip.saturation / chip.full_scale))
+        return np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint16)
+
+    def apparent(self, bands: Iterable[Band]) -> tuple[Band, ...]:
+        """Those in range, with the instrument's width added and heights in counts per second."""
+        first_cm1, last_cm1 = self.shift_cm1[[self.chip.lit[0], self.chip.lit[-1]]]
+        return tuple(
+            Band(
+                band.position_cm1,
+                band.height * _FULL_SCALES_PER_S * self.chip.full_scale,
+                broadened_fwhm(
+                    band.fwhm_cm1, float(np.interp(band.position_cm1, self.shift_cm1, self.resolution_cm1))
+                ),
+            )
+            for band in bands
+            if band.height > 0 and first_cm1 <= band.position_cm1 <= last_cm1
+        )
+
+    def _counts_per_s(self, light: Light) -> Array:
+        if light != self._last_light[0]:
+            lit = slice(self.chip.lit.start, self.chip.lit.stop)
+            rate = np.zeros(self.chip.pixels)
+            rate[lit] = light.seen(self.shift_cm1[lit], self.resolution_cm1[lit])
+            self._last_light = (light, rate * _FULL_SCALES_PER_S * self.chip.full_scale)
+        return self._last_light[1]
+
+    def _ray_count(self, frame_number: int, exposure_s: float) -> int:
+        if self._defects.cosmic_ray_every is not None:
+            return int(frame_number % self._defects.cosmic_ray_every == 0)
+        return int(self._rng.poisson(min(self._defects.cosmic_rays_per_s * exposure_s, _MAX_RAYS_PER_FRAME)))
+
+    def _cosmic_ray(self) -> CosmicRay:
+        shape = _RAY_SHAPES[self._rng.integers(len(_RAY_SHAPES))]
+        first = int(self._rng.integers(self.chip.lit.start, self.chip.lit.stop - len(shape) + 1))
+        counts = self.chip.full_scale * float(np.exp(self._rng.uniform(*np.log(_RAY_FULL_SCALES))))
+        return CosmicRay(tuple(range(first, first + len(shape))), tuple(counts * share for share in shape))

@@ -1,0 +1,83 @@
+"""What can be put in the beam. Positions are published ones; widths are only plausible."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ramand.analysis.tables import InputError, standard_bands, unknown_name
+
+
+@dataclass(frozen=True)
+class Band:
+    """A Lorentzian of natural width `fwhm_cm1`. A `height` of 1 shows as a third of full scale in 0.1 s."""
+
+    position_cm1: float
+    height: float
+    fwhm_cm1: float
+
+    def __post_init__(self) -> None:
+        require_amounts(height=self.height, fwhm_cm1=self.fwhm_cm1)
+        if not math.isfinite(self.position_cm1):
+            raise InputError(f"position_cm1 must be a finite number, not {self.position_cm1}")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`bands` are fixed, or a function of the seconds since the sample was put in the beam."""
+
+    bands: Sequence[Band] | Callable[[float], Sequence[Band]]
+    fluorescence: float = 0.0  # height of a broad hump, on the scale of the bands
+
+    def __post_init__(self) -> None:
+        require_amounts(fluorescence=self.fluorescence)
+
+    def bands_at(self, elapsed_s: float) -> tuple[Band, ...]:
+        return tuple(self.bands(elapsed_s) if callable(self.bands) else self.bands)
+
+
+def require_amounts(**amounts: float) -> None:
+    for name, amount in amounts.items():
+        if not 0 <= amount < math.inf:
+            raise InputError(f"{name} must be a finite number, 0 or more, not {amount}")
+
+
+def _standard(material: str, fwhm_cm1: float, fluorescence: float) -> Sample:
+    bands = []
+    for band in standard_bands(material):
+        height = band.intensity / 100 if band.intensity else 0.55 ** (5 - (band.intensity_class or 1))
+        is_ch_stretch = band.shift_cm1 > 2500
+        bands.append(Band(band.shift_cm1, height, 2 * fwhm_cm1 if is_ch_stretch else fwhm_cm1))
+    return Sample(tuple(bands), fluorescence)
+
+
+def _reaction(elapsed_s: float) -> tuple[Band, ...]:
+    """An invented reaction that runs forwards and back once a minute, beside a steady solvent."""
+    progress = (1 - math.cos(2 * math.pi * elapsed_s / 60)) / 2
+    reactant, product = max(0.0, 1 - 1.2 * progress), max(0.0, 1.2 * progress - 0.2)
+    return (
+        Band(480 + 10 * progress, 0.4, 10),
+        Band(880, 1.0, 8),
+        Band(1120, 0.5 * product, 10),
+        Band(1450 - 5 * progress, 0.3, 12 + 5 * progress),
+        Band(1640, 0.7 * reactant, 9),
+        Band(2930, 0.5, 22),
+    )
+
+
+BLOCKED = Sample(())  # this very object stands for no light at all
+_SAMPLES = {
+    "silicon": _standard("silicon", 3.0, 0.005),
+    "polystyrene": _standard("polystyrene", 6.0, 0.05),
+    "diamond": _standard("diamond", 1.7, 0.02),
+    "cyclohexane": _standard("cyclohexane", 6.0, 0.005),
+    "reaction": Sample(_reaction, 0.1),
+    "none": BLOCKED,
+}
+
+
+def as_sample(sample: str | Sample) -> Sample:
+    if isinstance(sample, Sample):
+        return sample
+    if sample not in _SAMPLES:
+        raise unknown_name("sample", str(sample), _SAMPLES)
+    return _SAMPLES[sample]
