@@ -1,0 +1,125 @@
+"""Finding the one table of numbers in a text, between whatever stands above and below it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import FloatArray
+from .cells import MISSING, NUMBER, Dialect, TableError, sniff_dialect, to_numbers
+
+MAX_LINES = 10_000_000
+MAX_TEXT_LINES = 20_000
+
+_FILLER = " \t,;|\"'\f"
+_NUMERIC = "0123456789.+-eE" + _FILLER
+_LABELLED_ROW = re.compile(r"(?:[\s,;|\"]+[-+.\d][-+.\deE]*+){16}")
+_LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " "}
+
+
+@dataclass(frozen=True)
+class Table:
+    values: FloatArray  # NaN where a cell is missing
+    rows: list[str]
+    lines: list[int]  # of each row, from 1
+    labelled: list[int]  # the rows whose first cell is text
+    dialect: Dialect
+    above: list[str]
+    below: list[str]
+    unterminated: bool  # the file ends in the last row, with no line end
+
+
+def find_table(text: str, decimal: str | None = None) -> Table:
+    """The longest stretch of numeric lines. Other stretches that may be data too are an error."""
+    if text.count("\n") > MAX_LINES:
+        raise TableError(f"more than the limit of {MAX_LINES:,} lines; split the file")
+    for lookalike, meant in _LOOKALIKES.items():
+        text = text.replace(lookalike, meant)
+    source = ["", *text.split("\n")]  # so that an index is a line number
+    blocks, words = _sort_lines(source)
+    if not blocks:
+        raise TableError("no table of numbers found" if words else "the file is empty")
+    lines = max(blocks, key=lambda block: sum(len(source[line]) for line in block))
+    dialect = sniff_dialect([source[line] for line in lines], lines, decimal)
+    width = len(_filled_cells(source[lines[len(lines) // 2]], dialect))
+    _refuse_other_data(source, [block for block in blocks if block is not lines], lines, dialect, width)
+    if width > 1 and len(dialect.split(source[lines[0]])) == 1 and len(lines) > 2:
+        lines = lines[1:]  # a lone number on top, such as the count of points
+    above, below = [n for n in words if n < lines[0]], [n for n in words if n > lines[-1]]
+    for line in above[-1:] + below[:1]:
+        _refuse_damaged_row(source[line], line, dialect, width)
+    rows = [source[line] for line in lines]
+    values, labelled = to_numbers(rows, lines, dialect)
+    table = Table(
+        values, rows, lines, labelled, dialect,
+        above=[source[line] for line in above],
+        below=[source[line] for line in below],
+        unterminated=lines[-1] == len(source) - 1,
+    )  # fmt: skip
+    _refuse_cut_number(table)
+    return table
+
+
+def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
+    """The numbers of the numeric lines, in stretches, and of the text lines. Blank lines are neither."""
+    blocks: list[list[int]] = [[]]
+    words = []
+    for line, content in enumerate(source):
+        if not content.strip(_NUMERIC):
+            if content.strip(_FILLER + "+-.eE"):
+                blocks[-1].append(line)
+        elif _is_row(content):
+            blocks[-1].append(line)
+        else:
+            words.append(line)
+            blocks.append([])
+            if len(words) > MAX_TEXT_LINES:
+                raise TableError(
+                    f"over {MAX_TEXT_LINES:,} lines are not rows of numbers, from here on", words[0]
+                )
+    return [block for block in blocks if block], words
+
+
+def _is_row(content: str) -> bool:
+    """Whether a line with letters is a row all the same: with missing values, or long behind a label."""
+    if content.lstrip().startswith("#") and not MISSING.match(content.lstrip()):
+        return False
+    content = MISSING.sub("0", content)
+    label = content.rstrip(_NUMERIC)
+    return not label or bool(_LABELLED_ROW.search(content[len(label) :][:600]))
+
+
+def _filled_cells(content: str, dialect: Dialect) -> list[str]:
+    return [cell.strip() for cell in dialect.split(content) if cell.strip()]
+
+
+def _refuse_other_data(
+    source: list[str], others: list[list[int]], table: list[int], dialect: Dialect, width: int
+) -> None:
+    for block in others:
+        alike = len(_filled_cells(source[block[0]], dialect)) == width
+        if len(block) >= 10 or (alike and (len(block) >= 3 or width > 1)):
+            end = min(block[-1], table[-1])
+            line = next(n for n in range(end + 1, len(source)) if source[n].strip(_NUMERIC))
+            shown = source[line].strip()[:40]
+            raise TableError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
+
+
+def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int) -> None:
+    """A spoilt first or last row would otherwise pass for a header or a footer."""
+    cells = _filled_cells(content, dialect)
+    if width > 1 and len(cells) >= width and NUMBER.match(cells[0]):
+        numbers = sum(dialect.number(cell) is not None for cell in cells)
+        if numbers >= max(len(cells), width) - 1 or (numbers and dialect.separator):
+            raise TableError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
+
+
+def _refuse_cut_number(table: Table) -> None:
+    """Where all rows end in one form of number, a shorter one at the very end of the file was cut."""
+    if not table.unterminated or len(table.rows) < 10:
+        return
+    *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-50:])
+    tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
+    shorter = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
+    if (shorter and not np.isnan(table.values[-1, -1])) or (not last and all(others)):
+        raise TableError(f"the file ends inside a number, at {last!r}; it is cut short", table.lines[-1])
