@@ -1,0 +1,56 @@
+"""Curves that are not resolved, measured as the one band that they form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import FloatArray
+from .model import Curve
+from .profiles import HEIGHT, POSITION
+
+_RESOLVED_SEPARATION = 0.5  # in mean FWHM
+_DISTINCT_WIDTH_RATIO = 5.0  # a line on a band so much broader is a peak of its own
+_SATELLITE_HEIGHT = 0.1  # of the curve within whose FWHM it lies
+_GRID_POINTS = 2001
+
+
+def unresolved_groups(curves: Sequence[Curve]) -> list[range]:
+    """The runs of two or more neighbours, among curves in order of position, that are not told apart."""
+    groups, start = [], 0
+    for stop in range(1, len(curves) + 1):
+        if stop == len(curves) or not any(_blend(curves[stop], other) for other in curves[start:stop]):
+            if stop - start > 1:
+                groups.append(range(start, stop))
+            start = stop
+    return groups
+
+
+def _blend(a: Curve, b: Curve) -> bool:
+    tall, low = (a, b) if a.height > b.height else (b, a)
+    separation = abs(a.position - b.position)
+    if max(a.fwhm, b.fwhm) > _DISTINCT_WIDTH_RATIO * min(a.fwhm, b.fwhm):
+        return False
+    if low.height < _SATELLITE_HEIGHT * tall.height and separation < tall.fwhm:
+        return True
+    return separation < _RESOLVED_SEPARATION * (a.fwhm + b.fwhm) / 2
+
+
+def measure_band(curves: Sequence[Curve]) -> tuple[FloatArray, FloatArray]:
+    """The position, height and FWHM of a sum of curves, and their derivatives by the curves' parameters."""
+    low = min(curve.position - 2 * curve.fwhm for curve in curves)
+    high = max(curve.position + 2 * curve.fwhm for curve in curves)
+    x, step = np.linspace(low, high, _GRID_POINTS, retstep=True)
+    parts = [curve.derivatives(x) for curve in curves]
+    rows = np.vstack(parts)
+    y = np.sum([curve.height * part[HEIGHT] for curve, part in zip(curves, parts, strict=True)], axis=0)
+    slope = -np.sum([part[POSITION] for part in parts], axis=0)
+    top = int(np.argmax(y[1:-1])) + 1
+    bend = slope[top + 1] - slope[top - 1]
+    sides = np.flatnonzero(y >= y[top] / 2)[[0, -1]]
+    # The top and both half points are roots of equations, so they move by implicit differentiation.
+    left, right = x[sides] + (y[top] / 2 - y[sides]) / slope[sides]
+    by_left, by_right = ((rows[:, [top]] / 2 - rows[:, sides]) / slope[sides]).T
+    measures = np.array([x[top] - 2 * step * slope[top] / bend, y[top], right - left])
+    return measures, np.array(
+        [(rows[:, top - 1] - rows[:, top + 1]) / bend, rows[:, top], by_right - by_left]
+    )

@@ -1,0 +1,38 @@
+"""How the kernels are compiled and cached."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",  # a test for division by zero would keep loops from being vectorised
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},  # NaN and infinity keep their meaning
+    "no_cfunc_wrapper": True,
+}
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. Give it one set of argument types, as each set compiles anew."""
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    # numba watches only a function's own file, and would keep stale copies of what it calls in others.
+    with contextlib.suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = hashlib.sha256(_SOURCES).digest()
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar function into the loops that call it, so that they can be vectorised."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,145 @@
+"""Levenberg-Marquardt within bounds, with the damping rule of Nielsen (report IMM-REP-1999-05)."""
+
+import math
+
+import numpy as np
+
+from ...arrays import FloatArray, IndexArray
+from ..profiles import FWHM, POSITION
+from .cholesky import factorise, solve_lower, solve_upper
+from .compiler import helper, kernel
+from .normal import linearise, sum_curves, weighted_residual
+from .vectors import dot
+
+_FIRST_DAMPING = 1e-4
+_LEAST_DAMPING = 1e-12
+_ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
+_WIDTH_FACTOR = 3.0  # the most that a width changes in one step
+_PIN_ROUNDS = 4
+
+
+@helper
+def _room(
+    offsets: IndexArray, values: FloatArray, lower: FloatArray, upper: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The least and greatest next values: within bounds, and near enough that no peak leaps off its band."""
+    least, most = lower.copy(), upper.copy()
+    for k in range(offsets.size - 1):
+        position, fwhm = offsets[k] + POSITION, offsets[k] + FWHM
+        least[position] = max(least[position], values[position] - values[fwhm])
+        most[position] = min(most[position], values[position] + values[fwhm])
+        least[fwhm] = max(least[fwhm], values[fwhm] / _WIDTH_FACTOR)
+        most[fwhm] = min(most[fwhm], values[fwhm] * _WIDTH_FACTOR)
+    return least, most
+
+
+@helper
+def _propose(
+    normal: FloatArray,
+    gradient: FloatArray,
+    damping: float,
+    values: FloatArray,
+    least: FloatArray,
+    most: FloatArray,
+    factor: FloatArray,
+) -> tuple[FloatArray, float]:
+    """The next values, and the fall of chi-square that is in sight if no limit intervenes.
+
+    A parameter that would pass a limit is pinned there, and the others are solved for again.
+    """
+    size = values.size
+    trial, scale, step, wanted = values.copy(), np.zeros(size), np.empty(size), gradient.copy()
+    for i in range(size):
+        blocked = values[i] <= least[i] if gradient[i] < 0.0 else values[i] >= most[i]
+        if normal[i, i] > 0.0 and not blocked:
+            scale[i] = 1.0 / math.sqrt(normal[i, i])
+    in_sight = 0.0
+    for _ in range(_PIN_ROUNDS):
+        first = factorise(normal, scale, damping, factor)
+        for i in range(size):
+            step[i] = wanted[i] * scale[i]
+        solve_lower(factor, first, step, np.intp(0))  # type: ignore[arg-type]
+        in_sight = max(dot(step, step), in_sight)
+        solve_upper(factor, first, step)
+        pinned = False
+        for i in range(size):
+            if scale[i] > 0.0:
+                free = values[i] + step[i] * scale[i]
+                trial[i] = min(max(free, least[i]), most[i])
+                if trial[i] != free:
+                    pinned, scale[i] = True, 0.0
+                    for j in range(size):
+                        wanted[j] -= normal[max(i, j), min(i, j)] * (trial[i] - values[i])
+        if not pinned:
+            break
+    return trial, in_sight
+
+
+@helper
+def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray) -> float:
+    step, fall = np.empty(values.size), 0.0
+    for i in range(values.size):
+        step[i] = trial[i] - values[i]
+        fall += step[i] * (2.0 * (gradient[i] - dot(step[:i], normal[i])) - normal[i, i] * step[i])
+    return fall
+
+
+@helper
+def _objective(residual: FloatArray, penalty: FloatArray, coefficients: FloatArray) -> float:
+    total = dot(residual, residual)
+    for term in penalty:
+        total += dot(term, coefficients) ** 2
+    return total
+
+
+@kernel
+def minimise(
+    x: FloatArray,
+    y: FloatArray,
+    weights: FloatArray,
+    kinds: IndexArray,
+    offsets: IndexArray,
+    values: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    basis: FloatArray,
+    spans: IndexArray,
+    penalty: FloatArray,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool]:
+    """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
+
+    Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
+    objective; and whether it converged.
+    """
+    size, linear = values.size, offsets[-1]
+    jacobian, normal, factor = np.empty((size, x.size)), np.zeros((size, size)), np.empty((size, size))
+    rounding = 0.0
+    for i in range(y.size):
+        rounding += _ROUNDING * (y[i] * weights[i]) ** 2
+    trial, signal, residual, gradient = values, y, y, values
+    objective, predicted, damping, growth = np.inf, np.inf, _FIRST_DAMPING, 2.0
+    for step in range(max_steps + 1):
+        trial_signal = sum_curves(x, kinds, offsets, trial)
+        trial_residual = weighted_residual(y, weights, trial_signal, basis, spans, trial[linear:])
+        trial_objective = _objective(trial_residual, penalty, trial[linear:])
+        accepted = step == 0 or trial_objective < objective
+        if accepted:
+            gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
+            damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
+            values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
+            gradient = linearise(
+                x, weights, residual, kinds, offsets, values, basis, spans, penalty, jacobian, normal
+            )
+        else:
+            damping, growth = max(damping * growth * 2.0, _FIRST_DAMPING), growth * 2.0
+        if not objective < np.inf:
+            break
+        least, most = _room(offsets, values, lower, upper)
+        trial, in_sight = _propose(normal, gradient, damping, values, least, most, factor)
+        # Heavy damping hides what is left to gain, unless bolder steps have just failed.
+        if in_sight <= tolerance * objective / x.size + rounding and (damping <= 1e-3 or not accepted):
+            return values, signal, residual, normal, objective, True
+        predicted = _predicted_fall(normal, gradient, values, trial)
+    return values, signal, residual, normal, objective, False

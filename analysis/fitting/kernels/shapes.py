@@ -1,0 +1,176 @@
+"""The formulas of the profiles that `profiles.py` names.
+
+A profile is two functions of its parameters `p`, which begin with position, height and FWHM. The first fills
+`rows[j]` with the derivative by `p[j]` at each ascending `x`; the curve itself is `p[HEIGHT] * rows[HEIGHT]`.
+The second gives area / (height * FWHM), and fills `slopes[j]` with its derivative by each further parameter.
+Throughout, `u` is the distance from the top in half widths.
+"""
+
+import math
+
+from ...arrays import FloatArray
+from .compiler import helper, inlined
+from .special import FAR, decay, faddeeva_far, faddeeva_near
+from .vectors import count_below
+
+LORENTZIAN, GAUSSIAN, PSEUDO_VOIGT, VOIGT, SKEWED = range(5)  # the order of `profiles.PROFILES`
+
+_LN2 = math.log(2)
+_LORENTZIAN_AREA = math.pi / 2
+_GAUSSIAN_AREA = math.sqrt(math.pi / _LN2) / 2
+
+
+@inlined
+def _store(rows: FloatArray, i: int, value: float, slope: float, u: float, gain: float) -> None:
+    """Fill the three common rows from a unit curve and its slope by u; `gain` is height / FWHM."""
+    rows[0, i] = -2.0 * gain * slope
+    rows[1, i] = value
+    rows[2, i] = -gain * slope * u
+
+
+@helper
+def _lorentzian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    position, scale, gain = p[0], 2.0 / p[2], p[1] / p[2]
+    for i in range(x.size):
+        u = (x[i] - position) * scale
+        value = 1.0 / (1.0 + u * u)
+        _store(rows, i, value, -2.0 * u * value * value, u, gain)
+
+
+@helper
+def _gaussian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    position, scale, gain = p[0], 2.0 / p[2], p[1] / p[2]
+    for i in range(x.size):
+        u = (x[i] - position) * scale
+        value = decay(_LN2 * u * u)
+        _store(rows, i, value, -2.0 * _LN2 * u * value, u, gain)
+
+
+@helper
+def _pseudo_voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
+    for i in range(x.size):
+        u = (x[i] - position) * scale
+        wings, core = 1.0 / (1.0 + u * u), decay(_LN2 * u * u)
+        slope = -2.0 * u * (fraction * wings * wings + (1.0 - fraction) * _LN2 * core)
+        _store(rows, i, core + fraction * (wings - core), slope, u, gain)
+        rows[3, i] = height * (wings - core)
+
+
+@helper
+def _pseudo_voigt_area(p: FloatArray, slopes: FloatArray) -> float:
+    slopes[3] = _LORENTZIAN_AREA - _GAUSSIAN_AREA
+    return float(_GAUSSIAN_AREA + p[3] * slopes[3])
+
+
+@helper
+def _faddeeva(x: float, y: float) -> tuple[float, float, float]:
+    return faddeeva_near(x, y) if x * x + y * y < FAR * FAR else faddeeva_far(x, y)
+
+
+@helper
+def _voigt_scale(fraction: float) -> tuple[float, float, float, float]:
+    """The k that gives Re w(k u + i k fraction) a half width of 1, and that curve's top.
+
+    Each is followed by its logarithmic derivative by `fraction`. Newton's method starts from the width
+    of Olivero and Longbothum, JQSRT 17 (1977) 233, with its constants made exact for a Lorentzian.
+    """
+    k = math.sqrt(_LN2 / ((1.0 - 0.5346 * fraction) ** 2 - (0.4654 * fraction) ** 2))
+    top = top_by_y = k_slope = 0.0
+    for refinement in range(4):
+        top, _, top_by_y = _faddeeva(0.0, k * fraction)
+        half, by_x, by_y = _faddeeva(k, k * fraction)
+        by_k = by_x + fraction * (by_y - 0.5 * top_by_y)
+        k_slope = (0.5 * top_by_y - by_y) / by_k
+        if refinement < 3:
+            k -= (half - 0.5 * top) / by_k
+    return k, k_slope, top, top_by_y * k * (1.0 + fraction * k_slope) / top
+
+
+@helper
+def _voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
+    k, k_slope, top, top_slope = _voigt_scale(fraction)
+    y, y_slope, norm = k * fraction, k * (1.0 + fraction * k_slope), 1.0 / top
+    for i in range(x.size):
+        rows[1, i], rows[0, i], rows[3, i] = faddeeva_far(k * scale * (x[i] - position), y)
+    reach = math.sqrt(max(FAR * FAR - y * y, 0.0)) / (k * scale)
+    start, stop = count_below(x, position - reach), count_below(x, position + reach)
+    near, values, by_x, by_y = x[start:stop], rows[1, start:stop], rows[0, start:stop], rows[3, start:stop]
+    for i in range(near.size):
+        values[i], by_x[i], by_y[i] = faddeeva_near(k * scale * (near[i] - position), y)
+    for i in range(x.size):
+        u = (x[i] - position) * scale
+        value, slope = rows[1, i] * norm, rows[0, i] * k * norm
+        rows[3, i] = height * (slope * u * k_slope + rows[3, i] * y_slope * norm - value * top_slope)
+        _store(rows, i, value, slope, u, gain)
+
+
+@helper
+def _voigt_area(p: FloatArray, slopes: FloatArray) -> float:
+    k, k_slope, top, top_slope = _voigt_scale(p[3])
+    area = math.sqrt(math.pi) / (2.0 * k * top)
+    slopes[3] = -area * (k_slope + top_slope)
+    return area
+
+
+@helper
+def _skewed(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    """A pseudo-Voigt with half widths in the ratio (1 - skew) : (1 + skew) and a core that can be flat."""
+    position, height, scale, gain = p[0], p[1], 2.0 / p[2], p[1] / p[2]
+    fraction, skew, flatness = p[3], p[4], p[5]
+    left, right = -1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
+    for i in range(x.size):
+        u = (x[i] - position) * scale
+        side = left if u < 0.0 else right
+        v = u * side
+        square = v * v
+        wings, core = 1.0 / (1.0 + square), decay(_LN2 * square * (1.0 + flatness * (square - 1.0)))
+        fall = (1.0 - fraction) * _LN2 * core
+        slope = -2.0 * v * side * (fraction * wings * wings + fall * (1.0 + flatness * (2.0 * square - 1.0)))
+        _store(rows, i, core + fraction * (wings - core), slope, u, gain)
+        rows[3, i] = height * (wings - core)
+        rows[4, i] = -height * slope * v
+        rows[5, i] = -height * fall * square * (square - 1.0)
+
+
+@helper
+def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
+    fraction, flatness, step = p[3], p[5], 0.125
+    core, core_slope = step / 2, 0.0
+    for i in range(1, 56):  # the trapezoidal rule converges geometrically on so smooth a curve
+        square = (i * step) ** 2
+        value = step * decay(_LN2 * square * (1.0 + flatness * (square - 1.0)))
+        core += value
+        core_slope -= value * _LN2 * square * (square - 1.0)
+    slopes[3], slopes[4], slopes[5] = _LORENTZIAN_AREA - core, 0.0, (1.0 - fraction) * core_slope
+    return float(core + fraction * slopes[3])
+
+
+@helper
+def fill_rows(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+    """The derivatives of a curve of any kind."""
+    if kind == LORENTZIAN:
+        _lorentzian(x, p, rows)
+    elif kind == GAUSSIAN:
+        _gaussian(x, p, rows)
+    elif kind == PSEUDO_VOIGT:
+        _pseudo_voigt(x, p, rows)
+    elif kind == VOIGT:
+        _voigt(x, p, rows)
+    else:
+        _skewed(x, p, rows)
+
+
+@helper
+def unit_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
+    """Area / (height * FWHM) of a curve of any kind."""
+    if kind == LORENTZIAN:
+        return _LORENTZIAN_AREA
+    if kind == GAUSSIAN:
+        return _GAUSSIAN_AREA
+    if kind == PSEUDO_VOIGT:
+        return _pseudo_voigt_area(p, slopes)
+    if kind == VOIGT:
+        return _voigt_area(p, slopes)
+    return _skewed_area(p, slopes)

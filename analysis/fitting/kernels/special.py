@@ -1,0 +1,63 @@
+"""Special functions without calls or branches, which LLVM can vectorise."""
+
+import math
+
+import numpy as np
+
+from .compiler import inlined
+
+FAR = 8.0  # the |z| from which `faddeeva_far` holds
+_ROOT_PI = math.sqrt(math.pi)
+_TAYLOR = tuple(1 / math.factorial(order) for order in range(9, -1, -1))
+_TERMS = 28
+_POLE = math.sqrt(_TERMS / math.sqrt(2))
+
+
+def _weideman_coefficients() -> tuple[float, ...]:
+    """The cosine series of Weideman, SIAM J. Numer. Anal. 31 (1994) 1497, highest order first."""
+    angles = np.pi * np.arange(1 - 2 * _TERMS, 2 * _TERMS) / (2 * _TERMS)
+    t = _POLE * np.tan(angles / 2)
+    samples = np.exp(-(t**2)) * (_POLE**2 + t**2)
+    return tuple(float(samples @ np.cos(order * angles)) / (4 * _TERMS) for order in range(_TERMS, 0, -1))
+
+
+_WEIDEMAN = _weideman_coefficients()
+
+
+@inlined
+def decay(t: float) -> float:
+    """exp(-t) for t >= 0, to 1e-13 absolute."""
+    small = (t if t < 50.0 else 50.0) * (-1 / 64)
+    value = 0.0
+    for order in range(len(_TAYLOR)):
+        value = value * small + _TAYLOR[order]
+    for _ in range(6):
+        value *= value
+    return value if t < 50.0 else 0.0
+
+
+@inlined
+def faddeeva_near(x: float, y: float) -> tuple[float, float, float]:
+    """Re w(x + iy) and its derivatives by x and y, for y >= 0, by Weideman's rational approximation."""
+    scale = 1.0 / ((_POLE + y) * (_POLE + y) + x * x)
+    inverse = complex((_POLE + y) * scale, x * scale)
+    mapped = complex(_POLE - y, x) * inverse
+    # With real coefficients, a real recurrence does half the work of Horner's rule.
+    trace, norm = 2.0 * mapped.real, mapped.real * mapped.real + mapped.imag * mapped.imag
+    high, low = 0.0, 0.0
+    for order in range(_TERMS):
+        high, low = low + trace * high, _WEIDEMAN[order] - norm * high
+    series = complex(2.0 * (high * mapped.real + low), 2.0 * high * mapped.imag)
+    w = (series * inverse + 1 / _ROOT_PI) * inverse
+    return w.real, 2.0 * (y * w.imag - x * w.real), 2.0 * (x * w.imag + y * w.real - 1 / _ROOT_PI)
+
+
+@inlined
+def faddeeva_far(x: float, y: float) -> tuple[float, float, float]:
+    """The same for |z| >= FAR, by the asymptotic series, to 3e-8 of |w|."""
+    scale = 1.0 / (x * x + y * y)
+    inverse = complex(x * scale, -y * scale)
+    t = inverse * inverse
+    tail = t * (0.5 + t * (0.75 + t * (1.875 + t * complex(6.5625, 0.0))))
+    value = -(inverse * (1.0 + tail)).imag / _ROOT_PI
+    return value, tail.imag * (2 / _ROOT_PI), tail.real * (2 / _ROOT_PI)

@@ -1,0 +1,56 @@
+"""The points of a spectrum that carry weight in a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..spectrum import Spectrum
+
+MAX_POINTS = 1_000_000
+
+
+class Points(NamedTuple):
+    """Usable points in ascending x, as writable arrays, which is the one type that the kernels take."""
+
+    x: FloatArray
+    y: FloatArray
+    weights: FloatArray  # 1 / sigma
+    sigma_given: bool
+
+    @property
+    def span(self) -> float:
+        return float(self.x[-1] - self.x[0])
+
+    def spacing(self, position: float) -> float:
+        """The usual distance between points near a position, whatever gaps or repeats there are."""
+        centre = int(self.x.searchsorted(position))
+        near = self.x[max(centre - 4, 0) : centre + 4].tolist()
+        steps = sorted(b - a for a, b in zip(near, near[1:], strict=False) if b > a)  # noqa: RUF007
+        return float(steps[len(steps) // 2]) if steps else self.span / self.x.size
+
+
+def usable_points(spectrum: Spectrum, needed: int) -> Points:
+    """The sound points with a known error, of which there must be at least `needed`."""
+    if len(spectrum) > MAX_POINTS:
+        raise InputError(f"a fit takes at most {MAX_POINTS} points, not {len(spectrum)}; crop or bin them")
+    usable, sigma_given = spectrum.usable, spectrum.given_sigma is not None
+    _require(int(np.count_nonzero(usable)), needed, "usable points")
+    sigma = spectrum.sigma
+    weighted = usable & (sigma > 0) & (sigma < np.inf)
+    if not sigma_given and not weighted.any():  # data without noise: weigh all alike
+        sigma, weighted = np.full(sigma.size, 1e-6 * np.abs(spectrum.y[usable]).max() or 1.0), usable
+    x, y, weights = spectrum.x[weighted], spectrum.y[weighted], 1 / sigma[weighted]
+    _require(x.size, needed, "usable points with a finite sigma above 0")
+    if (x[1:] < x[:-1]).any():
+        order = np.argsort(x, kind="stable")
+        x, y, weights = x[order], y[order], weights[order]
+    if x[0] == x[-1]:
+        raise InputError("all usable points have the same x; a fit needs a range")
+    return Points(x, y, weights, sigma_given)
+
+
+def _require(count: int, needed: int, what: str) -> None:
+    if count < needed:
+        raise InputError(f"this fit needs at least {needed} {what}, but the spectrum has {count}")

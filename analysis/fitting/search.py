@@ -1,0 +1,185 @@
+"""The choice of peaks: add them where the residual asks, and keep those that pay for themselves."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..spectrum import PointFlag, Spectrum
+from .backgrounds import Spline
+from .candidates import PLAIN_PROFILE, find_candidates, host_of
+from .kernels.covariance import significances
+from .kernels.normal import sum_curves
+from .model import Curve, Model
+from .points import Points
+from .problem import Limits, Problem, Solution, marquardt, pose
+from .smoothing import retuned, spline_of
+
+RICH_PROFILE = "skewed-pseudo-voigt"
+PEAK_COST = 28.0  # the fall of chi-square that earns a peak its place
+RICH_COST = 16.0  # and that which earns it the richer profile
+SHAPE_ERROR = 0.015  # the share of the signal by which a real band may differ from its profile
+MAX_PEAKS = 120
+
+_MAX_ROUNDS = 80
+_MAX_FAILURES = 6  # in a row
+_TOLERANCE = 0.1
+_MAX_STEPS = 30
+_NARROWEST_POINTS = 1.2
+_BROADEST_SHARE = 0.25  # of the range
+_MEDIAN_SQUARE = 0.4549  # of a standard normal variable
+
+
+class Search:
+    """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
+
+    def __init__(self, spectrum: Spectrum, points: Points, start: Model) -> None:
+        self._points = points
+        self._saturated = spectrum.x[spectrum.flags & int(PointFlag.SATURATED) != 0]
+        self._spline = spline_of(start)
+        self._basis = self._spline.basis(points.x)
+        self._refused: list[Curve] = []
+        self.most_peaks = min(MAX_PEAKS, (points.x.size - len(self._spline.coefficients)) // 7)
+        problem = self._pose(points, start.peaks, self._spline)
+        signal = sum_curves(points.x, problem.kinds, problem.offsets, problem.values)
+        self._tolerant = _with_shape_error(points, signal)
+        self.best = marquardt(problem._replace(points=self._tolerant), _TOLERANCE, _MAX_STEPS)
+        self.noise = _scatter(self.best)
+
+    def run(self) -> None:
+        """Prune and grow the model until the residual asks for no more."""
+        self.best = self._pruned(self.best)
+        failures = 0
+        for _ in range(_MAX_ROUNDS):
+            candidates = self._candidates()
+            if candidates and failures < _MAX_FAILURES:
+                grown = self._grow(candidates)
+                failures = 0 if grown else failures + 1
+                if grown:
+                    self._settle()
+            elif abs(math.log(retuned(self.best, self.noise).roughness / self._spline.roughness)) > 0.4:
+                self._settle()
+            else:
+                return
+
+    def polished(self) -> Solution:
+        """The chosen peaks fitted on the true weights, unless those would make one of them unsound."""
+        model = self.best.model
+        problem = self._pose(self._points, model.peaks, spline_of(model))
+        solution = marquardt(problem, 1e-3, 100)
+        pairs = zip(problem.start.peaks, solution.model.peaks, strict=True)
+        if all(_alike(before, after) and self._seen(after) for before, after in pairs):
+            return solution
+        held = marquardt(problem, 0.0, 0)
+        return Solution(problem, held.values, held.signal, held.residual, held.normal, held.objective, False)
+
+    def _candidates(self) -> list[Curve]:
+        found = find_candidates(self._tolerant, self.best.residual, self.noise)
+        fresh = [curve for curve in found if not any(_alike(curve, old) for old in self._refused)]
+        return fresh[: max(self.most_peaks - len(self.best.model.peaks), 0)]
+
+    def _grow(self, candidates: list[Curve]) -> bool:
+        """Try all the candidates that stand clear at once, or else the clearest of the others."""
+        curves, spline = self.best.model.peaks, spline_of(self.best.model)
+        tried = [curve for curve in candidates if host_of(curve, curves) is None] or candidates[:1]
+        options = [(*curves, *tried)]
+        host = host_of(tried[0], curves)
+        if host is not None and host.profile == PLAIN_PROFILE:
+            others = [curve for curve in curves if curve is not host]
+            options += [(*others, _enriched(host)), (*others, *_halves(host))]
+        winner = min((self._pruned(self._solve(option, spline)) for option in options), key=self._cost)
+        if self._cost(winner) < self._cost(self.best) - 1:
+            self.best = winner
+            return True
+        self._refused += tried
+        return False
+
+    def _settle(self) -> None:
+        """Bring the weights, the background's stiffness and the noise into line with the present peaks."""
+        self._tolerant = _with_shape_error(self._points, self.best.signal)
+        self._spline = retuned(self.best, self.noise)
+        solution = self._solve(self.best.model.peaks, self._spline)
+        self.noise = _scatter(solution)
+        self.best = self._pruned(solution)
+
+    def _cost(self, solution: Solution) -> float:
+        curves = solution.problem.start.peaks
+        rich = sum(curve.profile == RICH_PROFILE for curve in curves)
+        return solution.objective / self.noise**2 + PEAK_COST * len(curves) + RICH_COST * rich
+
+    def _pruned(self, solution: Solution) -> Solution:
+        """Drop peaks and rich profiles that do not pay. Of neighbours only the weakest goes at a time."""
+        while True:
+            curves = solution.model.peaks
+            rises = significances(solution.problem.offsets, solution.values, solution.root) / self.noise**2
+            worth = [rise if self._seen(curve) else 0.0 for rise, curve in zip(rises, curves, strict=True)]
+            dropped: list[int] = []
+            for k in sorted((k for k, rise in enumerate(worth) if rise < PEAK_COST), key=worth.__getitem__):
+                if not any(_overlap(curves[k], curves[other]) for other in dropped):
+                    dropped.append(k)
+            if dropped:
+                kept = [curve for k, curve in enumerate(curves) if k not in dropped]
+            else:
+                kept = [self._simplest(solution, k) for k in range(len(curves))]
+                if kept == list(curves):
+                    return solution
+            solution = self._solve(kept, spline_of(solution.model))
+
+    def _simplest(self, solution: Solution, k: int) -> Curve:
+        """Curve k, with the plain profile if its skew and flatness are lost in the noise."""
+        curve = solution.model.peaks[k]
+        if curve.profile == PLAIN_PROFILE:
+            return curve
+        stop = solution.problem.offsets[k + 1]
+        variances = np.square(solution.root[stop - 2 : stop]).sum(axis=1) * self.noise**2
+        if (np.square(curve.shape[1:]) / variances).sum() > RICH_COST / 4:
+            return curve
+        return Curve(PLAIN_PROFILE, curve.position, curve.height, curve.fwhm, curve.shape[:1])
+
+    def _seen(self, curve: Curve) -> bool:
+        """Whether a curve's top was measured, if only as saturated, and is not made up inside a mask."""
+        x, reach = self._points.x, 0.6 * curve.fwhm
+        if x.searchsorted(curve.position + reach) > x.searchsorted(curve.position - reach):
+            return True
+        return bool((np.abs(self._saturated - curve.position) < reach).any())
+
+    def _solve(self, curves: Iterable[Curve], spline: Spline) -> Solution:
+        return marquardt(self._pose(self._tolerant, curves, spline), _TOLERANCE, _MAX_STEPS)
+
+    def _pose(self, points: Points, curves: Iterable[Curve], spline: Spline) -> Problem:
+        ordered = tuple(sorted(curves, key=lambda curve: curve.position))
+        low, high, broadest = float(points.x[0]), float(points.x[-1]), _BROADEST_SHARE * points.span
+        narrowest = [min(_NARROWEST_POINTS * points.spacing(c.position), broadest / 2) for c in ordered]
+        limits = [Limits((low, 0.0, fwhm), (high, math.inf, broadest)) for fwhm in narrowest]
+        return pose(points, Model(ordered, (spline,)), limits, self._basis)
+
+
+def _with_shape_error(points: Points, signal: np.ndarray) -> Points:
+    return points._replace(weights=points.weights / np.sqrt(1 + (SHAPE_ERROR * signal * points.weights) ** 2))
+
+
+def _scatter(solution: Solution) -> float:
+    """How many times its stated size the noise is, judged by the median residual; at least 1."""
+    middle = solution.residual.size // 2
+    return math.sqrt(max(np.partition(solution.residual**2, middle)[middle] / _MEDIAN_SQUARE, 1.0))
+
+
+def _enriched(curve: Curve) -> Curve:
+    return Curve(RICH_PROFILE, curve.position, curve.height, curve.fwhm, (*curve.shape, 0.0, 0.0))
+
+
+def _halves(curve: Curve) -> list[Curve]:
+    """Two curves that together look much like this one."""
+    return [
+        Curve(curve.profile, curve.position + side * curve.fwhm, 0.7 * curve.height, 0.7 * curve.fwhm, (0.5,))
+        for side in (-0.22, 0.22)
+    ]
+
+
+def _overlap(a: Curve, b: Curve) -> bool:
+    return abs(a.position - b.position) < a.fwhm + b.fwhm
+
+
+def _alike(a: Curve, b: Curve) -> bool:
+    near = abs(a.position - b.position) < max(a.fwhm, b.fwhm) / 2
+    return near and 1 / 3 < a.fwhm / b.fwhm < 3 and min(a.height, b.height) > 0
