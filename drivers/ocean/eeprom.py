@@ -55,7 +55,7 @@ def _wavelength_nm(slot: SlotReader, model: Model) -> tuple[float, ...]:
         axis_nm = in_pixels(np.arange(*model.active_pixels))
     if not (_within(axis_nm, _PLAUSIBLE_NM) and _rises(axis_nm)):
         return ()
-    return tuple(in_pixels.coef.tolist())
+    return tuple(map(float, in_pixels.coef))
 
 
 def _nonlinearity(slot: SlotReader, model: Model) -> tuple[float, ...]:

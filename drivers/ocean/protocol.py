@@ -125,7 +125,7 @@ class LegacyProtocol:
         if frame[-1] != _SYNC:
             raise self._garbled("a frame without its sync byte")
         words = np.frombuffer(frame, "<u2", count=self.model.pixels)
-        return (words ^ self.model.xor_mask).astype(np.float64)
+        return np.asarray(words ^ self.model.xor_mask, dtype=np.float64)
 
     def _send(self, opcode: int, argument: bytes = b"") -> None:
         self.transport.write(_COMMANDS, bytes([opcode]) + argument)

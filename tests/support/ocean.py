@@ -1,0 +1,46 @@
+"""An Ocean Optics driver joined to its simulator, and the data sheets' decoding written out."""
+
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from ramand.drivers import Connections, Exposure, Monitor
+from ramand.drivers.ocean.driver import OceanDriver, OceanSettings
+from ramand.simulators import Bench, SimulatedClock, usb_backend
+
+MODEL_NAMES = ["usb2000plus", "flame-s", "usb4000", "flame-t", "hr4000", "qe65000", "maya2000pro"]
+
+
+def quiet_bench(sample="silicon", **options):
+    return Bench(sample, **{"clock": SimulatedClock(), "hot_pixels": 0, "cosmic_rays_per_s": 0, **options})
+
+
+def driver_for(backend, **settings):
+    return OceanDriver(OceanSettings(**settings), Connections(backend, backend.devices[0].clock))
+
+
+@contextmanager
+def connected(model="usb2000plus", bench=None, exposure_s=0.1, **options):
+    bench = bench or quiet_bench()
+    backend = usb_backend(model, bench, **options)
+    with driver_for(backend, model=model) as driver:
+        instrument = driver.open()
+        driver.configure(Exposure(exposure_s))
+        yield SimpleNamespace(
+            bench=bench,
+            clock=bench.clock,
+            backend=backend,
+            device=backend.devices[0],
+            driver=driver,
+            instrument=instrument,
+            raw=lambda: driver.acquire(Monitor()).regions[0].counts,
+            signal=lambda: corrected(driver.acquire(Monitor()).regions[0].counts, instrument),
+        )
+
+
+def corrected(raw, instrument):
+    scaled = raw * instrument.scale
+    above_dark = scaled - np.median(scaled[list(instrument.dark_pixels)])
+    return above_dark / polyval(above_dark, instrument.nonlinearity)
