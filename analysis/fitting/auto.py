@@ -42,7 +42,8 @@ class Refitter:
         solution = search.polished()
         curves = solution.model.peaks
         flags = ("too-many-peaks",) if len(curves) >= search.most_peaks else ()
-        return report(spectrum, solution, unresolved_groups(curves), flags)
+        groups = unresolved_groups(curves, search.misshapen(solution))
+        return report(spectrum, points, solution, groups, flags)
 
     def _resume(self, spectrum: Spectrum, points: Points) -> Search | None:
         """A search from the previous model, unless the axis or the sample has changed."""

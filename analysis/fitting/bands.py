@@ -9,30 +9,41 @@ from .model import Curve
 from .profiles import HEIGHT, POSITION
 
 _RESOLVED_SEPARATION = 0.5  # in mean FWHM
-_DISTINCT_WIDTH_RATIO = 5.0  # a line on a band so much broader is a peak of its own
-_SATELLITE_HEIGHT = 0.1  # of the curve within whose FWHM it lies
+_SHOULDER_SEPARATION = 1.25
+_DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
 _GRID_POINTS = 2001
 
 
-def unresolved_groups(curves: Sequence[Curve]) -> list[range]:
-    """The runs of two or more neighbours, among curves in order of position, that are not told apart."""
+def unresolved_groups(curves: Sequence[Curve], misshapen: Sequence[bool]) -> list[range]:
+    """The runs of two or more neighbours, among curves in order of position, that are not told apart.
+
+    Where the model misses the data, a shoulder may be no more than the instrument's line shape. So a
+    `misshapen` curve is told from its neighbour only by a dip between them.
+    """
     groups, start = [], 0
     for stop in range(1, len(curves) + 1):
-        if stop == len(curves) or not any(_blend(curves[stop], other) for other in curves[start:stop]):
+        if stop == len(curves) or not any(
+            _blend(curves[k], curves[stop], misshapen[k] or misshapen[stop]) for k in range(start, stop)
+        ):
             if stop - start > 1:
                 groups.append(range(start, stop))
             start = stop
     return groups
 
 
-def _blend(a: Curve, b: Curve) -> bool:
-    tall, low = (a, b) if a.height > b.height else (b, a)
-    separation = abs(a.position - b.position)
+def _blend(a: Curve, b: Curve, misshapen: bool) -> bool:
+    separation, mean_fwhm = abs(a.position - b.position), (a.fwhm + b.fwhm) / 2
     if max(a.fwhm, b.fwhm) > _DISTINCT_WIDTH_RATIO * min(a.fwhm, b.fwhm):
         return False
-    if low.height < _SATELLITE_HEIGHT * tall.height and separation < tall.fwhm:
+    if separation < _RESOLVED_SEPARATION * mean_fwhm:
         return True
-    return separation < _RESOLVED_SEPARATION * (a.fwhm + b.fwhm) / 2
+    return bool(misshapen) and separation < _SHOULDER_SEPARATION * mean_fwhm and not _dips(a, b)
+
+
+def _dips(a: Curve, b: Curve) -> bool:
+    x = np.linspace(a.position, b.position, 50)
+    y = a.evaluate(x) + b.evaluate(x)
+    return bool(((y[1:-1] < y[:-2]) & (y[1:-1] < y[2:])).any())
 
 
 def measure_band(curves: Sequence[Curve]) -> tuple[FloatArray, FloatArray]:

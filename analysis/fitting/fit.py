@@ -37,7 +37,7 @@ def fit(spectrum: Spectrum, peaks: Iterable[PeakGuess], background: int | None =
     if terms:
         backgrounds = (Polynomial(float(points.x[0]), float(points.x[-1]), (floor,) + (0.0,) * (terms - 1)),)
     problem = pose(points, Model(tuple(curves), backgrounds), [_wide_limits(points)] * len(curves))
-    return report(spectrum, marquardt(problem))
+    return report(spectrum, points, marquardt(problem))
 
 
 def _polynomial_terms(degree: int | None) -> int:

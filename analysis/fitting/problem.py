@@ -92,6 +92,11 @@ class Solution:
         spread = np.einsum("ij,jk->ik", self.problem.penalty, self.root[self._linear, self._linear])
         return float(np.nansum(spread * spread))
 
+    def residual_on(self, points: Points) -> FloatArray:
+        """The residual on other weights for the same points."""
+        own = self.problem.points
+        return self.residual if points is own else self.residual * points.weights / own.weights
+
     @property
     def dof(self) -> int:
         free = int(np.count_nonzero(self.problem.lower < self.problem.upper))

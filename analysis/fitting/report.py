@@ -10,18 +10,27 @@ from ..spectrum import Spectrum
 from .bands import measure_band
 from .flags import point_flags
 from .kernels.covariance import AREA, measure_curves
+from .points import Points
 from .problem import Solution
 from .profiles import FWHM, POSITION
 from .result import FitResult, Peak
 
 
 def report(
-    spectrum: Spectrum, solution: Solution, groups: Sequence[range] = (), flags: tuple[str, ...] = ()
+    spectrum: Spectrum,
+    points: Points,
+    solution: Solution,
+    groups: Sequence[range] = (),
+    flags: tuple[str, ...] = (),
 ) -> FitResult:
-    """The result of a fit. Each of `groups` is a run of curves to be reported as one band."""
+    """The result of a fit. Each of `groups` is a run of curves to be reported as one band.
+
+    Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
+    """
     problem, dof = solution.problem, solution.dof
-    chi2 = float(np.square(solution.residual).sum())
-    scale = math.sqrt(max(chi2 / dof, 1.0) if problem.points.sigma_given else chi2 / dof)
+    chi2 = float(np.square(solution.residual_on(points)).sum())
+    variance = float(np.square(solution.residual).sum()) / dof
+    scale = math.sqrt(max(variance, 1.0) if points.sigma_given else variance)
     measures, errors, area_slopes = measure_curves(
         problem.kinds, problem.offsets, solution.values, solution.root
     )
@@ -40,7 +49,7 @@ def report(
     peaks.sort(key=lambda peak: peak.position)
     if not solution.converged:
         flags += ("not-converged",)
-    if problem.points.y.min() == problem.points.y.max():
+    if points.y.min() == points.y.max():
         flags += ("flat",)
     return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags)
 

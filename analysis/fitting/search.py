@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..arrays import FloatArray
 from ..spectrum import PointFlag, Spectrum
 from .backgrounds import Spline
 from .candidates import PLAIN_PROFILE, find_candidates, host_of
@@ -21,6 +22,7 @@ RICH_COST = 16.0  # and that which earns it the richer profile
 SHAPE_ERROR = 0.015  # the share of the signal by which a real band may differ from its profile
 MAX_PEAKS = 120
 
+_REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
 _MAX_ROUNDS = 80
 _MAX_FAILURES = 6  # in a row
 _TOLERANCE = 0.1
@@ -63,15 +65,26 @@ class Search:
                 return
 
     def polished(self) -> Solution:
-        """The chosen peaks fitted on the true weights, unless those would make one of them unsound."""
-        model = self.best.model
-        problem = self._pose(self._points, model.peaks, spline_of(model))
-        solution = marquardt(problem, 1e-3, 100)
-        pairs = zip(problem.start.peaks, solution.model.peaks, strict=True)
-        if all(_alike(before, after) and self._seen(after) for before, after in pairs):
-            return solution
-        held = marquardt(problem, 0.0, 0)
-        return Solution(problem, held.values, held.signal, held.residual, held.normal, held.objective, False)
+        """The chosen peaks fitted closely: on the true weights, unless the shape error proves to be real."""
+        best = self.best
+        if self._misfit(best).sum() < _REAL_SHAPE_ERROR * np.square(best.residual).sum():
+            solution = marquardt(best.problem._replace(points=self._points, values=best.values), 1e-3, 100)
+            pairs = zip(best.model.peaks, solution.model.peaks, strict=True)
+            if all(_alike(before, after) and self._seen(after) for before, after in pairs):
+                return solution
+        return marquardt(best.problem._replace(values=best.values), _TOLERANCE, 100)
+
+    def misshapen(self, solution: Solution) -> list[bool]:
+        """Which curves lie where the model misses the data by more than the noise."""
+        curves = solution.model.peaks
+        edges = [[curve.position + side * curve.fwhm for curve in curves] for side in (-1, 1)]
+        starts, stops = self._points.x.searchsorted(edges)
+        totals = np.concatenate(([0.0], np.cumsum(self._misfit(solution)))) / self.noise**2
+        return list(totals[stops] - totals[starts] > PEAK_COST + 2 * (stops - starts))
+
+    def _misfit(self, solution: Solution) -> FloatArray:
+        """Each point's share of chi-square on the true weights."""
+        return np.square(solution.residual_on(self._points))
 
     def _candidates(self) -> list[Curve]:
         found = find_candidates(self._tolerant, self.best.residual, self.noise)
@@ -154,7 +167,7 @@ class Search:
         return pose(points, Model(ordered, (spline,)), limits, self._basis)
 
 
-def _with_shape_error(points: Points, signal: np.ndarray) -> Points:
+def _with_shape_error(points: Points, signal: FloatArray) -> Points:
     return points._replace(weights=points.weights / np.sqrt(1 + (SHAPE_ERROR * signal * points.weights) ** 2))
 
 
