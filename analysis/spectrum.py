@@ -82,11 +82,11 @@ class Spectrum:
     @property
     def usable(self) -> BoolArray:
         """Which points are sound measurements. The others carry no weight in a fit."""
-        return np.isfinite(self.y) & (self.flags & UNUSABLE == 0)
+        return np.logical_and(np.isfinite(self.y), self.flags & UNUSABLE == 0)
 
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some of the constructor's arguments changed."""
-        kept = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
+        kept: dict[str, Any] = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
         return Spectrum(**(kept | {"flags": self.flags, "metadata": self.metadata} | changes))
 
     def select(self, points: slice | BoolArray | IndexArray) -> "Spectrum":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import msgspec
+import numpy as np
 
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.spectrum import Unit
@@ -49,3 +50,25 @@ class Run:
     exposure_s: float | None
     temperature_c: float | None = None  # of the detector
     partial: bool = False  # a sweep that was interrupted
+
+    @property
+    def unit(self) -> Unit:
+        return self.regions[0].unit
+
+    @property
+    def x(self) -> FloatArray:
+        """All regions' points, one region after another; `counts` and `sigma` likewise."""
+        return _joined([region.x for region in self.regions])
+
+    @property
+    def counts(self) -> FloatArray:
+        return _joined([region.counts for region in self.regions])
+
+    @property
+    def sigma(self) -> FloatArray | None:
+        known = [region.sigma for region in self.regions if region.sigma is not None]
+        return _joined(known) if len(known) == len(self.regions) else None
+
+
+def _joined(parts: list[FloatArray]) -> FloatArray:
+    return np.asarray(parts[0] if len(parts) == 1 else np.concatenate(parts), dtype=np.float64)

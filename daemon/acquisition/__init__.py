@@ -1,0 +1,1 @@
+"""From the instrument into the store."""

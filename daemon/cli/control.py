@@ -1,0 +1,102 @@
+"""Steering a running daemon. Each command prints the status that it leaves."""
+
+import tomllib
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from ramand.analysis.errors import InputError
+
+from ..client import Client, Status
+from ..settings.schema import DEFAULT_CONTROL
+from .options import AsJson, Control, Timeout
+from .output import print_json
+
+app = typer.Typer()
+
+_TIMEOUT_S = 5.0
+
+
+def _plain_command(action: Callable[[Client], Status], summary: str) -> None:
+    @app.command(action.__name__, help=summary)
+    def command(
+        as_json: AsJson = False, control: Control = DEFAULT_CONTROL, timeout_s: Timeout = _TIMEOUT_S
+    ) -> None:
+        _steer(action, as_json, control, timeout_s)
+
+
+_plain_command(Client.status, "Show what the daemon is doing.")
+_plain_command(Client.stop, "End the measurement; the daemon stays.")
+_plain_command(Client.pause, "Stop taking runs, keeping the measurement open.")
+_plain_command(Client.resume, "Go on after a pause.")
+
+
+@app.command()
+def start(
+    sample: Annotated[str | None, typer.Argument(help="The sample's name; the last one if left out.")] = None,
+    as_json: AsJson = False,
+    control: Control = DEFAULT_CONTROL,
+    timeout_s: Timeout = _TIMEOUT_S,
+) -> None:
+    """Begin a measurement, ending the one under way."""
+    _steer(lambda client: client.start(sample), as_json, control, timeout_s)
+
+
+@app.command()
+def dark(
+    runs: Annotated[int | None, typer.Option(help="Runs to average; at least 10 if left out.")] = None,
+    as_json: AsJson = False,
+    control: Control = DEFAULT_CONTROL,
+    timeout_s: Timeout = _TIMEOUT_S,
+) -> None:
+    """Take a dark for the present exposure. Block the beam first."""
+    _steer(lambda client: client.dark(runs), as_json, control, timeout_s)
+
+
+@app.command("set")
+def change_settings(
+    changes: Annotated[list[str] | None, typer.Argument(help="Such as acquisition.exposure_s=2.")] = None,
+    as_json: AsJson = False,
+    control: Control = DEFAULT_CONTROL,
+    timeout_s: Timeout = _TIMEOUT_S,
+) -> None:
+    """Change settings, or with no argument list them."""
+    if changes:
+        tables = _parse_changes(changes)
+        _steer(lambda client: client.set(**tables), as_json, control, timeout_s)
+        return
+    with Client(control, timeout_s=timeout_s) as client:
+        tables = client.settings()
+    flat = {f"{table}.{key}": value for table, values in tables.items() for key, value in values.items()}
+    _print_fields(tables if as_json else flat, as_json)
+
+
+def _parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = defaultdict(dict)
+    for change in changes:
+        name, equals, text = change.partition("=")
+        table, dot, key = name.strip().partition(".")
+        if not equals or not dot:
+            raise InputError(f"write {change!r} as table.key=value, such as acquisition.average=10")
+        try:
+            tables[table][key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            tables[table][key] = text or None  # a bare word, or nothing to unset it
+    return tables
+
+
+def _steer(action: Callable[[Client], Status], as_json: bool, control: str, timeout_s: float) -> None:
+    with Client(control, timeout_s=timeout_s) as client:
+        _print_fields(msgspec.to_builtins(action(client)), as_json)
+
+
+def _print_fields(fields: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(fields)
+        return
+    width = max(map(len, fields))
+    for name, value in fields.items():
+        print(f"{name:{width}}  {'-' if value is None else value}")

@@ -1,0 +1,80 @@
+"""Rows onto standard output, as JSON, CSV or a table. Rows are streamed, never gathered."""
+
+import csv
+import itertools
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from ramand.analysis.errors import InputError
+
+Row = Mapping[str, Any]
+
+_ROWS_THAT_SET_WIDTHS = 200
+
+
+def print_rows(rows: Iterable[Row], columns: Sequence[str], *, as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise InputError("choose one of --json and --csv")
+    if as_json:
+        print_json_array(rows)
+    elif as_csv:
+        print_csv(rows, columns)
+    else:
+        for line in table_lines(rows, columns):
+            print(line)
+
+
+def print_json(value: Any) -> None:
+    print(msgspec.json.encode(value).decode(), flush=True)
+
+
+def print_json_array(items: Iterable[Any]) -> None:
+    opening = "[\n"
+    for item in items:
+        sys.stdout.write(opening + msgspec.json.encode(item).decode())
+        opening = ",\n"
+    print("[]" if opening == "[\n" else "\n]")
+
+
+def print_csv(rows: Iterable[Row], columns: Sequence[str]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_spreadsheet_cell(row[column]) for column in columns] for row in rows)
+
+
+def table_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterable[str]:
+    """An aligned table in which each value stands with its error."""
+    shown = [column for column in columns if not column.endswith("_err")]
+    cells = ([_table_cell(row, column) for column in shown] for row in rows)
+    first = [shown, *itertools.islice(cells, _ROWS_THAT_SET_WIDTHS)]
+    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
+    for line in itertools.chain(first, cells):
+        yield "  ".join(map(str.ljust, line, widths)).rstrip()
+
+
+def with_error(value: float, error: float | None) -> str:
+    """Rounded to two digits of the error."""
+    if not error:
+        return f"{value:.6g} ± ?"
+    decimals = 1 - math.floor(math.log10(error))
+    if not -6 <= decimals <= 8:
+        return f"{value:.6g} ± {error:.2g}"
+    shown = max(decimals, 0)
+    return f"{round(value, decimals):.{shown}f} ± {round(error, decimals):.{shown}f}"
+
+
+def _table_cell(row: Row, column: str) -> str:
+    value = row[column]
+    if isinstance(value, float):
+        return with_error(value, row[f"{column}_err"]) if f"{column}_err" in row else f"{value:.6g}"
+    return "" if value is None else ",".join(value) if isinstance(value, tuple) else str(value)
+
+
+def _spreadsheet_cell(value: Any) -> Any:
+    """A leading quote keeps a spreadsheet from running text as a formula."""
+    text = ",".join(value) if isinstance(value, tuple) else value
+    return f"'{text}" if isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,124 @@
+"""Starting the daemon: `init`, `run` and `demo`."""
+
+import logging
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ramand.analysis.errors import InputError
+
+from ..client import Client, DaemonUnreachable
+from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS
+from .options import SpectrumCount
+from .watch import show_peaks
+
+app = typer.Typer()
+log = logging.getLogger("ramand")
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Option("--dir", help="Where results.db goes.")] = Path("ramand-demo"),
+    spectra: SpectrumCount = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Never open a browser.")] = False,
+) -> None:
+    """Run the real driver against a simulated spectrometer and show live peaks."""
+    stop = _stop_on_signals()
+    from ..service.daemon import open_daemon
+    from ..settings.load import parse_config
+
+    config = parse_config(
+        {
+            "instrument": {"driver": "ocean", "name": "demo", "laser_nm": 532.0, "simulate": True},
+            "acquisition": {"exposure_s": 0.1, "average": 5, "sample": "polystyrene"},
+            "publish": {"events": _if_free(DEFAULT_EVENTS), "control": _if_free(DEFAULT_CONTROL)},
+        }
+    )
+    _log_to_stderr(logging.WARNING)
+    folder.mkdir(parents=True, exist_ok=True)
+    with open_daemon(config, folder, spectra) as daemon:
+        control = daemon.control.address
+        option = "" if control == DEFAULT_CONTROL else f" --control {control}"
+        print(
+            "A simulated Ocean USB2000+ is measuring polystyrene. Ctrl-C ends it. In another terminal:\n"
+            f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.journal.publisher.address})\n"
+            f"  ramand set simulation.sample=reaction{option}    change the sample\n"
+            f"  ramand query {daemon.journal.database.name} --min-position 995 --max-position 1005\n"
+            "The first start compiles the fit kernels, which can take a minute.",
+            file=sys.stderr,
+        )
+        display = threading.Thread(
+            target=_show_own_peaks, args=(control, daemon.status().seq + 1), daemon=True
+        )
+        display.start()
+        daemon.run(stop)
+        display.join(timeout=3)
+
+
+@app.command()
+def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("ramand.toml")) -> None:
+    """Write a commented config, which runs as it is on a simulated spectrometer."""
+    template = files("ramand.daemon.settings").joinpath("template.toml").read_text("utf-8")
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(template)
+    except FileExistsError:
+        raise InputError(f"{path} exists already; name another file") from None
+    print(f"wrote {path}; edit it, then: ramand run {path}", file=sys.stderr)
+
+
+@app.command()
+def run(
+    config: Annotated[Path, typer.Argument(help="A TOML file such as `ramand init` writes.")],
+    spectra: SpectrumCount = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log details.")] = False,
+) -> None:
+    """Run the daemon until Ctrl-C, SIGTERM or the end of a replay."""
+    stop = _stop_on_signals()
+    from ..settings.load import load_config
+
+    settings = load_config(config)
+    from ..service.daemon import open_daemon
+
+    _log_to_stderr(logging.DEBUG if verbose else logging.INFO)
+    with open_daemon(settings, config.parent, spectra) as daemon:
+        journal = daemon.journal
+        where = (journal.database.name, journal.publisher.address, daemon.control.address)
+        log.info("results in %s, events on %s, control on %s", *where)
+        daemon.run(stop)
+        log.info("ended; the last spectrum is seq %d", daemon.status().seq)
+
+
+def _show_own_peaks(control: str, from_seq: int) -> None:
+    with suppress(DaemonUnreachable, BrokenPipeError), Client(control, timeout_s=120) as client:
+        show_peaks(client.peaks(from_seq, until_end=True))
+
+
+def _if_free(address: str) -> str:
+    """The demo moves to another port rather than refuse to run beside a real daemon."""
+    try:
+        socket.create_server(("127.0.0.1", int(address.rpartition(":")[2]))).close()
+    except OSError:
+        return "tcp://127.0.0.1:*"
+    return address
+
+
+def _stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):  # respect nohup
+            signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def _log_to_stderr(level: int) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    log.setLevel(level)

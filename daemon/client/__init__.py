@@ -1,0 +1,15 @@
+"""Talking to a running daemon from Python."""
+
+from ..messages.schema import PeaksMessage, Status, TrackedPeak
+from .client import Client
+from .errors import CommandRefused, DaemonUnreachable, DatabaseChanged
+
+__all__ = [
+    "Client",
+    "CommandRefused",
+    "DaemonUnreachable",
+    "DatabaseChanged",
+    "PeaksMessage",
+    "Status",
+    "TrackedPeak",
+]

@@ -1,0 +1,15 @@
+"""What can go wrong between a client and its daemon."""
+
+from ramand.analysis.errors import RamandError
+
+
+class DaemonUnreachable(RamandError, TimeoutError):
+    """No daemon answered in time."""
+
+
+class CommandRefused(RamandError):
+    """The daemon answered that it cannot do this, and changed nothing."""
+
+
+class DatabaseChanged(RamandError):
+    """The address now serves another database or instrument, whose `seq` does not continue ours."""

@@ -1,0 +1,1 @@
+"""What goes over ZeroMQ, and the two sockets that carry it."""

@@ -1,0 +1,100 @@
+"""What the daemon publishes. Fields may be added but never removed; docs/messages.md describes them."""
+
+from typing import ClassVar, Literal
+
+import msgspec
+
+State = Literal["starting", "idle", "running", "paused", "calibrating", "recovering", "ended"]
+Level = Literal["info", "warning", "error"]
+
+
+class TrackedPeak(msgspec.Struct, frozen=True):
+    """One peak of one spectrum. An error that could not be estimated is None."""
+
+    track: int
+    profile: str
+    position: float
+    position_err: float | None
+    height: float
+    height_err: float | None
+    fwhm: float
+    fwhm_err: float | None
+    area: float | None
+    area_err: float | None
+    flags: tuple[str, ...]
+
+
+class Message(msgspec.Struct, frozen=True, kw_only=True):
+    topic: ClassVar[bytes]
+
+    v: int = 1
+    database: str  # identifies the database, within which `seq` has its meaning
+    instrument: str
+    time: str
+
+
+class PeaksMessage(Message, frozen=True, kw_only=True):
+    """The fit of one spectrum."""
+
+    topic = b"peaks"
+
+    seq: int
+    measurement: int
+    sample: str
+    runs: int
+    unit: str
+    reduced_chi2: float | None
+    flags: tuple[str, ...]
+    peaks: tuple[TrackedPeak, ...]
+
+
+class ArrayFrame(msgspec.Struct, frozen=True):
+    name: str
+    dtype: str  # as NumPy spells it, such as "<f8"
+    length: int
+
+
+class SpectrumMessage(Message, frozen=True, kw_only=True):
+    """A cleaned spectrum. One raw frame follows for each of `arrays`."""
+
+    topic = b"spectrum"
+
+    seq: int
+    measurement: int
+    unit: str
+    arrays: tuple[ArrayFrame, ...]
+
+
+class EventMessage(Message, frozen=True, kw_only=True):
+    """Something that happened, for the logbook."""
+
+    topic = b"event"
+
+    level: Level
+    kind: str
+    text: str
+    measurement: int | None
+
+
+class Status(Message, frozen=True, kw_only=True):
+    """Where the daemon stands."""
+
+    topic = b"status"
+
+    state: State
+    seq: int  # of the latest spectrum; 0 before the first
+    measurement: int | None
+    sample: str
+    model: str
+    exposure_s: float
+    average: int
+    runs: int  # stored since the daemon started
+    backlog: int  # runs stored but not yet analysed
+    started: str
+    events: str  # the address of the PUB socket
+
+
+class Replayed(msgspec.Struct, frozen=True):
+    """The reply to `replay`."""
+
+    messages: list[PeaksMessage]

@@ -1,0 +1,65 @@
+"""Following peaks from spectrum to spectrum as they drift, fade and return."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ramand.analysis.arrays import FloatArray
+
+MAX_TRACKS = 1000  # beyond this the one unseen for longest is forgotten; its number is never used again
+_ABSENCE_COST = 0.25  # so that a stray peak, once seen beside a band, cannot take over the band's track
+_NO_MATCH_COST = 3.0
+_MAX_WIDTH_RATIO = 5.0
+
+
+class Located(Protocol):
+    @property
+    def position(self) -> float: ...
+    @property
+    def position_err(self) -> float | None: ...
+    @property
+    def fwhm(self) -> float: ...
+
+
+class Tracker:
+    """Gives each peak the number of the track that it continues, or a new one."""
+
+    def __init__(self, last_seen: Iterable[tuple[int, Located]] = ()) -> None:
+        self._tracks = dict(last_seen)  # the stalest first
+        self._present = set(self._tracks)
+        self._highest = max(self._tracks, default=0)
+
+    def assign(self, peaks: Sequence[Located]) -> list[int]:
+        matched = self._match(peaks) if peaks and self._tracks else {}
+        numbers = []
+        for index, peak in enumerate(peaks):
+            if index not in matched:
+                self._highest += 1
+            numbers.append(matched.get(index, self._highest))
+            self._tracks.pop(numbers[-1], None)
+            self._tracks[numbers[-1]] = peak
+        for stale in list(self._tracks)[:-MAX_TRACKS]:
+            del self._tracks[stale]
+        self._present = set(numbers)
+        return numbers
+
+    def _match(self, peaks: Sequence[Located]) -> dict[int, int]:
+        """The cheapest pairing of all, so that neighbours that drift together do not swap."""
+        numbers = list(self._tracks)
+        position, error, fwhm = _columns(peaks)[:, :, None]
+        last_position, last_error, last_fwhm = _columns(self._tracks.values())[:, None, :]
+        absent = np.array([number not in self._present for number in numbers])
+        # A peak may move by its width between two spectra, and half as far again while unseen.
+        reach = np.sqrt(fwhm * last_fwhm) * np.where(absent, 1.5, 1.0) + 3 * np.hypot(error, last_error)
+        distance = np.abs(position - last_position) / reach
+        unlikeness = np.abs(np.log(fwhm / last_fwhm)) / np.log(_MAX_WIDTH_RATIO)
+        cost = distance**2 + unlikeness**2 / 2 + _ABSENCE_COST * absent
+        cost[(distance > 1) | (unlikeness > 1)] = _NO_MATCH_COST
+        pairs = zip(*linear_sum_assignment(cost), strict=True)
+        return {int(row): numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
+
+
+def _columns(peaks: Iterable[Located]) -> FloatArray:
+    return np.array([(p.position, min(p.position_err or 0.0, p.fwhm), p.fwhm) for p in peaks]).T

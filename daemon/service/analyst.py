@@ -1,0 +1,141 @@
+"""The thread that analyses stored runs, stores the results and then publishes them.
+
+Its queue is the database. So a backlog costs no memory, and runs left by a crash need no special handling.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from ..journal import Journal
+from ..messages.publisher import describe
+from ..messages.schema import PeaksMessage, SpectrumMessage
+from ..pipeline.pipeline import Pipeline, Result
+from ..store import analyses, measurements
+from ..store.measurements import Measurement
+from ..store.runs import runs_after
+from ..worker import Worker
+
+_RUNS_PER_READ = 128
+_COMMIT_EVERY_S = 0.05  # while behind; when level with the detector each spectrum is committed at once
+_REPEAT_FAILURE_S = 600.0
+
+
+class Analyst(Worker):
+    def __init__(self, journal: Journal) -> None:
+        super().__init__()
+        self._journal = journal
+        with journal.database.writing() as connection:
+            self._start = analyses.open_analysis(connection, journal.instrument_id, analyses.LIVE)
+            self._stored = analyses.count_waiting_runs(connection, journal.instrument_id, self._start)
+        self.analysis_id = self._start.analysis_id
+        self.seq = self._start.seq  # the latest that is stored and published
+        self._analysed = 0
+        self._news = threading.Event()
+        self._stop_at: float | None = None
+        self._failure_told_at: dict[str, float] = {}
+
+    @property
+    def backlog(self) -> int:
+        return max(0, self._stored - self._analysed)
+
+    def notify(self, new_runs: int = 0) -> None:
+        """Runs were stored, or a measurement has ended."""
+        if new_runs:  # only the recorder's thread brings any
+            self._stored += new_runs
+        self._news.set()
+
+    def finish(self, within_s: float) -> None:
+        """End when all is analysed, or after this time; the rest then waits for the next start."""
+        self._stop_at = time.monotonic() + within_s
+        self._news.set()
+
+    def work(self) -> None:
+        finished = self._start.finished_measurement
+        while not self._is_out_of_time():
+            self._news.clear()
+            was_finishing = self._stop_at is not None
+            with self._journal.database.reading() as connection:
+                measurement = measurements.next_measurement(connection, self._journal.instrument_id, finished)
+            if measurement:
+                self._analyse(measurement)
+                finished = measurement.id
+            elif was_finishing:
+                return
+            else:
+                self._news.wait(timeout=1)
+
+    def _analyse(self, measurement: Measurement) -> None:
+        with self._journal.database.reading() as connection:
+            pipeline = Pipeline(
+                measurement.setup, analyses.last_seen_peaks(connection, self.analysis_id, measurement.id)
+            )
+        for results in self._batches(measurement.id, pipeline):
+            self._deliver(measurement, results)
+        if not self._is_out_of_time():
+            self._deliver(measurement, pipeline.flush())
+            finish = partial(
+                analyses.mark_finished, analysis_id=self.analysis_id, measurement_id=measurement.id
+            )
+            self._journal.commit(finish)
+
+    def _batches(self, measurement_id: int, pipeline: Pipeline) -> Iterator[list[Result]]:
+        after, is_open = self._start.last_run_id, True
+        while not self._is_out_of_time():
+            self._news.clear()
+            with self._journal.database.reading() as connection:
+                runs = runs_after(connection, measurement_id, after, _RUNS_PER_READ)
+                was_open, is_open = is_open, bool(runs) or measurements.is_open(connection, measurement_id)
+            if not runs and not was_open:  # read once more after the end, for the runs stored just before it
+                return
+            if not runs and is_open:
+                self._news.wait(timeout=1)
+            results: list[Result] = []
+            commit_at = time.monotonic() + _COMMIT_EVERY_S
+            for after, run in runs.items():
+                results += pipeline.push(after, run)
+                self._analysed += 1
+                if time.monotonic() > commit_at:
+                    break
+            yield results
+
+    def _deliver(self, measurement: Measurement, results: list[Result]) -> None:
+        if not results:
+            return
+        facts = (self.analysis_id, measurement.id, results, self.seq + 1)
+        self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
+        for result in results:
+            self._publish(measurement, result, self.seq + 1)
+            self.seq += 1
+            for flag, cause in result.failures.items():
+                self._tell_failure(flag, cause, measurement.id)
+
+    def _publish(self, measurement: Measurement, result: Result, seq: int) -> None:
+        spectrum, send = result.spectrum, self._journal.publisher.send
+        head = self._journal.header(result.time)
+        head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
+        send(
+            PeaksMessage(
+                **head,
+                sample=measurement.sample,
+                runs=result.runs,
+                reduced_chi2=result.reduced_chi2,
+                flags=result.flags,
+                peaks=result.peaks,
+            )
+        )
+        arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
+        send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
+
+    def _tell_failure(self, flag: str, cause: str, measurement_id: int) -> None:
+        """Every such spectrum carries the flag, but the logbook is not flooded."""
+        now = time.monotonic()
+        if now - self._failure_told_at.get(flag, -_REPEAT_FAILURE_S) >= _REPEAT_FAILURE_S:
+            self._failure_told_at[flag] = now
+            self._journal.event(
+                "warning", flag, f"spectrum {self.seq} is flagged {flag}: {cause}", measurement_id
+            )
+
+    def _is_out_of_time(self) -> bool:
+        return self._stop_at is not None and time.monotonic() > self._stop_at

@@ -1,0 +1,191 @@
+"""The daemon: opens what a config names, answers requests, and shuts down in order."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ramand.analysis.errors import RamandError
+
+from ..acquisition.acquirer import Acquirer
+from ..acquisition.device import Device
+from ..acquisition.recorder import Recorder
+from ..acquisition.session import Session, prepare
+from ..acquisition.station import Station
+from ..journal import Journal
+from ..messages import commands
+from ..messages.control import ControlServer
+from ..messages.publisher import Publisher
+from ..messages.schema import Replayed, Status
+from ..pipeline.pipeline import compile_kernels
+from ..settings.schema import Config
+from ..store.claim import claim_instrument
+from ..store.database import Database
+from ..store.measurements import mark_interrupted
+from ..store.queries import replay_peaks
+from ..times import timestamp
+from ..worker import Worker
+from .analyst import Analyst
+
+log = logging.getLogger("ramand")
+
+_STATUS_EVERY_S = 1.0
+_JOIN_TIME_S = 0.5  # subscribers that were waiting for the port need a moment to get through
+_PATIENT_BACKLOG = 256  # a source that can wait is held once this many runs await analysis
+_SHUTDOWN_S = 10.0
+_FAREWELL_QUIET_S = 0.25
+
+
+@contextmanager
+def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Iterator["Daemon"]:
+    """Everything that can be wrong with a config is found here, before anything is acquired."""
+    with ExitStack() as stack:
+        context = stack.enter_context(zmq.Context[zmq.Socket[bytes]]())
+        publisher = Publisher(stack.enter_context(context.socket(zmq.PUB)), config.publish)
+        control = ControlServer(stack.enter_context(context.socket(zmq.ROUTER)), config.publish)
+        station = Station(config.recipe, folder)
+        device = stack.enter_context(closing(Device(station.driver)))
+        prepare(station, device, config.recipe)
+        database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
+        instrument_id = stack.enter_context(claim_instrument(database, config.instrument.name))
+        journal = Journal(database, publisher, config.instrument.name, instrument_id)
+        yield Daemon(config, station, device, journal, control, spectra)
+
+
+class Compiler(Worker):
+    def work(self) -> None:
+        log.info("loading the fit kernels; the first start compiles them, which can take a minute")
+        joined_at = time.monotonic() + _JOIN_TIME_S
+        compile_kernels()
+        time.sleep(max(0.0, joined_at - time.monotonic()))
+
+
+class Daemon:
+    """Three threads acquire, record and analyse; the one that calls `run` answers requests."""
+
+    def __init__(
+        self,
+        config: Config,
+        station: Station,
+        device: Device,
+        journal: Journal,
+        control: ControlServer,
+        spectra: int | None,
+    ) -> None:
+        self.journal = journal
+        self.control = control
+        self._device = device
+        self._analyst = Analyst(journal)
+        self._recorder = Recorder(journal, self._analyst.notify)
+        self._session = Session(
+            station, device, config.recipe, journal, self._recorder, self._analyst.notify, spectra
+        )
+        self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
+        self._started = timestamp()
+        self._status_due = 0.0
+        self._has_ended = False
+
+    def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
+        compiler = Compiler()
+        compiler.start()
+        self._serve_while(lambda: compiler.is_alive() and not stop.is_set())
+        workers = [self._recorder, self._analyst, self._acquirer]
+        if not stop.is_set() and not compiler.failure:
+            self._close_what_a_crash_left()
+            for worker in workers:
+                worker.start()
+            self._serve_while(lambda: not stop.is_set() and all(worker.is_alive() for worker in workers))
+            self._wind_down(stop)
+        self._say_farewell()
+        for worker in (compiler, *workers):
+            if worker.failure:
+                raise worker.failure
+
+    def status(self) -> Status:
+        session = self._session
+        return Status(
+            **self.journal.header(),
+            state="ended" if self._has_ended else session.state,
+            seq=self._analyst.seq,
+            measurement=session.measurement,
+            sample=session.sample,
+            model=self._device.description.model,
+            exposure_s=session.recipe.acquisition.exposure_s,
+            average=session.recipe.acquisition.average,
+            runs=self._recorder.stored,
+            backlog=self._analyst.backlog,
+            started=self._started,
+            events=self.journal.publisher.address,
+        )
+
+    def handle(self, command: commands.Command) -> "Future[Any]":
+        """Questions are answered at once; orders go to the acquisition thread."""
+        answer: Future[Any] = Future()
+        match command:
+            case commands.GetStatus():
+                answer.set_result(self.status())
+            case commands.GetSettings():
+                answer.set_result({"settings": self._session.recipe})
+            case commands.Replay(from_seq, limit):
+                with self.journal.database.reading() as connection:
+                    answer.set_result(
+                        Replayed(replay_peaks(connection, self._analyst.analysis_id, from_seq, limit))
+                    )
+            case _:
+                return self._acquirer.submit(command)
+        return answer
+
+    def _may_acquire(self) -> bool:
+        waiting = self._analyst.backlog + self._recorder.unstored
+        return not self._device.description.can_wait or waiting < _PATIENT_BACKLOG
+
+    def _close_what_a_crash_left(self) -> None:
+        journal = self.journal
+        for found in journal.commit(lambda connection: mark_interrupted(connection, journal.instrument_id)):
+            journal.event("warning", "interrupted", f"measurement {found} was interrupted", found)
+        if self._analyst.backlog:
+            journal.event("info", "catching-up", f"analysing {self._analyst.backlog} runs left from before")
+
+    def _wind_down(self, stop: threading.Event) -> None:
+        self.journal.give_up_at = time.monotonic() + _SHUTDOWN_S
+        self._acquirer.finish()
+        self._await(self._acquirer)
+        self._recorder.finish()
+        self._await(self._recorder)
+        if self._session.is_exhausted and not self._acquirer.failure:  # ended by itself, so there is no hurry
+            self.journal.give_up_at = float("inf")
+            self._analyst.finish(within_s=float("inf"))
+            self._serve_while(lambda: self._analyst.is_alive() and not stop.is_set())
+        self.journal.give_up_at = time.monotonic() + _SHUTDOWN_S / 2
+        self._analyst.finish(within_s=_SHUTDOWN_S / 2)
+        self._await(self._analyst)
+        if self._analyst.backlog:
+            log.warning("%d stored runs will be analysed at the next start", self._analyst.backlog)
+
+    def _await(self, worker: Worker) -> None:
+        deadline = time.monotonic() + 2 * _SHUTDOWN_S
+        self._serve_while(lambda: worker.is_alive() and time.monotonic() < deadline)
+        if worker.is_alive():
+            worker.failure = RamandError(f"the {worker.name} did not stop within {2 * _SHUTDOWN_S:g} s")
+
+    def _say_farewell(self) -> None:
+        """Tell subscribers the last seq, and stay while they fetch what they missed."""
+        self._has_ended = True
+        self.journal.publisher.send(self.status())
+        deadline = time.monotonic() + _SHUTDOWN_S / 2
+        while self.control.serve(self.handle, _FAREWELL_QUIET_S) and time.monotonic() < deadline:
+            pass
+
+    def _serve_while(self, condition: Callable[[], bool]) -> None:
+        while condition():
+            self.control.serve(self.handle, timeout_s=0.05)
+            if time.monotonic() >= self._status_due:
+                self._status_due = time.monotonic() + _STATUS_EVERY_S
+                self.journal.publisher.send(self.status())

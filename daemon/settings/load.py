@@ -1,0 +1,61 @@
+"""Reading a config file, and changing a recipe while the daemon runs."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ramand.analysis.errors import InputError
+from ramand.analysis.formats.text import read_text
+from ramand.drivers import DriverSettings
+from ramand.drivers.registry import driver_class
+
+from ..validation import check_names, validated
+from .schema import Config, InstrumentSettings, Recipe
+
+MAX_CONFIG_BYTES = 1_000_000
+_COMMON_KEYS = [key for key in InstrumentSettings.__struct_fields__ if key != "options"]
+_READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", "simulation.real_time")
+
+
+def load_config(path: Path) -> Config:
+    text = read_text(path, MAX_CONFIG_BYTES)
+    try:
+        return parse_config(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(document: dict[str, Any]) -> Config:
+    check_names(document, Config.__struct_fields__, "table")
+    table = document.get("instrument")
+    if not isinstance(table, dict) or not isinstance(table.get("driver"), str):
+        raise InputError('[instrument] must name a driver, such as driver = "ocean"; `ramand init` shows how')
+    own_keys = driver_class(table["driver"]).Settings.__struct_fields__
+    check_names(table, [*_COMMON_KEYS, *own_keys], "setting", "instrument")
+    common = {key: value for key, value in table.items() if key in _COMMON_KEYS}
+    options = {key: value for key, value in table.items() if key not in _COMMON_KEYS}
+    config = validated(document | {"instrument": common | {"options": options}}, Config, "setting")
+    driver_settings(config.instrument)
+    return config
+
+
+def driver_settings(instrument: InstrumentSettings) -> DriverSettings:
+    return validated(instrument.options, driver_class(instrument.driver).Settings, "setting", "instrument")
+
+
+def changed_recipe(recipe: Recipe, changes: dict[str, dict[str, Any]]) -> Recipe:
+    """The recipe with some settings replaced; `changes` is nested as the config file is."""
+    check_names(changes, Config.__struct_fields__, "table")
+    document = msgspec.to_builtins(recipe)
+    for table, values in changes.items():
+        for key, value in values.items():
+            name = f"{table}.{key}"
+            if name != "instrument.laser_nm" and (table in _READ_AT_START or name in _READ_AT_START):
+                raise InputError(f"{name} cannot change while the daemon runs; edit the config and restart")
+            document[table][key] = value
+    return validated(document, Recipe, "setting")

@@ -1,0 +1,93 @@
+"""Every setting, with its type, limits and default. docs/settings.md describes them."""
+
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, field
+
+DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
+DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
+
+Name = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
+Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+RunCount = Annotated[int, Meta(ge=1, le=10_000)]
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One table of the config file."""
+
+
+class InstrumentSettings(Section, frozen=True):
+    driver: str
+    name: Name = "default"
+    laser_nm: Annotated[float, Meta(ge=200, le=1600)] | None = None
+    simulate: bool = False
+    options: dict[str, Any] = {}  # the driver's own keys, which the file holds in this same table
+
+
+class AcquisitionSettings(Section, frozen=True):
+    exposure_s: Annotated[float, Meta(gt=0, le=86_400)] = 0.1
+    average: RunCount = 1
+    sample: Name = "unnamed"
+    autostart: bool = True
+
+
+class CalibrationSettings(Section, frozen=True):
+    wavelength_nm: Annotated[tuple[Finite, ...], Meta(min_length=2, max_length=10)] | None = None
+    dark: bool = True
+
+
+class CleaningSettings(Section, frozen=True):
+    plasma: str | None = None
+
+
+class FitSettings(Section, frozen=True):
+    range: tuple[Finite, Finite] | None = None
+
+    def __post_init__(self) -> None:
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("range must be [low, high]")
+
+
+class SimulationSettings(Section, frozen=True):
+    sample: str = "polystyrene"
+    seed: Annotated[int, Meta(ge=0)] = 0
+    real_time: bool = True
+
+
+class StorageSettings(Section, frozen=True):
+    url: Annotated[str, Meta(min_length=1)] = "results.db"
+
+
+class PublishSettings(Section, frozen=True):
+    events: str = DEFAULT_EVENTS
+    control: str = DEFAULT_CONTROL
+    insecure: bool = False
+
+
+class WebSettings(Section, frozen=True):
+    port: Annotated[int, Meta(ge=0, le=65535)] = 8570
+
+
+class Recipe(Section, frozen=True):
+    """The settings that shape a measurement's results, and are stored with it."""
+
+    instrument: InstrumentSettings
+    acquisition: AcquisitionSettings = field(default_factory=AcquisitionSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    cleaning: CleaningSettings = field(default_factory=CleaningSettings)
+    fit: FitSettings = field(default_factory=FitSettings)
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
+
+
+class Config(Recipe, frozen=True):
+    """A whole config file."""
+
+    storage: StorageSettings = field(default_factory=StorageSettings)
+    publish: PublishSettings = field(default_factory=PublishSettings)
+    web: WebSettings = field(default_factory=WebSettings)
+
+    @property
+    def recipe(self) -> Recipe:
+        """Without the rest, as a database URL may hold a password."""
+        return Recipe(**{name: getattr(self, name) for name in Recipe.__struct_fields__})

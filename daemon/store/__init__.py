@@ -1,0 +1,1 @@
+"""The database. SQL is grouped by subject; each function works in the transaction it is handed."""

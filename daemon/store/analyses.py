@@ -1,0 +1,126 @@
+"""Writing an analysis, and finding where it left off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import sqlalchemy as sa
+
+from ..messages.schema import TrackedPeak
+from . import blobs
+from .queries import peak_from_row
+from .shared_rows import Axis, axis_ids, find_or_add, to_json
+from .tables import analyses, fits, measurements, peaks, runs, spectra, spectrum_points
+
+if TYPE_CHECKING:
+    from ..pipeline.pipeline import Result
+
+LIVE = "live"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far an analysis has come. Run ids rise with time, so one id marks the place."""
+
+    analysis_id: int
+    finished_measurement: int
+    seq: int
+    last_run_id: int
+
+
+def open_analysis(connection: sa.Connection, instrument_id: int, name: str) -> Progress:
+    key = {"instrument_id": instrument_id, "name": name}
+    analysis_id = find_or_add(connection, analyses, key, finished_measurement=0)
+    finished = connection.execute(sa.select(analyses.c.finished_measurement).filter_by(**key)).scalar_one()
+    latest = sa.select(spectra.c.seq, spectra.c.last_run_id).filter_by(analysis_id=analysis_id)
+    seq, last_run_id = connection.execute(latest.order_by(spectra.c.seq.desc()).limit(1)).first() or (0, 0)
+    return Progress(analysis_id, finished, seq, last_run_id)
+
+
+def count_waiting_runs(connection: sa.Connection, instrument_id: int, progress: Progress) -> int:
+    query = (
+        sa.select(sa.func.count())
+        .select_from(runs.join(measurements))
+        .where(measurements.c.instrument_id == instrument_id, measurements.c.kind == "sample")
+        .where(measurements.c.id > progress.finished_measurement, runs.c.id > progress.last_run_id)
+    )
+    return connection.execute(query).scalar_one()
+
+
+def mark_finished(connection: sa.Connection, analysis_id: int, measurement_id: int) -> None:
+    connection.execute(
+        sa.update(analyses).filter_by(id=analysis_id).values(finished_measurement=measurement_id)
+    )
+
+
+def add_results(
+    connection: sa.Connection,
+    analysis_id: int,
+    measurement_id: int,
+    results: Sequence["Result"],
+    first_seq: int,
+) -> None:
+    ids = axis_ids(connection, [Axis(r.spectrum.x, r.spectrum.unit, (len(r.spectrum),)) for r in results])
+    rows: dict[sa.Table, list[dict[str, Any]]] = {spectra: [], spectrum_points: [], fits: [], peaks: []}
+    for seq, (result, axis_id) in enumerate(zip(results, ids, strict=True), first_seq):
+        key = {"analysis_id": analysis_id, "seq": seq}
+        rows[spectra].append(key | {"measurement_id": measurement_id} | _summary(result))
+        rows[spectrum_points].append(key | {"axis_id": axis_id} | _points(result))
+        if fit := result.fit:
+            outcome = {"chi2": fit.chi2, "dof": fit.dof, "converged": fit.converged}
+            rows[fits].append(key | outcome | {"model": to_json(fit.model)})
+        for peak in result.peaks:
+            rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
+    for table, new_rows in rows.items():
+        if new_rows:
+            connection.execute(sa.insert(table), new_rows)
+
+
+def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id: int) -> list[TrackedPeak]:
+    """The latest peak of every track of the measurement and of those it follows, the stalest first."""
+    chain = (
+        sa.select(measurements.c.id, measurements.c.follows_id)
+        .filter_by(id=measurement_id)
+        .cte(recursive=True)
+    )
+    chain = chain.union_all(
+        sa.select(measurements.c.id, measurements.c.follows_id).join(
+            chain, measurements.c.id == chain.c.follows_id
+        )
+    )
+    latest = (
+        sa.select(peaks.c.track, sa.func.max(peaks.c.seq).label("seq"))
+        .select_from(spectra.join(peaks))
+        .where(spectra.c.analysis_id == analysis_id, spectra.c.measurement_id.in_(sa.select(chain.c.id)))
+        .group_by(peaks.c.track)
+        .subquery()
+    )
+    query = (
+        sa.select(peaks)
+        .join(latest, (peaks.c.track == latest.c.track) & (peaks.c.seq == latest.c.seq))
+        .where(peaks.c.analysis_id == analysis_id)
+        .order_by(peaks.c.seq, peaks.c.track)
+    )
+    return [peak_from_row(row) for row in connection.execute(query)]
+
+
+def _summary(result: "Result") -> dict[str, Any]:
+    return {
+        "time": result.time,
+        "first_run_id": result.first_run_id,
+        "last_run_id": result.last_run_id,
+        "runs": result.runs,
+        "unit": result.spectrum.unit,
+        "peaks": len(result.peaks),
+        "reduced_chi2": result.reduced_chi2,
+        "flags": ",".join(result.flags),
+    }
+
+
+def _points(result: "Result") -> dict[str, Any]:
+    return {
+        "y": blobs.pack_rounded(result.spectrum.y),
+        "sigma": blobs.pack_rounded(result.spectrum.sigma),
+        "flags": blobs.pack_flags(result.spectrum.flags),
+    }

@@ -1,0 +1,133 @@
+"""Opening a database, bringing its schema up to date, and its transactions."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from ramand.analysis.errors import InputError, RamandError
+
+from . import tables
+
+VERSION_TABLE = "ramand_version"
+_LOCK_WAIT_S = 2.0
+
+
+class StorageError(RamandError):
+    """The database cannot be read or written just now: it is full, locked, missing or damaged."""
+
+
+class Database:
+    """A results database, named by a path (relative to `folder`) or an SQLAlchemy URL."""
+
+    def __init__(self, location: str | Path, *, folder: Path = Path(), create: bool = False) -> None:
+        url = _url(location, folder)
+        self.file = Path(url.database) if url.get_backend_name() == "sqlite" and url.database else None
+        self.name = str(self.file or url)  # a URL prints without its password
+        if self.file and not create and not self.file.exists():
+            raise InputError(f"there is no database at {self.file}")
+        self._engine = _engine(url)
+        self._write_lock = threading.Lock()  # our own threads queue here, not in SQLite's sleeping retries
+        try:
+            self._migrate(create)
+            with self.reading() as connection:
+                self.id: str = connection.execute(sa.select(tables.identity)).scalar_one()
+        except BaseException:
+            self.close()
+            raise
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self._explaining("read"), self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """One transaction, durable once the block has ended."""
+        with self._write_lock, self._explaining("write"), self._engine.begin() as connection:
+            if self.file:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.IntegrityError:
+            raise  # our own mistake, which waiting does not cure
+        except (sa.exc.DBAPIError, sqlite3.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise StorageError(f"cannot {verb} the database {self.name}: {cause}") from error
+
+    def _migrate(self, create: bool) -> None:
+        with self.reading() as connection:
+            revision = _revision(connection)
+            if revision is None and create and self.file:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        if revision == tables.REVISION:
+            return
+        if revision is None and not create:
+            raise InputError(f"{self.name} is not a ramand database")
+        if revision is not None and int(revision) > int(tables.REVISION):
+            raise InputError(f"{self.name} was written by a newer ramand; upgrade ramand to open it")
+
+        from alembic import command, config  # slow to import, and seldom needed
+
+        settings = config.Config()
+        settings.set_main_option("script_location", f"{__package__}:migrations")
+        with self.writing() as connection:
+            settings.attributes.update(connection=connection, version_table=VERSION_TABLE)
+            command.upgrade(settings, tables.REVISION)
+
+
+def _revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(VERSION_TABLE):
+        return None
+    return connection.scalar(
+        sa.select(sa.column("version_num", sa.Text)).select_from(sa.table(VERSION_TABLE))
+    )
+
+
+def _url(location: str | Path, folder: Path) -> sa.URL:
+    if "://" not in str(location):
+        url = sa.URL.create("sqlite", database=str(location))
+    else:
+        try:
+            url = sa.make_url(str(location))
+        except (sa.exc.ArgumentError, ValueError):
+            raise InputError("the database URL is malformed; give a path or an SQLAlchemy URL") from None
+    if url.get_backend_name() != "sqlite":
+        return url
+    if url.database in (None, "", ":memory:"):
+        raise InputError("a database in memory would lose every run; give a path")
+    return url.set(database=str(folder / Path(url.database or "").expanduser()))
+
+
+def _engine(url: sa.URL) -> sa.Engine:
+    try:
+        engine = sa.create_engine(url, max_overflow=30)
+    except (sa.exc.ArgumentError, ImportError) as error:
+        raise InputError(f"no driver for the database {url} is installed: {error}") from None
+    if url.get_backend_name() == "sqlite":
+        sa.event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
+    connection.isolation_level = None  # we begin transactions ourselves, so that migrations are atomic too
+    connection.execute(f"PRAGMA busy_timeout = {round(_LOCK_WAIT_S * 1000)}")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA foreign_keys = ON")

@@ -1,0 +1,93 @@
+"""Measurements: one sample under one recipe, with the calibrations that were in force."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import sqlalchemy as sa
+
+from ramand.drivers import Instrument
+
+from ..pipeline.calibrations import Setup
+from ..settings.schema import Recipe
+from ..times import timestamp
+from . import calibrations
+from .shared_rows import recipe_id, to_json
+from .tables import measurements, recipes, runs
+
+Kind = Literal["sample", "dark"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    id: int
+    sample: str
+    setup: Setup
+    follows_id: int | None
+
+
+def begin_measurement(
+    connection: sa.Connection,
+    instrument_id: int,
+    kind: Kind,
+    sample: str,
+    recipe: Recipe,
+    device: Instrument,
+    follows_id: int | None = None,
+) -> int:
+    row = {
+        "instrument_id": instrument_id,
+        "recipe_id": recipe_id(connection, recipe),
+        "follows_id": follows_id,
+        "kind": kind,
+        "sample": sample,
+        "device": to_json(device),
+        "state": "open",
+        "started": timestamp(),
+    }
+    new_id: int = connection.execute(sa.insert(measurements).returning(measurements.c.id), row).scalar_one()
+    if kind == "sample":
+        calibrations.use_latest(connection, instrument_id, new_id, recipe, device)
+    return new_id
+
+
+def end_measurement(connection: sa.Connection, measurement_id: int) -> None:
+    change = sa.update(measurements).filter_by(id=measurement_id).values(state="complete", ended=timestamp())
+    connection.execute(change)
+
+
+def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]:
+    """Close the measurements that a dead daemon left open, and return their ids."""
+    last_run = sa.select(sa.func.max(runs.c.time)).where(runs.c.measurement_id == measurements.c.id)
+    change = (
+        sa.update(measurements)
+        .filter_by(instrument_id=instrument_id, state="open")
+        .values(
+            state="interrupted", ended=sa.func.coalesce(last_run.scalar_subquery(), measurements.c.started)
+        )
+    )
+    return list(connection.scalars(change.returning(measurements.c.id)))
+
+
+def is_open(connection: sa.Connection, measurement_id: int) -> bool:
+    return bool(connection.scalar(sa.select(measurements.c.state).filter_by(id=measurement_id)) == "open")
+
+
+def next_measurement(connection: sa.Connection, instrument_id: int, after: int) -> Measurement | None:
+    """The instrument's first measurement of a sample with an id above `after`."""
+    first = sa.select(sa.func.min(measurements.c.id)).where(measurements.c.id > after)
+    found = connection.scalar(first.filter_by(instrument_id=instrument_id, kind="sample"))
+    return None if found is None else load_measurement(connection, found)
+
+
+def load_measurement(connection: sa.Connection, measurement_id: int) -> Measurement:
+    query = (
+        sa.select(measurements, recipes.c.settings).join(recipes).where(measurements.c.id == measurement_id)
+    )
+    row = connection.execute(query).one()
+    setup = Setup(
+        recipe=msgspec.json.decode(row.settings, type=Recipe),
+        device=msgspec.json.decode(row.device, type=Instrument),
+        **calibrations.used_by(connection, measurement_id),
+    )
+    return Measurement(row.id, row.sample, setup, row.follows_id)

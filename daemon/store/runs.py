@@ -1,0 +1,64 @@
+"""Raw runs. They are written once and never changed."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from ramand.drivers import Region, Run
+
+from ..times import timestamp
+from . import blobs
+from .shared_rows import Axis, axis_ids, load_axis
+from .tables import runs
+
+_AFTER = (
+    sa.select(runs)
+    .where(runs.c.measurement_id == sa.bindparam("measurement"), runs.c.id > sa.bindparam("after"))
+    .order_by(runs.c.id)
+    .limit(sa.bindparam("limit"))
+)
+
+
+def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> None:
+    """Store runs, each given with the id of its measurement."""
+    ids = axis_ids(connection, [_axis(run) for _, run in batch])
+    rows = [
+        {
+            "measurement_id": measurement_id,
+            "axis_id": axis_id,
+            "time": timestamp(run.time),
+            "exposure_s": run.exposure_s,
+            "temperature_c": run.temperature_c,
+            "partial": run.partial,
+            "counts": blobs.pack_exactly(run.counts),
+            "sigma": None if run.sigma is None else blobs.pack_exactly(run.sigma),
+        }
+        for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
+    ]
+    connection.execute(sa.insert(runs), rows)
+
+
+def runs_after(connection: sa.Connection, measurement_id: int, after: int, limit: int) -> dict[int, Run]:
+    """The measurement's next runs with ids above `after`, in order, by id."""
+    rows = connection.execute(_AFTER, {"measurement": measurement_id, "after": after, "limit": limit}).all()
+    axes = {axis_id: load_axis(connection, axis_id) for axis_id in {row.axis_id for row in rows}}
+    return {row.id: _run(row, axes[row.axis_id]) for row in rows}
+
+
+def _axis(run: Run) -> Axis:
+    return Axis(run.x, run.unit, tuple(region.x.size for region in run.regions))
+
+
+def _run(row: sa.Row[Any], axis: Axis) -> Run:
+    counts = blobs.unpack(row.counts)
+    sigma = None if row.sigma is None else blobs.unpack(row.sigma)
+    stops = np.cumsum(axis.region_lengths).tolist()
+    parts = [slice(stop - length, stop) for stop, length in zip(stops, axis.region_lengths, strict=True)]
+    regions = tuple(
+        Region(axis.x[part], axis.unit, counts[part], None if sigma is None else sigma[part])
+        for part in parts
+    )
+    return Run(regions, datetime.fromisoformat(row.time), row.exposure_s, row.temperature_c, row.partial)

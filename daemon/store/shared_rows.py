@@ -1,0 +1,67 @@
+"""Rows that many others point to, each stored once: instruments, recipes and axes."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from ramand.analysis.arrays import FloatArray
+from ramand.analysis.spectrum import Unit
+
+from . import blobs, tables
+
+
+class Axis(NamedTuple):
+    x: FloatArray  # the regions, one after another
+    unit: Unit
+    region_lengths: tuple[int, ...]
+
+
+def find_or_add(connection: sa.Connection, table: sa.Table, key: dict[str, Any], **rest: Any) -> int:
+    """The id of the row with this unique key."""
+    find = sa.select(table.c.id).filter_by(**key)
+    found: int | None = connection.scalar(find)
+    if found is not None:
+        return found
+    # Another instrument's daemon may be adding the same row at this moment.
+    insert = postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
+    connection.execute(insert.on_conflict_do_nothing(), key | rest)
+    return int(connection.execute(find).scalar_one())
+
+
+def to_json(value: Any) -> str:
+    return msgspec.json.encode(value, order="deterministic").decode()
+
+
+def recipe_id(connection: sa.Connection, recipe: msgspec.Struct) -> int:
+    settings = to_json(recipe)
+    return find_or_add(connection, tables.recipes, {"digest": _digest(settings.encode())}, settings=settings)
+
+
+def axis_ids(connection: sa.Connection, axes: Sequence[Axis]) -> list[int]:
+    """Neighbours nearly always share their axis, which is then looked up once."""
+    ids: list[int] = []
+    previous = None
+    for axis in axes:
+        content = axis.unit, to_json(axis.region_lengths), axis.x.tobytes()
+        ids.append(ids[-1] if content == previous else _axis_id(connection, axis))
+        previous = content
+    return ids
+
+
+def load_axis(connection: sa.Connection, axis_id: int) -> Axis:
+    row = connection.execute(sa.select(tables.axes).filter_by(id=axis_id)).one()
+    return Axis(blobs.unpack(row.x), row.unit, tuple(msgspec.json.decode(row.region_lengths)))
+
+
+def _axis_id(connection: sa.Connection, axis: Axis) -> int:
+    lengths, x = to_json(axis.region_lengths), blobs.pack_exactly(axis.x)
+    key = {"digest": _digest(f"{axis.unit}{lengths}".encode() + x)}
+    return find_or_add(connection, tables.axes, key, unit=axis.unit, region_lengths=lengths, x=x)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

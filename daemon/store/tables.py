@@ -1,0 +1,174 @@
+"""The tables as the latest migration leaves them. Users rely on the views, not on these."""
+
+import sqlalchemy as sa
+
+REVISION = "1"
+
+metadata = sa.MetaData()
+_LargeId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # only INTEGER is SQLite's row id
+
+identity = sa.Table("identity", metadata, sa.Column("database", sa.Text, primary_key=True))
+
+instruments = sa.Table(
+    "instruments",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+)
+
+recipes = sa.Table(
+    "recipes",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("settings", sa.Text, nullable=False),
+)
+
+axes = sa.Table(
+    "axes",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("unit", sa.Text, nullable=False),
+    sa.Column("region_lengths", sa.Text, nullable=False),
+    sa.Column("x", sa.LargeBinary, nullable=False),
+)
+
+measurements = sa.Table(
+    "measurements",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("recipe_id", sa.ForeignKey("recipes.id"), nullable=False),
+    sa.Column("follows_id", sa.ForeignKey("measurements.id")),  # the same sample before a change of recipe
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("sample", sa.Text, nullable=False, index=True),
+    sa.Column("device", sa.Text, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("started", sa.Text, nullable=False),
+    sa.Column("ended", sa.Text),
+)
+
+calibrations = sa.Table(
+    "calibrations",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id")),  # the raw runs it was made from
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("setting", sa.Text, nullable=False),  # it is used only where this is equal
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("content", sa.Text, nullable=False),
+)
+
+calibration_uses = sa.Table(
+    "calibration_uses",
+    metadata,
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), primary_key=True),
+    sa.Column("calibration_id", sa.ForeignKey("calibrations.id"), primary_key=True),
+)
+
+runs = sa.Table(
+    "runs",
+    metadata,
+    sa.Column("id", _LargeId, primary_key=True),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
+    sa.Column("axis_id", sa.ForeignKey("axes.id"), nullable=False),
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("exposure_s", sa.Double),
+    sa.Column("temperature_c", sa.Double),
+    sa.Column("partial", sa.Boolean, nullable=False),
+    sa.Column("counts", sa.LargeBinary, nullable=False),
+    sa.Column("sigma", sa.LargeBinary),
+    sa.Index("ix_runs_measurement", "measurement_id", "id"),
+)
+
+# One pass over an instrument's runs. The daemon's own is named "live".
+analyses = sa.Table(
+    "analyses",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("finished_measurement", sa.Integer, nullable=False),  # it and all before it are analysed
+    sa.UniqueConstraint("instrument_id", "name"),
+)
+
+
+def _spectrum_key() -> list[sa.schema.SchemaItem]:
+    return [
+        sa.Column("analysis_id", sa.Integer, primary_key=True),
+        sa.Column("seq", sa.BigInteger, primary_key=True),
+        sa.ForeignKeyConstraint(["analysis_id", "seq"], ["spectra.analysis_id", "spectra.seq"]),
+    ]
+
+
+spectra = sa.Table(
+    "spectra",
+    metadata,
+    sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
+    sa.Column("seq", sa.BigInteger, primary_key=True),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
+    sa.Column("time", sa.Text, nullable=False, index=True),
+    sa.Column("first_run_id", sa.BigInteger, nullable=False),
+    sa.Column("last_run_id", sa.BigInteger, nullable=False),
+    sa.Column("runs", sa.Integer, nullable=False),
+    sa.Column("unit", sa.Text, nullable=False),
+    sa.Column("peaks", sa.Integer, nullable=False),
+    sa.Column("reduced_chi2", sa.Double),
+    sa.Column("flags", sa.Text, nullable=False),
+    sa.Index("ix_spectra_measurement", "measurement_id", "analysis_id", "seq"),
+    sqlite_with_rowid=False,
+)
+
+# The bulky parts of a spectrum stand apart, so that queries on the rest read few pages.
+spectrum_points = sa.Table(
+    "spectrum_points",
+    metadata,
+    *_spectrum_key(),
+    sa.Column("axis_id", sa.ForeignKey("axes.id"), nullable=False),
+    sa.Column("y", sa.LargeBinary, nullable=False),
+    sa.Column("sigma", sa.LargeBinary, nullable=False),
+    sa.Column("flags", sa.LargeBinary, nullable=False),
+)
+
+fits = sa.Table(
+    "fits",
+    metadata,
+    *_spectrum_key(),
+    sa.Column("chi2", sa.Double),
+    sa.Column("dof", sa.Integer, nullable=False),
+    sa.Column("converged", sa.Boolean, nullable=False),
+    sa.Column("model", sa.Text, nullable=False),
+)
+
+peaks = sa.Table(
+    "peaks",
+    metadata,
+    *_spectrum_key(),
+    sa.Column("track", sa.Integer, primary_key=True),
+    sa.Column("profile", sa.Text, nullable=False),
+    sa.Column("position", sa.Double, nullable=False, index=True),
+    sa.Column("position_err", sa.Double),
+    sa.Column("height", sa.Double, nullable=False),
+    sa.Column("height_err", sa.Double),
+    sa.Column("fwhm", sa.Double, nullable=False),
+    sa.Column("fwhm_err", sa.Double),
+    sa.Column("area", sa.Double),
+    sa.Column("area_err", sa.Double),
+    sa.Column("flags", sa.Text, nullable=False),
+    sa.Index("ix_peaks_track", "track", "analysis_id", "seq"),
+    sqlite_with_rowid=False,
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", _LargeId, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id")),
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("level", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("text", sa.Text, nullable=False),
+)
