@@ -1,10 +1,11 @@
-"""The noise of each point, estimated from one spectrum.
+"""The noise of each point, estimated from one spectrum or from the differences between runs.
 
 High-order differences cancel the signal and keep the noise. Their squares are fitted by a + b * level (read
 and shot noise), times a slow trend along the axis if the data ask for one. Where the vendor has smoothed or
 resampled the data, the result is raised to the noise found on the scale of a band, which is what a fit feels.
 """
 
+from dataclasses import dataclass, replace
 from functools import cache
 from math import comb
 
@@ -15,155 +16,204 @@ from .arrays import BoolArray, FloatArray
 from .spectrum import Spectrum
 
 MAD_TO_SIGMA = 1.4826
+MIN_POINTS = 8
 
-_MIN_POINTS = 8
 _ORDER = 6  # of the differences
 _POINTS_PER_DOF = 3.0  # neighbouring differences share their points
 _CLIP = 4.0  # sigmas beyond which a difference is signal or a spike
 _PADDING_POINTS = 24  # so many equal values in a row were not measured
-_SCALES = (1, 2, 4, 8, 16, 32)
-_PLATEAU = 1.25  # noise that grows by less than this from one scale to the next is white there
+_SCALES = (1, 2, 4, 8, 16)
+_PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
 _TREND_POINTS = 64
+_LEVEL_BINS = 48
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """variance = (read + gain * level above base) * trend, and never less than `floor`."""
+
+    read: float
+    gain: float
+    base: float
+    trend: FloatArray
+    floor: float
+
+    def variance(self, level: FloatArray) -> FloatArray:
+        above_base = np.maximum(level - self.base, 0)
+        return np.maximum((self.read + self.gain * above_base) * self.trend, self.floor)
 
 
 def estimate_noise(spectrum: Spectrum) -> FloatArray:
     """The standard error of each point, in the spectrum's order; NaN where there is nothing to go by."""
     order = np.argsort(spectrum.x, kind="stable")
     y = spectrum.y[order]
-    sound = spectrum.usable[order] & ~_padding(y)
+    sound = spectrum.usable[order] & ~padding(y)
     sigma = np.full(y.size, np.nan)
-    if np.count_nonzero(sound) < _MIN_POINTS or y[sound].min() == y[sound].max():
+    y = y[sound]
+    if y.size < MIN_POINTS or y.min() == y.max():
         return sigma
-    y_unit = np.abs(y[sound]).max()
-    variance = _variance(y[sound] / y_unit)
-    sigma[order] = y_unit * np.sqrt(np.interp(np.arange(y.size), np.flatnonzero(sound), variance))
+    y_unit = np.abs(y).max()
+    y = y / y_unit
+    level = ndimage.gaussian_filter1d(ndimage.median_filter(y, 5, mode="mirror"), 1.0)
+    variance = fit_noise(y[None], level[None], rounding_variance(y)).variance(level)
+    sigma[order] = y_unit * np.sqrt(np.interp(np.arange(sigma.size), np.flatnonzero(sound), variance))
     return sigma
 
 
-def fit_variance(level: FloatArray, squares: FloatArray, dof_per_point: float) -> tuple[float, float]:
-    """(a, b) of variance = a + b * level, for squared residuals and levels >= 0. b is 0 unless it is needed."""
-    mean = float(squares.mean())
-    if mean <= 0 or not level.any():
-        return mean, 0.0
-    # The likelihood is maximised over a in closed form, and over b / a on a grid, which cannot diverge.
-    ratios = np.geomspace(0.1 / level.max(), 100 / max(np.median(level), 1e-4 * level.max()), 40)
-    shapes = 1 + ratios[:, None] * level
-    floors = (squares / shapes).mean(axis=1)
-    costs = np.log(floors) + np.log(shapes).mean(axis=1)
-    best = int(np.argmin(costs))
-    if (np.log(mean) - costs[best]) * level.size * dof_per_point < 7:
-        return mean, 0.0
-    return float(floors[best]), float(floors[best] * ratios[best])
-
-
-def variance_trend(ratios: FloatArray, kept: BoolArray, dof_per_point: float) -> FloatArray:
-    """The slow change along the axis in squared residual over model variance; 1 if chance explains it."""
-    blocks = ratios.size // _TREND_POINTS
-    if blocks < 2:
-        return np.ones(ratios.size)
-    starts = np.linspace(0, ratios.size, blocks, endpoint=False).astype(np.intp)
-    counts = np.add.reduceat(kept.astype(float), starts) + 1
-    sums = np.add.reduceat(np.where(kept, ratios, 0), starts) + 1
-    mean = sums.sum() / counts.sum()
-    chi2 = np.sum(counts * dof_per_point / 2 * np.log(sums / counts / mean) ** 2)
-    if chi2 < blocks + 4 * np.sqrt(2 * blocks):
-        return np.ones(ratios.size)
-    width = max(0.5, blocks / 40, 4 * blocks / chi2)  # a faint trend is smoothed more
-    trend = ndimage.gaussian_filter1d(sums, width) / ndimage.gaussian_filter1d(counts, width)
-    return np.asarray(np.exp(np.interp(np.arange(ratios.size), starts + starts[1] / 2, np.log(trend))))
+def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
+    """The noise that `rows` share. Each is a smooth signal plus the noise of the same row of `levels`."""
+    points = rows.shape[1]
+    if points < 8 * _ORDER:
+        variance = _quiet_variance(np.diff(rows, 2) / np.sqrt(6), 1, floor)
+        return NoiseModel(variance, 0.0, 0.0, np.ones(points), floor)
+    scale, growth = _white_scale(rows, floor)
+    model = _model_on_scale(rows, levels, max(1, scale // 2), floor)
+    if not growth:
+        return model
+    residuals = _detail(rows, scale, 4) / np.sqrt(model.variance(levels))
+    return replace(model, trend=model.trend * growth * _quiet_variance(residuals, scale, 1.0))
 
 
 def rounding_variance(y: FloatArray) -> float:
     """What whole counts, or the digits of a float, add to the variance: the least that it can be."""
     steps = np.diff(np.unique(y))
-    return max(float(steps.min()) if steps.size else 0.0, 1e-14 * float(np.abs(y).max())) ** 2 / 12
+    step = float(steps.min()) if steps.size else 0.0
+    return max(step, 1e-14 * float(np.abs(y).max()), 1e-150) ** 2 / 12
 
 
-def _padding(y: FloatArray) -> BoolArray:
+def padding(y: FloatArray) -> BoolArray:
+    """The long stretches of one value, which were clipped or filled in rather than measured."""
     stretch = np.cumsum(np.concatenate(([True], y[1:] != y[:-1])))
     return np.bincount(stretch)[stretch] >= _PADDING_POINTS
 
 
-def _variance(y: FloatArray) -> FloatArray:
-    floor = rounding_variance(y)
-    if y.size < 8 * _ORDER:
-        return np.full(y.size, _quiet_variance(np.diff(y, 2) / np.sqrt(6), 1, floor))
-    scale, plateau = _white_scale(y, floor)
-    finer = max(1, scale // 2)
-    variance = _variance_on_scale(y, finer, floor)
-    if plateau:
-        residuals = _detail(y, scale, 4) / np.sqrt(variance)
-        variance *= plateau * max(1.0, _quiet_variance(residuals, scale, 1.0))
-    return variance
-
-
-def _white_scale(y: FloatArray, floor: float) -> tuple[int, float]:
-    """The scale on which the noise stops growing, and by what its variance still grows (0: it never grew)."""
+def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
+    """The scale on which the noise levels off, and by what its variance still grows (0: it is white)."""
     best = (1, 0.0)
     least_growth = 4.0  # signal alone grows faster than this
-    variance = _quiet_variance(_detail(y, 1, 4), 1, floor)
-    for scale in _SCALES[:-1]:
-        if y.size < 48 * scale:
+    variance = _quiet_variance(_detail(rows, 1, 4), 1, floor)
+    for scale in _SCALES:
+        if rows.shape[1] < 48 * scale:
             break
-        coarser = _quiet_variance(_detail(y, 2 * scale, 4), 2 * scale, floor)
+        coarser = _quiet_variance(_detail(rows, 2 * scale, 4), 2 * scale, floor)
         growth, variance = coarser / variance, coarser
-        if scale == 1 and growth < 1.3 + 8 / np.sqrt(y.size):
+        if scale == 1 and growth < 1.25 + 8 / np.sqrt(rows.size) and not _is_box_smoothed(rows, variance):
             break
-        if growth < least_growth:
-            best, least_growth = (scale, float(np.clip(growth, 1, _PLATEAU**2))), growth
-        if growth < _PLATEAU**2:
-            break
+        if growth < least_growth and (scale > 1 or not _is_box_smoothed(rows, variance)):
+            best, least_growth = (scale, float(np.clip(growth, 1, _PLATEAU))), growth
+            if growth < _PLATEAU:
+                break
     return best
 
 
-def _variance_on_scale(y: FloatArray, scale: int, floor: float) -> FloatArray:
-    squares = _detail(y, scale, _ORDER) ** 2
+def _is_box_smoothed(rows: FloatArray, variance: float) -> bool:
+    """A running mean leaves side lobes that pass for white noise, but it correlates the steps of y.
+
+    In white noise second differences three or more points apart are independent. After a mean of n points
+    those n apart are opposed.
+    """
+    limit = 3 * np.sqrt(6 * variance)
+    bends = np.clip(np.diff(rows, 2), -limit, limit)
+    least = -(0.25 + 4 / np.sqrt(rows.size)) * np.vdot(bends, bends)
+    return any(np.vdot(bends[:, lag:], bends[:, :-lag]) < least for lag in range(3, 12))
+
+
+def _model_on_scale(rows: FloatArray, levels: FloatArray, scale: int, floor: float) -> NoiseModel:
+    squares = _detail(rows, scale, _ORDER) ** 2
     reach = _ORDER * scale + 1
-    level = ndimage.gaussian_filter1d(ndimage.median_filter(y, 5, mode="mirror"), scale)
-    level = np.maximum(level - np.quantile(level, 0.05), 0)
-    local = np.maximum(
-        ndimage.median_filter(squares, 16 * reach + 1, mode="reflect") * MAD_TO_SIGMA**2, floor
-    )
-    smooth = ~_sharp_bands(y, scale, squares, local)
+    base = _quantile(levels, 0.05)
+    above_base = np.maximum(levels - base, 0)
+    variance = np.maximum(_local_variance(squares, 12 * reach), floor)
+    model = NoiseModel(1.0, 0.0, base, variance, floor)
+    smooth = ~_sharp_bands(rows, scale, squares, variance)
     dof_per_point = 1 / (_POINTS_PER_DOF * scale)
-    variance = local
     for _ in range(3):
-        outliers = squares > _CLIP**2 * np.maximum(variance, floor)
-        kept = smooth & ~ndimage.maximum_filter1d(outliers, reach)
+        kept = smooth & ~ndimage.maximum_filter1d(squares > _CLIP**2 * model.variance(levels), reach)
         if np.count_nonzero(kept) < 2 * reach:
-            return local
-        a, b = fit_variance(level[kept], squares[kept], dof_per_point)
-        variance = np.maximum(a + b * level, floor)
-        variance *= variance_trend(squares / variance, kept, dof_per_point)
-    return np.maximum(variance, floor)
+            break
+        read, gain = _fit_line(above_base[kept], np.maximum(squares[kept], 1e-3 * floor), dof_per_point)
+        trend = _trend(squares / np.maximum(read + gain * above_base, floor), kept, dof_per_point)
+        model = NoiseModel(read, gain, base, trend, floor)
+    return model
 
 
-def _sharp_bands(y: FloatArray, scale: int, squares: FloatArray, local: FloatArray) -> BoolArray:
+def _local_variance(squares: FloatArray, block: int) -> FloatArray:
+    points = squares.shape[1]
+    blocks = np.array_split(squares, max(1, points // block), axis=1)
+    centres = (np.arange(len(blocks)) + 0.5) * points / len(blocks)
+    return MAD_TO_SIGMA**2 * np.interp(np.arange(points), centres, [_quantile(part, 0.5) for part in blocks])
+
+
+def _fit_line(level: FloatArray, squares: FloatArray, dof_per_point: float) -> tuple[float, float]:
+    """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless the data need it."""
+    mean, top = float(squares.mean()), level.max()
+    if top == 0:
+        return mean, 0.0
+    bins = (np.log1p(level * (1e4 / top)) * (_LEVEL_BINS / np.log(1e4))).astype(np.intp)
+    counts = np.bincount(bins)
+    bin_levels = np.bincount(bins, level) / np.maximum(counts, 1)
+    # a has a closed form for each b / a, and a grid of those cannot diverge.
+    ratios = np.geomspace(0.1 / top, 30 / max(_quantile(level, 0.5), 1e-4 * top), 120)
+    shapes = 1 + ratios[:, None] * bin_levels
+    reads = (1 / shapes) @ np.bincount(bins, squares) / level.size
+    costs = level.size * np.log(reads / mean) + np.log(shapes) @ counts
+    best = np.argmin(costs)
+    if costs[best] * dof_per_point > -7:
+        return mean, 0.0
+    return float(reads[best]), float(reads[best] * ratios[best])
+
+
+def _trend(ratios: FloatArray, kept: BoolArray, dof_per_point: float) -> FloatArray:
+    """The slow change along the axis in squared residual over model variance; 1 if chance explains it."""
+    points = ratios.shape[1]
+    blocks = points // _TREND_POINTS
+    if blocks < 2:
+        return np.ones(points)
+    starts = np.arange(blocks) * points // blocks
+    counts = np.add.reduceat(kept.sum(axis=0), starts) + 1.0
+    sums = np.add.reduceat(np.where(kept, ratios, 0).sum(axis=0), starts) + 1.0
+    chi2 = np.sum(counts * dof_per_point / 2 * np.log(sums / counts * counts.sum() / sums.sum()) ** 2)
+    if chi2 < blocks + 4 * np.sqrt(2 * blocks):
+        return np.ones(points)
+    width = max(0.5, blocks / 40, 4 * blocks / chi2)  # a faint trend is smoothed more
+    trend = ndimage.gaussian_filter1d(sums, width) / ndimage.gaussian_filter1d(counts, width)
+    return np.asarray(np.exp(np.interp(np.arange(points), starts + starts[1] / 2, np.log(trend))))
+
+
+def _sharp_bands(rows: FloatArray, scale: int, squares: FloatArray, variance: FloatArray) -> BoolArray:
     """Where there is so much more on the next scale than on this that some of it leaks through."""
     reach = _ORDER * scale + 1
-    fine = np.maximum(ndimage.uniform_filter1d(squares, reach), local)
-    coarse = ndimage.uniform_filter1d(_detail(y, 2 * scale, _ORDER) ** 2, reach)
+    window = np.full(reach, 1 / reach)  # a running sum would lose the noise beside a very tall line
+    fine = np.maximum(ndimage.correlate1d(squares, window), variance)
+    coarse = ndimage.correlate1d(_detail(rows, 2 * scale, _ORDER) ** 2, window)
     return np.asarray(ndimage.maximum_filter1d(coarse > 10 * fine, reach))
 
 
 def _quiet_variance(residuals: FloatArray, scale: int, floor: float) -> float:
     """The variance of the stretches that hold only noise, approached from below."""
     squares = residuals**2
-    variance = max(float(np.quantile(squares, 0.25)) / 0.1015, floor)  # that quantile of chi-square(1)
+    tallest_near = ndimage.maximum_filter1d(squares, 4 * scale + 1)
+    variance = max(_quantile(squares, 0.25) / 0.1015, floor)  # that quantile of chi-square(1)
     for _ in range(4):
-        kept = ~ndimage.maximum_filter1d(squares > 3.3**2 * variance, 4 * scale + 1)
-        if not kept.any():
-            break
-        variance = max(float(squares[kept].mean()), floor)
+        quiet = squares[tallest_near <= 3.3**2 * variance]
+        if quiet.size:
+            variance = max(float(quiet.sum()) / quiet.size, floor)
     return variance
 
 
-def _detail(y: FloatArray, scale: int, order: int) -> FloatArray:
-    """Differences between points `scale` apart, which leave white noise its size."""
+def _quantile(values: FloatArray, share: float) -> float:
+    rank = int(share * values.size)
+    return float(np.partition(values, rank, axis=None)[rank])
+
+
+def _detail(rows: FloatArray, scale: int, order: int) -> FloatArray:
+    """Differences between points `scale` apart, which leave white noise its size. The ends are mirrored."""
     kernel = _kernel(scale, order)
-    if kernel.size > y.size:
-        return np.zeros(y.size)
-    return np.pad(np.convolve(y, kernel, "valid"), kernel.size // 2, mode="reflect")
+    half = kernel.size // 2
+    detail: FloatArray = ndimage.correlate1d(rows, kernel)
+    detail[:, :half] = detail[:, half : 2 * half][:, ::-1]
+    detail[:, -half:] = detail[:, -2 * half : -half][:, ::-1]
+    return detail
 
 
 @cache

@@ -1,0 +1,175 @@
+"""The mean of repeated runs, without their cosmic rays and with a standard error for each point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ..errors import InputError
+from ..noise import MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
+from ..spectrum import UNUSABLE, PointFlag, Spectrum
+from .kernels import bridge
+from .repeats import match, reference, remove_rays
+
+_LEFT_OUT = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
+_NOISE_PAIRS = 16
+_DONORS = 8
+
+
+def average(runs: Sequence[Spectrum]) -> Spectrum:
+    """The mean of runs on one axis, given in the order in which they were taken.
+
+    Where a run is left out, the others stand in for it at its own brightness, so that a bleaching sample
+    shows no dent. The errors come from the runs' own sigmas if all have them, else from their scatter.
+    """
+    check_one_axis(runs)
+    if len(runs) == 1:
+        return runs[0].replace(sigma=runs[0].sigma)
+    block = Block.of(runs, np.argsort(runs[0].x, kind="stable"))
+    noise = None if block.variances is not None else noise_between(block.values)
+    return block.spectrum(block.mean(block.values, noise))
+
+
+def check_one_axis(runs: Sequence[Spectrum]) -> None:
+    if len(runs) == 0:
+        raise InputError("there are no runs to average")
+    if not all(on_one_axis(run, runs[0]) for run in runs[1:]):
+        raise InputError("the runs are on different axes; average only runs taken with the same setting")
+
+
+def on_one_axis(one: Spectrum, other: Spectrum) -> bool:
+    return one.unit == other.unit and np.array_equal(one.x, other.x)
+
+
+def noise_between(runs: FloatArray) -> NoiseModel | None:
+    """The noise of one run, from the differences of successive ones. None if they do not differ."""
+    pairs = list(pairwise(runs))[:: -(-(len(runs) - 1) // _NOISE_PAIRS)]
+    differences, levels = np.empty((2, len(pairs), runs.shape[1]))
+    for row, (earlier, later) in enumerate(pairs):
+        model = earlier.copy()
+        gain = match(model, later)
+        differences[row] = (later - model) / np.hypot(1, gain)
+        level = (earlier + later - np.abs(later - model)) / 2  # a ray in either run does not raise it
+        levels[row] = smoothed(level)
+    changed = np.array([(earlier != later).any() for earlier, later in pairs])
+    measured = np.flatnonzero(~padding(runs.sum(axis=0)))
+    if not changed.any() or measured.size < MIN_POINTS:
+        return None
+    used = np.ix_(changed, measured)
+    noise = fit_noise(differences[used], levels[used], rounding_variance(runs[-1]))
+    trend = np.interp(np.arange(runs.shape[1]), measured, noise.trend)
+    return NoiseModel(noise.read, noise.gain, noise.base, trend, noise.floor)
+
+
+def smoothed(level: FloatArray) -> FloatArray:
+    """A level for the noise model, in which a point has less say about its own weight."""
+    result = level.copy()
+    result[1:-1] = (level[:-2] + level[2:]) * 0.25 + level[1:-1] * 0.5
+    return result
+
+
+@dataclass
+class Mean:
+    """An average in the making, in the order of x."""
+
+    y: FloatArray
+    variance: FloatArray
+    flags: FlagArray
+
+
+@dataclass
+class Block:
+    """Runs as rows, in the order of x, with their unusable points filled in."""
+
+    runs: Sequence[Spectrum]
+    order: IndexArray
+    values: FloatArray
+    flags: FlagArray
+    missing: BoolArray
+    variances: FloatArray | None
+
+    @classmethod
+    def of(cls, runs: Sequence[Spectrum], order: IndexArray) -> "Block":
+        values = np.array([run.y[order] for run in runs])
+        flags = np.array([run.flags[order] for run in runs])
+        missing = (flags & _LEFT_OUT > 0) | ~np.isfinite(values)
+        if missing.any():
+            _fill(values, missing)
+        variances = None
+        if all(run.given_sigma is not None for run in runs):
+            variances = np.array([run.sigma[order] for run in runs]) ** 2
+            variances = variances if np.isfinite(variances[~missing]).all() and variances.any() else None
+        return cls(runs, order, values, flags, missing, variances)
+
+    def mean(self, series: FloatArray, noise: NoiseModel | None) -> Mean:
+        """The mean of the block, whose runs are the last rows of `series`."""
+        count = len(self.values)
+        cleaned, rejected = self.values.copy(), np.zeros(self.values.shape, dtype=bool)
+        if len(series) > 1 and (noise or self.variances is not None):
+            for row, run in enumerate(range(len(series) - count, len(series))):
+                model = reference(series, run)
+                match(model, series[run])
+                remove_rays(
+                    series, run, model, self._variance(row, model, noise), cleaned[row], rejected[row]
+                )
+        y = cleaned.sum(axis=0) / count
+        flags = np.bitwise_or.reduce(self.flags, axis=0)
+        kept = ~(rejected | self.missing)
+        kept_runs = kept.sum(axis=0)
+        if self.variances is not None:
+            variance = np.where(kept | (kept_runs == 0), self.variances, 0).sum(axis=0)
+            variance /= np.where(kept_runs, kept_runs, count) ** 2
+        else:
+            variance = self._variance(0, smoothed(y), noise) / np.maximum(kept_runs, 1)
+        if not kept.all():
+            some = (kept_runs > 0) & (kept_runs < count)
+            flags[some] = flags[some] & ~_LEFT_OUT | np.uint8(PointFlag.RUN_REJECTED)
+            flags[(kept_runs == 0) & (rejected & ~self.missing).any(axis=0)] |= np.uint8(PointFlag.SPIKE)
+        return Mean(y, variance, flags)
+
+    def _variance(self, row: int, level: FloatArray, noise: NoiseModel | None) -> FloatArray:
+        if self.variances is not None:
+            return np.asarray(self.variances[row])
+        return noise.variance(level) if noise else np.full(level.size, np.nan)
+
+    def spectrum(self, mean: Mean) -> Spectrum:
+        """The mean in the runs' own order of points, with the first run's metadata."""
+        y, sigma, flags = np.empty_like(mean.y), np.empty_like(mean.y), np.empty_like(mean.flags)
+        y[self.order], sigma[self.order], flags[self.order] = mean.y, np.sqrt(mean.variance), mean.flags
+        if self.missing.any():
+            lost = self.order[self.missing.all(axis=0)]
+            raw = np.ma.masked_invalid([run.y[lost] for run in self.runs])
+            y[lost] = raw.mean(axis=0).filled(np.nan)
+        result = self.runs[0].replace(y=y, sigma=sigma, flags=flags)
+        if np.isnan(sigma).all():  # identical runs have no scatter to go by
+            return result.replace(sigma=result.replace(sigma=None).sigma)
+        return result
+
+
+def _fill(values: FloatArray, missing: BoolArray) -> None:
+    """Fill each run's gaps from the nearest runs that have those points, else from its own neighbours."""
+    values[missing] = 0
+    for y, gaps in zip(values, missing, strict=True):
+        bridge(y, gaps)
+    bridged = values.copy()
+    for run in np.flatnonzero((missing & ~missing.all(axis=0)).any(axis=1)):
+        gaps = np.flatnonzero(missing[run])
+        total, donors = np.zeros((2, gaps.size))
+        for other in np.argsort(np.abs(np.arange(len(values)) - run)):
+            gives = ~missing[other, gaps] & (donors < _DONORS)
+            if gives.any():
+                total += gives * _stand_in(bridged[other], bridged[run], missing[run] | missing[other])[gaps]
+                donors += gives
+        values[run, gaps[donors > 0]] = total[donors > 0] / donors[donors > 0]
+
+
+def _stand_in(donor: FloatArray, y: FloatArray, gaps: BoolArray) -> FloatArray:
+    """The donor at the brightness of y, judged outside the gaps."""
+    shared = np.flatnonzero(~gaps)
+    if shared.size < MIN_POINTS:
+        return donor
+    model = donor[shared]
+    gain = match(model, y[shared])
+    return np.asarray(gain * donor + np.interp(np.arange(y.size), shared, model - gain * donor[shared]))

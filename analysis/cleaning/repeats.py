@@ -1,0 +1,248 @@
+"""Cosmic rays found by comparing a run with the runs taken just before and after it."""
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray
+from .kernels import kernel, median
+from .shapes import MAX_RAY_POINTS
+
+REFERENCE_RUNS = 4
+
+_OFFSET_POINTS = 32
+_GAIN_LAG = 4
+_SIGNIFICANT = 5.0  # sigmas
+_SHARP = 0.72  # second difference over height; a line 3 points wide has at most 0.62
+_SHAPE_ERROR = 0.05  # of a band's height: its shot noise, and how far it is from a pseudo-Voigt
+_REACH = 14  # points on each side that give an event its baseline
+
+
+@kernel
+def reference(runs: FloatArray, run: int) -> FloatArray:
+    """The median of the nearest other runs."""
+    count = min(REFERENCE_RUNS, runs.shape[0] - 1)
+    first = min(max(run - count // 2, 0), runs.shape[0] - count - 1)
+    result = np.zeros(runs.shape[1])
+    low, high = np.full(result.size, np.inf), np.full(result.size, -np.inf)
+    for other in range(first, first + count + 1):
+        if other != run:
+            for i in range(result.size):
+                value = runs[other, i]
+                result[i] += value
+                low[i], high[i] = min(low[i], value), max(high[i], value)
+    for i in range(result.size):
+        result[i] = (result[i] - low[i] - high[i]) / (count - 2) if count > 2 else result[i] / count
+    return result
+
+
+@kernel
+def match(model: FloatArray, y: FloatArray) -> float:
+    """Scale `model` and add a slow offset, in place, so that it follows y. Returns the scale.
+
+    The two are separate because bands flicker with the laser while the fluorescence bleaches.
+    """
+    gain = _gain(model, y)
+    blocks = max(1, y.size // _OFFSET_POINTS)
+    offsets, scratch = np.empty(blocks), np.empty(y.size)
+    for i in range(y.size):
+        model[i] *= gain
+        scratch[i] = y[i] - model[i]
+    for block in range(blocks):
+        offsets[block] = median(scratch[block * y.size // blocks : (block + 1) * y.size // blocks])
+    blocks_per_point = blocks / y.size
+    for i in range(y.size):
+        place = (i + 0.5) * blocks_per_point - 0.5
+        block = max(0, min(int(place), blocks - 2))
+        model[i] += offsets[block] + (place - block) * (offsets[min(block + 1, blocks - 1)] - offsets[block])
+    return gain
+
+
+@kernel
+def _gain(model: FloatArray, y: FloatArray) -> float:
+    """The ratio of the slopes on the sides of bands, with least absolute deviation; 1 without bands."""
+    count = y.size - _GAIN_LAG
+    if count < 2 * _OFFSET_POINTS:
+        return 1.0
+    ratios, weights = np.empty(count), np.empty(count)
+    for i in range(count // 8):
+        ratios[i] = abs(model[8 * i + _GAIN_LAG] - model[8 * i]) + abs(y[8 * i + _GAIN_LAG] - y[8 * i])
+    steep = 4 * median(ratios[: count // 8])
+    used = 0
+    for i in range(count):
+        step, model_step = y[i + _GAIN_LAG] - y[i], model[i + _GAIN_LAG] - model[i]
+        if abs(step + model_step) > steep and step * model_step > 0:
+            ratios[used], weights[used] = step / model_step, min(abs(step), abs(model_step))
+            used += weights[used] > 0.2 * steep
+    if used < 6:
+        return 1.0
+    gain = median(ratios[:used].copy())
+    for _ in range(6):
+        total = weighted = 0.0
+        for i in range(used):
+            weight = weights[i] / (abs(ratios[i] - gain) + 0.1 * gain * steep / weights[i])
+            total += weight
+            weighted += weight * ratios[i]
+        gain = weighted / total
+    return gain
+
+
+@kernel
+def remove_rays(
+    runs: FloatArray, run: int, model: FloatArray, variance: FloatArray, y: FloatArray, rejected: BoolArray
+) -> None:
+    """Replace the rays in y, a copy of `runs[run]`, by `model`, and mark them in `rejected`."""
+    inflation = 1 + (1 / (runs.shape[0] - 1) if runs.shape[0] < 4 else 0.4)  # the model has noise too
+    excess, sigma = np.empty(y.size), np.empty(y.size)
+    for i in range(y.size):
+        excess[i], sigma[i] = y[i] - model[i], np.sqrt(inflation * variance[i])
+    for _ in range(3):  # a ragged track may go piece by piece
+        found = False
+        for top in range(y.size):
+            if excess[top] > 3 * sigma[top] and _is_top(excess, top):
+                found |= _remove_event(runs, run, model, excess, sigma, top, rejected)
+        if not found:
+            break
+    for i in range(y.size):
+        if rejected[i]:
+            y[i] = model[i] + excess[i]
+
+
+@kernel
+def _is_top(excess: FloatArray, top: int) -> bool:
+    highest = excess[top]
+    for i in range(max(0, top - 2), min(excess.size, top + 3)):
+        highest = max(highest, excess[i])
+    return bool(highest == excess[top])
+
+
+@kernel
+def _remove_event(
+    runs: FloatArray,
+    run: int,
+    model: FloatArray,
+    excess: FloatArray,
+    sigma: FloatArray,
+    top: int,
+    rejected: BoolArray,
+) -> bool:
+    start, stop = max(0, top - _REACH), min(excess.size, top + _REACH + 1)
+    event, noise, top = excess[start:stop].copy(), sigma[top], top - start
+    base = median(event.copy())
+    base = base if abs(base) > noise else 0.0
+    for i in range(event.size):
+        event[i] -= base
+    first, last = _edges(event, top, noise)
+    if not _is_significant(event, first, last, noise):
+        return False
+    between_runs = 0 < run < runs.shape[0] - 1
+    if not _is_ray(event, model[start:stop], top, first, last, noise, between_runs):
+        return False
+    for other in (run - 1, run + 1):
+        if 0 <= other < runs.shape[0] and _recurs(
+            event, runs[run, start:stop], runs[other, start:stop], first, last
+        ):
+            return False
+    # What the flanks show of a changing band is carried across.
+    left, right = event[max(first - 1, 0)], event[min(last + 1, event.size - 1)]
+    if first == 0 or last == event.size - 1 or max(abs(left), abs(right)) < 3 * noise:
+        left = right = 0.0
+    for i in range(first, last + 1):
+        excess[start + i] = base + left + (right - left) * (i - first + 1) / (last - first + 2)
+        rejected[start + i] = True
+    return True
+
+
+@kernel
+def _edges(event: FloatArray, top: int, noise: float) -> tuple[int, int]:
+    """The last point on each side that is high or still falling steeply."""
+    first = edge = top
+    for step in range(-1, 2, 2):
+        first, edge = edge, top
+        while 0 <= edge + step < event.size and event[edge + step] > 1.5 * noise:
+            beyond = event[edge + 2 * step] if 0 <= edge + 2 * step < event.size else 0.0
+            if event[edge + step] < 0.25 * event[top] and abs(beyond / event[edge + step] - 1) < 0.35:
+                break
+            edge += step
+    return first, edge
+
+
+@kernel
+def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> bool:
+    total = height = 0.0
+    for i in range(first, last + 1):
+        total += event[i]
+        height = max(height, event[i])
+    return bool(max(height, 0.9 * total / np.sqrt(last - first + 1)) > _SIGNIFICANT * noise)
+
+
+@kernel
+def _is_ray(
+    event: FloatArray, model: FloatArray, top: int, first: int, last: int, noise: float, between_runs: bool
+) -> bool:
+    """Whether the event is neither a change in a band that is there nor, in the latest run, a new band."""
+    height, bend, model_bend, dip, width = event[top], 0.0, 0.0, 0.0, 0
+    for i in range(first, last + 1):
+        height = max(height, event[i])
+    for i in range(first, last + 1):
+        width += event[i] > height / 2
+    for i in range(max(first - 1, 1), min(last + 2, event.size - 1)):
+        bend = max(bend, abs(2 * event[i] - event[i - 1] - event[i + 1]))
+        model_bend = max(model_bend, abs(2 * model[i] - model[i - 1] - model[i + 1]))
+    low = high = model[top]
+    for i in range(max(first - 4, 0), min(last + 5, event.size)):
+        dip = max(dip, -event[i])
+        low, high = min(low, model[i]), max(high, model[i])
+    relief = high - low - 4 * noise
+    moved = dip > max(0.2 * height, 3 * noise) and relief > 0.5 * height
+    narrow_line = model_bend > max(_SHARP * relief, bend, 10 * noise)
+    if moved or narrow_line or width > MAX_RAY_POINTS + 2:
+        return False
+    if first == last or bend > _SHARP * height + 4 * noise:
+        return True
+    if relief > 0.7 * height and bend < 3 * model_bend * height / relief + 5 * noise:
+        return False
+    return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
+
+
+@kernel
+def _is_band(event: FloatArray, first: int, last: int, height: float, noise: float) -> bool:
+    """Whether a pseudo-Voigt on a constant, about 3 points wide or more, fits the event and its flanks."""
+    total = moment = 0.0
+    for i in range(first, last + 1):
+        total += event[i] ** 2
+        moment += i * event[i] ** 2
+    start, stop = max(first - 4, 0), min(last + 5, event.size)
+    least = np.inf
+    for trial in range(5 * 12 * 3):
+        centre = moment / total + 0.15 * (trial % 5 - 2)
+        width, lorentzian = 2.8 * 1.15 ** float(trial // 5 % 12), trial // 60 / 2
+        weights = sum_p = sum_pp = sum_e = sum_ee = sum_pe = 0.0
+        for i in range(start, stop):
+            u2 = (2 * (i - centre) / width) ** 2
+            profile = lorentzian / (1 + u2) + (1 - lorentzian) * np.exp(-np.log(2) * u2)
+            weight = 1 / (noise**2 + _SHAPE_ERROR**2 * height * max(event[i], 0.15 * height))
+            weights += weight
+            sum_p += weight * profile
+            sum_pp += weight * profile * profile
+            sum_e += weight * event[i]
+            sum_ee += weight * event[i] * event[i]
+            sum_pe += weight * profile * event[i]
+        explained = (sum_pe - sum_p * sum_e / weights) ** 2 / (sum_pp - sum_p * sum_p / weights)
+        least = min(least, sum_ee - sum_e * sum_e / weights - explained)
+    dof = max(stop - start - 4, 1)
+    return bool(least < dof + 2 * np.sqrt(2 * dof))
+
+
+@kernel
+def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, last: int) -> bool:
+    """Whether the other run has much the same feature in the same place."""
+    before, after = max(first - 1, 0), min(last + 1, y.size - 1)
+    left, right = y[before] - other[before], y[after] - other[after]
+    if before == first:
+        left = right
+    if after == last:
+        right = left
+    energy = difference = 0.0
+    for i in range(first, last + 1):
+        energy += event[i] ** 2
+        difference += (y[i] - other[i] - left - (right - left) * (i - first + 1) / (last - first + 2)) ** 2
+    return bool(difference < 0.15 * energy)
