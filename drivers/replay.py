@@ -3,16 +3,16 @@
 import glob
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from ramand.analysis.arrays import FloatArray
 from ramand.analysis.errors import InputError
 from ramand.analysis.formats.read import read_spectra
 from ramand.analysis.spectrum import Spectrum, Unit
 
-from .driver import Driver, DriverSettings, Exposure, Monitor
+from .driver import Connections, Driver, DriverSettings, Exposure, Monitor
 from .errors import DeviceError
 from .run import Instrument, Region, Run
 
@@ -33,20 +33,23 @@ class ReplayDriver(Driver[ReplaySettings]):
 
     Settings = ReplaySettings
 
-    _paths: tuple[Path, ...] = ()
-    _frames: Iterator[tuple[Region, float | None]] | None = None
-    _position = (0, 0)  # the file and the frame of the next run
-    _next: tuple[Region, float | None] | None = None
-    _due_s: float | None = None
+    def __init__(self, settings: ReplaySettings, connections: Connections | None = None) -> None:
+        super().__init__(settings, connections)
+        self._paths: list[Path] = []
+        self._is_open = False
+        self._file = self._frame = 0  # of the next run
+        self._spectra: list[Spectrum] = []  # of that file, once it is read
+        self._x: FloatArray = np.empty(0)
+        self._due_s: float | None = None
 
     def open(self) -> Instrument:
         if not 0 <= self.settings.rate_hz < math.inf:
             raise InputError(f"rate_hz must be 0 or a positive number, not {self.settings.rate_hz}")
         if not self.settings.files:
             raise InputError("files is empty; list the spectrum files to replay")
-        self._paths = self._paths or tuple(path for name in self.settings.files for path in self._find(name))
+        self._paths = self._paths or [path for name in self.settings.files for path in self._find(name)]
         laser_nm, warnings = self._check_files()
-        self._frames, self._due_s = self._stream(), None
+        self._is_open, self._due_s = True, None
         return Instrument(
             model="replay", laser_nm=laser_nm, can_wait=self.settings.rate_hz == 0, warnings=warnings
         )
@@ -55,18 +58,19 @@ class ReplayDriver(Driver[ReplaySettings]):
         self._due_s = None  # a pause is not made up for
 
     def acquire(self, monitor: Monitor) -> Run | None:
-        if self._frames is None:
+        if not self._is_open:
             raise DeviceError("the replay is not open")
-        self._next = self._next or next(self._frames, None)
-        if self._next is None:
-            raise EOFError("every frame has been replayed")
+        spectrum = self._next_spectrum()
         if not self._wait_until_due(monitor):
             return None
-        (region, exposure_s), self._next = self._next, None
-        return Run((region,), self.now(), exposure_s)
+        self._frame += 1
+        if not np.array_equal(self._x, spectrum.x):  # the same object lets the pipeline keep its axis
+            self._x = spectrum.x
+        region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma)
+        return Run((region,), self.now(), spectrum.metadata.get("exposure_s"))
 
     def close(self) -> None:
-        self._frames = None
+        self._is_open = False
 
     def _find(self, name: str) -> list[Path]:
         folder, path = self.connections.folder, Path(name).expanduser()
@@ -104,19 +108,19 @@ class ReplayDriver(Driver[ReplaySettings]):
             lasers_nm = []
         return next(iter(lasers_nm), None), tuple(warnings)
 
-    def _stream(self) -> Iterator[tuple[Region, float | None]]:
-        x, loaded, spectra = np.empty(0), None, list[Spectrum]()
-        while self.settings.loop or self._position[0] < len(self._paths):
-            file, frame = self._position
-            if (path := self._paths[file % len(self._paths)]) != loaded:
-                loaded, spectra = path, self._read(path)
-            for index, spectrum in enumerate(spectra[frame:], frame):
-                if not np.array_equal(x, spectrum.x):  # the same object lets the pipeline keep its axis
-                    x = spectrum.x
-                self._position = (file, index + 1)
-                region = Region(x, spectrum.unit, spectrum.y, spectrum.given_sigma)
-                yield region, spectrum.metadata.get("exposure_s")
-            self._position = (file + 1, 0)
+    def _next_spectrum(self) -> Spectrum:
+        if self._spectra and self._frame == len(self._spectra):
+            self._file, self._frame = self._file + 1, 0
+            if len(self._paths) > 1:
+                self._spectra = []
+        if self._file >= len(self._paths) and not self.settings.loop:
+            raise EOFError("every frame has been replayed")
+        if not self._spectra:
+            try:
+                self._spectra = self._read(self._paths[self._file % len(self._paths)])
+            except InputError as error:
+                raise DeviceError(f"a file has changed since the replay began: {error}") from None
+        return self._spectra[self._frame]
 
     def _wait_until_due(self, monitor: Monitor) -> bool:
         if self.settings.rate_hz == 0:

@@ -12,7 +12,7 @@ from ..arrays import FloatArray
 
 MISSING = re.compile(r"#?n/?a\b|[-+]?(?:nan|inf(?:inity)?)\b|null\b|none\b|#(?:nv|div/0!|value!|num!)", re.I)
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
-_SAMPLED_LINES, _SAMPLED_CHARACTERS = 500, 400
+_SAMPLED_LINES, _SAMPLED_CHARACTERS, _SAMPLED_CELLS = 400, 160, 16
 
 
 class TableError(Exception):
@@ -27,6 +27,7 @@ class TableError(Exception):
 class Dialect:
     separator: str | None  # None is any run of white space
     decimal: str = "."
+    groups_thousands: bool = False
 
     def split(self, line: str) -> list[str]:
         if '"' not in line or (self.separator and len(self.separator) > 1):
@@ -43,7 +44,7 @@ class Dialect:
         if not cell.strip("-") or MISSING.fullmatch(cell):
             return math.nan
         grouping = "." if self.decimal == "," else ","
-        if _GROUPED[grouping].fullmatch(cell):
+        if self.groups_thousands and _GROUPED[grouping].fullmatch(cell):
             cell = re.sub(f"[{grouping} ']", "", cell)
         if grouping in cell or not NUMBER.fullmatch(cell):
             return None
@@ -59,16 +60,20 @@ _GROUPED = {
 def sniff_dialect(rows: Sequence[str], lines: Sequence[int], decimal: str | None) -> Dialect:
     """How `rows` are written. `lines` are their line numbers, and `decimal` is the user's choice."""
     step = len(rows) // _SAMPLED_LINES + 1
-    sample = [row[-_SAMPLED_CHARACTERS:] for row in rows[::step]]
-    separator = _separator(sample)
-    if separator == "," and not any('"' in row for row in sample):
-        _refuse_split_decimals(rows[::step], lines[::step])
+    sample = dict(zip(lines[::step], rows[::step], strict=True))
+    separator = _separator([row[-_SAMPLED_CHARACTERS:] for row in sample.values()])
+    if separator == "," and not any('"' in row for row in sample.values()):
+        _refuse_split_decimals(sample)
         return Dialect(",")
-    if decimal is None:
-        cells = [(n, cell.strip()) for row, n in zip(rows[::step], lines[::step], strict=True)
-                 for cell in Dialect(separator).split(row)[:40]]  # fmt: skip
-        decimal = _decimal_mark([(n, cell) for n, cell in cells if cell[-1:].isdigit()], separator)
-    return Dialect(separator, decimal)
+    split = Dialect(separator).split
+    cells = [(line, cell.strip()) for line, row in sample.items() for cell in split(row)[:_SAMPLED_CELLS]]
+    cells = [(line, cell) for line, cell in cells if cell[-1:].isdigit()]
+    mark = decimal or _decimal_mark(cells, separator)
+    grouped = [cell for _, cell in cells if _GROUPED["." if mark == "," else ","].fullmatch(cell)]
+    # A single "1,234" among decimal points may as well be a slip of the finger.
+    return Dialect(
+        separator, mark, bool(decimal) or len(grouped) > 1 or any(mark in cell for cell in grouped)
+    )
 
 
 def _separator(sample: list[str]) -> str | None:
@@ -85,11 +90,11 @@ def _separator(sample: list[str]) -> str | None:
     return "," if most(",") and not most(r"[\d\"]\s+[-+.\d\"]") else None
 
 
-def _refuse_split_decimals(rows: Sequence[str], lines: Sequence[int]) -> None:
+def _refuse_split_decimals(rows: dict[int, str]) -> None:
     """In "100,05,7,25" the leading zero betrays that some commas are decimal marks."""
-    if any("." in row for row in rows):
+    if any("." in row for row in rows.values()):
         return
-    for row, line in zip(rows, lines, strict=True):
+    for line, row in rows.items():
         if re.search(r"^\s*-?(?:0|[1-9]\d*),(?:.*,)?0\d", row):
             problem = "commas both separate cells and mark decimals; save the file with semicolons or tabs"
             raise TableError(problem, line)
@@ -118,12 +123,13 @@ def to_numbers(rows: list[str], lines: Sequence[int], dialect: Dialect) -> tuple
     plain = rows
     if dialect.decimal == ",":  # swapped, so that a stray point is an error rather than a decimal mark
         plain = [row.replace(".", "?").replace(",", ".") for row in rows]
-    separator = ". " if dialect.separator == ", " else dialect.separator
+    separator = dialect.separator
     if separator and all(row.endswith(separator) for row in plain):
         plain = [row.removesuffix(separator) for row in plain]
+    labelled: list[int] = []
     try:
-        values, labelled = np.loadtxt(plain, delimiter=separator, comments=None, ndmin=2), []
-    except (ValueError, TypeError):
+        values = np.loadtxt(plain, delimiter=separator, comments=None, ndmin=2)
+    except (ValueError, TypeError):  # the latter for a separator of two characters
         values, labelled = _row_by_row(rows, plain, lines, dialect)
     values[np.isinf(values)] = np.nan
     return values, labelled
@@ -150,7 +156,7 @@ def _row_by_row(
             raise _wrong_length(len(numbers), width, lines[index])
         lengths[index] = len(numbers)
         values[index, : len(numbers)] = numbers[:width]
-    filled = int(np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0)) + 1
+    filled = max(filled_columns(values), default=0) + 1
     for short in np.flatnonzero(lengths < filled)[:1]:
         raise _wrong_length(lengths[short], filled, lines[short])
     return values, labelled
@@ -162,6 +168,10 @@ def _convert(cells: list[str], dialect: Dialect, line: int) -> tuple[list[float]
         if number is None:
             raise not_a_number(cell, line)
     return [math.nan if number is None else number for number in numbers], numbers[0] is None
+
+
+def filled_columns(values: FloatArray) -> list[int]:
+    return [int(column) for column in np.flatnonzero(~np.isnan(values).all(axis=0))]
 
 
 def not_a_number(cell: str, line: int) -> TableError:

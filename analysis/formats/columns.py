@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..errors import InputError, unknown_name
 from .axis import PER_CM, could_be_axis, is_counter, is_ordered, stated_unit
-from .cells import Dialect, TableError
+from .cells import Dialect, TableError, filled_columns
 from .table import Table
 
 Column = str | int  # a heading, or a position from 0
@@ -16,7 +16,7 @@ Column = str | int  # a heading, or a position from 0
 # Patterns for the stems of headings. Axes and signals stand best first.
 _AXES = (
     "(raman)?shifts?",
-    "wave(numbers?)?|percm",
+    "(rel(ative)?|raman)?wave(numbers?)?|percm",
     "wavelengths?|lambda|nm",
     "x(axis|data|values?)?",
     "pixels?(number|index)?|px|channel",
@@ -53,9 +53,9 @@ def find_headings(table: Table) -> tuple[list[str], int]:
     width = table.values.shape[1]
     if not table.above:
         return [""] * width, 0
-    filled = ~np.isnan(table.values).all(axis=0)
+    filled = [not np.isnan(column).all() for column in table.values.T]
     *higher, last = table.above[-2:]
-    headings = _split_headings(last, table.dialect, filled.tolist())
+    headings = _split_headings(last, table.dialect, filled)
     if headings is None:
         words = last.lstrip("#/% ").split(table.dialect.separator)
         names_axis = len(words) > 1 and _axis_rank(words[0]) is not None and not re.search(r"[=:]|,\d", last)
@@ -65,7 +65,7 @@ def find_headings(table: Table) -> tuple[list[str], int]:
             )
         return [last if names_axis else ""] + [""] * (width - 1), 0
     if higher and _UNIT_ONLY.fullmatch(headings[0]):
-        names = _split_headings(higher[0], table.dialect, filled.tolist())
+        names = _split_headings(higher[0], table.dialect, filled)
         if names and _axis_rank(names[0]) is not None:
             return [f"{name} ({unit})" for name, unit in zip(names, headings, strict=True)], 2
     return headings, int(any(_axis_rank(heading) is not None for heading in headings))
@@ -73,8 +73,13 @@ def find_headings(table: Table) -> tuple[list[str], int]:
 
 def _split_headings(line: str, dialect: Dialect, filled: list[bool]) -> list[str] | None:
     line = re.sub(r"^ *(?:[#%/]+|\w+:(?= )) *", "", line)
-    splits = [dialect.split(line), re.split(r"\t|\s{2,}", line), re.split("[,;]", line)]
-    for cells in (*splits, re.split(r"\s+(?![\s(\[])", line)):
+    splits = [re.split(r"\t|\s{2,}", line), re.split("[,;]", line)]
+    if dialect.separator or '"' in line:
+        splits.insert(0, dialect.split(line))
+    words = re.split(r"\s+(?![\s(\[])", line)
+    if "=" not in words and (dialect.separator is None or _axis_rank(words[0]) is not None):
+        splits.append(words)  # otherwise it is a title that happens to have as many words
+    for cells in splits:
         cells = [cell.strip(' \t"').lstrip("#") for cell in cells]
         named = [cell for cell in cells if cell]
         if len(named) <= 2 and any(dialect.number(cell) is not None for cell in named):
@@ -101,12 +106,14 @@ def _axis_rank(heading: str) -> int | None:
 
 def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> list[Series]:
     """Raman shift and the processed signal where the headings offer several, else every column."""
-    filled = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
+    filled = filled_columns(values)
     ranks = {column: rank for column in filled if (rank := _axis_rank(headings[column])) is not None}
     axes = {column: rank for column, rank in ranks.items() if could_be_axis(values[:, column])}
     if choice.x is not None:
         x = _position(choice.x, headings)
-    elif ranks:
+        if x not in filled:
+            raise TableError(f"column {choice.x!r} is empty; choose another axis")
+    elif axes or filled[0] in ranks or (len(ranks) == 1 and not could_be_axis(values[:, filled[0]])):
         x = _best_axis(axes or ranks, values, headings, choice.unit)
     else:
         x = _unnamed_axis(values, headings, filled)
@@ -170,9 +177,10 @@ def is_frame_key(values: FloatArray) -> bool:
 def _repeats_axis(column: int, x: int, values: FloatArray, axes: dict[int, int]) -> bool:
     if column in axes and x in axes:
         return axes[column] == axes[x]
-    if column + 1 == values.shape[1] or not is_ordered(values[:8, column]):
+    if column + 1 == values.shape[1] or (column - x) % 2 or not is_ordered(values[:, column]):
         return False
-    return bool(np.allclose(values[:, column], values[:, x], rtol=1e-3, atol=0))
+    span = np.nanmax(values[:, x]) - np.nanmin(values[:, x])
+    return not (np.abs(values[:, column] - values[:, x]) > 0.05 * span).any()
 
 
 def _named(pattern: str, columns: list[int], headings: list[str]) -> list[int]:

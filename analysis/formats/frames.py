@@ -11,7 +11,7 @@ from ..arrays import FloatArray, IndexArray
 from ..spectrum import Spectrum
 from . import header as headers
 from .axis import could_be_axis, guessed_unit, is_counter, is_ordered, stated_unit
-from .cells import TableError, not_a_number
+from .cells import TableError, filled_columns, not_a_number
 from .columns import Choice, Series, assign_columns, find_headings, is_frame_key
 from .table import Table
 
@@ -22,6 +22,9 @@ _LONG_AXIS = 64  # so many values are not in order by chance
 
 def table_spectra(table: Table, choice: Choice, layout: Layout | None, source: str) -> list[Spectrum]:
     in_rows = layout == "rows" if layout else _is_in_rows(table)
+    height, width = table.values.shape
+    if not (layout or in_rows) and height < 16 and width > _LONG_AXIS:
+        raise TableError("the spectra seem to stand in rows, but the first row is no axis", table.lines[0])
     values, headings, heading_lines, lines = _from_rows(table) if in_rows else _from_columns(table)
     header = headers.parse_header(
         table.above[: len(table.above) - heading_lines] + table.below, table.dialect.separator
@@ -36,7 +39,7 @@ def table_spectra(table: Table, choice: Choice, layout: Layout | None, source: s
     for series in assign_columns(values, headings, choice):
         for rows in _frames(values, series, lines):
             x = values[rows, series.x]
-            described = headers.axis_description(header, table.above, (x.min() + x.max()) / 2)
+            described = headers.axis_description(header, table.above, x)
             stated = choice.unit or stated_unit(headings[series.x], x) or stated_unit(described, x)
             unit, facts = stated or guessed_unit(x), metadata | {"unit_guessed": not stated}
             if len(spectra) + len(series.signals) > MAX_FRAMES:
@@ -59,7 +62,7 @@ def _is_in_rows(table: Table) -> bool:
     if not has_corner and not is_ordered(across, 0.01):
         return False
     if not could_be_axis(down):
-        return bool(has_corner or across.size > down.size)
+        return bool((has_corner and across.size >= 16) or across.size > left.size)
     if min(across.size, down.size) < _LONG_AXIS:
         return across.size > down.size and bool(has_corner or across.size >= 16)
     if not has_corner or (is_counter(across) and not is_counter(down)):
@@ -90,10 +93,10 @@ def _from_columns(table: Table) -> tuple[FloatArray, list[str], int, list[int]]:
     headings, heading_lines = find_headings(table)
     if table.labelled:  # frames headed by numbers
         headings, heading_lines = [cell.strip() for cell in table.dialect.split(table.rows[0])], 0
-    filled = np.flatnonzero(~np.isnan(values).all(axis=0))
-    if filled.size == 0 or (filled.size == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]]))):
+    filled = filled_columns(values)
+    if not filled or (len(filled) == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]]))):
         raise TableError("a spectrum needs a column of x and one of y", table.lines[0])
-    if filled.size == 1:  # bare counts, as a camera saves them
+    if len(filled) == 1:  # bare counts, as a camera saves them
         return np.column_stack([np.arange(len(values)), values[:, filled[0]]]), ["Pixel", ""], 0, table.lines
     return values, (headings + [""] * values.shape[1])[: values.shape[1]], heading_lines, table.lines
 
@@ -102,13 +105,8 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
     """The rows of each frame that have an x and a signal. In long form one column holds many frames."""
     rows = np.flatnonzero(~np.isnan(values[:, series.x]))
     x = values[rows, series.x]
-    keys = [key for key in values[rows, : series.x].T if is_frame_key(key)]
-    starts = np.zeros(x.size, bool)
-    for key in keys:
-        starts[1:] |= key[1:] != key[:-1]
-    if not starts.any() and x.size > 3:  # or the axis begins anew
-        starts[2:-1] = (x[2:-1] == x[0]) & (x[3:] == x[1]) & (x[1:-2] != x[0])
-    edges = [0, *np.flatnonzero(starts), x.size]
+    left = [values[rows, column] for column in range(series.x) if column not in series.signals]
+    edges = [0, *_frame_starts(x, [key for key in left if is_frame_key(key)]), x.size]
     last = x[edges[-2] :]
     if last.size < edges[1] and np.array_equal(last, x[: last.size]):
         raise TableError(
@@ -121,3 +119,14 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
             line = lines[rows[start]] if rows.size else lines[0]
             raise TableError("a spectrum needs at least two rows with both x and y", line)
         yield frame
+
+
+def _frame_starts(x: FloatArray, keys: list[FloatArray]) -> IndexArray:
+    """Where the time or place changes, or else where the axis begins anew."""
+    steps = np.diff(x)
+    starts = np.zeros(steps.size, bool)
+    for key in keys:
+        starts |= key[1:] != key[:-1]
+    if not starts.any() and could_be_axis(x):  # joined windows overlap far less than this
+        starts = steps * np.sign(np.sign(steps).sum()) < -0.8 * np.ptp(x)
+    return np.flatnonzero(starts) + 1

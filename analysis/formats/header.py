@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from ..arrays import FloatArray
 from .cells import NUMBER, Dialect
 
 Header = dict[str, str]
@@ -37,23 +38,25 @@ def exposure_s(header: Header) -> float | None:
     """None also where the unit is not known."""
     for key, value in _matching(header, _EXPOSURE):
         in_value = re.match(r"[-+.,\deE]+\s*([mu]?s)(ec(ond)?s?)?\b", _plain_micro(value))
-        unit = key["unit"] or (in_value and in_value[1]) or ("ENLIGHTEN Version" in header and "ms")
+        unit = (
+            key["unit"] or (in_value and in_value[1]) or (any(_matching(header, "enlightenversion")) and "ms")
+        )
         if unit and _number(value) > 0:
             multiplier = _number(header.get("time_multiply", "")) or 1  # B&W Tek
             return _number(value) * multiplier / _UNITS_PER_SECOND[unit[0]]
     return None
 
 
-def axis_description(header: Header, above: list[str], middle_x: float) -> str:
+def axis_description(header: Header, above: list[str], x: FloatArray) -> str:
     """The header's words for the x axis, or "" if it has none."""
     for _, value in _matching(header, _AXIS):
         return value
     if any("SpectraSuite" in line or "OOIBase" in line for line in above[:3]):
-        return "nm"
+        return "nm" if x.min() > 140 and x.max() < 2600 else ""  # it can also be set to other units
     # Andor Solis names only the spectrograph's central wavelength.
     centre_nm = _number(header.get("Wavelength (nm)", ""))
     is_raman = any(re.search("raman|rayleigh", key, re.I) for key in header)
-    return "nm" if abs(middle_x - centre_nm) < 0.05 * centre_nm and not is_raman else ""
+    return "nm" if abs((x.min() + x.max()) / 2 - centre_nm) < 0.05 * centre_nm and not is_raman else ""
 
 
 def promised_points(header: Header, *, or_pixels: bool) -> int:

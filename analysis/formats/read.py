@@ -11,7 +11,7 @@ from .cells import TableError
 from .columns import Choice, Column
 from .frames import Layout, table_spectra
 from .table import find_table
-from .text import decode, read_bytes
+from .text import read_text
 
 MAX_BYTES = 256 * 2**20
 
@@ -45,9 +45,7 @@ def read_spectra(
     for kind, value, known in options:
         if value is not None and value not in tuple(known):
             raise unknown_name(kind, value, known)
-    content = read_bytes(path, MAX_BYTES)
-    text = decode(content, str(path))
-    del content
+    text = read_text(path, MAX_BYTES)
     try:
         _refuse_other_formats(text)
         return table_spectra(find_table(text, decimal), Choice(x, y, sigma, unit), layout, Path(path).name)

@@ -1,6 +1,7 @@
 """Finding the one table of numbers in a text, between whatever stands above and below it."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,9 @@ MAX_TEXT_LINES = 20_000
 
 _FILLER = " \t,;|\"'\f"
 _NUMERIC = "0123456789.+-eE" + _FILLER
+_ALL_NUMERIC = re.compile(f"[{re.escape(_NUMERIC)}]*+").fullmatch
 _LABELLED_ROW = re.compile(r"(?:[\s,;|\"]+[-+.\d][-+.\deE]*+){16}")
+_FREE_NUMBER = re.compile(rf"(?<![\w.,]){NUMBER.pattern}")
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " "}
 
 
@@ -36,6 +39,7 @@ def find_table(text: str, decimal: str | None = None) -> Table:
     for lookalike, meant in _LOOKALIKES.items():
         text = text.replace(lookalike, meant)
     source = ["", *text.split("\n")]  # so that an index is a line number
+    _blank_text_columns(source)
     blocks, words = _sort_lines(source)
     if not blocks:
         raise TableError("no table of numbers found" if words else "the file is empty")
@@ -46,8 +50,6 @@ def find_table(text: str, decimal: str | None = None) -> Table:
     if width > 1 and len(dialect.split(source[lines[0]])) == 1 and len(lines) > 2:
         lines = lines[1:]  # a lone number on top, such as the count of points
     above, below = [n for n in words if n < lines[0]], [n for n in words if n > lines[-1]]
-    for line in above[-1:] + below[:1]:
-        _refuse_damaged_row(source[line], line, dialect, width)
     rows = [source[line] for line in lines]
     values, labelled = to_numbers(rows, lines, dialect)
     table = Table(
@@ -56,8 +58,50 @@ def find_table(text: str, decimal: str | None = None) -> Table:
         below=[source[line] for line in below],
         unterminated=lines[-1] == len(source) - 1,
     )  # fmt: skip
+    for edge, beyond in ((values[:2, 0], above[-1:]), (values[:-3:-1, 0], below[:1])):
+        for line in beyond:
+            _refuse_damaged_row(source[line], line, dialect, width, edge)
     _refuse_cut_number(table)
     return table
+
+
+def _blank_text_columns(source: list[str]) -> None:
+    """Empty the cells of columns that hold names, times or remarks all the way down."""
+    half = len(source) // 2
+    sample = [row for row in source[half :: half // 20 + 1] if row.strip(_FILLER)]
+    wordy = [row for row in sample if row.strip(_NUMERIC)]
+    for dialect in map(Dialect, "\t;,|"):
+        shapes = Counter(_text_cells(dialect.split(row)) for row in wordy)
+        for shape, count in shapes.most_common(1):
+            is_labelled_row = len(shape) > 16 and not any(shape[1:])
+            if (
+                count > max(2, len(sample) / 2)
+                and any(shape)
+                and shape.count(False) > 1
+                and not is_labelled_row
+            ):
+                for line, row in enumerate(source):
+                    source[line] = _without_text(row, dialect, shape)
+                return
+
+
+def _text_cells(cells: list[str]) -> tuple[bool, ...]:
+    """Which cells are text; nothing if a row so split is not numbers and text."""
+    shape = tuple(bool(MISSING.sub("", cell).strip(_NUMERIC)) for cell in cells)
+    numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells)
+    return shape if numbers > 1 and not any("\t" in cell for cell in cells) else ()
+
+
+def _without_text(row: str, dialect: Dialect, shape: tuple[bool, ...]) -> str:
+    cells = dialect.split(row)
+    if len(cells) != len(shape):
+        return row
+    kept = ["" if is_text else cell for cell, is_text in zip(cells, shape, strict=True)]
+    if not any(NUMBER.fullmatch(cell.strip()) for cell in kept):
+        return row
+    return str(dialect.separator).join(
+        f'"{cell}"' if str(dialect.separator) in cell else cell for cell in kept
+    )
 
 
 def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
@@ -65,7 +109,7 @@ def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
     blocks: list[list[int]] = [[]]
     words = []
     for line, content in enumerate(source):
-        if not content.strip(_NUMERIC):
+        if _ALL_NUMERIC(content):
             if content.strip(_FILLER + "+-.eE"):
                 blocks[-1].append(line)
         elif _is_row(content):
@@ -105,13 +149,17 @@ def _refuse_other_data(
             raise TableError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
 
 
-def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int) -> None:
-    """A spoilt first or last row would otherwise pass for a header or a footer."""
+def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, edge_x: FloatArray) -> None:
+    """A spoilt first or last row would pass for a header or a footer, but that it carries on the axis."""
     cells = _filled_cells(content, dialect)
-    if width > 1 and len(cells) >= width and NUMBER.match(cells[0]):
-        numbers = sum(dialect.number(cell) is not None for cell in cells)
-        if numbers >= max(len(cells), width) - 1 or (numbers and dialect.separator):
-            raise TableError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
+    is_number = [bool(NUMBER.fullmatch(cell)) for cell in cells]
+    if content.lstrip().startswith("#") or not any(is_number):
+        return
+    leading = " ".join(cells[: 1 if dialect.separator else 2])
+    found = [float(match[0].replace(",", ".")) for match in _FREE_NUMBER.finditer(leading)]
+    carries_on = any(0 < abs(x - edge_x[0]) <= 2 * np.ptp(edge_x) for x in found)
+    if (carries_on and sum(is_number) >= width - 1) or (is_number[0] and (carries_on or dialect.separator)):
+        raise TableError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
 
 
 def _refuse_cut_number(table: Table) -> None:

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import stat
 from pathlib import Path
 
@@ -50,9 +49,7 @@ def decode(content: bytes, name: str) -> str:
             raise InputError(f"{name}, line {line}: broken {encoding} text; save the file again") from None
         text = content.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
-    if "\r" in text:
-        text = re.sub("\r\r?\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if found := [at for character in _CONTROL_CHARACTERS if (at := text.find(character)) >= 0]:
         line = text.count("\n", 0, min(found)) + 1
         raise InputError(f"{name}, line {line}: binary data where text was expected; save the file as text")
