@@ -120,9 +120,9 @@ def _decimal_mark(cells: list[tuple[int, str]], separator: str | None) -> str:
 
 def to_numbers(rows: list[str], lines: Sequence[int], dialect: Dialect) -> tuple[FloatArray, list[int]]:
     """The cells, NaN where missing, and which rows begin with a label instead of a number."""
-    plain = rows
+    plain = [row.replace("NA", "nan") for row in rows]
     if dialect.decimal == ",":  # swapped, so that a stray point is an error rather than a decimal mark
-        plain = [row.replace(".", "?").replace(",", ".") for row in rows]
+        plain = [row.replace(".", "?").replace(",", ".") for row in plain]
     separator = dialect.separator
     if separator and all(row.endswith(separator) for row in plain):
         plain = [row.removesuffix(separator) for row in plain]
@@ -179,6 +179,5 @@ def not_a_number(cell: str, line: int) -> TableError:
 
 
 def _wrong_length(found: int, expected: int, line: int) -> TableError:
-    return TableError(
-        f"{found} cells where other rows have {expected}; the file is cut short or damaged", line
-    )
+    problem = f"this row's length is {found} where others have {expected} cells; it is cut short or damaged"
+    return TableError(problem, line)

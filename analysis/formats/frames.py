@@ -93,12 +93,26 @@ def _from_columns(table: Table) -> tuple[FloatArray, list[str], int, list[int]]:
     headings, heading_lines = find_headings(table)
     if table.labelled:  # frames headed by numbers
         headings, heading_lines = [cell.strip() for cell in table.dialect.split(table.rows[0])], 0
+    if _is_numbered_on_top(values):
+        values = np.vstack([np.full_like(values[0], np.nan), values[1:]])
     filled = filled_columns(values)
-    if not filled or (len(filled) == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]]))):
-        raise TableError("a spectrum needs a column of x and one of y", table.lines[0])
+    if (
+        len(values) < 2
+        or not filled
+        or (len(filled) == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]])))
+    ):
+        raise TableError("a spectrum needs at least two rows, and columns of x and y", table.lines[0])
     if len(filled) == 1:  # bare counts, as a camera saves them
         return np.column_stack([np.arange(len(values)), values[:, filled[0]]]), ["Pixel", ""], 0, table.lines
     return values, (headings + [""] * values.shape[1])[: values.shape[1]], heading_lines, table.lines
+
+
+def _is_numbered_on_top(values: FloatArray) -> bool:
+    """Whether the first row is 0, 1, 2 and off the axis: the headings of a data frame without names."""
+    if len(values) < 3 or values.shape[1] < 2 or values[0, 0] != 0 or not is_counter(values[0]):
+        return False
+    first, second = values[1:3, 0]
+    return bool(first == 0 or abs(second - 2 * first) > abs(second - first))
 
 
 def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[IndexArray]:
@@ -112,7 +126,7 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
         raise TableError(
             f"the last frame has {last.size} of {edges[1]} points; the file is cut short", lines[-1]
         )
-    measured = ~np.isnan(values[:, list(series.signals)]).all(axis=1)
+    measured = np.asarray(~np.isnan(values[:, list(series.signals)]).all(axis=1))
     for start, stop in pairwise(edges):
         frame = rows[start:stop][measured[rows[start:stop]]]
         if frame.size < 2:

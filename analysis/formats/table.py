@@ -69,7 +69,7 @@ def _blank_text_columns(source: list[str]) -> None:
     """Empty the cells of columns that hold names, times or remarks all the way down."""
     half = len(source) // 2
     sample = [row for row in source[half :: half // 20 + 1] if row.strip(_FILLER)]
-    wordy = [row for row in sample if row.strip(_NUMERIC)]
+    wordy = [row for row in sample if len(row) < 10_000 and not _ALL_NUMERIC(row)]
     for dialect in map(Dialect, "\t;,|"):
         shapes = Counter(_text_cells(dialect.split(row)) for row in wordy)
         for shape, count in shapes.most_common(1):
@@ -128,6 +128,8 @@ def _is_row(content: str) -> bool:
     """Whether a line with letters is a row all the same: with missing values, or long behind a label."""
     if content.lstrip().startswith("#") and not MISSING.match(content.lstrip()):
         return False
+    if _ALL_NUMERIC(content.replace("NA", "").replace("nan", "")):  # the usual ones, quickly
+        return True
     content = MISSING.sub("0", content)
     label = content.rstrip(_NUMERIC)
     return not label or bool(_LABELLED_ROW.search(content[len(label) :][:600]))
