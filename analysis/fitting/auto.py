@@ -1,5 +1,8 @@
 """Fits that choose their own peaks, profiles and background."""
 
+from collections.abc import Sequence
+
+import msgspec
 import numpy as np
 
 from ..spectrum import Spectrum
@@ -7,7 +10,7 @@ from .bands import unresolved_groups
 from .model import Model
 from .points import Points, usable_points
 from .report import report
-from .result import FitResult
+from .result import FitResult, Peak
 from .search import Search
 from .smoothing import first_background, spline_of
 
@@ -34,18 +37,17 @@ class Refitter:
     def fit(self, spectrum: Spectrum) -> FitResult:
         """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
         points = usable_points(spectrum, MIN_POINTS)
-        search = self._resume(spectrum, points)
+        search = self._resume(points)
         if search is None:
-            search = Search(spectrum, points, Model((), (first_background(points),)))
-        search.run()
+            search = Search(points, Model((), (first_background(points),)))
+        flags = () if search.run() else ("search-incomplete",)
         self._previous, self._noise = search.best.model, search.noise
         solution = search.polished()
-        curves = solution.model.peaks
-        flags = ("too-many-peaks",) if len(curves) >= search.most_peaks else ()
-        groups = unresolved_groups(curves, search.misshapen(solution))
-        return report(spectrum, points, solution, groups, flags)
+        groups = unresolved_groups(solution.model.peaks, search.misshapen(solution))
+        result = report(spectrum, points, solution, groups, flags)
+        return msgspec.structs.replace(result, peaks=_seen(result.peaks, points))
 
-    def _resume(self, spectrum: Spectrum, points: Points) -> Search | None:
+    def _resume(self, points: Points) -> Search | None:
         """A search from the previous model, unless the axis or the sample has changed."""
         if self._previous is None:
             return None
@@ -54,8 +56,17 @@ class Refitter:
         parameters = len(spline.coefficients) + sum(len(curve.parameters) for curve in self._previous.peaks)
         if moved > _SAME_RANGE * points.span or parameters >= points.x.size:
             return None
-        search = Search(spectrum, points, self._previous)
+        search = Search(points, self._previous)
         return search if search.noise < _SAME_SCENE * self._noise else None
+
+
+def _seen(peaks: Sequence[Peak], points: Points) -> tuple[Peak, ...]:
+    """Without the peaks inside a mask. Their curves stay in the model, for what spills out of it."""
+    after = points.x.searchsorted([peak.position for peak in peaks]).clip(1, points.x.size - 1)
+    gaps = points.x[after] - points.x[after - 1]
+    return tuple(
+        peak for peak, gap in zip(peaks, gaps, strict=True) if gap <= peak.fwhm or "saturated" in peak.flags
+    )
 
 
 def compile_kernels() -> None:

@@ -43,7 +43,7 @@ def _blend(a: Curve, b: Curve, misshapen: bool) -> bool:
 def _dips(a: Curve, b: Curve) -> bool:
     x = np.linspace(a.position, b.position, 50)
     y = a.evaluate(x) + b.evaluate(x)
-    return bool(((y[1:-1] < y[:-2]) & (y[1:-1] < y[2:])).any())
+    return bool(((y[1:-1] < y[:-2]) & (y[1:-1] <= y[2:])).any())
 
 
 def measure_band(curves: Sequence[Curve]) -> tuple[FloatArray, FloatArray]:

@@ -29,8 +29,10 @@ def fit(spectrum: Spectrum, peaks: Iterable[PeakGuess], background: int | None =
         raise InputError("peaks must be a list of PeakGuess")
     terms = _polynomial_terms(background)
     parameters = terms + sum(3 + len(shape_of(guess.profile)) for guess in guesses)
+    if not parameters:
+        raise InputError("there is nothing to fit; give a peak or a background")
     check_size(parameters, len(spectrum))
-    points = usable_points(spectrum, max(parameters + 1, 2))
+    points = usable_points(spectrum, parameters + 1)
     floor = floor_level(points)
     curves = sorted((start_curve(guess, points, floor) for guess in guesses), key=lambda c: c.position)
     backgrounds: tuple[Background, ...] = ()

@@ -53,7 +53,7 @@ class Curve(msgspec.Struct, frozen=True):
 class Model(msgspec.Struct, frozen=True):
     """A sum of peak curves and backgrounds. `msgspec.json` writes and reads it.
 
-    Curves that are not resolved are reported as one `Peak`, so a result may have fewer peaks than its model.
+    A result may have fewer peaks than its model: unresolved curves form one, and masked curves none.
     """
 
     peaks: tuple[Curve, ...] = ()

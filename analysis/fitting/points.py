@@ -1,5 +1,6 @@
 """The points of a spectrum that carry weight in a fit."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..errors import InputError
 from ..spectrum import Spectrum
 
 MAX_POINTS = 1_000_000
+_EXTREME = 1e100  # a sigma beyond this or its inverse counts as infinite or 0, lest squared weights overflow
 
 
 class Points(NamedTuple):
@@ -27,7 +29,7 @@ class Points(NamedTuple):
         """The usual distance between points near a position, whatever gaps or repeats there are."""
         centre = int(self.x.searchsorted(position))
         near = self.x[max(centre - 4, 0) : centre + 4].tolist()
-        steps = sorted(b - a for a, b in zip(near, near[1:], strict=False) if b > a)  # noqa: RUF007
+        steps = sorted(b - a for a, b in itertools.pairwise(near) if b > a)
         return float(steps[len(steps) // 2]) if steps else self.span / self.x.size
 
 
@@ -38,9 +40,12 @@ def usable_points(spectrum: Spectrum, needed: int) -> Points:
     usable, sigma_given = spectrum.usable, spectrum.given_sigma is not None
     _require(int(np.count_nonzero(usable)), needed, "usable points")
     sigma = spectrum.sigma
-    weighted = usable & (sigma > 0) & (sigma < np.inf)
+    weighted = usable & (sigma > 1 / _EXTREME) & (sigma < _EXTREME)
     if not sigma_given and not weighted.any():  # data without noise: weigh all alike
-        sigma, weighted = np.full(sigma.size, 1e-6 * np.abs(spectrum.y[usable]).max() or 1.0), usable
+        sigma, weighted = (
+            np.full(sigma.size, max(1e-6 * np.abs(spectrum.y[usable]).max(), 1 / _EXTREME)),
+            usable,
+        )
     x, y, weights = spectrum.x[weighted], spectrum.y[weighted], 1 / sigma[weighted]
     _require(x.size, needed, "usable points with a finite sigma above 0")
     if (x[1:] < x[:-1]).any():

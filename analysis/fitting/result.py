@@ -32,8 +32,8 @@ class Peak(msgspec.Struct, frozen=True):
 class FitResult(msgspec.Struct, frozen=True):
     """The peaks in order of position, and how well their model fits.
 
-    The flags are `not-converged`, `flat` (all usable points are equal) and `too-many-peaks` (the automatic
-    search stopped at its limit).
+    The flags are `not-converged`, `flat` (all usable points are equal) and `search-incomplete` (the
+    automatic search reached its limit of peaks or of work).
     """
 
     peaks: tuple[Peak, ...]

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import FloatArray
-from ..spectrum import PointFlag, Spectrum
 from .backgrounds import Spline
 from .candidates import PLAIN_PROFILE, find_candidates, host_of
 from .kernels.covariance import significances
@@ -24,6 +23,7 @@ MAX_PEAKS = 120
 
 _REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
 _MAX_ROUNDS = 80
+_MAX_WORK = 3e6  # curves times points, summed over fits: seconds, but counted so that results repeat
 _MAX_FAILURES = 6  # in a row
 _TOLERANCE = 0.1
 _MAX_STEPS = 30
@@ -35,24 +35,26 @@ _MEDIAN_SQUARE = 0.4549  # of a standard normal variable
 class Search:
     """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
 
-    def __init__(self, spectrum: Spectrum, points: Points, start: Model) -> None:
+    def __init__(self, points: Points, start: Model) -> None:
         self._points = points
-        self._saturated = spectrum.x[spectrum.flags & int(PointFlag.SATURATED) != 0]
         self._spline = spline_of(start)
         self._basis = self._spline.basis(points.x)
         self._refused: list[Curve] = []
-        self.most_peaks = min(MAX_PEAKS, (points.x.size - len(self._spline.coefficients)) // 7)
+        self._work = 0
+        self._most_peaks = min(MAX_PEAKS, (points.x.size - len(self._spline.coefficients)) // 7)
         problem = self._pose(points, start.peaks, self._spline)
         signal = sum_curves(points.x, problem.kinds, problem.offsets, problem.values)
         self._tolerant = _with_shape_error(points, signal)
         self.best = marquardt(problem._replace(points=self._tolerant), _TOLERANCE, _MAX_STEPS)
         self.noise = _scatter(self.best)
 
-    def run(self) -> None:
-        """Prune and grow the model until the residual asks for no more."""
+    def run(self) -> bool:
+        """Prune and grow the model until the residual asks for no more; False if a limit came first."""
         self.best = self._pruned(self.best)
         failures = 0
         for _ in range(_MAX_ROUNDS):
+            if self._work > _MAX_WORK:
+                break
             candidates = self._candidates()
             if candidates and failures < _MAX_FAILURES:
                 grown = self._grow(candidates)
@@ -62,7 +64,8 @@ class Search:
             elif abs(math.log(retuned(self.best, self.noise).roughness / self._spline.roughness)) > 0.4:
                 self._settle()
             else:
-                return
+                return len(self.best.model.peaks) < self._most_peaks
+        return False
 
     def polished(self) -> Solution:
         """The chosen peaks fitted closely: on the true weights, unless the shape error proves to be real."""
@@ -70,7 +73,7 @@ class Search:
         if self._misfit(best).sum() < _REAL_SHAPE_ERROR * np.square(best.residual).sum():
             solution = marquardt(best.problem._replace(points=self._points, values=best.values), 1e-3, 100)
             pairs = zip(best.model.peaks, solution.model.peaks, strict=True)
-            if all(_alike(before, after) and self._seen(after) for before, after in pairs):
+            if all(_alike(before, after) for before, after in pairs):
                 return solution
         return marquardt(best.problem._replace(values=best.values), _TOLERANCE, 100)
 
@@ -89,7 +92,7 @@ class Search:
     def _candidates(self) -> list[Curve]:
         found = find_candidates(self._tolerant, self.best.residual, self.noise)
         fresh = [curve for curve in found if not any(_alike(curve, old) for old in self._refused)]
-        return fresh[: max(self.most_peaks - len(self.best.model.peaks), 0)]
+        return fresh[: max(self._most_peaks - len(self.best.model.peaks), 0)]
 
     def _grow(self, candidates: list[Curve]) -> bool:
         """Try all the candidates that stand clear at once, or else the clearest of the others."""
@@ -125,10 +128,9 @@ class Search:
         while True:
             curves = solution.model.peaks
             rises = significances(solution.problem.offsets, solution.values, solution.root) / self.noise**2
-            worth = [rise if self._seen(curve) else 0.0 for rise, curve in zip(rises, curves, strict=True)]
             dropped: list[int] = []
-            for k in sorted((k for k, rise in enumerate(worth) if rise < PEAK_COST), key=worth.__getitem__):
-                if not any(_overlap(curves[k], curves[other]) for other in dropped):
+            for k in np.argsort(rises)[: np.count_nonzero(rises < PEAK_COST)].tolist():
+                if self._work > _MAX_WORK or not any(_overlap(curves[k], curves[other]) for other in dropped):
                     dropped.append(k)
             if dropped:
                 kept = [curve for k, curve in enumerate(curves) if k not in dropped]
@@ -149,15 +151,10 @@ class Search:
             return curve
         return Curve(PLAIN_PROFILE, curve.position, curve.height, curve.fwhm, curve.shape[:1])
 
-    def _seen(self, curve: Curve) -> bool:
-        """Whether a curve's top was measured, if only as saturated, and is not made up inside a mask."""
-        x, reach = self._points.x, 0.6 * curve.fwhm
-        if x.searchsorted(curve.position + reach) > x.searchsorted(curve.position - reach):
-            return True
-        return bool((np.abs(self._saturated - curve.position) < reach).any())
-
     def _solve(self, curves: Iterable[Curve], spline: Spline) -> Solution:
-        return marquardt(self._pose(self._tolerant, curves, spline), _TOLERANCE, _MAX_STEPS)
+        problem = self._pose(self._tolerant, curves, spline)
+        self._work += problem.kinds.size * problem.points.x.size
+        return marquardt(problem, _TOLERANCE, _MAX_STEPS)
 
     def _pose(self, points: Points, curves: Iterable[Curve], spline: Spline) -> Problem:
         ordered = tuple(sorted(curves, key=lambda curve: curve.position))

@@ -54,10 +54,10 @@ def faddeeva_near(x: float, y: float) -> tuple[float, float, float]:
 
 @inlined
 def faddeeva_far(x: float, y: float) -> tuple[float, float, float]:
-    """The same for |z| >= FAR, by the asymptotic series, to 3e-8 of |w|."""
+    """The same for |z| >= FAR, by the asymptotic series, to 3e-9 of |w|."""
     scale = 1.0 / (x * x + y * y)
     inverse = complex(x * scale, -y * scale)
     t = inverse * inverse
-    tail = t * (0.5 + t * (0.75 + t * (1.875 + t * complex(6.5625, 0.0))))
+    tail = t * (0.5 + t * (0.75 + t * (1.875 + t * (6.5625 + t * 29.53125))))
     value = -(inverse * (1.0 + tail)).imag / _ROOT_PI
     return value, tail.imag * (2 / _ROOT_PI), tail.real * (2 / _ROOT_PI)
