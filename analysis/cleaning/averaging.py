@@ -10,7 +10,7 @@ from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
 from ..errors import InputError
 from ..noise import MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
 from ..spectrum import UNUSABLE, PointFlag, Spectrum
-from .kernels import bridge
+from .kernels import bridge, smoothed
 from .repeats import match, reference, remove_rays
 
 _LEFT_OUT = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
@@ -63,13 +63,6 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
     return NoiseModel(noise.read, noise.gain, noise.base, trend, noise.floor)
 
 
-def smoothed(level: FloatArray) -> FloatArray:
-    """A level for the noise model, in which a point has less say about its own weight."""
-    result = level.copy()
-    result[1:-1] = (level[:-2] + level[2:]) * 0.25 + level[1:-1] * 0.5
-    return result
-
-
 @dataclass
 class Mean:
     """An average in the making, in the order of x."""
@@ -88,6 +81,7 @@ class Block:
     values: FloatArray
     flags: FlagArray
     missing: BoolArray
+    has_gaps: bool
     variances: FloatArray | None
 
     @classmethod
@@ -95,13 +89,14 @@ class Block:
         values = np.array([run.y[order] for run in runs])
         flags = np.array([run.flags[order] for run in runs])
         missing = (flags & _LEFT_OUT > 0) | ~np.isfinite(values)
-        if missing.any():
+        has_gaps = bool(missing.any())
+        if has_gaps:
             _fill(values, missing)
         variances = None
         if all(run.given_sigma is not None for run in runs):
             variances = np.array([run.sigma[order] for run in runs]) ** 2
             variances = variances if np.isfinite(variances[~missing]).all() and variances.any() else None
-        return cls(runs, order, values, flags, missing, variances)
+        return cls(runs, order, values, flags, missing, has_gaps, variances)
 
     def mean(self, series: FloatArray, noise: NoiseModel | None) -> Mean:
         """The mean of the block, whose runs are the last rows of `series`."""
@@ -114,20 +109,32 @@ class Block:
                 remove_rays(
                     series, run, model, self._variance(row, model, noise), cleaned[row], rejected[row]
                 )
-        y = cleaned.sum(axis=0) / count
+        y = cleaned[0] if count == 1 else cleaned.sum(axis=0) / count
         flags = np.bitwise_or.reduce(self.flags, axis=0)
-        kept = ~(rejected | self.missing)
-        kept_runs = kept.sum(axis=0)
-        if self.variances is not None:
-            variance = np.where(kept | (kept_runs == 0), self.variances, 0).sum(axis=0)
-            variance /= np.where(kept_runs, kept_runs, count) ** 2
+        if self.variances is None:
+            variance = self._variance(0, smoothed(y), noise) / count
         else:
-            variance = self._variance(0, smoothed(y), noise) / np.maximum(kept_runs, 1)
-        if not kept.all():
-            some = (kept_runs > 0) & (kept_runs < count)
-            flags[some] = flags[some] & ~_LEFT_OUT | np.uint8(PointFlag.RUN_REJECTED)
-            flags[(kept_runs == 0) & (rejected & ~self.missing).any(axis=0)] |= np.uint8(PointFlag.SPIKE)
-        return Mean(y, variance, flags)
+            variance = self.variances.sum(axis=0) / count**2
+        mean = Mean(y, variance, flags)
+        if self.has_gaps or rejected.any():
+            self._account_for(rejected, mean)
+        return mean
+
+    def _account_for(self, rejected: BoolArray, mean: Mean) -> None:
+        """Raise the errors and set the flags where runs were left out."""
+        left_out = rejected | self.missing
+        points = np.flatnonzero(left_out.any(axis=0))
+        kept = ~left_out[:, points]
+        some_kept = kept.any(axis=0)
+        thinned, kept = points[some_kept], kept[:, some_kept]
+        kept_runs = kept.sum(axis=0)
+        if self.variances is None:
+            mean.variance[thinned] *= len(kept) / kept_runs
+        else:
+            mean.variance[thinned] = np.where(kept, self.variances[:, thinned], 0).sum(axis=0) / kept_runs**2
+        mean.flags[thinned] = mean.flags[thinned] & ~_LEFT_OUT | np.uint8(PointFlag.RUN_REJECTED)
+        lost = points[~some_kept]
+        mean.flags[lost[(rejected & ~self.missing)[:, lost].any(axis=0)]] |= np.uint8(PointFlag.SPIKE)
 
     def _variance(self, row: int, level: FloatArray, noise: NoiseModel | None) -> FloatArray:
         if self.variances is not None:
@@ -138,12 +145,12 @@ class Block:
         """The mean in the runs' own order of points, with the first run's metadata."""
         y, sigma, flags = np.empty_like(mean.y), np.empty_like(mean.y), np.empty_like(mean.flags)
         y[self.order], sigma[self.order], flags[self.order] = mean.y, np.sqrt(mean.variance), mean.flags
-        if self.missing.any():
+        if self.has_gaps:
             lost = self.order[self.missing.all(axis=0)]
             raw = np.ma.masked_invalid([run.y[lost] for run in self.runs])
             y[lost] = raw.mean(axis=0).filled(np.nan)
         result = self.runs[0].replace(y=y, sigma=sigma, flags=flags)
-        if np.isnan(sigma).all():  # identical runs have no scatter to go by
+        if np.isnan(sigma[0]) and np.isnan(sigma).all():  # identical runs have no scatter to go by
             return result.replace(sigma=result.replace(sigma=None).sigma)
         return result
 

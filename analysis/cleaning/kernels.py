@@ -43,6 +43,15 @@ def median(values: FloatArray) -> float:
 
 
 @kernel
+def smoothed(level: FloatArray) -> FloatArray:
+    """A level for the noise model, in which a point has less say about its own weight."""
+    result = level.copy()
+    for i in range(1, level.size - 1):
+        result[i] = (level[i - 1] + 2 * level[i] + level[i + 1]) / 4
+    return result
+
+
+@kernel
 def bridge(y: FloatArray, gaps: BoolArray) -> None:
     """Interpolate y across the gaps, in place."""
     after = 0

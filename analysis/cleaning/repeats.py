@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray
+from ..noise import MAD_TO_SIGMA
 from .kernels import kernel, median
 from .shapes import MAX_RAY_POINTS
 
@@ -90,10 +91,15 @@ def remove_rays(
     runs: FloatArray, run: int, model: FloatArray, variance: FloatArray, y: FloatArray, rejected: BoolArray
 ) -> None:
     """Replace the rays in y, a copy of `runs[run]`, by `model`, and mark them in `rejected`."""
-    inflation = 1 + (1 / (runs.shape[0] - 1) if runs.shape[0] < 4 else 0.4)  # the model has noise too
-    excess, sigma = np.empty(y.size), np.empty(y.size)
+    excess, sigma, sizes = np.empty(y.size), np.empty(y.size), np.empty(y.size)
     for i in range(y.size):
-        excess[i], sigma[i] = y[i] - model[i], np.sqrt(inflation * variance[i])
+        excess[i], sigma[i] = y[i] - model[i], np.sqrt(variance[i])
+        sizes[i // 4] = abs(excess[i]) / sigma[i] if sigma[i] > 0 else 0.0
+    # The model has noise too, and this run may have more than the others.
+    expected = np.sqrt(1 + (1 / (runs.shape[0] - 1) if runs.shape[0] < 4 else 0.3))
+    inflation = max(expected, 0.9 * MAD_TO_SIGMA * median(sizes[: (y.size + 3) // 4]))
+    for i in range(y.size):
+        sigma[i] *= inflation
     for _ in range(3):  # a ragged track may go piece by piece
         found = False
         for top in range(y.size):
@@ -187,18 +193,20 @@ def _is_ray(
     for i in range(max(first - 1, 1), min(last + 2, event.size - 1)):
         bend = max(bend, abs(2 * event[i] - event[i - 1] - event[i + 1]))
         model_bend = max(model_bend, abs(2 * model[i] - model[i - 1] - model[i + 1]))
-    low = high = model[top]
+    low, crest = model[top], top
     for i in range(max(first - 4, 0), min(last + 5, event.size)):
-        dip = max(dip, -event[i])
-        low, high = min(low, model[i]), max(high, model[i])
-    relief = high - low - 4 * noise
+        dip, low = max(dip, -event[i]), min(low, model[i])
+        crest = i if model[i] > model[crest] else crest
+    relief = model[crest] - low - 4 * noise
     moved = dip > max(0.2 * height, 3 * noise) and relief > 0.5 * height
-    narrow_line = model_bend > max(_SHARP * relief, bend, 10 * noise)
-    if moved or narrow_line or width > MAX_RAY_POINTS + 2:
+    if moved or width > MAX_RAY_POINTS + 2:
         return False
+    on_a_band = event[crest] > 0.3 * height and model[top] - low > 0.3 * height
+    if on_a_band and model_bend > max(_SHARP * relief, bend, 10 * noise):
+        return False  # a narrow line flickers, and its change is as sharp as it is
     if first == last or bend > _SHARP * height + 4 * noise:
         return True
-    if relief > 0.7 * height and bend < 3 * model_bend * height / relief + 5 * noise:
+    if on_a_band and relief > 0.5 * height and bend < 3 * model_bend * height / relief + 5 * noise:
         return False
     return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
 

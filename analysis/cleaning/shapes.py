@@ -13,7 +13,7 @@ from .kernels import kernel, median
 MAX_RAY_POINTS = 9
 NARROWEST_LINE = 1.35  # FWHM in points; real lines go down to 1.5
 
-_SIGNIFICANT = 5.0  # sigmas
+_SIGNIFICANT = 6.0  # sigmas
 _ABOVE_NOISE = 3.0
 _FLANK = 3  # points on each side that carry the baseline
 
@@ -29,8 +29,7 @@ def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
         return bounds
     excess = np.empty(MAX_RAY_POINTS + 2)
     for top in range(y.size):
-        left, right = y[abs(top - 1)], y[top + 1 if top + 1 < y.size else top - 1]
-        if bounds[top] < np.inf or not 2 * y[top] - left - right > 6 * sigma[top]:
+        if bounds[top] < np.inf or not _is_corner(y, top, sigma[top]):
             continue
         noise = min(sigma[max(top - 3, 0)], sigma[top], sigma[min(top + 3, y.size - 1)])
         if _is_lone(y, top, sigma[top]):
@@ -38,6 +37,17 @@ def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
         else:
             _bound_feature(y, top, noise, excess, bounds)
     return bounds
+
+
+@kernel
+def _is_corner(y: FloatArray, top: int, noise: float) -> bool:
+    """A quick screen. On a smooth top, the bend over twice the distance is three or four times as large."""
+    last = y.size - 1
+    bend = 2 * y[top] - y[abs(top - 1)] - y[last - abs(last - top - 1)]
+    if not bend > 5 * noise:
+        return False
+    wider = 2 * y[top] - y[abs(top - 2)] - y[last - abs(last - top - 2)]
+    return bool(wider < 2.3 * bend + 6 * noise and max(bend, wider) > 8 * noise)
 
 
 @kernel
@@ -67,7 +77,7 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
     """Find the shortest stretch around `top` outside which the spectrum is smooth, and set its bound."""
     for width in range(1, MAX_RAY_POINTS + 1):
         for first in range(max(0, top - width + 1), min(top, y.size - width) + 1):
-            error = max(noise, _subtract_baseline(y, first, width, excess))
+            error = _subtract_baseline(y, first, width, noise, excess)
             limit = _ABOVE_NOISE * error
             shoulder = max(abs(excess[0]), abs(excess[width + 1]))
             if shoulder > limit or min(excess[1], excess[width]) < limit:
@@ -81,10 +91,10 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
 
 
 @kernel
-def _subtract_baseline(y: FloatArray, first: int, width: int, excess: FloatArray) -> float:
-    """Fill `excess` for the stretch and one point beyond each end; return how unsure the baseline is.
+def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, excess: FloatArray) -> float:
+    """Fill `excess` for the stretch and one point beyond each end; return the error of its points.
 
-    The baseline is the parabola through the flanks. Even and odd parts about the centre are fitted apart.
+    The baseline is the line, or if need be the parabola, through the flanks.
     """
     half = (width + 1) / 2
     even_sum = square_sum = cross_sum = fourth_sum = odd_sum = 0.0
@@ -97,7 +107,12 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, excess: FloatArray
         square_sum += u * u
         fourth_sum += u * u * u * u
     slope = odd_sum / square_sum
-    bend = (_FLANK * cross_sum - square_sum * even_sum) / (_FLANK * fourth_sum - square_sum * square_sum)
+    determinant = _FLANK * fourth_sum - square_sum * square_sum
+    bend = (_FLANK * cross_sum - square_sum * even_sum) / determinant
+    if bend * bend * determinant > 2.5**2 * noise * noise * _FLANK / 2:
+        noise *= np.sqrt(1 + fourth_sum / determinant / 2)
+    else:
+        bend = 0.0
     level = (even_sum - bend * square_sum) / _FLANK
     misfit = 0.0
     for step in range(1, _FLANK + 1):
@@ -111,7 +126,7 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, excess: FloatArray
         u = i - half
         value = left if i == 0 else right if i == width + 1 else y[first + i - 1]
         excess[i] = value - level - slope * u - bend * u * u
-    return float(np.sqrt(misfit / 3))
+    return float(max(noise, np.sqrt(misfit / 4)))
 
 
 @kernel
@@ -151,9 +166,10 @@ def hot_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
             count = min(bends.size, y.size - 1 - start)
             for i in range(count):
                 bends[i] = abs(2 * y[start + i] - y[start + i - 1] - y[start + i + 1])
-            left, right = _flanks(y, first, after - first, 0)
+            left, right = y[first - 1 if first else after], y[after if after < y.size else first - 1]
             height = max(y[first], y[after - 1]) - (left + right) / 2
+            pattern = median(bends[:count]) / 1.65  # as a sigma
             for i in range(first, after):
-                hot[i] = height > 3 * median(bends[:count])  # that median is 1.65 sigmas of a pattern
+                hot[i] = height > 5 * pattern
         after += 1
     return hot

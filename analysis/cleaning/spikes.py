@@ -10,7 +10,7 @@ from .pixels import interpolated
 from .shapes import NARROWEST_LINE, width_bounds
 
 _WIDEST_DOUBT = 2.7  # FWHM in points up to which a tailless feature may be a ray
-_DOUBTFUL_POINTS = 3
+_LOPSIDED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow
 _LINE_SIGMAS = 12.0
 
 
@@ -39,16 +39,17 @@ def _find_rays(spectrum: Spectrum) -> BoolArray:
     y, sigma = y / y_unit, sigma / y_unit
     bounds = width_bounds(y, sigma)
     bounds[~usable | _near_saturation(spectrum)] = np.inf
-    certain = bounds < NARROWEST_LINE
-    if certain.any():
-        return certain
     features, _ = ndimage.label(bounds < _WIDEST_DOUBT)
-    doubtful = (features > 0) & (np.bincount(features)[features] <= _DOUBTFUL_POINTS)
+    points = np.bincount(features)[features]
+    certain = bounds < np.where(points <= 2, NARROWEST_LINE, _LOPSIDED_LINE)
+    if certain.any():
+        return np.asarray(certain)
+    doubtful: BoolArray = bounds < np.where(points <= 3, _WIDEST_DOUBT, 1.5)
     if not doubtful.any():
         return doubtful
     widths = _line_widths(y, sigma, doubtful)
     if widths.size == 0 or np.unique(features[doubtful]).size > 4 + 2 * widths.size:
-        return certain  # narrow lines are all that this spectrum has
+        return np.zeros(y.size, dtype=bool)  # narrow lines are all that this spectrum has
     return doubtful & (bounds < 0.7 * widths.min())
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ..arrays import FlagArray, FloatArray, IndexArray
 from ..noise import NoiseModel
 from ..spectrum import PointFlag, Spectrum
-from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, smoothed
-from .kernels import bridge
+from .averaging import Block, check_one_axis, noise_between, on_one_axis
+from .kernels import bridge, kernel
 from .repeats import REFERENCE_RUNS
 from .shapes import hot_points
 from .spikes import despike
@@ -16,6 +16,7 @@ from .spikes import despike
 _KEPT_RUNS = 9
 _REFIT_RUNS = 256
 _ROUGHNESS_CHANGE = 1.2
+_SATURATED, _BAD_PIXEL = int(PointFlag.SATURATED), int(PointFlag.BAD_PIXEL)
 _CONFIRMED = 3  # sightings after which a pixel stays hot while a band hides it
 _MOST_TRUST = 20  # blocks for which a pixel must look sound to be forgiven
 
@@ -59,31 +60,36 @@ class _Memory:
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         block = Block.of(runs, self._order)
         series = np.concatenate((self._recent, block.values))
-        if not block.missing.all():
+        if not (block.has_gaps and block.missing.all()):
             self._recent = series[-_KEPT_RUNS:].copy()
         noise = None if block.variances is not None else self._noise.model(series, len(runs))
         mean = block.mean(series[-len(runs) - REFERENCE_RUNS :], noise)
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
-        self._repair_hot_pixels(mean)
+        repair_hot_pixels(mean.y, np.sqrt(mean.variance), mean.flags, self._sightings)
         spectrum = block.spectrum(mean)
         return despike(spectrum) if alone else spectrum
 
-    def _repair_hot_pixels(self, mean: Mean) -> None:
-        sigma = np.sqrt(mean.variance)
-        seen = hot_points(mean.y, sigma) & (mean.flags & np.uint8(PointFlag.SATURATED) == 0)
-        self._sightings += seen
-        suspects = np.flatnonzero(self._sightings)
-        if suspects.size == 0:
-            return
-        hot = seen | (self._sightings >= _CONFIRMED)
-        repaired = mean.y.copy()
-        bridge(repaired, self._sightings > 0)
-        sound = np.abs(mean.y[suspects] - repaired[suspects]) < 2 * sigma[suspects]
-        self._sightings[suspects] = np.minimum(self._sightings[suspects] - sound, _MOST_TRUST)
-        mean.y[hot] = repaired[hot]
-        mean.flags[hot] |= np.uint8(PointFlag.BAD_PIXEL)
+
+@kernel
+def repair_hot_pixels(y: FloatArray, sigma: FloatArray, flags: FlagArray, sightings: IndexArray) -> None:
+    """Repair and flag the pixels that look hot now or often did, and keep count in `sightings`; in place."""
+    seen = hot_points(y, sigma)
+    suspect = seen.copy()
+    for i in range(y.size):
+        seen[i] &= not flags[i] & _SATURATED
+        sightings[i] += seen[i]
+        suspect[i] = sightings[i] > 0
+    repaired = y.copy()
+    bridge(repaired, suspect)
+    for i in range(y.size):
+        if suspect[i]:
+            looks_sound = not seen[i] and (y[i] - repaired[i] < 2 * sigma[i] or sightings[i] < _CONFIRMED)
+            if seen[i] or sightings[i] >= _CONFIRMED:
+                y[i] = repaired[i]
+                flags[i] |= _BAD_PIXEL
+            sightings[i] = min(sightings[i] - looks_sound, _MOST_TRUST)
 
 
 class _NoiseTracker:
@@ -98,26 +104,32 @@ class _NoiseTracker:
         if len(series) < 2:
             return None
         self._age_runs += new_runs
-        level = smoothed(np.minimum(series[-1], series[-2]))
-        if self._model is not None and self._has_changed(self._model, series[-1], level):
-            series = series[-max(new_runs, 2) :]  # the earlier runs had another noise
-        elif self._model and self._age_runs < (
-            _REFIT_RUNS if self._fitted_runs >= _KEPT_RUNS else self._fitted_runs
-        ):
-            return self._model
+        if self._model is not None:
+            if self._has_changed(self._model, series):
+                series = series[-max(new_runs, 2) :]  # the earlier runs had another noise
+            elif self._age_runs < (_REFIT_RUNS if self._fitted_runs >= _KEPT_RUNS else self._fitted_runs):
+                return self._model
         self._model, self._fitted_runs, self._age_runs = noise_between(series), len(series), 0
         if self._model is not None:
-            self._roughness, self._span = _roughness(self._model, series[-1], level), float(np.ptp(level))
+            self._roughness, self._span = _fingerprint(self._model, series)
         return self._model
 
-    def _has_changed(self, model: NoiseModel, y: FloatArray, level: FloatArray) -> bool:
-        roughness = _roughness(model, y, level)
-        change = max(_ROUGHNESS_CHANGE, 1 + 6 / np.sqrt(y.size))
-        suits = self._roughness / change <= roughness <= self._roughness * change
-        return not suits or level.max() - level.min() > 2 * self._span
+    def _has_changed(self, model: NoiseModel, series: FloatArray) -> bool:
+        roughness, span = _fingerprint(model, series)
+        change = max(_ROUGHNESS_CHANGE, 1 + 6 / series.shape[1] ** 0.5)
+        return not self._roughness / change <= roughness <= self._roughness * change or span > 2 * self._span
 
 
-def _roughness(model: NoiseModel, y: FloatArray, level: FloatArray) -> float:
-    """A quick, robust measure of a run's noise, in units of the model's."""
-    bends = np.abs(2 * y[1:-1] - y[:-2] - y[2:]) / np.sqrt(model.variance(level)[1:-1])
-    return float(np.minimum(bends, 6).sum()) / y.size
+def _fingerprint(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
+    level = np.minimum(series[-1], series[-2])
+    return roughness_and_span(series[-1], level, model.variance(level))
+
+
+@kernel
+def roughness_and_span(y: FloatArray, level: FloatArray, variance: FloatArray) -> tuple[float, float]:
+    """A quick, robust measure of a run's noise in units of the model's, and the range of its level."""
+    total, low, high = 0.0, level[0], level[0]
+    for i in range(1, y.size - 1):
+        total += min(abs(2 * y[i] - y[i - 1] - y[i + 1]) / np.sqrt(variance[i]), 6.0)
+        low, high = min(low, level[i]), max(high, level[i])
+    return total / y.size, high - low
