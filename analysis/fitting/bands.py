@@ -1,5 +1,6 @@
 """Curves that are not resolved, measured as the one band that they form."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,30 +15,28 @@ _DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its
 _GRID_POINTS = 2001
 
 
-def unresolved_groups(curves: Sequence[Curve], misshapen: Sequence[bool]) -> list[range]:
-    """The runs of two or more neighbours, among curves in order of position, that are not told apart.
+def unresolved_groups(curves: Sequence[Curve], misshapen: Sequence[bool]) -> list[list[int]]:
+    """The sets of two or more curves, by index, that are not told apart.
 
     Where the model misses the data, a shoulder may be no more than the instrument's line shape. So a
     `misshapen` curve is told from its neighbour only by a dip between them.
     """
-    groups, start = [], 0
-    for stop in range(1, len(curves) + 1):
-        if stop == len(curves) or not any(
-            _blend(curves[k], curves[stop], misshapen[k] or misshapen[stop]) for k in range(start, stop)
-        ):
-            if stop - start > 1:
-                groups.append(range(start, stop))
-            start = stop
-    return groups
+    groups = [[k] for k in range(len(curves))]
+    for i, j in itertools.combinations(range(len(curves)), 2):
+        if groups[i] is not groups[j] and _blend(curves[i], curves[j], misshapen[i] or misshapen[j]):
+            joined = sorted(groups[i] + groups[j])
+            for k in joined:
+                groups[k] = joined
+    return [group for k, group in enumerate(groups) if len(group) > 1 and group[0] == k]
 
 
 def _blend(a: Curve, b: Curve, misshapen: bool) -> bool:
     separation, mean_fwhm = abs(a.position - b.position), (a.fwhm + b.fwhm) / 2
+    if separation >= (_SHOULDER_SEPARATION if misshapen else _RESOLVED_SEPARATION) * mean_fwhm:
+        return False
     if max(a.fwhm, b.fwhm) > _DISTINCT_WIDTH_RATIO * min(a.fwhm, b.fwhm):
         return False
-    if separation < _RESOLVED_SEPARATION * mean_fwhm:
-        return True
-    return bool(misshapen) and separation < _SHOULDER_SEPARATION * mean_fwhm and not _dips(a, b)
+    return separation < _RESOLVED_SEPARATION * mean_fwhm or not _dips(a, b)
 
 
 def _dips(a: Curve, b: Curve) -> bool:

@@ -47,7 +47,7 @@ class Curve(msgspec.Struct, frozen=True):
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
         """The curve at `x`."""
-        return np.multiply(self.height, self.derivatives(x)[HEIGHT], dtype=np.float64)
+        return self.height * self.derivatives(x)[HEIGHT, :]
 
 
 class Model(msgspec.Struct, frozen=True):

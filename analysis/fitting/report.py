@@ -20,10 +20,10 @@ def report(
     spectrum: Spectrum,
     points: Points,
     solution: Solution,
-    groups: Sequence[range] = (),
+    groups: Sequence[list[int]] = (),
     flags: tuple[str, ...] = (),
 ) -> FitResult:
-    """The result of a fit. Each of `groups` is a run of curves to be reported as one band.
+    """The result of a fit. Each of `groups` lists curves to be reported as one band.
 
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
     """
@@ -61,11 +61,12 @@ def _bound_flags(solution: Solution) -> list[tuple[str, ...]]:
 
 
 def _combine(
-    solution: Solution, group: range, measures: FloatArray, area_slopes: FloatArray
+    solution: Solution, group: list[int], measures: FloatArray, area_slopes: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The four measures of a band of several curves, and their errors."""
-    own = slice(solution.problem.offsets[group.start], solution.problem.offsets[group.stop])
-    band, slopes = measure_band(solution.model.peaks[group.start : group.stop])
+    offsets = solution.problem.offsets
+    own = np.concatenate([np.arange(offsets[k], offsets[k + 1]) for k in group])
+    band, slopes = measure_band([solution.model.peaks[k] for k in group])
     spread = np.einsum("ij,jk->ik", np.vstack([slopes, area_slopes[own]]), solution.root[own])
     return np.append(band, measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
 

@@ -100,7 +100,8 @@ class Search:
         tried = [curve for curve in candidates if host_of(curve, curves) is None] or candidates[:1]
         options = [(*curves, *tried)]
         host = host_of(tried[0], curves)
-        if host is not None and host.profile == PLAIN_PROFILE:
+        # A broad flat top would only vie with the spline.
+        if host is not None and host.profile == PLAIN_PROFILE and host.fwhm < spline.knot_spacing:
             others = [curve for curve in curves if curve is not host]
             options += [(*others, _enriched(host)), (*others, *_halves(host))]
         winner = min((self._pruned(self._solve(option, spline)) for option in options), key=self._cost)
@@ -141,13 +142,14 @@ class Search:
             solution = self._solve(kept, spline_of(solution.model))
 
     def _simplest(self, solution: Solution, k: int) -> Curve:
-        """Curve k, with the plain profile if its skew and flatness are lost in the noise."""
+        """Curve k, with the plain profile if it is broad or its skew and flatness are lost in the noise."""
         curve = solution.model.peaks[k]
         if curve.profile == PLAIN_PROFILE:
             return curve
         stop = solution.problem.offsets[k + 1]
         variances = np.square(solution.root[stop - 2 : stop]).sum(axis=1) * self.noise**2
-        if (np.square(curve.shape[1:]) / variances).sum() > RICH_COST / 4:
+        needed = (np.square(curve.shape[1:]) / variances).sum() > RICH_COST / 4
+        if needed and curve.fwhm < self._spline.knot_spacing:
             return curve
         return Curve(PLAIN_PROFILE, curve.position, curve.height, curve.fwhm, curve.shape[:1])
 

@@ -32,4 +32,9 @@ def test_a_band_is_measured_on_the_sum_of_its_curves():
 )
 def test_which_neighbours_form_one_band(position, height, fwhm, misshapen, merged):
     curves = [Curve("gaussian", 0, 1, 10), Curve("gaussian", position, height, fwhm)]
-    assert unresolved_groups(curves, [misshapen] * 2) == ([range(2)] if merged else [])
+    assert unresolved_groups(curves, [misshapen] * 2) == ([[0, 1]] if merged else [])
+
+
+def test_a_broad_curve_between_two_does_not_part_them():
+    curves = [Curve("gaussian", 0, 1, 10), Curve("gaussian", 1, 1, 100), Curve("gaussian", 3, 1, 10)]
+    assert unresolved_groups(curves, [False] * 3) == [[0, 2]]
