@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit, average
 from ramand.analysis.fitting.auto import Refitter
 from support.data import real_file
-from support.fit_scenes import Band, fluorescent_scene, match
+from support.scenes import Band, fluorescent_scene, match
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
 from ramand.analysis import InputError, PeakGuess, PointFlag, Spectrum, fit
-from support.fit_scenes import Band
+from support.scenes import Band
 
 X = np.linspace(400, 700, 600)
 TRUTH = [480, 900, 9, 520, 5000, 6, 531, 1500, 12]

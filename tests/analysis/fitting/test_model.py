@@ -11,7 +11,7 @@ from ramand.analysis.fitting.auto import auto_fit
 from ramand.analysis.fitting.backgrounds import Polynomial, Spline
 from ramand.analysis.fitting.model import Curve, Model
 from ramand.analysis.fitting.result import FitResult
-from support.fit_scenes import fluorescent_scene
+from support.scenes import fluorescent_scene
 
 
 def test_a_result_read_back_from_json_redraws_its_fit():

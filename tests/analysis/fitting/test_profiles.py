@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from ramand.analysis.fitting.kernels.covariance import AREA, measure_curves
 from ramand.analysis.fitting.model import Curve
 from ramand.analysis.fitting.profiles import PROFILES, kind_of
-from support.fit_scenes import Band
+from support.scenes import Band
 
 X = np.concatenate([np.linspace(-40, 60, 401), [-3000, 5000]])
 every_profile = pytest.mark.parametrize("profile", PROFILES, ids=lambda profile: profile.name)
