@@ -78,16 +78,16 @@ def test_a_spectrum_that_cannot_be_fitted_is_flagged_and_the_run_goes_on(lab):
     np.savetxt(lab.folder / "flat.tsv", np.column_stack([np.linspace(400.5, 900, 50), np.zeros(50)]))
     np.savetxt(lab.folder / "elsewhere.tsv", np.column_stack([np.linspace(2000.5, 2900, 50), np.ones(50)]))
     write_runs(lab.folder / "good.tsv", 1)
-    files = ["flat.tsv", "elsewhere.tsv", "good.tsv"]
+    files = ["elsewhere.tsv", "flat.tsv", "good.tsv"]
     lab.configure(instrument={"driver": "replay", "files": files}, fit={"range": [400, 1200]})
     with lab.subscriber(b"peaks") as receive:
         process = lab.launch()
-        flat, elsewhere, good = (strict_json(receive()[1]) for _ in files)
+        elsewhere, flat, good = (strict_json(receive()[1]) for _ in files)
     assert process.wait(PATIENCE_S) == 0
     assert (flat["peaks"], elsewhere["peaks"], len(good["peaks"])) == ([], [], 2)
     assert flat["flags"]
     assert "fit-failed" in elsewhere["flags"]
-    assert "fit.range" in lab.column("SELECT text FROM events WHERE kind = 'fit-failed'")[-1]
+    assert "fit.range" in lab.column("SELECT text FROM events WHERE kind = 'fit-failed'")[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to a process")
