@@ -84,7 +84,7 @@ def rounding_variance(y: FloatArray) -> float:
 def padding(y: FloatArray) -> BoolArray:
     """The long stretches of one value, which were clipped or filled in rather than measured."""
     stretch = np.cumsum(np.concatenate(([True], y[1:] != y[:-1])))
-    return np.bincount(stretch)[stretch] >= _PADDING_POINTS
+    return np.asarray(np.bincount(stretch)[stretch] >= _PADDING_POINTS)
 
 
 def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:

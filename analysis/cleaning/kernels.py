@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numba
-import numpy as np
 
 from ..arrays import BoolArray, FloatArray
 

@@ -7,7 +7,7 @@ as a set: sharp peaks of one width, which match listed lines at one common offse
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal, stats
+from scipy import ndimage, signal
 
 from ..arrays import BoolArray, FloatArray
 from ..errors import InputError
@@ -18,7 +18,8 @@ from ..units import wavenumber_cm1
 _SIGNIFICANT = 5.0  # sigmas
 _MAX_OFFSET_CM1 = 3.0
 _WIDTH_RATIO = 1.15  # between lines of one instrument, beyond their noise
-_FALSE_ALARM = 1e-3
+_ODDS = 300.0  # by which a set must beat chance
+_MATCHED_SHARE = 0.85  # of the sharp peaks, if they are plasma lines
 _FEWEST_LINES = 3
 _MAX_PEAKS = 300
 _BAND_RATIO = 3.0  # a match this much taller than every other one is taken for a band
@@ -99,21 +100,21 @@ def _plasma_set(peaks: _Peaks, listed_cm1: FloatArray) -> BoolArray:
     offsets_cm1 = np.arange(-steps, steps + 1) * step_cm1
     matches = _distance(peaks.position_cm1 - offsets_cm1[:, None], listed_cm1) < peaks.tolerance_cm1
     around = peaks.position_cm1 + np.linspace(-60, 60, 161)[:, None]
-    chance = np.maximum((_distance(around, listed_cm1) < peaks.tolerance_cm1).mean(axis=0), 0.02)
+    chance = np.clip((_distance(around, listed_cm1) < peaks.tolerance_cm1).mean(axis=0), 0.02, _MATCHED_SHARE)
+    evidence = np.log(np.where(matches, _MATCHED_SHARE / chance, (1 - _MATCHED_SHARE) / (1 - chance)))
+    evidence[:, np.argmax(peaks.height)] = 0  # the main band has no vote, wherever it lies
     # A well calibrated axis is the likeliest, so a small offset needs less evidence than a large one.
     trials = 1 + np.abs(offsets_cm1) / step_cm1
     # No band is narrower than the instrument, so only the narrowest widths are tried.
     limits = peaks.width + peaks.width_err
-    least = _FALSE_ALARM
+    most = np.log(_ODDS)
     for width in np.sort(limits)[min(1, limits.size - 1)] * np.array([0.8, 0.9, 1.0, 1.15]):
         sharp = peaks.width - peaks.width_err < _WIDTH_RATIO * width
-        counts = (matches & sharp).sum(axis=1)
-        log_odds = (matches & sharp) @ np.log(chance)
-        mean_chance = np.exp(log_odds / np.maximum(counts, 1))
-        by_chance = trials * stats.binom.sf(counts - 1, np.count_nonzero(sharp), mean_chance)
-        offset = np.argmin(np.where(counts >= _FEWEST_LINES, by_chance, np.inf))
-        if counts[offset] >= _FEWEST_LINES and by_chance[offset] < least:
-            least, best = by_chance[offset], matches[offset] & sharp
+        log_odds = evidence[:, sharp].sum(axis=1) - np.log(trials)
+        offset = np.argmax(log_odds)
+        found = matches[offset] & sharp
+        if np.count_nonzero(found) >= _FEWEST_LINES and log_odds[offset] > most:
+            most, best = log_odds[offset], found
     return _all_of_the_set(peaks, listed_cm1, best) if best.any() else best
 
 
@@ -129,7 +130,7 @@ def _all_of_the_set(peaks: _Peaks, listed_cm1: FloatArray, found: BoolArray) -> 
 
 
 def _without_band(peaks: _Peaks, lines: BoolArray) -> BoolArray:
-    """Spare a match that towers over the rest: a coarse instrument shows silicon as sharp as a plasma line."""
+    """Spare a match that towers over the rest: coarse optics make silicon as sharp as a plasma line."""
     heights = np.sort(peaks.height[lines])
     return lines & (peaks.height <= _BAND_RATIO * heights[-2]) if heights.size > 1 else lines
 

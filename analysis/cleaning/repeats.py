@@ -140,7 +140,9 @@ def _remove_event(
     if not _is_significant(event, first, last, noise):
         return False
     between_runs = 0 < run < runs.shape[0] - 1
-    if not _is_ray(event, model[start:stop], top, first, last, noise, between_runs):
+    if not _is_ray(event, model[start:stop], top, first, last, noise, base, between_runs):
+        return False
+    if runs.shape[0] > 2 and _is_restless(runs, run, start + first, start + last, event[top], noise):
         return False
     for other in (run - 1, run + 1):
         if 0 <= other < runs.shape[0] and _recurs(
@@ -182,7 +184,14 @@ def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> b
 
 @kernel
 def _is_ray(
-    event: FloatArray, model: FloatArray, top: int, first: int, last: int, noise: float, between_runs: bool
+    event: FloatArray,
+    model: FloatArray,
+    top: int,
+    first: int,
+    last: int,
+    noise: float,
+    base: float,
+    between_runs: bool,
 ) -> bool:
     """Whether the event is neither a change in a band that is there nor, in the latest run, a new band."""
     height, bend, model_bend, dip, width = event[top], 0.0, 0.0, 0.0, 0
@@ -206,6 +215,8 @@ def _is_ray(
         return False  # a narrow line flickers, and its change is as sharp as it is
     if first == last or bend > _SHARP * height + 4 * noise:
         return True
+    if abs(base) > max(3 * noise, 0.15 * height):
+        return False  # the top of a broad change
     if on_a_band and relief > 0.5 * height and bend < 3 * model_bend * height / relief + 5 * noise:
         return False
     return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
@@ -238,6 +249,20 @@ def _is_band(event: FloatArray, first: int, last: int, height: float, noise: flo
         least = min(least, sum_ee - sum_e * sum_e / weights - explained)
     dof = max(stop - start - 4, 1)
     return bool(least < dof + 2 * np.sqrt(2 * dof))
+
+
+@kernel
+def _is_restless(runs: FloatArray, run: int, first: int, last: int, height: float, noise: float) -> bool:
+    """Whether a band moves here between the two nearest other runs, which leaves a rise beside a dip."""
+    earlier = 1 if run == 0 else min(run - 1, runs.shape[0] - 3)
+    later = earlier + 1 + (earlier + 1 == run)
+    start, stop = max(first - 4, 0), min(last + 5, runs.shape[1])
+    base = (runs[later, start] - runs[earlier, start] + runs[later, stop - 1] - runs[earlier, stop - 1]) / 2
+    rise = dip = 0.0
+    for i in range(start, stop):
+        change = runs[later, i] - runs[earlier, i] - base
+        rise, dip = max(rise, change), max(dip, -change)
+    return bool(min(rise, dip) > max(0.4 * height, 5 * noise, 0.5 * max(rise, dip)))
 
 
 @kernel

@@ -22,20 +22,21 @@ _FLANK = 3  # points on each side that carry the baseline
 def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
     """For each point of a compact feature, the widest line profile (FWHM in points) that could have made it.
 
-    It is infinite elsewhere.
+    It is 0 for a lone point on a smooth curve, and infinite elsewhere.
     """
     bounds = np.full(y.size, np.inf)
     if y.size < 4 * _FLANK:
         return bounds
-    excess = np.empty(MAX_RAY_POINTS + 2)
+    excess, rest = np.empty(MAX_RAY_POINTS + 2), y.copy()
+    for top in range(y.size):  # lone points go first, or they would lend their edge to the band under them
+        if _is_corner(y, top, sigma[top]) and _is_lone(y, top, sigma[top]):
+            bounds[top] = 0.0
+            rest[top] -= _fourth_difference(y, top) / 6
     for top in range(y.size):
-        if bounds[top] < np.inf or not _is_corner(y, top, sigma[top]):
+        if not _is_corner(rest, top, sigma[top]):
             continue
         noise = min(sigma[max(top - 3, 0)], sigma[top], sigma[min(top + 3, y.size - 1)])
-        if _is_lone(y, top, sigma[top]):
-            bounds[top] = 0.0
-        else:
-            _bound_feature(y, top, noise, excess, bounds)
+        _bound_feature(rest, top, noise, excess, bounds)
     return bounds
 
 
@@ -79,15 +80,17 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
         for first in range(max(0, top - width + 1), min(top, y.size - width) + 1):
             error = _subtract_baseline(y, first, width, noise, excess)
             limit = _ABOVE_NOISE * error
-            shoulder = max(abs(excess[0]), abs(excess[width + 1]))
-            if shoulder > limit or min(excess[1], excess[width]) < limit:
+            edge = min(excess[1], excess[width])
+            shoulder, dip = max(excess[0], excess[width + 1]), -min(excess[0], excess[width + 1])
+            if edge < limit or shoulder > limit or dip > max(limit, 0.15 * edge):
                 continue
             bound = _width_bound(excess, width, error)
             if bound < np.inf and excess[top - first + 1] > _SIGNIFICANT * error:
                 for i in range(width):
                     if excess[i + 1] > limit:
                         bounds[first + i] = min(bound, bounds[first + i])
-                return
+                if error < 1.5 * noise:  # else a longer stretch may have calmer flanks
+                    return
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray, IndexArray
 from ..spectrum import PointFlag, Spectrum
 from .kernels import bridge
 from .pixels import interpolated
@@ -11,6 +11,7 @@ from .shapes import NARROWEST_LINE, width_bounds
 
 _WIDEST_DOUBT = 2.7  # FWHM in points up to which a tailless feature may be a ray
 _LOPSIDED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow
+_CERTAIN_SIGMAS = 8.0
 _LINE_SIGMAS = 12.0
 
 
@@ -41,16 +42,26 @@ def _find_rays(spectrum: Spectrum) -> BoolArray:
     bounds[~usable | _near_saturation(spectrum)] = np.inf
     features, _ = ndimage.label(bounds < _WIDEST_DOUBT)
     points = np.bincount(features)[features]
-    certain = bounds < np.where(points <= 2, NARROWEST_LINE, _LOPSIDED_LINE)
+    heights = _heights(y, sigma, features)
+    certain = (bounds < np.where(points <= 2, NARROWEST_LINE, _LOPSIDED_LINE)) & (heights > _CERTAIN_SIGMAS)
     if certain.any():
         return np.asarray(certain)
-    doubtful: BoolArray = bounds < np.where(points <= 3, _WIDEST_DOUBT, 1.5)
+    doubtful: BoolArray = (bounds < np.where(points <= 3, _WIDEST_DOUBT, 1.5)) & (heights > _LINE_SIGMAS)
     if not doubtful.any():
         return doubtful
     widths = _line_widths(y, sigma, doubtful)
     if widths.size == 0 or np.unique(features[doubtful]).size > 4 + 2 * widths.size:
         return np.zeros(y.size, dtype=bool)  # narrow lines are all that this spectrum has
-    return doubtful & (bounds < 0.7 * widths.min())
+    return doubtful & (bounds < 0.7 * float(widths.min()))
+
+
+def _heights(y: FloatArray, sigma: FloatArray, features: IndexArray) -> FloatArray:
+    """For each point, the height in sigmas of the numbered feature that it belongs to."""
+    without = y.copy()
+    bridge(without, features > 0)
+    heights = np.zeros(features.max() + 1)
+    np.maximum.at(heights, features, (y - without) / sigma)
+    return heights[features]
 
 
 def _near_saturation(spectrum: Spectrum) -> BoolArray:

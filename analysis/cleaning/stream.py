@@ -97,19 +97,21 @@ class _NoiseTracker:
 
     def __init__(self) -> None:
         self._model: NoiseModel | None = None
-        self._fitted_runs = self._age_runs = 0
+        self._fitted_runs = self._age_runs = self._steady_runs = 0
         self._roughness = self._span = 0.0
 
     def model(self, series: FloatArray, new_runs: int) -> NoiseModel | None:
+        self._steady_runs += new_runs
         if len(series) < 2:
             return None
         self._age_runs += new_runs
         if self._model is not None:
             if self._has_changed(self._model, series):
-                series = series[-max(new_runs, 2) :]  # the earlier runs had another noise
+                self._steady_runs = new_runs  # the earlier runs had another noise
             elif self._age_runs < (_REFIT_RUNS if self._fitted_runs >= _KEPT_RUNS else self._fitted_runs):
                 return self._model
-        self._model, self._fitted_runs, self._age_runs = noise_between(series), len(series), 0
+        series = series[-max(self._steady_runs, 2) :]
+        self._model, self._fitted_runs, self._age_runs = noise_between(series), self._steady_runs, 0
         if self._model is not None:
             self._roughness, self._span = _fingerprint(self._model, series)
         return self._model
