@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from .backgrounds import Background
-from .profiles import HEIGHT, kind_of, shape_of
+from .backgrounds import Background, evaluate_background
+from .profiles import HEIGHT, TABULATED, kind_of, shape_of
+from .tabulated import Outline, Table, outline_of, table_of
 
 
 class PeakGuess(msgspec.Struct, frozen=True):
@@ -31,23 +32,46 @@ class Curve(msgspec.Struct, frozen=True):
     height: float
     fwhm: float
     shape: tuple[float, ...] = ()
+    table: Table | None = None  # of a tabulated curve
 
     @property
     def parameters(self) -> tuple[float, ...]:
         return (self.position, self.height, self.fwhm, *self.shape)
 
+    @property
+    def outline(self) -> Outline:
+        """The measures of a tabulated curve's table."""
+        if self.table is None:
+            raise InputError("a tabulated curve needs its table; make it with tabulated_curve(x, y)")
+        return outline_of(self.table)
+
+    @property
+    def scale(self) -> float:
+        """How many times its table a tabulated curve is."""
+        return self.height / self.outline.height
+
     def derivatives(self, x: ArrayLike) -> FloatArray:
         """The derivative by each parameter, a row each, at `x` in any order."""
-        from .kernels.normal import derivatives  # storing or sending a model must not load numba
+        from .kernels.normal import NO_TABLES, derivatives  # storing or sending a model must not load numba
 
-        if len(self.shape) != len(shape_of(self.profile)):
-            raise InputError(f"a {self.profile} curve needs {len(shape_of(self.profile))} shape parameters")
+        names = shape_of(self.profile)
+        if len(self.shape) != len(names):
+            raise InputError(f"a {self.profile} curve needs {len(names)} shape parameters")
         ascending, places = np.unique(np.asarray(x, np.float64), return_inverse=True)
-        return derivatives(kind_of(self.profile), ascending, np.array(self.parameters, np.float64))[:, places]
+        kind, parameters = kind_of(self.profile), np.array(self.parameters, np.float64)
+        table = self.outline.packed if kind == TABULATED else NO_TABLES[0]
+        return derivatives(kind, ascending, parameters, table)[:, places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
         """The curve at `x`."""
         return self.height * self.derivatives(x)[HEIGHT, :]
+
+
+def tabulated_curve(x: ArrayLike, y: ArrayLike) -> Curve:
+    """A measured band or whole spectrum as a curve. A fit changes its height and position only."""
+    table = table_of(x, y)
+    position, height, fwhm, _ = outline_of(table)
+    return Curve("tabulated", position, height, fwhm, (), table)
 
 
 class Model(msgspec.Struct, frozen=True):
@@ -64,7 +88,7 @@ class Model(msgspec.Struct, frozen=True):
         ascending, places = np.unique(np.asarray(x, np.float64), return_inverse=True)
         total = np.zeros(ascending.size)
         for part in self.backgrounds:
-            total += np.array(part.coefficients) @ part.basis(ascending).rows
+            total += evaluate_background(part, ascending)
         return total[places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:

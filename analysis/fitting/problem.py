@@ -11,12 +11,16 @@ import numpy as np
 
 from ..arrays import FloatArray, IndexArray
 from ..errors import InputError
-from .backgrounds import Basis, joint_basis, joint_penalty
-from .kernels.covariance import covariance_root
+from .backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
+from .kernels.covariance import covariance_root, measure_curves
+from .kernels.forms import landmarks
 from .kernels.marquardt import minimise
+from .kernels.normal import NO_TABLES
 from .model import Curve, Model
 from .points import Points
-from .profiles import PROFILES, kind_of
+from .profiles import FWHM, HEIGHT, POSITION, PROFILES, TABULATED, kind_of
+from .ties import Constraints, resolve
+from .ties import Tie as Tie  # noqa: PLC0414
 
 MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
@@ -30,6 +34,17 @@ class Limits(NamedTuple):
 
     lower: tuple[float, float, float]
     upper: tuple[float, float, float]
+
+
+class Curved(NamedTuple):
+    """The backgrounds that are not linear: the kind of each, where its values begin, and its constants."""
+
+    kinds: IndexArray
+    offsets: IndexArray
+    constants: FloatArray
+
+
+_NOT_CURVED = Curved(np.empty(0, np.intp), np.empty(0, np.intp), NO_TABLES)
 
 
 class Problem(NamedTuple):
@@ -47,12 +62,26 @@ class Problem(NamedTuple):
     upper: FloatArray
     basis: Basis
     penalty: FloatArray
+    tables: FloatArray = NO_TABLES  # a row for each curve, if any is tabulated
+    curved: Curved = _NOT_CURVED
+    ties: Sequence[Tie] = ()
+
+    @property
+    def constraints(self) -> Constraints:
+        return resolve(self.ties, self.lower, self.upper)
 
     def model_at(self, values: FloatArray) -> Model:
         """The model with other values."""
         numbers, offsets = values.tolist(), self.offsets.tolist()
         curves = [
-            Curve(curve.profile, numbers[i], numbers[i + 1], numbers[i + 2], tuple(numbers[i + 3 : stop]))
+            Curve(
+                curve.profile,
+                numbers[i],
+                numbers[i + 1],
+                numbers[i + 2],
+                tuple(numbers[i + 3 : stop]),
+                curve.table,
+            )
             for curve, i, stop in zip(self.start.peaks, offsets, offsets[1:], strict=False)
         ]
         backgrounds, start = [], offsets[-1]
@@ -71,7 +100,7 @@ class Solution:
     values: FloatArray
     signal: FloatArray  # the sum of the curves, without background
     residual: FloatArray  # weighted
-    normal: FloatArray  # the lower triangle of the normal matrix
+    normal: FloatArray  # the lower triangle of the normal matrix, with the ties folded in
     objective: float  # chi-square plus the penalty
     converged: bool
 
@@ -82,7 +111,25 @@ class Solution:
     @functools.cached_property
     def root(self) -> FloatArray:
         """R such that R @ R.T is the covariance of `values`, before any scaling by chi-square."""
-        return covariance_root(self.normal, self.problem.lower, self.problem.upper)
+        ties, lower, upper = self.problem.constraints
+        root = covariance_root(self.normal, lower, upper)
+        for index, source, factor, _ in ties.tolist():
+            root[int(index)] = factor * root[int(source)]
+        return root
+
+    def measures(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each curve's position, height, FWHM and area; their errors; and the areas' derivatives."""
+        problem = self.problem
+        return measure_curves(problem.kinds, problem.offsets, self.values, self.root, problem.tables)
+
+    def own_parameters(self, k: int) -> dict[str, tuple[float, float]]:
+        """Curve k's shape and derived parameters by name, each with its error before any scaling."""
+        kind, own = int(self.problem.kinds[k]), slice(*self.problem.offsets[k : k + 2])
+        values, root, profile = self.values[own], self.root[own], PROFILES[kind]
+        found = {shape.name: (values[j], root[j]) for j, shape in enumerate(profile.shape, FWHM + 1)}
+        if profile.derived:
+            found |= zip(profile.derived, _derived(self.model.peaks[k], root), strict=True)
+        return {name: (float(value), math.sqrt(row @ row)) for name, (value, row) in found.items()}
 
     @functools.cached_property
     def restrained(self) -> float:
@@ -99,12 +146,26 @@ class Solution:
 
     @property
     def dof(self) -> int:
-        free = int(np.count_nonzero(self.problem.lower < self.problem.upper))
+        _, lower, upper = self.problem.constraints
+        free = int(np.count_nonzero(lower < upper))
         return max(round(self.residual.size - free + self.restrained), 1)
 
     @property
     def _linear(self) -> slice:
         return slice(self.problem.offsets[-1], None)
+
+
+def _derived(curve: Curve, root: FloatArray) -> list[tuple[float, FloatArray]]:
+    """A curve's derived parameters, each with its row of the covariance's root."""
+    kind = kind_of(curve.profile)
+    if kind == TABULATED:
+        position, height, _, _ = curve.outline
+        return [(curve.position - position, root[POSITION]), (curve.scale, root[HEIGHT] / height)]
+    top, top_slope, _, _, widths, widths_slope = landmarks(kind, sum(curve.shape, 0.0))
+    width, shape_row = curve.fwhm / widths, root[FWHM + 1 :].sum(axis=0)
+    width_row = (root[FWHM] - width * widths_slope * shape_row) / widths
+    centre_row = root[POSITION] - top * width_row - width * top_slope * shape_row
+    return [(curve.position - top * width, centre_row), (width, width_row)]
 
 
 def check_size(parameters: int, points: int) -> None:
@@ -125,11 +186,22 @@ def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | 
         lower += least + _SHAPE_LOWER[kind]
         upper += most + _SHAPE_UPPER[kind]
         offsets.append(len(values))
+        if not len(lower) == len(upper) == len(values):
+            raise InputError(f"a {curve.profile} curve needs {len(_SHAPE_LOWER[kind])} shape parameters")
+        if kind == TABULATED:
+            lower[-1] = upper[-1] = curve.fwhm
+    curved: list[tuple[CurvedBackground, int]] = []
     for background in start.backgrounds:
+        if isinstance(background, CurvedBackground):
+            curved.append((background, len(values)))
+            bounds = background.bounds(points)
+        else:
+            bounds = (-math.inf,) * len(background.coefficients), (math.inf,) * len(background.coefficients)
         values += background.coefficients
+        lower += bounds[0]
+        upper += bounds[1]
     check_size(len(values), points.x.size)
-    unbounded = len(values) - offsets[-1]
-    table = np.array([values, lower + [-math.inf] * unbounded, upper + [math.inf] * unbounded], np.float64)
+    table = np.array([values, lower, upper], np.float64)
     return Problem(
         points,
         start,
@@ -140,17 +212,61 @@ def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | 
         table[2],
         joint_basis(start.backgrounds, points.x) if basis is None else basis,
         joint_penalty(start.backgrounds),
+        _tables(start.peaks) if TABULATED in kinds else NO_TABLES,
+        _curved(curved) if curved else _NOT_CURVED,
+    )
+
+
+def _tables(curves: Sequence[Curve]) -> FloatArray:
+    packed = {k: curve.outline.packed for k, curve in enumerate(curves) if curve.profile == "tabulated"}
+    tables = np.zeros((max(packed) + 1, max(row.size for row in packed.values())))
+    for k, row in packed.items():
+        tables[k, : row.size] = row
+    return tables
+
+
+def _curved(placed: Sequence[tuple[CurvedBackground, int]]) -> Curved:
+    return Curved(
+        np.array([background.kernel_kind for background, _ in placed], np.intp),
+        np.array([offset for _, offset in placed], np.intp),
+        np.array([background.constants for background, _ in placed], np.float64),
     )
 
 
 def marquardt(problem: Problem, tolerance: float = 1e-7, max_steps: int = 300) -> Solution:
     """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum."""
-    points, _, kinds, offsets, values, lower, upper, (rows, spans), penalty = problem
-    x, y, weights, _ = points
-    ending = minimise(
-        x, y, weights, kinds, offsets, values, lower, upper, rows, spans, penalty, tolerance, max_steps
-    )
-    solution = Solution(problem, *ending)
+    return _finite(_minimised(problem, problem.values, tolerance, max_steps)[0])
+
+
+def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
+    """The solution at values that another method found."""
+    return _finite(dataclasses.replace(_minimised(problem, values, 0.0, 0)[0], converged=converged))
+
+
+def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+    """The objective, and the gradient and symmetric matrix of the equations normal @ step = gradient.
+
+    So `gradient` points downhill, and is half the objective's slope. Tied values are taken from their
+    sources, which also get their share of the equations, leaving them zeros.
+    """
+    solution, gradient = _minimised(problem, values, 0.0, 0)
+    return solution.objective, gradient, solution.normal + np.tril(solution.normal, -1).T
+
+
+def _minimised(
+    problem: Problem, values: FloatArray, tolerance: float, steps: int
+) -> tuple[Solution, FloatArray]:
+    constraints = problem.constraints
+    if problem.ties:
+        values = np.clip(values, constraints.lower, constraints.upper)
+    curves = problem.kinds, problem.offsets, problem.tables
+    backgrounds = *problem.curved, *problem.basis, problem.penalty
+    values = np.ascontiguousarray(values, np.float64)
+    ending = minimise(*problem.points[:3], *curves, *backgrounds, *constraints, values, tolerance, steps)
+    return Solution(problem, *ending[:-1]), ending[-1]
+
+
+def _finite(solution: Solution) -> Solution:
     if not math.isfinite(solution.objective):
         raise InputError("chi-square overflows; check the scale of y, sigma and the start values")
     return solution

@@ -1,4 +1,4 @@
-"""The names and parameters of the peak profiles. Their formulas are in `kernels/shapes.py`."""
+"""The names and parameters of the peak profiles. Their formulas are in `kernels/shapes.py` and `forms.py`."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,11 @@ class ShapeParameter(NamedTuple):
 class Profile(NamedTuple):
     name: str
     shape: tuple[ShapeParameter, ...] = ()
+    derived: tuple[str, ...] = ()  # the parameters of its usual formula, which follow from the fitted ones
 
 
 _FRACTION = ShapeParameter("lorentzian_fraction", 0.5, 0.0, 1.0)
+_ASYMMETRY = ShapeParameter("asymmetry", 0.0, -2.0, 2.0)
 
 # The kernels know a profile by its place here, its kind.
 PROFILES = (
@@ -32,7 +34,18 @@ PROFILES = (
         "skewed-pseudo-voigt",
         (_FRACTION, ShapeParameter("skew", 0.0, -0.7, 0.7), ShapeParameter("flatness", 0.0, 0.0, 1.0)),
     ),
+    Profile("asymmetric-lorentzian", (_ASYMMETRY,), ("centre", "half_width")),
+    Profile("asymmetric-gaussian", (_ASYMMETRY,), ("centre", "sigma")),
+    Profile("damped-cauchy", (), ("centre", "half_width")),
+    # From 1 on, one wing would never fall to half the height.
+    Profile("breit-wigner-fano", (ShapeParameter("inverse_q", 0.0, -0.9, 0.9),), ("centre", "half_width")),
+    # The tail is the decay length over sigma. At its least the curve is a Gaussian to 1e-4 of its height.
+    Profile("exponential-gaussian", (ShapeParameter("tail", 1.0, 0.05, 100.0),), ("centre", "sigma")),
+    Profile("tabulated", (), ("shift", "scale")),
 )
+LORENTZIAN, GAUSSIAN, PSEUDO_VOIGT, VOIGT, SKEWED = range(5)
+ASYMMETRIC_LORENTZIAN, ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, FANO, EXPONENTIAL_GAUSSIAN = range(5, 10)
+TABULATED, EXPONENTIAL, RAYLEIGH_WING = range(10, 13)  # the last two are backgrounds
 MAX_PARAMETERS = 3 + max(len(profile.shape) for profile in PROFILES)
 _KINDS = {profile.name: kind for kind, profile in enumerate(PROFILES)}
 

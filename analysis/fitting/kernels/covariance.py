@@ -8,6 +8,7 @@ from ...arrays import FloatArray, IndexArray
 from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS
 from .cholesky import factorise, solve_lower
 from .compiler import helper, kernel
+from .normal import NO_TABLES
 from .shapes import unit_area
 from .vectors import add_scaled, dot
 
@@ -35,17 +36,27 @@ def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) ->
     return root
 
 
-@kernel
 def measure_curves(
-    kinds: IndexArray, offsets: IndexArray, values: FloatArray, root: FloatArray
+    kinds: IndexArray,
+    offsets: IndexArray,
+    values: FloatArray,
+    root: FloatArray,
+    tables: FloatArray = NO_TABLES,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each curve's position, height, FWHM and area; their errors; and the area's derivatives by `values`."""
+    return _measure_curves(kinds, offsets, values, root, tables)
+
+
+@kernel
+def _measure_curves(
+    kinds: IndexArray, offsets: IndexArray, values: FloatArray, root: FloatArray, tables: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     measures, errors = np.empty((kinds.size, 4)), np.empty((kinds.size, 4))
     area_slopes = np.zeros(offsets[-1])
     for k in range(kinds.size):
         start, stop = offsets[k], offsets[k + 1]
         p, slopes = values[start:stop], area_slopes[start:stop]
-        area = unit_area(kinds[k], p, slopes)
+        area = unit_area(kinds[k], p, tables[min(k, len(tables) - 1)], slopes)
         for j in range(p.size):
             slopes[j] *= p[HEIGHT] * p[FWHM]
         slopes[HEIGHT], slopes[FWHM] = area * p[FWHM], area * p[HEIGHT]

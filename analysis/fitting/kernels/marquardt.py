@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from ..profiles import FWHM, POSITION
+from ..profiles import EXPONENTIAL, FWHM, POSITION
 from .cholesky import factorise, solve_lower, solve_upper
 from .compiler import helper, kernel
-from .normal import linearise, sum_curves, weighted_residual
-from .vectors import dot
+from .normal import add_curves, fold_ties, linearise, new_jacobian
+from .vectors import add_scaled, dot
 
 _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
@@ -19,18 +19,18 @@ _PIN_ROUNDS = 4
 
 
 @helper
-def _room(
-    offsets: IndexArray, values: FloatArray, lower: FloatArray, upper: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The least and greatest next values: within bounds, and near enough that no peak leaps off its band."""
-    least, most = lower.copy(), upper.copy()
-    for k in range(offsets.size - 1):
+def _confine(
+    kinds: IndexArray, offsets: IndexArray, values: FloatArray, least: FloatArray, most: FloatArray
+) -> None:
+    """Narrow the limits of the next values, so that no peak leaps off its band."""
+    for k in range(kinds.size):
+        if kinds[k] >= EXPONENTIAL:
+            continue
         position, fwhm = offsets[k] + POSITION, offsets[k] + FWHM
         least[position] = max(least[position], values[position] - values[fwhm])
         most[position] = min(most[position], values[position] + values[fwhm])
         least[fwhm] = max(least[fwhm], values[fwhm] / _WIDTH_FACTOR)
         most[fwhm] = min(most[fwhm], values[fwhm] * _WIDTH_FACTOR)
-    return least, most
 
 
 @helper
@@ -85,11 +85,31 @@ def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray
 
 
 @helper
-def _objective(residual: FloatArray, penalty: FloatArray, coefficients: FloatArray) -> float:
+def _objective(
+    y: FloatArray,
+    weights: FloatArray,
+    rows: FloatArray,
+    spans: IndexArray,
+    penalty: FloatArray,
+    coefficients: FloatArray,
+    residual: FloatArray,
+) -> float:
+    """Turn `residual` from the sum of all curves into the weighted residual; return what is minimised."""
+    for i in range(y.size):
+        residual[i] = (y[i] - residual[i]) * weights[i]
+    for j in range(coefficients.size):
+        start, stop = spans[j, 0], spans[j, 1]
+        add_scaled(residual[start:stop], -coefficients[j], rows[j, start:stop])
     total = dot(residual, residual)
-    for term in penalty:
-        total += dot(term, coefficients) ** 2
+    for k in range(len(penalty)):
+        total += dot(penalty[k], coefficients) ** 2
     return total
+
+
+@helper
+def _follow_ties(ties: FloatArray, values: FloatArray) -> None:
+    for k in range(len(ties)):
+        values[int(ties[k, 0])] = ties[k, 2] * values[int(ties[k, 1])] + ties[k, 3]
 
 
 @kernel
@@ -99,47 +119,65 @@ def minimise(
     weights: FloatArray,
     kinds: IndexArray,
     offsets: IndexArray,
-    values: FloatArray,
-    lower: FloatArray,
-    upper: FloatArray,
+    tables: FloatArray,
+    curved_kinds: IndexArray,
+    curved_offsets: IndexArray,
+    curved_constants: FloatArray,
     basis: FloatArray,
     spans: IndexArray,
     penalty: FloatArray,
+    ties: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    values: FloatArray,
     tolerance: float,
     max_steps: int,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool]:
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
     """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
 
     Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
-    objective; and whether it converged.
+    objective; whether it converged; and the right-hand side of the normal equations.
     """
     size, linear = values.size, offsets[-1]
-    jacobian, normal, factor = np.empty((size, x.size)), np.zeros((size, size)), np.empty((size, size))
+    jacobian, normal, factor = (
+        new_jacobian(size, weights, basis),
+        np.zeros((size, size)),
+        np.empty((size, size)),
+    )
     rounding = 0.0
     for i in range(y.size):
         rounding += _ROUNDING * (y[i] * weights[i]) ** 2
-    trial, signal, residual, gradient = values, y, y, values
+    trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
     objective, predicted, damping, growth = np.inf, np.inf, _FIRST_DAMPING, 2.0
     for step in range(max_steps + 1):
-        trial_signal = sum_curves(x, kinds, offsets, trial)
-        trial_residual = weighted_residual(y, weights, trial_signal, basis, spans, trial[linear:])
-        trial_objective = _objective(trial_residual, penalty, trial[linear:])
+        _follow_ties(ties, trial)
+        trial_signal = np.zeros(x.size)
+        add_curves(x, kinds, offsets, trial, tables, jacobian, trial_signal)
+        trial_residual, coefficients = trial_signal.copy(), trial[linear:]
+        add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian, trial_residual)
+        trial_objective = _objective(
+            y, weights, jacobian[linear:], spans, penalty, coefficients, trial_residual
+        )
         accepted = step == 0 or trial_objective < objective
         if accepted:
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
             damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
-            gradient = linearise(
-                x, weights, residual, kinds, offsets, values, basis, spans, penalty, jacobian, normal
-            )
+            gradient = linearise(jacobian, weights, residual, spans, penalty, coefficients, normal)
+            fold_ties(ties, gradient, normal)
         else:
             damping, growth = max(damping * growth * 2.0, _FIRST_DAMPING), growth * 2.0
-        if not objective < np.inf:
+        if not objective < np.inf or max_steps == 0:
             break
-        least, most = _room(offsets, values, lower, upper)
+        least, most = lower.copy(), upper.copy()
+        _confine(kinds, offsets, values, least, most)
+        _confine(curved_kinds, curved_offsets, values, least, most)
         trial, in_sight = _propose(normal, gradient, damping, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
-        if in_sight <= tolerance * objective / x.size + rounding and (damping <= 1e-3 or not accepted):
-            return values, signal, residual, normal, objective, True
+        converged = in_sight <= tolerance * objective / x.size + rounding and (
+            damping <= 1e-3 or not accepted
+        )
+        if converged:
+            break
         predicted = _predicted_fall(normal, gradient, values, trial)
-    return values, signal, residual, normal, objective, False
+    return values, signal, residual, normal, objective, converged, gradient

@@ -9,12 +9,22 @@ Throughout, `u` is the distance from the top in half widths.
 import math
 
 from ...arrays import FloatArray
+from ..profiles import (
+    EXPONENTIAL,
+    GAUSSIAN,
+    LORENTZIAN,
+    PSEUDO_VOIGT,
+    RAYLEIGH_WING,
+    SKEWED,
+    TABULATED,
+    VOIGT,
+)
 from .compiler import helper, inlined
+from .forms import fill_formed, formed_area
 from .special import FAR, decay, faddeeva_far, faddeeva_near
-from .vectors import count_below
+from .vectors import between, count_below
 
-LORENTZIAN, GAUSSIAN, PSEUDO_VOIGT, VOIGT, SKEWED = range(5)  # the order of `profiles.PROFILES`
-
+_CORE_REACH = 3.5  # in FWHM; a Gaussian is below 2e-15 there
 _LN2 = math.log(2)
 _LORENTZIAN_AREA = math.pi / 2
 _GAUSSIAN_AREA = math.sqrt(math.pi / _LN2) / 2
@@ -38,9 +48,16 @@ def _lorentzian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
 
 
 @helper
+def _around(x: FloatArray, position: float, reach: float) -> tuple[int, int]:
+    return count_below(x, position - reach), count_below(x, position + reach)
+
+
+@helper
 def _gaussian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, scale, gain = p[0], 2.0 / p[2], p[1] / p[2]
     for i in range(x.size):
+        rows[0, i] = rows[1, i] = rows[2, i] = 0.0
+    for i in between(*_around(x, position, _CORE_REACH * p[2])):
         u = (x[i] - position) * scale
         value = decay(_LN2 * u * u)
         _store(rows, i, value, -2.0 * _LN2 * u * value, u, gain)
@@ -49,9 +66,14 @@ def _gaussian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
 @helper
 def _pseudo_voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
+    cores = rows[3]
+    for i in range(x.size):
+        cores[i] = 0.0
+    for i in between(*_around(x, position, _CORE_REACH * p[2])):
+        cores[i] = decay(_LN2 * ((x[i] - position) * scale) ** 2)
     for i in range(x.size):
         u = (x[i] - position) * scale
-        wings, core = 1.0 / (1.0 + u * u), decay(_LN2 * u * u)
+        wings, core = 1.0 / (1.0 + u * u), rows[3, i]
         slope = -2.0 * u * (fraction * wings * wings + (1.0 - fraction) * _LN2 * core)
         _store(rows, i, core + fraction * (wings - core), slope, u, gain)
         rows[3, i] = height * (wings - core)
@@ -95,7 +117,7 @@ def _voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     for i in range(x.size):
         rows[1, i], rows[0, i], rows[3, i] = faddeeva_far(k * scale * (x[i] - position), y)
     reach = math.sqrt(max(FAR * FAR - y * y, 0.0)) / (k * scale)
-    start, stop = count_below(x, position - reach), count_below(x, position + reach)
+    start, stop = _around(x, position, reach)
     near, values, by_x, by_y = x[start:stop], rows[1, start:stop], rows[0, start:stop], rows[3, start:stop]
     for i in range(near.size):
         values[i], by_x[i], by_y[i] = faddeeva_near(k * scale * (near[i] - position), y)
@@ -148,8 +170,39 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
 
 
 @helper
-def fill_rows(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
-    """The derivatives of a curve of any kind."""
+def _tabulated(x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
+    """A spline, packed as `tabulated.Outline` describes. Its slope is 0 at both ends."""
+    count, interval = int(table[0]), 0
+    knots, coefficients = table[2 : 2 + count], table[2 + count :]
+    for i in range(x.size):
+        u, value, slope = (x[i] - p[0]) * 2.0 / p[2], math.nan, 0.0
+        if count:
+            while interval < count - 2 and knots[interval + 1] < u:
+                interval += 1
+            value, distance = 0.0, min(max(u, knots[0]), knots[count - 1]) - knots[interval]
+            for order in range(4):
+                value, slope = value * distance + coefficients[4 * interval + order], slope * distance + value
+        _store(rows, i, value, slope, u, p[1] / p[2])
+
+
+@helper
+def _exponential(x: FloatArray, p: FloatArray, origin: float, rows: FloatArray) -> None:
+    for i in range(x.size):
+        rows[1, i] = math.exp(-p[0] * (x[i] - origin))
+        rows[0, i] = -p[1] * (x[i] - origin) * rows[1, i]
+
+
+@helper
+def _rayleigh_wing(x: FloatArray, p: FloatArray, laser: float, reference: float, rows: FloatArray) -> None:
+    for i in range(x.size):
+        wing = 1.0 / (p[0] + (x[i] - laser) ** 2)
+        rows[1, i] = (p[0] + (reference - laser) ** 2) * wing
+        rows[0, i] = p[1] * (1.0 - rows[1, i]) * wing
+
+
+@helper
+def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
+    """The derivatives of a curve of any kind. `table` holds the constants that some kinds need."""
     if kind == LORENTZIAN:
         _lorentzian(x, p, rows)
     elif kind == GAUSSIAN:
@@ -158,12 +211,20 @@ def fill_rows(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None
         _pseudo_voigt(x, p, rows)
     elif kind == VOIGT:
         _voigt(x, p, rows)
-    else:
+    elif kind == SKEWED:
         _skewed(x, p, rows)
+    elif kind == TABULATED:
+        _tabulated(x, p, table, rows)
+    elif kind == EXPONENTIAL:
+        _exponential(x, p, table[0], rows)
+    elif kind == RAYLEIGH_WING:
+        _rayleigh_wing(x, p, table[0], table[1], rows)
+    else:
+        fill_formed(kind, x, p, rows)
 
 
 @helper
-def unit_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
+def unit_area(kind: int, p: FloatArray, table: FloatArray, slopes: FloatArray) -> float:
     """Area / (height * FWHM) of a curve of any kind."""
     if kind == LORENTZIAN:
         return _LORENTZIAN_AREA
@@ -173,4 +234,6 @@ def unit_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
         return _pseudo_voigt_area(p, slopes)
     if kind == VOIGT:
         return _voigt_area(p, slopes)
-    return _skewed_area(p, slopes)
+    if kind == TABULATED:
+        return float(table[1]) if table[0] else math.nan
+    return _skewed_area(p, slopes) if kind == SKEWED else formed_area(kind, p, slopes)

@@ -1,7 +1,9 @@
 """Vector operations as plain loops, which compile far sooner than NumPy's and need no BLAS threads.
 
-They take slices, because numba vectorises only loops whose index counts from 0.
+numba vectorises only loops whose index cannot be negative: hence slices, or `between`.
 """
+
+import numpy as np
 
 from ...arrays import FloatArray
 from .compiler import helper, inlined
@@ -22,10 +24,10 @@ def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
         target[i] += factor * source[i]
 
 
-@helper
-def multiply(target: FloatArray, a: FloatArray, b: FloatArray) -> None:
-    for i in range(target.size):
-        target[i] = a[i] * b[i]
+@inlined
+def between(start: int, stop: int) -> range:
+    """A range whose indices are known not to be negative."""
+    return range(np.uintp(start), np.uintp(stop))
 
 
 @helper
