@@ -1,56 +1,63 @@
 """The fit of peaks that the user names."""
 
-import math
-import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
 from ..spectrum import Spectrum
-from .backgrounds import Background, Polynomial
-from .model import Model, PeakGuess
-from .points import Points, usable_points
-from .problem import Limits, check_size, marquardt, pose
-from .profiles import shape_of
+from .checks import method_chain
+from .guesses import FitModel, PeakGuess
+from .methods.cycles import solve
+from .points import Points
+from .posing import pose_model, within
+from .problem import Solution
 from .report import report
 from .result import FitResult
-from .starts import floor_level, start_curve
+from .uncertainty import scanned, with_bin_widths
 
-MAX_DEGREE = 30
+_NO_SCATTER = 1e-18  # of the squared data
 
 
-def fit(spectrum: Spectrum, peaks: Iterable[PeakGuess], background: int | None = 2) -> FitResult:
-    """Fit peaks together with a polynomial background of the given degree, or with none.
+def fit(
+    spectrum: Spectrum,
+    peaks: Iterable[PeakGuess],
+    background: int | str | Sequence[int | str] | None = 2,
+    *,
+    method: str | Sequence[str] = "marquardt",
+    x_range: tuple[float, float] | None = None,
+    errors: str = "covariance",
+) -> FitResult:
+    """Fit peaks together with a background: a polynomial's degree, a name, a list of those to sum, or None.
 
-    Errors come from the covariance. They are scaled by the root of reduced chi-square if that is above 1,
-    and always if the spectrum's sigma is only an estimate.
+    A list of methods is run in order. `errors` is "covariance", "x-bin" or "scan". Errors are scaled by the
+    root of reduced chi-square if that is above 1, and always if sigma is only an estimate or 1 throughout.
     """
-    guesses = list(peaks)
-    if not all(isinstance(guess, PeakGuess) for guess in guesses):
+    if not isinstance(peaks, Iterable):
         raise InputError("peaks must be a list of PeakGuess")
-    terms = _polynomial_terms(background)
-    parameters = terms + sum(3 + len(shape_of(guess.profile)) for guess in guesses)
-    if not parameters:
-        raise InputError("there is nothing to fit; give a peak or a background")
-    check_size(parameters, len(spectrum))
-    points = usable_points(spectrum, parameters + 1)
-    floor = floor_level(points)
-    curves = sorted((start_curve(guess, points, floor) for guess in guesses), key=lambda c: c.position)
-    backgrounds: tuple[Background, ...] = ()
-    if terms:
-        backgrounds = (Polynomial(float(points.x[0]), float(points.x[-1]), (floor,) + (0.0,) * (terms - 1)),)
-    problem = pose(points, Model(tuple(curves), backgrounds), [_wide_limits(points)] * len(curves))
-    return report(spectrum, points, marquardt(problem))
+    return fit_model(spectrum, FitModel(tuple(peaks), background, x_range, method, errors))  # type: ignore[arg-type]
 
 
-def _polynomial_terms(degree: int | None) -> int:
-    if degree is None:
-        return 0
-    if not isinstance(degree, numbers.Integral) or not 0 <= degree <= MAX_DEGREE:
-        raise InputError(f"background must be a degree from 0 to {MAX_DEGREE} or None, not {degree!r}")
-    return int(degree) + 1
+def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
+    """Fit a model, such as one from a file or from an earlier result."""
+    if not isinstance(model, FitModel):
+        raise InputError("model must be a FitModel; read a file with FitModel.load")
+    spectrum, chain = within(spectrum, model.x_range), method_chain(model.method)
+    solution = solve(pose_model(spectrum, model), chain)
+    if model.errors == "x-bin":
+        solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])
+    elif model.errors == "scan":
+        solution = scanned(_points_of(solution), solution)
+    return conclude(spectrum, solution, model)
 
 
-def _wide_limits(points: Points) -> Limits:
-    """Limits that only keep a lost peak from running away."""
-    low, high, span = float(points.x[0]), float(points.x[-1]), points.span
-    return Limits((low - span, -math.inf, 1e-3 * span / points.x.size), (high + span, math.inf, 10 * span))
+def conclude(spectrum: Spectrum, solution: Solution, request: FitModel | None) -> FitResult:
+    """The result of a fit that was asked for by `request`."""
+    return report(spectrum, _points_of(solution), solution, request=request)
+
+
+def _points_of(solution: Solution) -> Points:
+    """A sigma of 1 throughout is the custom for equal weights, so the scatter, if any, stands in for it."""
+    points = solution.problem.points
+    is_unweighted = points.weights[0] == 1 and (points.weights == 1).all()
+    if is_unweighted and solution.objective > _NO_SCATTER * (points.y @ points.y):
+        return points._replace(sigma_given=False)
+    return points

@@ -11,19 +11,6 @@ from .profiles import HEIGHT, TABULATED, kind_of, shape_of
 from .tabulated import Outline, Table, outline_of, table_of
 
 
-class PeakGuess(msgspec.Struct, frozen=True):
-    """Where a peak's fit starts. A height or FWHM that is not given is read off the spectrum.
-
-    `shape` gives start values to the profile's further parameters, by name.
-    """
-
-    profile: str
-    position: float
-    height: float | None = None
-    fwhm: float | None = None
-    shape: dict[str, float] | None = None
-
-
 class Curve(msgspec.Struct, frozen=True):
     """One profile with all its parameters. `shape` is in the order of `profiles.shape_of`."""
 

@@ -8,12 +8,14 @@ import numpy as np
 from ..arrays import FloatArray
 from ..spectrum import Spectrum
 from .bands import measure_band
-from .flags import point_flags
-from .kernels.covariance import AREA, measure_curves
+from .flags import peak_flags
+from .guesses import FitModel
+from .kernels.covariance import AREA
 from .points import Points
 from .problem import Solution
-from .profiles import FWHM, POSITION
 from .result import FitResult, Peak
+from .uncertainty import variance_factor
+from .voigt import voigt_widths
 
 
 def report(
@@ -22,42 +24,38 @@ def report(
     solution: Solution,
     groups: Sequence[list[int]] = (),
     flags: tuple[str, ...] = (),
+    request: FitModel | None = None,
 ) -> FitResult:
     """The result of a fit. Each of `groups` lists curves to be reported as one band.
 
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
     """
-    problem, dof = solution.problem, solution.dof
-    chi2 = float(np.square(solution.residual_on(points)).sum())
-    variance = float(np.square(solution.residual).sum()) / dof
-    scale = math.sqrt(max(variance, 1.0) if points.sigma_given else variance)
-    measures, errors, area_slopes = measure_curves(
-        problem.kinds, problem.offsets, solution.values, solution.root
-    )
-    profiles = [curve.profile for curve in problem.start.peaks]
-    notes = _bound_flags(solution)
-    for group in groups:
-        measures[group[0]], errors[group[0]] = _combine(solution, group, measures, area_slopes)
-        profiles[group[0]], notes[group[0]] = "composite", ("unresolved",)
-    absorbed = {k for group in groups for k in group[1:]}
-    under = point_flags(spectrum, measures[:, POSITION], measures[:, FWHM])
-    peaks = [
-        _peak(profiles[k], numbers, spreads, under[k] + notes[k])
-        for k, (numbers, spreads) in enumerate(zip(measures.tolist(), (scale * errors).tolist(), strict=True))
-        if k not in absorbed
-    ]
-    peaks.sort(key=lambda peak: peak.position)
+    scale = math.sqrt(variance_factor(points, solution))
+    measures, errors, area_slopes = solution.measures()
+    profiles = dict(enumerate(curve.profile for curve in solution.problem.start.peaks))
+    for first, *others in groups:
+        measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
+        profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
+    numbers, spreads = measures.tolist(), (scale * errors).tolist()
+    shown = sorted(profiles, key=numbers.__getitem__)
+    notes = peak_flags(spectrum, points, solution, {k: numbers[k] for k in shown}, scale)
+    names = [request.peaks[k].name for k in request.fitting_order()] if request else [None] * len(numbers)
+    peaks = []
+    for k in shown:
+        peak = _peak(profiles[k], numbers[k], spreads[k], notes[k], names[k])
+        if peak.profile not in ("lorentzian", "gaussian", "composite"):
+            _add_parameters(peak, solution, k, scale)
+        peaks.append(peak)
     if not solution.converged:
         flags += ("not-converged",)
-    if points.y.min() == points.y.max():
+    if points.y[0] == points.y[-1] and points.y.min() == points.y.max():
         flags += ("flat",)
-    return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags)
-
-
-def _bound_flags(solution: Solution) -> list[tuple[str, ...]]:
-    problem = solution.problem
-    bound = ((solution.values <= problem.lower) != (solution.values >= problem.upper)).tolist()
-    return [("at-bound",) if True in bound[i : i + 3] else () for i in problem.offsets[:-1].tolist()]
+    residual = solution.residual_on(points)
+    misfit = residual / points.weights
+    chi2, rmse = float(residual @ residual), math.sqrt(misfit @ misfit / misfit.size)
+    return FitResult(
+        tuple(peaks), chi2, solution.dof, solution.converged, solution.model, flags, rmse, request
+    )
 
 
 def _combine(
@@ -71,9 +69,30 @@ def _combine(
     return np.append(band, measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
 
 
-def _peak(profile: str, measures: list[float], errors: list[float], flags: tuple[str, ...]) -> Peak:
+def _peak(
+    profile: str, measures: list[float], errors: list[float], flags: tuple[str, ...], name: str | None
+) -> Peak:
     position, height, fwhm, area = measures
-    known = [error if 0 < error < math.inf else None for error in errors]
-    if not math.isfinite(sum(errors)):
-        flags += ("undetermined",)
-    return Peak(profile, position, known[0], height, known[1], fwhm, known[2], area, known[3], flags)
+    if profile == "composite" and "unresolved" not in flags:
+        flags += ("unresolved",)
+    known: Sequence[float | None] = errors
+    is_finite = math.isfinite(sum(errors))
+    if not is_finite or 0.0 in errors:
+        known = [_known(error) for error in errors]
+        flags += () if is_finite else ("undetermined",)
+    return Peak(
+        profile, position, known[0], height, known[1], fwhm, known[2], area, known[3], flags, name=name
+    )
+
+
+def _add_parameters(peak: Peak, solution: Solution, k: int, scale: float) -> None:
+    found = solution.own_parameters(k)
+    if peak.profile == "voigt":
+        own = slice(*solution.problem.offsets[k : k + 2])
+        found |= voigt_widths(solution.values[own], solution.root[own])
+    for name, (value, error) in found.items():
+        peak.parameters[name], peak.parameters_err[name] = value, _known(scale * error)
+
+
+def _known(error: float) -> float | None:
+    return error if 0 < error < math.inf else None

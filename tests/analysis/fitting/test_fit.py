@@ -106,7 +106,7 @@ def test_peaks_on_flagged_points_are_flagged(spectrum, flag, reach, expected):
 
 def test_coincident_peaks_have_unknown_errors():
     twins = fit(Spectrum(X, lorentzians(X, *TRUTH[:3], 0, 0, 200), 1), [GUESSES[1]] * 2).peaks
-    assert [(peak.height_err, peak.flags) for peak in twins] == [(None, ("undetermined",))] * 2
+    assert [(peak.height_err, peak.flags) for peak in twins] == [(None, ("unresolved", "undetermined"))] * 2
 
 
 @given(

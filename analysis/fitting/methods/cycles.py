@@ -1,0 +1,62 @@
+"""Methods by name, run a cycle at a time or to the end."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+
+from ..problem import Problem, Solution, marquardt, solution_at
+from .analytical import analytical
+from .gradient import gradient, joint_gradient
+from .grid import cubic_grid, linear_grid
+from .mcga import mcga
+
+MAX_CYCLES = 3000
+MAX_SECONDS = 60.0
+_IDLE_CYCLES = 25  # without gain; enough for step sizes to shrink by many powers of ten
+_SMALL_FIT = 10_000  # entries of the Jacobian, up to which another step costs microseconds
+
+
+def _marquardt(problem: Problem) -> Iterator[Solution]:
+    """A cycle is the fewest trials that lower chi-square, as the damping begins anew in each."""
+    best = solution_at(problem, problem.values, False)
+    while True:
+        for trials in (1, 4, 16):
+            solution = marquardt(problem._replace(values=best.values), max_steps=trials)
+            if solution.objective < best.objective:
+                break
+        best = solution
+        yield best
+
+
+# Each yields the solution after every cycle, without end.
+CYCLES: dict[str, Callable[[Problem], Iterator[Solution]]] = {
+    "marquardt": _marquardt,
+    "analytical": analytical,
+    "linear-grid": linear_grid,
+    "cubic-grid": cubic_grid,
+    "gradient": gradient,
+    "joint-gradient": joint_gradient,
+    "mcga": mcga,
+}
+
+
+def solve(problem: Problem, chain: tuple[str, ...]) -> Solution:
+    """Run each method to its end, from where the one before it stopped."""
+    solution = _run(problem, chain[0])
+    for method in chain[1:]:
+        solution = _run(problem._replace(values=solution.values), method)
+    return solution
+
+
+def _run(problem: Problem, method: str) -> Solution:
+    if method == "marquardt":
+        is_small = problem.values.size * problem.points.x.size < _SMALL_FIT
+        return marquardt(problem, 1e-11) if is_small else marquardt(problem)
+    best, idle, deadline = solution_at(problem, problem.values, False), 0, time.monotonic() + MAX_SECONDS
+    for solution in itertools.islice(CYCLES[method](problem), MAX_CYCLES):
+        idle = 0 if solution.objective < best.objective * (1 - 1e-12) else idle + 1
+        if solution.objective <= best.objective or solution.converged:
+            best = solution
+        if best.converged or idle > _IDLE_CYCLES or time.monotonic() > deadline:
+            break
+    return best

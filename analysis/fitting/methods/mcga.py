@@ -1,0 +1,60 @@
+"""The multiple cubic gradient approximation of de Mul, ten Have, Otto and Greve."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ..problem import Problem, Solution
+from ..profiles import FWHM, POSITION
+from .grid import FIRST_STEP, LEAST_STEP, cube
+from .walk import Block, Walk
+
+_RECALL = 0.75  # earlier step sizes return whenever chi-square has fallen to this share
+_HELD_CYCLES = 2  # positions wait so long, lest a small peak slide into its neighbour
+_WING_FWHM = 6 / math.sqrt(8 * math.log(2))  # six standard deviations
+_WINDOW_GAIN = 0.98
+_MOVES = 3  # in one visit to a peak
+
+
+def mcga(problem: Problem) -> Iterator[Solution]:
+    """The window and the wing limit shift the minimum, so they are dropped once they stop paying."""
+    walk, steps = Walk(problem), np.full(problem.values.size, FIRST_STEP)
+    walk.fit_background()
+    remembered, mark = steps.copy(), walk.cost
+    cycle, windowed = 0, True
+    while True:
+        before = walk.cost
+        for block in walk.tallest_first():
+            _search(block, steps, windowed, hold_position=cycle < _HELD_CYCLES)
+        walk.fit_background()
+        if not windowed:
+            walk.follow_valley()
+        if walk.cost < _RECALL * mark:
+            steps, remembered, mark = np.maximum(steps, remembered), steps, walk.cost
+        cycle += 1
+        windowed = windowed and (cycle <= _HELD_CYCLES or walk.cost < _WINDOW_GAIN * before)
+        yield walk.solution()
+
+
+def _search(block: Block, steps: FloatArray, windowed: bool, hold_position: bool) -> None:
+    """Walk to the best corner of the cube. The step of a parameter that stays shrinks."""
+    free = (block.own != block.first + POSITION) | (not hold_position)
+    axes, own = np.eye(block.own.size)[free], block.own[free]
+    grid = cube(own.size)
+    for _ in range(_MOVES):
+        moves = grid @ (axes * steps[block.own] * block.scales())
+        best = block.costs(moves, _window(block) if windowed else None).argmin()
+        if best:
+            block.take_best(moves[best, None])
+        steps[own] = np.clip(steps[own] * np.where(grid[best] == 0, 0.5, 1.3), LEAST_STEP, 2 * FIRST_STEP)
+
+
+def _window(block: Block) -> FloatArray:
+    """Weights that favour the centre of the peak and cut off its wings. Tied peaks share them."""
+    values, firsts = block.walk.values, block.walk.problem.offsets[block.curves, None]
+    distance = (np.abs(block.walk.problem.points.x - values[firsts + POSITION]) / values[firsts + FWHM]).min(
+        0
+    )
+    return np.asarray((distance < _WING_FWHM) / (1 + distance))
