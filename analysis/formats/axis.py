@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..spectrum import Unit
-from .cells import TableError
+from .cells import FormatError
 
 PER_CM = r"(?:rel\.? ?)?(?:1 ?/ ?cm|cm\W{0,3}[1\xb9]|/cm)"
 # A unit outranks a quantity: "Wavelength (cm-1)" is in cm-1.
@@ -25,7 +25,7 @@ def stated_unit(description: str, x: FloatArray) -> Unit | None:
     for pattern, unit in _UNIT_WORDS:
         if re.search(pattern, description.lower()):
             if unit is None:
-                raise TableError(f"the axis is in {description!r}; export it in cm-1, nm or pixels")
+                raise FormatError(f"the axis is in {description!r}; export it in cm-1, nm or pixels")
             not_pixels = unit == "pixel" and (x.min() < 0 or (x % 0.5).any())
             return None if not_pixels or (unit == "nm" and x.min() <= 0) else unit
     return None

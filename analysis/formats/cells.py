@@ -15,8 +15,8 @@ NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SAMPLED_LINES, _SAMPLED_CHARACTERS, _SAMPLED_CELLS = 400, 160, 16
 
 
-class TableError(Exception):
-    """What is wrong with a table, and on which line. The reader adds the name of the file."""
+class FormatError(Exception):
+    """What is wrong with a file, and on which line. The reader adds the name of the file."""
 
     def __init__(self, problem: str, line: int | None = None) -> None:
         super().__init__(problem)
@@ -97,7 +97,7 @@ def _refuse_split_decimals(rows: dict[int, str]) -> None:
     for line, row in rows.items():
         if re.search(r"^\s*-?(?:0|[1-9]\d*),(?:.*,)?0\d", row):
             problem = "commas both separate cells and mark decimals; save the file with semicolons or tabs"
-            raise TableError(problem, line)
+            raise FormatError(problem, line)
 
 
 def _decimal_mark(cells: list[tuple[int, str]], separator: str | None) -> str:
@@ -114,7 +114,7 @@ def _decimal_mark(cells: list[tuple[int, str]], separator: str | None) -> str:
         problem = (
             f"{cell!r} may hold decimals or thousands; save without grouping, or give decimal='.' or ','"
         )
-        raise TableError(problem, line)
+        raise FormatError(problem, line)
     return mark
 
 
@@ -141,7 +141,7 @@ def _row_by_row(
     """The slower way, for tables with gaps, quotes, labels or faults."""
     width = len(dialect.split(rows[len(rows) // 2 if len(rows) > 2 else 0]))
     if width * len(rows) > sum(map(len, rows)) + len(rows):
-        raise TableError("the rows differ widely in length; save one table in each file", lines[0])
+        raise FormatError("the rows differ widely in length; save one table in each file", lines[0])
     values = np.full((len(rows), width), np.nan)
     labelled, lengths = [], np.empty(len(rows), int)
     for index, row in enumerate(rows):
@@ -174,10 +174,10 @@ def filled_columns(values: FloatArray) -> list[int]:
     return [int(column) for column in np.flatnonzero(~np.isnan(values).all(axis=0))]
 
 
-def not_a_number(cell: str, line: int) -> TableError:
-    return TableError(f"{cell.strip()[:40]!r} is not a number like the others; correct or remove it", line)
+def not_a_number(cell: str, line: int) -> FormatError:
+    return FormatError(f"{cell.strip()[:40]!r} is not a number like the others; correct or remove it", line)
 
 
-def _wrong_length(found: int, expected: int, line: int) -> TableError:
+def _wrong_length(found: int, expected: int, line: int) -> FormatError:
     problem = f"this row's length is {found} where others have {expected} cells; it is cut short or damaged"
-    return TableError(problem, line)
+    return FormatError(problem, line)

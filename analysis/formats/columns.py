@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..errors import InputError, unknown_name
 from .axis import PER_CM, could_be_axis, is_counter, is_ordered, stated_unit
-from .cells import Dialect, TableError, filled_columns
+from .cells import Dialect, FormatError, filled_columns
 from .table import Table
 
 Column = str | int  # a heading, or a position from 0
@@ -60,7 +60,7 @@ def find_headings(table: Table) -> tuple[list[str], int]:
         words = last.lstrip("#/% ").split(table.dialect.separator)
         names_axis = len(words) > 1 and _axis_rank(words[0]) is not None and not re.search(r"[=:]|,\d", last)
         if names_axis and table.dialect.separator == "," and width == 2 * len(words):
-            raise TableError(
+            raise FormatError(
                 "twice as many cells as headings; save decimal commas with semicolons", table.lines[0]
             )
         return [last if names_axis else ""] + [""] * (width - 1), 0
@@ -112,7 +112,7 @@ def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> l
     if choice.x is not None:
         x = _position(choice.x, headings)
         if x not in filled:
-            raise TableError(f"column {choice.x!r} is empty; choose another axis")
+            raise FormatError(f"column {choice.x!r} is empty; choose another axis")
     elif axes or filled[0] in ranks or (len(ranks) == 1 and not could_be_axis(values[:, filled[0]])):
         x = _best_axis(axes or ranks, values, headings, choice.unit)
     else:
@@ -131,7 +131,7 @@ def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> l
         if signals := _best_signals(own, headings, choice.sigma):
             series.append(Series(axis, _with_errors(signals, own, headings, choice.sigma)))
     if not series:
-        raise TableError("the table has an axis but no signal; name its column with y=")
+        raise FormatError("the table has an axis but no signal; name its column with y=")
     return series
 
 
@@ -166,7 +166,7 @@ def _unnamed_axis(values: FloatArray, headings: list[str], filled: list[int]) ->
             return column
         if not is_frame_key(values[:, column]):
             break
-    raise TableError("the first column neither rises nor falls like an axis; name the axis's column with x=")
+    raise FormatError("the first column neither rises nor falls like an axis; name the axis's column with x=")
 
 
 def is_frame_key(values: FloatArray) -> bool:

@@ -11,12 +11,12 @@ from ..arrays import FloatArray, IndexArray
 from ..spectrum import Spectrum
 from . import header as headers
 from .axis import could_be_axis, guessed_unit, is_counter, is_ordered, stated_unit
-from .cells import TableError, filled_columns, not_a_number
+from .cells import FormatError, filled_columns, not_a_number
 from .columns import Choice, Series, assign_columns, find_headings, is_frame_key
+from .recording import MAX_FRAMES
 from .table import Table
 
 Layout = Literal["columns", "rows"]
-MAX_FRAMES = 200_000
 _LONG_AXIS = 64  # so many values are not in order by chance
 
 
@@ -24,13 +24,13 @@ def table_spectra(table: Table, choice: Choice, layout: Layout | None, source: s
     in_rows = layout == "rows" if layout else _is_in_rows(table)
     height, width = table.values.shape
     if not (layout or in_rows) and height < 16 and width > _LONG_AXIS:
-        raise TableError("the spectra seem to stand in rows, but the first row is no axis", table.lines[0])
+        raise FormatError("the spectra seem to stand in rows, but the first row is no axis", table.lines[0])
     values, headings, heading_lines, lines = _from_rows(table) if in_rows else _from_columns(table)
     header = headers.parse_header(
         table.above[: len(table.above) - heading_lines] + table.below, table.dialect.separator
     )
     if len(values) < (promised := headers.promised_points(header, or_pixels=table.unterminated)):
-        raise TableError(f"only {len(values)} of {promised} points; the file is cut short", table.lines[-1])
+        raise FormatError(f"only {len(values)} of {promised} points; the file is cut short", table.lines[-1])
     if headers.is_salsa(header) and len(headings) == 3 and not in_rows and choice.sigma is choice.y is None:
         choice = replace(choice, sigma=2)
     known = {"laser_nm": headers.laser_nm(header), "exposure_s": headers.exposure_s(header)}
@@ -43,11 +43,11 @@ def table_spectra(table: Table, choice: Choice, layout: Layout | None, source: s
             stated = choice.unit or stated_unit(headings[series.x], x) or stated_unit(described, x)
             unit, facts = stated or guessed_unit(x), metadata | {"unit_guessed": not stated}
             if len(spectra) + len(series.signals) > MAX_FRAMES:
-                raise TableError(f"more than the limit of {MAX_FRAMES:,} frames; split the file")
+                raise FormatError(f"more than the limit of {MAX_FRAMES:,} frames; split the file")
             for signal, errors in series.signals.items():
                 sigma = None if errors is None else values[rows, errors]
                 if sigma is not None and (sigma < 0).any():
-                    raise TableError("an error cannot be negative", lines[rows[np.argmax(sigma < 0)]])
+                    raise FormatError("an error cannot be negative", lines[rows[np.argmax(sigma < 0)]])
                 spectra.append(Spectrum(x, values[rows, signal], sigma, unit, metadata=facts))
     return spectra
 
@@ -70,7 +70,7 @@ def _is_in_rows(table: Table) -> bool:
     if any("AxisType" in line for line in table.above) or (is_counter(down) and not is_counter(across)):
         return True
     problem = "the first row and the first column could each be the axis; give layout='rows' or 'columns'"
-    raise TableError(problem, table.lines[0])
+    raise FormatError(problem, table.lines[0])
 
 
 def _from_rows(table: Table) -> tuple[FloatArray, list[str], int, list[int]]:
@@ -80,7 +80,7 @@ def _from_rows(table: Table) -> tuple[FloatArray, list[str], int, list[int]]:
     for row in table.labelled:
         headings[row] = table.dialect.split(table.rows[row])[0].strip()
     if values.shape[0] < 2 or np.isnan(values[:, 1:]).all():
-        raise TableError("an axis in a row needs rows of signals below it", table.lines[0])
+        raise FormatError("an axis in a row needs rows of signals below it", table.lines[0])
     return values, headings, 0, [table.lines[0]] * len(values)
 
 
@@ -101,7 +101,7 @@ def _from_columns(table: Table) -> tuple[FloatArray, list[str], int, list[int]]:
         or not filled
         or (len(filled) == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]])))
     ):
-        raise TableError("a spectrum needs at least two rows, and columns of x and y", table.lines[0])
+        raise FormatError("a spectrum needs at least two rows, and columns of x and y", table.lines[0])
     if len(filled) == 1:  # bare counts, as a camera saves them
         return np.column_stack([np.arange(len(values)), values[:, filled[0]]]), ["Pixel", ""], 0, table.lines
     return values, (headings + [""] * values.shape[1])[: values.shape[1]], heading_lines, table.lines
@@ -123,7 +123,7 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
     edges = [0, *_frame_starts(x, [key for key in left if is_frame_key(key)]), x.size]
     last = x[edges[-2] :]
     if last.size < edges[1] and np.array_equal(last, x[: last.size]):
-        raise TableError(
+        raise FormatError(
             f"the last frame has {last.size} of {edges[1]} points; the file is cut short", lines[-1]
         )
     measured = np.asarray(~np.isnan(values[:, list(series.signals)]).all(axis=1))
@@ -131,7 +131,7 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
         frame = rows[start:stop][measured[rows[start:stop]]]
         if frame.size < 2:
             line = lines[rows[start]] if rows.size else lines[0]
-            raise TableError("a spectrum needs at least two rows with both x and y", line)
+            raise FormatError("a spectrum needs at least two rows with both x and y", line)
         yield frame
 
 

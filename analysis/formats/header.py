@@ -8,6 +8,8 @@ from .cells import NUMBER, Dialect
 
 Header = dict[str, str]
 
+LASERS_NM = (150, 2000)  # anything else is a placeholder
+
 _LASER = r"(spec)?(laser|excitation)(wavelength|wl|line)?(nm)?"
 _EXPOSURE = r"(spec)?(exposure|int[ei]gration|acq(uisition)?)(times??)?(?P<unit>[mu]?s(ec(ond)?s?)?)?"
 _AXIS = r"(spec)?x(axis)?(units?|mode|label)|axisunit1|horizontalaxis"
@@ -30,8 +32,8 @@ def parse_header(lines: Iterable[str], separator: str | None) -> Header:
 
 
 def laser_nm(header: Header) -> float | None:
-    wavelengths = (_number(value) for _, value in _matching(header, _LASER))
-    return next((nm for nm in wavelengths if 150 <= nm <= 2000), None)
+    wavelengths = (leading_number(value) for _, value in _matching(header, _LASER))
+    return next((nm for nm in wavelengths if LASERS_NM[0] <= nm <= LASERS_NM[1]), None)
 
 
 def exposure_s(header: Header) -> float | None:
@@ -41,9 +43,9 @@ def exposure_s(header: Header) -> float | None:
         unit = (
             key["unit"] or (in_value and in_value[1]) or (any(_matching(header, "enlightenversion")) and "ms")
         )
-        if unit and _number(value) > 0:
-            multiplier = _number(header.get("time_multiply", "")) or 1  # B&W Tek
-            return _number(value) * multiplier / _UNITS_PER_SECOND[unit[0]]
+        if unit and leading_number(value) > 0:
+            multiplier = leading_number(header.get("time_multiply", "")) or 1  # B&W Tek
+            return leading_number(value) * multiplier / _UNITS_PER_SECOND[unit[0]]
     return None
 
 
@@ -54,7 +56,7 @@ def axis_description(header: Header, above: list[str], x: FloatArray) -> str:
     if any("SpectraSuite" in line or "OOIBase" in line for line in above[:3]):
         return "nm" if x.min() > 140 and x.max() < 2600 else ""  # it can also be set to other units
     # Andor Solis names only the spectrograph's central wavelength.
-    centre_nm = _number(header.get("Wavelength (nm)", ""))
+    centre_nm = leading_number(header.get("Wavelength (nm)", ""))
     is_raman = any(re.search("raman|rayleigh", key, re.I) for key in header)
     return "nm" if abs((x.min() + x.max()) / 2 - centre_nm) < 0.05 * centre_nm and not is_raman else ""
 
@@ -79,7 +81,7 @@ def _plain_micro(text: str) -> str:
     return re.sub("[\xb5\u03bc]", "u", text.lower())
 
 
-def _number(value: str) -> float:
+def leading_number(value: str) -> float:
     """The number that `value` begins with, or 0."""
     match = NUMBER.match(value)
     return float(match[0].replace(",", ".")) if match else 0.0

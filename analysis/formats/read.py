@@ -2,25 +2,35 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
 from ..errors import InputError, unknown_name
 from ..spectrum import UNITS, Spectrum
-from .cells import TableError
+from .cells import FormatError
 from .columns import Choice, Column
 from .frames import Layout, table_spectra
+from .jcamp import read_jcamp
+from .labspec import read_labspec
+from .oras import read_oras
+from .recording import Recording, recorded_spectra
+from .spc import is_spc, read_spc
+from .spe import is_spe, read_spe
 from .table import find_table
-from .text import read_text
+from .text import decode, read_bytes
+from .wdf import is_wdf, read_wdf
 
 MAX_BYTES = 256 * 2**20
 
-# Text that holds lines of numbers, and would be misread as a table.
-_OTHER_TEXT_FORMATS = {
-    "JCAMP-DX": re.compile(r"^ *##(JCAMP.?DX|XYDATA|XYPOINTS|PEAK ?TABLE) *=", re.I | re.M),
-    "XML": re.compile(r"\A\s*<[?!a-zA-Z]"),
-    "JSON": re.compile(r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)"),
-}
+_BINARY_FORMATS = ((is_wdf, read_wdf), (is_spe, read_spe), (is_spc, read_spc))
+_TEXT_FORMATS = (
+    (re.compile(r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)"), read_oras),
+    (re.compile(r"\A\s*<[?!a-zA-Z]"), read_labspec),
+    (re.compile(r"^ *##(JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE) *=", re.I | re.M), read_jcamp),
+)
 
 
 def read_spectra(
@@ -45,16 +55,23 @@ def read_spectra(
     for kind, value, known in options:
         if value is not None and value not in tuple(known):
             raise unknown_name(kind, value, known)
-    text = read_text(path, MAX_BYTES)
+    content, choice, source = read_bytes(path, MAX_BYTES), Choice(x, y, sigma, unit), Path(path).name
+    binary_reader = next((read for matches, read in _BINARY_FORMATS if matches(content)), None)
+    text = "" if binary_reader else decode(content, str(path))
+    text_reader = next((read for start, read in _TEXT_FORMATS if start.search(text[:8192])), None)
     try:
-        _refuse_other_formats(text)
-        return table_spectra(find_table(text, decimal), Choice(x, y, sigma, unit), layout, Path(path).name)
-    except (TableError, InputError) as error:
+        if binary_reader:
+            return _without_columns(binary_reader(content), choice, source)
+        if text_reader:
+            return _without_columns(text_reader(text), choice, source)
+        return table_spectra(find_table(text, decimal), choice, layout, source)
+    except (FormatError, InputError) as error:
         line = getattr(error, "line", None)
         raise InputError(f"{path}, line {line}: {error}" if line else f"{path}: {error}") from None
 
 
-def _refuse_other_formats(text: str) -> None:
-    for name, signature in _OTHER_TEXT_FORMATS.items():
-        if signature.search(text[:8192]):
-            raise TableError(f"this is {name}, which is not read; export the spectrum as a text table")
+def _without_columns(recordings: Iterable[Recording], choice: Choice, source: str) -> list[Spectrum]:
+    if choice != Choice(unit=choice.unit):
+        raise FormatError("this format has no columns to choose from; leave out x, y and sigma")
+    with np.errstate(all="ignore"):  # damaged bytes overflow; what is not finite is dealt with there
+        return recorded_spectra(recordings, choice.unit, source)

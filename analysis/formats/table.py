@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray
-from .cells import MISSING, NUMBER, Dialect, TableError, sniff_dialect, to_numbers
+from .cells import MISSING, NUMBER, Dialect, FormatError, sniff_dialect, to_numbers
 
 MAX_LINES = 10_000_000
 MAX_TEXT_LINES = 20_000
@@ -35,14 +35,14 @@ class Table:
 def find_table(text: str, decimal: str | None = None) -> Table:
     """The longest stretch of numeric lines. Other stretches that may be data too are an error."""
     if text.count("\n") > MAX_LINES:
-        raise TableError(f"more than the limit of {MAX_LINES:,} lines; split the file")
+        raise FormatError(f"more than the limit of {MAX_LINES:,} lines; split the file")
     for lookalike, meant in _LOOKALIKES.items():
         text = text.replace(lookalike, meant)
     source = ["", *text.split("\n")]  # so that an index is a line number
     _blank_text_columns(source)
     blocks, words = _sort_lines(source)
     if not blocks:
-        raise TableError("no table of numbers found" if words else "the file is empty")
+        raise FormatError("no table of numbers found" if words else "the file is empty")
     lines = max(blocks, key=lambda block: sum(len(source[line]) for line in block))
     dialect = sniff_dialect([source[line] for line in lines], lines, decimal)
     width = len(_filled_cells(source[lines[len(lines) // 2]], dialect))
@@ -118,7 +118,7 @@ def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
             words.append(line)
             blocks.append([])
             if len(words) > MAX_TEXT_LINES:
-                raise TableError(
+                raise FormatError(
                     f"over {MAX_TEXT_LINES:,} lines are not rows of numbers, from here on", words[0]
                 )
     return [block for block in blocks if block], words
@@ -148,7 +148,7 @@ def _refuse_other_data(
             end = min(block[-1], table[-1])
             line = next(n for n in range(end + 1, len(source)) if source[n].strip(_NUMERIC))
             shown = source[line].strip()[:40]
-            raise TableError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
+            raise FormatError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
 
 
 def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, edge_x: FloatArray) -> None:
@@ -161,7 +161,7 @@ def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, e
     found = [float(match[0].replace(",", ".")) for match in _FREE_NUMBER.finditer(leading)]
     carries_on = any(0 < abs(x - edge_x[0]) <= 2 * np.ptp(edge_x) for x in found)
     if (carries_on and sum(is_number) >= width - 1) or (is_number[0] and (carries_on or dialect.separator)):
-        raise TableError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
+        raise FormatError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
 
 
 def _refuse_cut_number(table: Table) -> None:
@@ -172,4 +172,4 @@ def _refuse_cut_number(table: Table) -> None:
     tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
     shorter = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
     if (shorter and not np.isnan(table.values[-1, -1])) or (not last and all(others)):
-        raise TableError(f"the file ends inside a number, at {last!r}; it is cut short", table.lines[-1])
+        raise FormatError(f"the file ends inside a number, at {last!r}; it is cut short", table.lines[-1])

@@ -19,9 +19,12 @@ _CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 27))]
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
-    """The text of a file, with "\\n" as its only line end."""
-    return decode(read_bytes(path, max_bytes), str(path))
+def read_text(path: str | os.PathLike[str], max_bytes: int, *, strict: bool = False) -> str:
+    """The text of a file, with "\\n" as its only line end.
+
+    `strict` refuses legacy code pages, whose letters can only be guessed: for files of names and paths.
+    """
+    return decode(read_bytes(path, max_bytes), str(path), strict=strict)
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
@@ -38,25 +41,31 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def decode(content: bytes, name: str) -> str:
-    """Unicode is recognised; anything else is taken as Windows-1252. `name` is for messages."""
-    encoding = _unicode_encoding(content)
+def decode(content: bytes, name: str, *, strict: bool = False) -> str:
+    """Unicode is recognised; the rest is taken as Windows-1252 unless `strict`. `name` is for messages."""
+    encoding = unicode_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(f"{name}, line {line}: broken {encoding} text; save the file again") from None
+        if encoding or strict:
+            line = _plain_line_ends(content[: error.start].decode(encoding or "utf-8", "replace")).count("\n")
+            problem = f"broken {encoding} text" if encoding else "a letter in an unknown legacy encoding"
+            raise InputError(f"{name}, line {line + 1}: {problem}; save the file as UTF-8") from None
         text = content.decode("cp1252", "replace")
-    text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _plain_line_ends(text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE))
     if found := [at for character in _CONTROL_CHARACTERS if (at := text.find(character)) >= 0]:
         line = text.count("\n", 0, min(found)) + 1
-        raise InputError(f"{name}, line {line}: binary data where text was expected; save the file as text")
+        raise InputError(
+            f"{name}, line {line}: binary data of no known format, or cut short; save it as text"
+        )
     return text
 
 
-def _unicode_encoding(content: bytes) -> str | None:
+def _plain_line_ends(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_encoding(content: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
