@@ -94,6 +94,14 @@ class Spectrum:
         sigma = None if self._given_sigma is None else self._given_sigma[points]
         return self.replace(x=self.x[points], y=self.y[points], sigma=sigma, flags=self.flags[points])
 
+    def ascending(self, fewest: int = 1) -> "Spectrum":
+        """The usable points by rising x, the first of each x only. Raises InputError if they are too few."""
+        usable = np.flatnonzero(self.usable)
+        chosen = usable[np.unique(self.x[usable], return_index=True)[1]]
+        if chosen.size < fewest:
+            raise InputError(f"this needs {fewest} usable points, but the spectrum has {chosen.size}")
+        return self.select(chosen)
+
     def __len__(self) -> int:
         return self.x.size
 

@@ -1,0 +1,23 @@
+"""The fast fluctuations of a spectrum, told from its bands by their frequency."""
+
+import numpy as np
+from scipy import fft, stats
+
+from .spectrum import Spectrum
+
+_NOISE_ABOVE = 0.5  # of the highest frequency; bands four or more points wide have next to nothing there
+
+
+def fourier_noise(spectrum: Spectrum) -> float:
+    """One standard error for all points, as PyRANA finds it: the spread of the fast fluctuations.
+
+    PyRANA quotes the half width of their distribution; this is its sigma, made up for the slow share of white
+    noise that the filter takes away. NaN if there are none.
+    """
+    y = spectrum.ascending(8).y
+    waves = fft.dct(y, norm="ortho")  # unlike the plain transform, it sees no step between the two ends
+    # A soft edge, so that a spike or a sharp line does not ring through the whole spectrum.
+    passed = np.clip(np.linspace(0, 1, y.size) - _NOISE_ABOVE + 0.2, 0, 0.4) / 0.4
+    passed = np.sin(passed * np.pi / 2) ** 2
+    spread = stats.median_abs_deviation(fft.idct(waves * passed, norm="ortho"), scale="normal")
+    return float(spread / np.sqrt(np.mean(passed**2))) if spread > 1e-14 * np.abs(y).max() else np.nan
