@@ -3,6 +3,7 @@
 import tomllib
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -65,7 +66,9 @@ def change_settings(
 ) -> None:
     """Change settings, or with no argument list them."""
     if changes:
-        tables = _parse_changes(changes)
+        from ..settings.load import with_model_files
+
+        tables = with_model_files(_parse_changes(changes), Path())
         _steer(lambda client: client.set(**tables), as_json, control, timeout_s)
         return
     with Client(control, timeout_s=timeout_s) as client:

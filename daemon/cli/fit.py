@@ -1,46 +1,44 @@
 """Fitting files: `fit`."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..messages.schema import TrackedPeak
+from ramand.analysis.errors import InputError
+from ramand.analysis.fitting.guesses import FitModel
+
+from ..messages.schema import PEAK_FIELDS
 from .options import AsCsv, AsJson
 from .output import print_json_array, print_rows
 
 app = typer.Typer()
 
-_PEAK_FIELDS = TrackedPeak.__struct_fields__[1:]
-
 
 @app.command()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    model: Annotated[Path | None, typer.Option(help="A model file, in place of the automatic fit.")] = None,
+    x_range: Annotated[
+        tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="Fit only this part.")
+    ] = None,
+    compare_profiles: Annotated[
+        bool, typer.Option("--compare-profiles", help="Fit the tallest band with each of three profiles.")
+    ] = False,
+    keep_spikes: Annotated[bool, typer.Option("--keep-spikes", help="Do not remove cosmic rays.")] = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Remove spikes from every spectrum in the files and fit its peaks automatically."""
-    fits = list(_fit_files(files))
+    """Remove spikes from every spectrum in the files and fit its peaks."""
+    if model and compare_profiles:
+        raise InputError("choose one of --model and --compare-profiles")
+    from ..batch import FitJob, fit_file
+
+    job = FitJob(model and FitModel.load(model), x_range, compare_profiles, keep_spikes)
+    fits = [one for file in files for one in fit_file(file, job)]
+    columns = ("file", "frame", "unit", *PEAK_FIELDS, *(("rmse", "reduced_chi2") if compare_profiles else ()))
     if as_json and not as_csv:
         print_json_array(fits)
     else:
         rows = (one | peak for one in fits for peak in one["peaks"])
-        print_rows(rows, ("file", "frame", "unit", *_PEAK_FIELDS), as_json=as_json, as_csv=as_csv)
-
-
-def _fit_files(files: list[Path]) -> Iterator[dict[str, Any]]:
-    from ramand.analysis import auto_fit, despike, read_spectra
-
-    for file in files:
-        for frame, spectrum in enumerate(read_spectra(file)):
-            result = auto_fit(despike(spectrum))
-            yield {
-                "file": str(file),
-                "frame": frame,
-                "unit": spectrum.unit,
-                "reduced_chi2": result.reduced_chi2,
-                "flags": result.flags,
-                "peaks": [{name: getattr(peak, name) for name in _PEAK_FIELDS} for peak in result.peaks],
-            }
+        print_rows(rows, columns, as_json=as_json, as_csv=as_csv)

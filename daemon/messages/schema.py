@@ -24,6 +24,9 @@ class TrackedPeak(msgspec.Struct, frozen=True):
     flags: tuple[str, ...]
 
 
+PEAK_FIELDS = TrackedPeak.__struct_fields__[1:]  # those that a fit gives
+
+
 class Message(msgspec.Struct, frozen=True, kw_only=True):
     topic: ClassVar[bytes]
 

@@ -5,28 +5,29 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.cleaning import stream
 from ramand.analysis.cleaning.plasma import mask_plasma
-from ramand.analysis.errors import InputError, RamandError
+from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
-from ramand.analysis.fitting.result import FitResult
 from ramand.analysis.spectrum import PointFlag, Spectrum, Unit
 from ramand.drivers import Run
 
-from ..messages.schema import TrackedPeak
+from ..messages.schema import PEAK_FIELDS, TrackedPeak
 from ..times import timestamp
 from .axis import calibrated_axis
 from .calibrations import Setup
 from .detector import Detector
+from .fitters import RegionFit, region_fitters
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)
 
-_FITTED_FIELDS = TrackedPeak.__struct_fields__[1:]
+_fitted_fields = attrgetter(*PEAK_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,15 @@ class Result:
     last_run_id: int
     runs: int
     spectrum: Spectrum
-    fit: FitResult | None
+    fits: tuple[RegionFit, ...]
     peaks: tuple[TrackedPeak, ...]
     flags: tuple[str, ...]
     failures: dict[str, str]  # the cause of each flag that marks a failed step
 
     @property
     def reduced_chi2(self) -> float | None:
-        return self.fit.reduced_chi2 if self.fit else None
+        dof = sum(fit.result.dof for fit in self.fits)
+        return sum(fit.result.chi2 for fit in self.fits) / dof if dof else None
 
 
 def compile_kernels() -> None:
@@ -60,7 +62,7 @@ class Pipeline:
         self._setup = setup
         self._detector = Detector(setup.device, setup.dark)
         self._cleaner = stream.Cleaner()
-        self._fitter = auto.Refitter()
+        self._fitters = region_fitters(setup.recipe.fit)
         self._tracker = Tracker((peak.track, peak) for peak in last_seen)
         self._axis = lru_cache(maxsize=1)(self._calibrate_axis)
         self._block: dict[int, Run] = {}
@@ -83,7 +85,7 @@ class Pipeline:
     def _analyse(self, block: dict[int, Run]) -> Result:
         runs = list(block.values())
         failures: dict[str, str] = {}
-        spectrum, fit = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit), None
+        spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
         with _noting("cleaning-failed", failures):
             mean = self._cleaner.clean([self._detector.correct(run) for run in runs])
             spectrum = self._detector.with_dark_error(mean)
@@ -91,21 +93,29 @@ class Pipeline:
         with _noting("calibration-failed", failures):
             x, unit = self._axis(spectrum.x.tobytes(), spectrum.unit)
             spectrum = self._without_plasma(spectrum.replace(x=x, unit=unit))
-        with _noting("fit-failed", failures):
-            fit = self._fitter.fit(self._fitted_part(spectrum))
+        fits = []
+        for fitter in self._fitters:
+            with _noting("fit-failed", failures):
+                fits.append(fitter.fit(spectrum))
         conditions = {
             "partial": len(runs) < self._setup.recipe.acquisition.average or any(run.partial for run in runs),
             "saturated": (spectrum.flags & PointFlag.SATURATED).any(),
             "uncalibrated": spectrum.unit != "cm-1",
             "dark-mismatch": misses_dark,
         }
-        flags = (
-            *(flag for flag, holds in conditions.items() if holds),
-            *failures,
-            *(fit.flags if fit else ()),
+        flags = [flag for flag, holds in conditions.items() if holds]
+        flags += {flag: None for fit in fits for flag in fit.result.flags} | failures
+        return Result(
+            time=timestamp(runs[-1].time),
+            first_run_id=min(block),
+            last_run_id=max(block),
+            runs=len(runs),
+            spectrum=spectrum,
+            fits=tuple(fits),
+            peaks=self._tracked(fits),
+            flags=tuple(flags),
+            failures=failures,
         )
-        time, peaks = timestamp(runs[-1].time), self._tracked(fit)
-        return Result(time, min(block), max(block), len(runs), spectrum, fit, peaks, flags, failures)
 
     def _calibrate_axis(self, x: bytes, unit: Unit) -> tuple[FloatArray, Unit]:
         return calibrated_axis(np.frombuffer(x), unit, self._setup)
@@ -114,21 +124,14 @@ class Pipeline:
         gas, laser_nm = self._setup.recipe.cleaning.plasma, self._setup.laser_nm
         return mask_plasma(spectrum, gas, laser_nm) if gas and laser_nm else spectrum
 
-    def _fitted_part(self, spectrum: Spectrum) -> Spectrum:
-        if self._setup.recipe.fit.range is None:
-            return spectrum
-        low, high = self._setup.recipe.fit.range
-        inside = (spectrum.x >= low) & (spectrum.x <= high)
-        if not inside.any():
-            raise InputError(f"no point lies in fit.range, {low:g} to {high:g} {spectrum.unit}")
-        return spectrum.select(inside)
-
-    def _tracked(self, fit: FitResult | None) -> tuple[TrackedPeak, ...]:
-        peaks = fit.peaks if fit else ()
-        return tuple(
-            TrackedPeak(track, *(getattr(peak, name) for name in _FITTED_FIELDS))
-            for track, peak in zip(self._tracker.assign(peaks), peaks, strict=True)
+    def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
+        peaks = [peak for fit in fits for peak in fit.result.peaks]
+        keys = [(fit.region, peak.name) if peak.name else None for fit in fits for peak in fit.result.peaks]
+        tracked = (
+            TrackedPeak(track, *_fitted_fields(peak))
+            for track, peak in zip(self._tracker.assign(peaks, keys), peaks, strict=True)
         )
+        return tuple(sorted(tracked, key=attrgetter("position")))
 
 
 @contextmanager

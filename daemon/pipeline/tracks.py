@@ -1,6 +1,6 @@
 """Following peaks from spectrum to spectrum as they drift, fade and return."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -29,10 +29,14 @@ class Tracker:
     def __init__(self, last_seen: Iterable[tuple[int, Located]] = ()) -> None:
         self._tracks = dict(last_seen)  # the stalest first
         self._present = set(self._tracks)
+        self._pinned: dict[Hashable, int] = {}
         self._highest = max(self._tracks, default=0)
 
-    def assign(self, peaks: Sequence[Located]) -> list[int]:
-        matched = self._match(peaks) if peaks and self._tracks else {}
+    def assign(self, peaks: Sequence[Located], keys: Sequence[Hashable | None] = ()) -> list[int]:
+        """A peak with a key stays on the track that the key first had, wherever it goes."""
+        pinned = {index: self._pinned[key] for index, key in enumerate(keys) if key in self._pinned}
+        free = {index: peak for index, peak in enumerate(peaks) if index not in pinned}
+        matched = self._match(free) | pinned
         numbers = []
         for index, peak in enumerate(peaks):
             if index not in matched:
@@ -43,13 +47,19 @@ class Tracker:
         for stale in list(self._tracks)[:-MAX_TRACKS]:
             del self._tracks[stale]
         self._present = set(numbers)
+        self._pinned.update(
+            (key, number) for key, number in zip(keys, numbers, strict=False) if key is not None
+        )
         return numbers
 
-    def _match(self, peaks: Sequence[Located]) -> dict[int, int]:
+    def _match(self, peaks: dict[int, Located]) -> dict[int, int]:
         """The cheapest pairing of all, so that neighbours that drift together do not swap."""
-        numbers = list(self._tracks)
-        position, error, fwhm = _columns(peaks)[:, :, None]
-        last_position, last_error, last_fwhm = _columns(self._tracks.values())[:, None, :]
+        taken = set(self._pinned.values())
+        indices, numbers = list(peaks), [number for number in self._tracks if number not in taken]
+        if not indices or not numbers:
+            return {}
+        position, error, fwhm = _columns(peaks.values())[:, :, None]
+        last_position, last_error, last_fwhm = _columns(map(self._tracks.__getitem__, numbers))[:, None, :]
         absent = np.array([number not in self._present for number in numbers])
         # A peak may move by its width between two spectra, and half as far again while unseen.
         reach = np.sqrt(fwhm * last_fwhm) * np.where(absent, 1.5, 1.0) + 3 * np.hypot(error, last_error)
@@ -58,7 +68,7 @@ class Tracker:
         cost = distance**2 + unlikeness**2 / 2 + _ABSENCE_COST * absent
         cost[(distance > 1) | (unlikeness > 1)] = _NO_MATCH_COST
         pairs = zip(*linear_sum_assignment(cost), strict=True)
-        return {int(row): numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
+        return {indices[row]: numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
 
 
 def _columns(peaks: Iterable[Located]) -> FloatArray:

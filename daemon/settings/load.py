@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.errors import InputError
+from ramand.analysis.fitting.guesses import FitModel
 from ramand.analysis.formats.text import read_text
 from ramand.drivers import DriverSettings
 from ramand.drivers.registry import driver_class
@@ -22,7 +23,7 @@ _READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", 
 def load_config(path: Path) -> Config:
     text = read_text(path, MAX_CONFIG_BYTES)
     try:
-        return parse_config(tomllib.loads(text))
+        return parse_config(with_model_files(tomllib.loads(text), path.parent))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
@@ -42,6 +43,21 @@ def parse_config(document: dict[str, Any]) -> Config:
     config = validated(document | {"instrument": common | {"options": options}}, Config, "setting")
     driver_settings(config.instrument)
     return config
+
+
+def with_model_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings with each named model file read in, so that the stored recipe is whole without it."""
+
+    def read_in(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if isinstance(table.get("model"), str):
+            table = table | {"model": msgspec.to_builtins(FitModel.load(folder / table["model"]))}
+        if isinstance(table.get("regions"), list):
+            table = table | {"regions": [read_in(region) for region in table["regions"]]}
+        return table
+
+    return document | {"fit": read_in(document["fit"])} if "fit" in document else document
 
 
 def driver_settings(instrument: InstrumentSettings) -> DriverSettings:

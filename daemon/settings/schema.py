@@ -1,9 +1,13 @@
 """Every setting, with its type, limits and default. docs/settings.md describes them."""
 
+import math
 from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, field
+
+from ramand.analysis.fitting.checks import check_model
+from ramand.analysis.fitting.guesses import FitModel, PeakGuess
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
@@ -41,12 +45,41 @@ class CleaningSettings(Section, frozen=True):
     plasma: str | None = None
 
 
-class FitSettings(Section, frozen=True):
+class FitRegion(Section, frozen=True):
+    """With neither `peaks` nor `model` the fit is automatic."""
+
     range: tuple[Finite, Finite] | None = None
+    peaks: Annotated[tuple[Finite, ...], Meta(max_length=200)] = ()
+    profile: str = "voigt"
+    background: int | str | tuple[int | str, ...] = 1
+    model: FitModel | None = None  # a config names its file; the recipe holds its content
 
     def __post_init__(self) -> None:
-        if self.range and self.range[0] >= self.range[1]:
+        low, high = self.range or (-math.inf, math.inf)
+        if low >= high:
             raise ValueError("range must be [low, high]")
+        if self.peaks and self.model:
+            raise ValueError("give peaks or a model, not both")
+        if not all(low < position < high for position in self.peaks):
+            raise ValueError("every one of peaks must lie inside range")
+        if model := self.as_model():
+            check_model(model)
+
+    def as_model(self) -> FitModel | None:
+        if not self.peaks:
+            return self.model
+        bounds: Any = self.range and {"position": self.range}
+        guesses = tuple(PeakGuess(self.profile, position, bounds=bounds) for position in self.peaks)
+        return FitModel(guesses, self.background)
+
+
+class FitSettings(FitRegion, frozen=True):
+    regions: Annotated[tuple[FitRegion, ...], Meta(max_length=50)] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.regions and (self.range or self.peaks or self.model):
+            raise ValueError("with regions, range, peaks and model belong in each region")
 
 
 class SimulationSettings(Section, frozen=True):

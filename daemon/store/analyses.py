@@ -14,6 +14,7 @@ from .shared_rows import Axis, axis_ids, find_or_add, to_json
 from .tables import analyses, fits, measurements, peaks, runs, spectra, spectrum_points
 
 if TYPE_CHECKING:
+    from ..pipeline.fitters import RegionFit
     from ..pipeline.pipeline import Result
 
 LIVE = "live"
@@ -67,9 +68,7 @@ def add_results(
         key = {"analysis_id": analysis_id, "seq": seq}
         rows[spectra].append(key | {"measurement_id": measurement_id} | _summary(result))
         rows[spectrum_points].append(key | {"axis_id": axis_id} | _points(result))
-        if fit := result.fit:
-            outcome = {"chi2": fit.chi2, "dof": fit.dof, "converged": fit.converged}
-            rows[fits].append(key | outcome | {"model": to_json(fit.model)})
+        rows[fits] += [key | _fit(fit) for fit in result.fits]
         for peak in result.peaks:
             rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
     for table, new_rows in rows.items():
@@ -115,6 +114,18 @@ def _summary(result: "Result") -> dict[str, Any]:
         "peaks": len(result.peaks),
         "reduced_chi2": result.reduced_chi2,
         "flags": ",".join(result.flags),
+    }
+
+
+def _fit(fit: "RegionFit") -> dict[str, Any]:
+    return {
+        "region": fit.region,
+        "low": fit.low,
+        "high": fit.high,
+        "chi2": fit.result.chi2,
+        "dof": fit.result.dof,
+        "converged": fit.result.converged,
+        "model": to_json(fit.result.model),
     }
 
 

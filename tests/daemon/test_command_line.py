@@ -123,3 +123,12 @@ def test_light_commands_import_neither_numba_nor_matplotlib(database):
 )
 def test_values_are_rounded_to_their_error(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_fit_compares_profiles_and_puts_the_true_one_before_the_gaussian(tmp_path):
+    write_runs(tmp_path / "runs.tsv", 1)
+    table = ramand("fit", tmp_path / "runs.tsv", "--compare-profiles", "--range", 950, 1050, "--csv").stdout
+    rows = list(csv.DictReader(table.splitlines()))
+    assert [row["profile"] for row in rows][2:] == ["gaussian"]
+    assert float(rows[0]["fwhm"]) == pytest.approx(8, rel=0.05)
+    assert float(rows[2]["rmse"]) > 1.5 * float(rows[0]["rmse"])

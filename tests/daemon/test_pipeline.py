@@ -145,3 +145,17 @@ def test_saturation_scale_offset_and_nonlinearity_are_applied_in_order():
     assert spectrum.x.tolist() == [3, 4]
     assert spectrum.y[0] == pytest.approx(1028.986, abs=1e-3)
     assert spectrum.flags.tolist() == [0, PointFlag.SATURATED]
+
+
+def test_followed_peaks_stay_on_their_tracks_and_are_flagged_while_faded():
+    bench = Bench("reaction", seed=7, clock=SimulatedClock(), brightness=0.3)
+    regions = [
+        {"range": [1560, 1720], "peaks": [1640]},
+        {"range": [400, 560], "peaks": [480]},
+        {"range": [800, 960]},
+    ]
+    results = analyse(*acquire(bench, 200, exposure_s=0.3), average=2, fit={"regions": regions})
+    assert {tuple(peak.track for peak in result.peaks) for result in results} == {(2, 3, 1)}
+    assert [bool(results[step].peaks[2].flags) for step in (0, 50, 99)] == [False, True, False]
+    assert [results[step].peaks[0].position for step in (0, 49)] == pytest.approx([480, 490], abs=0.3)
+    assert results[99].peaks[2].position == pytest.approx(1640, abs=0.1)

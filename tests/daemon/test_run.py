@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from ramand.analysis import FitModel, PeakGuess, TiedTo
 from support.daemon import PATIENCE_S, ramand, strict_json, wait_until, write_runs
 from support.data import real_file
 
@@ -87,7 +88,7 @@ def test_a_spectrum_that_cannot_be_fitted_is_flagged_and_the_run_goes_on(lab):
     assert (flat["peaks"], elsewhere["peaks"], len(good["peaks"])) == ([], [], 2)
     assert flat["flags"]
     assert "fit-failed" in elsewhere["flags"]
-    assert "fit.range" in lab.column("SELECT text FROM events WHERE kind = 'fit-failed'")[0]
+    assert "1200" in lab.column("SELECT text FROM events WHERE kind = 'fit-failed'")[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to a process")
@@ -109,3 +110,17 @@ def test_demo_shows_polystyrene_and_says_what_to_do_next(tmp_path):
     rows = strict_json(ramand("query", tmp_path / "new" / "results.db", "--json").stdout)
     assert {row["seq"] for row in rows} == {1, 2}
     assert max(rows, key=lambda row: row["height"])["position"] == pytest.approx(1001.4, abs=0.3)
+
+
+def test_a_config_names_a_model_file_whose_content_is_stored(lab):
+    guesses = (
+        PeakGuess("lorentzian", 598),
+        PeakGuess("lorentzian", 1003, ties={"fwhm": TiedTo(0, offset=-1)}),
+    )
+    FitModel(guesses, background=0).save(lab.folder / "model.json")
+    lab.replaying(runs=3, fit={"model": "model.json"})
+    ramand("run", lab.config)
+    rows = lab.rows("SELECT * FROM peak_results WHERE seq = 3 ORDER BY position")
+    assert [row["position"] for row in rows] == pytest.approx([600, 1000], abs=0.3)
+    assert rows[0]["fwhm"] - rows[1]["fwhm"] == pytest.approx(1)
+    assert "1003" in lab.column("SELECT settings FROM recipes")[0]

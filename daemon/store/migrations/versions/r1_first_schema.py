@@ -214,6 +214,9 @@ def _create_tables() -> None:
         "fits",
         sa.Column("analysis_id", sa.Integer(), nullable=False),
         sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("region", sa.Integer(), nullable=False),
+        sa.Column("low", sa.Double(), nullable=False),
+        sa.Column("high", sa.Double(), nullable=False),
         sa.Column("chi2", sa.Double(), nullable=True),
         sa.Column("dof", sa.Integer(), nullable=False),
         sa.Column("converged", sa.Boolean(), nullable=False),
@@ -222,7 +225,7 @@ def _create_tables() -> None:
             ["analysis_id", "seq"],
             ["spectra.analysis_id", "spectra.seq"],
         ),
-        sa.PrimaryKeyConstraint("analysis_id", "seq"),
+        sa.PrimaryKeyConstraint("analysis_id", "seq", "region"),
     )
     op.create_table(
         "peaks",

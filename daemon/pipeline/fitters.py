@@ -1,0 +1,73 @@
+"""The fits that a recipe asks for: automatic, or a model followed from spectrum to spectrum, per region."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from ramand.analysis.fitting.auto import Refitter
+from ramand.analysis.fitting.fit import fit_model
+from ramand.analysis.fitting.guesses import FitModel
+from ramand.analysis.fitting.posing import within
+from ramand.analysis.fitting.result import FitResult
+from ramand.analysis.spectrum import Spectrum
+
+from ..settings.schema import FitRegion, FitSettings
+
+_CLEAR_SIGMAS = 6
+_LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}
+
+
+@dataclass(frozen=True)
+class RegionFit:
+    """The fit of one stretch of a spectrum."""
+
+    region: int
+    low: float
+    high: float
+    result: FitResult
+
+
+class RegionFitter:
+    def __init__(self, number: int, region: FitRegion) -> None:
+        self._number = number
+        self._range = region.range or (region.model and region.model.x_range)
+        model = region.as_model()
+        self._first = self._next = model and _with_unique_names(model)
+        self._automatic = Refitter()
+
+    def fit(self, spectrum: Spectrum) -> RegionFit:
+        part = within(spectrum, self._range)
+        result = self._automatic.fit(part) if self._next is None else self._follow(part, self._next)
+        return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result)
+
+    def _follow(self, spectrum: Spectrum, start: FitModel) -> FitResult:
+        """Start from the last sound result, which follows a drift; if that fails, from the model as given."""
+        result = fit_model(spectrum, start)
+        if self._first and start is not self._first and not _is_sound(result):
+            afresh = fit_model(spectrum, self._first)
+            result = afresh if _is_sound(afresh) or afresh.chi2 < result.chi2 else result
+        if _is_sound(result):
+            self._next = result.as_model()
+        return result
+
+
+def region_fitters(settings: FitSettings) -> list[RegionFitter]:
+    return [RegionFitter(number, region) for number, region in enumerate(settings.regions or (settings,))]
+
+
+def _with_unique_names(model: FitModel) -> FitModel:
+    """A followed peak keeps its track by its name, even if it fades or crosses another."""
+    names = [guess.name for guess in model.peaks]
+    peaks = tuple(
+        guess if guess.name and names.count(guess.name) == 1 else replace(guess, name=f"unnamed {number}")
+        for number, guess in enumerate(model.peaks)
+    )
+    return replace(model, peaks=peaks)
+
+
+def _is_sound(result: FitResult) -> bool:
+    """Only a clear peak is followed: one that has faded would latch on to noise and never find its way back."""
+    return result.converged and all(
+        not _LOST.intersection(peak.flags) and abs(peak.height) > _CLEAR_SIGMAS * (peak.height_err or 0)
+        for peak in result.peaks
+    )
