@@ -10,9 +10,9 @@ from ..spectrum import Spectrum
 from .backgrounds import Background, starting_backgrounds
 from .checks import background_terms, check_model, check_range, parameter_names, resolve_tie
 from .guesses import FitModel, PeakGuess
-from .model import Model
+from .model import Curve, Model
 from .points import Points, usable_points
-from .problem import Limits, Problem, Tie, check_size, pose
+from .problem import Limits, Problem, Tie, check_size, marquardt, pose
 from .profiles import FWHM
 from .starts import start_curves
 
@@ -39,16 +39,25 @@ def pose_model(
     terms, order = background_terms(model.background), model.fitting_order()
     guesses = [model.peaks[k] for k in order]
     points = usable_points(spectrum, 2)
+    curves = tuple(start_curves(guesses, points))
+    limits = [_wide_limits(points)] * len(curves)
     if backgrounds is None:
-        backgrounds = starting_backgrounds(terms, points) if terms else ()
-    start = Model(tuple(start_curves(guesses, points)), backgrounds)
-    problem = pose(points, start, [_wide_limits(points)] * len(guesses))
+        is_curved = any(isinstance(term, str) and term != "spline" for term in terms)
+        floor = _without_peaks(points, curves, limits) if is_curved else points
+        backgrounds = starting_backgrounds(terms, floor) if terms else ()
+    problem = pose(points, Model(curves, backgrounds), limits)
     if any(guess.fixed or guess.bounds or guess.ties for guess in guesses):
         problem = _constrained(problem, model.peaks, order)
     if points.x.size <= problem.values.size:
         _, lower, upper = problem.constraints
         usable_points(spectrum, int(np.count_nonzero(lower < upper)) + 1)  # raises if there are too few
     return problem
+
+
+def _without_peaks(points: Points, curves: tuple[Curve, ...], limits: list[Limits]) -> Points:
+    """The points less a rough fit of the peaks, whose wings would start a curved background the wrong way."""
+    rough = marquardt(pose(points, Model(curves, starting_backgrounds([3], points)), limits), 0.1, 20)
+    return points._replace(y=points.y - rough.signal)
 
 
 def _wide_limits(points: Points) -> Limits:
