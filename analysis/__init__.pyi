@@ -3,9 +3,11 @@ from .cleaning.averaging import average
 from .cleaning.spikes import despike
 from .errors import InputError, RamandError
 from .fitting.auto import auto_fit
-from .fitting.fit import fit
-from .fitting.guesses import PeakGuess
+from .fitting.compare import compare_profiles
+from .fitting.fit import fit, fit_model
+from .fitting.guesses import FitModel, PeakGuess, TiedTo
 from .fitting.result import FitResult, Peak
+from .fitting.stepper import FitStepper
 from .formats.read import read_spectra
 from .fourier import fourier_noise
 from .noise import estimate_noise
@@ -13,20 +15,25 @@ from .peak_search import find_peaks, spline_maxima
 from .spectrum import PointFlag, Spectrum
 
 __all__ = [
+    "FitModel",
     "FitResult",
+    "FitStepper",
     "InputError",
     "Peak",
     "PeakGuess",
     "PointFlag",
     "RamandError",
     "Spectrum",
+    "TiedTo",
     "auto_fit",
     "average",
+    "compare_profiles",
     "despike",
     "estimate_baseline",
     "estimate_noise",
     "find_peaks",
     "fit",
+    "fit_model",
     "fourier_noise",
     "read_spectra",
     "spline_maxima",
