@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "RamandError",
     "gas_laser_nm",
+    "lamp_lines",
     "plasma_lines",
     "standard_bands",
     "unknown_name",
@@ -46,6 +47,20 @@ def gas_laser_nm(laser: str, nominal_nm: float) -> float:
         labels = ", ".join(row["nominal_nm"] for row in rows)
         raise InputError(f"the {laser} laser has no line at {nominal_nm:g} nm; its lines are {labels}")
     return nearest_nm
+
+
+@cache
+def lamp_lines(element: str) -> tuple[AtomicLine, ...]:
+    """The usual lines of a Ne, Ar, Kr, Xe or Hg lamp, from 400 to 1100 nm."""
+    return tuple(
+        AtomicLine(
+            row["element"],
+            float(row["air_nm"]),
+            1e7 / float(row["vacuum_nm"]),
+            _optional(row["rel_intensity"]),
+        )
+        for row in _rows_where("lamp_lines", "element", element)
+    )
 
 
 @cache
