@@ -35,11 +35,15 @@ class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"
     coefficients: tuple[float, ...]
 
     def basis(self, x: FloatArray) -> Basis:
-        rows = np.ones((len(self.coefficients), x.size))
-        t = (x - (self.low + self.high) / 2) * (2 / (self.high - self.low))
-        for order in range(1, len(rows)):
-            rows[order] = t if order == 1 else 2 * t * rows[order - 1] - rows[order - 2]
-        return Basis(rows, np.array([(0, x.size)] * len(rows), np.intp))
+        rows, spans = (
+            np.empty((len(self.coefficients), x.size)),
+            np.zeros((len(self.coefficients), 2), np.intp),
+        )
+        rows[:1], spans[:, 1] = 1.0, x.size
+        rows[1:2] = t = (x - (self.low + self.high) / 2) * (2 / (self.high - self.low))
+        for order in range(2, len(rows)):
+            rows[order] = 2 * t * rows[order - 1] - rows[order - 2]
+        return Basis(rows, spans)
 
     def penalty(self) -> FloatArray:
         return np.empty((0, len(self.coefficients)))
@@ -163,7 +167,7 @@ def evaluate_background(background: Background, x: FloatArray) -> FloatArray:
     """One background at ascending `x`."""
     if isinstance(background, CurvedBackground):
         return background.coefficients[HEIGHT] * background.derivatives(x)[HEIGHT, :]
-    return np.array(background.coefficients) @ background.basis(x).rows
+    return np.asarray(background.coefficients @ background.basis(x).rows)
 
 
 def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Background, ...]:

@@ -37,23 +37,28 @@ def usable_points(spectrum: Spectrum, needed: int) -> Points:
     """The sound points with a known error, of which there must be at least `needed`."""
     if len(spectrum) > MAX_POINTS:
         raise InputError(f"a fit takes at most {MAX_POINTS} points, not {len(spectrum)}; crop or bin them")
-    usable, sigma_given = spectrum.usable, spectrum.given_sigma is not None
-    _require(int(np.count_nonzero(usable)), needed, "usable points")
-    sigma = spectrum.sigma
-    weighted = usable & (sigma > 1 / _EXTREME) & (sigma < _EXTREME)
-    if not sigma_given and not weighted.any():  # data without noise: weigh all alike
-        sigma, weighted = (
-            np.full(sigma.size, max(1e-6 * np.abs(spectrum.y[usable]).max(), 1 / _EXTREME)),
-            usable,
-        )
-    x, y, weights = spectrum.x[weighted], spectrum.y[weighted], 1 / sigma[weighted]
-    _require(x.size, needed, "usable points with a finite sigma above 0")
+    x, y, weights = _weighted(spectrum, needed)
     if (x[1:] < x[:-1]).any():
         order = np.argsort(x, kind="stable")
         x, y, weights = x[order], y[order], weights[order]
     if x[0] == x[-1]:
         raise InputError("all usable points have the same x; a fit needs a range")
-    return Points(x, y, weights, sigma_given)
+    return Points(x, y, weights, spectrum.given_sigma is not None)
+
+
+def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    usable = spectrum.usable
+    count = int(np.count_nonzero(usable))
+    _require(count, needed, "usable points")
+    sigma = spectrum.sigma
+    if count == sigma.size and 1 / _EXTREME < sigma.min() <= sigma.max() < _EXTREME:
+        return spectrum.x.copy(), spectrum.y.copy(), 1 / sigma
+    weighted = usable & (sigma > 1 / _EXTREME) & (sigma < _EXTREME)
+    if spectrum.given_sigma is None and not weighted.any():  # data without noise: weigh all alike
+        sigma = np.full(sigma.size, max(1e-6 * np.abs(spectrum.y[usable]).max(), 1 / _EXTREME))
+        weighted = usable
+    _require(int(np.count_nonzero(weighted)), needed, "usable points with a finite sigma above 0")
+    return spectrum.x[weighted], spectrum.y[weighted], 1 / sigma[weighted]
 
 
 def _require(count: int, needed: int, what: str) -> None:

@@ -20,7 +20,7 @@ from .model import Curve, Model
 from .points import Points
 from .profiles import FWHM, HEIGHT, POSITION, PROFILES, TABULATED, kind_of
 from .ties import Constraints, resolve
-from .ties import Tie as Tie  # noqa: PLC0414
+from .ties import Tie as Tie
 
 MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
@@ -124,7 +124,7 @@ class Solution:
 
     def own_parameters(self, k: int) -> dict[str, tuple[float, float]]:
         """Curve k's shape and derived parameters by name, each with its error before any scaling."""
-        kind, own = int(self.problem.kinds[k]), slice(*self.problem.offsets[k : k + 2])
+        kind, own = self.problem.kinds[k], slice(*self.problem.offsets[k : k + 2].tolist())
         values, root, profile = self.values[own], self.root[own], PROFILES[kind]
         found = {shape.name: (values[j], root[j]) for j, shape in enumerate(profile.shape, FWHM + 1)}
         if profile.derived:
@@ -256,13 +256,13 @@ def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray,
 def _minimised(
     problem: Problem, values: FloatArray, tolerance: float, steps: int
 ) -> tuple[Solution, FloatArray]:
-    constraints = problem.constraints
+    (x, y, weights, _), constraints = problem.points, problem.constraints
     if problem.ties:
         values = np.clip(values, constraints.lower, constraints.upper)
     curves = problem.kinds, problem.offsets, problem.tables
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
-    ending = minimise(*problem.points[:3], *curves, *backgrounds, *constraints, values, tolerance, steps)
+    ending = minimise(x, y, weights, *curves, *backgrounds, *constraints, values, tolerance, steps)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

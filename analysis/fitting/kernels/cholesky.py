@@ -1,6 +1,6 @@
 """Cholesky's method on a skyline: the zeros that lead each row are skipped.
 
-Only lower triangles are read or written.
+Only lower triangles are read. The factor's diagonal is stored inverted.
 """
 
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from .compiler import helper
-from .vectors import add_scaled, dot
+from .vectors import between, dot_rows
 
 RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal
 
@@ -26,27 +26,39 @@ def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: Flo
         while start < i and normal[i, start] == 0.0:
             start += 1
         first[i] = start
-        pivot = 1.0 + damping + RIDGE
-        for j in range(start, i):
-            shared = max(start, first[j])
-            value = normal[i, j] * scale[i] * scale[j] - dot(factor[i, shared:j], factor[j, shared:j])
-            factor[i, j] = value / factor[j, j]
-            pivot -= factor[i, j] * factor[i, j]
-        factor[i, i] = math.sqrt(max(pivot, RIDGE))
+    for j in range(scale.size):  # by columns, whose entries do not wait for each other
+        pivot = 1.0 + damping + RIDGE - dot_rows(factor, j, factor, j, first[j], j)
+        factor[j, j] = inverse = 1.0 / math.sqrt(max(pivot, RIDGE))
+        for i in range(j + 1, scale.size):
+            if first[i] <= j:
+                known = dot_rows(factor, i, factor, j, max(first[i], first[j]), j)
+                factor[i, j] = (normal[i, j] * scale[i] * scale[j] - known) * inverse
     return first
 
 
 @helper
-def solve_lower(factor: FloatArray, first: IndexArray, vector: FloatArray, zeros: int) -> None:
-    """Apply the inverse of the factor in place, to a vector that begins with so many zeros."""
-    for i in range(zeros, vector.size):
-        start = max(first[i], zeros)
-        vector[i] = (vector[i] - dot(factor[i, start:i], vector[start:i])) / factor[i, i]
+def solve_lower(factor: FloatArray, first: IndexArray, vector: FloatArray) -> None:
+    """Apply the inverse of the factor in place."""
+    for i in range(vector.size):
+        rest = vector[i]
+        for j in between(first[i], i):
+            rest -= factor[i, j] * vector[j]
+        vector[i] = rest * factor[i, i]
 
 
 @helper
 def solve_upper(factor: FloatArray, first: IndexArray, vector: FloatArray) -> None:
     """Apply the inverse of the transposed factor in place."""
     for i in range(vector.size - 1, -1, -1):
-        vector[i] /= factor[i, i]
-        add_scaled(vector[first[i] : i], -vector[i], factor[i, first[i] : i])
+        vector[i] = value = vector[i] * factor[i, i]
+        for j in between(first[i], i):
+            vector[j] -= value * factor[i, j]
+
+
+@helper
+def invert(factor: FloatArray, first: IndexArray, inverse: FloatArray) -> None:
+    """Fill the upper triangle of `inverse` with the inverse of the transposed factor."""
+    for i in range(first.size):
+        inverse[i, i] = factor[i, i]
+        for j in range(i):
+            inverse[j, i] = -dot_rows(factor, i, inverse, j, max(first[i], j), i) * factor[i, i]

@@ -36,3 +36,8 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a scalar function into the loops that call it, so that they can be vectorised."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Merge a go-between into its caller, since each level of calls compiles all below it anew."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS
-from .cholesky import factorise, solve_lower
+from .cholesky import factorise, invert
 from .compiler import helper, kernel
 from .normal import NO_TABLES
 from .shapes import unit_area
@@ -24,15 +24,13 @@ def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) ->
     for i in range(size):
         if lower[i] < upper[i] and normal[i, i] > 0.0:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
-    first = factorise(normal, scale, 0.0, factor)
+    invert(factor, factorise(normal, scale, 0.0, factor), root)
     for i in range(size):
-        if lower[i] < upper[i]:
-            row = root[i]
-            row[i] = 1.0
-            solve_lower(factor, first, row, i)
-            unit = scale[i] if scale[i] > 0.0 and dot(row, row) < _UNDETERMINED else np.nan
-            for j in range(size):
-                row[j] *= unit
+        row, unit = root[i], scale[i]
+        if lower[i] < upper[i] and not (unit > 0.0 and dot(row, row) < _UNDETERMINED):
+            unit = np.nan
+        for j in range(size):
+            row[j] *= unit
     return root
 
 

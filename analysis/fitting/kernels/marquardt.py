@@ -8,7 +8,8 @@ from ...arrays import FloatArray, IndexArray
 from ..profiles import EXPONENTIAL, FWHM, POSITION
 from .cholesky import factorise, solve_lower, solve_upper
 from .compiler import helper, kernel
-from .normal import add_curves, fold_ties, linearise, new_jacobian
+from .normal import add_curves, enter_basis, fold_ties, linearise
+from .products import new_jacobian
 from .vectors import add_scaled, dot
 
 _FIRST_DAMPING = 1e-4
@@ -58,7 +59,7 @@ def _propose(
         first = factorise(normal, scale, damping, factor)
         for i in range(size):
             step[i] = wanted[i] * scale[i]
-        solve_lower(factor, first, step, np.intp(0))  # type: ignore[arg-type]
+        solve_lower(factor, first, step)
         in_sight = max(dot(step, step), in_sight)
         solve_upper(factor, first, step)
         pinned = False
@@ -88,18 +89,18 @@ def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray
 def _objective(
     y: FloatArray,
     weights: FloatArray,
-    rows: FloatArray,
+    basis: FloatArray,
     spans: IndexArray,
     penalty: FloatArray,
     coefficients: FloatArray,
     residual: FloatArray,
 ) -> float:
     """Turn `residual` from the sum of all curves into the weighted residual; return what is minimised."""
-    for i in range(y.size):
-        residual[i] = (y[i] - residual[i]) * weights[i]
     for j in range(coefficients.size):
         start, stop = spans[j, 0], spans[j, 1]
-        add_scaled(residual[start:stop], -coefficients[j], rows[j, start:stop])
+        add_scaled(residual[start:stop], coefficients[j], basis[j, start:stop])
+    for i in range(y.size):
+        residual[i] = (y[i] - residual[i]) * weights[i]
     total = dot(residual, residual)
     for k in range(len(penalty)):
         total += dot(penalty[k], coefficients) ** 2
@@ -139,11 +140,8 @@ def minimise(
     objective; whether it converged; and the right-hand side of the normal equations.
     """
     size, linear = values.size, offsets[-1]
-    jacobian, normal, factor = (
-        new_jacobian(size, weights, basis),
-        np.zeros((size, size)),
-        np.empty((size, size)),
-    )
+    jacobian, normal, factor = new_jacobian(size, weights), np.zeros((size, size)), np.empty((size, size))
+    enter_basis(jacobian, linear, basis, weights)
     rounding = 0.0
     for i in range(y.size):
         rounding += _ROUNDING * (y[i] * weights[i]) ** 2
@@ -152,18 +150,16 @@ def minimise(
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
-        add_curves(x, kinds, offsets, trial, tables, jacobian, trial_signal)
+        add_curves(x, kinds, offsets, trial, tables, jacobian.rows, trial_signal)
         trial_residual, coefficients = trial_signal.copy(), trial[linear:]
-        add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian, trial_residual)
-        trial_objective = _objective(
-            y, weights, jacobian[linear:], spans, penalty, coefficients, trial_residual
-        )
+        add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian.rows, trial_residual)
+        trial_objective = _objective(y, weights, basis, spans, penalty, coefficients, trial_residual)
         accepted = step == 0 or trial_objective < objective
         if accepted:
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
             damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
-            gradient = linearise(jacobian, weights, residual, spans, penalty, coefficients, normal)
+            gradient = linearise(jacobian, weights, residual, basis, spans, penalty, coefficients, normal)
             fold_ties(ties, gradient, normal)
         else:
             damping, growth = max(damping * growth * 2.0, _FIRST_DAMPING), growth * 2.0

@@ -1,20 +1,14 @@
-"""The residual of a model and its normal equations.
-
-The Jacobian has a row for each parameter, and spare ones up to a multiple of BLOCK.
-"""
+"""The curves of a model and its normal equations."""
 
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from ..profiles import HEIGHT, MAX_PARAMETERS
-from .compiler import helper, inlined, kernel
+from .compiler import helper, kernel
+from .products import DETAIL_CUT, Jacobian, multiply_rows, split_row
 from .shapes import fill_rows
 from .vectors import add_scaled, between, dot
 
-# A derivative counts in the normal matrix only where it exceeds this share of its usual size. The gradient
-# stays exact, so the minimum does not move, and distant peaks drop out of each other's equations.
-WING_CUT = 5e-4
-BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 NO_TABLES = np.zeros((1, 1))
 
 
@@ -54,104 +48,37 @@ def derivatives(
 
 
 @helper
-def new_jacobian(size: int, weights: FloatArray, basis: FloatArray) -> FloatArray:
-    """Room for the Jacobian, ending in the weighted rows of `basis`, which never change."""
-    jacobian = np.empty((size + -size % BLOCK, weights.size + 8 + -weights.size % 8))
+def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, weights: FloatArray) -> None:
+    """Split the rows of the linear backgrounds, which never change, and cut nothing off them."""
+    rows = jacobian.rows
     for j in range(len(basis)):
-        row, source = jacobian[size - len(basis) + j], basis[j]
         for i in range(weights.size):
-            row[i] = source[i] * weights[i]
-    for j in range(size, len(jacobian)):
-        for i in range(weights.size):
-            jacobian[j, i] = 0.0
-    return jacobian
-
-
-@helper
-def _weigh(row: FloatArray, weights: FloatArray, residual: FloatArray) -> tuple[float, int, int]:
-    """Weigh a derivative in place. Returns its entry in the gradient, and the points on which it counts."""
-    gradient = squares = magnitudes = 0.0
-    for i in range(weights.size):
-        value = row[i] * weights[i]
-        row[i] = value
-        gradient += value * residual[i]
-        squares += value * value
-        magnitudes += abs(value)
-    if not squares > 0.0:
-        return 0.0, 0, 0
-    floor = WING_CUT * squares / magnitudes
-    start, stop = 0, weights.size
-    while stop - start > 8 and _magnitude_of_eight(row, start) < 4.0 * floor:
-        start += 8
-    while stop - start > 8 and _magnitude_of_eight(row, stop - 8) < 4.0 * floor:
-        stop -= 8
-    return gradient, start, stop
-
-
-@inlined
-def _magnitude_of_eight(row: FloatArray, start: int) -> float:
-    total = 0.0
-    for i in range(8):
-        total += abs(row[np.uintp(start) + np.uintp(i)])
-    return total
-
-
-@helper
-def _block_windows(jacobian: FloatArray, windows: IndexArray) -> None:
-    """Widen the window of each block's first row to hold them all. What a row gains by that is zeroed."""
-    for first in range(0, len(windows), BLOCK):
-        last, start, stop = min(first + BLOCK, len(windows)), jacobian.shape[1], 0
-        for j in range(first, last):
-            if windows[j, 0] < windows[j, 1]:
-                start, stop = min(start, windows[j, 0]), max(stop, windows[j, 1])
-        for j in range(first, last):
-            row = jacobian[j]
-            for i in between(start, min(windows[j, 0], stop)):
-                row[i] = 0.0
-            for i in between(max(windows[j, 1], start), stop):
-                row[i] = 0.0
-        windows[first, 0], windows[first, 1] = start, stop
-
-
-@helper
-def _multiply_rows(jacobian: FloatArray, windows: IndexArray, normal: FloatArray) -> None:
-    for i in range(0, len(normal), BLOCK):
-        a, b, c = jacobian[i], jacobian[i + 1], jacobian[i + 2]
-        for j in range(0, i + 1, BLOCK):
-            u, v, w = jacobian[j], jacobian[j + 1], jacobian[j + 2]
-            au = av = aw = bu = bv = bw = cu = cv = cw = 0.0
-            for n in between(max(windows[i, 0], windows[j, 0]), min(windows[i, 1], windows[j, 1])):
-                au, av, aw = au + a[n] * u[n], av + a[n] * v[n], aw + a[n] * w[n]
-                bu, bv, bw = bu + b[n] * u[n], bv + b[n] * v[n], bw + b[n] * w[n]
-                cu, cv, cw = cu + c[n] * u[n], cv + c[n] * v[n], cw + c[n] * w[n]
-            products = (au, av, aw, bu, bv, bw, cu, cv, cw)
-            for row in range(i, min(i + BLOCK, len(normal))):
-                for column in range(j, min(j + BLOCK, row + 1)):
-                    normal[row, column] = products[BLOCK * (row - i) + column - j]
+            rows[first + j, i] = basis[j, i]
+        split_row(jacobian, first + j, weights, weights, 0.0)
 
 
 @helper
 def linearise(
-    jacobian: FloatArray,
+    jacobian: Jacobian,
     weights: FloatArray,
     residual: FloatArray,
+    basis: FloatArray,
     spans: IndexArray,
     penalty: FloatArray,
     coefficients: FloatArray,
     normal: FloatArray,
 ) -> FloatArray:
     """Fill the lower triangle of `normal` and return the right-hand side, using up the curves' rows."""
-    gradient, windows = np.empty(len(normal)), np.empty((len(normal), 2), np.intp)
-    linear = len(normal) - coefficients.size
-    for i in range(len(normal)):
-        if i >= linear and spans[i - linear, 0] < spans[i - linear, 1]:
-            start, stop = spans[i - linear, 0], spans[i - linear, 1]
-            gradient[i] = dot(residual[start:stop], jacobian[i, start:stop])
+    gradient, linear = np.empty(len(normal)), len(normal) - coefficients.size
+    for j in range(len(normal)):
+        if j >= linear and spans[j - linear, 0] < spans[j - linear, 1]:
+            total = 0.0
+            for i in between(spans[j - linear, 0], spans[j - linear, 1]):
+                total += basis[j - linear, i] * weights[i] * residual[i]
+            gradient[j] = total
         else:
-            gradient[i], start, stop = _weigh(jacobian[i], weights, residual)
-        windows[i, 0], windows[i, 1] = start, stop
-    _block_windows(jacobian, windows)
-    _multiply_rows(jacobian, windows, normal)
+            gradient[j] = split_row(jacobian, j, weights, residual, DETAIL_CUT)
+    multiply_rows(jacobian, normal)
     for k in range(len(penalty)):
         term = penalty[k]
         add_scaled(gradient[linear:], -dot(term, coefficients), term)

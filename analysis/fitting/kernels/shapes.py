@@ -19,7 +19,7 @@ from ..profiles import (
     TABULATED,
     VOIGT,
 )
-from .compiler import helper, inlined
+from .compiler import helper, inlined, spliced
 from .forms import fill_formed, formed_area
 from .special import FAR, decay, faddeeva_far, faddeeva_near
 from .vectors import between, count_below
@@ -200,7 +200,7 @@ def _rayleigh_wing(x: FloatArray, p: FloatArray, laser: float, reference: float,
         rows[0, i] = p[1] * (1.0 - rows[1, i]) * wing
 
 
-@helper
+@spliced
 def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
     """The derivatives of a curve of any kind. `table` holds the constants that some kinds need."""
     if kind == LORENTZIAN:
@@ -223,7 +223,7 @@ def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: 
         fill_formed(kind, x, p, rows)
 
 
-@helper
+@spliced
 def unit_area(kind: int, p: FloatArray, table: FloatArray, slopes: FloatArray) -> float:
     """Area / (height * FWHM) of a curve of any kind."""
     if kind == LORENTZIAN:

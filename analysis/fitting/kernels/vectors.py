@@ -18,6 +18,15 @@ def dot(a: FloatArray, b: FloatArray) -> float:
     return total
 
 
+@inlined
+def dot_rows(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
+    """a[i, start:stop] @ b[j, start:stop], without the cost of making slices."""
+    total = 0.0
+    for k in between(start, stop):
+        total += a[i, k] * b[j, k]
+    return total
+
+
 @helper
 def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
     for i in range(target.size):
