@@ -42,13 +42,13 @@ def background_terms(background: int | str | Sequence[int | str] | None) -> tupl
         if isinstance(term, str):
             if term not in BACKGROUNDS:
                 raise unknown_name("background", term, BACKGROUNDS)
-        elif not isinstance(term, int | numbers.Integral) or not 0 <= term <= MAX_DEGREE:
+        elif not isinstance(term, int | numbers.Integral) or not 0 <= int(term) <= MAX_DEGREE:
             raise InputError(
                 f"background must be a name, a degree from 0 to {MAX_DEGREE} or None, not {term!r}"
             )
     if len(terms) > 1 and len({term if isinstance(term, str) else 0 for term in terms}) < len(terms):
         raise InputError(f"the background {list(terms)} holds one kind twice; leave one out")
-    return tuple(term if isinstance(term, str) else int(term) for term in terms)  # type: ignore[arg-type]
+    return tuple(term if isinstance(term, str) else int(term) for term in terms)
 
 
 def method_chain(method: str | Sequence[str]) -> tuple[str, ...]:
@@ -57,7 +57,7 @@ def method_chain(method: str | Sequence[str]) -> tuple[str, ...]:
     for name in chain:
         if name not in METHODS:
             raise unknown_name("method", str(name), METHODS)
-    return chain  # type: ignore[return-value]
+    return chain
 
 
 def parameter_names(profile: str) -> tuple[str, ...]:

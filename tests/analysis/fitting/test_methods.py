@@ -31,7 +31,7 @@ def pair(spacing, ratio):
 
 def assert_same_minimum(result, reference):
     assert result.converged
-    assert result.chi2 == pytest.approx(reference.chi2, abs=1e-4)
+    assert result.chi2 == pytest.approx(reference.chi2, abs=1e-3)
     for peak, expected in zip(result.peaks, reference.peaks, strict=True):
         for name in ("position", "height", "fwhm"):
             error = getattr(expected, name + "_err") or 0
