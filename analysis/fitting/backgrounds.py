@@ -174,8 +174,8 @@ def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Ba
     """Backgrounds whose sum follows the floor of the points. An integer names a polynomial's degree."""
     names = list(names)
     if len(names) == 1 and not isinstance(names[0], str):  # linear, so that any start will do
-        rank = points.y.size // 10
-        return (_polynomial(names[0], points, float(np.partition(points.y, rank)[rank])),)
+        sample = sorted(points.y[:: points.y.size // _FLOOR_SEGMENTS + 1].tolist())
+        return (_polynomial(names[0], points, sample[len(sample) // 10]),)
     choices = [_choices(name, points) for name in names]
     if len(set(names)) < len(names):
         raise InputError(f"each background may be named once, not as in {names}")

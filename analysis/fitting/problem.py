@@ -144,7 +144,7 @@ class Solution:
         own = self.problem.points
         return self.residual if points is own else self.residual * points.weights / own.weights
 
-    @property
+    @functools.cached_property
     def dof(self) -> int:
         _, lower, upper = self.problem.constraints
         free = int(np.count_nonzero(lower < upper))
