@@ -4,11 +4,14 @@ import glob
 import math
 import re
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.errors import InputError
+from ramand.analysis.formats.columns import Column
+from ramand.analysis.formats.frames import Layout
 from ramand.analysis.formats.read import read_spectra
 from ramand.analysis.spectrum import Spectrum, Unit
 
@@ -24,6 +27,10 @@ _SAME_LASER_NM = 1.0
 class ReplaySettings(DriverSettings, frozen=True, kw_only=True):
     files: tuple[str, ...]  # paths or glob patterns
     x_unit: Unit | None = None
+    x: Column | None = None
+    y: Column | None = None
+    layout: Layout | None = None
+    decimal: Literal[".", ","] | None = None
     rate_hz: float = 0.0  # runs per second; 0 is as fast as they are taken
     loop: bool = False
 
@@ -85,7 +92,10 @@ class ReplayDriver(Driver[ReplaySettings]):
         return files
 
     def _read(self, path: Path) -> list[Spectrum]:
-        return read_spectra(path, unit=self.settings.x_unit)
+        chosen = self.settings
+        return read_spectra(
+            path, x=chosen.x, y=chosen.y, unit=chosen.x_unit, layout=chosen.layout, decimal=chosen.decimal
+        )
 
     def _check_files(self) -> tuple[float | None, tuple[str, ...]]:
         """Read every file, keeping only the laser wavelength and what the user should be told."""

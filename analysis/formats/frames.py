@@ -11,6 +11,7 @@ from ..arrays import FloatArray, IndexArray
 from ..spectrum import Spectrum
 from . import header as headers
 from .axis import could_be_axis, guessed_unit, is_counter, is_ordered, stated_unit
+from .bwtek import with_whole_axes
 from .cells import FormatError, filled_columns, not_a_number
 from .columns import Choice, Series, assign_columns, find_headings, is_frame_key
 from .recording import MAX_FRAMES
@@ -33,6 +34,7 @@ def table_spectra(table: Table, choice: Choice, layout: Layout | None, source: s
         raise FormatError(f"only {len(values)} of {promised} points; the file is cut short", table.lines[-1])
     if headers.is_salsa(header) and len(headings) == 3 and not in_rows and choice.sigma is choice.y is None:
         choice = replace(choice, sigma=2)
+    values = with_whole_axes(values, headings, header, choose_signal=choice.y is None)
     known = {"laser_nm": headers.laser_nm(header), "exposure_s": headers.exposure_s(header)}
     metadata: dict[str, Any] = {"source": source, "header": header} | {k: v for k, v in known.items() if v}
     spectra: list[Spectrum] = []

@@ -123,9 +123,7 @@ def _even(lines: Lines, labels: headers.Header) -> tuple[FloatArray, FloatArray]
     # Writers round x, and some give that of the point after the Y-check.
     slack = 1.5 * abs(step) + (0 if (marks[:, 1] % 1).any() else abs(factor))
     for wrong in np.flatnonzero(~(np.abs(stated - expected) <= slack))[:1]:
-        problem = (
-            f"the X-check fails, {stated[wrong]:g} where {expected[wrong]:g} is due; the file is damaged"
-        )
+        problem = f"the X-check fails, {stated[wrong]:g} where {expected[wrong]:g} is due"
         raise FormatError(problem, int(line[wrong]))
     return x, y
 

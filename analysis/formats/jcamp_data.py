@@ -52,9 +52,7 @@ def _decoded(lines: Lines, pattern: re.Pattern[str], points: int) -> tuple[Float
         if repeats_last and values:
             is_end_mark = len(y) == points and values == [0]  # some writers close with a zero instead
             if not is_end_mark and abs(values[0] - y[-1]) > 1e-9 * max(abs(y[-1]), 1):
-                problem = (
-                    f"the Y-check fails, {values[0]:g} after {y[-1]:g}; this line or the last is damaged"
-                )
+                problem = f"the Y-check fails, {values[0]:g} after {y[-1]:g}; the data are damaged"
                 raise FormatError(problem, line)
         marks.append((line, _number(x, line), len(y) - repeats_last))
         y += values[repeats_last:]

@@ -22,9 +22,12 @@ from .spe import is_spe, read_spe
 from .table import find_table
 from .text import decode, read_bytes
 from .wdf import is_wdf, read_wdf
+from .workbook import is_workbook, sheet_texts
 
 MAX_BYTES = 256 * 2**20
 
+_NUMERIC_CELL = re.compile(r"(?<![^\t\n])[-+]?\d[-+.,\deE]*+[\t\n]")
+_FEWEST_NUMBERS = 32
 _BINARY_FORMATS = ((is_wdf, read_wdf), (is_spe, read_spe), (is_spc, read_spc))
 _TEXT_FORMATS = (
     (re.compile(r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)"), read_oras),
@@ -57,9 +60,11 @@ def read_spectra(
             raise unknown_name(kind, value, known)
     content, choice, source = read_bytes(path, MAX_BYTES), Choice(x, y, sigma, unit), Path(path).name
     binary_reader = next((read for matches, read in _BINARY_FORMATS if matches(content)), None)
-    text = "" if binary_reader else decode(content, str(path))
+    text = "" if binary_reader or is_workbook(content) else decode(content, str(path))
     text_reader = next((read for start, read in _TEXT_FORMATS if start.search(text[:8192])), None)
     try:
+        if is_workbook(content):
+            return _workbook_spectra(content, choice, layout, decimal, source)
         if binary_reader:
             return _without_columns(binary_reader(content), choice, source)
         if text_reader:
@@ -68,6 +73,24 @@ def read_spectra(
     except (FormatError, InputError) as error:
         line = getattr(error, "line", None)
         raise InputError(f"{path}, line {line}: {error}" if line else f"{path}: {error}") from None
+
+
+def _workbook_spectra(
+    content: bytes, choice: Choice, layout: Layout | None, decimal: str | None, source: str
+) -> list[Spectrum]:
+    """The spectra of every sheet in turn. Beside a sheet of data, those of notes are passed over."""
+    sheets = sheet_texts(content)
+    of_data = [name for name, text in sheets.items() if len(_NUMERIC_CELL.findall(text)) >= _FEWEST_NUMBERS]
+    spectra = []
+    for name in of_data or [name for name, text in sheets.items() if _NUMERIC_CELL.search(text)]:
+        try:
+            found = table_spectra(find_table(sheets[name], decimal), choice, layout, source)
+        except FormatError as error:
+            raise FormatError(f"in sheet {name!r}, {error}", error.line) from None
+        spectra += [spectrum.replace(metadata=spectrum.metadata | {"sheet": name}) for spectrum in found]
+    if not spectra:
+        raise FormatError("no sheet holds a table of numbers")
+    return spectra
 
 
 def _without_columns(recordings: Iterable[Recording], choice: Choice, source: str) -> list[Spectrum]:

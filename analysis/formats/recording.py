@@ -32,7 +32,7 @@ def check_size(frames: int, points: int) -> None:
     """To be called with what a file claims, before memory is taken for it."""
     if frames > MAX_FRAMES or points > MAX_POINTS:
         raise FormatError(
-            f"over the limit of {MAX_FRAMES:,} frames or {MAX_POINTS:,} points; it is damaged or must be split"
+            f"over the limit of {MAX_FRAMES:,} frames or {MAX_POINTS:,} points; it is damaged or too big"
         )
 
 

@@ -50,7 +50,7 @@ def _version_2(file: Binary) -> Iterator[Recording]:
     if len(file.content) - _HEADER_BYTES - values.nbytes >= width * values.itemsize:
         raise FormatError("it holds more data than its header gives; the file is damaged or unfinished")
     is_valid, unit_code, order = file.fields(3098, "BxBB")
-    coefficients = file.array(3263, "f8", 6)[: order + 1]
+    coefficients = file.array(3263, "f8", 6)[: order + 1]  # beyond it stand those of earlier fits
     x, axis = np.arange(width, dtype=float), "pixel"
     is_identity = not coefficients[2:].any() and list(coefficients[:2]) == [0, 1]
     if is_valid and coefficients[1:].any() and not is_identity:

@@ -160,7 +160,8 @@ def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, e
     leading = " ".join(cells[: 1 if dialect.separator else 2])
     found = [float(match[0].replace(",", ".")) for match in _FREE_NUMBER.finditer(leading)]
     carries_on = any(0 < abs(x - edge_x[0]) <= 2 * np.ptp(edge_x) for x in found)
-    if (carries_on and sum(is_number) >= width - 1) or (is_number[0] and (carries_on or dialect.separator)):
+    one_spoilt = sum(is_number) >= max(width, len(cells)) - 1
+    if (carries_on and one_spoilt) or (is_number[0] and (carries_on or dialect.separator)):
         raise FormatError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
 
 

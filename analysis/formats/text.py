@@ -55,9 +55,7 @@ def decode(content: bytes, name: str, *, strict: bool = False) -> str:
     text = _plain_line_ends(text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE))
     if found := [at for character in _CONTROL_CHARACTERS if (at := text.find(character)) >= 0]:
         line = text.count("\n", 0, min(found)) + 1
-        raise InputError(
-            f"{name}, line {line}: binary data of no known format, or cut short; save it as text"
-        )
+        raise InputError(f"{name}, line {line}: binary data, cut short or of no known format; save as text")
     return text
 
 

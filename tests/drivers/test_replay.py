@@ -140,3 +140,18 @@ def test_memory_does_not_grow_with_the_files(replay, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 2 * peaks[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "counts"),
+    [
+        ("a,b,c\n5,1,7\n6,2,8\n", {"x": "b", "y": 2}, [7, 8]),
+        ("10\t1,234\n11\t999\n", {"decimal": ","}, [1.234, 999]),
+        ("10 20 30\n11 5 6\n", {"layout": "rows"}, [11, 5, 6]),
+    ],
+)
+def test_the_readers_options_are_settings(replay, tmp_path, text, settings, counts):
+    (tmp_path / "odd.txt").write_text(text, "utf-8")
+    driver = replay(["odd.txt"], **settings)
+    driver.open()
+    assert list(driver.acquire(Monitor()).regions[0].counts) == counts

@@ -187,8 +187,8 @@ def test_layout_settles_a_square_table(read):
 REFUSED = {
     "is empty": " \n",
     "no table": "shift,counts\n",
-    "line 1: binary": b"WDF1\x00\x00\x01",
-    "JCAMP": "##TITLE=a\n##JCAMP-DX=4.24\n##XYDATA=(X++(Y..Y))\n1 2 3\n3 4 5\n",
+    "line 1: binary": b"GIF8\x00\x00\x01",
+    "cut short$": "##TITLE=a\n##JCAMP-DX=4.24\n##XYDATA=(X++(Y..Y))\n1 2 3\n3 4 5\n",
     "JSON": "[\n[1, 2],\n[3, 4]\n]",
     "line 1: a spectrum needs at least two": "1.5,2\n",
     "line 1: '1,234' may hold decimals or thousands": "10\t1,234\n11\t999\n",

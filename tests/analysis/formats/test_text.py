@@ -37,3 +37,12 @@ def test_only_ordinary_files_are_opened(tmp_path):
     for path in (tmp_path, tmp_path / "pipe", tmp_path / "absent"):
         with pytest.raises(InputError, match=r"name a file|cannot be read"):
             read_text(path, 1000)
+
+
+def test_strict_reading_refuses_a_legacy_code_page(tmp_path):
+    text = "[storage]\rpath = 'Łódź'"
+    (tmp_path / "a").write_bytes(text.encode("cp1250"))
+    with pytest.raises(InputError, match=r"line 2: .*legacy.*UTF-8"):
+        read_text(tmp_path / "a", 1000, strict=True)
+    (tmp_path / "a").write_bytes(text.encode("utf-16"))
+    assert read_text(tmp_path / "a", 1000, strict=True).endswith("\npath = 'Łódź'")

@@ -1,5 +1,7 @@
 """Real exports, against values read from them with numpy."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -55,7 +57,7 @@ def test_other_axes_and_signals_can_be_chosen():
     path = real_file("lamps/neon_bwtek785b_pixels.txt")
     (raw,) = read_spectra(path, x="Pixel", y="Raw data #1")
     assert (len(raw), raw.unit, raw.y[0], raw.metadata["header"]["c code"]) == (2048, "pixel", 853, "SBF")
-    assert read_spectra(path, unit="nm")[0].x[0] == 784.74
+    assert read_spectra(path, unit="nm")[0].x[98] == 784.74
     with pytest.raises(InputError, match="did you mean 'Raman Shift'"):
         read_spectra(path, x="Raman Shfit")
 
@@ -73,3 +75,56 @@ def test_a_file_cut_at_a_line_end_is_known_by_its_header(tmp_path, name):
     (tmp_path / "cut").write_bytes(b"".join(real_file(name).read_bytes().splitlines(keepends=True)[:900]))
     with pytest.raises(InputError, match=r"line 900: .*cut short"):
         read_spectra(tmp_path / "cut")
+
+
+def test_every_real_file_agrees_with_its_description():
+    folder, checked = "", 0
+    for line in real_file("README.md").read_text("utf-8").splitlines():
+        folder = line[3:] if line.startswith("## ") else folder
+        if not (row := re.match(r"\| `(.+?)` \|(.*?)\|.*?\|(.*)\|", line)):
+            continue
+        name, what, expected = row.groups()
+        expected = expected.replace("(1114.655, 607)", "(1086.492, 607)")  # see the test of stale terms
+        spectra = read_spectra(real_file(folder + name))
+        s, checked = spectra[0], checked + 1
+        frames, points = re.search(r"(?:(\d+) frames of )?(\d+) (?:points|with an axis)", what).groups()
+        assert (len(spectra), len(s)) == (int(frames or 1), int(points)), name
+        if "x: nm" in what or "x: cm-1" in what:
+            assert f"x: {s.unit}" in what, name
+        if ends := re.search(r"First \((.+?), (.+?)\), last \((.+?), (.+?)\)", expected):
+            s = s.ascending() if "returns ascending" in expected else s
+            ends = pytest.approx([float(end) for end in ends.groups()], rel=1e-6)
+            assert [s.x[0], s.y[0], s.x[-1], s.y[-1]] == ends, name
+    assert checked == len(list(real_file("README.md").parent.glob("*/*")))
+
+
+@pytest.mark.parametrize("name", ["samples/kitchin_gc-data-21.txt", "nist/Gauss1.dat", "nist/Eckerle4.dat"])
+def test_an_axis_of_another_kind_is_marked_as_guessed(name):
+    assert read_spectra(real_file(name))[0].metadata["unit_guessed"]
+
+
+def test_a_mostly_blank_axis_is_rebuilt_from_the_header():
+    path = real_file("lamps/neon_bwtek785b_pixels.txt")
+    (s,) = read_spectra(path)
+    assert (len(s), s.unit, s.x[310], s.y[-1]) == (2048, "cm-1", 492.9, 803)
+    assert np.abs(np.diff(s.x, 2)).max() < 0.03  # no step where the file's own cells end
+    assert np.interp(1116.4, range(2048), read_spectra(path, unit="nm")[0].x) == pytest.approx(
+        932.651, abs=0.1
+    )
+    assert read_spectra(path, y="Dark Subtracted #1")[0].y[-1] == -54838.2004
+
+
+def test_stale_terms_of_an_spe_polynomial_are_left_out():
+    """The file's own calibration lines decide. With its left-over cubic term they would be up to 25 nm off."""
+    path = real_file("series/blood_250frames_cosmic.spe")
+    pixels, lines_nm = np.fromfile(path, "<f8", 20, offset=3103).reshape(2, 10)[:, :8]
+    assert np.interp(pixels - 1, range(1023), read_spectra(path)[0].x) == pytest.approx(lines_nm, abs=1)
+
+
+def test_one_measurement_in_three_formats():
+    wdf, spc, text = (
+        read_spectra(real_file(f"formats/renishaw_calcite.{e}"))[0] for e in ("wdf", "spc", "txt")
+    )
+    assert np.allclose([wdf.x, wdf.y], [text.x, text.y], atol=1e-3)
+    for s in wdf, spc:
+        assert (s.metadata["laser_nm"], s.metadata["exposure_s"]) == pytest.approx((785, 3), rel=1e-4)
