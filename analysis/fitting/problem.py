@@ -262,7 +262,8 @@ def _minimised(
     curves = problem.kinds, problem.offsets, problem.tables
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
-    ending = minimise(x, y, weights, *curves, *backgrounds, *constraints, values, tolerance, steps)
+    arrays = x, y, weights, *curves, *backgrounds, *constraints, values
+    ending = minimise(*arrays, tolerance, steps)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 
