@@ -30,9 +30,12 @@ def report(
 
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
     """
-    scale = math.sqrt(variance_factor(points, solution))
+    residual, dof = solution.residual_on(points), solution.dof
+    chi2 = float(residual.dot(residual))
+    fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
+    scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
     measures, errors, area_slopes = solution.measures()
-    profiles = dict(enumerate(curve.profile for curve in solution.problem.start.peaks))
+    profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
     for first, *others in groups:
         measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
         profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
@@ -50,12 +53,9 @@ def report(
         flags += ("not-converged",)
     if points.y[0] == points.y[-1] and points.y.min() == points.y.max():
         flags += ("flat",)
-    residual = solution.residual_on(points)
     misfit = residual / points.weights
-    chi2, rmse = float(residual @ residual), math.sqrt(misfit @ misfit / misfit.size)
-    return FitResult(
-        tuple(peaks), chi2, solution.dof, solution.converged, solution.model, flags, rmse, request
-    )
+    rmse = math.sqrt(misfit.dot(misfit) / misfit.size)
+    return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags, rmse, request)
 
 
 def _combine(

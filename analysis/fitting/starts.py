@@ -17,7 +17,7 @@ _LORENTZIAN_TOP_WIDTH = math.sqrt(1 / _TOP - 1)  # in FWHM
 _LEAST_SHARE = 0.1  # of the height seen at its position, which a peak keeps however tall its neighbours
 
 
-def floor_level(points: Points) -> float:
+def _floor_level(points: Points) -> float:
     """A level that the background is near."""
     rank = points.y.size // 10
     return float(np.partition(points.y, rank)[rank])
@@ -25,9 +25,10 @@ def floor_level(points: Points) -> float:
 
 def start_curves(guesses: Sequence[PeakGuess], points: Points) -> list[Curve]:
     """The curves of checked guesses, with what they leave open estimated as in the MCGA paper."""
-    if all(guess.height is not None and guess.fwhm and guess.table is None for guess in guesses):
-        return [_curve(guess, 0.0, 0.0) for guess in guesses]
-    floor, centres = floor_level(points), np.array([guess.position for guess in guesses], np.float64)
+    complete = [_curve(guess, 0.0, 0.0) for guess in guesses if guess.height is not None and guess.fwhm]
+    if len(complete) == len(guesses):
+        return complete
+    floor, centres = _floor_level(points), np.array([guess.position for guess in guesses], np.float64)
     seen = [_read_peak(points, centre, centres, floor) for centre in centres.tolist()]
     curves = [_curve(guess, *reading) for guess, reading in zip(guesses, seen, strict=True)]
     unknown = [k for k, guess in enumerate(guesses) if guess.height is None]

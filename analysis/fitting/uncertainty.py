@@ -15,10 +15,13 @@ _SCAN_STEPS = 30
 _SCAN_REFINEMENTS = 4
 
 
-def variance_factor(points: Points, solution: Solution) -> float:
+def variance_factor(points: Points, reduced_chi2: float) -> float:
     """What the covariance is multiplied by. A sigma that was given is only ever scaled up."""
-    variance = float(solution.residual @ solution.residual) / solution.dof
-    return max(variance, 1.0) if points.sigma_given else variance
+    return max(reduced_chi2, 1.0) if points.sigma_given else reduced_chi2
+
+
+def _reduced_chi2(solution: Solution) -> float:
+    return float(solution.residual @ solution.residual) / solution.dof
 
 
 def with_bin_widths(points: Points, solution: Solution) -> Problem:
@@ -30,7 +33,7 @@ def with_bin_widths(points: Points, solution: Solution) -> Problem:
     rise = (model.evaluate(points.x + nudge) - model.evaluate(points.x - nudge)) / 2e-3
     sigma = 1 / points.weights
     if not points.sigma_given:
-        sigma *= math.sqrt(variance_factor(points, solution)) or 1.0
+        sigma *= math.sqrt(_reduced_chi2(solution)) or 1.0
     widened = points._replace(weights=1 / np.hypot(sigma, rise / math.sqrt(12)), sigma_given=True)
     return solution.problem._replace(points=widened, values=solution.values)
 
@@ -50,7 +53,7 @@ def scanned(points: Points, solution: Solution) -> Solution:
     The paper holds the other parameters still, and warns that this fails for overlapping peaks. Here they
     are fitted anew, and the error is the farther of the two ways to a rise of one in chi-square.
     """
-    root, rise = solution.root, variance_factor(points, solution)
+    root, rise = solution.root, variance_factor(points, _reduced_chi2(solution))
     errors = np.linalg.norm(root, axis=1) * math.sqrt(rise)
     sources = {tie.index: tie.source for tie in solution.problem.ties}
     ratios = np.ones(errors.size)
