@@ -11,9 +11,9 @@ import numpy as np
 
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.cleaning import stream
-from ramand.analysis.cleaning.plasma import mask_plasma
 from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
+from ramand.analysis.plasma.cleaner import PlasmaCleaner
 from ramand.analysis.spectrum import PointFlag, Spectrum, Unit
 from ramand.drivers import Run
 
@@ -65,6 +65,8 @@ class Pipeline:
         self._fitters = region_fitters(setup.recipe.fit)
         self._tracker = Tracker((peak.track, peak) for peak in last_seen)
         self._axis = lru_cache(maxsize=1)(self._calibrate_axis)
+        gas = setup.recipe.cleaning.plasma
+        self._plasma = PlasmaCleaner([gas], setup.laser_nm) if gas and setup.laser_nm else None
         self._block: dict[int, Run] = {}
 
     def push(self, run_id: int, run: Run) -> list[Result]:
@@ -121,8 +123,7 @@ class Pipeline:
         return calibrated_axis(np.frombuffer(x), unit, self._setup)
 
     def _without_plasma(self, spectrum: Spectrum) -> Spectrum:
-        gas, laser_nm = self._setup.recipe.cleaning.plasma, self._setup.laser_nm
-        return mask_plasma(spectrum, gas, laser_nm) if gas and laser_nm else spectrum
+        return self._plasma.clean(spectrum).spectrum if self._plasma else spectrum
 
     def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
         peaks = [peak for fit in fits for peak in fit.result.peaks]

@@ -1,0 +1,1 @@
+"""Plasma lines of gas lasers and mercury lines of room lights."""
