@@ -12,6 +12,7 @@ from .formats.read import read_spectra
 from .fourier import fourier_noise
 from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
+from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, learn_plasma, remove_plasma
 from .spectrum import PointFlag, Spectrum
 
 __all__ = [
@@ -21,6 +22,9 @@ __all__ = [
     "InputError",
     "Peak",
     "PeakGuess",
+    "PlasmaCleaner",
+    "PlasmaLine",
+    "PlasmaResult",
     "PointFlag",
     "RamandError",
     "Spectrum",
@@ -35,6 +39,8 @@ __all__ = [
     "fit",
     "fit_model",
     "fourier_noise",
+    "learn_plasma",
     "read_spectra",
+    "remove_plasma",
     "spline_maxima",
 ]
