@@ -1,20 +1,24 @@
 """Fits that choose their own peaks, profiles and background."""
 
-from collections.abc import Sequence
+import math
 
 import msgspec
 import numpy as np
 
 from ..spectrum import Spectrum
-from .bands import unresolved_groups
-from .model import Model
+from .automatic.curves import is_rich
+from .automatic.reading import read_bands
+from .automatic.search import Search
+from .automatic.smoothing import spline_of
+from .automatic.steady import SteadyScene
+from .bands import CENTRE_LEVEL
 from .points import Points, usable_points
+from .problem import Solution
 from .report import report
 from .result import FitResult, Peak
-from .search import Search
-from .smoothing import first_background, spline_of
 
 MIN_POINTS = 12
+_CHORD = math.sqrt(-math.log2(CENTRE_LEVEL))  # in FWHM: a Gaussian's, and within about 10 % of any other
 _SAME_RANGE = 0.01  # of the span
 _SAME_SCENE = 1.5  # the most that the scatter about the previous peaks may grow
 
@@ -31,42 +35,69 @@ class Refitter:
     """
 
     def __init__(self) -> None:
-        self._previous: Model | None = None
+        self._scene: SteadyScene | None = None
         self._noise = 1.0
+        self._flags: tuple[str, ...] = ()
 
     def fit(self, spectrum: Spectrum) -> FitResult:
         """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
         points = usable_points(spectrum, MIN_POINTS)
-        search = self._resume(points)
-        if search is None:
-            search = Search(points, Model((), (first_background(points),)))
-        flags = () if search.run() else ("search-incomplete",)
-        self._previous, self._noise = search.best.model, search.noise
+        scene = self._scene if self._scene and _spans(self._scene, points) else None
+        if scene is None or not scene.follow(points):
+            self._scene = scene = self._search(points, scene, spectrum.unit)
+        return _report(spectrum, points, scene, self._flags)
+
+    def _search(self, points: Points, previous: SteadyScene | None, unit: str) -> SteadyScene:
+        """Search from the previous model, or from nothing if the sample has changed."""
+        search = Search(points, previous.solution.model if previous else None)
+        if previous and search.noise > _SAME_SCENE * self._noise:
+            search = Search(points)
+        self._flags = () if search.run() else ("search-incomplete",)
+        self._noise = search.noise
         solution = search.polished()
-        groups = unresolved_groups(solution.model.peaks, search.misshapen(solution))
-        result = report(spectrum, points, solution, groups, flags)
-        return msgspec.structs.replace(result, peaks=_seen(result.peaks, points))
-
-    def _resume(self, points: Points) -> Search | None:
-        """A search from the previous model, unless the axis or the sample has changed."""
-        if self._previous is None:
-            return None
-        spline = spline_of(self._previous)
-        moved = abs(spline.low - points.x[0]) + abs(spline.high - points.x[-1])
-        parameters = len(spline.coefficients) + sum(len(curve.parameters) for curve in self._previous.peaks)
-        if moved > _SAME_RANGE * points.span or parameters >= points.x.size:
-            return None
-        search = Search(points, self._previous)
-        return search if search.noise < _SAME_SCENE * self._noise else None
+        return SteadyScene(search, solution, read_bands(solution, search.points, search.noise, unit))
 
 
-def _seen(peaks: Sequence[Peak], points: Points) -> tuple[Peak, ...]:
-    """Without the peaks inside a mask. Their curves stay in the model, for what spills out of it."""
-    after = points.x.searchsorted([peak.position for peak in peaks]).clip(1, points.x.size - 1)
-    gaps = points.x[after] - points.x[after - 1]
-    return tuple(
-        peak for peak, gap in zip(peaks, gaps, strict=True) if gap <= peak.fwhm or "saturated" in peak.flags
-    )
+def _spans(scene: SteadyScene, points: Points) -> bool:
+    """Whether a model was made for this axis."""
+    spline = spline_of(scene.solution.problem.start)
+    moved = abs(spline.low - points.x[0]) + abs(spline.high - points.x[-1])
+    return bool(moved <= _SAME_RANGE * points.span and scene.solution.values.size < points.x.size)
+
+
+def _report(spectrum: Spectrum, points: Points, scene: SteadyScene, flags: tuple[str, ...]) -> FitResult:
+    """The result without the curves that are no bands. They stay in its model."""
+    bands = scene.reading.bands
+    result = report(spectrum, points, scene.solution, [band for band in bands if len(band) > 1], flags)
+    curves, shown = result.model.peaks, {k for band in bands for k in band}
+    indices = {(curve.position, curve.height): k for k, curve in enumerate(curves)}
+    peaks = []
+    for peak in _outside_masks(result.peaks, points):
+        k = None if peak.profile == "composite" else indices[peak.position, peak.height]
+        if k is None or k in shown:
+            peaks.append(_centred(peak, scene.solution, k) if k is not None and is_rich(curves[k]) else peak)
+    return msgspec.structs.replace(result, peaks=tuple(sorted(peaks, key=lambda peak: peak.position)))
+
+
+def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
+    """A skewed curve's peak, moved from its top to where a band of several curves would be placed."""
+    own = slice(*solution.problem.offsets[k : k + 2])
+    (_, _, fwhm, _, skew, _), (by_top, _, by_fwhm, _, by_skew, _) = solution.values[own], solution.root[own]
+    row = by_top + _CHORD / 2 * (fwhm * by_skew + skew * by_fwhm)
+    error = peak.position_err and peak.position_err * math.sqrt((row @ row) / (by_top @ by_top))
+    position = peak.position + float(_CHORD / 2 * fwhm * skew)
+    return msgspec.structs.replace(peak, position=position, position_err=error)
+
+
+def _outside_masks(peaks: tuple[Peak, ...], points: Points) -> list[Peak]:
+    """Without the peaks that are made of what spills out of a mask."""
+    after = points.x[1:-1].searchsorted([peak.position for peak in peaks]) + 1
+    gaps = (points.x[after] - points.x[after - 1]).tolist()
+    return [
+        peak
+        for peak, gap in zip(peaks, gaps, strict=True)
+        if gap <= peak.fwhm / (2 if "plasma" in peak.flags else 1) or "saturated" in peak.flags
+    ]
 
 
 def compile_kernels() -> None:

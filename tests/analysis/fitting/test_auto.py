@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit, average
+from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit
+from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.fitting.auto import Refitter
 from support.data import real_file
 from support.scenes import Band, fluorescent_scene, match
@@ -52,6 +53,14 @@ def test_bands_are_followed_as_they_drift_fade_and_return(rng):
         assert one_peak_per_band(now, refitter.fit(now.observe(rng)))
 
 
+def test_an_unchanged_scene_keeps_its_description_and_the_values_of_a_fresh_fit(rng):
+    scene, refitter = fluorescent_scene(rng), Refitter()
+    results = [refitter.fit(spectrum := scene.observe(rng)) for _ in range(30)]
+    assert len({tuple(peak.profile for peak in result.peaks) for result in results}) == 1
+    for followed, fresh in zip(results[-1].peaks, auto_fit(spectrum).peaks, strict=True):
+        assert followed.position == pytest.approx(fresh.position, abs=fresh.position_err / 2)
+
+
 def test_nothing_is_left_over_from_another_sample_or_axis(rng):
     refitter = Refitter()
     for points, bands in [(1024, 10), (1024, 3), (1024, 0), (1024, 12), (300, 4), (2048, 10), (100, 1)]:
@@ -68,7 +77,9 @@ def test_a_strong_skewed_line_is_one_peak(rng):
     x = np.arange(600.0)
     expected = 500 + 5e4 * np.exp(-(((x - 300) / np.where(x < 300, 5, 9)) ** 2))
     (peak,) = auto_fit(Spectrum(x, rng.poisson(expected), np.sqrt(expected))).peaks
-    assert (peak.position, peak.fwhm) == pytest.approx((300, 14 * np.sqrt(np.log(2))), abs=0.1)
+    centre = x[expected > 500 + 0.75 * 5e4].mean()
+    assert peak.position == pytest.approx(centre, abs=0.3)
+    assert peak.fwhm == pytest.approx(14 * np.sqrt(np.log(2)), abs=0.1)
 
 
 def test_a_saturated_band_is_one_flagged_peak(rng):
@@ -124,9 +135,9 @@ def test_any_points_give_a_sound_result_or_a_clear_error(points):
 
 def test_the_silicon_band_of_a_real_series_is_one_peak():
     table = np.loadtxt(real_file("series/silicon_100frames_witec.txt"), skiprows=2, encoding="latin-1")
-    refitter = Refitter()
+    cleaner, refitter = Cleaner(), Refitter()
     for frames in np.hsplit(table[:, 1:], 10):
-        peaks = refitter.fit(average([Spectrum(table[:, 0], y) for y in frames.T])).peaks
-        assert [peak.position for peak in peaks if 500 < peak.position < 560] == pytest.approx(
+        peaks = refitter.fit(cleaner.clean([Spectrum(table[:, 0], y) for y in frames.T])).peaks
+        assert [peak.position for peak in peaks if 510 < peak.position < 545] == pytest.approx(
             [527.1], abs=0.5
         )

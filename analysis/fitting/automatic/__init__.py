@@ -1,0 +1,1 @@
+"""The parts of the automatic fit, whose entry is `fitting/auto.py`."""

@@ -1,0 +1,102 @@
+"""Trials of another curve or a richer profile, each on the few points and curves that it concerns."""
+
+from ...arrays import FloatArray
+from ..backgrounds import Polynomial
+from ..kernels.normal import sum_curves
+from ..model import Curve, Model
+from ..points import Points
+from ..problem import Problem, Solution, marquardt, pose
+from .curves import (
+    PEAK_COST,
+    RICH_COST,
+    enriched,
+    halves,
+    in_order,
+    is_rich,
+    limits_of,
+    merged,
+    separation,
+    simplified,
+)
+
+_REACH = 2.0  # of the window beyond the host and the candidate, in their FWHM
+_MOST_NEIGHBOURS = 3
+_TOLERANCE = 0.3
+_MAX_STEPS = 12
+
+
+class Draft:
+    """The curves of a fit as they change, one neighbourhood at a time, and their residual."""
+
+    def __init__(self, solution: Solution, noise: float) -> None:
+        self.curves = list(solution.model.peaks)
+        self._points = solution.problem.points
+        self._left_over = solution.residual / self._points.weights
+        self._noise = noise
+
+    def host_of(self, candidate: Curve) -> Curve | None:
+        """The curve whose misfit a candidate may merely be: the one that is highest under it."""
+        near = [
+            curve
+            for curve in self.curves
+            if abs(curve.position - candidate.position) < 1.5 * curve.fwhm + 0.5 * candidate.fwhm
+            and curve.height > candidate.height
+            and 0.4 * candidate.fwhm < curve.fwhm
+        ]
+        return max(
+            near, key=lambda curve: curve.height / (1 + 4 * _distance(candidate, curve) ** 2), default=None
+        )
+
+    def improve(self, host: Curve, candidate: Curve) -> bool:
+        """Add the candidate, split its host or enrich it, whichever pays best; False if none does."""
+        options = [[simplified(host), candidate]]
+        if candidate.fwhm > host.fwhm / 8 and candidate.fwhm < 2 * host.fwhm:
+            options += [halves(host)] + ([] if is_rich(host) else [[enriched(host)]])
+        if is_rich(host):
+            options.append([host, candidate])
+        return self._choose([host], options)
+
+    def merge(self, a: Curve, b: Curve) -> bool:
+        """Put one curve in the place of two; False if that does not pay."""
+        return self._choose([a, b], [[merged(a, b)], [enriched(merged(a, b))]])
+
+    def _choose(self, old: list[Curve], options: list[list[Curve]]) -> bool:
+        """Replace curves by the best of the options, refitting their neighbours; False if none is better."""
+        low = min(curve.position - _REACH * curve.fwhm for curve in old + options[0])
+        high = max(curve.position + _REACH * curve.fwhm for curve in old + options[0])
+        window = slice(*self._points.x.searchsorted([low, high]))
+        near = [c for c in self.curves if low < c.position < high and c.fwhm < high - low and c not in old]
+        others = sorted(near, key=lambda curve: separation(old[0], curve))[:_MOST_NEIGHBOURS]
+        if window.stop - window.start < 8 + len(others):
+            return False
+        present = self._isolate(window, old + others)
+        tried = (self._pose(present.points, [*option, *others]) for option in options)
+        solutions = [marquardt(problem, _TOLERANCE, _MAX_STEPS) for problem in (present, *tried)]
+        winner = min(solutions, key=self._cost)
+        if winner is solutions[0]:
+            return False
+        self.curves = [c for c in self.curves if c not in old + others] + list(winner.model.peaks)
+        self._left_over[window] = winner.residual / present.points.weights
+        return True
+
+    def _isolate(self, window: slice, curves: list[Curve]) -> Problem:
+        """The fit of these curves alone, to the data less all else in the model."""
+        x, _, weights, sigma_given = self._points
+        problem = self._pose(Points(x[window], self._left_over[window], weights[window], sigma_given), curves)
+        own: FloatArray = sum_curves(x[window], problem.kinds, problem.offsets, problem.values)
+        return problem._replace(points=problem.points._replace(y=self._left_over[window] + own))
+
+    def _pose(self, part: Points, curves: list[Curve]) -> Problem:
+        ordered = in_order(curves)
+        level = Polynomial(float(self._points.x[0]), float(self._points.x[-1]), (0.0,))
+        return pose(part, Model(ordered, (level,)), limits_of(ordered, self._points))
+
+    def _cost(self, solution: Solution) -> float:
+        curves = solution.problem.start.peaks
+        price = PEAK_COST * len(curves) + RICH_COST * sum(map(is_rich, curves))
+        return solution.objective / self._noise**2 + price
+
+
+def _distance(a: Curve, b: Curve) -> float:
+    """From a to b, in the FWHM of b."""
+    return abs(a.position - b.position) / b.fwhm

@@ -1,0 +1,60 @@
+"""The points that the search works on, weighted for what a real spectrum may differ by from its model."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays import FloatArray
+from ..model import Curve
+from ..points import Points
+
+# The share of the signal by which a real band may differ from its profile. It grows with the strongest
+# line's signal to noise, as the cleaner a spectrum is, the more of such harmless differences it shows.
+_SHAPE_ERRORS = (0.015, 0.04)
+_SHAPE_ERROR_PER_SIGMA = 1e-4
+_STRAY_LIGHT = 1e-3  # the share of a line that may turn up beside it
+_STRAY_REACH = 1 / 16  # of the points
+_ENOUGH_POINTS = 1000
+_POINTS_PER_WIDTH = 3.0
+_MEDIAN_SQUARE = 0.4549  # of a standard normal variable
+
+
+def shape_error(points: Points, signal: FloatArray) -> FloatArray:
+    """The error that the sum of the curves brings to each point."""
+    share = np.clip(_SHAPE_ERROR_PER_SIGMA * (signal * points.weights).max(), *_SHAPE_ERRORS)
+    nearby = ndimage.maximum_filter1d(signal, int(_STRAY_REACH * signal.size) + 1)
+    return np.asarray(np.maximum(share * signal, _STRAY_LIGHT * nearby))
+
+
+def with_error(points: Points, error: FloatArray) -> Points:
+    return points._replace(weights=points.weights / np.sqrt(1 + (error * points.weights) ** 2))
+
+
+def without_lone_points(points: Points) -> Points:
+    """With next to no weight on what is one point wide, such as a hot pixel: no profile fits that."""
+    above_neighbours = points.y - ndimage.median_filter(points.y, 3, mode="mirror")
+    above_ground = points.y - ndimage.median_filter(points.y, 7, mode="mirror")
+    lone = (above_neighbours * points.weights > 3.5) & (above_neighbours > 0.75 * above_ground)
+    return with_error(points, 3 * lone * above_neighbours) if lone.any() else points
+
+
+def binned(points: Points, curves: Sequence[Curve]) -> Points:
+    """Fewer points, if there are many and even the narrow ones of these curves have some to spare."""
+    if points.x.size < 2 * _ENOUGH_POINTS or not curves:
+        return points
+    narrow = np.quantile([curve.fwhm / points.spacing(curve.position) for curve in curves], 0.15)
+    size = min(points.x.size // _ENOUGH_POINTS, int(narrow / _POINTS_PER_WIDTH))
+    if size < 2:
+        return points
+    starts, trust = np.arange(0, points.x.size, size), points.weights**2
+    total, x, y = (np.add.reduceat(trust * values, starts) for values in (1, points.x, points.y))
+    return Points(x / total, y / total, np.sqrt(total), points.sigma_given)
+
+
+def scatter(residual: FloatArray) -> float:
+    """How many times its stated size the noise is, by the median residual less its own error; at least 1."""
+    middle = residual.size // 2
+    variance = np.partition(residual**2, middle)[middle] / _MEDIAN_SQUARE
+    return math.sqrt(max(variance / (1 + 2.3 / math.sqrt(residual.size)), 1.0))
