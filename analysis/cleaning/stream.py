@@ -9,6 +9,7 @@ from ..noise import NoiseModel
 from ..spectrum import PointFlag, Spectrum
 from .averaging import Block, check_one_axis, noise_between, on_one_axis
 from .kernels import bridge, kernel
+from .pixels import repair
 from .repeats import REFERENCE_RUNS
 from .shapes import hot_points
 from .spikes import despike
@@ -25,16 +26,24 @@ class Cleaner:
     """Averages successive blocks of runs of one measurement, without cosmic rays and hot pixels.
 
     It remembers the last few runs, their noise and the hot pixels, and forgets them when the axis changes.
+    The points at the indices in `ignore` are never taken for bad pixels; those in `force` always are.
     """
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        ignore: Sequence[int] = (),
+        force: Sequence[int] = (),
+        cosmic_rays: bool = True,
+        hot_pixels: bool = True,
+    ) -> None:
+        self._choices = (tuple(ignore), tuple(force), cosmic_rays, hot_pixels)
         self._memory: _Memory | None = None
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         """The average of one or more dark-corrected runs, with its standard errors."""
         check_one_axis(runs)
         if self._memory is None or not on_one_axis(runs[0], self._memory.axis):
-            self._memory = _Memory(runs[0])
+            self._memory = _Memory(runs[0], *self._choices)
         return self._memory.clean(runs)
 
 
@@ -50,8 +59,11 @@ def compile_kernels() -> None:
 class _Memory:
     """What has been learned on one axis."""
 
-    def __init__(self, axis: Spectrum) -> None:
+    def __init__(
+        self, axis: Spectrum, ignore: Sequence[int], force: Sequence[int], rays: bool, hot: bool
+    ) -> None:
         self.axis = axis
+        self._ignore, self._force, self._rays, self._hot = list(ignore), force, rays, hot
         self._order = np.argsort(axis.x, kind="stable")
         self._recent = np.empty((0, len(axis)))
         self._noise = _NoiseTracker()
@@ -63,13 +75,16 @@ class _Memory:
         if not (block.has_gaps and block.missing.all()):
             self._recent = series[-_KEPT_RUNS:].copy()
         noise = None if block.variances is not None else self._noise.model(series, len(runs))
-        mean = block.mean(series[-len(runs) - REFERENCE_RUNS :], noise)
+        mean = block.mean(series[-len(runs) - REFERENCE_RUNS :] if self._rays else series[:0], noise)
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
-        repair_hot_pixels(mean.y, np.sqrt(mean.variance), mean.flags, self._sightings)
-        spectrum = block.spectrum(mean)
-        return despike(spectrum) if alone else spectrum
+        if self._hot:
+            sigma = np.sqrt(mean.variance)
+            sigma[np.isin(self._order, self._ignore)] = np.inf
+            repair_hot_pixels(mean.y, sigma, mean.flags, self._sightings)
+        spectrum = repair(block.spectrum(mean), self._force)
+        return despike(spectrum) if alone and self._rays and self._hot else spectrum
 
 
 @kernel
