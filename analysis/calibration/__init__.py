@@ -1,0 +1,1 @@
+"""True wavelengths and Raman shifts, from lamps and standards."""
