@@ -18,7 +18,7 @@ from .table import MAX_LINES
 
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
 _MAX_DEPTH = 16
-_MAX_POINTS = 2**22  # of one spectrum; a few bytes of repeats can claim any number
+_MAX_POINTS = 2**22  # a few bytes of repeats can claim any number
 _FORM = re.compile(r"\((?P<x>\w)(?:\+\+\((?P<even>\w)\.\.(?P=even)\)|(?P<paired>\w)\.\.(?P=x)(?P=paired))\)")
 
 
@@ -34,10 +34,18 @@ def read_jcamp(text: str) -> Iterator[Recording]:
     """A spectrum for each table of points. Peak tables, assignments and structures are passed over."""
     if text.count("\n") > MAX_LINES:
         raise FormatError(f"more than the limit of {MAX_LINES:,} lines; split the file")
+    room = _MAX_POINTS + len(text)
+    for recording in _recordings(text):
+        if (room := room - recording.x.size) < 0:
+            raise FormatError(f"its repeats unfold to over the limit of {_MAX_POINTS:,} points")
+        yield recording
+
+
+def _recordings(text: str) -> Iterator[Recording]:
     blocks: list[_Block] = []
     announced, closed, line = 0.0, 0, 0
     for line, label, value, following in _records(text):
-        if label == "TITLE" or (not blocks and not closed):
+        if (label == "TITLE" and (not blocks or "TITLE" in blocks[-1].labels)) or not (blocks or closed):
             blocks.append(_Block())
         if not blocks:
             if label in _TABLES:

@@ -39,7 +39,8 @@ def read_spc(content: bytes) -> Iterator[Recording]:
     if flags & _OWN_AXES:
         yield from (Recording(x, y[None], *facts) for x, y in _subfiles_with_axes(file))
     else:
-        yield Recording(*_subfiles_on_one_axis(file, log_start or len(content)), *facts)
+        x, frames = _subfiles_on_one_axis(file, log_start or len(content))
+        yield Recording(x, frames, *facts)
 
 
 def _subfile_count(file: Binary) -> int:

@@ -119,7 +119,7 @@ def _wavelengths_nm(calibrations: dict[str, Element], width: int) -> FloatArray:
         covered = listed[_whole(place, "x", 0) :][: width * binning]
     if covered.size != width * binning:
         raise FormatError(f"its {listed.size} wavelengths do not fit a region {width} wide")
-    return covered.reshape(width, binning).mean(axis=1)
+    return np.asarray(covered.reshape(width, binning).mean(axis=1))
 
 
 def _whole(element: Element, name: str, least: int = 1) -> int:

@@ -21,7 +21,7 @@ _READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", 
 
 
 def load_config(path: Path) -> Config:
-    text = read_text(path, MAX_CONFIG_BYTES)
+    text = read_text(path, MAX_CONFIG_BYTES, strict=True)
     try:
         return parse_config(with_model_files(tomllib.loads(text), path.parent))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

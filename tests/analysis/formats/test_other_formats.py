@@ -230,6 +230,10 @@ def test_jcamp_differences_and_repeats_read_back(read, steps):
     assert np.array_equal(2 * read(difdup(np.cumsum(steps)))[0].y, np.cumsum(steps))
 
 
+def test_a_jcamp_title_need_not_come_first(read):
+    assert list(read("##ORIGIN=lab\n" + jcamp("1 2 4", 2))[0].y) == [1, 2]
+
+
 def test_jcamp_blocks_and_pages(read):
     pages = "".join(f"##PAGE=N={n}\n##DATA TABLE=(X++(Y..Y)), XYDATA\n5 {n} 7 ?\n" for n in (1, 2))
     variables = "##SYMBOL=X,Y\n##VAR_DIM=3,3\n##UNITS=NANOMETERS,\n##FIRST=500,\n##LAST=502,\n##FACTOR=100,2"
@@ -250,6 +254,7 @@ REFUSED = {
     "9 points where NPOINTS gives 10": jcamp("1AJT%jW", 10),
     "more points than NPOINTS": jcamp("1As99999999999", 10),
     "NPOINTS must be": jcamp("1As99999999999", 10**12),
+    "repeats unfold": "\n".join([jcamp("1AT200000", 2_200_000)] * 2),
     "axis is blank": wdf(x=X * np.nan),
     "axis is blank or": spe_3(X * np.nan),
     "no measured spectrum": wdf(count=0),

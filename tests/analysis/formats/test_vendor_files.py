@@ -115,7 +115,7 @@ def test_a_mostly_blank_axis_is_rebuilt_from_the_header():
 
 
 def test_stale_terms_of_an_spe_polynomial_are_left_out():
-    """The file's own calibration lines decide. With its left-over cubic term they would be up to 25 nm off."""
+    """The file's own calibration lines decide. Its left-over cubic term would put them up to 25 nm off."""
     path = real_file("series/blood_250frames_cosmic.spe")
     pixels, lines_nm = np.fromfile(path, "<f8", 20, offset=3103).reshape(2, 10)[:, :8]
     assert np.interp(pixels - 1, range(1023), read_spectra(path)[0].x) == pytest.approx(lines_nm, abs=1)
