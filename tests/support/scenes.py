@@ -1,6 +1,7 @@
 """Spectra with known bands, drawn with SciPy so that they owe nothing to the fitter's profiles."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -19,6 +20,7 @@ class Band:
     fwhm: float
     lorentzian_fraction: float = 0.5  # the Lorentzian's FWHM over the whole: 0 is Gaussian, 1 Lorentzian
 
+    @cached_property
     def _widths(self):
         gamma = self.lorentzian_fraction * self.fwhm / 2
         if self.lorentzian_fraction == 1:
@@ -31,10 +33,10 @@ class Band:
 
     @property
     def area(self):
-        return self.height / voigt_profile(0, *self._widths())
+        return self.height / voigt_profile(0, *self._widths)
 
     def evaluate(self, x):
-        return self.area * voigt_profile(x - self.position, *self._widths())
+        return self.area * voigt_profile(x - self.position, *self._widths)
 
 
 @dataclass(frozen=True)

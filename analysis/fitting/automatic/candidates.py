@@ -50,7 +50,7 @@ def _curve_at(points: Points, index: int, height: float, width_points: float) ->
     return plain_curve(position, float(height), max(float(width_points), 2.0) * points.spacing(position))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
 def match_peaks(residual: FloatArray) -> FloatArray:
     """Match a triangle less a broader one of equal area, at each point of a weighted residual and each width.
 

@@ -60,7 +60,7 @@ def in_order(curves: Iterable[Curve]) -> tuple[Curve, ...]:
 
 def measures_of(solution: Solution) -> FloatArray:
     """The curves' positions, heights and FWHMs, a row each."""
-    return solution.values[solution.problem.offsets[:-1] + np.array([[POSITION], [HEIGHT], [FWHM]])]
+    return np.take(solution.values, solution.problem.offsets[:-1] + np.array([[POSITION], [HEIGHT], [FWHM]]))
 
 
 def separation(a: Curve, b: Curve) -> float:

@@ -23,7 +23,7 @@ _DYNAMIC_RANGE = 1.5e-3  # of the tallest band; below it an instrument shows its
 _LASER_CM1 = 20.0
 _STACKED = 0.4  # in mean FWHM, as is the next
 _CROWDED = 0.68
-_VAGUE = 5.0  # standard errors of height
+_VAGUE = 6.5  # standard errors of height
 _EDGE_SHARE = 0.2  # of the range, at either end
 
 

@@ -33,7 +33,7 @@ class SteadyScene:
         residual = solution.residual_on(with_error(search.points, search.error))
         left_alone = ndimage.maximum_filter1d(match_peaks(residual)[0], 9) / self._noise
         self._most_scores = self._noise * np.where(left_alone > 3.5, left_alone + _SCORE_GROWTH, _NEW_SCORE)
-        self._most_variance = max(np.mean(residual**2), 1) * (1.1 + 6 / math.sqrt(residual.size))
+        self._most_variance = max(float(np.mean(residual**2)), 1.0) * (1.1 + 6 / math.sqrt(residual.size))
         self._least_variance = np.mean(residual**2) / 2
 
         shown = [k for band in reading.bands for k in band]
