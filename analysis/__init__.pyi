@@ -1,4 +1,5 @@
 from .baseline import estimate_baseline
+from .calibration.response import Response, calibrate_response
 from .cleaning.averaging import average
 from .cleaning.spikes import despike
 from .errors import InputError, RamandError
@@ -10,6 +11,7 @@ from .fitting.result import FitResult, Peak
 from .fitting.stepper import FitStepper
 from .formats.read import read_spectra
 from .fourier import fourier_noise
+from .glue import glue
 from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
 from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, learn_plasma, remove_plasma
@@ -27,10 +29,12 @@ __all__ = [
     "PlasmaResult",
     "PointFlag",
     "RamandError",
+    "Response",
     "Spectrum",
     "TiedTo",
     "auto_fit",
     "average",
+    "calibrate_response",
     "compare_profiles",
     "despike",
     "estimate_baseline",
@@ -39,6 +43,7 @@ __all__ = [
     "fit",
     "fit_model",
     "fourier_noise",
+    "glue",
     "learn_plasma",
     "read_spectra",
     "remove_plasma",
