@@ -23,6 +23,7 @@ class PointFlag(enum.IntEnum):
     PLASMA = 8  # under a plasma or room-light line
     MASKED = 16  # left out by the user, or not measured
     RUN_REJECTED = 32  # a cosmic ray was left out of the average here; the other runs give a sound value
+    PLASMA_FITTED = 64  # a plasma line was subtracted, with its error added to sigma, or may hide in a band
 
 
 UNUSABLE = PointFlag.SATURATED | PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.PLASMA | PointFlag.MASKED

@@ -16,11 +16,11 @@ Warnings = Iterator[tuple[int, str]]
 # The word, its points, and the share of the points within a peak's FWHM that they must exceed.
 _RULES = (
     ("saturated", PointFlag.SATURATED, 0.0),
-    ("plasma", PointFlag.PLASMA, 0.0),
+    ("plasma", PointFlag.PLASMA | PointFlag.PLASMA_FITTED, 0.0),
     ("repaired", PointFlag.BAD_PIXEL | PointFlag.SPIKE, 0.5),
     ("masked", PointFlag.MASKED, 0.5),
 )
-_UNUSABLE = np.uint8(UNUSABLE)
+_MARKED = np.uint8(UNUSABLE | PointFlag.PLASMA_FITTED)
 _DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
 _SPLINE_DEGREE = 3  # of the polynomial that is about as supple as the stiffest spline
 
@@ -44,7 +44,7 @@ def peak_flags(
 def _on_marked_points(spectrum: Spectrum, peaks: Measures) -> Warnings:
     if not np.count_nonzero(spectrum.flags):
         return
-    marked = np.sort(spectrum.x[np.flatnonzero(spectrum.flags & _UNUSABLE)])
+    marked = np.sort(spectrum.x[np.flatnonzero(spectrum.flags & _MARKED)])
     for k, (position, _, fwhm, _) in peaks.items():
         low, high = position - fwhm / 2, position + fwhm / 2
         if marked.searchsorted(high, "right") > marked.searchsorted(low):
