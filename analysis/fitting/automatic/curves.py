@@ -60,7 +60,8 @@ def in_order(curves: Iterable[Curve]) -> tuple[Curve, ...]:
 
 def measures_of(solution: Solution) -> FloatArray:
     """The curves' positions, heights and FWHMs, a row each."""
-    return np.take(solution.values, solution.problem.offsets[:-1] + np.array([[POSITION], [HEIGHT], [FWHM]]))
+    places = solution.problem.offsets[:-1] + np.array([[POSITION], [HEIGHT], [FWHM]])
+    return np.asarray(solution.values[places])
 
 
 def separation(a: Curve, b: Curve) -> float:
