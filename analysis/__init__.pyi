@@ -1,4 +1,6 @@
 from .baseline import estimate_baseline
+from .calibration.calibration import Calibration, CalibrationError
+from .calibration.lamp import calibrate_lamp
 from .calibration.response import Response, calibrate_response
 from .cleaning.averaging import average
 from .cleaning.spikes import despike
@@ -18,6 +20,8 @@ from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, learn_plasm
 from .spectrum import PointFlag, Spectrum
 
 __all__ = [
+    "Calibration",
+    "CalibrationError",
     "FitModel",
     "FitResult",
     "FitStepper",
@@ -34,6 +38,7 @@ __all__ = [
     "TiedTo",
     "auto_fit",
     "average",
+    "calibrate_lamp",
     "calibrate_response",
     "compare_profiles",
     "despike",

@@ -50,8 +50,11 @@ def gas_laser_nm(laser: str, nominal_nm: float) -> float:
 
 
 @cache
-def lamp_lines(element: str) -> tuple[AtomicLine, ...]:
-    """The usual lines of a Ne, Ar, Kr, Xe or Hg lamp, from 400 to 1100 nm."""
+def lamp_lines(element: str, *, weak: bool = False) -> tuple[AtomicLine, ...]:
+    """The usual lines of a Ne, Ar, Kr, Xe or Hg lamp, from 400 to 1100 nm; `weak` adds those of Ne and Ar."""
+    rows = _rows_where("lamp_lines", "element", element)
+    if weak:
+        rows += [row for row in _rows("weak_lamp_lines") if row["element"] == rows[0]["element"]]
     return tuple(
         AtomicLine(
             row["element"],
@@ -59,7 +62,7 @@ def lamp_lines(element: str) -> tuple[AtomicLine, ...]:
             1e7 / float(row["vacuum_nm"]),
             _optional(row["rel_intensity"]),
         )
-        for row in _rows_where("lamp_lines", "element", element)
+        for row in rows
     )
 
 

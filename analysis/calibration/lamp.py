@@ -1,0 +1,141 @@
+"""Calibration from the spectrum of a lamp, with no lines picked by hand."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import FloatArray, IndexArray
+from ..errors import InputError, unknown_name
+from ..spectrum import Spectrum
+from ..tables import AtomicLine, lamp_lines
+from ..units import NM_PER_CM, vacuum_to_air_nm, wavenumber_cm1
+from .calibration import Calibration, CalibrationError, fit_calibration
+from .lamp_peaks import Peaks, find_peaks
+from .lamp_search import NO_LINE, Match, match_blind, match_near_hint
+
+_NAMES = {"neon": "ne", "argon": "ar", "krypton": "kr", "xenon": "xe", "mercury": "hg"}
+_LASERS_NM = (200.0, 1600.0)
+_ABSOLUTE_CM1 = 8000.0  # an axis wholly above this holds wavenumbers, not shifts
+_FEWEST_LINES = 3
+_LEAST_ODDS = 1e4  # against chance
+_MOST_RIVALRY = 0.01  # the summed probability of solutions that give another axis
+_SURE = 0.8  # the probability from which a peak counts as a given line
+
+Table = Sequence[AtomicLine]
+
+
+def calibrate_lamp(
+    spectrum: Spectrum, lamp: str | Sequence[str] = "ne", laser_nm: float = 785
+) -> Calibration:
+    """Identifies the lamp's lines and fits the dispersion; raises CalibrationError unless that is certain.
+
+    `lamp` is "ne", "ar", "kr", "xe" or "hg", a full name, or a mixture such as "hg-ar". `laser_nm` is nominal.
+    Bare pixels are enough, in either direction; an axis in nm or cm-1 is taken as a hint.
+    """
+    elements = _elements(lamp)
+    if not _LASERS_NM[0] <= laser_nm <= _LASERS_NM[1]:
+        raise InputError(f"laser_nm must be from {_LASERS_NM[0]:g} to {_LASERS_NM[1]:g}, not {laser_nm:g}")
+    source = f"{'-'.join(elements)} lamp"
+    peaks = find_peaks(spectrum)
+    if len(peaks) < _FEWEST_LINES:
+        raise CalibrationError(
+            f"found {len(peaks)} sharp lines, too few for a calibration; check that the lamp is lit and in "
+            "view, or expose for longer"
+        )
+    log_evidence = 0.0
+    for table, match in _matches(spectrum, peaks, elements, laser_nm):
+        if match.log_evidence >= np.log(_LEAST_ODDS):
+            return _fit(spectrum, peaks, table, _sure_lines(peaks, match), laser_nm, source)
+        log_evidence = max(log_evidence, match.log_evidence)
+    raise CalibrationError(
+        f"the {len(peaks)} peaks match the {source} no better than chance allows (odds of "
+        f"{np.exp(log_evidence):.0f} to 1, where {_LEAST_ODDS:.0f} are needed); check the lamp's name and the "
+        "laser wavelength, or bring more lines into view"
+    )
+
+
+def _elements(lamp: str | Sequence[str]) -> list[str]:
+    text = lamp if isinstance(lamp, str) else " ".join(lamp)
+    elements = []
+    for word in re.findall(r"[^\s,+/()_-]+", text.casefold()) or [text]:
+        symbols = re.findall("..?", _NAMES.get(word, word))  # "hgar" is a mixture too
+        if not symbols or not set(symbols) <= set(_NAMES.values()):
+            raise unknown_name("lamp", word, [*_NAMES, *_NAMES.values()])
+        elements += symbols
+    return list(dict.fromkeys(elements))
+
+
+def _matches(
+    spectrum: Spectrum, peaks: Peaks, elements: list[str], laser_nm: float
+) -> Iterator[tuple[Table, Match]]:
+    """The searches, from the likeliest to succeed."""
+    x_range = np.array([spectrum.x.min(), spectrum.x.max()])
+    # Mercury lamps are filled with argon, whether or not the label says so.
+    gases = [elements, [*elements, "ar"]] if "hg" in elements and "ar" not in elements else [elements]
+    usual = [_table(gas) for gas in gases]
+    hint_nm = _hint_nm(spectrum, np.concatenate((x_range, peaks.x)), laser_nm)
+    if hint_nm is not None:
+        for table in (*usual, _table(elements, weak=True)):
+            yield table, match_near_hint(peaks, x_range, _air_nm(table), hint_nm[2:], hint_nm[:2])
+    for table in reversed(usual):
+        if match := match_blind(peaks, x_range, _air_nm(table), laser_nm):
+            yield table, match
+
+
+def _table(elements: list[str], weak: bool = False) -> Table:
+    lines = (line for element in elements for line in lamp_lines(element, weak=weak))
+    return sorted(lines, key=lambda line: line.air_nm)
+
+
+def _air_nm(table: Table) -> FloatArray:
+    return np.array([line.air_nm for line in table])
+
+
+def _hint_nm(spectrum: Spectrum, x: FloatArray, laser_nm: float) -> FloatArray | None:
+    """The wavelengths that the spectrum's own axis claims, if it claims any that can be."""
+    if spectrum.unit != "cm-1":
+        return x if spectrum.unit == "nm" else None
+    absolute_cm1 = x if x.min() > _ABSOLUTE_CM1 else wavenumber_cm1(laser_nm) - x
+    return vacuum_to_air_nm(NM_PER_CM / absolute_cm1) if 1e3 < absolute_cm1.min() < 6e4 else None
+
+
+def _sure_lines(peaks: Peaks, match: Match) -> IndexArray:
+    """The line of each peak on which the hypotheses agree, else NO_LINE. Raises if they differ on the axis."""
+    best = match.lines[0]
+    lines = np.where(match.probability @ (match.lines == best) > _SURE, best, NO_LINE)
+    fwhm_nm = peaks.usual_fwhm * np.ptp(match.air_nm[0]) / np.ptp(peaks.x)
+    apart = np.abs(match.air_nm - match.air_nm[0]) > fwhm_nm
+    rivalry = match.probability @ apart[:, best != NO_LINE].any(axis=1)
+    if rivalry > _MOST_RIVALRY or np.count_nonzero(lines != NO_LINE) < _FEWEST_LINES:
+        raise CalibrationError(
+            "the peaks match the lamp's lines in more than one way; bring more lines into view, avoid "
+            "saturating them, or give a rough axis in nm"
+        )
+    return lines
+
+
+def _fit(
+    spectrum: Spectrum, peaks: Peaks, table: Table, lines: IndexArray, laser_nm: float, source: str
+) -> Calibration:
+    used = np.flatnonzero(lines != NO_LINE)
+    lines_nm = _air_nm(table)
+    air_nm = lines_nm[lines[used]]
+    nm_per_x = np.ptp(air_nm) / np.ptp(peaks.x[used])
+    pull = _blend_pull(lines_nm, air_nm, peaks.usual_fwhm[used] * nm_per_x) / nm_per_x
+    return fit_calibration(
+        spectrum,
+        peaks.x[used],
+        np.sqrt(peaks.x_err[used] ** 2 + peaks.x_floor[used] ** 2 + pull**2),
+        air_nm,
+        labels=[f"{table[line].species} {table[line].air_nm:.3f}" for line in lines[used]],
+        fwhm_x=peaks.fwhm[used],
+        laser_nm=laser_nm,
+        source=source,
+    )
+
+
+def _blend_pull(lines_nm: FloatArray, air_nm: FloatArray, fwhm_nm: FloatArray) -> FloatArray:
+    """How far unresolved neighbours of unknown strength may have moved each line, in nm."""
+    gap_nm = np.abs(lines_nm - air_nm[:, None])
+    return np.asarray(np.linalg.norm(0.3 * gap_nm * np.exp(-2 * (gap_nm / fwhm_nm[:, None]) ** 2), axis=1))
