@@ -2,6 +2,7 @@ from .baseline import estimate_baseline
 from .calibration.calibration import Calibration, CalibrationError
 from .calibration.lamp import calibrate_lamp
 from .calibration.response import Response, calibrate_response
+from .calibration.standards import calibrate_standard, verify_axis
 from .cleaning.averaging import average
 from .cleaning.spikes import despike
 from .errors import InputError, RamandError
@@ -17,6 +18,7 @@ from .glue import glue
 from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
 from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, learn_plasma, remove_plasma
+from .plots.calibration import plot_calibration
 from .spectrum import PointFlag, Spectrum
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "average",
     "calibrate_lamp",
     "calibrate_response",
+    "calibrate_standard",
     "compare_profiles",
     "despike",
     "estimate_baseline",
@@ -50,7 +53,9 @@ __all__ = [
     "fourier_noise",
     "glue",
     "learn_plasma",
+    "plot_calibration",
     "read_spectra",
     "remove_plasma",
     "spline_maxima",
+    "verify_axis",
 ]

@@ -1,0 +1,108 @@
+"""The plot by which a calibration is judged."""
+
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import maximum_filter1d
+from scipy.optimize import isotonic_regression
+
+from ..arrays import FloatArray
+from ..calibration.calibration import Calibration
+from ..spectrum import PointFlag, Spectrum
+from .style import ACCENT, AXIS_LABELS, GUIDE, INK, SHADE, SMALL_PT, saved_figure
+
+_LABEL_GAP = 0.018  # of the axis: a little more than a line of small print
+_MOST_LABELS = 50
+_CURVE_TOP = 0.66  # of the panel; the labels stand above
+
+
+def plot_calibration(calibration: Calibration, spectrum: Spectrum, path: str | os.PathLike[str]) -> Figure:
+    """Writes the spectrum with its identified lines, above their residuals, as PNG, PDF or SVG."""
+    calibration.check_axis(spectrum)
+    spectrum = spectrum.select(np.argsort(spectrum.x))
+    with saved_figure(path, height_in=4.6) as figure:
+        upper, lower = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+        _draw_spectrum(upper, calibration, spectrum)
+        _label_lines(upper, calibration, spectrum)
+        _draw_residuals(lower, calibration, spectrum.x)
+        upper.set_title(_summary(calibration))
+        figure.align_ylabels()
+    return figure
+
+
+def _draw_spectrum(axes: Axes, calibration: Calibration, spectrum: Spectrum) -> None:
+    air_nm = calibration.wavelength_nm(spectrum.x)
+    axes.plot(air_nm, spectrum.y, color=INK)
+    clipped = spectrum.flags & PointFlag.SATURATED != 0
+    if clipped.any():
+        axes.plot(air_nm[clipped], spectrum.y[clipped], "x", color=ACCENT, label="saturated")
+        axes.legend(loc="center left")
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+    axes.set(xlim=(air_nm.min(), air_nm.max()), ylim=(low, low + (high - low) / _CURVE_TOP), yticks=ticks)
+    axes.set_ylabel("Intensity")
+
+
+def _label_lines(axes: Axes, calibration: Calibration, spectrum: Spectrum) -> None:
+    """Upright labels in one row, each with a leader to its line. Of too many, the tallest lines get one."""
+    (left_nm, right_nm), (low, high) = axes.get_xlim(), axes.get_ylim()
+    lines = [line for line in calibration.lines if left_nm <= line.air_nm <= right_nm]
+    if not lines:
+        return
+    envelope = maximum_filter1d(np.nan_to_num(spectrum.y, nan=low), 3)
+    tops = np.interp([line.x for line in lines], spectrum.x, envelope)
+    chosen = sorted(np.argsort(-tops)[:_MOST_LABELS], key=lambda k: lines[k].air_nm)
+    places = (np.array([lines[k].air_nm for k in chosen]) - left_nm) / (right_nm - left_nm)
+    for k, place, label_place in zip(chosen, places, _spread(places), strict=True):
+        heights = ((tops[k] - low) / (high - low) + 0.015, _CURVE_TOP, _CURVE_TOP + 0.06)
+        axes.plot((place, place, label_place), heights, color=GUIDE, lw=0.4, ls=":", transform=axes.transAxes)
+        axes.text(
+            label_place,
+            _CURVE_TOP + 0.07,
+            lines[k].label,
+            transform=axes.transAxes,
+            rotation=90,
+            ha="center",
+            va="bottom",
+            size=SMALL_PT,
+        )
+
+
+def _spread(places: FloatArray) -> FloatArray:
+    """The places nearest to these rising ones that keep a label's gap and stay between 0 and 1."""
+    room = _LABEL_GAP * np.arange(places.size)
+    packed = isotonic_regression(places - room).x
+    return np.asarray(np.clip(packed, _LABEL_GAP, 1 - _LABEL_GAP - room[-1]) + room)
+
+
+def _draw_residuals(axes: Axes, calibration: Calibration, x: FloatArray) -> None:
+    err_nm = calibration.wavelength_err_nm(x)
+    axes.fill_between(
+        calibration.wavelength_nm(x), -err_nm, err_nm, color=SHADE, lw=0, label="standard error of the axis"
+    )
+    axes.axhline(0, color=GUIDE, lw=0.5)
+    if lines := calibration.lines:
+        residuals_nm = np.array([line.residual_nm for line in lines])
+        errs_nm = np.abs([line.x_err * calibration.dispersion.slope_nm(line.x) for line in lines])
+        air_nm = [line.air_nm for line in lines]
+        axes.errorbar(air_nm, residuals_nm, errs_nm, fmt="o", color=ACCENT, label="fitted minus published")
+        # Far from the lines the band may grow so wide that it would hide them.
+        limit_nm = 1.5 * max((np.abs(residuals_nm) + errs_nm).max(), err_nm.min(), 1e-6)
+        axes.set_ylim(-limit_nm, limit_nm)
+    axes.set(xlabel=AXIS_LABELS["nm"], ylabel="Residual (nm)")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=2, borderaxespad=0)
+
+
+def _summary(calibration: Calibration) -> str:
+    parts = [f"{calibration.source}: {len(calibration.lines)} lines"]
+    if calibration.rms_nm is not None:
+        parts.append(f"residual {calibration.rms_nm:.2g} nm rms")
+    if calibration.resolution_nm is not None:
+        parts.append(f"median FWHM {calibration.resolution_nm:.2g} nm")
+    if calibration.laser_err_nm is None:
+        parts.append(f"laser {calibration.laser_nm:g} nm (nominal)")
+    else:
+        parts.append(f"laser {calibration.laser_nm:.3f} ± {calibration.laser_err_nm:.3f} nm")
+    return ", ".join(parts)

@@ -1,0 +1,52 @@
+"""The look that all plots share, and how they are saved."""
+
+import io
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..spectrum import Unit
+
+# These differ in lightness, so they survive printing in grey.
+INK, ACCENT, GUIDE, SHADE = "#1a1a1a", "#0072b2", "#8c8c8c", "#d5e3ee"
+AXIS_LABELS: dict[Unit, str] = {
+    "cm-1": "Raman shift (cm⁻¹)",
+    "nm": "Wavelength in air (nm)",
+    "pixel": "Pixel",
+}
+PAGE_WIDTH_IN = 7.0  # two columns of a journal
+SMALL_PT = 6.5
+
+_FORMATS = ("png", "pdf", "svg")
+_STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
+
+
+@contextmanager
+def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Figure]:
+    """A figure to draw on, which is then written in the format that the path's ending names."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"cannot tell the format of {path}; end its name in .png, .pdf or .svg")
+    image = io.BytesIO()  # a failure while drawing must not cost an earlier file
+    with _STYLE_LOCK, matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rc("font", size=8)
+        matplotlib.rc("axes", linewidth=0.6, titlesize=8, titlelocation="left", xmargin=0)
+        matplotlib.rc("axes.spines", top=False, right=False)
+        matplotlib.rc("lines", linewidth=0.7, markersize=3)
+        matplotlib.rc("legend", frameon=False, fontsize=7)
+        matplotlib.rc("text", parse_math=False)  # users' text stays text
+        matplotlib.rc("pdf", fonttype=42)  # journals refuse Type 3 fonts
+        figure = Figure(figsize=(PAGE_WIDTH_IN, height_in), layout="constrained")
+        yield figure
+        figure.savefig(image, format=kind, dpi=300)
+    try:
+        Path(path).write_bytes(image.getvalue())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
