@@ -28,6 +28,7 @@ _REFINED_TRIALS = 60
 _COST_OF_A_TERM = 5.0  # a free term can put one band on its peak, which scores about this
 _LEAST_ODDS = 8.0
 _LEAST_LEAD = 5.0
+_DISPUTED_SHARE = 0.3
 
 
 def match_near(seen: Sightings, material: Material, reach_cm1: float) -> IndexArray:
@@ -63,14 +64,15 @@ def match_blind(seen: Sightings, material: Material, laser_nm: float) -> IndexAr
         raise _not_this(material, "too few peaks form its pattern to fix a bare pixel axis")
     odds, best, places, x_per_cm1 = refined[0]
     found = best >= 0
-    for rival_odds, _, rival_places, _ in refined[1:]:
-        moved = np.abs(rival_places - places)[found] > seen.fwhm[best[found]]
-        if moved.any() and rival_odds > odds - _LEAST_LEAD:
-            raise CalibrationError(f"the bands of {material.name} fit in more than one way; use a lamp first")
+    rivals = np.array([trial[2] for trial in refined if trial[0] > odds - _LEAST_LEAD])
+    # A lone band at one end can be put on either of two peaks without upsetting the others.
+    disputed = found & (np.abs(rivals - places) > seen.fwhm[best]).any(axis=0)
+    if disputed.sum() > _DISPUTED_SHARE * found.sum():
+        raise CalibrationError(f"the bands of {material.name} fit in more than one way; use a lamp first")
     if not found[material.absence <= np.sort(material.absence)[1]].any():
         raise _not_this(material, "its main bands are not in view, and a bare pixel axis needs one")
     _check_identity(seen, material, places, best, x_per_cm1)
-    return best
+    return np.where(disputed, -1, best)
 
 
 def _quadratics(seen: Sightings, material: Material, offsets_nm: FloatArray, nm_per_cm1: float) -> FloatArray:
@@ -88,14 +90,15 @@ def _quadratics(seen: Sightings, material: Material, offsets_nm: FloatArray, nm_
     )
     span_nm = (high - low) / central_slope
     is_gentle = np.abs(trials[:, 2]) * span_nm / 2 < _LARGEST_BEND * central_slope
-    return trials[is_gentle & (span_nm > _SPANS_CM1[0] * nm_per_cm1) & (span_nm < _SPANS_CM1[1] * nm_per_cm1)]
+    span_cm1 = span_nm / nm_per_cm1
+    return np.asarray(trials[is_gentle & (span_cm1 > _SPANS_CM1[0]) & (span_cm1 < _SPANS_CM1[1])])
 
 
 def _predict(
     trials: FloatArray, offsets_nm: FloatArray, nm_per_cm1: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     slopes = polynomial.polyval(offsets_nm, polynomial.polyder(trials.T))
-    return polynomial.polyval(offsets_nm, trials.T), np.abs(slopes) * nm_per_cm1
+    return np.asarray(polynomial.polyval(offsets_nm, trials.T), float), np.abs(slopes) * nm_per_cm1
 
 
 def _refine(
@@ -113,7 +116,7 @@ def _refine(
             return None
         matched = peaks[found]
         terms = polynomial.polyfit(offsets_nm[found], seen.x[matched], degree, w=1 / seen.fwhm[matched])
-        places, x_per_cm1 = _predict(terms[None], offsets_nm, nm_per_cm1)
+        places, x_per_cm1 = _predict(np.array([terms], float), offsets_nm, nm_per_cm1)
         if np.ptp(np.sign(np.diff(places[0][found]))):  # the axis folds back
             return None
         (score,), (peaks,) = _score(seen, material, places, x_per_cm1)

@@ -96,7 +96,7 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
     def _common_axes(self, spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
         """The reference's axis and the spectrum's as shifts from one origin."""
         _check_axis(spectrum)
-        laser_nm = spectrum.metadata.get("laser_nm") or self.laser_nm
+        laser_nm: float = spectrum.metadata.get("laser_nm") or self.laser_nm or 0.0
         if self.laser_nm and spectrum.unit == "cm-1" and abs(laser_nm - self.laser_nm) > _SAME_LASER_NM:
             raise InputError(f"the response is for a {self.laser_nm:g} nm laser, not {laser_nm:g}; {_CURE}")
         if spectrum.unit != self.unit and not laser_nm:

@@ -39,7 +39,7 @@ class Sightings:
         low = min(centre - reach, (self.x - self.fwhm)[near].min())
         high = max(centre + reach, (self.x + self.fwhm)[near].max())
         try:
-            result = fit(self.spectrum, [self._guess(k) for k in near], 1, x_range=(low, high))
+            result = fit(self.spectrum, [self._guess(k) for k in near.tolist()], 1, x_range=(low, high))
         except InputError:  # too few sound points
             return None
         peak = next((peak for peak in result.peaks if peak.name == f"peak{index}"), None)

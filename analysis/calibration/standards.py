@@ -67,7 +67,7 @@ def fix_laser(calibration: Calibration, spectrum: Spectrum, material: str) -> Ca
     weights = 1 / (bands.x_err**2 + bands.expected_err_cm1**2 + axis_err_cm1**2)
     offsets_cm1 = bands.expected_cm1 - bands.x
     offset_cm1 = np.average(offsets_cm1, weights=weights)
-    misfit = np.sqrt(weights @ (offsets_cm1 - offset_cm1) ** 2 / max(weights.size - 1, 1))
+    misfit = float(np.sqrt(weights @ (offsets_cm1 - offset_cm1) ** 2 / max(weights.size - 1, 1)))
     if misfit > _LARGEST_MISFIT:
         raise CalibrationError(
             f"the bands of {material} disagree about the laser by {np.ptp(offsets_cm1):.1f} cm-1; "
@@ -75,7 +75,7 @@ def fix_laser(calibration: Calibration, spectrum: Spectrum, material: str) -> Ca
         )
     # The errors of the axis and of the table are largely shared by the bands, so they do not average out.
     shares = weights / weights.sum()
-    scatter_cm1 = max(misfit, 1) * np.linalg.norm(shares * bands.x_err)
+    scatter_cm1 = max(misfit, 1.0) * float(np.linalg.norm(shares * bands.x_err))
     if weights.size > 1:
         scatter_cm1 = max(scatter_cm1, misfit / np.sqrt(weights.sum()))
     err_cm1 = np.linalg.norm([scatter_cm1, shares @ axis_err_cm1, shares @ bands.expected_err_cm1])
