@@ -68,7 +68,7 @@ def _area_ratio(lower: Spectrum, upper: Spectrum) -> tuple[float, float] | None:
             return None
         areas.append(area)
         rel_errs.append(error / area)
-    return areas[0] / areas[1], float(np.hypot(*rel_errs))
+    return areas[0] / areas[1], float(np.linalg.norm(rel_errs))
 
 
 def _trapezium_weights(x: FloatArray, middles: FloatArray, widths: FloatArray) -> FloatArray:
