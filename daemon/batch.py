@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ramand.analysis import (
+    Calibration,
     FitModel,
     FitResult,
     InputError,
@@ -25,12 +26,14 @@ class FitJob:
     """What to do with each spectrum."""
 
     model: FitModel | None = None
+    axis: Calibration | None = None
     x_range: tuple[float, float] | None = None
     compare_profiles: bool = False
     keep_spikes: bool = False
 
     def run(self, spectrum: Spectrum) -> list[FitResult]:
         spectrum = spectrum if self.keep_spikes else despike(spectrum)
+        spectrum = self.axis.apply(spectrum) if self.axis else spectrum
         if self.compare_profiles:
             return list(compare_profiles(spectrum, self.x_range).values())
         part = within(spectrum, self.x_range)
@@ -45,7 +48,10 @@ def fit_file(file: Path, job: FitJob) -> list[dict[str, Any]]:
             results = job.run(spectrum)
         except InputError as error:
             raise InputError(f"{file}, frame {frame}: {error}") from None
-        records += [{"file": str(file), "frame": frame, "unit": spectrum.unit} | _record(r) for r in results]
+        records += [
+            {"file": str(file), "frame": frame, "unit": "cm-1" if job.axis else spectrum.unit} | _record(r)
+            for r in results
+        ]
     return records
 
 

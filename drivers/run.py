@@ -24,6 +24,7 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     active_pixels: tuple[int, int] | None = None  # start and stop of those that see light
     dark_pixels: tuple[int, ...] = ()  # masked pixels, whose median is the electrical offset
     bad_pixels: tuple[int, ...] = ()
+    exposure_range_s: tuple[float, float] | None = None
     saturation_counts: float | None = None  # raw counts at or above this are saturated
     scale: float = 1.0  # raw counts are multiplied by this before anything else
     nonlinearity: tuple[float, ...] = ()  # counts above the offset are divided by this polynomial in them

@@ -14,7 +14,7 @@ from ramand.analysis.tables import InputError, gas_laser_nm, plasma_lines
 from .ccd import Ccd, Chip, Defects
 from .clock import Clock
 from .optics import Light, air_nm, grating_axis, wavenumber_cm1
-from .samples import BLOCKED, Band, Sample, as_sample, require_amounts
+from .samples import Band, Lamp, Sample, as_sample, require_amounts
 
 _LASER_RANGE_NM = (200, 1000)
 _FIRST_SHIFT_CM1, _LAST_SHIFT_CM1 = 100.0, 3400.0
@@ -77,7 +77,7 @@ class Bench:
     @sample.setter
     def sample(self, sample: str | Sample) -> None:
         with self._lock:
-            self._placed.append((self.clock.monotonic(), as_sample(sample)))
+            self._placed.append((self.clock.monotonic(), as_sample(sample, wavenumber_cm1(self.laser_nm))))
 
     @property
     def ccd(self) -> Ccd:
@@ -122,8 +122,8 @@ class Bench:
         return [(until_s, *entry) for until_s, entry in zip(ends_s, placed, strict=True)]
 
     def _scattered(self, sample: Sample, elapsed_s: float) -> Light:
-        if sample is BLOCKED:
-            return Light()
+        if isinstance(sample, Lamp):
+            return Light(self._dimmed(sample.bands_at(elapsed_s)))
         fluorescence = sample.fluorescence if self._fluorescence is None else self._fluorescence
         lines = self._dimmed(sample.bands_at(elapsed_s) + self.plasma_lines)
         return Light(lines, self._brightness * fluorescence)

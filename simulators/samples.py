@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ramand.analysis.tables import InputError, standard_bands, unknown_name
+from ramand.analysis.tables import InputError, lamp_lines, standard_bands, unknown_name
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Sample:
 
     def bands_at(self, elapsed_s: float) -> tuple[Band, ...]:
         return tuple(self.bands(elapsed_s) if callable(self.bands) else self.bands)
+
+
+class Lamp(Sample):
+    """Light that owes nothing to the laser, which is blocked meanwhile."""
 
 
 def require_amounts(**amounts: float) -> None:
@@ -64,20 +68,32 @@ def _reaction(elapsed_s: float) -> tuple[Band, ...]:
     )
 
 
-BLOCKED = Sample(())  # this very object stands for no light at all
+def _lamp(name: str, laser_cm1: float) -> Sample:
+    """A lamp such as "ne" or "hg-ar". As in a real one, its lines are not as bright as the table says."""
+    lines = [line for part in name.lower().split("-") for line in lamp_lines(_ELEMENTS.get(part, part))]
+    heights = [0.1 + 1.9 * ((line.air_nm * 1000) % 97 / 97) ** 2 for line in lines]
+    return Lamp(
+        tuple(Band(laser_cm1 - line.wavenumber_cm1, h, 0.0) for line, h in zip(lines, heights, strict=True))
+    )
+
+
+_ELEMENTS = {"neon": "ne", "argon": "ar", "krypton": "kr", "xenon": "xe", "mercury": "hg"}
 _SAMPLES = {
     "silicon": _standard("silicon", 3.0, 0.005),
     "polystyrene": _standard("polystyrene", 6.0, 0.05),
     "diamond": _standard("diamond", 1.7, 0.02),
     "cyclohexane": _standard("cyclohexane", 6.0, 0.005),
     "reaction": Sample(_reaction, 0.1),
-    "none": BLOCKED,
+    "blank": Sample(()),
+    "none": Lamp(()),
 }
 
 
-def as_sample(sample: str | Sample) -> Sample:
+def as_sample(sample: str | Sample, laser_cm1: float) -> Sample:
     if isinstance(sample, Sample):
         return sample
+    if str(sample).endswith(" lamp"):
+        return _lamp(sample.removesuffix(" lamp"), laser_cm1)
     if sample not in _SAMPLES:
         raise unknown_name("sample", str(sample), _SAMPLES)
     return _SAMPLES[sample]

@@ -53,7 +53,7 @@ class Acquirer(Worker, Monitor):
 
     def work(self) -> None:
         try:
-            self._session.open()
+            self._session.open(self)
             while not self._finishing and not self._session.is_exhausted:
                 if self._commands.empty() and self._may_acquire() and self._session.step(self):
                     continue
@@ -66,12 +66,12 @@ class Acquirer(Worker, Monitor):
             self._session.stop()
 
     def _carry_out(self, command: Command, outcome: "Future[Any]") -> None:
-        session = self._session
+        session, report = self._session, None
         try:
             session.check(command)
             match command:
                 case commands.Start(sample):
-                    session.start(sample)
+                    session.start(sample, self)
                 case commands.Stop():
                     session.stop()
                 case commands.Pause():
@@ -80,6 +80,10 @@ class Acquirer(Worker, Monitor):
                     session.resume()
                 case commands.TakeDark(runs):
                     session.take_dark(runs, self)
+                case commands.Calibrate():
+                    report = session.calibrate(command, self)
+                case commands.Accept():
+                    session.accept()
                 case commands.ChangeSettings(settings):
                     session.change(settings)
         except Exception as error:
@@ -87,4 +91,4 @@ class Acquirer(Worker, Monitor):
             if not isinstance(error, RamandError):
                 raise
         else:
-            outcome.set_result(self._status())
+            outcome.set_result(report or self._status())

@@ -1,7 +1,5 @@
 """Making the driver that a config names, wired to the world or to a simulated bench."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,19 +27,18 @@ class Station:
             connections = Connections(usb_backend(model, self._bench), self._bench.clock, folder)
         self.driver: Driver[Any] = driver_class(instrument.driver)(driver_settings(instrument), connections)
 
-    def load_sample(self, recipe: Recipe) -> None:
+    def load_sample(self, name: str) -> None:
         """On a simulated bench, do what the user's hands would."""
         if self._bench:
-            self._bench.sample = recipe.simulation.sample
+            self._bench.sample = name
 
-    @contextmanager
-    def darkness(self, recipe: Recipe) -> Iterator[None]:
-        if self._bench:
-            self._bench.sample = "none"
-        try:
-            yield
-        finally:
-            self.load_sample(recipe)
+    def present(self, kind: str, source: str) -> None:
+        """Likewise, put in the beam what a dark or a calibration is to see."""
+        names = {"dark": "none", "blank": "blank", "standard": source, "lamp": f"{source} lamp"}
+        if kind in names:
+            self.load_sample(names[kind])
+        elif kind == "response" and self._bench:
+            raise InputError("the simulated bench has no reference for a response")
 
 
 def _bench(recipe: Recipe) -> Bench:

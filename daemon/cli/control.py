@@ -66,9 +66,9 @@ def change_settings(
 ) -> None:
     """Change settings, or with no argument list them."""
     if changes:
-        from ..settings.load import with_model_files
+        from ..settings.load import with_named_files
 
-        tables = with_model_files(_parse_changes(changes), Path())
+        tables = with_named_files(_parse_changes(changes), Path())
         _steer(lambda client: client.set(**tables), as_json, control, timeout_s)
         return
     with Client(control, timeout_s=timeout_s) as client:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.guesses import FitModel
 
@@ -19,6 +20,7 @@ app = typer.Typer()
 def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     model: Annotated[Path | None, typer.Option(help="A model file, in place of the automatic fit.")] = None,
+    axis: Annotated[Path | None, typer.Option(help="A saved calibration to apply first.")] = None,
     x_range: Annotated[
         tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="Fit only this part.")
     ] = None,
@@ -34,7 +36,13 @@ def fit(
         raise InputError("choose one of --model and --compare-profiles")
     from ..batch import FitJob, fit_file
 
-    job = FitJob(model and FitModel.load(model), x_range, compare_profiles, keep_spikes)
+    job = FitJob(
+        FitModel.load(model) if model else None,
+        Calibration.load(axis) if axis else None,
+        x_range,
+        compare_profiles,
+        keep_spikes,
+    )
     fits = [one for file in files for one in fit_file(file, job)]
     columns = ("file", "frame", "unit", *PEAK_FIELDS, *(("rmse", "reduced_chi2") if compare_profiles else ()))
     if as_json and not as_csv:

@@ -48,7 +48,7 @@ def print_csv(rows: Iterable[Row], columns: Sequence[str]) -> None:
 
 def table_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterable[str]:
     """An aligned table in which each value stands with its error."""
-    shown = [column for column in columns if not column.endswith("_err")]
+    shown = [column for column in columns if not (column.endswith("_err") and column[:-4] in columns)]
     cells = ([_table_cell(row, column) for column in shown] for row in rows)
     first = [shown, *itertools.islice(cells, _ROWS_THAT_SET_WIDTHS)]
     widths = [max(map(len, column)) for column in zip(*first, strict=True)]

@@ -1,10 +1,11 @@
 """Talking to a running daemon from Python."""
 
-from ..messages.schema import PeaksMessage, Status, TrackedPeak
+from ..messages.schema import CalibrationReport, PeaksMessage, Status, TrackedPeak
 from .client import Client
 from .errors import CommandRefused, DaemonUnreachable, DatabaseChanged
 
 __all__ = [
+    "CalibrationReport",
     "Client",
     "CommandRefused",
     "DaemonUnreachable",

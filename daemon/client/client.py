@@ -9,8 +9,9 @@ import zmq
 from ramand.analysis.errors import InputError
 
 from ..messages import commands
-from ..messages.schema import PeaksMessage, Replayed, Status
+from ..messages.schema import CalibrationReport, PeaksMessage, Replayed, Status
 from ..settings.schema import DEFAULT_CONTROL
+from ..validation import validated
 from .errors import CommandRefused, DaemonUnreachable, DatabaseChanged
 
 _SILENCE_MS = 2000  # a status is due each second
@@ -52,6 +53,15 @@ class Client:
     def dark(self, runs: int | None = None) -> Status:
         """Take a dark for the present exposure and wait until it is stored. Block the beam first."""
         return self._order(commands.TakeDark(runs))
+
+    def calibrate(self, **step: Any) -> CalibrationReport:
+        """Measure what is in the beam for one step, as in `calibrate(lamp="ne", accept=False)`."""
+        request = validated({"command": "calibrate", **step}, commands.Calibrate, "argument")
+        return msgspec.convert(self._await_reply(request), CalibrationReport)
+
+    def accept(self) -> Status:
+        """Store and use the calibration that was last made with `accept=False`."""
+        return self._order(commands.Accept())
 
     def set(self, **tables: dict[str, Any]) -> Status:
         """Change settings, as in `set(acquisition={"average": 10})`."""
@@ -133,13 +143,16 @@ class Client:
         )
 
     def _order(self, command: commands.Command) -> Status:
+        return msgspec.convert(self._await_reply(command), Status)
+
+    def _await_reply(self, command: commands.Command) -> dict[str, Any]:
         """An order is sent once, and may take long (a dark does) so long as the same daemon stays alive."""
         started = self.status().started
         with self._send(command) as socket:
             while not socket.poll(_SILENCE_MS):
                 if self.status().started != started:
                     raise DaemonUnreachable("the daemon restarted before it answered; check its status")
-            return msgspec.convert(_accepted(socket.recv()), Status)
+            return _accepted(socket.recv())
 
     def _send(self, command: commands.Command) -> zmq.Socket[bytes]:
         # A socket per request: one that timed out must not reach a later daemon.

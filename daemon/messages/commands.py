@@ -1,13 +1,13 @@
 """What the control socket accepts."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
 from ramand.analysis.errors import InputError, unknown_name
 
-from ..settings.schema import Name, RunCount
+from ..settings.schema import Finite, Name, Positive, RunCount
 from ..validation import validated
 
 MAX_REQUEST_BYTES = 1_000_000
@@ -48,6 +48,43 @@ class Resume(Command, frozen=True, tag="resume"):
 
 class TakeDark(Command, frozen=True, tag="dark"):
     runs: RunCount | None = None
+
+
+class Certificate(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A lamp's certified energy per nm."""
+
+    air_nm: list[Finite]
+    energy: list[Finite]
+    energy_err: list[Finite] | None = None
+
+
+class Calibrate(Command, frozen=True, tag="calibrate"):
+    lamp: Name | None = None
+    standard: Name | None = None
+    verify: Name | None = None
+    response: Positive | Name | Certificate | None = None
+    blank: bool = False
+    tolerance_cm1: Positive = 1.0
+    runs: RunCount | None = None
+    accept: bool = True
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.lamp, self.standard, self.verify, self.response, self.blank))) != 1:
+            raise ValueError("a calibration is one of lamp, standard, verify, response and blank")
+
+    @property
+    def kind(self) -> Literal["lamp", "standard", "response", "blank"]:
+        return "lamp" if self.lamp else "response" if self.response else "blank" if self.blank else "standard"
+
+    @property
+    def source(self) -> str:
+        """What is in the beam."""
+        reference = "certified lamp" if isinstance(self.response, Certificate) else self.response
+        return str(self.lamp or self.standard or self.verify or reference or "blank")
+
+
+class Accept(Command, frozen=True, tag="accept"):
+    pass
 
 
 class ChangeSettings(Command, frozen=True, tag="set"):

@@ -1,8 +1,10 @@
 """What the daemon publishes. Fields may be added but never removed; docs/messages.md describes them."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import msgspec
+
+from ramand.analysis.calibration.calibration import Calibration
 
 State = Literal["starting", "idle", "running", "paused", "calibrating", "recovering", "ended"]
 Level = Literal["info", "warning", "error"]
@@ -22,9 +24,10 @@ class TrackedPeak(msgspec.Struct, frozen=True):
     area: float | None
     area_err: float | None
     flags: tuple[str, ...]
+    axis_err: float | None = None  # of the calibration at this position; `position_err` is the fit's alone
 
 
-PEAK_FIELDS = TrackedPeak.__struct_fields__[1:]  # those that a fit gives
+PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-1]  # those that a fit gives
 
 
 class Message(msgspec.Struct, frozen=True, kw_only=True):
@@ -49,6 +52,9 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     reduced_chi2: float | None
     flags: tuple[str, ...]
     peaks: tuple[TrackedPeak, ...]
+    calibrations: dict[str, int]  # the ids of the stored ones that were used, by kind
+    drift_cm1: float | None
+    drift_err_cm1: float | None
 
 
 class ArrayFrame(msgspec.Struct, frozen=True):
@@ -91,10 +97,24 @@ class Status(Message, frozen=True, kw_only=True):
     model: str
     exposure_s: float
     average: int
+    calibrations: dict[str, str]  # when each of those in force was made, by kind
     runs: int  # stored since the daemon started
     backlog: int  # runs stored but not yet analysed
     started: str
     events: str  # the address of the PUB socket
+
+
+class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
+    """The reply to `calibrate`: what was found, and the spectrum that it was found in."""
+
+    text: str
+    accepted: bool = False
+    axis: Calibration | None = None
+    passed: bool | None = None  # of a verification
+    bands: list[dict[str, Any]] = []  # likewise
+    unit: str
+    x: list[float]
+    y: list[float | None]
 
 
 class Replayed(msgspec.Struct, frozen=True):

@@ -5,32 +5,66 @@ from numpy.polynomial.polynomial import polyval
 
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Unit
+from ramand.analysis.spectrum import Spectrum
 from ramand.analysis.units import raman_shift_cm1
 
-from .calibrations import Setup
+from .setup import Setup
 
 _PLAUSIBLE_NM = (185.0, 3000.0)
+_SAME_LASER_NM = 2.0
 
 
-def calibrated_axis(x: FloatArray, unit: Unit, setup: Setup) -> tuple[FloatArray, Unit]:
-    """Raman shift; or nm where the laser is not known; or the pixel where the dispersion is not."""
-    typed = setup.recipe.calibration.wavelength_nm
-    if polynomial := typed or (unit == "pixel" and setup.device.wavelength_nm):
-        pixel = x if unit == "pixel" else np.arange(x.size, dtype=np.float64)
-        x, unit = _wavelength_nm(pixel, polynomial), "nm"
-    if unit == "nm" and (laser_nm := setup.laser_nm):
-        if x.min() < _PLAUSIBLE_NM[0]:
-            raise InputError(f"an axis that starts at {x.min():g} is not in nm; set instrument.x_unit")
-        return raman_shift_cm1(x, laser_nm), "cm-1"
-    return x, unit
+class Axis:
+    """Calibrates the spectra of one measurement. Their axis seldom changes, so the last one is kept."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._raw: Spectrum | None = None
+        self._calibrated: Spectrum | None = None
+        self._errors: tuple[FloatArray, FloatArray] | None = None
+
+    def apply(self, spectrum: Spectrum) -> Spectrum:
+        """On Raman shift; or nm where the laser is not known; or the pixel where the dispersion is not."""
+        raw, calibrated = self._raw, self._calibrated
+        if not (raw and calibrated and raw.unit == spectrum.unit and np.array_equal(raw.x, spectrum.x)):
+            self._errors = None
+            calibrated = self._calibrate(spectrum)
+            self._raw, self._calibrated = spectrum, calibrated
+        return spectrum.replace(x=calibrated.x, unit=calibrated.unit, metadata=calibrated.metadata)
+
+    def errors_at(self, positions: list[float]) -> list[float | None]:
+        """The standard error of the axis itself. It is known only when the laser is, and not just nominal."""
+        return list(np.interp(positions, *self._errors).tolist() if self._errors else [None] * len(positions))
+
+    def _calibrate(self, spectrum: Spectrum) -> Spectrum:
+        setup, typed = self._setup, self._setup.recipe.calibration.wavelength_nm
+        if calibration := setup.axis_calibration:
+            calibrated = calibration.apply(spectrum)
+            if calibration.laser_err_nm is not None:
+                order = np.argsort(calibrated.x)
+                self._errors = calibrated.x[order], calibration.shift_err_cm1(spectrum.x)[order]
+            return calibrated
+        x, unit, laser_nm = spectrum.x, spectrum.unit, setup.laser_nm
+        if polynomial := typed or (unit == "pixel" and setup.device.wavelength_nm):
+            pixel = x if unit == "pixel" else np.arange(x.size, dtype=np.float64)
+            x, unit = _wavelength_nm(pixel, polynomial), "nm"
+        if unit == "nm" and laser_nm:
+            if x.min() < _PLAUSIBLE_NM[0]:
+                raise InputError(f"an axis that starts at {x.min():g} is not in nm; set instrument.x_unit")
+            x, unit = raman_shift_cm1(x, laser_nm), "cm-1"
+        return spectrum.replace(x=x, unit=unit, metadata={"laser_nm": laser_nm} if laser_nm else {})
 
 
 def check_axis(setup: Setup) -> None:
     """Raise InputError for what is already known to be wrong before any run is taken."""
-    _ = setup.laser_nm
+    laser_nm, nominal_nm = setup.laser_nm, setup.recipe.instrument.laser_nm
+    if laser_nm and nominal_nm and abs(laser_nm - nominal_nm) > _SAME_LASER_NM:
+        raise InputError(
+            f"calibration.axis is for a {laser_nm:g} nm laser, not {nominal_nm:g}; calibrate anew"
+        )
     if setup.device.active_pixels:
-        calibrated_axis(np.arange(*setup.device.active_pixels, dtype=np.float64), "pixel", setup)
+        pixels = np.arange(*setup.device.active_pixels)
+        Axis(setup).apply(Spectrum(pixels, pixels, unit="pixel"))
     elif typed := setup.recipe.calibration.wavelength_nm:
         _wavelength_nm(np.arange(2.0), typed)
 

@@ -1,5 +1,6 @@
-"""Raw counts into counts proportional to light: offset, nonlinearity, dark and known bad pixels."""
+"""Raw runs into clean counts proportional to light, on the detector's own axis."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,64 +9,93 @@ from numpy.polynomial.polynomial import polyval
 from ramand.analysis.arrays import FloatArray
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
+from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.errors import InputError
+from ramand.analysis.glue import glue
 from ramand.analysis.spectrum import PointFlag, Spectrum
-from ramand.drivers import Instrument, Run
+from ramand.drivers import Instrument, Region, Run
 
-from .calibrations import Dark
+from .setup import BadPixels, Dark, Setup
 
 
-def linear_counts(run: Run, device: Instrument) -> Spectrum:
-    """The light-sensitive points of a run, corrected as the device asks."""
-    raw, sigma = run.counts, run.sigma
-    counts = raw * device.scale
+def linear_counts(region: Region, device: Instrument) -> Spectrum:
+    """The light-sensitive points of a region, corrected as the device asks."""
+    counts = region.counts * device.scale
     if device.dark_pixels:
         counts -= np.median(counts[list(device.dark_pixels)])
     response = polyval(counts, device.nonlinearity) if device.nonlinearity else 1.0
-    saturated = raw >= (device.saturation_counts or np.inf)
+    saturated = region.counts >= (device.saturation_counts or np.inf)
     active = slice(*(device.active_pixels or (None,)))
     return Spectrum(
-        run.x[active],
+        region.x[active],
         (counts / response)[active],
-        None if sigma is None else (sigma * device.scale / response)[active],
-        run.unit,
+        None if region.sigma is None else (region.sigma * device.scale / response)[active],
+        region.unit,
         flags=saturated[active] * PointFlag.SATURATED,
     )
 
 
-def make_dark(runs: Sequence[Run], device: Instrument) -> Dark:
-    mean = average([linear_counts(run, device) for run in runs])
-    bad_points = find_bad_pixels(mean).tolist()
-    return Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist(), bad_points=bad_points)
+def from_dark_runs(runs: Sequence[Run], device: Instrument) -> tuple[Dark, BadPixels]:
+    if len(runs[0].regions) > 1:
+        raise InputError("a dark is taken of one region; the background of several is fitted instead")
+    mean = average([linear_counts(run.regions[0], device) for run in runs])
+    pixels = (find_bad_pixels(mean) + _first_pixel(device)).tolist()
+    dark = Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist())
+    return dark, BadPixels(frame_length=runs[0].x.size, pixels=pixels)
 
 
 class Detector:
-    """Applies one device's corrections and its dark, if there is one."""
+    """Corrects, cleans and averages successive blocks of runs of one measurement."""
 
-    def __init__(self, device: Instrument, dark: Dark | None) -> None:
-        self._device = device
-        self._dark = dark and Spectrum(dark.x, _floats(dark.counts), _floats(dark.sigma))
-        self._bad_in_dark = np.array(dark.bad_points if dark else [], dtype=np.intp)
+    def __init__(self, setup: Setup) -> None:
+        self._device, self._stored_bad = setup.device, setup.bad_pixels
+        self._cleaning = cleaning = setup.recipe.cleaning
+        dark = setup.dark
+        self._dark = Spectrum(dark.x, _floats(dark.counts), _floats(dark.sigma)) if dark else None
+        first = _first_pixel(setup.device)
+        ignored = [pixel - first for pixel in cleaning.ignore_pixels if pixel >= first]
+        self._cleaners: dict[int, Cleaner] = defaultdict(
+            lambda: Cleaner(ignored, cosmic_rays=cleaning.cosmic_rays, hot_pixels=cleaning.hot_pixels)
+        )
+        self.misses_its_dark = False
 
-    def correct(self, run: Run) -> Spectrum:
-        spectrum = linear_counts(run, self._device)
-        first_pixel = (self._device.active_pixels or (0,))[0]
-        bad = np.array(self._device.bad_pixels, dtype=np.intp) - first_pixel
-        bad = bad[(bad >= 0) & (bad < len(spectrum))]
-        if dark := self._dark_for(spectrum):
-            spectrum = spectrum.replace(y=spectrum.y - dark.y)
-            bad = np.union1d(bad, self._bad_in_dark)
-        return repair(spectrum, bad) if bad.size else spectrum
+    def clean(self, runs: Sequence[Run]) -> Spectrum:
+        """The mean of runs on one axis, with its regions glued. The dark's error is not yet in its sigma."""
+        regions = [
+            self._cleaners[number].clean([self._corrected(region) for region in repeats])
+            for number, repeats in enumerate(_by_region(runs))
+        ]
+        return regions[0] if len(regions) == 1 else glue(regions)
 
     def with_dark_error(self, mean: Spectrum) -> Spectrum:
         """The dark's own noise is the same in every run, so no scatter shows it and no average lessens it."""
-        dark = self._dark_for(mean)
-        return mean.replace(sigma=np.hypot(mean.sigma, np.nan_to_num(dark.sigma))) if dark else mean
+        if self._dark is None or self.misses_its_dark:
+            return mean
+        return mean.replace(sigma=np.hypot(mean.sigma, np.nan_to_num(self._dark.sigma)))
 
-    def misses_its_dark(self, spectrum: Spectrum) -> bool:
-        return self._dark is not None and self._dark_for(spectrum) is None
+    def _corrected(self, region: Region) -> Spectrum:
+        spectrum = linear_counts(region, self._device)
+        if self._dark:
+            self.misses_its_dark = not np.array_equal(self._dark.x, spectrum.x)
+            if not self.misses_its_dark:
+                spectrum = spectrum.replace(y=spectrum.y - self._dark.y)
+        first = _first_pixel(self._device)
+        bad = [pixel - first for pixel in self._bad_pixels(region) if 0 <= pixel - first < len(spectrum)]
+        return repair(spectrum, bad) if bad else spectrum
 
-    def _dark_for(self, spectrum: Spectrum) -> Spectrum | None:
-        return self._dark if self._dark and np.array_equal(self._dark.x, spectrum.x) else None
+    def _bad_pixels(self, region: Region) -> set[int]:
+        stored = self._stored_bad
+        found = stored.pixels if stored and stored.frame_length == region.x.size else ()
+        known = {*self._device.bad_pixels, *found} if self._cleaning.hot_pixels else set()
+        return known.difference(self._cleaning.ignore_pixels).union(self._cleaning.force_pixels)
+
+
+def _by_region(runs: Sequence[Run]) -> list[tuple[Region, ...]]:
+    return list(zip(*(run.regions for run in runs), strict=True))
+
+
+def _first_pixel(device: Instrument) -> int:
+    return device.active_pixels[0] if device.active_pixels else 0
 
 
 def _floats(values: list[float | None]) -> FloatArray:

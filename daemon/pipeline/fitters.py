@@ -30,7 +30,7 @@ class RegionFit:
 class RegionFitter:
     def __init__(self, number: int, region: FitRegion) -> None:
         self._number = number
-        self._range = region.range or (region.model and region.model.x_range)
+        self._range = region.range or (region.model.x_range if region.model else None)
         model = region.as_model()
         self._first = self._next = model and _with_unique_names(model)
         self._automatic = Refitter()
@@ -66,7 +66,7 @@ def _with_unique_names(model: FitModel) -> FitModel:
 
 
 def _is_sound(result: FitResult) -> bool:
-    """Only a clear peak is followed: one that has faded would latch on to noise and never find its way back."""
+    """Only a clear peak is followed: a faded one would latch on to noise and never find its way back."""
     return result.converged and all(
         not _LOST.intersection(peak.flags) and abs(peak.height) > _CLEAR_SIGMAS * (peak.height_err or 0)
         for peak in result.peaks

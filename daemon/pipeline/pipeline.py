@@ -1,28 +1,27 @@
-"""The way of one spectrum: correct, average and clean, calibrate, mask plasma lines, fit, track."""
+"""The way of one spectrum: correct, clean and average, calibrate, remove plasma lines, fit, track."""
 
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from operator import attrgetter
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
 from ramand.analysis.cleaning import stream
 from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
 from ramand.analysis.plasma.cleaner import PlasmaCleaner
-from ramand.analysis.spectrum import PointFlag, Spectrum, Unit
+from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.drivers import Run
 
 from ..messages.schema import PEAK_FIELDS, TrackedPeak
 from ..times import timestamp
-from .axis import calibrated_axis
-from .calibrations import Setup
+from .averaging import Block, RunningMean
+from .axis import Axis
 from .detector import Detector
 from .fitters import RegionFit, region_fitters
+from .setup import Setup
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)
@@ -30,19 +29,19 @@ log = logging.getLogger(__name__)
 _fitted_fields = attrgetter(*PEAK_FIELDS)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Result:
-    """One spectrum, cleaned and fitted."""
+    """One spectrum, as the steps fill it in."""
 
-    time: str  # when its last run ended
-    first_run_id: int
-    last_run_id: int
-    runs: int
+    block: Block  # the runs that it is made of
     spectrum: Spectrum
-    fits: tuple[RegionFit, ...]
-    peaks: tuple[TrackedPeak, ...]
-    flags: tuple[str, ...]
+    calibrations: dict[str, int]
     failures: dict[str, str]  # the cause of each flag that marks a failed step
+    fits: list[RegionFit] = field(default_factory=list)
+    peaks: tuple[TrackedPeak, ...] = ()
+    flags: tuple[str, ...] = ()
+    drift_cm1: float | None = None
+    drift_err_cm1: float | None = None
 
     @property
     def reduced_chi2(self) -> float | None:
@@ -59,80 +58,123 @@ class Pipeline:
     """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on."""
 
     def __init__(self, setup: Setup, last_seen: Iterable[TrackedPeak] = ()) -> None:
-        self._setup = setup
-        self._detector = Detector(setup.device, setup.dark)
-        self._cleaner = stream.Cleaner()
+        self._setup, self._acquisition = setup, setup.recipe.acquisition
+        self._detector = Detector(setup)
+        self._axis = Axis(setup)
+        self._plasma = _plasma_cleaner(setup)
         self._fitters = region_fitters(setup.recipe.fit)
         self._tracker = Tracker((peak.track, peak) for peak in last_seen)
-        self._axis = lru_cache(maxsize=1)(self._calibrate_axis)
-        gas = setup.recipe.cleaning.plasma
-        self._plasma = PlasmaCleaner([gas], setup.laser_nm) if gas and setup.laser_nm else None
-        self._block: dict[int, Run] = {}
+        self._mean = RunningMean(
+            self._acquisition.average if self._acquisition.averaging == "rolling" else None
+        )
+        self._runs: dict[int, Run] = {}
+        self._short_of_target: Result | None = None
 
     def push(self, run_id: int, run: Run) -> list[Result]:
         """Take the next run and return the spectra that it completes."""
-        earlier = next(iter(self._block.values()), run)
-        same_axis = earlier.unit == run.unit and np.array_equal(earlier.x, run.x)
-        results = [] if same_axis else self.flush()
-        self._block[run_id] = run
+        earlier = next(iter(self._runs.values()), run)
+        results = [] if earlier.unit == run.unit and np.array_equal(earlier.x, run.x) else self.flush()
+        self._runs[run_id] = run
         return (
-            results + self.flush() if len(self._block) == self._setup.recipe.acquisition.average else results
+            results + self._close_block() if len(self._runs) == self._acquisition.runs_per_block else results
         )
 
     def flush(self) -> list[Result]:
         """Make a spectrum of the runs in hand, even if they are fewer than the recipe asks."""
-        block, self._block = self._block, {}
-        return [self._analyse(block)] if block else []
+        results = self._close_block() if self._runs else []
+        return [*results, self._finished(self._short_of_target)] if self._short_of_target else results
 
-    def _analyse(self, block: dict[int, Run]) -> Result:
-        runs = list(block.values())
+    def _close_block(self) -> list[Result]:
         failures: dict[str, str] = {}
-        spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
+        block = self._cleaned(failures)
+        acquisition, results = self._acquisition, []
+        if (earlier := self._short_of_target) and not np.array_equal(
+            earlier.block.spectrum.x, block.spectrum.x
+        ):
+            results.append(self._finished(earlier))
+        if acquisition.averaging != "blocks" or acquisition.has_target:
+            block = self._mean.add(block)
+        result = self._fitted(block, failures)
+        self._short_of_target = None if self._meets_target(result) else result
+        if self._short_of_target and block.runs < acquisition.max_runs:
+            return results
+        return [*results, self._finished(result)]
+
+    def _cleaned(self, failures: dict[str, str]) -> Block:
+        ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
         with _noting("cleaning-failed", failures):
-            mean = self._cleaner.clean([self._detector.correct(run) for run in runs])
-            spectrum = self._detector.with_dark_error(mean)
-        misses_dark = self._detector.misses_its_dark(spectrum)
+            spectrum = self._detector.clean(runs)
+        if failures:
+            spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
+        return Block(spectrum, ids[0], ids[-1], len(runs), timestamp(runs[-1].time), runs[-1].partial)
+
+    def _fitted(self, block: Block, failures: dict[str, str]) -> Result:
+        result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
         with _noting("calibration-failed", failures):
-            x, unit = self._axis(spectrum.x.tobytes(), spectrum.unit)
-            spectrum = self._without_plasma(spectrum.replace(x=x, unit=unit))
-        fits = []
+            result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
+            if response := self._setup.response_correction:
+                result.spectrum = response.apply(result.spectrum)
+        if self._plasma:
+            with _noting("plasma-failed", failures):
+                found = self._plasma.clean(result.spectrum)
+                result.spectrum = found.spectrum
+                result.drift_cm1, result.drift_err_cm1 = found.drift_cm1, found.drift_err_cm1
         for fitter in self._fitters:
             with _noting("fit-failed", failures):
-                fits.append(fitter.fit(spectrum))
-        conditions = {
-            "partial": len(runs) < self._setup.recipe.acquisition.average or any(run.partial for run in runs),
-            "saturated": (spectrum.flags & PointFlag.SATURATED).any(),
-            "uncalibrated": spectrum.unit != "cm-1",
-            "dark-mismatch": misses_dark,
-        }
-        flags = [flag for flag, holds in conditions.items() if holds]
-        flags += {flag: None for fit in fits for flag in fit.result.flags} | failures
-        return Result(
-            time=timestamp(runs[-1].time),
-            first_run_id=min(block),
-            last_run_id=max(block),
-            runs=len(runs),
-            spectrum=spectrum,
-            fits=tuple(fits),
-            peaks=self._tracked(fits),
-            flags=tuple(flags),
-            failures=failures,
+                result.fits.append(fitter.fit(result.spectrum))
+        return result
+
+    def _meets_target(self, result: Result) -> bool:
+        """A target is for every followed peak, or else for the tallest."""
+        acquisition, spectrum = self._acquisition, result.spectrum
+        if not acquisition.has_target:
+            return True
+        peaks = sorted((peak for fit in result.fits for peak in fit.result.peaks), key=attrgetter("height"))
+        judged = [peak for peak in peaks if peak.name] or peaks[-1:]
+        return bool(judged) and all(
+            (peak.position_err or 0.0) <= (acquisition.target_position_err or np.inf)
+            and "undetermined" not in peak.flags
+            and peak.height
+            >= (acquisition.target_snr or 0) * spectrum.sigma[np.abs(spectrum.x - peak.position).argmin()]
+            for peak in judged
         )
 
-    def _calibrate_axis(self, x: bytes, unit: Unit) -> tuple[FloatArray, Unit]:
-        return calibrated_axis(np.frombuffer(x), unit, self._setup)
-
-    def _without_plasma(self, spectrum: Spectrum) -> Spectrum:
-        return self._plasma.clean(spectrum).spectrum if self._plasma else spectrum
+    def _finished(self, result: Result) -> Result:
+        conditions = {
+            "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
+            "target-missed": self._short_of_target is not None,
+            "saturated": (result.spectrum.flags & PointFlag.SATURATED).any(),
+            "uncalibrated": result.spectrum.unit != "cm-1",
+            "dark-mismatch": self._detector.misses_its_dark,
+        }
+        of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
+        result.flags = (*(flag for flag, holds in conditions.items() if holds), *of_fits, *result.failures)
+        result.peaks = self._tracked(result.fits)
+        if self._acquisition.has_target:
+            self._short_of_target = None
+            self._mean.clear()
+        return result
 
     def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
         peaks = [peak for fit in fits for peak in fit.result.peaks]
         keys = [(fit.region, peak.name) if peak.name else None for fit in fits for peak in fit.result.peaks]
+        tracks, axis_errs = (
+            self._tracker.assign(peaks, keys),
+            self._axis.errors_at([p.position for p in peaks]),
+        )
         tracked = (
-            TrackedPeak(track, *_fitted_fields(peak))
-            for track, peak in zip(self._tracker.assign(peaks, keys), peaks, strict=True)
+            TrackedPeak(*(track, *_fitted_fields(peak), axis_err))
+            for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))
+
+
+def _plasma_cleaner(setup: Setup) -> PlasmaCleaner | None:
+    cleaning, known_cm1 = setup.recipe.cleaning, setup.blank.lines_cm1 if setup.blank else ()
+    sources = [source for source in (cleaning.plasma, cleaning.room_light and "mercury") if source]
+    if not (sources or known_cm1) or setup.laser_nm is None:
+        return None
+    return PlasmaCleaner(sources, setup.laser_nm, known_cm1, cleaning.correct_drift)
 
 
 @contextmanager

@@ -113,16 +113,19 @@ class Analyst(Worker):
 
     def _publish(self, measurement: Measurement, result: Result, seq: int) -> None:
         spectrum, send = result.spectrum, self._journal.publisher.send
-        head = self._journal.header(result.time)
+        head = self._journal.header(result.block.time)
         head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
         send(
             PeaksMessage(
                 **head,
                 sample=measurement.sample,
-                runs=result.runs,
+                runs=result.block.runs,
                 reduced_chi2=result.reduced_chi2,
                 flags=result.flags,
                 peaks=result.peaks,
+                calibrations=result.calibrations,
+                drift_cm1=result.drift_cm1,
+                drift_err_cm1=result.drift_err_cm1,
             )
         )
         arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}

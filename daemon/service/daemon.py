@@ -1,6 +1,7 @@
 """The daemon: opens what a config names, answers requests, and shuts down in order."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,8 +17,9 @@ from ramand.analysis.errors import RamandError
 from ..acquisition.acquirer import Acquirer
 from ..acquisition.device import Device
 from ..acquisition.recorder import Recorder
-from ..acquisition.session import Session, prepare
+from ..acquisition.session import Session
 from ..acquisition.station import Station
+from ..acquisition.taking import Taker, prepare
 from ..journal import Journal
 from ..messages import commands
 from ..messages.control import ControlServer
@@ -83,9 +85,11 @@ class Daemon:
         self._device = device
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
-        self._session = Session(
-            station, device, config.recipe, journal, self._recorder, self._analyst.notify, spectra
-        )
+        # How many runs a target takes is known only once they are analysed.
+        has_target = config.acquisition.has_target
+        self._last_seq = self._analyst.seq + spectra if spectra and has_target else math.inf
+        taker = Taker(station, device, journal, self._recorder, self._analyst.notify)
+        self._session = Session(taker, config.recipe, blocks=None if has_target else spectra)
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
         self._started = timestamp()
         self._status_due = 0.0
@@ -101,7 +105,13 @@ class Daemon:
             self._close_what_a_crash_left()
             for worker in workers:
                 worker.start()
-            self._serve_while(lambda: not stop.is_set() and all(worker.is_alive() for worker in workers))
+            self._serve_while(
+                lambda: (
+                    not stop.is_set()
+                    and self._analyst.seq < self._last_seq
+                    and all(worker.is_alive() for worker in workers)
+                )
+            )
             self._wind_down(stop)
         self._say_farewell()
         for worker in (compiler, *workers):
@@ -119,6 +129,7 @@ class Daemon:
             model=self._device.description.model,
             exposure_s=session.recipe.acquisition.exposure_s,
             average=session.recipe.acquisition.average,
+            calibrations=session.calibrator.times,
             runs=self._recorder.stored,
             backlog=self._analyst.backlog,
             started=self._started,

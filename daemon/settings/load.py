@@ -6,6 +6,8 @@ from typing import Any
 
 import msgspec
 
+from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.response import Response
 from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.guesses import FitModel
 from ramand.analysis.formats.text import read_text
@@ -16,6 +18,7 @@ from ..validation import check_names, validated
 from .schema import Config, InstrumentSettings, Recipe
 
 MAX_CONFIG_BYTES = 1_000_000
+_FILES: dict[str, Any] = {"model": FitModel, "axis": Calibration, "response": Response}
 _COMMON_KEYS = [key for key in InstrumentSettings.__struct_fields__ if key != "options"]
 _READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", "simulation.real_time")
 
@@ -23,7 +26,7 @@ _READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", 
 def load_config(path: Path) -> Config:
     text = read_text(path, MAX_CONFIG_BYTES, strict=True)
     try:
-        return parse_config(with_model_files(tomllib.loads(text), path.parent))
+        return parse_config(with_named_files(tomllib.loads(text), path.parent))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
@@ -45,19 +48,19 @@ def parse_config(document: dict[str, Any]) -> Config:
     return config
 
 
-def with_model_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The settings with each named model file read in, so that the stored recipe is whole without it."""
+def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings with each named model or calibration read in, so that the stored recipe is whole."""
 
-    def read_in(table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        if isinstance(table.get("model"), str):
-            table = table | {"model": msgspec.to_builtins(FitModel.load(folder / table["model"]))}
-        if isinstance(table.get("regions"), list):
-            table = table | {"regions": [read_in(region) for region in table["regions"]]}
-        return table
+    def read_in(key: str, value: Any) -> Any:
+        if key in _FILES:
+            return msgspec.to_builtins(_FILES[key].load(folder / value)) if isinstance(value, str) else value
+        if isinstance(value, dict):
+            return {name: read_in(name, inner) for name, inner in value.items()}
+        return [read_in(key, item) for item in value] if isinstance(value, list) else value
 
-    return document | {"fit": read_in(document["fit"])} if "fit" in document else document
+    return document | {
+        name: read_in(name, document[name]) for name in ("fit", "calibration") if name in document
+    }
 
 
 def driver_settings(instrument: InstrumentSettings) -> DriverSettings:

@@ -1,11 +1,13 @@
 """Every setting, with its type, limits and default. docs/settings.md describes them."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, field
 
+from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.response import Response
 from ramand.analysis.fitting.checks import check_model
 from ramand.analysis.fitting.guesses import FitModel, PeakGuess
 
@@ -14,6 +16,9 @@ DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
 
 Name = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+Positive = Annotated[float, Meta(gt=0, le=1e300)]
+Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+Pixels = Annotated[tuple[Annotated[int, Meta(ge=0, le=10**6)], ...], Meta(max_length=10_000)]
 RunCount = Annotated[int, Meta(ge=1, le=10_000)]
 
 
@@ -30,19 +35,52 @@ class InstrumentSettings(Section, frozen=True):
 
 
 class AcquisitionSettings(Section, frozen=True):
-    exposure_s: Annotated[float, Meta(gt=0, le=86_400)] = 0.1
+    exposure_s: Seconds = 0.1
+    auto_exposure: bool = False
+    max_exposure_s: Seconds = 10.0
     average: RunCount = 1
+    averaging: Literal["blocks", "rolling", "cumulative"] = "blocks"
+    target_snr: Positive | None = None
+    target_position_err: Positive | None = None
+    max_runs: Annotated[int, Meta(ge=1, le=10**6)] = 1000
     sample: Name = "unnamed"
     autostart: bool = True
+
+    def __post_init__(self) -> None:
+        if self.has_target and self.averaging != "blocks":
+            raise ValueError('a target ends each average itself, so averaging must be "blocks"')
+
+    @property
+    def has_target(self) -> bool:
+        return bool(self.target_snr or self.target_position_err)
+
+    @property
+    def runs_per_block(self) -> int:
+        """The runs that are cleaned together, and after which there is a new fit."""
+        return 1 if self.averaging == "rolling" else self.average
 
 
 class CalibrationSettings(Section, frozen=True):
     wavelength_nm: Annotated[tuple[Finite, ...], Meta(min_length=2, max_length=10)] | None = None
+    axis: Calibration | None = None  # a config names its file; the recipe holds its content
+    response: Response | None = None  # likewise
+    stored: bool = True
     dark: bool = True
+    optics: Annotated[str, Meta(max_length=200)] = ""
+
+    def __post_init__(self) -> None:
+        if self.wavelength_nm and self.axis:
+            raise ValueError("give wavelength_nm or axis, not both")
 
 
 class CleaningSettings(Section, frozen=True):
+    cosmic_rays: bool = True
+    hot_pixels: bool = True
+    ignore_pixels: Pixels = ()
+    force_pixels: Pixels = ()
     plasma: str | None = None
+    room_light: bool = False
+    correct_drift: bool = False
 
 
 class FitRegion(Section, frozen=True):

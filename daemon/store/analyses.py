@@ -106,13 +106,16 @@ def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id:
 
 def _summary(result: "Result") -> dict[str, Any]:
     return {
-        "time": result.time,
-        "first_run_id": result.first_run_id,
-        "last_run_id": result.last_run_id,
-        "runs": result.runs,
+        "time": result.block.time,
+        "first_run_id": result.block.first_run_id,
+        "last_run_id": result.block.last_run_id,
+        "runs": result.block.runs,
         "unit": result.spectrum.unit,
         "peaks": len(result.peaks),
         "reduced_chi2": result.reduced_chi2,
+        "drift_cm1": result.drift_cm1,
+        "drift_err_cm1": result.drift_err_cm1,
+        "calibrations": to_json(result.calibrations),
         "flags": ",".join(result.flags),
     }
 

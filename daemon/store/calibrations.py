@@ -1,5 +1,6 @@
 """Stored calibrations. Each is used only under the setting that it was taken with."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -7,52 +8,62 @@ import sqlalchemy as sa
 
 from ramand.drivers import Instrument
 
-from ..pipeline.calibrations import KINDS, StoredCalibration
+from ..pipeline.setup import KINDS, Setup, StoredCalibration
 from ..settings.schema import Recipe
 from ..times import timestamp
 from .shared_rows import to_json
 from .tables import calibration_uses, calibrations
 
+Rows = Sequence[sa.Row[Any]]
 
-def add_calibration(
+
+def add_calibrations(
     connection: sa.Connection,
     instrument_id: int,
-    measurement_id: int | None,
-    calibration: StoredCalibration,
+    measurement_id: int,
+    found: Sequence[StoredCalibration],
     recipe: Recipe,
     device: Instrument,
 ) -> None:
-    row = {
-        "instrument_id": instrument_id,
-        "measurement_id": measurement_id,
-        "kind": calibration.kind,
-        "setting": to_json(calibration.setting(recipe, device)),
-        "time": timestamp(),
-        "content": to_json(calibration),
-    }
-    connection.execute(sa.insert(calibrations), row)
+    origin = {"instrument_id": instrument_id, "measurement_id": measurement_id, "time": timestamp()}
+    rows = [
+        origin
+        | {"kind": each.kind, "setting": to_json(each.setting(recipe, device)), "content": to_json(each)}
+        for each in found
+    ]
+    connection.execute(sa.insert(calibrations), rows)
 
 
-def use_latest(
-    connection: sa.Connection, instrument_id: int, measurement_id: int, recipe: Recipe, device: Instrument
-) -> None:
-    """Tie to the measurement the latest calibration of each kind that fits it."""
-    for name, kind in KINDS.items():
-        latest = sa.select(sa.func.max(calibrations.c.id)).filter_by(
-            instrument_id=instrument_id, kind=name, setting=to_json(kind.setting(recipe, device))
-        )
-        if kind.is_wanted(recipe) and (found := connection.scalar(latest)) is not None:
-            use = {"measurement_id": measurement_id, "calibration_id": found}
-            connection.execute(sa.insert(calibration_uses), use)
-
-
-def used_by(connection: sa.Connection, measurement_id: int) -> dict[str, Any]:
-    """The measurement's calibrations by kind."""
-    query = (
-        sa.select(calibrations.c.kind, calibrations.c.content)
-        .join(calibration_uses)
-        .where(calibration_uses.c.measurement_id == measurement_id)
+def latest(connection: sa.Connection, instrument_id: int, recipe: Recipe, device: Instrument) -> Rows:
+    """The latest calibration of each kind that the recipe wants and that fits its setting."""
+    fitting = [
+        (name, to_json(kind.setting(recipe, device)))
+        for name, kind in KINDS.items()
+        if kind.is_wanted(recipe)
+    ]
+    ids = (
+        sa.select(sa.func.max(calibrations.c.id))
+        .filter_by(instrument_id=instrument_id)
+        .where(sa.tuple_(calibrations.c.kind, calibrations.c.setting).in_(fitting))
+        .group_by(calibrations.c.kind)
     )
-    return {
-        kind: msgspec.json.decode(content, type=KINDS[kind]) for kind, content in connection.execute(query)
+    return connection.execute(sa.select(calibrations).where(calibrations.c.id.in_(ids))).all()
+
+
+def record_use(connection: sa.Connection, measurement_id: int, rows: Rows) -> None:
+    for row in rows:
+        connection.execute(
+            sa.insert(calibration_uses), {"measurement_id": measurement_id, "calibration_id": row.id}
+        )
+
+
+def used_by(connection: sa.Connection, measurement_id: int) -> Rows:
+    query = sa.select(calibrations).join(calibration_uses)
+    return connection.execute(query.where(calibration_uses.c.measurement_id == measurement_id)).all()
+
+
+def as_setup(recipe: Recipe, device: Instrument, rows: Rows) -> Setup:
+    contents: dict[str, Any] = {
+        row.kind: msgspec.json.decode(row.content, type=KINDS[row.kind]) for row in rows
     }
+    return Setup(recipe, device, **contents, calibration_ids={row.kind: row.id for row in rows})

@@ -8,14 +8,14 @@ import sqlalchemy as sa
 
 from ramand.drivers import Instrument
 
-from ..pipeline.calibrations import Setup
+from ..pipeline.setup import Setup
 from ..settings.schema import Recipe
 from ..times import timestamp
 from . import calibrations
 from .shared_rows import recipe_id, to_json
 from .tables import measurements, recipes, runs
 
-Kind = Literal["sample", "dark"]
+Kind = Literal["sample", "dark", "lamp", "standard", "response", "blank", "exposure"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ def begin_measurement(
     }
     new_id: int = connection.execute(sa.insert(measurements).returning(measurements.c.id), row).scalar_one()
     if kind == "sample":
-        calibrations.use_latest(connection, instrument_id, new_id, recipe, device)
+        calibrations.record_use(
+            connection, new_id, calibrations.latest(connection, instrument_id, recipe, device)
+        )
     return new_id
 
 
@@ -85,9 +87,9 @@ def load_measurement(connection: sa.Connection, measurement_id: int) -> Measurem
         sa.select(measurements, recipes.c.settings).join(recipes).where(measurements.c.id == measurement_id)
     )
     row = connection.execute(query).one()
-    setup = Setup(
-        recipe=msgspec.json.decode(row.settings, type=Recipe),
-        device=msgspec.json.decode(row.device, type=Instrument),
-        **calibrations.used_by(connection, measurement_id),
+    setup = calibrations.as_setup(
+        msgspec.json.decode(row.settings, type=Recipe),
+        msgspec.json.decode(row.device, type=Instrument),
+        calibrations.used_by(connection, measurement_id),
     )
     return Measurement(row.id, row.sample, setup, row.follows_id)

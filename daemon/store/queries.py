@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 
 from ..messages.schema import PeaksMessage, TrackedPeak
@@ -76,6 +77,9 @@ def replay_peaks(
             unit=head.unit,
             reduced_chi2=head.reduced_chi2,
             flags=split_flags(head.flags),
+            calibrations=msgspec.json.decode(head.calibrations),
+            drift_cm1=head.drift_cm1,
+            drift_err_cm1=head.drift_err_cm1,
             peaks=tuple(sorted(by_seq[head.seq], key=lambda peak: peak.position)),
         )
         for head in heads

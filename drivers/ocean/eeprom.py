@@ -41,6 +41,7 @@ def read_instrument(slot: SlotReader, model: Model) -> Instrument:
         wavelength_nm=wavelength_nm,
         active_pixels=model.active_pixels,
         dark_pixels=model.dark_pixels,
+        exposure_range_s=(model.shortest_us / 1e6, model.longest_us / 1e6),
         saturation_counts=float(saturation),
         scale=model.full_scale / saturation,
         nonlinearity=nonlinearity,

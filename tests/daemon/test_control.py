@@ -83,7 +83,9 @@ def test_a_change_of_recipe_is_recorded_and_keeps_the_tracks(lab, client):
 def test_a_dark_is_stored_raw_and_used_only_for_its_exposure(lab, client):
     def calibrations(status):
         return lab.column(
-            "SELECT count(*) FROM calibration_uses WHERE measurement_id = ?", status.measurement
+            "SELECT count(*) FROM calibration_uses JOIN calibrations c ON c.id = calibration_id "
+            "WHERE kind = 'dark' AND calibration_uses.measurement_id = ?",
+            status.measurement,
         )
 
     client.set(acquisition={"exposure_s": 0.03})

@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from ramand.analysis import PointFlag
-from ramand.daemon.pipeline.calibrations import Setup
-from ramand.daemon.pipeline.detector import Detector, linear_counts, make_dark
+from ramand.daemon.pipeline.detector import Detector, from_dark_runs, linear_counts
 from ramand.daemon.pipeline.pipeline import Pipeline
+from ramand.daemon.pipeline.setup import Setup
 from ramand.daemon.settings.load import parse_config
-from ramand.drivers import Connections, Exposure, Instrument, Monitor, Region
+from ramand.drivers import Connections, Exposure, Instrument, Monitor, Region, Run
 from ramand.drivers.ocean.driver import OceanDriver
 from ramand.simulators import Band, Bench, Sample, SimulatedClock, usb_backend
 
@@ -25,7 +26,7 @@ def acquire(bench, count, model="usb2000plus", exposure_s=0.1):
 
 def analyse(device, runs, laser_nm=532.0, average=5, **tables):
     instrument = {"driver": "ocean", "laser_nm": laser_nm}
-    recipe = parse_config({"instrument": instrument, "acquisition": {"average": average}, **tables}).recipe
+    recipe = parse_config({"instrument": instrument, "acquisition": {"average": average}} | tables).recipe
     pipeline = Pipeline(Setup(recipe, device))
     results = [result for number, run in enumerate(runs, 1) for result in pipeline.push(number, run)]
     assert [result.failures for result in results if result.failures] == []
@@ -111,12 +112,14 @@ def test_a_typed_polynomial_replaces_the_devices_and_no_laser_leaves_nanometres(
 def test_a_dark_is_subtracted_and_names_the_hot_pixels():
     bench = Bench("none", seed=6, clock=SimulatedClock())
     device, runs = acquire(bench, 11, exposure_s=2)
-    dark = make_dark(runs[:10], device)
-    assert [dark.x[point] for point in dark.bad_points] == list(bench.ccd.hot_pixels)
-    corrected = Detector(device, dark).correct(runs[-1])
-    sound = corrected.usable
-    np.testing.assert_allclose(corrected.y[sound], (linear_counts(runs[-1], device).y - dark.counts)[sound])
-    assert np.flatnonzero(corrected.flags & PointFlag.BAD_PIXEL).tolist() == dark.bad_points
+    dark, bad = from_dark_runs(runs[:10], device)
+    assert bad.pixels == list(bench.ccd.hot_pixels)
+    cleaning = {"ignore_pixels": bad.pixels[:1], "force_pixels": [700]}
+    recipe = parse_config({"instrument": {"driver": "ocean"}, "cleaning": cleaning}).recipe
+    corrected = Detector(Setup(recipe, device, dark, bad)).clean(runs[-1:])
+    sound, expected = corrected.usable, linear_counts(runs[-1].regions[0], device).y - dark.counts
+    np.testing.assert_allclose(corrected.y[sound], expected[sound])
+    assert set(corrected.x[corrected.flags & PointFlag.BAD_PIXEL > 0]) == {700, *bad.pixels[1:]}
 
 
 def test_saturation_scale_offset_and_nonlinearity_are_applied_in_order():
@@ -141,7 +144,7 @@ def test_saturation_scale_offset_and_nonlinearity_are_applied_in_order():
     )
     (run,) = acquire(Bench(clock=SimulatedClock()), 1)[1]
     run = replace(run, regions=(Region(np.arange(5.0), "pixel", np.array([100, 100, 900, 600, 5000.0])),))
-    spectrum = linear_counts(run, device)
+    spectrum = linear_counts(run.regions[0], device)
     assert spectrum.x.tolist() == [3, 4]
     assert spectrum.y[0] == pytest.approx(1028.986, abs=1e-3)
     assert spectrum.flags.tolist() == [0, PointFlag.SATURATED]
@@ -159,3 +162,64 @@ def test_followed_peaks_stay_on_their_tracks_and_are_flagged_while_faded():
     assert [bool(results[step].peaks[2].flags) for step in (0, 50, 99)] == [False, True, False]
     assert [results[step].peaks[0].position for step in (0, 49)] == pytest.approx([480, 490], abs=0.3)
     assert results[99].peaks[2].position == pytest.approx(1640, abs=0.1)
+
+
+@pytest.fixture(scope="module")
+def silicon():
+    return acquire(Bench("silicon", seed=8, clock=SimulatedClock(), brightness=0.02, cosmic_ray_every=3), 40)
+
+
+def spans(results):
+    return [(result.block.first_run_id, result.block.last_run_id, result.block.runs) for result in results]
+
+
+def plain_mean(device, runs):
+    return np.mean([linear_counts(run.regions[0], device).y for run in runs], axis=0)
+
+
+@pytest.mark.parametrize(
+    ("averaging", "expected"),
+    [
+        ("rolling", [(max(last - 3, 1), last, min(last, 4)) for last in range(1, 13)]),
+        ("cumulative", [(1, 4, 4), (1, 8, 8), (1, 12, 12)]),
+    ],
+)
+def test_longer_averages_are_plain_means_with_honest_errors(silicon, averaging, expected):
+    device, runs = silicon
+    results = analyse(device, runs[:12], acquisition={"average": 4, "averaging": averaging})
+    assert spans(results) == expected
+    spectrum, (first, last, count) = results[-1].spectrum, expected[-1]
+    untouched = spectrum.flags == 0
+    assert untouched.mean() > 0.98
+    assert np.mean(np.isclose(spectrum.y, plain_mean(device, runs[first - 1 : last]))[untouched]) > 0.995
+    one_run = np.diff([linear_counts(run.regions[0], device).y[1000:] for run in runs[:2]])[0]
+    scatter = 1.4826 * np.median(np.abs(one_run)) / np.sqrt(2)
+    assert np.median(spectrum.sigma) == pytest.approx(scatter / np.sqrt(count), rel=0.2)
+    assert [round(peak.position) for peak in results[-1].peaks] in ([520], [521])
+
+
+def test_averaging_ends_when_the_target_is_reached_or_says_that_it_was_not(silicon):
+    (of_four, *_) = analyse(*silicon, average=4)
+    target = of_four.peaks[0].position_err / np.sqrt(2.5)
+    results = analyse(*silicon, acquisition={"average": 2, "target_position_err": target})
+    assert {result.block.runs for result in results} <= {8, 10, 12, 14}
+    assert all(result.peaks[0].position_err <= target for result in results)
+    assert results[1].block.first_run_id == results[0].block.last_run_id + 1
+
+    missed = analyse(*silicon, acquisition={"average": 5, "target_snr": 1e4, "max_runs": 20})
+    assert spans(missed) == [(1, 20, 20), (21, 40, 20)]
+    assert all("target-missed" in result.flags for result in missed)
+
+
+def test_overlapping_regions_are_glued_on_one_scale():
+    rng = np.random.default_rng(9)
+
+    def region(low, high, gain):
+        x = np.arange(low, high, 0.7)
+        light = gain * (1000 + sum(4000 / (1 + ((x - at) / 4) ** 2) for at in (500, 900)))
+        return Region(x, "cm-1", rng.poisson(light).astype(float))
+
+    runs = [Run((region(400, 750, 1), region(650, 1000, 3)), datetime.now(UTC), 1.0) for _ in range(3)]
+    (result,) = analyse(Instrument(model="X"), runs, average=3)
+    assert [peak.position for peak in result.peaks] == pytest.approx([500, 900], abs=0.1)
+    assert [peak.height for peak in result.peaks] == pytest.approx([4000, 4000], rel=0.03)

@@ -17,7 +17,7 @@ VIEWS = {
         JOIN instruments i ON i.id = m.instrument_id""",
     "spectrum_results": """
         SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time, s.unit,
-               s.runs, s.peaks, s.reduced_chi2, s.flags
+               s.runs, s.peaks, s.reduced_chi2, s.flags, s.drift_cm1, s.drift_err_cm1, s.calibrations
         FROM spectra s
         JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
         JOIN instruments i ON i.id = a.instrument_id
@@ -25,7 +25,7 @@ VIEWS = {
     "peak_results": """
         SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time, s.unit,
                p.track, p.profile, p.position, p.position_err, p.height, p.height_err,
-               p.fwhm, p.fwhm_err, p.area, p.area_err, p.flags
+               p.fwhm, p.fwhm_err, p.area, p.area_err, p.flags, p.axis_err
         FROM peaks p
         JOIN spectra s ON s.analysis_id = p.analysis_id AND s.seq = p.seq
         JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
@@ -182,6 +182,9 @@ def _create_tables() -> None:
         sa.Column("unit", sa.Text(), nullable=False),
         sa.Column("peaks", sa.Integer(), nullable=False),
         sa.Column("reduced_chi2", sa.Double(), nullable=True),
+        sa.Column("drift_cm1", sa.Double(), nullable=True),
+        sa.Column("drift_err_cm1", sa.Double(), nullable=True),
+        sa.Column("calibrations", sa.Text(), nullable=False),
         sa.Column("flags", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(
             ["analysis_id"],
@@ -241,6 +244,7 @@ def _create_tables() -> None:
         sa.Column("fwhm_err", sa.Double(), nullable=True),
         sa.Column("area", sa.Double(), nullable=True),
         sa.Column("area_err", sa.Double(), nullable=True),
+        sa.Column("axis_err", sa.Double(), nullable=True),
         sa.Column("flags", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(
             ["analysis_id", "seq"],

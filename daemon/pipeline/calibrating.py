@@ -1,0 +1,83 @@
+"""One step of calibration from one spectrum. Files and the running instrument share it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.lamp import calibrate_lamp
+from ramand.analysis.calibration.response import calibrate_response
+from ramand.analysis.calibration.standards import calibrate_standard, verify_axis
+from ramand.analysis.errors import InputError
+from ramand.analysis.plasma.catalogue import learn_plasma
+from ramand.analysis.spectrum import Spectrum
+
+from ..messages.commands import Calibrate, Certificate
+from ..messages.schema import CalibrationReport
+from .axis import Axis
+from .setup import Blank, Setup, StoredAxis, StoredCalibration, StoredResponse
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """What a step found, and what is stored if it is accepted."""
+
+    report: CalibrationReport
+    calibration: StoredCalibration | None = None
+
+
+def propose(request: Calibrate, spectrum: Spectrum, setup: Setup) -> Proposal:
+    """`spectrum` is clean and on the detector's axis. Raises InputError where the step is not sure."""
+    if request.lamp:
+        return _axis_proposal(calibrate_lamp(spectrum, request.lamp, _laser_nm(setup)), spectrum)
+    if request.standard and (known := setup.axis_calibration):
+        return _axis_proposal(known.with_standard(spectrum, request.standard), spectrum)
+    if request.standard:
+        return _axis_proposal(calibrate_standard(spectrum, request.standard, _laser_nm(setup)), spectrum)
+    spectrum = Axis(setup).apply(spectrum)
+    if request.verify:
+        check = verify_axis(spectrum, request.verify, request.tolerance_cm1)
+        text = f"the axis {'passes' if check.passed else 'fails'} on {check.material}: {check.rms_cm1:.2f} cm-1 rms"
+        return Proposal(_report(text, spectrum, passed=check.passed, bands=msgspec.to_builtins(check.bands)))
+    if request.response is not None:
+        reference = request.response
+        true = (
+            Spectrum(reference.air_nm, reference.energy, reference.energy_err, "nm")
+            if isinstance(reference, Certificate)
+            else reference
+        )
+        response = calibrate_response(spectrum, true, setup.laser_nm)
+        return Proposal(
+            _report(f"response from {response.reference}", spectrum), StoredResponse(response=response)
+        )
+    lines_cm1 = learn_plasma(spectrum, _laser_nm(setup))
+    return Proposal(_report(f"the blank shows {len(lines_cm1)} lines", spectrum), Blank(lines_cm1=lines_cm1))
+
+
+def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> Proposal:
+    laser = f"{calibration.laser_nm:g} nm (nominal)"
+    if calibration.laser_err_nm is not None:
+        laser = f"{calibration.laser_nm:.4f} ± {calibration.laser_err_nm:.4f} nm"
+    facts = [f"axis from {calibration.source}: {len(calibration.lines)} lines"]
+    for value_nm, form in (
+        (calibration.rms_nm, "{:.4f} nm rms"),
+        (calibration.resolution_nm, "resolution {:.3f} nm"),
+    ):
+        facts += [] if value_nm is None else [form.format(value_nm)]
+    report = _report(", ".join([*facts, f"laser {laser}"]), spectrum, axis=calibration)
+    return Proposal(report, StoredAxis(calibration=calibration))
+
+
+def _report(text: str, spectrum: Spectrum, **findings: Any) -> CalibrationReport:
+    y = np.where(np.isfinite(spectrum.y), spectrum.y, np.array(None)).tolist()
+    return CalibrationReport(text=text, unit=spectrum.unit, x=spectrum.x.tolist(), y=y, **findings)
+
+
+def _laser_nm(setup: Setup) -> float:
+    if setup.laser_nm is None:
+        raise InputError(
+            "calibrating needs the nominal laser wavelength; give instrument.laser_nm or --laser-nm"
+        )
+    return setup.laser_nm
