@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib.util
 import math
+import operator
 import os
 import shutil
 import subprocess
@@ -26,6 +27,7 @@ from ramand.analysis.fitting.problem import Limits, marquardt, pose
 
 SIZES = ((10, 1024), (35, 800), (50, 2048))
 LEAST_RATIO = 8.0
+ROUNDS = 7  # in which `fit` and its peers take turns, so that all meet the same load
 SAME_CHI2 = 1e-5
 SIGMA, GAMMA = 0.31, 0.25  # in FWHM, of a Voigt whose Lorentzian is half as wide as the whole
 
@@ -57,15 +59,21 @@ def make_scene(profile, peaks, points):
 
 
 def best_time(function):
-    """The least processor time of a call over a third of a second, and what the call returns."""
-    result, times, end = function(), [], time.process_time() + 0.3
-    while len(times) < 2 or time.process_time() < end:
+    """The least processor time of a call over a twentieth of a second, and what the call returns."""
+    result, times, end = function(), [], time.process_time() + 0.05
+    while not times or time.process_time() < end:
         start, calls = time.process_time(), 0
         while (spent := time.process_time() - start) < 0.005:  # longer than a tick of the clock
             function()
             calls += 1
         times.append(spent / calls)
     return min(times), result
+
+
+def best_times(timers):
+    """Each timer's least time over several rounds, with its result."""
+    rounds = [[timer() for timer in timers] for _ in range(ROUNDS)]
+    return [min(runs, key=operator.itemgetter(0)) for runs in zip(*rounds, strict=True)]
 
 
 def time_ramand(scene):
@@ -179,10 +187,10 @@ def compare_with_peers():
     print(f"{'profile':11}{'peaks':>6}{'points':>7}{'fit, ms':>9}" + "".join(f"{name:>10}" for name in peers))
     for profile, size in [("lorentzian", size) for size in SIZES] + [("voigt", size) for size in SIZES[:2]]:
         scene = make_scene(profile, *size)
-        seconds, chi2 = time_ramand(scene)
+        timers = [functools.partial(timer, scene) for timer in (time_ramand, *peers.values())]
+        (seconds, chi2), *others = best_times(timers)
         row, notes = f"{profile:11}{size[0]:6}{size[1]:7}{seconds * 1e3:9.2f}", ""
-        for name, timer in peers.items():
-            peer_seconds, peer_chi2 = timer(scene)
+        for name, (peer_seconds, peer_chi2) in zip(peers, others, strict=True):
             row += f"{peer_seconds / seconds:9.1f}x"
             if not math.isclose(chi2, peer_chi2, rel_tol=SAME_CHI2):
                 notes += f"  {name} ends at chi-square {peer_chi2:.3f}, fit at {chi2:.3f}"
@@ -202,7 +210,9 @@ def show_warm_steps():
         problem = pose(points, Model(curves, starting_backgrounds(["spline"], points)), limits)
         noise = np.random.default_rng(0).normal(0, scene.spectrum.sigma)
         warm = problem._replace(values=marquardt(problem).values, points=points._replace(y=points.y + noise))
-        seconds, _ = best_time(functools.partial(marquardt, warm, max_steps=1))
+        [(seconds, _)] = best_times(
+            [functools.partial(best_time, functools.partial(marquardt, warm, max_steps=1))]
+        )
         print(f"warm step, 10 {profile} peaks on a spline, 1024 points: {seconds * 1e3:.3f} ms")
 
 
@@ -210,7 +220,7 @@ def show_scaling():
     before = None
     for points in (2_000, 20_000, 200_000):
         scene = make_scene("lorentzian", 10, points)
-        seconds, _ = time_ramand(scene)
+        [(seconds, _)] = best_times([functools.partial(time_ramand, scene)])
         tracemalloc.start()  # numba allocates through Python, so this sees the kernels' arrays too
         fit(scene.spectrum, [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()])
         peak_bytes = tracemalloc.get_traced_memory()[1]

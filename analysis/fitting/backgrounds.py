@@ -35,15 +35,9 @@ class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"
     coefficients: tuple[float, ...]
 
     def basis(self, x: FloatArray) -> Basis:
-        rows, spans = (
-            np.empty((len(self.coefficients), x.size)),
-            np.zeros((len(self.coefficients), 2), np.intp),
-        )
-        rows[:1], spans[:, 1] = 1.0, x.size
-        rows[1:2] = t = (x - (self.low + self.high) / 2) * (2 / (self.high - self.low))
-        for order in range(2, len(rows)):
-            rows[order] = 2 * t * rows[order - 1] - rows[order - 2]
-        return Basis(rows, spans)
+        from .kernels.points import chebyshev  # storing or sending a model must not load numba
+
+        return Basis(*chebyshev(x, float(self.low), float(self.high), len(self.coefficients)))
 
     def penalty(self) -> FloatArray:
         return np.empty((0, len(self.coefficients)))

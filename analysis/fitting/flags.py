@@ -6,6 +6,7 @@ import numpy as np
 
 from ..spectrum import UNUSABLE, PointFlag, Spectrum
 from .backgrounds import Polynomial, Spline
+from .kernels.covariance import tally_bounds
 from .points import Points
 from .problem import Solution
 from .profiles import FWHM, POSITION, shape_of
@@ -57,9 +58,8 @@ def _on_marked_points(spectrum: Spectrum, peaks: Measures) -> Warnings:
 def _at_bounds(solution: Solution) -> Warnings:
     """A shape at the end of its own range, such as a Voigt that is all Gaussian, is no fault."""
     problem, values = solution.problem, solution.values
-    _, lower, upper = problem.constraints
-    for index in ((values <= lower) | (values >= upper)).nonzero()[0].tolist():
-        if lower[index] < upper[index] and index < problem.offsets[-1]:
+    for index in tally_bounds(values, *problem.constraints[1:])[1].tolist():
+        if index < problem.offsets[-1]:
             k = int(problem.offsets.searchsorted(index, "right")) - 1
             j, shape = index - problem.offsets[k] - FWHM - 1, shape_of(problem.start.peaks[k].profile)
             if j < 0 or shape[j].lower < values[index] < shape[j].upper:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..errors import InputError
-from ..spectrum import Spectrum
+from ..spectrum import UNUSABLE, Spectrum
 
 MAX_POINTS = 1_000_000
 _EXTREME = 1e100  # a sigma beyond this or its inverse counts as infinite or 0, lest squared weights overflow
@@ -37,8 +37,8 @@ def usable_points(spectrum: Spectrum, needed: int) -> Points:
     """The sound points with a known error, of which there must be at least `needed`."""
     if len(spectrum) > MAX_POINTS:
         raise InputError(f"a fit takes at most {MAX_POINTS} points, not {len(spectrum)}; crop or bin them")
-    x, y, weights = _weighted(spectrum, needed)
-    if (x[1:] < x[:-1]).any():
+    x, y, weights, ascends = _weighted(spectrum, needed)
+    if not ascends:
         order = np.argsort(x, kind="stable")
         x, y, weights = x[order], y[order], weights[order]
     if x[0] == x[-1]:
@@ -46,19 +46,20 @@ def usable_points(spectrum: Spectrum, needed: int) -> Points:
     return Points(x, y, weights, spectrum.given_sigma is not None)
 
 
-def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    usable = spectrum.usable
-    count = int(np.count_nonzero(usable))
-    _require(count, needed, "usable points")
-    sigma = spectrum.sigma
-    if count == sigma.size and 1 / _EXTREME < sigma.min() <= sigma.max() < _EXTREME:
-        return spectrum.x.copy(), spectrum.y.copy(), 1 / sigma
-    weighted = usable & (sigma > 1 / _EXTREME) & (sigma < _EXTREME)
-    if spectrum.given_sigma is None and not weighted.any():  # data without noise: weigh all alike
-        sigma = np.full(sigma.size, max(1e-6 * np.abs(spectrum.y[usable]).max(), 1 / _EXTREME))
-        weighted = usable
-    _require(int(np.count_nonzero(weighted)), needed, "usable points with a finite sigma above 0")
-    return spectrum.x[weighted], spectrum.y[weighted], 1 / sigma[weighted]
+def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
+    from .kernels.points import weigh  # storing or sending a model must not load numba
+
+    is_estimated = spectrum.given_sigma is None
+    if is_estimated:
+        _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
+    found = weigh(spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, UNUSABLE, _EXTREME)
+    if is_estimated and not found[0].size:  # data without noise: weigh all alike
+        sigma = np.clip(1e-6 * np.abs(spectrum.y[spectrum.usable]).max(), 2 / _EXTREME, _EXTREME / 2)
+        return _weighted(spectrum.replace(sigma=sigma), needed)
+    if found[0].size < needed:
+        _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
+        _require(found[0].size, needed, "usable points with a finite sigma above 0")
+    return found
 
 
 def _require(count: int, needed: int, what: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import FloatArray, IndexArray
 from ..errors import InputError
 from .backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
-from .kernels.covariance import covariance_root, measure_curves
+from .kernels.covariance import covariance_root, measure_curves, tally_bounds
 from .kernels.forms import landmarks
 from .kernels.marquardt import minimise
 from .kernels.normal import NO_TABLES
@@ -124,12 +124,14 @@ class Solution:
 
     def own_parameters(self, k: int) -> dict[str, tuple[float, float]]:
         """Curve k's shape and derived parameters by name, each with its error before any scaling."""
-        kind, own = self.problem.kinds[k], slice(*self.problem.offsets[k : k + 2].tolist())
-        values, root, profile = self.values[own], self.root[own], PROFILES[kind]
-        found = {shape.name: (values[j], root[j]) for j, shape in enumerate(profile.shape, FWHM + 1)}
+        first, profile = self.problem.offsets.item(k), PROFILES[self.problem.kinds.item(k)]
+        shapes = enumerate(profile.shape, first + FWHM + 1)
+        found = {shape.name: (self.values.item(j), _norm(self.root[j])) for j, shape in shapes}
         if profile.derived:
-            found |= zip(profile.derived, _derived(self.model.peaks[k], root), strict=True)
-        return {name: (float(value), math.sqrt(row @ row)) for name, (value, row) in found.items()}
+            derived = _derived(self.model.peaks[k], self.root[first : self.problem.offsets[k + 1]])
+            for name, (value, row) in zip(profile.derived, derived, strict=True):
+                found[name] = float(value), _norm(row)
+        return found
 
     @functools.cached_property
     def restrained(self) -> float:
@@ -144,15 +146,18 @@ class Solution:
         own = self.problem.points
         return self.residual if points is own else self.residual * points.weights / own.weights
 
-    @functools.cached_property
+    @property
     def dof(self) -> int:
-        _, lower, upper = self.problem.constraints
-        free = int(np.count_nonzero(lower < upper))
+        free, _ = tally_bounds(self.values, *self.problem.constraints[1:])
         return max(round(self.residual.size - free + self.restrained), 1)
 
     @property
     def _linear(self) -> slice:
         return slice(self.problem.offsets[-1], None)
+
+
+def _norm(row: FloatArray) -> float:
+    return math.sqrt(row.dot(row))
 
 
 def _derived(curve: Curve, root: FloatArray) -> list[tuple[float, FloatArray]]:
@@ -233,9 +238,14 @@ def _curved(placed: Sequence[tuple[CurvedBackground, int]]) -> Curved:
     )
 
 
-def marquardt(problem: Problem, tolerance: float = 1e-7, max_steps: int = 300) -> Solution:
-    """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum."""
-    return _finite(_minimised(problem, problem.values, tolerance, max_steps)[0])
+def marquardt(
+    problem: Problem, tolerance: float = 1e-7, max_steps: int = 300, finish: bool = False
+) -> Solution:
+    """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum.
+
+    `finish` adds a cheap last step, which brings the values much nearer still but leaves `normal` as it was.
+    """
+    return _finite(_minimised(problem, problem.values, tolerance, max_steps, finish)[0])
 
 
 def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
@@ -254,7 +264,7 @@ def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray,
 
 
 def _minimised(
-    problem: Problem, values: FloatArray, tolerance: float, steps: int
+    problem: Problem, values: FloatArray, tolerance: float, steps: int, finish: bool = False
 ) -> tuple[Solution, FloatArray]:
     (x, y, weights, _), constraints = problem.points, problem.constraints
     if problem.ties:
@@ -263,7 +273,7 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, *constraints, values
-    ending = minimise(*arrays, tolerance, steps)
+    ending = minimise(*arrays, tolerance, steps, finish)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

@@ -11,6 +11,7 @@ from .bands import measure_band
 from .flags import peak_flags
 from .guesses import FitModel
 from .kernels.covariance import AREA
+from .kernels.points import misfit
 from .points import Points
 from .problem import Solution
 from .result import FitResult, Peak
@@ -31,7 +32,7 @@ def report(
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
     """
     residual, dof = solution.residual_on(points), solution.dof
-    chi2 = float(residual.dot(residual))
+    chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
     fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
     scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
     measures, errors, area_slopes = solution.measures()
@@ -51,10 +52,8 @@ def report(
         peaks.append(peak)
     if not solution.converged:
         flags += ("not-converged",)
-    if points.y[0] == points.y[-1] and points.y.min() == points.y.max():
+    if is_flat:
         flags += ("flat",)
-    misfit = residual / points.weights
-    rmse = math.sqrt(misfit.dot(misfit) / misfit.size)
     return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags, rmse, request)
 
 
@@ -88,7 +87,7 @@ def _peak(
 def _add_parameters(peak: Peak, solution: Solution, k: int, scale: float) -> None:
     found = solution.own_parameters(k)
     if peak.profile == "voigt":
-        own = slice(*solution.problem.offsets[k : k + 2])
+        own = slice(*solution.problem.offsets[k : k + 2].tolist())
         found |= voigt_widths(solution.values[own], solution.root[own])
     for name, (value, error) in found.items():
         peak.parameters[name], peak.parameters_err[name] = value, _known(scale * error)

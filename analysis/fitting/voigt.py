@@ -17,11 +17,16 @@ def voigt_widths(values: FloatArray, root: FloatArray) -> dict[str, tuple[float,
     node = min(int(fraction * _NODES), _NODES - 1)
     before, after = _gaussian_shares_squared()[node : node + 2]
     share = math.sqrt(before + (after - before) * (fraction * _NODES - node))
-    slopes = np.array([[share, fwhm * (after - before) * _NODES / (2 * share)], [fraction, fwhm]])
-    gaussian, lorentzian = slopes @ root[FWHM:]
+    rows = root[FWHM:]
+    (of_fwhm, shared), (_, of_fraction) = rows.dot(rows.T).tolist()
+
+    def error(by_fwhm: float, by_fraction: float) -> float:
+        variance = by_fwhm * (by_fwhm * of_fwhm + 2 * by_fraction * shared) + by_fraction**2 * of_fraction
+        return math.sqrt(max(variance, 0.0))
+
     return {
-        "gaussian_fwhm": (fwhm * share, math.sqrt(gaussian @ gaussian)),
-        "lorentzian_fwhm": (fwhm * fraction, math.sqrt(lorentzian @ lorentzian)),
+        "gaussian_fwhm": (fwhm * share, error(share, fwhm * (after - before) * _NODES / (2 * share))),
+        "lorentzian_fwhm": (fwhm * fraction, error(fraction, fwhm)),
     }
 
 

@@ -34,6 +34,18 @@ def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) ->
     return root
 
 
+@kernel
+def tally_bounds(values: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[int, IndexArray]:
+    """How many parameters are not fixed, and which of those lie on a bound."""
+    free, count, on_bounds = 0, 0, np.empty(values.size, np.intp)
+    for i in range(values.size):
+        if lower[i] < upper[i]:
+            free += 1
+            if values[i] <= lower[i] or values[i] >= upper[i]:
+                on_bounds[count], count = i, count + 1
+    return free, on_bounds[:count]
+
+
 def measure_curves(
     kinds: IndexArray,
     offsets: IndexArray,

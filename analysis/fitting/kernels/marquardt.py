@@ -133,11 +133,13 @@ def minimise(
     values: FloatArray,
     tolerance: float,
     max_steps: int,
+    finish: bool,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
     """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
 
     Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
-    objective; whether it converged; and the right-hand side of the normal equations.
+    objective; whether it converged; and the right-hand side of the normal equations. With `finish`, the step
+    that was too small to go on for is taken too, but the equations are not made anew after it.
     """
     size, linear = values.size, offsets[-1]
     jacobian, normal, factor = new_jacobian(size, weights), np.zeros((size, size)), np.empty((size, size))
@@ -159,10 +161,13 @@ def minimise(
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
             damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
-            gradient = linearise(jacobian, weights, residual, basis, spans, penalty, coefficients, normal)
-            fold_ties(ties, gradient, normal)
         else:
             damping, growth = max(damping * growth * 2.0, _FIRST_DAMPING), growth * 2.0
+        if converged:
+            break
+        if accepted:
+            gradient = linearise(jacobian, weights, residual, basis, spans, penalty, coefficients, normal)
+            fold_ties(ties, gradient, normal)
         if not objective < np.inf or max_steps == 0:
             break
         least, most = lower.copy(), upper.copy()
@@ -173,7 +178,7 @@ def minimise(
         converged = in_sight <= tolerance * objective / x.size + rounding and (
             damping <= 1e-3 or not accepted
         )
-        if converged:
+        if converged and not finish:
             break
         predicted = _predicted_fall(normal, gradient, values, trial)
     return values, signal, residual, normal, objective, converged, gradient

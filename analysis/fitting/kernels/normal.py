@@ -5,9 +5,9 @@ import numpy as np
 from ...arrays import FloatArray, IndexArray
 from ..profiles import HEIGHT, MAX_PARAMETERS
 from .compiler import helper, kernel
-from .products import DETAIL_CUT, Jacobian, multiply_rows, split_row
+from .products import DETAIL_CUT, PULL, Jacobian, multiply_rows, split_rows
 from .shapes import fill_rows
-from .vectors import add_scaled, between, dot
+from .vectors import add_scaled, dot, dot_rows
 
 NO_TABLES = np.zeros((1, 1))
 
@@ -54,7 +54,7 @@ def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, weights: Floa
     for j in range(len(basis)):
         for i in range(weights.size):
             rows[first + j, i] = basis[j, i]
-        split_row(jacobian, first + j, weights, weights, 0.0)
+    split_rows(jacobian, first, first + len(basis), 0.0, np.empty(len(rows)))
 
 
 @helper
@@ -70,14 +70,16 @@ def linearise(
 ) -> FloatArray:
     """Fill the lower triangle of `normal` and return the right-hand side, using up the curves' rows."""
     gradient, linear = np.empty(len(normal)), len(normal) - coefficients.size
-    for j in range(len(normal)):
-        if j >= linear and spans[j - linear, 0] < spans[j - linear, 1]:
-            total = 0.0
-            for i in between(spans[j - linear, 0], spans[j - linear, 1]):
-                total += basis[j - linear, i] * weights[i] * residual[i]
-            gradient[j] = total
-        else:
-            gradient[j] = split_row(jacobian, j, weights, residual, DETAIL_CUT)
+    factors = jacobian.factors
+    for i in range(residual.size):
+        factors[PULL, i] = weights[i] * residual[i]
+    split_rows(jacobian, int(np.intp(0)), linear, DETAIL_CUT, gradient)  # a literal 0 would compile it anew
+    for j in range(linear, len(normal)):
+        start, stop = spans[j - linear, 0], spans[j - linear, 1]
+        if start < stop:
+            gradient[j] = dot_rows(basis, j - linear, factors, PULL, start, stop)
+        else:  # a curved background, whose row changes as a curve's does
+            split_rows(jacobian, j, j + 1, DETAIL_CUT, gradient)
     multiply_rows(jacobian, normal)
     for k in range(len(penalty)):
         term = penalty[k]

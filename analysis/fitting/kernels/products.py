@@ -12,77 +12,86 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from .compiler import helper, spliced
-from .vectors import between
+from .compiler import helper, inlined, spliced
+from .lanes import WIDTH, load, repeat, store, sum_lanes
+from .vectors import between, dot_rows
 
 DETAIL_CUT = 5e-4  # the share of its norm that the detail may lose at each end
 _MEANS_PER_DETAIL_CUT = 0.1
+_GROUP = 4 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 _MEANS, _DETAIL = range(2)
+_WEIGHT, _SQUARED_WEIGHT, PULL = range(3)
 
 
 class Jacobian(NamedTuple):
-    """A row for each parameter, and rows of zeros up to a whole block."""
+    """A row for each parameter. Zeros pad the rows to whole blocks, and the points to whole groups."""
 
-    rows: FloatArray  # the derivatives, until `split_row` leaves their detail
+    rows: FloatArray  # the derivatives, until `split_rows` leaves their detail
     means: FloatArray
     windows: IndexArray  # by part and row, the start and stop of what counts
     energies: FloatArray  # by part and group, the squares of the row at hand
     scales: FloatArray  # 1 / the norm of each group's weights
-    group: int
+    factors: FloatArray  # by point: the weight, its square, and the pull, which is weight * weighted residual
 
 
 @helper
 def new_jacobian(size: int, weights: FloatArray) -> Jacobian:
-    group, height = 16 if weights.size < 2000 else 32, size + -size % _BLOCK
-    groups = -(-weights.size // group)
-    rows = np.empty((height, groups * group + 8))  # the 8 spreads the rows over the cache
-    scales = np.empty(groups)
+    height, groups = size + -size % _BLOCK, -(-weights.size // _GROUP)
+    rows = np.empty((height, groups * _GROUP + 8))  # the 8 spreads the rows over the cache
+    factors, scales = np.zeros((3, rows.shape[1])), np.empty(groups)
+    for j in range(height):
+        for i in between(weights.size, groups * _GROUP):
+            rows[j, i] = 0.0
+    for i in range(weights.size):
+        factors[_WEIGHT, i], factors[_SQUARED_WEIGHT, i] = weights[i], weights[i] * weights[i]
     for g in range(groups):
-        squares = 0.0
-        for i in between(g * group, min(g * group + group, weights.size)):
-            squares += weights[i] * weights[i]
+        squares = dot_rows(factors, _WEIGHT, factors, _WEIGHT, g * _GROUP, (g + 1) * _GROUP)
         scales[g] = 1.0 / math.sqrt(squares) if squares > 0.0 else 0.0
-    windows = np.zeros((2, height, 2), np.intp)
-    return Jacobian(rows, np.empty((height, groups)), windows, np.empty((2, groups)), scales, group)
+    means, windows = np.zeros((height, groups + -groups % WIDTH)), np.zeros((2, height, 2), np.intp)
+    return Jacobian(rows, means, windows, np.empty((2, groups)), scales, factors)
 
 
-@helper
-def _trim(energies: FloatArray, cut: float) -> tuple[int, int]:
-    """The groups that are left when each end loses a share `cut` of the norm."""
-    start, stop, spare = 0, energies.size, 0.0
-    for g in range(stop):
-        spare += cut * cut * energies[g]
-    left = right = spare
-    while start < stop and (left := left - energies[np.uintp(start)]) >= 0.0:
+@inlined
+def _trim(energies: FloatArray, part: int, spare: float) -> tuple[int, int]:
+    """The groups that are left when each end loses up to `spare` of the energy."""
+    start, stop, left, right = 0, energies.shape[1], spare, spare
+    while start < stop and (left := left - energies[part, np.uintp(start)]) >= 0.0:
         start += 1
-    while start < stop and (right := right - energies[np.uintp(stop - 1)]) >= 0.0:
+    while start < stop and (right := right - energies[part, np.uintp(stop - 1)]) >= 0.0:
         stop -= 1
     return start, stop
 
 
 @helper
-def split_row(jacobian: Jacobian, j: int, weights: FloatArray, residual: FloatArray, cut: float) -> float:
-    """Weigh and split a derivative. Returns its product with the weighted residual."""
-    rows, means, windows, energies, scales, group = jacobian
-    gradient = 0.0
-    for g in range(scales.size):
-        total = squares = 0.0
-        for i in between(g * group, min(g * group + group, weights.size)):
-            value = rows[j, i] * weights[i]
-            total += value * weights[i]
-            squares += value * value
-            gradient += value * residual[i]
-        means[j, g] = mean = total * scales[g]
-        energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(squares - mean * mean)
-    windows[_MEANS, j, 0], windows[_MEANS, j, 1] = _trim(energies[_MEANS], cut * _MEANS_PER_DETAIL_CUT)
-    start, stop = _trim(energies[_DETAIL], cut)
-    for g in range(start, stop):
-        level = means[j, g] * scales[g]
-        for i in between(g * group, min(g * group + group, weights.size)):
-            rows[j, i] = (rows[j, i] - level) * weights[i]
-    windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * group, min(stop * group, weights.size)
-    return gradient
+def split_rows(jacobian: Jacobian, first: int, last: int, cut: float, gradient: FloatArray) -> None:
+    """Weigh and split the derivatives from `first` up to `last`, and fill their part of `gradient`."""
+    rows, means, windows, energies, scales, factors = jacobian
+    for j in between(first, last):
+        pulls = repeat(0.0)
+        for g in range(scales.size):
+            total = squares = pull = repeat(0.0)
+            for k in range(_GROUP // WIDTH):
+                i = g * _GROUP + k * WIDTH
+                value = load(rows, j, i)
+                weighted = value * load(factors, _SQUARED_WEIGHT, i)
+                total, squares = total + weighted, squares + weighted * value
+                pull = pull + value * load(factors, PULL, i)
+            means[j, g], energies[_DETAIL, g], pulls = sum_lanes(total), sum_lanes(squares), pulls + pull
+        gradient[j], in_means, in_detail = sum_lanes(pulls), 0.0, 0.0
+        for g in range(scales.size):
+            means[j, g] = mean = means[j, g] * scales[g]
+            energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(energies[_DETAIL, g] - mean * mean)
+            in_means, in_detail = in_means + mean * mean, in_detail + energies[_DETAIL, g]
+        start, stop = _trim(energies, _MEANS, in_means * (cut * _MEANS_PER_DETAIL_CUT) ** 2)
+        windows[_MEANS, j, 0], windows[_MEANS, j, 1] = start - start % WIDTH, stop + -stop % WIDTH
+        start, stop = _trim(energies, _DETAIL, in_detail * cut * cut)
+        windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * _GROUP, stop * _GROUP
+        for g in range(start, stop):
+            level = repeat(means[j, g] * scales[g])
+            for k in range(_GROUP // WIDTH):
+                i = g * _GROUP + k * WIDTH
+                store(rows, j, i, (load(rows, j, i) - level) * load(factors, _WEIGHT, i))
 
 
 @helper
@@ -111,10 +120,10 @@ def _add_products(rows: FloatArray, own_windows: IndexArray, normal: FloatArray)
             start, stop = max(windows[i, 0], windows[j, 0]), min(windows[i, 1], windows[j, 1])
             if start >= stop:
                 continue
-            au = av = aw = bu = bv = bw = cu = cv = cw = 0.0
-            for n in between(start, stop):
-                a, b, c = rows[i, n], rows[i + 1, n], rows[i + 2, n]
-                u, v, w = rows[j, n], rows[j + 1, n], rows[j + 2, n]
+            au = av = aw = bu = bv = bw = cu = cv = cw = repeat(0.0)
+            for n in range(start, stop, WIDTH):
+                a, b, c = load(rows, i, n), load(rows, i + 1, n), load(rows, i + 2, n)
+                u, v, w = load(rows, j, n), load(rows, j + 1, n), load(rows, j + 2, n)
                 au, av, aw = au + a * u, av + a * v, aw + a * w
                 bu, bv, bw = bu + b * u, bv + b * v, bw + b * w
                 cu, cv, cw = cu + c * u, cv + c * v, cw + c * w
@@ -122,7 +131,9 @@ def _add_products(rows: FloatArray, own_windows: IndexArray, normal: FloatArray)
             for row in range(_BLOCK):
                 for column in range(_BLOCK):
                     if j + column <= i + row < len(normal):
-                        normal[np.uintp(i + row), np.uintp(j + column)] += products[_BLOCK * row + column]
+                        normal[np.uintp(i + row), np.uintp(j + column)] += sum_lanes(
+                            products[_BLOCK * row + column]
+                        )
 
 
 @spliced

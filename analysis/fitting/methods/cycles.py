@@ -14,6 +14,7 @@ MAX_CYCLES = 3000
 MAX_SECONDS = 60.0
 _IDLE_CYCLES = 25  # without gain; enough for step sizes to shrink by many powers of ten
 _SMALL_FIT = 10_000  # entries of the Jacobian, up to which another step costs microseconds
+_LARGE_FIT_TOLERANCE = 1e-3  # the last step is at most 3 % of a standard error
 
 
 def _marquardt(problem: Problem) -> Iterator[Solution]:
@@ -51,7 +52,9 @@ def solve(problem: Problem, chain: tuple[str, ...]) -> Solution:
 def _run(problem: Problem, method: str) -> Solution:
     if method == "marquardt":
         is_small = problem.values.size * problem.points.x.size < _SMALL_FIT
-        return marquardt(problem, 1e-11) if is_small else marquardt(problem)
+        return (
+            marquardt(problem, 1e-11) if is_small else marquardt(problem, _LARGE_FIT_TOLERANCE, finish=True)
+        )
     best, idle, deadline = solution_at(problem, problem.values, False), 0, time.monotonic() + MAX_SECONDS
     for solution in itertools.islice(CYCLES[method](problem), MAX_CYCLES):
         idle = 0 if solution.objective < best.objective * (1 - 1e-12) else idle + 1

@@ -1,0 +1,47 @@
+"""Single passes over the points, each in place of several NumPy calls, which would outlast a small fit."""
+
+import math
+
+import numpy as np
+
+from ...arrays import FlagArray, FloatArray, IndexArray
+from .compiler import kernel
+from .vectors import dot
+
+
+@kernel
+def weigh(
+    x: FloatArray, y: FloatArray, sigma: FloatArray, flags: FlagArray, unusable: int, extreme: float
+) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
+    """x, y and 1 / sigma of the usable points with sigma between `extreme` and its inverse; if x ascends."""
+    kept_x, kept_y, weights = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    count, last, ascends = 0, -math.inf, True
+    for i in range(x.size):
+        if not flags[i] & unusable and abs(y[i]) < math.inf and 1.0 / extreme < sigma[i] < extreme:
+            kept_x[count], kept_y[count], weights[count] = x[i], y[i], 1.0 / sigma[i]
+            count, last, ascends = count + 1, x[i], ascends and x[i] >= last
+    return kept_x[:count], kept_y[:count], weights[:count], ascends
+
+
+@kernel
+def chebyshev(x: FloatArray, low: float, high: float, count: int) -> tuple[FloatArray, IndexArray]:
+    """The first Chebyshev polynomials of the range from `low` to `high`, and their spans, as in a `Basis`."""
+    rows, spans = np.empty((count, x.size)), np.empty((count, 2), np.intp)
+    centre, scale = (low + high) / 2.0, 2.0 / (high - low)
+    for order in range(count):
+        spans[order, 0], spans[order, 1] = 0, x.size
+        row, last, before = rows[order], rows[max(order - 1, 0)], rows[max(order - 2, 0)]
+        for i in range(x.size):
+            t = (x[i] - centre) * scale
+            row[i] = 1.0 if order == 0 else t if order == 1 else 2.0 * t * last[i] - before[i]
+    return rows, spans
+
+
+@kernel
+def misfit(y: FloatArray, weights: FloatArray, residual: FloatArray) -> tuple[float, float, bool]:
+    """Chi-square and the RMSE of a weighted residual, and whether y is flat."""
+    squares, is_flat = 0.0, True
+    for i in range(y.size):
+        squares += (residual[i] / weights[i]) ** 2
+        is_flat &= y[i] == y[0]
+    return dot(residual, residual), math.sqrt(squares / y.size), is_flat
