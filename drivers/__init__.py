@@ -1,6 +1,6 @@
 """Bytes on USB and serial lines into runs. A plugin subclasses `Driver` and registers an entry point."""
 
-from .driver import Connections, Driver, DriverSettings, Exposure, Monitor
+from .driver import Connections, Driver, DriverSettings, Exposure, LaserState, Monitor, SweepRegion
 from .errors import DeviceError, DeviceTimeout
 from .run import Instrument, Region, Run
 
@@ -12,7 +12,9 @@ __all__ = [
     "DriverSettings",
     "Exposure",
     "Instrument",
+    "LaserState",
     "Monitor",
     "Region",
     "Run",
+    "SweepRegion",
 ]

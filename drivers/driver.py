@@ -2,13 +2,15 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
 
 import msgspec
 
+from .errors import DeviceError
 from .run import Instrument, Run
 
 
@@ -25,15 +27,36 @@ class Connections:
     """How a driver reaches the world. A simulation replaces these and nothing else."""
 
     usb_backend: Any = None  # a `usb.backend.IBackend`; None is the system's libusb
+    open_serial: Callable[..., Any] | None = None  # in place of pyserial's `serial_for_url`
     clock: Clock = time
     folder: Path = field(default_factory=Path)  # what paths in the settings are relative to
 
 
 @dataclass(frozen=True)
+class SweepRegion:
+    """A stretch of Raman shift that a scanning instrument steps through, counting for `dwell_s` at each point."""
+
+    start_cm1: float
+    stop_cm1: float
+    step_cm1: float
+    dwell_s: float
+
+
+@dataclass(frozen=True)
 class Exposure:
-    """What each of the next runs is to be."""
+    """What each of the next runs is to be. A CCD reads only `duration_s`; a scanning instrument only the rest."""
 
     duration_s: float
+    regions: tuple[SweepRegion, ...] = ()
+    laser_nm: float | None = None  # in air
+
+
+@dataclass(frozen=True)
+class LaserState:
+    """As read back from the device, never as remembered."""
+
+    is_on: bool
+    interlock: Literal["closed", "open", "unknown"] = "unknown"
 
 
 class Monitor:
@@ -45,6 +68,13 @@ class Monitor:
 
     def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
         """Scanning drivers report each point as it arrives."""
+
+    def pause_requested(self) -> bool:
+        """Scanning drivers ask this between points; on True they close the shutter and call `hold`."""
+        return False
+
+    def hold(self) -> None:
+        """Returns when the pause is over. The sweep then goes on, unless `keep_going` is False."""
 
 
 class DriverSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -81,6 +111,22 @@ class Driver(ABC, Generic[SettingsT]):
     @abstractmethod
     def close(self) -> None:
         """Release the device. Safe in any state, also twice or after a failed `open`."""
+
+    def laser(self) -> LaserState | None:
+        """None if the instrument controls no laser. One that does switches it off in `open` and `close`."""
+        return None
+
+    def set_laser(self, on: bool) -> None:
+        """Switch the laser and check that it obeyed. It may be called between any two runs."""
+        if on:
+            raise DeviceError("this instrument controls no laser")
+
+    def block_light(self, blocked: bool) -> None:
+        """Keep the shutter, if there is one, closed for a dark, or let runs open it again."""
+
+    def temperature_c(self) -> float | None:
+        """That of the detector now, if it can be read."""
+        return None
 
     def now(self) -> datetime:
         return datetime.fromtimestamp(self.connections.clock.time(), UTC)

@@ -28,6 +28,8 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     saturation_counts: float | None = None  # raw counts at or above this are saturated
     scale: float = 1.0  # raw counts are multiplied by this before anything else
     nonlinearity: tuple[float, ...] = ()  # counts above the offset are divided by this polynomial in them
+    is_scanning: bool = False  # it has no pixels, and takes its axis from `Exposure.regions`
+    cooled_to_c: float | None = None  # the set point, while the detector's cooler is on
     can_wait: bool = False  # a source such as a file, which loses nothing by waiting for the analysis
     warnings: tuple[str, ...] = ()  # what the user should know, such as a correction left off
 

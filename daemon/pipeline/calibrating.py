@@ -39,7 +39,8 @@ def propose(request: Calibrate, spectrum: Spectrum, setup: Setup) -> Proposal:
     spectrum = Axis(setup).apply(spectrum)
     if request.verify:
         check = verify_axis(spectrum, request.verify, request.tolerance_cm1)
-        text = f"the axis {'passes' if check.passed else 'fails'} on {check.material}: {check.rms_cm1:.2f} cm-1 rms"
+        verdict = "passes" if check.passed else "fails"
+        text = f"the axis {verdict} on {check.material}: {check.rms_cm1:.2f} cm-1 rms"
         return Proposal(_report(text, spectrum, passed=check.passed, bands=msgspec.to_builtins(check.bands)))
     if request.response is not None:
         reference = request.response

@@ -26,8 +26,6 @@ from .tracks import Tracker
 
 log = logging.getLogger(__name__)
 
-_fitted_fields = attrgetter(*PEAK_FIELDS)
-
 
 @dataclass
 class Result:
@@ -163,7 +161,7 @@ class Pipeline:
             self._axis.errors_at([p.position for p in peaks]),
         )
         tracked = (
-            TrackedPeak(*(track, *_fitted_fields(peak), axis_err))
+            TrackedPeak(track, **{name: getattr(peak, name) for name in PEAK_FIELDS}, axis_err=axis_err)
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))

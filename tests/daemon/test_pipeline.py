@@ -200,7 +200,7 @@ def test_longer_averages_are_plain_means_with_honest_errors(silicon, averaging, 
 
 def test_averaging_ends_when_the_target_is_reached_or_says_that_it_was_not(silicon):
     (of_four, *_) = analyse(*silicon, average=4)
-    target = of_four.peaks[0].position_err / np.sqrt(2.5)
+    target = of_four.peaks[0].position_err / 2.5**0.5
     results = analyse(*silicon, acquisition={"average": 2, "target_position_err": target})
     assert {result.block.runs for result in results} <= {8, 10, 12, 14}
     assert all(result.peaks[0].position_err <= target for result in results)
