@@ -27,14 +27,14 @@ class Connections:
     """How a driver reaches the world. A simulation replaces these and nothing else."""
 
     usb_backend: Any = None  # a `usb.backend.IBackend`; None is the system's libusb
-    open_serial: Callable[..., Any] | None = None  # in place of pyserial's `serial_for_url`
     clock: Clock = time
     folder: Path = field(default_factory=Path)  # what paths in the settings are relative to
+    open_serial: Callable[..., Any] | None = None  # in place of pyserial's `serial_for_url`
 
 
 @dataclass(frozen=True)
 class SweepRegion:
-    """A stretch of Raman shift that a scanning instrument steps through, counting for `dwell_s` at each point."""
+    """A stretch of Raman shift to step through, counting for `dwell_s` at each point."""
 
     start_cm1: float
     stop_cm1: float
@@ -44,7 +44,7 @@ class SweepRegion:
 
 @dataclass(frozen=True)
 class Exposure:
-    """What each of the next runs is to be. A CCD reads only `duration_s`; a scanning instrument only the rest."""
+    """What each of the next runs is to be. A CCD reads `duration_s`, a scanning instrument the rest."""
 
     duration_s: float
     regions: tuple[SweepRegion, ...] = ()
