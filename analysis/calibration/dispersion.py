@@ -16,6 +16,7 @@ from ..arrays import FloatArray
 from ..errors import InputError
 from ..spectrum import Unit
 from ..units import NM_PER_CM
+from .seams import Seams, find_seams
 
 _TERMS = 6
 _PIXEL_BENDS = (0.03, 0.1)  # the quadratic term over the linear one
@@ -38,6 +39,7 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
     coefficients: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     reciprocal: bool = False
+    seams: Seams | None = None  # only where the axis was joined from several windows
 
     def __post_init__(self) -> None:
         terms = len(self.coefficients)
@@ -48,7 +50,8 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
 
     def wavelength_nm(self, x: ArrayLike) -> FloatArray:
         value: FloatArray = polynomial.polyval(_reduced(x, self.x_range), self.coefficients)
-        return NM_PER_CM / value if self.reciprocal else value
+        smooth_nm = NM_PER_CM / value if self.reciprocal else value
+        return smooth_nm + self.seams.offset_at(x) if self.seams else smooth_nm
 
     def slope_nm(self, x: ArrayLike) -> FloatArray:
         """The change of wavelength per unit of x."""
@@ -64,7 +67,9 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
     def wavelength_err_nm(self, x: ArrayLike) -> FloatArray:
         gradient = self.gradient_nm(x)
         variance = np.sum(gradient @ np.array(self.covariance) * gradient, axis=-1)
-        error: FloatArray = np.sqrt(np.maximum(variance, 0))
+        error: FloatArray = np.sqrt(
+            np.maximum(variance, 0) + (self.seams.error_at(x) ** 2 if self.seams else 0)
+        )
         return error
 
     def _nm_per_value(self, x: ArrayLike) -> FloatArray:
@@ -89,12 +94,15 @@ def fit_dispersion(
     bends = _PIXEL_BENDS if unit == "pixel" else _CORRECTED_BENDS
     terms, covariance = _average_of_fits(u, u_err, (values - offset) / slope - u, bends)
     terms[:2] += offset / slope, 1
-    return Dispersion(
+    smooth = Dispersion(
         x_range=(low, high),
         coefficients=tuple((slope * terms).tolist()),
         covariance=tuple(map(tuple, (slope**2 * covariance).tolist())),
         reciprocal=unit == "cm-1",
     )
+    error_nm = np.abs(smooth.slope_nm(x)) * u_err * (high - low) / 2
+    seams = find_seams(x, air_nm - smooth.wavelength_nm(x), error_nm, smooth.x_range)
+    return msgspec.structs.replace(smooth, seams=seams)
 
 
 def _average_of_fits(

@@ -18,9 +18,11 @@ _NAMES = {"neon": "ne", "argon": "ar", "krypton": "kr", "xenon": "xe", "mercury"
 _LASERS_NM = (200.0, 1600.0)
 _ABSOLUTE_CM1 = 8000.0  # an axis wholly above this holds wavenumbers, not shifts
 _FEWEST_LINES = 3
+_ENOUGH_LINES = 6  # to do without those that may be blends
 _LEAST_ODDS = 1e4  # against chance
-_MOST_RIVALRY = 0.01  # the summed probability of solutions that give another axis
+_MOST_RIVALRY = 0.04  # the summed probability of solutions that put a peak a line width or more away
 _SURE = 0.8  # the probability from which a peak counts as a given line
+_VAGUE = 3.0  # times the median error of position
 
 Table = Sequence[AtomicLine]
 
@@ -30,8 +32,8 @@ def calibrate_lamp(
 ) -> Calibration:
     """Identifies the lamp's lines and fits the dispersion; raises CalibrationError unless that is certain.
 
-    `lamp` is "ne", "ar", "kr", "xe" or "hg", a full name, or a mixture such as "hg-ar". `laser_nm` is nominal.
-    Bare pixels are enough, in either direction; an axis in nm or cm-1 is taken as a hint.
+    `lamp` is "ne", "ar", "kr", "xe" or "hg", a full name, or a mixture such as "hg-ar". `laser_nm` need
+    only be nominal. Bare pixels are enough, in either direction; an axis in nm or cm-1 is taken as a hint.
     """
     elements = _elements(lamp)
     if not _LASERS_NM[0] <= laser_nm <= _LASERS_NM[1]:
@@ -50,8 +52,8 @@ def calibrate_lamp(
         log_evidence = max(log_evidence, match.log_evidence)
     raise CalibrationError(
         f"the {len(peaks)} peaks match the {source} no better than chance allows (odds of "
-        f"{np.exp(log_evidence):.0f} to 1, where {_LEAST_ODDS:.0f} are needed); check the lamp's name and the "
-        "laser wavelength, or bring more lines into view"
+        f"{np.exp(log_evidence):.0f} to 1, where {_LEAST_ODDS:.0f} are needed); check the lamp's name and "
+        "the laser wavelength, or bring more lines into view"
     )
 
 
@@ -101,18 +103,18 @@ def _hint_nm(spectrum: Spectrum, x: FloatArray, laser_nm: float) -> FloatArray |
 
 
 def _sure_lines(peaks: Peaks, match: Match) -> IndexArray:
-    """The line of each peak on which the hypotheses agree, else NO_LINE. Raises if they differ on the axis."""
+    """Each peak's line where the hypotheses agree, else NO_LINE. Raises if they differ on the axis."""
     best = match.lines[0]
-    lines = np.where(match.probability @ (match.lines == best) > _SURE, best, NO_LINE)
     fwhm_nm = peaks.usual_fwhm * np.ptp(match.air_nm[0]) / np.ptp(peaks.x)
-    apart = np.abs(match.air_nm - match.air_nm[0]) > fwhm_nm
-    rivalry = match.probability @ apart[:, best != NO_LINE].any(axis=1)
-    if rivalry > _MOST_RIVALRY or np.count_nonzero(lines != NO_LINE) < _FEWEST_LINES:
+    disputed = match.probability @ (np.abs(match.air_nm - match.air_nm[0]) > fwhm_nm) > _MOST_RIVALRY
+    agreed = (best != NO_LINE) & ~disputed
+    sure = agreed & (match.probability @ (match.lines == best) > _SURE)
+    if (disputed & (best != NO_LINE))[: peaks.strong].any() or np.count_nonzero(agreed) < _FEWEST_LINES:
         raise CalibrationError(
             "the peaks match the lamp's lines in more than one way; bring more lines into view, avoid "
             "saturating them, or give a rough axis in nm"
         )
-    return lines
+    return np.where(sure if np.count_nonzero(sure) >= _ENOUGH_LINES else agreed, best, NO_LINE)
 
 
 def _fit(
@@ -123,10 +125,15 @@ def _fit(
     air_nm = lines_nm[lines[used]]
     nm_per_x = np.ptp(air_nm) / np.ptp(peaks.x[used])
     pull = _blend_pull(lines_nm, air_nm, peaks.usual_fwhm[used] * nm_per_x) / nm_per_x
+    x_err = np.sqrt(peaks.x_err[used] ** 2 + peaks.x_floor[used] ** 2 + pull**2)
+    # Between sharp lines, a vague one adds nothing but its residual.
+    sharp = x_err <= _VAGUE * np.median(x_err)
+    kept = sharp | (air_nm < air_nm[sharp].min()) | (air_nm > air_nm[sharp].max())
+    used, x_err, air_nm = used[kept], x_err[kept], air_nm[kept]
     return fit_calibration(
         spectrum,
         peaks.x[used],
-        np.sqrt(peaks.x_err[used] ** 2 + peaks.x_floor[used] ** 2 + pull**2),
+        x_err,
         air_nm,
         labels=[f"{table[line].species} {table[line].air_nm:.3f}" for line in lines[used]],
         fwhm_x=peaks.fwhm[used],

@@ -29,6 +29,11 @@ class Peaks:
     def __len__(self) -> int:
         return self.x.size
 
+    @property
+    def strong(self) -> int:
+        """How many stand out. Fainter ones are often of lines that no table lists."""
+        return min(int(np.count_nonzero(self.height > 0.02 * self.height[:3].min())), 20)
+
 
 def find_peaks(spectrum: Spectrum) -> Peaks:
     """The strongest lines, without hot pixels. There may be none."""
@@ -40,8 +45,9 @@ def find_peaks(spectrum: Spectrum) -> Peaks:
         return nothing
     y = np.interp(x, x[kept], spectrum.y[rows][kept])
     y_unit = np.ptp(y)
-    noise = np.maximum(np.nan_to_num(spectrum.sigma[rows]) / y_unit, 1 / _DYNAMIC_RANGE)
-    y = _without_hot_pixels((y - y.min()) / y_unit, noise)
+    y = (y - y.min()) / y_unit
+    noise = np.clip(np.nan_to_num(spectrum.sigma[rows]) / y_unit, 1 / _DYNAMIC_RANGE, _most_noise(y))
+    y = _without_hot_pixels(y, noise)
     y_net, tops, widths = _detect(y, noise)
     if not tops.size:
         return nothing
@@ -61,6 +67,12 @@ def find_peaks(spectrum: Spectrum) -> Peaks:
         usual_fwhm=(usual * step)[lines],
         height=height[lines] * y_unit,
     )
+
+
+def _most_noise(y: FloatArray) -> float:
+    """A forest of sharp lines passes for noise, but its quietest points betray it."""
+    quiet = np.quantile(np.abs(np.diff(y, 2)), 0.2) / 0.62  # that quantile is 0.62 sigma in white noise
+    return max(2 * float(quiet), 0.004)
 
 
 def _without_hot_pixels(y: FloatArray, noise: FloatArray) -> FloatArray:

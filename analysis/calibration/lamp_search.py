@@ -14,16 +14,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import FloatArray, IndexArray
-from ..units import scattered_nm
+from ..units import NM_PER_CM
 from .lamp_peaks import Peaks
 
 NO_LINE = -1
 
 _POWERS = np.arange(5)
 _BENDS = (0.07, 0.015, 0.003)  # the expected quadratic, cubic and quartic terms over the linear one
-_HALF_SPANS_NM = (3.0, 550.0)
-_RAMAN_CENTRES_CM1 = (-500.0, 4000.0)
-_ANY_CENTRES_NM = (300.0, 1400.0)
+# Share, then the ranges of the window's blue edge and of its half width. A range in cm-1 is from the laser.
+_RAMAN_WINDOWS_CM1 = ((0.55, (-600.0, 600.0), (400.0, 3500.0)), (0.3, (-1500.0, 3500.0), (100.0, 2500.0)))
+_ANY_WINDOW_NM = (0.15, (100.0, 1100.0), (3.0, 550.0))
 _HINT_DOUBTS = ((0.3, 1e-3), (1.5, 3e-3), (4.0, 2e-2))  # the offset in nm, and the relative error of scale
 _BLIND_FLOORS = (1.0, 4.0)  # multiples of Peaks.x_floor
 _HINT_FLOORS = (1.0, 4.0, 12.0)  # joined windows do not meet exactly
@@ -95,7 +95,7 @@ def match_near_hint(
 
 
 def match_blind(peaks: Peaks, x_range: FloatArray, lines_nm: FloatArray, laser_nm: float) -> Match | None:
-    """Tries every pair of lines for a pair of strong peaks, and other pairs of peaks until one is decisive."""
+    """Tries all pairs of lines for two strong peaks, then for other pairs, until two are decisive."""
     scene = _scene(peaks, x_range, lines_nm)
     matches: list[Match] = []
     for order in _orders(scene):
@@ -130,7 +130,7 @@ def _scene(peaks: Peaks, x_range: FloatArray, lines_nm: FloatArray) -> _Scene:
         floor=peaks.x_floor / half,
         fwhm=peaks.usual_fwhm / half,
         chance=(near.sum(axis=1) + 0.5 * 4) / (u.size + 3),
-        strong=min(np.count_nonzero(peaks.height > 0.02 * peaks.height[2]), 20),
+        strong=peaks.strong,
         lines_nm=lines_nm,
         hint_nm=np.zeros(u.size),
         hint_ends_nm=np.zeros(2),
@@ -162,12 +162,9 @@ def _seeds(scene: _Scene, pair: IndexArray, laser_nm: float) -> _Beam:
     first, second = np.indices((lines_nm.size,) * 2).reshape(2, -1)
     slope = (lines_nm[second] - lines_nm[first]) / max(u[1] - u[0], 1e-9)
     centre, scale = lines_nm[first] - slope * u[0], np.abs(slope)
-    (least, most), (bluest, reddest) = _HALF_SPANS_NM, _ANY_CENTRES_NM
-    possible = (scale > least) & (scale < most) & (centre - scale > 100) & (centre < reddest)
+    possible = _window_prior(centre, scale.clip(1e-9), laser_nm) > 0
     first, second, slope, centre, scale = (a[possible] for a in (first, second, slope, centre, scale))
-    low, high = scattered_nm(_RAMAN_CENTRES_CM1, laser_nm)
-    prior = 0.9 * ((centre > low) & (centre < high)) / (high - low) + 0.1 / (reddest - bluest)
-    prior /= 2 * scale * np.log(most / least) * len(_BLIND_FLOORS)
+    prior = _window_prior(centre, scale, laser_nm) / (2 * len(_BLIND_FLOORS))
     in_view = np.maximum(_count_between(lines_nm, centre - scale, centre + scale), 2)
     weight = prior * scale**2 / (u[1] - u[0]) / (in_view * (in_view - 1)) / scene.chance[pair].prod()
     terms = np.zeros((first.size, _POWERS.size))
@@ -179,6 +176,21 @@ def _seeds(scene: _Scene, pair: IndexArray, laser_nm: float) -> _Beam:
     kind, seed = np.indices((floors.size, first.size)).reshape(2, -1)
     lines = np.column_stack((first, second))
     return _Beam(np.log(weight)[seed], terms[seed], scale[seed], lines[seed], kind, covariances, floors)
+
+
+def _window_prior(centre_nm: FloatArray, half_nm: FloatArray, laser_nm: float) -> FloatArray:
+    """The density of windows over centre and half width: most start near the laser, but any can occur."""
+    nm_per_cm1 = laser_nm**2 / NM_PER_CM
+    density = np.zeros(centre_nm.size)
+    raman = [
+        (share, laser_nm + nm_per_cm1 * np.array(edges), nm_per_cm1 * np.array(halves))
+        for share, edges, halves in _RAMAN_WINDOWS_CM1
+    ]
+    for share, (bluest, reddest), (least, most) in (*raman, _ANY_WINDOW_NM):
+        edge_nm = centre_nm - half_nm
+        inside = (bluest < edge_nm) & (edge_nm < reddest) & (least < half_nm) & (half_nm < most)
+        density += share * inside / ((reddest - bluest) * half_nm * np.log(most / least))
+    return density
 
 
 def _run(scene: _Scene, beam: _Beam, order: IndexArray) -> Match:

@@ -23,8 +23,13 @@ class Instrument:
     def error_pixels(self, calibration):
         return (calibration.wavelength_nm(self.spectrum.x) - self.air_nm) / np.abs(np.gradient(self.air_nm))
 
+    def pulls(self, calibration):
+        """The true error of each pixel over the claimed one."""
+        x = self.spectrum.x
+        return (calibration.wavelength_nm(x) - self.air_nm) / calibration.wavelength_err_nm(x)
+
     def is_right(self, calibration):
-        """Within half a pixel rms between the lamp's outermost lines, and nowhere far beyond its own error."""
+        """Within half a pixel rms between the outermost lines, and nowhere far beyond its own error."""
         error = self.error_pixels(calibration)
         claimed = calibration.wavelength_err_nm(self.spectrum.x) / np.abs(np.gradient(self.air_nm))
         between = error[int(self.line_pixels.min()) : int(self.line_pixels.max())]
@@ -68,7 +73,7 @@ def draw(rng, pixels, centres, heights, fwhm):
 
 
 def instrument(seed):
-    """One with ten or more resolved lines in view. A tenth of the table's are missing, and some are foreign."""
+    """Ten or more resolved lines are in view. A tenth of the table's are missing, and some are foreign."""
     rng = np.random.default_rng(seed)
     lamp = LAMPS[seed % len(LAMPS)]
     lines = [line for element in lamp.split("-") for line in lamp_lines(element)]

@@ -1,0 +1,73 @@
+"""The local errors of an axis that was joined from several windows, which no polynomial follows.
+
+They are modelled as a random walk that keeps returning to zero (an Ornstein-Uhlenbeck process), and believed
+only if neighbouring lines err together far more than independent scatter explains.
+"""
+
+import itertools
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray
+from ..errors import InputError
+
+_FEWEST_POINTS = 12
+_LEAST_LOG_ODDS = 5.0
+_LENGTHS = (0.02, 0.05, 0.12)  # of the axis
+_SIZES = (0.5, 0.7, 1.0, 1.4)  # of the residuals' rms
+_EVEN_KNOTS = 65
+
+
+class Seams(msgspec.Struct, frozen=True, kw_only=True):
+    """What to add to the wavelength at each rising x, and its error; straight lines join the knots."""
+
+    x: tuple[float, ...]
+    offset_nm: tuple[float, ...]
+    offset_err_nm: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.x) == len(self.offset_nm) == len(self.offset_err_nm):
+            raise InputError("seams need an offset and its error for each x")
+
+    def offset_at(self, x: ArrayLike) -> FloatArray:
+        return np.asarray(np.interp(np.asarray(x, dtype=np.float64), self.x, self.offset_nm))
+
+    def error_at(self, x: ArrayLike) -> FloatArray:
+        return np.asarray(np.interp(np.asarray(x, dtype=np.float64), self.x, self.offset_err_nm))
+
+
+def find_seams(
+    x: FloatArray, missing_nm: FloatArray, error_nm: FloatArray, x_range: tuple[float, float]
+) -> Seams | None:
+    """`missing_nm` is the true wavelength minus the polynomial's. None if the axis is smooth."""
+    if x.size < _FEWEST_POINTS:
+        return None
+    rms_nm = float(np.sqrt(np.average(missing_nm**2, weights=error_nm**-2)))
+    noise = np.diag(error_nm**2)
+
+    def walk(at: FloatArray, size: float, length: float) -> FloatArray:
+        return np.asarray(
+            (size * rms_nm) ** 2 * np.exp(-np.abs(at[:, None] - x) / (length * np.ptp(x_range)))
+        )
+
+    def log_evidence(covariance: FloatArray) -> float:
+        chi2 = missing_nm @ np.linalg.solve(covariance, missing_nm)
+        return float(-0.5 * (chi2 + np.linalg.slogdet(covariance)[1]))
+
+    scattered = max(log_evidence(noise + (size * rms_nm) ** 2 * np.eye(x.size)) for size in (0, *_SIZES))
+    joined, size, length = max(
+        (log_evidence(noise + walk(x, *case)), *case) for case in itertools.product(_SIZES, _LENGTHS)
+    )
+    if joined - scattered < _LEAST_LOG_ODDS:
+        return None
+    knots = np.union1d(x, np.linspace(*x_range, _EVEN_KNOTS))
+    shared = walk(knots, size, length)
+    gain = np.linalg.solve(noise + walk(x, size, length), shared.T).T
+    variance = np.maximum((size * rms_nm) ** 2 - np.sum(gain * shared, axis=1), 0)
+    return Seams(
+        x=tuple(knots.tolist()),
+        offset_nm=tuple((gain @ missing_nm).tolist()),
+        offset_err_nm=tuple(np.sqrt(variance).tolist()),
+    )
