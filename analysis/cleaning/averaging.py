@@ -1,5 +1,6 @@
 """The mean of repeated runs, without their cosmic rays and with a standard error for each point."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,8 +11,10 @@ from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
 from ..errors import InputError
 from ..noise import MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
 from ..spectrum import UNUSABLE, PointFlag, Spectrum
-from .kernels import bridge, smoothed
-from .repeats import match, reference, remove_rays
+from .kernels import bridge, smoothed, variance_at
+from .repeats import expectation, match, remove_rays
+
+Order = slice | IndexArray
 
 _LEFT_OUT = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
 _NOISE_PAIRS = 16
@@ -27,7 +30,7 @@ def average(runs: Sequence[Spectrum]) -> Spectrum:
     check_one_axis(runs)
     if len(runs) == 1:
         return runs[0].replace(sigma=runs[0].sigma)
-    block = Block.of(runs, np.argsort(runs[0].x, kind="stable"))
+    block = Block.of(runs, order_of(runs[0].x))
     noise = None if block.variances is not None else noise_between(block.values)
     return block.spectrum(block.mean(block.values, noise))
 
@@ -35,12 +38,20 @@ def average(runs: Sequence[Spectrum]) -> Spectrum:
 def check_one_axis(runs: Sequence[Spectrum]) -> None:
     if len(runs) == 0:
         raise InputError("there are no runs to average")
-    if not all(on_one_axis(run, runs[0]) for run in runs[1:]):
+    if len(runs) > 1 and not all(on_one_axis(run, runs[0]) for run in runs[1:]):
         raise InputError("the runs are on different axes; average only runs taken with the same setting")
 
 
 def on_one_axis(one: Spectrum, other: Spectrum) -> bool:
-    return one.unit == other.unit and np.array_equal(one.x, other.x)
+    return one.unit == other.unit and one.x.tobytes() == other.x.tobytes()
+
+
+def order_of(x: FloatArray) -> Order:
+    """What sorts x: a slice where that will do, because it copies nothing."""
+    steps = np.diff(x)
+    if (steps >= 0).all():
+        return slice(None)
+    return slice(None, None, -1) if (steps < 0).all() else np.argsort(x, kind="stable")
 
 
 def noise_between(runs: FloatArray) -> NoiseModel | None:
@@ -77,7 +88,7 @@ class Block:
     """Runs as rows, in the order of x, with their unusable points filled in."""
 
     runs: Sequence[Spectrum]
-    order: IndexArray
+    order: Order
     values: FloatArray
     flags: FlagArray
     missing: BoolArray
@@ -85,11 +96,13 @@ class Block:
     variances: FloatArray | None
 
     @classmethod
-    def of(cls, runs: Sequence[Spectrum], order: IndexArray) -> "Block":
+    def of(cls, runs: Sequence[Spectrum], order: Order) -> "Block":
         values = np.array([run.y[order] for run in runs])
         flags = np.array([run.flags[order] for run in runs])
-        missing = (flags & _LEFT_OUT > 0) | ~np.isfinite(values)
-        has_gaps = bool(missing.any())
+        missing = ~np.isfinite(values)
+        if np.count_nonzero(flags):
+            missing |= flags & _LEFT_OUT > 0
+        has_gaps = bool(np.count_nonzero(missing))
         if has_gaps:
             _fill(values, missing)
         variances = None
@@ -99,24 +112,24 @@ class Block:
         return cls(runs, order, values, flags, missing, has_gaps, variances)
 
     def mean(self, series: FloatArray, noise: NoiseModel | None) -> Mean:
-        """The mean of the block, whose runs are the last rows of `series`."""
+        """The mean of the block. Its runs are the last rows of `series`; with no series, rays are left in."""
         count = len(self.values)
         cleaned, rejected = self.values.copy(), np.zeros(self.values.shape, dtype=bool)
+        thinned = self.has_gaps
         if len(series) > 1 and (noise or self.variances is not None):
             for row, run in enumerate(range(len(series) - count, len(series))):
-                model = reference(series, run)
-                match(model, series[run])
-                remove_rays(
+                model = expectation(series, run)
+                thinned |= remove_rays(
                     series, run, model, self._variance(row, model, noise), cleaned[row], rejected[row]
                 )
         y = cleaned[0] if count == 1 else cleaned.sum(axis=0) / count
-        flags = np.bitwise_or.reduce(self.flags, axis=0)
+        flags = self.flags[0].copy() if count == 1 else np.bitwise_or.reduce(self.flags, axis=0)
         if self.variances is None:
             variance = self._variance(0, smoothed(y), noise) / count
         else:
             variance = self.variances.sum(axis=0) / count**2
         mean = Mean(y, variance, flags)
-        if self.has_gaps or rejected.any():
+        if thinned:
             self._account_for(rejected, mean)
         return mean
 
@@ -139,18 +152,20 @@ class Block:
     def _variance(self, row: int, level: FloatArray, noise: NoiseModel | None) -> FloatArray:
         if self.variances is not None:
             return np.asarray(self.variances[row])
-        return noise.variance(level) if noise else np.full(level.size, np.nan)
+        return variance_at(level, noise) if noise else np.full(level.size, np.nan)
 
     def spectrum(self, mean: Mean) -> Spectrum:
         """The mean in the runs' own order of points, with the first run's metadata."""
-        y, sigma, flags = np.empty_like(mean.y), np.empty_like(mean.y), np.empty_like(mean.flags)
-        y[self.order], sigma[self.order], flags[self.order] = mean.y, np.sqrt(mean.variance), mean.flags
+        back = self.order if isinstance(self.order, slice) else np.argsort(self.order)
+        y, sigma, flags = mean.y[back], np.sqrt(mean.variance)[back], mean.flags[back]
         if self.has_gaps:
-            lost = self.order[self.missing.all(axis=0)]
+            y = y.copy()
+            lost = np.arange(y.size)[self.order][self.missing.all(axis=0)]
             raw = np.ma.masked_invalid([run.y[lost] for run in self.runs])
             y[lost] = raw.mean(axis=0).filled(np.nan)
-        result = self.runs[0].replace(y=y, sigma=sigma, flags=flags)
-        if np.isnan(sigma[0]) and np.isnan(sigma).all():  # identical runs have no scatter to go by
+        first = self.runs[0]
+        result = Spectrum(first.x, y, sigma, first.unit, flags=flags, metadata=first.metadata)
+        if math.isnan(sigma[0]) and np.isnan(sigma).all():  # identical runs have no scatter to go by
             return result.replace(sigma=result.replace(sigma=None).sigma)
         return result
 

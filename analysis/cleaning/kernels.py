@@ -4,19 +4,26 @@ from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numba
+import numpy as np
 
 from ..arrays import BoolArray, FloatArray
+from ..noise import NoiseModel
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
+_LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _MAX_CUBIC_GAP = 3  # across more points a cubic magnifies the noise
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function. Private ones get no entry from Python, which saves compile time."""
+    """Compile a function that allocates nothing: its caller brings the arrays to fill and to work in.
+
+    Doing without numba's reference counts, and giving private functions no entry from Python, saves both
+    compile time and run time.
+    """
     private = function.__name__.startswith("_")
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": private}
-    return cast(_Function, numba.njit(cache=True, nogil=True, **options)(function))
+    options = {"error_model": "numpy", "no_cpython_wrapper": private}
+    return cast(_Function, numba.njit(cache=True, nogil=True, **_LEAN, **options)(function))
 
 
 @kernel
@@ -41,13 +48,38 @@ def median(values: FloatArray) -> float:
     return float(values[rank])
 
 
-@kernel
 def smoothed(level: FloatArray) -> FloatArray:
     """A level for the noise model, in which a point has less say about its own weight."""
     result = level.copy()
-    for i in range(1, level.size - 1):
-        result[i] = (level[i - 1] + 2 * level[i] + level[i + 1]) / 4
+    smooth_into(level, result)
     return result
+
+
+@kernel
+def smooth_into(level: FloatArray, result: FloatArray) -> None:
+    for i in range(level.size - 2):
+        result[i + 1] = (level[i] + 2 * level[i + 1] + level[i + 2]) / 4
+
+
+def variance_at(level: FloatArray, noise: NoiseModel) -> FloatArray:
+    """`noise.variance(level)` in one pass, for the steps that every run takes."""
+    result = np.empty(level.size)
+    fill_variance(level, noise.read, noise.gain, noise.base, noise.trend, noise.floor, result)
+    return result
+
+
+@kernel
+def fill_variance(
+    level: FloatArray,
+    read: float,
+    gain: float,
+    base: float,
+    trend: FloatArray,
+    floor: float,
+    result: FloatArray,
+) -> None:
+    for i in range(level.size):
+        result[i] = max((read + gain * max(level[i] - base, 0.0)) * trend[i], floor)
 
 
 @kernel

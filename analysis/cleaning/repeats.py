@@ -1,6 +1,7 @@
 """Cosmic rays found by comparing a run with the runs taken just before and after it."""
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import BoolArray, FloatArray
 from ..noise import MAD_TO_SIGMA
@@ -11,59 +12,87 @@ REFERENCE_RUNS = 4
 
 _OFFSET_POINTS = 32
 _GAIN_LAG = 4
-_SIGNIFICANT = 5.0  # sigmas
+_NOISY_GAIN = 1.5
+_SIGNIFICANT = 6.0  # sigmas
 _SHARP = 0.72  # second difference over height; a line 3 points wide has at most 0.62
 _SHAPE_ERROR = 0.05  # of a band's height: its shot noise, and how far it is from a pseudo-Voigt
 _REACH = 14  # points on each side that give an event its baseline
 
 
-@kernel
-def reference(runs: FloatArray, run: int) -> FloatArray:
+def expectation(runs: FloatArray, run: int) -> FloatArray:
+    """What this run should hold, going by the nearest others."""
+    model = _reference(runs, run)
+    gain = match(model, runs[run])
+    if gain > _NOISY_GAIN:  # fainter runs were scaled up, and their noise would hide a ray
+        detail = model - ndimage.gaussian_filter1d(model, 2.0)
+        size = np.abs(detail)
+        is_noise = ndimage.maximum_filter1d(size, 3) < 4 * MAD_TO_SIGMA * np.median(size)
+        model -= is_noise * detail * (1 - 1 / gain)
+    return model
+
+
+def _reference(runs: FloatArray, run: int) -> FloatArray:
     """The median of the nearest other runs."""
-    count = min(REFERENCE_RUNS, runs.shape[0] - 1)
-    first = min(max(run - count // 2, 0), runs.shape[0] - count - 1)
-    result = np.zeros(runs.shape[1])
-    low, high = np.full(result.size, np.inf), np.full(result.size, -np.inf)
-    for other in range(first, first + count + 1):
-        if other != run:
-            for i in range(result.size):
-                value = runs[other, i]
-                result[i] += value
-                low[i], high[i] = min(low[i], value), max(high[i], value)
-    for i in range(result.size):
-        result[i] = (result[i] - low[i] - high[i]) / (count - 2) if count > 2 else result[i] / count
+    count = min(REFERENCE_RUNS, len(runs) - 1)
+    first = min(max(run - count // 2, 0), len(runs) - count - 1)
+    others = [runs[other] for other in range(first, first + count + 1) if other != run]
+    if count == 3:
+        return np.asarray(np.median(others, axis=0))
+    result = np.empty(runs.shape[1])
+    # One or two runs, repeated, have the same median.
+    median_of_four(others[0], others[1 % count], others[2 % count], others[-1], result)
     return result
 
 
 @kernel
+def median_of_four(a: FloatArray, b: FloatArray, c: FloatArray, d: FloatArray, result: FloatArray) -> None:
+    for i in range(result.size):
+        low, high = max(min(a[i], b[i]), min(c[i], d[i])), min(max(a[i], b[i]), max(c[i], d[i]))
+        result[i] = (low + high) / 2
+
+
 def match(model: FloatArray, y: FloatArray) -> float:
     """Scale `model` and add a slow offset, in place, so that it follows y. Returns the scale.
 
     The two are separate because bands flicker with the laser while the fluorescence bleaches.
     """
-    gain = _gain(model, y)
+    scratch = np.empty(y.size), np.empty(y.size), np.empty(y.size)
+    gain = fit_gain(model, y, *scratch)
+    scale_and_offset(model, y, gain, *scratch[:2])
+    return gain
+
+
+@kernel
+def scale_and_offset(
+    model: FloatArray, y: FloatArray, gain: float, offsets: FloatArray, scratch: FloatArray
+) -> None:
     blocks = max(1, y.size // _OFFSET_POINTS)
-    offsets, scratch = np.empty(blocks), np.empty(y.size)
     for i in range(y.size):
         model[i] *= gain
         scratch[i] = y[i] - model[i]
     for block in range(blocks):
         offsets[block] = median(scratch[block * y.size // blocks : (block + 1) * y.size // blocks])
-    blocks_per_point = blocks / y.size
-    for i in range(y.size):
-        place = (i + 0.5) * blocks_per_point - 0.5
-        block = max(0, min(int(place), blocks - 2))
-        model[i] += offsets[block] + (place - block) * (offsets[min(block + 1, blocks - 1)] - offsets[block])
-    return gain
+    points_per_block = y.size / blocks
+    for block in range(max(1, blocks - 1)):  # a straight line from each centre to the next, and to the ends
+        centre = (block + 0.5) * points_per_block - 0.5
+        start = int(centre) + 1 if block else 0
+        stop = int((block + 1.5) * points_per_block - 0.5) + 1 if block < blocks - 2 else y.size
+        offset, slope = (
+            offsets[block],
+            (offsets[min(block + 1, blocks - 1)] - offsets[block]) / points_per_block,
+        )
+        for i in range(start, stop):
+            model[i] += offset + slope * (i - centre)
 
 
 @kernel
-def _gain(model: FloatArray, y: FloatArray) -> float:
+def fit_gain(
+    model: FloatArray, y: FloatArray, ratios: FloatArray, weights: FloatArray, scratch: FloatArray
+) -> float:
     """The ratio of the slopes on the sides of bands, with least absolute deviation; 1 without bands."""
     count = y.size - _GAIN_LAG
     if count < 2 * _OFFSET_POINTS:
         return 1.0
-    ratios, weights = np.empty(count), np.empty(count)
     for i in range(count // 8):
         ratios[i] = abs(model[8 * i + _GAIN_LAG] - model[8 * i]) + abs(y[8 * i + _GAIN_LAG] - y[8 * i])
     steep = 4 * median(ratios[: count // 8])
@@ -72,10 +101,11 @@ def _gain(model: FloatArray, y: FloatArray) -> float:
         step, model_step = y[i + _GAIN_LAG] - y[i], model[i + _GAIN_LAG] - model[i]
         if abs(step + model_step) > steep and step * model_step > 0:
             ratios[used], weights[used] = step / model_step, min(abs(step), abs(model_step))
+            scratch[used] = ratios[used]
             used += weights[used] > 0.2 * steep
     if used < 6:
         return 1.0
-    gain = median(ratios[:used].copy())
+    gain = median(scratch[:used])
     for _ in range(6):
         total = weighted = 0.0
         for i in range(used):
@@ -86,30 +116,48 @@ def _gain(model: FloatArray, y: FloatArray) -> float:
     return gain
 
 
-@kernel
 def remove_rays(
     runs: FloatArray, run: int, model: FloatArray, variance: FloatArray, y: FloatArray, rejected: BoolArray
-) -> None:
-    """Replace the rays in y, a copy of `runs[run]`, by `model`, and mark them in `rejected`."""
-    excess, sigma, sizes = np.empty(y.size), np.empty(y.size), np.empty(y.size)
-    for i in range(y.size):
-        excess[i], sigma[i] = y[i] - model[i], np.sqrt(variance[i])
-        sizes[i // 4] = abs(excess[i]) / sigma[i] if sigma[i] > 0 else 0.0
+) -> bool:
+    """Replace the rays in y, a copy of `runs[run]`, by `model`, and mark them. Returns whether it had any."""
+    excess, sigma, scratch = y - model, np.sqrt(variance), np.empty(y.size)
     # The model has noise too, and this run may have more than the others.
-    expected = np.sqrt(1 + (1 / (runs.shape[0] - 1) if runs.shape[0] < 4 else 0.3))
-    inflation = max(expected, 0.9 * MAD_TO_SIGMA * median(sizes[: (y.size + 3) // 4]))
-    for i in range(y.size):
-        sigma[i] *= inflation
+    expected = (1 + (1 / (len(runs) - 1) if len(runs) < 4 else 0.3)) ** 0.5
+    sigma *= max(expected, 0.9 * MAD_TO_SIGMA * typical_size(excess, sigma, scratch))
+    found = remove_events(runs, run, model, excess, sigma, rejected, scratch)
+    if found:
+        y[rejected] = (model + excess)[rejected]
+    return found
+
+
+@kernel
+def typical_size(excess: FloatArray, sigma: FloatArray, sizes: FloatArray) -> float:
+    count = (excess.size + 3) // 4
+    for i in range(count):
+        sizes[i] = abs(excess[4 * i]) / sigma[4 * i] if sigma[4 * i] > 0 else 0.0
+    return median(sizes[:count])
+
+
+@kernel
+def remove_events(
+    runs: FloatArray,
+    run: int,
+    model: FloatArray,
+    excess: FloatArray,
+    sigma: FloatArray,
+    rejected: BoolArray,
+    scratch: FloatArray,
+) -> bool:
+    """Take the rays out of `excess`."""
+    removed = 0
     for _ in range(3):  # a ragged track may go piece by piece
-        found = False
-        for top in range(y.size):
-            if excess[top] > 3 * sigma[top] and _is_top(excess, top):
-                found |= _remove_event(runs, run, model, excess, sigma, top, rejected)
-        if not found:
+        before = removed
+        for top in range(excess.size):
+            if excess[top] > 3 * sigma[top] > 0 and _is_top(excess, top):
+                removed += _remove_event(runs, run, model, excess, sigma[top], top, rejected, scratch)
+        if removed == before:
             break
-    for i in range(y.size):
-        if rejected[i]:
-            y[i] = model[i] + excess[i]
+    return removed > 0
 
 
 @kernel
@@ -126,16 +174,19 @@ def _remove_event(
     run: int,
     model: FloatArray,
     excess: FloatArray,
-    sigma: FloatArray,
+    noise: float,
     top: int,
     rejected: BoolArray,
+    scratch: FloatArray,
 ) -> bool:
     start, stop = max(0, top - _REACH), min(excess.size, top + _REACH + 1)
-    event, noise, top = excess[start:stop].copy(), sigma[top], top - start
-    base = median(event.copy())
+    event, top = scratch[: stop - start], top - start
+    for i in range(event.size):
+        event[i] = excess[start + i]
+    base = median(event)
     base = base if abs(base) > noise else 0.0
     for i in range(event.size):
-        event[i] -= base
+        event[i] = excess[start + i] - base
     first, last = _edges(event, top, noise)
     if not _is_significant(event, first, last, noise):
         return False
@@ -179,7 +230,7 @@ def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> b
     for i in range(first, last + 1):
         total += event[i]
         height = max(height, event[i])
-    return bool(max(height, 0.9 * total / np.sqrt(last - first + 1)) > _SIGNIFICANT * noise)
+    return bool(max(height, 0.85 * total / np.sqrt(last - first + 1)) > _SIGNIFICANT * noise)
 
 
 @kernel
@@ -219,7 +270,18 @@ def _is_ray(
         return False  # the top of a broad change
     if on_a_band and relief > 0.5 * height and bend < 3 * model_bend * height / relief + 5 * noise:
         return False
+    in_the_clear = relief < noise and abs(base) < 2 * noise
+    if not in_the_clear and _steepest_step(event, first, last) < max(0.3 * height + 3 * noise, 6 * noise):
+        return False  # bands change here, and this has no edge to tell it from them
     return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
+
+
+@kernel
+def _steepest_step(event: FloatArray, first: int, last: int) -> float:
+    step = 0.0
+    for i in range(max(first, 1), min(last + 2, event.size)):
+        step = max(step, abs(event[i] - event[i - 1]))
+    return step
 
 
 @kernel
@@ -233,7 +295,7 @@ def _is_band(event: FloatArray, first: int, last: int, height: float, noise: flo
     least = np.inf
     for trial in range(5 * 12 * 3):
         centre = moment / total + 0.15 * (trial % 5 - 2)
-        width, lorentzian = 2.8 * 1.15 ** float(trial // 5 % 12), trial // 60 / 2
+        width, lorentzian = 2.8 * np.exp(0.14 * (trial // 5 % 12)), trial // 60 / 2
         weights = sum_p = sum_pp = sum_e = sum_ee = sum_pe = 0.0
         for i in range(start, stop):
             u2 = (2 * (i - centre) / width) ** 2

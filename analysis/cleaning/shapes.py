@@ -7,7 +7,7 @@ however wide the whole feature is. A track nine pixels long gives itself away by
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray, IndexArray
 from .kernels import kernel, median
 
 MAX_RAY_POINTS = 9
@@ -15,29 +15,46 @@ NARROWEST_LINE = 1.35  # FWHM in points; real lines go down to 1.5
 
 _SIGNIFICANT = 6.0  # sigmas
 _ABOVE_NOISE = 3.0
+_DEAD_SIGMAS = 10.0
+_DEAD_SHARE = 0.2  # of the light, which a pixel must lose to count as dead
+_PATTERN_POINTS = 33
 _FLANK = 3  # points on each side that carry the baseline
 
 
-@kernel
 def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
     """For each point of a compact feature, the widest line profile (FWHM in points) that could have made it.
 
     It is 0 for a lone point on a smooth curve, and infinite elsewhere.
     """
-    bounds = np.full(y.size, np.inf)
-    if y.size < 4 * _FLANK:
-        return bounds
-    excess, rest = np.empty(MAX_RAY_POINTS + 2), y.copy()
-    for top in range(y.size):  # lone points go first, or they would lend their edge to the band under them
+    bounds = np.empty(y.size)
+    bounds.fill(np.inf)
+    if y.size >= 4 * _FLANK:
+        fill_bounds(y, sigma, bounds, y.copy(), np.empty(y.size, np.intp), np.empty(MAX_RAY_POINTS + 2))
+    return bounds
+
+
+@kernel
+def fill_bounds(
+    y: FloatArray,
+    sigma: FloatArray,
+    bounds: FloatArray,
+    rest: FloatArray,
+    bent: IndexArray,
+    excess: FloatArray,
+) -> None:
+    count = 0
+    for top in range(y.size):  # few points bend enough to be worth a look
+        bent[count] = top
+        count += top == 0 or top == y.size - 1 or 2 * y[top] - y[top - 1] - y[top + 1] > 5 * sigma[top]
+    for top in bent[:count]:  # lone points go first, or they would lend their edge to the band under them
         if _is_corner(y, top, sigma[top]) and _is_lone(y, top, sigma[top]):
             bounds[top] = 0.0
             rest[top] -= _fourth_difference(y, top) / 6
-    for top in range(y.size):
+    for top in bent[:count]:
         if not _is_corner(rest, top, sigma[top]):
             continue
-        noise = min(sigma[max(top - 3, 0)], sigma[top], sigma[min(top + 3, y.size - 1)])
+        noise = min(sigma[top], min(sigma[max(top - 3, 0)], sigma[min(top + 3, y.size - 1)]))
         _bound_feature(rest, top, noise, excess, bounds)
-    return bounds
 
 
 @kernel
@@ -102,7 +119,7 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, exce
     half = (width + 1) / 2
     even_sum = square_sum = cross_sum = fourth_sum = odd_sum = 0.0
     for step in range(1, _FLANK + 1):
-        left, right = _flanks(y, first, width, step)
+        left, right = _flanks(y, first - 1 - step, first + width + step)
         u = half + step
         even_sum += (left + right) / 2
         cross_sum += (left + right) / 2 * u * u
@@ -119,12 +136,12 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, exce
     level = (even_sum - bend * square_sum) / _FLANK
     misfit = 0.0
     for step in range(1, _FLANK + 1):
-        left, right = _flanks(y, first, width, step)
+        left, right = _flanks(y, first - 1 - step, first + width + step)
         u = half + step
         misfit += (left - level + slope * u - bend * u * u) ** 2 + (
             right - level - slope * u - bend * u * u
         ) ** 2
-    left, right = _flanks(y, first, width, 0)
+    left, right = _flanks(y, first - 1, first + width)
     for i in range(width + 2):
         u = i - half
         value = left if i == 0 else right if i == width + 1 else y[first + i - 1]
@@ -133,9 +150,8 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, exce
 
 
 @kernel
-def _flanks(y: FloatArray, first: int, width: int, step: int) -> tuple[float, float]:
-    """The points `step` beyond the shoulders. At the spectrum's end, one stands in for the other."""
-    left, right = first - 1 - step, first + width + step
+def _flanks(y: FloatArray, left: int, right: int) -> tuple[float, float]:
+    """Two points on either side of a stretch. At the spectrum's end, one stands in for the other."""
     if left < 0:
         left = min(right, y.size - 1)
     if right >= y.size:
@@ -153,26 +169,56 @@ def _width_bound(excess: FloatArray, width: int, error: float) -> float:
     return float(np.sqrt(-8 * np.log(2) / np.log(least))) if least < 1 else np.inf
 
 
+def bad_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
+    """Single points and pairs, high or low, that no optics could have made."""
+    bad = np.zeros(y.size, dtype=bool)
+    mark_bad_points(y, sigma, width_bounds(y, sigma), bad, np.empty(_PATTERN_POINTS))
+    return bad
+
+
 @kernel
-def hot_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
-    """Single points and pairs that are narrower than any line, and stand out of the pixels' own pattern."""
-    bounds = width_bounds(y, sigma)
-    hot = np.zeros(y.size, np.bool_)
-    bends = np.empty(33)
+def mark_bad_points(
+    y: FloatArray, sigma: FloatArray, bounds: FloatArray, bad: BoolArray, scratch: FloatArray
+) -> None:
     after = 0
     while after < y.size:
         first = after
         while after < y.size and bounds[after] < NARROWEST_LINE:
             after += 1
         if 0 < after - first <= 2:
-            start = max(1, first - 16)
-            count = min(bends.size, y.size - 1 - start)
-            for i in range(count):
-                bends[i] = abs(2 * y[start + i] - y[start + i - 1] - y[start + i + 1])
-            left, right = y[first - 1 if first else after], y[after if after < y.size else first - 1]
+            left, right = _flanks(y, first - 1, after)
             height = max(y[first], y[after - 1]) - (left + right) / 2
-            pattern = median(bends[:count]) / 1.65  # as a sigma
-            for i in range(first, after):
-                hot[i] = height > 5 * pattern
+            bad[first] = bad[after - 1] = height > 5 * _pattern(y, first, scratch)
         after += 1
-    return hot
+    lowest = y[0]
+    for i in range(y.size):
+        lowest = min(lowest, y[i])
+    for first in range(4, y.size - 5):
+        if y[first - 1] - y[first] > max(
+            _DEAD_SIGMAS * sigma[first - 1], _DEAD_SHARE * (y[first - 1] - lowest)
+        ):
+            for last in range(first, first + 2):
+                if _is_dead(y, first, last, sigma[last + 1], scratch):
+                    bad[first] = bad[last] = True
+
+
+@kernel
+def _is_dead(y: FloatArray, first: int, last: int, noise: float, scratch: FloatArray) -> bool:
+    """Whether these points are a hole in a smooth curve. A valley between two lines has curved sides."""
+    depth = min(y[first - 1], y[last + 1]) - max(y[first], y[last])
+    if not depth > _SIGNIFICANT * noise:
+        return False
+    for i in (first - 3, first - 2, last + 2, last + 3):
+        if depth < 2 * abs(2 * y[i] - y[i - 1] - y[i + 1]):
+            return False
+    return bool(depth > _SIGNIFICANT * _pattern(y, first, scratch))
+
+
+@kernel
+def _pattern(y: FloatArray, point: int, bends: FloatArray) -> float:
+    """The scatter from pixel to pixel near a point, as a sigma. Repeats share it, so cannot show it."""
+    start = max(1, point - bends.size // 2)
+    count = min(bends.size, y.size - 1 - start)
+    for i in range(count):
+        bends[i] = abs(2 * y[start + i] - y[start + i - 1] - y[start + i + 1])
+    return median(bends[:count]) / 1.65

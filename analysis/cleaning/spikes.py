@@ -11,6 +11,9 @@ from .shapes import NARROWEST_LINE, width_bounds
 
 _WIDEST_DOUBT = 2.7  # FWHM in points up to which a tailless feature may be a ray
 _LOPSIDED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow
+_WIDEST_TRACK = 2.0  # the same for the edges of a feature of more than three points
+_NARROWER = 0.7  # the share of the lines' width below which a feature is not one of them
+_MAX_PASSES = 50
 _CERTAIN_SIGMAS = 8.0
 _LINE_SIGMAS = 12.0
 
@@ -19,15 +22,20 @@ def despike(spectrum: Spectrum) -> Spectrum:
     """The spectrum with its cosmic rays interpolated and flagged SPIKE; all other points are unchanged.
 
     A ray is a feature whose edges are steeper than the optics allow: steeper than those of any line 1.5
-    points wide or, for one of up to three points, much steeper than those of this spectrum's narrowest line.
+    points wide, or much steeper than those of this spectrum's own lines.
     """
     order = np.argsort(spectrum.x, kind="stable")
     rays = np.zeros(len(spectrum), dtype=bool)
-    while True:  # each pass flags more points, and ending on a pass that finds none makes it idempotent
-        rays[order] = _find_rays(spectrum.select(order))
+    # Each pass sees the values alone, as a later call might. Ending on one that finds nothing is idempotent.
+    bare = spectrum.replace(flags=spectrum.flags & ~np.uint8(PointFlag.SPIKE))
+    flags = spectrum.flags
+    for _ in range(_MAX_PASSES):
+        rays[order] = _find_rays(bare.select(order))
         if not rays.any():
-            return spectrum.replace()
-        spectrum = interpolated(spectrum, rays, PointFlag.SPIKE)
+            break
+        filled = interpolated(bare, rays, PointFlag.SPIKE)
+        bare, flags = bare.replace(y=filled.y), flags | filled.flags
+    return bare.replace(flags=flags)
 
 
 def _find_rays(spectrum: Spectrum) -> BoolArray:
@@ -46,13 +54,51 @@ def _find_rays(spectrum: Spectrum) -> BoolArray:
     certain = (bounds < np.where(points <= 2, NARROWEST_LINE, _LOPSIDED_LINE)) & (heights > _CERTAIN_SIGMAS)
     if certain.any():
         return np.asarray(certain)
-    doubtful: BoolArray = (bounds < np.where(points <= 3, _WIDEST_DOUBT, 1.5)) & (heights > _LINE_SIGMAS)
-    if not doubtful.any():
-        return doubtful
+    doubtful: BoolArray = (bounds < np.where(points <= 3, _WIDEST_DOUBT, _WIDEST_TRACK)) & (
+        heights > _LINE_SIGMAS
+    )
+    unlike_a_line = np.zeros(y.size, dtype=bool)
+    for (span,) in ndimage.find_objects(ndimage.label(doubtful)[0]):
+        may_be_a_band = _may_be_a_band(y, sigma, span)
+        if span.stop - span.start > 3:
+            doubtful[span] = not may_be_a_band
+        else:
+            unlike_a_line[span] = not may_be_a_band and bounds[span].min() < _WIDEST_TRACK
+    if unlike_a_line.any() or not doubtful.any():
+        return unlike_a_line
+    return doubtful & (bounds < _ray_limit(y, sigma, doubtful, bounds))
+
+
+def _may_be_a_band(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
+    """Whether a feature is cut off by the spectrum's end, or has what rays lack: wings or a line's shape."""
+    first, last = span.start, span.stop - 1
+    if first < 7 or last + 7 >= y.size:
+        return True
+    sides = np.array([y[first - 7 : first][::-1], y[last + 1 : last + 8]])
+    falls = sides[:, :2].mean(axis=1) - sides[:, 4:].mean(axis=1)
+    return bool(falls.min() > 3 * min(sigma[first - 4], sigma[last + 4]) or _is_one_line(y, sigma, span))
+
+
+def _is_one_line(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
+    """Whether a Gaussian of a possible width follows the feature and its shoulders."""
+    points = slice(span.start - 1, span.stop + 1)
+    excess = y[points] - np.linspace(y[span.start - 2], y[span.stop + 1], span.stop - span.start + 4)[1:-1]
+    centres = np.argmax(excess) + np.linspace(-0.6, 0.6, 25)[:, None, None]
+    widths = np.geomspace(NARROWEST_LINE, 4, 24)[:, None]
+    shapes = np.exp2(-4 * ((np.arange(excess.size) - centres) / widths) ** 2)
+    fits = shapes * (shapes @ excess / (shapes**2).sum(axis=-1))[..., None]
+    return bool((np.abs(fits - excess) < 3 * sigma[points] + 0.06 * excess.max()).all(axis=-1).any())
+
+
+def _ray_limit(y: FloatArray, sigma: FloatArray, doubtful: BoolArray, bounds: FloatArray) -> float:
+    """The width bound below which a doubtful feature is not one of this spectrum's lines."""
     widths = _line_widths(y, sigma, doubtful)
-    if widths.size == 0 or np.unique(features[doubtful]).size > 4 + 2 * widths.size:
-        return np.zeros(y.size, dtype=bool)  # narrow lines are all that this spectrum has
-    return doubtful & (bounds < 0.7 * float(widths.min()))
+    features, count = ndimage.label(doubtful)
+    limit = _NARROWER * float(widths.min()) if widths.size else NARROWEST_LINE
+    if count > 4 + 2 * widths.size:  # most of them must be lines themselves
+        own = ndimage.minimum(bounds, features, np.arange(1, count + 1))
+        return min(limit, _NARROWER * float(np.median(own)))
+    return limit
 
 
 def _heights(y: FloatArray, sigma: FloatArray, features: IndexArray) -> FloatArray:
@@ -78,4 +124,5 @@ def _line_widths(y: FloatArray, sigma: FloatArray, doubtful: BoolArray) -> Float
     tops, shape = signal.find_peaks(y, prominence=_LINE_SIGMAS * sigma, width=0)
     # A peak that is small beside the band it stands on looks narrower than it is.
     rise = y[tops] - ndimage.minimum_filter1d(y, 15)[tops]
-    return np.asarray(shape["widths"][(shape["prominences"] > 0.7 * rise) & ~doubtful[tops]])
+    widths = shape["widths"][(shape["prominences"] > 0.7 * rise) & ~doubtful[tops]]
+    return np.asarray(widths[widths > NARROWEST_LINE])  # narrower ones are weak hot pixels

@@ -1,17 +1,18 @@
 """Cleaning the runs of a measurement as they arrive."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FlagArray, FloatArray, IndexArray
+from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
 from ..noise import NoiseModel
 from ..spectrum import PointFlag, Spectrum
-from .averaging import Block, check_one_axis, noise_between, on_one_axis
-from .kernels import bridge, kernel
-from .pixels import repair
+from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, order_of
+from .kernels import bridge, kernel, variance_at
+from .pixels import chosen, speckles
 from .repeats import REFERENCE_RUNS
-from .shapes import hot_points
+from .shapes import bad_points
 from .spikes import despike
 
 _KEPT_RUNS = 9
@@ -23,10 +24,11 @@ _MOST_TRUST = 20  # blocks for which a pixel must look sound to be forgiven
 
 
 class Cleaner:
-    """Averages successive blocks of runs of one measurement, without cosmic rays and hot pixels.
+    """Averages successive blocks of runs of one measurement, without cosmic rays and bad pixels.
 
     It remembers the last few runs, their noise and the hot pixels, and forgets them when the axis changes.
     The points at the indices in `ignore` are never taken for bad pixels; those in `force` always are.
+    `hot_pixels=False` suits a scanning instrument, whose real lines may be one point wide.
     """
 
     def __init__(
@@ -36,14 +38,14 @@ class Cleaner:
         cosmic_rays: bool = True,
         hot_pixels: bool = True,
     ) -> None:
-        self._choices = (tuple(ignore), tuple(force), cosmic_rays, hot_pixels)
+        self._choices = _Choices(tuple(ignore), tuple(force), cosmic_rays, hot_pixels)
         self._memory: _Memory | None = None
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         """The average of one or more dark-corrected runs, with its standard errors."""
         check_one_axis(runs)
         if self._memory is None or not on_one_axis(runs[0], self._memory.axis):
-            self._memory = _Memory(runs[0], *self._choices)
+            self._memory = _Memory(runs[0], self._choices)
         return self._memory.clean(runs)
 
 
@@ -54,54 +56,108 @@ def compile_kernels() -> None:
     cleaner = Cleaner()
     cleaner.clean(runs[:1])
     cleaner.clean(runs[1:])
+    Cleaner(force=[0]).clean(runs)
+
+
+@dataclass(frozen=True)
+class _Choices:
+    ignore: tuple[int, ...]
+    force: tuple[int, ...]
+    cosmic_rays: bool
+    hot_pixels: bool
 
 
 class _Memory:
     """What has been learned on one axis."""
 
-    def __init__(
-        self, axis: Spectrum, ignore: Sequence[int], force: Sequence[int], rays: bool, hot: bool
-    ) -> None:
+    def __init__(self, axis: Spectrum, choices: _Choices) -> None:
         self.axis = axis
-        self._ignore, self._force, self._rays, self._hot = list(ignore), force, rays, hot
-        self._order = np.argsort(axis.x, kind="stable")
+        self._choices = choices
+        self._order = order_of(axis.x)
         self._recent = np.empty((0, len(axis)))
         self._noise = _NoiseTracker()
-        self._sightings = np.zeros(len(axis), dtype=np.intp)
+        self._ignored = chosen(choices.ignore, len(axis), "ignored pixels")
+        forced = chosen(choices.force, len(axis), "forced pixels")
+        self._pixels = _PixelWatch(self._ignored[self._order], forced[self._order], choices.hot_pixels)
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         block = Block.of(runs, self._order)
         series = np.concatenate((self._recent, block.values))
         if not (block.has_gaps and block.missing.all()):
-            self._recent = series[-_KEPT_RUNS:].copy()
+            self._recent = series[-_KEPT_RUNS:]
         noise = None if block.variances is not None else self._noise.model(series, len(runs))
-        mean = block.mean(series[-len(runs) - REFERENCE_RUNS :] if self._rays else series[:0], noise)
+        rays = self._choices.cosmic_rays
+        mean = block.mean(series[-len(runs) - REFERENCE_RUNS :] if rays else series[:0], noise)
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
-        if self._hot:
-            sigma = np.sqrt(mean.variance)
-            sigma[np.isin(self._order, self._ignore)] = np.inf
-            repair_hot_pixels(mean.y, sigma, mean.flags, self._sightings)
-        spectrum = repair(block.spectrum(mean), self._force)
-        return despike(spectrum) if alone and self._rays and self._hot else spectrum
+        self._pixels.repair(mean)
+        spectrum = block.spectrum(mean)
+        # Shape alone tells a ray only where it also tells a hot pixel.
+        return self._despiked(spectrum) if alone and rays and self._choices.hot_pixels else spectrum
+
+    def _despiked(self, spectrum: Spectrum) -> Spectrum:
+        clean = despike(spectrum)
+        y = np.where(self._ignored, spectrum.y, clean.y)
+        return clean.replace(y=y, flags=np.where(self._ignored, spectrum.flags, clean.flags))
+
+
+class _PixelWatch:
+    """Repairs the pixels that look bad now or often did. All arrays are in the order of x."""
+
+    def __init__(self, ignored: BoolArray, forced: BoolArray, searches: bool) -> None:
+        self._ignored, self._forced = ignored.copy(), forced.copy()
+        self._searches = searches
+        self._sightings: IndexArray | None = None
+
+    def repair(self, mean: Mean) -> None:
+        sigma = np.sqrt(mean.variance)
+        if self._sightings is None:
+            self._sightings = np.zeros(sigma.size, dtype=np.intp)
+            if self._searches:
+                self._sightings[speckles(mean.y) & ~self._ignored] = _CONFIRMED
+        seen = bad_points(mean.y, sigma) if self._searches else np.zeros(sigma.size, dtype=bool)
+        suspect = np.empty_like(seen)
+        if count_sightings(seen, mean.flags, self._ignored, self._forced, self._sightings, suspect):
+            repaired = mean.y.copy()
+            bridge(repaired, suspect)
+            repair_suspects(mean.y, sigma, mean.flags, repaired, seen, self._sightings)
 
 
 @kernel
-def repair_hot_pixels(y: FloatArray, sigma: FloatArray, flags: FlagArray, sightings: IndexArray) -> None:
-    """Repair and flag the pixels that look hot now or often did, and keep count in `sightings`; in place."""
-    seen = hot_points(y, sigma)
-    suspect = seen.copy()
-    for i in range(y.size):
-        seen[i] &= not flags[i] & _SATURATED
+def count_sightings(
+    seen: BoolArray,
+    flags: FlagArray,
+    ignored: BoolArray,
+    forced: BoolArray,
+    sightings: IndexArray,
+    suspect: BoolArray,
+) -> int:
+    """Apply the user's choices to `seen` and count it in. Fills `suspect` and returns how many there are."""
+    suspects = 0
+    for i in range(seen.size):
+        seen[i] = forced[i] | (seen[i] & (not ignored[i]) & (flags[i] & _SATURATED == 0))
         sightings[i] += seen[i]
         suspect[i] = sightings[i] > 0
-    repaired = y.copy()
-    bridge(repaired, suspect)
+        suspects += sightings[i] > 0
+    return suspects
+
+
+@kernel
+def repair_suspects(
+    y: FloatArray,
+    sigma: FloatArray,
+    flags: FlagArray,
+    repaired: FloatArray,
+    seen: BoolArray,
+    sightings: IndexArray,
+) -> None:
+    """Repair the pixels that are seen or confirmed, and forgive a sighting to those that look sound."""
     for i in range(y.size):
-        if suspect[i]:
-            looks_sound = not seen[i] and (y[i] - repaired[i] < 2 * sigma[i] or sightings[i] < _CONFIRMED)
-            if seen[i] or sightings[i] >= _CONFIRMED:
+        if sightings[i] > 0:
+            confirmed = sightings[i] >= _CONFIRMED
+            looks_sound = not seen[i] and (abs(y[i] - repaired[i]) < 2 * sigma[i] or not confirmed)
+            if seen[i] or confirmed:
                 y[i] = repaired[i]
                 flags[i] |= _BAD_PIXEL
             sightings[i] = min(sightings[i] - looks_sound, _MOST_TRUST)
@@ -139,14 +195,14 @@ class _NoiseTracker:
 
 def _fingerprint(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
     level = np.minimum(series[-1], series[-2])
-    return roughness_and_span(series[-1], level, model.variance(level))
+    return roughness_and_span(series[-1], level, variance_at(level, model))
 
 
 @kernel
 def roughness_and_span(y: FloatArray, level: FloatArray, variance: FloatArray) -> tuple[float, float]:
     """A quick, robust measure of a run's noise in units of the model's, and the range of its level."""
     total, low, high = 0.0, level[0], level[0]
-    for i in range(1, y.size - 1):
-        total += min(abs(2 * y[i] - y[i - 1] - y[i + 1]) / np.sqrt(variance[i]), 6.0)
-        low, high = min(low, level[i]), max(high, level[i])
+    for i in range(y.size - 2):
+        total += min(abs(2 * y[i + 1] - y[i] - y[i + 2]) / np.sqrt(variance[i + 1]), 6.0)
+        low, high = min(low, level[i + 1]), max(high, level[i + 1])
     return total / y.size, high - low

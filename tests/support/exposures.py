@@ -31,5 +31,19 @@ def exposure(rng, truth, rays=()):
     return Spectrum(PIXELS, y, unit="pixel")
 
 
+def plant_rays(rng, spectrum, count):
+    """The spectrum with rays 1 to 3 points wide and 30 to 300 sigmas high, and their (points, heights)."""
+    y, rays, stretch = spectrum.y.copy(), [], len(spectrum) // count
+    for first in np.arange(count) * stretch + rng.integers(stretch - 3, size=count):
+        width = rng.integers(1, 4)
+        shape = [np.ones(width), rng.uniform(0.3, 1, width), np.array([0.5, 1, 0.5])[-width:]][
+            rng.integers(3)
+        ]
+        heights = rng.uniform(30, 300) * spectrum.sigma[first] * shape / shape.max()
+        y[first : first + width] += heights
+        rays.append((slice(first, first + width), heights))
+    return spectrum.replace(y=y), rays
+
+
 def flagged(spectrum, flag):
     return set(np.flatnonzero(spectrum.flags & flag).tolist())

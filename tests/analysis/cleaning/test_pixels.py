@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 
-from ramand.analysis import read_spectra
-from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
+from ramand.analysis.cleaning.pixels import clean_pixels, find_bad_pixels, repair
 from ramand.analysis.errors import InputError
 from ramand.analysis.spectrum import PointFlag, Spectrum
-from support.data import real_file
-from support.exposures import PIXELS, exposure, flagged
+from support.exposures import PIXELS, TEN_BANDS, band, exposure, flagged, line
 
 
 def test_hot_and_dead_pixels_are_found():
@@ -16,10 +14,31 @@ def test_hot_and_dead_pixels_are_found():
     assert find_bad_pixels(exposure(np.random.default_rng(0), dark)).tolist() == [0, 400, 401, 700]
 
 
-@pytest.mark.parametrize("day", [1, 8])
-def test_the_hot_pixels_of_a_real_dark(day):
-    dark = read_spectra(real_file(f"series/dark_openraman_day{day}.csv"))[0]
-    assert {796, 672, 907, 934, 783, 1222, 311, 301} <= set(find_bad_pixels(dark))
+def test_bad_pixels_are_found_without_a_dark():
+    lit = TEN_BANDS.copy()
+    lit[[200, 565]] += 3000
+    lit[[30, 364, 700, 701]] = 0
+    run = exposure(np.random.default_rng(0), lit)
+    clean = clean_pixels(run)
+    assert flagged(clean, PointFlag.BAD_PIXEL) == {30, 200, 364, 565, 700, 701}
+    assert clean.y == pytest.approx(TEN_BANDS, rel=0.25)
+    chosen = clean_pixels(run, ignore=[200, 30], force=[5])
+    assert flagged(chosen, PointFlag.BAD_PIXEL) == {5, 364, 565, 700, 701}
+    assert chosen.y[200] == run.y[200]
+
+
+@pytest.mark.parametrize("gap", [2, 2.5, 3, 4])
+def test_the_valley_of_a_doublet_is_no_dead_pixel(gap):
+    lamp = 100 + sum(line(50 + 45.05 * n + shift, 1.5, 9000) for n in range(20) for shift in (0, gap))
+    assert not clean_pixels(exposure(np.random.default_rng(0), lamp)).flags.any()
+
+
+def test_a_given_rms_sets_the_limit():
+    y = 100 + band(500, 12, 2000)
+    y[[100, 200, 300]] += [29, 31, -31]
+    assert flagged(clean_pixels(Spectrum(PIXELS, y), rms=10), PointFlag.BAD_PIXEL) == {200, 300}
+    with pytest.raises(InputError, match="positive"):
+        clean_pixels(Spectrum(PIXELS, y), rms=0)
 
 
 def test_repair_is_exact_on_a_cubic():

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ramand.analysis import read_spectra
+from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.errors import InputError
 from ramand.analysis.spectrum import PointFlag, Spectrum
-from support.data import real_file
 from support.exposures import TEN_BANDS, band, exposure, flagged, line
 
 HOT = [1, 200, 565, 800]
@@ -53,11 +53,41 @@ def test_a_new_axis_starts_afresh():
     assert not cleaner.clean([run.replace(x=run.x + 1)]).flags.any()
 
 
-def test_a_clean_real_series_stays_as_it_is():
-    runs, cleaner = read_spectra(real_file("series/silicon_100frames_witec.txt")), Cleaner()
-    for start in range(0, 100, 10):
-        block = runs[start : start + 10]
-        assert cleaner.clean(block).y == pytest.approx(np.mean([run.y for run in block], axis=0))
+def test_the_choices_of_pixels_and_steps():
+    lit = TEN_BANDS.copy()
+    lit[[200, 800]] += 3000
+    lit[30] = 0
+
+    def flags_with(**choices):
+        rng, cleaner = np.random.default_rng(0), Cleaner(**choices)
+        runs = [exposure(rng, lit, [(410, [3000] * 4)] * (n == 4)) for n in range(5)]
+        means = [cleaner.clean([run.replace(x=-run.x)]) for run in runs]
+        assert set(np.flatnonzero(means[0].flags)) == flagged(means[-1], PointFlag.BAD_PIXEL)
+        return flagged(means[-1], PointFlag.BAD_PIXEL), flagged(means[-1], PointFlag.SPIKE)
+
+    ray = {410, 411, 412, 413}
+    assert flags_with() == ({30, 200, 800}, ray)
+    assert flags_with(ignore=[200], force=[7]) == ({7, 30, 800}, ray)
+    assert flags_with(hot_pixels=False, force=[7]) == ({7}, ray)
+    assert flags_with(cosmic_rays=False) == ({30, 200, 800}, set())
+    with pytest.raises(InputError, match="forced pixels must be whole numbers from 0 to 1023"):
+        flags_with(force=[1024])
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+@pytest.mark.parametrize("points", [4, 20, 100])
+@pytest.mark.parametrize("floor", [0.3, 200])
+def test_sweeps_keep_their_one_point_lines(count, points, floor):
+    rng, cleaner = np.random.default_rng(0), Cleaner(hot_pixels=False)
+    x = np.concatenate((np.arange(points) * 2.0, 1000 + np.arange(points) * 0.25))
+    rate = floor + line(4, 2, 20000, x) + line(1000.4, 0.4, 3000, x)
+    for _ in range(40 // count):
+        counts = rng.poisson(rate * rng.normal(1, 0.03, (count, 1)))
+        sweeps = [Spectrum(x, y, np.sqrt(y)) for y in counts]
+        for mean in (cleaner.clean(sweeps), average(sweeps)):
+            assert not mean.flags.any()
+            assert mean.y == pytest.approx(counts.mean(axis=0))
+            assert mean.sigma == pytest.approx(np.sqrt(counts.sum(axis=0)) / count)
 
 
 @given(

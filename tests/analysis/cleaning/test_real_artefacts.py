@@ -1,0 +1,145 @@
+"""The cleaning on real spectra. The lists of rays and hot pixels are model-labelled."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.signal import find_peaks
+
+from ramand.analysis import read_spectra
+from ramand.analysis.cleaning.averaging import average
+from ramand.analysis.cleaning.pixels import clean_pixels, find_bad_pixels
+from ramand.analysis.cleaning.spikes import despike
+from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.spectrum import PointFlag, Spectrum
+from support.data import real_file
+from support.exposures import flagged, plant_rays
+
+GRAPHENE = "graphene_map_cosmic.wdf"
+RAYS = {  # frame: first and last pixel
+    "blood_250frames_cosmic.spe": {
+        6: (756, 757),
+        42: (883, 884),
+        46: (742, 744),
+        66: (371, 372),
+        70: (203, 204),
+        80: (950, 950),
+        82: (566, 567),
+        108: (611, 612),
+        176: (126, 127),
+        205: (71, 72),
+        208: (696, 697),
+    },
+    "bacon_20frames_cosmic.json": {13: (546, 549)},
+    GRAPHENE: {2: (453, 461), 14: (549, 552), 18: (9, 11)},
+    "silicon_single_spike.spe": {0: (207, 208)},
+}
+OPENRAMAN_HOT = {796, 672, 907, 934, 783, 1222, 311, 301}
+BWTEK_HOT = {819, 2014, 734, 533, 2031, 1726, 371, 141}
+
+
+@cache
+def frames(name):
+    return read_spectra(real_file(f"series/{name}"))
+
+
+@cache
+def spectra_in(folder):
+    return {path.name: read_spectra(path)[0] for path in sorted(real_file(folder).iterdir())}
+
+
+def marked(spectrum):
+    return set(np.flatnonzero(spectrum.flags).tolist())
+
+
+def streamed(runs, count):
+    cleaner = Cleaner()
+    return [cleaner.clean(runs[start : start + count]) for start in range(0, len(runs), count)]
+
+
+@pytest.mark.parametrize("name", RAYS)
+def test_every_ray_is_found_in_its_frame_alone(name):
+    for frame, (first, last) in RAYS[name].items():
+        found = flagged(despike(frames(name)[frame]), PointFlag.SPIKE)
+        assert set(range(first, last + 1)) <= found <= set(range(first - 2, last + 3))
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("name", RAYS)
+def test_every_ray_is_found_in_a_stream(name, count):
+    means = streamed(frames(name), count)
+    for frame, (first, last) in RAYS[name].items():
+        assert set(range(first, last + 1)) <= marked(means[frame // count])
+
+
+@pytest.mark.parametrize("name", list(RAYS)[:3])
+def test_every_ray_is_found_in_repeats(name):
+    found = flagged(average(frames(name)), PointFlag.RUN_REJECTED)
+    assert all(set(range(first, last + 1)) <= found for first, last in RAYS[name].values())
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 36])
+def test_the_bands_of_a_map_survive(count):
+    runs = frames(GRAPHENE)
+    averages = [average(runs[start : start + count]) for start in range(0, 36, count)]
+    for mean in streamed(runs, count) + averages:
+        assert not marked(mean) & {*range(30, 105), *range(770, 830)}
+
+
+@pytest.mark.parametrize("name", ["acetaminophen_20frames.json", "silicon_100frames_witec.txt"])
+def test_a_clean_series_stays_as_it_is(name):
+    runs = frames(name)
+    assert not any(despike(run).flags.any() for run in runs)
+    assert not average(runs).flags.any()
+    for count in (1, 2, 5):
+        means = np.mean(np.reshape([run.y for run in runs], (-1, count, len(runs[0]))), axis=1)
+        assert np.allclose([mean.y for mean in streamed(runs, count)], means, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("day", [1, 8])
+def test_the_hot_pixels_of_a_dark(day):
+    (dark,) = frames(f"dark_openraman_day{day}.csv")
+    assert set(find_bad_pixels(dark)) >= OPENRAMAN_HOT
+    for clean in (despike(dark), clean_pixels(dark), Cleaner().clean([dark])):
+        assert marked(clean) >= OPENRAMAN_HOT
+
+
+@pytest.mark.parametrize("column", ["Dark", "Raw data #1"])
+def test_the_hot_pixels_beside_silicon(column):
+    path = real_file("series/silicon_hot_pixels_bwtek532.txt")
+    (run,), (light,) = read_spectra(path, x="Pixel", y=column), read_spectra(path, x="Pixel")
+    silicon = np.argmax(light.y[200:]) + 200
+    assert set(find_bad_pixels(run)) >= BWTEK_HOT
+    for clean in (clean_pixels(run), Cleaner().clean([run])):
+        assert marked(clean) >= BWTEK_HOT
+        assert not clean.flags[silicon - 5 : silicon + 6].any()
+
+
+def test_rays_planted_in_standards_go():
+    rng, gone = np.random.default_rng(0), []
+    for standard in spectra_in("standards").values():
+        for _ in range(4):
+            planted, rays = plant_rays(rng, standard, 5)
+            clean = despike(planted)
+            gone += [np.abs(clean.y - standard.y)[ray].max() < 0.2 * heights.max() for ray, heights in rays]
+            assert np.array_equal(despike(Spectrum(clean.x, clean.y)).y, clean.y)
+    assert np.mean(gone) >= 0.93
+
+
+@pytest.mark.parametrize("clean", [despike, clean_pixels])
+def test_real_bands_and_lamp_lines_stay(clean):
+    kept = []
+    for name, spectrum in (spectra_in("standards") | spectra_in("lamps")).items():
+        tops, _ = find_peaks(spectrum.y, prominence=15 * spectrum.sigma)
+        if "openraman" in name:  # its lines are ten points wide, and its hot pixels are no bands
+            tops = np.setdiff1d(tops, find_bad_pixels(frames("dark_openraman_day1.csv")[0]))
+        kept += list(clean(spectrum).y[tops] == spectrum.y[tops])
+    assert np.mean(kept) >= 0.99
+
+
+@pytest.mark.parametrize("folder", ["standards", "lamps"])
+def test_despiking_twice_changes_nothing_more(folder):
+    for spectrum in spectra_in(folder).values():
+        once = despike(spectrum)
+        assert np.array_equal(despike(once).flags, once.flags)
+        assert np.array_equal(despike(Spectrum(once.x, once.y)).y, once.y, equal_nan=True)
