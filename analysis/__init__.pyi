@@ -4,6 +4,7 @@ from .calibration.lamp import calibrate_lamp
 from .calibration.response import Response, calibrate_response
 from .calibration.standards import calibrate_standard, verify_axis
 from .cleaning.averaging import average
+from .cleaning.pixels import clean_pixels
 from .cleaning.spikes import despike
 from .errors import InputError, RamandError
 from .fitting.auto import auto_fit
@@ -43,6 +44,7 @@ __all__ = [
     "calibrate_lamp",
     "calibrate_response",
     "calibrate_standard",
+    "clean_pixels",
     "compare_profiles",
     "despike",
     "estimate_baseline",
