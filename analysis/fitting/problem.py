@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -206,15 +207,16 @@ def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | 
         lower += bounds[0]
         upper += bounds[1]
     check_size(len(values), points.x.size)
-    table = np.array([values, lower, upper], np.float64)
+    if any(map(operator.lt, values, lower)) or any(map(operator.gt, values, upper)):
+        values = np.clip(values, lower, upper).tolist()
     return Problem(
         points,
         start,
         np.array(kinds, np.intp),
         np.array(offsets, np.intp),
-        np.minimum(np.maximum(table[0], table[1]), table[2]),
-        table[1],
-        table[2],
+        np.array(values, np.float64),
+        np.array(lower, np.float64),
+        np.array(upper, np.float64),
         joint_basis(start.backgrounds, points.x) if basis is None else basis,
         joint_penalty(start.backgrounds),
         _tables(start.peaks) if TABULATED in kinds else NO_TABLES,

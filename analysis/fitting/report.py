@@ -35,26 +35,32 @@ def report(
     chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
     fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
     scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
-    measures, errors, area_slopes = solution.measures()
-    profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
-    for first, *others in groups:
-        measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
-        profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
-    numbers, spreads = measures.tolist(), (scale * errors).tolist()
-    shown = sorted(profiles, key=numbers.__getitem__)
-    notes = peak_flags(spectrum, points, solution, {k: numbers[k] for k in shown}, scale)
+    numbers, errors, profiles = _bands(solution, groups)
+    shown = {k: numbers[k] for k in sorted(profiles, key=numbers.__getitem__)}
+    notes = peak_flags(spectrum, points, solution, shown, scale)
     names = [request.peaks[k].name for k in request.fitting_order()] if request else [None] * len(numbers)
     peaks = []
-    for k in shown:
-        peak = _peak(profiles[k], numbers[k], spreads[k], notes[k], names[k])
-        if peak.profile not in ("lorentzian", "gaussian", "composite"):
-            _add_parameters(peak, solution, k, scale)
-        peaks.append(peak)
+    for k, measures in shown.items():
+        peaks.append(_peak(profiles[k], measures, errors[k], scale, notes[k], names[k]))
+        if profiles[k] not in ("lorentzian", "gaussian", "composite"):
+            _add_parameters(peaks[-1], solution, k, scale)
     if not solution.converged:
         flags += ("not-converged",)
     if is_flat:
         flags += ("flat",)
     return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags, rmse, request)
+
+
+def _bands(
+    solution: Solution, groups: Sequence[list[int]]
+) -> tuple[list[list[float]], list[list[float]], dict[int, str]]:
+    """Measures and errors by curve, and the profiles of those to report. A group's first stands for it."""
+    measures, errors, area_slopes = solution.measures()
+    profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
+    for first, *others in groups:
+        measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
+        profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
+    return measures.tolist(), errors.tolist(), profiles
 
 
 def _combine(
@@ -69,18 +75,24 @@ def _combine(
 
 
 def _peak(
-    profile: str, measures: list[float], errors: list[float], flags: tuple[str, ...], name: str | None
+    profile: str,
+    measures: list[float],
+    errors: list[float],
+    scale: float,
+    flags: tuple[str, ...],
+    name: str | None,
 ) -> Peak:
     position, height, fwhm, area = measures
     if profile == "composite" and "unresolved" not in flags:
         flags += ("unresolved",)
-    known: Sequence[float | None] = errors
-    is_finite = math.isfinite(sum(errors))
-    if not is_finite or 0.0 in errors:
-        known = [_known(error) for error in errors]
+    scaled = scale * errors[0], scale * errors[1], scale * errors[2], scale * errors[3]
+    known: Sequence[float | None] = scaled
+    is_finite = math.isfinite(sum(scaled))
+    if not is_finite or 0.0 in scaled:
+        known = [_known(error) for error in scaled]
         flags += () if is_finite else ("undetermined",)
     return Peak(
-        profile, position, known[0], height, known[1], fwhm, known[2], area, known[3], flags, name=name
+        profile, position, known[0], height, known[1], fwhm, known[2], area, known[3], flags, {}, {}, name
     )
 
 

@@ -176,3 +176,33 @@ def test_cutting_the_wings_leaves_the_errors_exact_to_three_digits(profile, shap
     solution = marquardt(problem_of(Model(tuple(curves)).evaluate(X) + NOISE, curves, names))
     rows = np.vstack([curve.derivatives(X) for curve in solution.model.peaks] + [solution.problem.basis.rows])
     assert errors_of(solution) == pytest.approx(np.sqrt(np.linalg.inv(rows @ rows.T).diagonal()), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_finishing_step_makes_up_for_a_loose_tolerance(seed):
+    def lines(x, level, *parameters):
+        return level + sum(lorentzian(x, *row) for row in np.reshape(parameters, (-1, 3)))
+
+    rng = np.random.default_rng(seed)
+    truth = np.c_[np.linspace(200, 1000, 8), rng.uniform(10, 300, 8), rng.uniform(10, 30, 8)]
+    y = lines(X, 5, *truth.ravel()) + rng.normal(size=X.size)
+    problem = problem_of(y, [Curve("lorentzian", *row) for row in truth * [1, 1.2, 0.8] + [2, 0, 0]])
+    solution = marquardt(problem, 1e-3, finish=True)
+    values, errors = np.roll(scipy_fit(lines, y, [5, *truth.ravel()]), -1, axis=1)
+    assert solution.converged
+    assert (np.abs(solution.values - values) < 0.005 * errors).all()
+    assert errors_of(solution) == pytest.approx(errors, rel=3e-3)
+    np.testing.assert_allclose(y - solution.model.evaluate(X), solution.residual, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [15, 16, 17, 63, 65, 130])
+def test_the_equations_hold_for_any_number_of_points(size):
+    x, sigma = np.linspace(100, 1100, size), 1 + NOISE[:size] ** 2
+    points = usable_points(Spectrum(x, NOISE[:size], sigma), 1)
+    curve = Curve("pseudo-voigt", 600, 5, 300, (0.5,))
+    problem = pose(points, Model((curve,), starting_backgrounds([2], points)), [FREE])
+    _, gradient, normal = linearised(problem, problem.values)
+    rows = np.vstack([curve.derivatives(x), np.polynomial.chebyshev.chebvander((x - 600) / 500, 2).T]) / sigma
+    norms = np.linalg.norm(rows, axis=1)
+    assert gradient == pytest.approx(rows @ ((points.y - problem.start.evaluate(x)) / sigma))
+    assert (np.abs(normal - rows @ rows.T) < 1e-3 * np.outer(norms, norms)).all()
