@@ -18,7 +18,8 @@ from .fourier import fourier_noise
 from .glue import glue
 from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
-from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, learn_plasma, remove_plasma
+from .plasma.catalogue import learn_plasma
+from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, remove_plasma
 from .plots.calibration import plot_calibration
 from .spectrum import PointFlag, Spectrum
 

@@ -1,1 +1,1 @@
-"""Removing what is not the sample: cosmic rays, bad pixels and plasma lines."""
+"""Removing what is not the sample: cosmic rays and bad pixels."""

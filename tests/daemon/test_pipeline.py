@@ -86,16 +86,6 @@ def test_bands_keep_their_tracks_as_they_drift_fade_and_return():
             assert seen[0] and not seen[50] and seen[-1]
 
 
-def test_free_plasma_lines_are_not_reported_and_the_laser_snaps_to_its_gas_line():
-    bench = Bench("cyclohexane", laser_nm=514.5, plasma="argon-ion", seed=5, clock=SimulatedClock())
-    results = analyse(*acquire(bench, 25), laser_nm=514.5, cleaning={"plasma": "argon-ion"})
-    found, false = match(results, bench.bands())
-    everything = [band.position_cm1 for band in (*bench.bands(), *bench.plasma_lines)]
-    assert all(sum(abs(peak.position - other) < 15 for other in everything) > 1 for peak in false)  # blends
-    assert [len(peaks) for peaks in found.values()] == [5] * len(bench.bands())
-    assert max(results[-1].peaks, key=lambda peak: peak.height).position == pytest.approx(801.3, abs=0.1)
-
-
 def test_a_typed_polynomial_replaces_the_devices_and_no_laser_leaves_nanometres():
     bench = Bench("silicon", clock=SimulatedClock())
     device, runs = acquire(bench, 5)

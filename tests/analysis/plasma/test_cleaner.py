@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+from ramand.analysis import PlasmaCleaner, Spectrum, auto_fit, learn_plasma, read_spectra, remove_plasma
+from ramand.analysis.errors import InputError
+from support.data import real_file
+from support.exposures import line
+from support.plasma import LASERS_NM, SHIFTS_CM1, false_and_lost, seen_band, tube
+
+
+@pytest.mark.parametrize(
+    ("source", "count", "heights"),
+    [
+        ("argon-ion", 12, (300, 20000)),
+        ("krypton-ion", 12, (100, 500)),
+        ("krypton-ion", 40, (5000, 60000)),
+        ("helium-neon", 8, (300, 20000)),
+        ("mercury", 3, (300, 20000)),
+    ],
+)
+def test_lines_go_and_bands_stay(source, count, heights):
+    for seed in (0, 2):
+        rng = np.random.default_rng(seed)
+        scene = tube(rng, source, count, heights)
+        cleaned = remove_plasma(scene.spectrum(rng), source, round(LASERS_NM[source], 1))
+        assert false_and_lost(auto_fit(cleaned).peaks, scene) == ([], [])
+
+
+def test_a_stream_is_followed_as_it_drifts_and_its_lines_come_and_go():
+    rng = np.random.default_rng(0)
+    scene, cleaner = tube(rng, "argon-ion", 12), PlasmaCleaner("argon-ion", 514.5)
+    for step in range(20):
+        lit = not 8 <= step < 12
+        result = cleaner.clean(scene.spectrum(rng, 0.3 * step, lit))
+        assert result.drift_cm1 == (pytest.approx(0.3 * step, abs=0.1) if lit else None)
+
+
+@pytest.mark.parametrize("resolution_cm1", [4, 10, 25])
+@pytest.mark.parametrize("line_height", [0, 3000])
+def test_silicon_stays_under_the_argon_line(resolution_cm1, line_height):
+    truth = (
+        300
+        + seen_band(520.5, 3, 20000, resolution_cm1)
+        + line(520.31, resolution_cm1, line_height, SHIFTS_CM1)
+    )
+    for shift_cm1 in (
+        np.array([116.07, 266.32]).tolist()
+        + tube(np.random.default_rng(1), "argon-ion", 9).lines_cm1.tolist()
+    ):
+        truth += line(shift_cm1, resolution_cm1, 8000, SHIFTS_CM1)
+    spectrum = Spectrum(SHIFTS_CM1, np.random.default_rng(0).poisson(truth), np.sqrt(truth))
+    peak = max(auto_fit(remove_plasma(spectrum, "argon-ion", 514.5)).peaks, key=lambda peak: peak.height)
+    assert peak.position == pytest.approx(520.5, abs=0.3)
+    assert peak.height > 15000
+    assert "plasma" in peak.flags
+
+
+def test_unlisted_lines_are_learned_from_a_blank():
+    rng = np.random.default_rng(0)
+    scene = tube(rng, "mercury", 3)._replace(lines_cm1=np.array([333.0, 1234.0, 2345.0]))
+    known_cm1 = learn_plasma(scene._replace(band_heights=np.zeros(10)).spectrum(rng), 532)
+    lines = PlasmaCleaner((), 532, known_cm1).clean(scene.spectrum(rng)).lines
+    assert [each.shift_cm1 for each in lines] == pytest.approx(scene.lines_cm1, abs=0.3)
+
+
+@pytest.mark.parametrize("source", LASERS_NM)
+def test_without_lines_nothing_is_removed(source):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        spectrum = tube(rng, source, 0).spectrum(rng)
+        assert remove_plasma(spectrum, source, LASERS_NM[source]) is spectrum
+
+
+@pytest.mark.parametrize("material", ["silicon", "polystyrene", "calcite"])
+@pytest.mark.parametrize("instrument", ["bwtek532", "bwtek785", "horiba633"])
+def test_real_standards_are_left_alone(material, instrument):
+    spectrum = read_spectra(real_file(f"standards/{material}_{instrument}.txt"))[0]
+    for source, laser_nm in LASERS_NM.items():
+        assert remove_plasma(spectrum, source, laser_nm) is spectrum
+
+
+def test_a_pixel_axis_is_refused():
+    with pytest.raises(InputError, match="calibrate"):
+        remove_plasma(Spectrum([0, 1], [0, 1], unit="pixel"), "argon-ion", 514.5)
