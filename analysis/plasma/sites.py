@@ -64,7 +64,7 @@ class Site:
         if before is None or not before.kinds:
             best = search.fit([], np.empty((0, PARAMETERS)))
         else:
-            best = search.fit(before.kinds, before.curves + (0, moved, 0, 0, 0))
+            best = search.fit(before.kinds, before.curves + np.array([0, moved, 0, 0, 0]))
         if before is None or afresh or not search.still_serves(best, before):
             best = search.improved(best)
             if before and before.kinds:  # what was here before may lead astray
@@ -105,7 +105,7 @@ class _Search:
         trace = scene.trace
         self._scene, self._listed = scene, listed
         self._places, self._y, self._weights = trace.places[window], trace.y[window], trace.weights[window]
-        self.points = np.count_nonzero(self._weights)
+        self.points = int(np.count_nonzero(self._weights))
         scene.rules[BAND, LOWER, PLACE] = window.start - 2 * scene.width
         scene.rules[BAND, UPPER, PLACE] = window.stop + 2 * scene.width
 

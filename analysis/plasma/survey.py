@@ -52,7 +52,7 @@ class Peaks:
     def narrowest_widths(self) -> FloatArray:
         """No band is narrower than the instrument, so its width is among these."""
         order = np.argsort(self.curves[:, WIDTH] + 2 * self.errors[:, WIDTH])
-        return self.curves[order[:_WIDTHS_TRIED], WIDTH]
+        return np.asarray(self.curves[order[:_WIDTHS_TRIED], WIDTH])
 
 
 def clear_peaks(trace: Trace) -> Peaks:

@@ -1,6 +1,5 @@
 """The real driver and the pipeline against what the simulated bench knows to be true."""
 
-from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -9,42 +8,11 @@ import pytest
 
 from ramand.analysis import PointFlag
 from ramand.daemon.pipeline.detector import Detector, from_dark_runs, linear_counts
-from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.pipeline.setup import Setup
 from ramand.daemon.settings.load import parse_config
-from ramand.drivers import Connections, Exposure, Instrument, Monitor, Region, Run
-from ramand.drivers.ocean.driver import OceanDriver
-from ramand.simulators import Band, Bench, Sample, SimulatedClock, usb_backend
-
-
-def acquire(bench, count, model="usb2000plus", exposure_s=0.1):
-    with OceanDriver(OceanDriver.Settings(), Connections(usb_backend(model, bench), bench.clock)) as driver:
-        device = driver.open()
-        driver.configure(Exposure(exposure_s))
-        return device, [driver.acquire(Monitor()) for _ in range(count)]
-
-
-def analyse(device, runs, laser_nm=532.0, average=5, **tables):
-    instrument = {"driver": "ocean", "laser_nm": laser_nm}
-    recipe = parse_config({"instrument": instrument, "acquisition": {"average": average}} | tables).recipe
-    pipeline = Pipeline(Setup(recipe, device))
-    results = [result for number, run in enumerate(runs, 1) for result in pipeline.push(number, run)]
-    assert [result.failures for result in results if result.failures] == []
-    return results
-
-
-def match(results, bands):
-    """The peaks found for each band, and the peaks that belong to none."""
-    found, false = defaultdict(list), []
-    for result in results:
-        left = list(result.peaks)
-        for band in bands:
-            nearest = min(left, key=lambda peak, band=band: abs(peak.position - band.position_cm1))
-            if abs(nearest.position - band.position_cm1) < band.fwhm_cm1 / 2:
-                found[band].append(nearest)
-                left.remove(nearest)
-        false += left
-    return found, false
+from ramand.drivers import Instrument, Region, Run
+from ramand.simulators import Band, Bench, Sample, SimulatedClock
+from support.benches import acquire, analyse, match
 
 
 def ten_bands(seed):

@@ -1,9 +1,9 @@
 """Plasma lines on the simulated bench, through the real driver and the pipeline."""
 
 import pytest
-from test_pipeline import acquire, analyse, match
 
 from ramand.simulators import Bench, SimulatedClock
+from support.benches import acquire, analyse, match
 
 
 @pytest.mark.parametrize(
