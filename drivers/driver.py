@@ -91,6 +91,7 @@ class Driver(ABC, Generic[SettingsT]):
     """
 
     Settings: ClassVar[type[DriverSettings]] = DriverSettings
+    rejected_frames = 0  # damaged or repeated, and so never delivered
 
     def __init__(self, settings: SettingsT, connections: Connections | None = None) -> None:
         self.settings = settings

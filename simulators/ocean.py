@@ -48,10 +48,13 @@ class OceanSpectrometer(UsbDevice):
         self._bench = bench
         self._ccd = bench.mount(model.chip)
         self.slots = self._factory_slots(serial)
-        self._registers = {0x04: model.fpga_version}
-        self._ticks = round(0.1 / model.tick_s)
+        self.power_up()
+
+    def power_up(self) -> None:
+        self._registers = {0x04: self.model.fpga_version}
+        self._ticks = round(0.1 / self.model.tick_s)
         self._lamp = self._trigger_mode = 0
-        self._cooling, self._set_point_c = model.cooled, -15.0
+        self._cooling, self._set_point_c = self.model.cooled, -15.0
         self._exposing: tuple[float, float] | None = None  # start and duration
         self._requests = self._spare_exposures = 0
 

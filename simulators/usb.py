@@ -15,6 +15,7 @@ import usb.core
 import usb.util
 
 from .clock import Clock
+from .usb_faults import Faults
 
 _QUEUED_PACKETS = 4096
 _POLL_S = 0.05  # another thread may send a command during a read
@@ -33,6 +34,19 @@ class UsbDevice(ABC):
         self.lock = threading.RLock()
         self.queues = {endpoint: deque[bytes](maxlen=_QUEUED_PACKETS) for endpoint in packet_bytes}
         self.claimed_by: object = None
+        self.faults = Faults()
+        self.power_cycles = 0
+
+    def power_down(self) -> None:
+        """The cable is pulled. Subclasses also switch off what they drive, such as a laser."""
+        self.power_cycles += 1
+        self.claimed_by = None
+        self.faults = Faults()
+        for queue in self.queues.values():
+            queue.clear()
+
+    def power_up(self) -> None:  # noqa: B027
+        """The cable is back. Subclasses return here to their power-on settings, and keep their EEPROM."""
 
     @abstractmethod
     def receive(self, endpoint: int, data: bytes, now_s: float) -> None:
@@ -44,21 +58,51 @@ class UsbDevice(ABC):
 
     def send(self, endpoint: int, data: bytes) -> None:
         """Queue data for the host, cut into packets."""
-        size = self.packet_bytes[endpoint]
+        size, data = self.packet_bytes[endpoint], self.faults.applied(endpoint, data)
         self.queues[endpoint].extend(data[start : start + size] for start in range(0, len(data), size))
 
 
 @dataclass(eq=False)
 class _Handle:
-    device: UsbDevice
+    opened: UsbDevice
+    power_cycles: int
+
+    @property
+    def device(self) -> UsbDevice:
+        """A handle does not survive unplugging."""
+        if self.opened.power_cycles != self.power_cycles:
+            raise _no_device()
+        return self.opened
 
 
 class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
-    """Adding to `devices` plugs one in, and removing one unplugs it."""
+    """Faults and unplugging act on all of `devices`, and may be called for from any thread."""
 
     def __init__(self, devices: Iterable[UsbDevice]) -> None:
         super().__init__()
         self.devices = list(devices)
+        self._unplugged: list[UsbDevice] = []
+
+    def fault(self, kind: str | None, frames: int | None = None) -> None:
+        """Begin "silence", "garbage", "short" or "stale", for some frames or until `fault(None)`."""
+        for device in self.devices:
+            with device.lock:
+                device.faults.begin(kind, frames)
+
+    def unplug(self) -> None:
+        pulled, self.devices = self.devices, []
+        self._unplugged += pulled
+        for device in pulled:
+            with device.lock:
+                device.power_down()
+
+    def plug_in(self) -> None:
+        """What was unplugged powers up afresh, with the same serial number and calibration."""
+        returning, self._unplugged = self._unplugged, []
+        for device in returning:
+            with device.lock:
+                device.power_up()
+        self.devices += returning
 
     def enumerate_devices(self) -> list[UsbDevice]:
         return list(self.devices)
@@ -123,7 +167,7 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         )
 
     def open_device(self, dev: UsbDevice) -> _Handle:
-        return _Handle(self._attached(dev))
+        return _Handle(self._attached(dev), dev.power_cycles)
 
     def close_device(self, dev_handle: _Handle) -> None:
         self.release_interface(dev_handle, 0)
@@ -141,8 +185,8 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         self._available(dev_handle).claimed_by = dev_handle
 
     def release_interface(self, dev_handle: _Handle, intf: int) -> None:
-        if dev_handle.device.claimed_by is dev_handle:
-            dev_handle.device.claimed_by = None
+        if dev_handle.opened.claimed_by is dev_handle:
+            dev_handle.opened.claimed_by = None
 
     def is_kernel_driver_active(self, dev_handle: _Handle, intf: int) -> bool:
         return False
@@ -162,7 +206,8 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         with device.lock:
             now_s = device.clock.monotonic()
             device.advance(now_s)
-            device.receive(ep, data.tobytes(), now_s)
+            if not device.faults.hung:
+                device.receive(ep, data.tobytes(), now_s)
         return len(data) * data.itemsize
 
     def bulk_read(self, dev_handle: _Handle, ep: int, intf: int, buff: "array[int]", timeout: int) -> int:
@@ -171,7 +216,7 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         deadline_s = now_s + timeout / 1000 if timeout else math.inf
         received = bytearray()
         while True:
-            with self._attached(device).lock:
+            with self._attached(dev_handle.device).lock:
                 due_s = device.advance(now_s)
                 ended = _take_packets(device, ep, received, len(room))
             if ended or now_s >= deadline_s:
@@ -186,13 +231,18 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
 
     def _attached(self, device: UsbDevice) -> UsbDevice:
         if device not in self.devices:
-            raise usb.core.USBError("No such device (it may have been disconnected)", errno=errno.ENODEV)
+            raise _no_device()
         return device
 
     def _available(self, handle: _Handle) -> UsbDevice:
         if self._attached(handle.device).claimed_by not in (None, handle):
             raise usb.core.USBError("Resource busy", errno=errno.EBUSY)
         return handle.device
+
+
+def _no_device() -> Exception:
+    error: Exception = usb.core.USBError("No such device (it may have been disconnected)", errno=errno.ENODEV)
+    return error
 
 
 def _take_packets(device: UsbDevice, endpoint: int, received: bytearray, size: int) -> bool:
