@@ -4,6 +4,9 @@ A curve is a row of height, place, FWHM, Lorentzian share and skew. A rule is fo
 mean, the inverse of its standard deviation, and the lower and upper bounds.
 """
 
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
 import numpy as np
 from numba import njit
 
@@ -19,8 +22,14 @@ _MAX_STEPS = 40
 _SETTLED_CHI2 = 0.05
 _RIDGE = 1e-9
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-@njit(cache=True, nogil=True)
+
+def _compiled(function: _Function) -> _Function:
+    return cast(_Function, njit(cache=True, nogil=True)(function))
+
+
+@_compiled
 def evaluate(curves: FloatArray, places: FloatArray, slopes: FloatArray) -> FloatArray:
     """The sum of these skewed pseudo-Voigts. Their derivatives go into the first rows of `slopes`."""
     total = np.zeros(places.size)
@@ -43,7 +52,7 @@ def evaluate(curves: FloatArray, places: FloatArray, slopes: FloatArray) -> Floa
     return total
 
 
-@njit(cache=True, nogil=True)
+@_compiled
 def _linearise(
     values: FloatArray, rules: FloatArray, places: FloatArray, y: FloatArray, weights: FloatArray
 ) -> tuple[float, FloatArray, FloatArray, FloatArray]:
@@ -70,7 +79,7 @@ def _linearise(
     return chi2, normal, downhill, residuals
 
 
-@njit(cache=True, nogil=True)
+@_compiled
 def _inverse(normal: FloatArray, damping: float, held: FloatArray) -> FloatArray:
     """By Gauss-Jordan elimination, which needs no pivoting here. Parameters that are held get zeros."""
     size = normal.shape[0]
@@ -91,14 +100,14 @@ def _inverse(normal: FloatArray, damping: float, held: FloatArray) -> FloatArray
     return matrix
 
 
-@njit(cache=True, nogil=True)
+@_compiled
 def _confine(values: FloatArray, rules: FloatArray) -> None:
     for j in range(values.size - BACKGROUND_TERMS):
         k, p = divmod(j, PARAMETERS)
         values[j] = min(max(values[j], rules[k, LOWER, p]), rules[k, UPPER, p])
 
 
-@njit(cache=True, nogil=True)
+@_compiled
 def solve(
     start: FloatArray, rules: FloatArray, places: FloatArray, y: FloatArray, weights: FloatArray
 ) -> tuple[float, FloatArray, FloatArray, FloatArray]:

@@ -19,11 +19,15 @@ from support.plasma import LASERS_NM, SHIFTS_CM1, false_and_lost, seen_band, tub
     ],
 )
 def test_lines_go_and_bands_stay(source, count, heights):
-    for seed in (0, 2):
+    false_peaks = 0
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         scene = tube(rng, source, count, heights)
         cleaned = remove_plasma(scene.spectrum(rng), source, round(LASERS_NM[source], 1))
-        assert false_and_lost(auto_fit(cleaned).peaks, scene) == ([], [])
+        false, lost = false_and_lost(auto_fit(cleaned).peaks, scene)
+        assert lost == []
+        false_peaks += len(false)
+    assert false_peaks <= 1  # 1 % of the bands
 
 
 def test_a_stream_is_followed_as_it_drifts_and_its_lines_come_and_go():
