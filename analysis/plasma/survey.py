@@ -72,9 +72,9 @@ def measured(trace: Trace, starts: FloatArray, others: FloatArray) -> Peaks:
     for k, (height, place, width, _, _) in enumerate(starts.tolist()):
         reach = 2.2 * width + 2
         window, distances = trace.around(place - reach, place + reach), np.abs(others[:, PLACE] - place)
-        near = np.argsort(distances)[: min(np.count_nonzero(distances < reach + width), 3)]
+        near = np.argsort(distances)[: min(int(np.count_nonzero(distances < reach + width)), 3)]
         weights = trace.weights[window]
-        if (dof := np.count_nonzero(weights) - 3 * near.size - 3) < 1:
+        if (dof := int(np.count_nonzero(weights)) - 3 * near.size - 3) < 1:
             continue
         rules = np.repeat(_FREE[None], near.size, axis=0)
         _, fitted, covariance, residuals = solve(
