@@ -80,7 +80,7 @@ def measured(trace: Trace, starts: FloatArray, others: FloatArray) -> Peaks:
         _, fitted, covariance, residuals = solve(
             others[near], rules, trace.places[window], trace.y[window], weights
         )
-        scatter = max(residuals @ residuals / dof, 1)
+        scatter = max(float(residuals @ residuals) / dof, 1.0)
         if abs(fitted[0, PLACE] - place) < width:
             curves[k], errors[k] = fitted[0], np.sqrt(np.abs(covariance.diagonal()[:PARAMETERS]) * scatter)
             misfit[k] = np.sqrt((scatter - 1) * weights.size / (weights @ weights)) / height
