@@ -11,8 +11,9 @@ import numpy as np
 
 from ramand.analysis.tables import InputError, gas_laser_nm, plasma_lines
 
-from .ccd import Ccd, Chip, Defects
+from .ccd import Ccd, Chip, Cooler, Defects
 from .clock import Clock
+from .laser import Laser
 from .optics import Light, air_nm, grating_axis, wavenumber_cm1
 from .samples import Band, Lamp, Sample, as_sample, require_amounts
 
@@ -58,6 +59,7 @@ class Bench:
                 laser_nm = gas_laser_nm(plasma, laser_nm)
         self.laser_nm = laser_nm
         self.clock: Clock = clock or time
+        self.laser = Laser()
         self._brightness = brightness
         self._fluorescence = fluorescence
         self._resolution_pixels = resolution_pixels
@@ -80,6 +82,24 @@ class Bench:
             self._placed.append((self.clock.monotonic(), as_sample(sample, wavenumber_cm1(self.laser_nm))))
 
     @property
+    def laser_on(self) -> bool:
+        """Whether it shines now. It does from the start, unless an instrument that controls it is mounted."""
+        return self.laser.power(self.clock.monotonic()) > 0
+
+    @laser_on.setter
+    def laser_on(self, on: bool) -> None:
+        self.laser.drive.change((self.clock.monotonic(), float(on)))
+
+    @property
+    def interlock_open(self) -> bool:
+        """While it is open the laser gives no light, whatever it is told."""
+        return not self.laser.interlock_closed.at(self.clock.monotonic())
+
+    @interlock_open.setter
+    def interlock_open(self, is_open: bool) -> None:
+        self.laser.interlock_closed.change((self.clock.monotonic(), float(not is_open)))
+
+    @property
     def ccd(self) -> Ccd:
         """The detector last mounted, which knows the true axis, the hot pixels and the cosmic rays."""
         if self._ccd is None:
@@ -92,7 +112,9 @@ class Bench:
         last_nm = min(air_nm(laser_cm1 - _LAST_SHIFT_CM1), _SILICON_EDGE_NM)
         axis = grating_axis(air_nm(laser_cm1 - _FIRST_SHIFT_CM1), last_nm, chip.lit)
         rng = self._detector_rng.spawn(1)[0]
-        self._ccd = Ccd(chip, axis, laser_cm1, self._resolution_pixels, self._defects, rng)
+        self._ccd = Ccd(
+            chip, axis, laser_cm1, self._resolution_pixels, self._defects, rng, Cooler(self.clock)
+        )
         return self._ccd
 
     def bands(self, at: float | None = None) -> tuple[Band, ...]:
@@ -105,12 +127,14 @@ class Bench:
         return self.ccd.apparent(self._dimmed(sample.bands_at(moment_s - since_s)))
 
     def light(self, start_s: float, end_s: float) -> list[tuple[Light, float]]:
-        """What shone between two monotonic times, each with its duration."""
+        """What shone between two monotonic times, each with its duration at full power."""
         pieces = []
         for until_s, since_s, sample in self._stays():
             last_s = min(end_s, until_s)
             if last_s > start_s:
-                pieces.append((self._scattered(sample, (start_s + last_s) / 2 - since_s), last_s - start_s))
+                is_lamp = isinstance(sample, Lamp)
+                lit_s = last_s - start_s if is_lamp else self.laser.full_power_s(start_s, last_s)
+                pieces.append((self._scattered(sample, (start_s + last_s) / 2 - since_s), lit_s))
                 start_s = last_s
         return pieces
 

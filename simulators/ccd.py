@@ -1,5 +1,6 @@
 """A linear CCD behind a grating: light in, raw counts out, and a record of what was done to them."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ramand.analysis.tables import InputError
 
+from .clock import Clock
 from .optics import Array, Light, broadened_fwhm, wavenumber_cm1
 from .samples import Band, require_amounts
 
@@ -21,6 +23,9 @@ _RESPONSE = (0.97, 0.10, -0.16, 0.02)  # measured over true counts, in the measu
 _MAX_HOT_PIXELS = 500
 _MAX_RAYS_PER_FRAME = 1000
 _FRAMES_REMEMBERED = 10_000
+ROOM_C = 25.0
+_COOLER_TIME_CONSTANT_S = 2.0
+_DARK_DOUBLING_C = 6.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +39,7 @@ class Chip:
     offset: float
     electrons_per_count: float
     read_noise_counts: float
-    dark_counts_per_s: float
+    dark_counts_per_s: float  # at room temperature
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,25 @@ class FrameTruth:
     cosmic_rays: tuple[CosmicRay, ...]
 
 
+class Cooler:
+    """Takes the detector exponentially to its set point, or back to the room's temperature."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._course = (clock.monotonic(), ROOM_C, ROOM_C)  # since when, from where, to where
+
+    def cool_to(self, set_point_c: float | None) -> None:
+        """None switches it off."""
+        target_c = ROOM_C if set_point_c is None else set_point_c
+        self._course = (self._clock.monotonic(), self.temperature_c, target_c)
+
+    @property
+    def temperature_c(self) -> float:
+        since_s, start_c, target_c = self._course
+        left = math.exp((since_s - self._clock.monotonic()) / _COOLER_TIME_CONSTANT_S)
+        return target_c + (start_c - target_c) * left
+
+
 class Ccd:
     """Pixels count from 0 at the first word of the frame."""
 
@@ -75,7 +99,9 @@ class Ccd:
         resolution_pixels: float,
         defects: Defects,
         rng: np.random.Generator,
+        cooler: Cooler,
     ) -> None:
+        self.cooler = cooler
         self.chip = chip
         self.axis = axis  # air wavelength in nm
         self.wavelength_nm: Array = axis(np.arange(chip.pixels, dtype=np.float64))
@@ -96,7 +122,8 @@ class Ccd:
     def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint16]:
         """One frame, from each light for its duration."""
         chip = self.chip
-        expected = self._dark_per_s * exposure_s
+        warmth = 2 ** ((self.cooler.temperature_c - ROOM_C) / _DARK_DOUBLING_C)
+        expected = self._dark_per_s * warmth * exposure_s
         for each, duration_s in light:
             expected += self._counts_per_s(each) * duration_s
         electrons = self._rng.poisson(np.minimum(expected, 2 * chip.full_scale) * chip.electrons_per_count)
