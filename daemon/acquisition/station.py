@@ -3,10 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from ramand.analysis.errors import InputError
 from ramand.drivers import Connections, Driver
 from ramand.drivers.registry import driver_class
+from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
+from ramand.simulators.serial import SerialRack
+from ramand.simulators.serial.spex import Spex
 
 from ..settings.load import driver_settings
 from ..settings.schema import Recipe
@@ -22,10 +27,13 @@ class Station:
         instrument = recipe.instrument
         self._bench = _bench(recipe) if instrument.simulate else None
         connections = Connections(folder=folder)
-        if self._bench:
+        settings = driver_settings(instrument)
+        if self._bench and isinstance(settings, ScanningSettings):
+            settings, connections = _wired_to_rack(settings, self._bench, recipe.simulation.seed)
+        elif self._bench:
             model = instrument.options.get("model", _DEFAULT_MODELS[instrument.driver])
             connections = Connections(usb_backend(model, self._bench), self._bench.clock, folder)
-        self.driver: Driver[Any] = driver_class(instrument.driver)(driver_settings(instrument), connections)
+        self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
 
     def load_sample(self, name: str) -> None:
         """On a simulated bench, do what the user's hands would."""
@@ -41,8 +49,25 @@ class Station:
             raise InputError("the simulated bench has no reference for a response")
 
 
+def _wired_to_rack(
+    settings: ScanningSettings, bench: Bench, seed: int
+) -> tuple[ScanningSettings, Connections]:
+    """What the config says of the real instrument's ports and mechanics gives way to the simulator's."""
+    rack = SerialRack([settings.monochromator, settings.detector], bench, seed)
+    wired = replace(
+        settings,
+        monochromator_port=settings.monochromator,
+        detector_port=settings.detector,
+        detector_exit="front",
+        spex_drive="500m",
+        spex_grooves_per_mm=None,
+        spex_dial=Spex.DIAL_NM,
+    )
+    return wired, Connections(clock=bench.clock, open_serial=rack.open_serial)
+
+
 def _bench(recipe: Recipe) -> Bench:
-    if recipe.instrument.driver not in _DEFAULT_MODELS:
+    if recipe.instrument.driver not in (*_DEFAULT_MODELS, "scanning"):
         raise InputError(f"driver {recipe.instrument.driver!r} has no simulator; remove instrument.simulate")
     return Bench(
         recipe.simulation.sample,

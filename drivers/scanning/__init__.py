@@ -1,0 +1,1 @@
+"""Scanning spectrometers: any monochromator with any single-channel detector."""

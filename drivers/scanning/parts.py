@@ -1,0 +1,95 @@
+"""What a sweep needs of a monochromator and of a detector, whoever made them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..driver import Clock, Monitor
+from ..serial import SerialLine
+from .settings import ScanningSettings
+
+_ASK_EVERY_S = 0.1
+
+
+class Interrupted(Exception):
+    """The monitor has ended the sweep."""
+
+
+class Watch:
+    """Waiting that a monitor can cut short."""
+
+    def __init__(self, monitor: Monitor, clock: Clock) -> None:
+        self._monitor = monitor
+        self._clock = clock
+        self._ended = False
+
+    def ended(self) -> bool:
+        self._ended = self._ended or not self._monitor.keep_going()
+        return self._ended
+
+    def check(self) -> None:
+        if self.ended():
+            raise Interrupted
+
+    def wait(self, seconds: float) -> None:
+        until_s = self._clock.monotonic() + seconds
+        self.check()
+        while (left_s := until_s - self._clock.monotonic()) > 1e-6:
+            self._clock.sleep(min(left_s, _ASK_EVERY_S))
+            self.check()
+
+
+class Part(ABC):
+    label: ClassVar[str]
+
+    def __init__(self, line: SerialLine, settings: ScanningSettings) -> None:
+        self.line = line
+        self.settings = settings
+        self.clock = line.clock
+        self.model = self.label
+        self.serial = ""
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def connect(self) -> None:
+        """Bring the device from any state into a known one, and learn what it is."""
+
+
+class Monochromator(Part):
+    """Wavelengths are in air. `connect` sets the attributes below."""
+
+    baud: ClassVar[int] = 9600
+    range_nm: tuple[float, float]
+    backlash_nm: float  # a run-up that surely takes up the slack
+    tolerance_nm: float  # how far from its target a sound drive may come to rest
+    has_shutter: bool
+
+    @abstractmethod
+    def position_nm(self) -> float:
+        """As the controller reports it."""
+
+    @abstractmethod
+    def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
+        """Go straight there, and return once at rest."""
+
+    @abstractmethod
+    def set_shutter(self, is_open: bool) -> None:
+        """Return once it has moved. Called only if `has_shutter`."""
+
+    def succeed(self, earlier: "Monochromator") -> None:
+        """Before connecting anew, take over what the last connection knew and the device may forget."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    rate: float  # counts per second, or microvolts
+    sigma: float | None
+    duration_s: float
+
+
+class Detector(Part):
+    settling_s: float = 0.0  # that each reading waits before its dwell
+
+    @abstractmethod
+    def read(self, dwell_s: float, watch: Watch) -> Reading:
+        """Measure only light that arrives from now on."""
