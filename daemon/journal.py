@@ -44,7 +44,9 @@ class Journal:
         """The fields that every message has."""
         return {"database": self.database.id, "instrument": self.instrument, "time": time or timestamp()}
 
-    def commit(self, write: Callable[[sa.Connection], T]) -> T:
+    def commit(
+        self, write: Callable[[sa.Connection], T], while_blocked: Callable[[], None] = lambda: None
+    ) -> T:
         """Run `write` in a transaction, again and again until the database takes it or the daemon ends."""
         while True:
             try:
@@ -52,6 +54,7 @@ class Journal:
                     result = write(connection)
             except StorageError as error:
                 self._note_storage(error)
+                while_blocked()
                 if time.monotonic() > self.give_up_at:
                     raise
                 time.sleep(_RETRY_S)

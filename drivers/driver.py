@@ -91,6 +91,9 @@ class Driver(ABC, Generic[SettingsT]):
     """
 
     Settings: ClassVar[type[DriverSettings]] = DriverSettings
+    usb_ids: ClassVar[
+        dict[tuple[int, int], str]
+    ] = {}  # model names by vendor and product, for `ramand devices`
     rejected_frames = 0  # damaged or repeated, and so never delivered
 
     def __init__(self, settings: SettingsT, connections: Connections | None = None) -> None:

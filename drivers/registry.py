@@ -1,5 +1,6 @@
 """Drivers are found through the `ramand.drivers` entry points, ours like anyone's."""
 
+from contextlib import suppress
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -17,3 +18,12 @@ def driver_class(name: str) -> type[Driver[Any]]:
     except Exception as error:  # a plugin's import can fail in any way
         raise InputError(f"driver {name!r} is installed but does not load: {error}") from error
     return found
+
+
+def installed_drivers() -> dict[str, type[Driver[Any]]]:
+    """Those that load; a broken plugin says why when a config names it."""
+    drivers = {}
+    for name in sorted(entry_points(group="ramand.drivers").names):
+        with suppress(InputError):
+            drivers[name] = driver_class(name)
+    return drivers

@@ -32,7 +32,15 @@ class GarbledTransfer(DeviceError):
 
 
 def find_devices(backend: Any, vendor_id: int, product_ids: Collection[int]) -> list["UsbTransport"]:
-    """The attached devices with these ids, not yet opened. A `backend` of None is the system's libusb."""
+    """The attached devices with these ids, not yet opened."""
+    devices = list_devices(backend)
+    return [
+        UsbTransport(each) for each in devices if each.idVendor == vendor_id and each.idProduct in product_ids
+    ]
+
+
+def list_devices(backend: Any) -> list[Any]:
+    """All that are attached. A `backend` of None is the system's libusb."""
     backend = backend or libusb_package.get_libusb1_backend()
     if backend is None:
         raise DeviceError(
@@ -40,8 +48,7 @@ def find_devices(backend: Any, vendor_id: int, product_ids: Collection[int]) -> 
             "or install the system's libusb-1.0, and in a container pass /dev/bus/usb through"
         )
     with _explained("the USB bus"):
-        devices = list(usb.core.find(find_all=True, backend=backend, idVendor=vendor_id))
-    return [UsbTransport(device) for device in devices if device.idProduct in product_ids]
+        return list(usb.core.find(find_all=True, backend=backend))
 
 
 class UsbTransport:

@@ -1,9 +1,9 @@
 """The thread that owns the instrument: it takes runs, and carries out commands between them."""
 
-import queue
+import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from typing import Any
 
 from ramand.analysis.errors import InputError, RamandError
@@ -13,6 +13,7 @@ from ..messages import commands
 from ..messages.commands import Command
 from ..messages.schema import Status
 from ..worker import Worker
+from .progress import SweepProgress
 from .session import Session
 
 _MAX_QUEUED_COMMANDS = 64
@@ -20,72 +21,90 @@ _IDLE_POLL_S = 0.02
 
 
 class Acquirer(Worker, Monitor):
-    """A command ends the exposure under way, so that it takes effect at once."""
+    """A command ends the run under way, to take effect at once. Only a sweep can pause in mid-run."""
 
     def __init__(
         self, session: Session, may_acquire: Callable[[], bool], status: Callable[[], Status]
     ) -> None:
         super().__init__()
-        self._session = session
-        self._may_acquire = may_acquire
-        self._status = status
-        self._commands: queue.Queue[tuple[Command, Future[Any]]] = queue.Queue(_MAX_QUEUED_COMMANDS)
+        self._session, self._taker = session, session.taker
+        self._may_acquire, self._status = may_acquire, status
+        self._commands: deque[tuple[Command, Future[Any]]] = deque()
+        self._news = threading.Event()
+        self._progress = SweepProgress()
         self._finishing = False
 
     def submit(self, command: Command) -> "Future[Any]":
         """Queue a command; the future holds the status after it. One that must fail disturbs no exposure."""
         if self._finishing:
             raise InputError("the daemon is shutting down")
-        if self._commands.empty() and self.is_alive():
+        if len(self._commands) >= _MAX_QUEUED_COMMANDS and command != commands.SwitchLaser(on=False):
+            raise InputError("too many commands are waiting; try again shortly")
+        if not self._commands and self.is_alive():
             self._session.check(command)
         outcome: Future[Any] = Future()
-        try:
-            self._commands.put_nowait((command, outcome))
-        except queue.Full:
-            raise InputError("too many commands are waiting; try again shortly") from None
+        self._commands.append((command, outcome))
+        self._news.set()
         return outcome
 
     def finish(self) -> None:
         self._finishing = True
 
     def keep_going(self) -> bool:
-        return not self._finishing and self._commands.empty()
+        is_wanted = not self._commands or self.pause_requested()
+        in_trouble = self._taker.laser.is_overdue or (
+            self._taker.journal.is_blocked and self._taker.laser.word == "on"
+        )
+        return is_wanted and not in_trouble and not self._finishing
+
+    def pause_requested(self) -> bool:
+        is_sweeping = self._taker.device.description.is_scanning and self._session.state == "running"
+        return is_sweeping and self._next_is(commands.Pause)
+
+    def hold(self) -> None:
+        while self._session.state == "paused" or self._next_is(commands.Pause):
+            if self._next_is(commands.Pause, commands.Resume):
+                self._carry_out(*self._commands.popleft())
+            elif self._commands or self._finishing:
+                break
+            else:
+                self._wait()
+        self._progress.interrupt()
+
+    def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
+        if self._taker.measurement:
+            left_s = self._progress.seconds_left(fraction_done)
+            self._taker.recorder.record_point(
+                self._taker.measurement, region, x, counts, fraction_done, left_s
+            )
 
     def work(self) -> None:
         try:
             self._session.open(self)
             while not self._finishing and not self._session.is_exhausted:
-                if self._commands.empty() and self._may_acquire() and self._session.step(self):
-                    continue
-                with suppress(queue.Empty):
-                    self._carry_out(*self._commands.get(timeout=_IDLE_POLL_S))
+                self._taker.laser.watch()
+                if self._commands:
+                    self._carry_out(*self._commands.popleft())
+                elif not (self._may_acquire() and self._session.step(self)):
+                    self._wait()
         finally:
             self._finishing = True
-            while not self._commands.empty():
-                self._commands.get()[1].set_exception(InputError("the daemon is shutting down"))
+            self._taker.laser.switch_off("the daemon is ending")
+            while self._commands:
+                self._commands.popleft()[1].set_exception(InputError("the daemon is shutting down"))
             self._session.stop()
 
+    def _next_is(self, *kinds: type[Command]) -> bool:
+        return bool(self._commands) and isinstance(self._commands[0][0], kinds)
+
+    def _wait(self) -> None:
+        self._news.wait(_IDLE_POLL_S)
+        self._news.clear()
+
     def _carry_out(self, command: Command, outcome: "Future[Any]") -> None:
-        session, report = self._session, None
         try:
-            session.check(command)
-            match command:
-                case commands.Start(sample):
-                    session.start(sample, self)
-                case commands.Stop():
-                    session.stop()
-                case commands.Pause():
-                    session.pause()
-                case commands.Resume():
-                    session.resume()
-                case commands.TakeDark(runs):
-                    session.take_dark(runs, self)
-                case commands.Calibrate():
-                    report = session.calibrate(command, self)
-                case commands.Accept():
-                    session.accept()
-                case commands.ChangeSettings(settings):
-                    session.change(settings)
+            self._session.check(command)
+            report = self._session.carry_out(command, self)
         except Exception as error:
             outcome.set_exception(error)
             if not isinstance(error, RamandError):

@@ -1,64 +1,62 @@
 """A driver that is reconnected when it fails."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from ramand.drivers import DeviceError, Driver, Exposure, Instrument, Monitor, Run
+from ramand.drivers import DeviceError, Driver, Exposure, Instrument
 
 _FIRST_RETRY_S = 0.2
 _SLOWEST_RETRY_S = 5.0
+_HEALTHY_AFTER_S = 60.0
 
 
 class Device:
     """After a `DeviceError` the driver is closed, and `reconnect` must succeed before it is used again."""
 
     def __init__(self, driver: Driver[Any]) -> None:
-        self._driver = driver
+        self.driver = driver
+        self.on_lost: Callable[[DeviceError], None] = lambda _: None
+        self.is_connected = True
         self._retry_at = 0.0
         self._retry_s = _FIRST_RETRY_S
-        self.is_connected = True
         try:
             self.description: Instrument = driver.open()
         except BaseException:
             driver.close()
             raise
 
-    def configure(self, exposure: Exposure) -> None:
+    @contextmanager
+    def use(self) -> Iterator[Driver[Any]]:
         try:
-            self._driver.configure(exposure)
-        except DeviceError:
+            yield self.driver
+        except DeviceError as error:
             self.close()
+            self.on_lost(error)
             raise
-
-    def acquire(self, monitor: Monitor) -> Run | None:
-        try:
-            run = self._driver.acquire(monitor)
-        except DeviceError:
-            self.close()
-            raise
-        self._retry_s = _FIRST_RETRY_S
-        return run
 
     def reconnect(self, exposure: Exposure) -> bool:
         """Try once, unless it is too soon after the last try. The same device must answer."""
         if time.monotonic() < self._retry_at:
             return False
         try:
-            found = self._driver.open()
-            self.is_connected = (found.model, found.serial) == (
-                self.description.model,
-                self.description.serial,
-            )
-            if self.is_connected:
-                self._driver.configure(exposure)
+            found, known = self.driver.open(), self.description
+            is_back = (found.model, found.serial) == (known.model, known.serial)
+            if is_back:
+                self.driver.configure(exposure)
         except DeviceError:
-            self.is_connected = False
-        if not self.is_connected:
+            is_back = False
+        if is_back:
+            self.is_connected = True
+        else:
             self.close()
-        return self.is_connected
+        return is_back
 
     def close(self) -> None:
         self.is_connected = False
-        self._retry_at = time.monotonic() + self._retry_s
-        self._retry_s = min(2 * self._retry_s, _SLOWEST_RETRY_S)
-        self._driver.close()
+        now = time.monotonic()
+        is_relapse = now < self._retry_at + _HEALTHY_AFTER_S
+        self._retry_s = min(2 * self._retry_s, _SLOWEST_RETRY_S) if is_relapse else _FIRST_RETRY_S
+        self._retry_at = now + self._retry_s
+        self.driver.close()

@@ -1,18 +1,30 @@
 """Storing raw runs, on a thread of its own so that a slow disk never stalls the detector."""
 
+import itertools
 import queue
 import threading
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
+
+import sqlalchemy as sa
 
 from ramand.drivers import Run
 
 from ..journal import Journal
+from ..messages.schema import PointMessage
 from ..store.database import StorageError
 from ..store.runs import add_runs
+from ..store.sweeps import add_points, drop_points
 from ..worker import Worker
 
-MAX_QUEUED_RUNS = 1024
+MAX_QUEUED = 1024
+
+
+class _Taken(NamedTuple):
+    measurement: int
+    run: Run
+    analysed: bool
 
 
 class Recorder(Worker):
@@ -20,25 +32,39 @@ class Recorder(Worker):
 
     def __init__(self, journal: Journal, on_stored: Callable[[int], None]) -> None:
         super().__init__()
-        self.stored = 0
+        self.stored_runs = 0
         self._journal = journal
         self._on_stored = on_stored
-        self._queue: queue.Queue[tuple[int, Run, bool] | None] = queue.Queue(MAX_QUEUED_RUNS)
-        self._taken = 0
+        self._queue: queue.Queue[_Taken | PointMessage | None] = queue.Queue(MAX_QUEUED)
+        self._taken = self._stored = 0
+        self._has_points = False
         self._progress = threading.Condition()
 
     @property
     def unstored(self) -> int:
-        return self._taken - self.stored
+        return self._taken - self._stored
 
-    def record(self, measurement_id: int, run: Run, *, analysed: bool = True) -> None:
-        self._wait_until(lambda: not self._queue.full())
-        self._taken += 1
-        self._queue.put((measurement_id, run, analysed))
+    def record(self, measurement: int, run: Run, *, analysed: bool = True) -> None:
+        self._put(_Taken(measurement, run, analysed))
 
-    def flush(self) -> None:
-        """Return when every run handed over is in the database."""
-        self._wait_until(lambda: self.unstored == 0)
+    def record_point(
+        self,
+        measurement: int,
+        region: int,
+        x: float,
+        counts: float,
+        fraction_done: float,
+        left_s: float | None,
+    ) -> None:
+        """A point of a sweep under way is stored and published, and dropped again when its run is stored."""
+        self._has_points = True
+        facts = self._journal.header()
+        facts.update(measurement=measurement, region=region, x=float(x), counts=float(counts))
+        self._put(PointMessage(**facts, fraction_done=float(fraction_done), seconds_left=left_s))
+
+    def flush(self, while_waiting: Callable[[], None]) -> None:
+        """Return when all that was handed over is in the database."""
+        self._wait_until(lambda: self.unstored == 0, while_waiting)
 
     def finish(self) -> None:
         if self.is_alive():
@@ -51,14 +77,36 @@ class Recorder(Worker):
             items += [self._queue.get_nowait() for _ in range(self._queue.qsize())]
             finished = items[-1] is None
             if batch := [item for item in items if item]:
-                self._journal.commit(partial(add_runs, batch=[item[:2] for item in batch]))
-                self._on_stored(sum(analysed for *_, analysed in batch))
+                self._journal.commit(partial(self._write, batch))
+            taken = [item for item in batch if isinstance(item, _Taken)]
+            for point in (item for item in batch if isinstance(item, PointMessage)):
+                self._journal.publisher.send(point)
+            self._on_stored(sum(item.analysed for item in taken))
             with self._progress:
-                self.stored += len(batch)
+                self._stored += len(batch)
+                self.stored_runs += len(taken)
                 self._progress.notify_all()
 
-    def _wait_until(self, condition: Callable[[], bool]) -> None:
-        with self._progress:
-            while not self._progress.wait_for(condition, timeout=0.2):
-                if not self.is_alive():
-                    raise StorageError(f"{self.unstored} runs could not be stored: {self.failure}")
+    def _write(self, batch: list[_Taken | PointMessage], connection: sa.Connection) -> None:
+        for _, group in itertools.groupby(batch, type):
+            alike = list(group)
+            if points := [item for item in alike if isinstance(item, PointMessage)]:
+                add_points(connection, points)
+            if runs := [(item.measurement, item.run) for item in alike if isinstance(item, _Taken)]:
+                add_runs(connection, runs)
+                if self._has_points:
+                    drop_points(connection, {measurement for measurement, _ in runs})
+
+    def _put(self, item: _Taken | PointMessage) -> None:
+        self._wait_until(lambda: not self._queue.full(), lambda: None)
+        self._taken += 1
+        self._queue.put(item)
+
+    def _wait_until(self, condition: Callable[[], bool], while_waiting: Callable[[], None]) -> None:
+        while True:
+            with self._progress:
+                if self._progress.wait_for(condition, timeout=0.2):
+                    return
+            if not self.is_alive():
+                raise StorageError(f"{self.unstored} runs could not be stored: {self.failure}")
+            while_waiting()

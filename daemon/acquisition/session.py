@@ -34,33 +34,33 @@ class Session:
         self.is_exhausted = False  # the source has ended, or so many `blocks` of runs are taken
         self.calibrator = Calibrator(taker)
         self._activity: State = "starting"
-        self._taker = taker
+        self.taker = taker
         self._blocks_left = blocks
         self._runs_in_block = 0
 
     @property
     def state(self) -> State:
-        in_trouble = self._taker.journal.is_blocked or not self._taker.device.is_connected
-        return "recovering" if in_trouble else self._activity
+        in_trouble = self.taker.journal.is_blocked or not self.taker.device.is_connected
+        return "recovering" if in_trouble else "cooling" if self.taker.is_cooling else self._activity
 
     def open(self, monitor: Monitor) -> None:
-        for warning in self._taker.device.description.warnings:
-            self._taker.journal.event("warning", "device-warning", warning)
+        for warning in self.taker.device.description.warnings:
+            self.taker.journal.event("warning", "device-warning", warning)
         self.calibrator.refresh(self.recipe)
         if self.recipe.acquisition.autostart:
-            self.start(None, monitor)
+            self._start(None, monitor)
         else:
             self._activity = "idle"
 
     def step(self, monitor: Monitor) -> bool:
         """Take one run, or try to get the device back. False if there is nothing to do just now."""
-        if not self._taker.device.is_connected:
-            self._taker.recover(self.recipe)
+        if not self.taker.device.is_connected:
+            self.taker.recover()
         if self.state != "running" or self.measurement is None:
             return False
         try:
             with suppress(DeviceError):  # it was reported, and the next steps reconnect
-                self._runs_in_block += self._taker.take(self.measurement, monitor) is not None
+                self._runs_in_block += self.taker.take(self.measurement, monitor) is not None
         except EOFError:
             self.is_exhausted = True
         if self._runs_in_block == self.recipe.acquisition.runs_per_block:
@@ -71,10 +71,39 @@ class Session:
         """Raise InputError if the command cannot be carried out as things stand."""
         if isinstance(command, commands.Pause | commands.Resume) and self._activity == "idle":
             raise InputError("no measurement is under way; start one first")
+        if isinstance(command, commands.SwitchLaser) and command.on:
+            self.taker.laser.check_allowed()
+        if isinstance(command, commands.TakeDark) and len(self.recipe.acquisition.regions) > 1:
+            raise InputError("a dark is taken of one region; the background of several is fitted instead")
         if isinstance(command, commands.ChangeSettings):
-            check_axis(Setup(changed_recipe(self.recipe, command.settings), self._taker.device.description))
+            check_axis(Setup(changed_recipe(self.recipe, command.settings), self.taker.device.description))
 
-    def start(self, sample: str | None, monitor: Monitor) -> None:
+    def carry_out(self, command: commands.Command, monitor: Monitor) -> CalibrationReport | None:
+        match command:
+            case commands.Start(sample):
+                self._start(sample, monitor)
+            case commands.Stop():
+                self.taker.laser.switch_off("stopped")
+                self.stop()
+            case commands.Pause():
+                self._pause()
+            case commands.Resume():
+                self._resume()
+            case commands.SwitchLaser(on):
+                self._switch_laser(on)
+            case commands.ChangeSettings(settings):
+                self._change(settings)
+            case commands.TakeDark(runs):
+                with self._calibrating():
+                    self.calibrator.take_dark(self.recipe, runs, monitor)
+            case commands.Calibrate():
+                return self._calibrate(command, monitor)
+            case commands.Accept():
+                with self._between_measurements():
+                    self.calibrator.accept()
+        return None
+
+    def _start(self, sample: str | None, monitor: Monitor) -> None:
         self.stop()
         self.sample = sample or self.sample
         if self.recipe.acquisition.auto_exposure:
@@ -82,38 +111,38 @@ class Session:
                 with self._calibrating():
                     self.recipe = self.calibrator.exposed_well(self.recipe, self.sample, monitor)
             except (DeviceError, InputError) as error:
-                self._taker.journal.event(
-                    "warning", "exposure-kept", f"the exposure stays as it was: {error}"
-                )
-        self._taker.prepare(self.recipe)
+                self.taker.journal.event("warning", "exposure-kept", f"the exposure stays as it was: {error}")
+        self.taker.prepare(self.recipe)
         self._begin(follows=None)
         self._activity = "running"
         self._event("started", f"measurement {self.measurement} of {self.sample!r} started")
 
     def stop(self) -> None:
         if ended := self._end():
-            self._taker.journal.event("info", "stopped", f"measurement {ended} ended", ended)
+            self.taker.journal.event("info", "stopped", f"measurement {ended} ended", ended)
             self._activity = "idle"
 
-    def pause(self) -> None:
+    def _pause(self) -> None:
+        self.taker.laser.switch_off("paused")
         if self._activity == "running":
             self._activity = "paused"
             self._event("paused", f"measurement {self.measurement} paused")
 
-    def resume(self) -> None:
+    def _resume(self) -> None:
         if self._activity == "paused":
-            self._taker.prepare(self.recipe)
+            if self.taker.measurement is None:  # else a sweep is being held, and goes on as it was
+                self.taker.prepare(self.recipe)
             self._activity = "running"
             self._event("resumed", f"measurement {self.measurement} resumed")
 
-    def change(self, settings: dict[str, dict[str, Any]]) -> None:
+    def _change(self, settings: dict[str, dict[str, Any]]) -> None:
         recipe = changed_recipe(self.recipe, settings)
         if recipe == self.recipe:
             return
         try:
-            self._taker.prepare(recipe)
+            self.taker.prepare(recipe)
         except InputError:
-            self._taker.prepare(self.recipe)
+            self.taker.prepare(self.recipe)
             raise
         with self._between_measurements():
             if recipe.acquisition.sample != self.recipe.acquisition.sample:
@@ -121,21 +150,22 @@ class Session:
             self.recipe = recipe
         self._event("recipe-changed", f"settings changed: {to_json(settings)[:500]}")
 
-    def take_dark(self, count: int | None, monitor: Monitor) -> None:
-        with self._calibrating():
-            self.calibrator.take_dark(self.recipe, count, monitor)
+    def _switch_laser(self, on: bool) -> None:
+        if on:
+            self.taker.laser.switch_on()
+        else:
+            self.taker.laser.switch_off("by command")
+        self.taker.prepare(self.recipe)  # so that no frame straddles the change
+        if self.taker.laser.word == "unknown":
+            raise DeviceError("the laser could not be checked to be off; treat it as on")
 
-    def calibrate(self, request: commands.Calibrate, monitor: Monitor) -> CalibrationReport:
+    def _calibrate(self, request: commands.Calibrate, monitor: Monitor) -> CalibrationReport:
         with self._calibrating():
             report = self.calibrator.calibrate(self.recipe, request, monitor)
             if request.accept and not request.verify:
                 self.calibrator.accept()
                 report = replace(report, accepted=True)
         return report
-
-    def accept(self) -> None:
-        with self._between_measurements():
-            self.calibrator.accept()
 
     @contextmanager
     def _calibrating(self) -> Iterator[None]:
@@ -145,7 +175,7 @@ class Session:
                 yield
             finally:
                 self._activity = activity
-                self._taker.prepare(self.recipe)  # so that no frame of the lamp passes for the sample's
+                self.taker.prepare(self.recipe)  # so that no frame of the lamp passes for the sample's
 
     @contextmanager
     def _between_measurements(self) -> Iterator[None]:
@@ -158,12 +188,12 @@ class Session:
                 self._begin(follows=previous)
 
     def _begin(self, follows: int | None) -> None:
-        self.measurement = self._taker.begin("sample", self.sample, self.recipe, follows)
+        self.measurement = self.taker.begin("sample", self.sample, self.recipe, follows)
 
     def _end(self) -> int | None:
         ended, self.measurement = self.measurement, None
         if ended:
-            self._taker.end(ended)
+            self.taker.end(ended)
         if self._runs_in_block:
             self._count_block()
         return ended
@@ -175,4 +205,4 @@ class Session:
             self.is_exhausted |= self._blocks_left == 0
 
     def _event(self, kind: str, text: str) -> None:
-        self._taker.journal.event("info", kind, text, self.measurement)
+        self.taker.journal.event("info", kind, text, self.measurement)

@@ -25,27 +25,27 @@ class Station:
 
     def __init__(self, recipe: Recipe, folder: Path) -> None:
         instrument = recipe.instrument
-        self._bench = _bench(recipe) if instrument.simulate else None
+        self.bench = _bench(recipe) if instrument.simulate else None
         connections = Connections(folder=folder)
         settings = driver_settings(instrument)
-        if self._bench and isinstance(settings, ScanningSettings):
-            settings, connections = _wired_to_rack(settings, self._bench, recipe.simulation.seed)
-        elif self._bench:
+        if self.bench and isinstance(settings, ScanningSettings):
+            settings, connections = _wired_to_rack(settings, self.bench, recipe.simulation.seed)
+        elif self.bench:
             model = instrument.options.get("model", _DEFAULT_MODELS[instrument.driver])
-            connections = Connections(usb_backend(model, self._bench), self._bench.clock, folder)
+            connections = Connections(usb_backend(model, self.bench), self.bench.clock, folder)
         self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
 
     def load_sample(self, name: str) -> None:
         """On a simulated bench, do what the user's hands would."""
-        if self._bench:
-            self._bench.sample = name
+        if self.bench:
+            self.bench.sample = name
 
     def present(self, kind: str, source: str) -> None:
         """Likewise, put in the beam what a dark or a calibration is to see."""
         names = {"dark": "none", "blank": "blank", "standard": source, "lamp": f"{source} lamp"}
         if kind in names:
             self.load_sample(names[kind])
-        elif kind == "response" and self._bench:
+        elif kind == "response" and self.bench:
             raise InputError("the simulated bench has no reference for a response")
 
 

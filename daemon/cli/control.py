@@ -4,7 +4,7 @@ import tomllib
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import typer
@@ -55,6 +55,17 @@ def dark(
 ) -> None:
     """Take a dark for the present exposure. Block the beam first."""
     _steer(lambda client: client.dark(runs), as_json, control, timeout_s)
+
+
+@app.command()
+def laser(
+    state: Literal["on", "off"],
+    as_json: AsJson = False,
+    control: Control = DEFAULT_CONTROL,
+    timeout_s: Timeout = _TIMEOUT_S,
+) -> None:
+    """Switch the instrument's laser. It fires only if the config allows it."""
+    _steer(lambda client: client.laser(state == "on"), as_json, control, timeout_s)
 
 
 @app.command("set")

@@ -8,13 +8,14 @@ import threading
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
 from ramand.analysis.errors import InputError
 
 from ..client import Client, DaemonUnreachable
+from ..messages.commands import SwitchLaser
 from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS
 from .options import SpectrumCount
 from .watch import show_peaks
@@ -22,11 +23,17 @@ from .watch import show_peaks
 app = typer.Typer()
 log = logging.getLogger("ramand")
 
+_DEMO_SWEEP: dict[str, Any] = {
+    "exposure_s": 0.03,
+    "regions": [{"range": [975, 1050], "step_cm1": 1.5}, {"range": [1570, 1625], "step_cm1": 1.5}],
+}
+
 
 @app.command()
 def demo(
     folder: Annotated[Path, typer.Option("--dir", help="Where results.db goes.")] = Path("ramand-demo"),
     spectra: SpectrumCount = None,
+    instrument: Literal["ocean", "wasatch", "scanning"] = "ocean",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Never open a browser.")] = False,
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
@@ -36,8 +43,10 @@ def demo(
 
     config = parse_config(
         {
-            "instrument": {"driver": "ocean", "name": "demo", "laser_nm": 532.0, "simulate": True},
-            "acquisition": {"exposure_s": 0.1, "average": 5, "sample": "polystyrene"},
+            "instrument": {"driver": instrument, "name": "demo", "laser_nm": 532.0, "simulate": True},
+            "acquisition": {"sample": "polystyrene"}
+            | (_DEMO_SWEEP if instrument == "scanning" else {"average": 5}),
+            "laser": {"allow": True},
             "publish": {"events": _if_free(DEFAULT_EVENTS), "control": _if_free(DEFAULT_CONTROL)},
         }
     )
@@ -47,13 +56,16 @@ def demo(
         control = daemon.control.address
         option = "" if control == DEFAULT_CONTROL else f" --control {control}"
         print(
-            "A simulated Ocean USB2000+ is measuring polystyrene. Ctrl-C ends it. In another terminal:\n"
+            f"A simulated {daemon.status().model} is measuring polystyrene. Ctrl-C ends it.\n"
+            "In another terminal:\n"
             f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.journal.publisher.address})\n"
             f"  ramand set simulation.sample=reaction{option}    change the sample\n"
             f"  ramand query {daemon.journal.database.name} --min-position 995 --max-position 1005\n"
             "The first start compiles the fit kernels, which can take a minute.",
             file=sys.stderr,
         )
+        if daemon.status().laser == "off":  # a simulated one, so the demo may give the command itself
+            daemon.handle(SwitchLaser(on=True))
         display = threading.Thread(
             target=_show_own_peaks, args=(control, daemon.status().seq + 1), daemon=True
         )

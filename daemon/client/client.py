@@ -50,6 +50,10 @@ class Client:
     def resume(self) -> Status:
         return self._order(commands.Resume())
 
+    def laser(self, on: bool) -> Status:
+        """Switch the laser. It fires only if the daemon's config allows it."""
+        return self._order(commands.SwitchLaser(on))
+
     def dark(self, runs: int | None = None) -> Status:
         """Take a dark for the present exposure and wait until it is stored. Block the beam first."""
         return self._order(commands.TakeDark(runs))

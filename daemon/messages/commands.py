@@ -50,6 +50,10 @@ class TakeDark(Command, frozen=True, tag="dark"):
     runs: RunCount | None = None
 
 
+class SwitchLaser(Command, frozen=True, tag="laser"):
+    on: bool
+
+
 class Certificate(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A lamp's certified energy per nm."""
 

@@ -6,7 +6,9 @@ import msgspec
 
 from ramand.analysis.calibration.calibration import Calibration
 
-State = Literal["starting", "idle", "running", "paused", "calibrating", "recovering", "ended"]
+State = Literal["starting", "idle", "running", "paused", "calibrating", "cooling", "recovering", "ended"]
+LaserWord = Literal["none", "off", "on", "unknown"]
+Interlock = Literal["closed", "open", "unknown"]
 Level = Literal["info", "warning", "error"]
 
 
@@ -74,6 +76,19 @@ class SpectrumMessage(Message, frozen=True, kw_only=True):
     arrays: tuple[ArrayFrame, ...]
 
 
+class PointMessage(Message, frozen=True, kw_only=True):
+    """One point of a sweep under way, at the nominal Raman shift `x`."""
+
+    topic = b"point"
+
+    measurement: int
+    region: int
+    x: float
+    counts: float
+    fraction_done: float
+    seconds_left: float | None
+
+
 class EventMessage(Message, frozen=True, kw_only=True):
     """Something that happened, for the logbook."""
 
@@ -97,8 +112,12 @@ class Status(Message, frozen=True, kw_only=True):
     model: str
     exposure_s: float
     average: int
+    laser: LaserWord
+    interlock: Interlock
+    temperature_c: float | None
     calibrations: dict[str, str]  # when each of those in force was made, by kind
     runs: int  # stored since the daemon started
+    rejected_frames: int
     backlog: int  # runs stored but not yet analysed
     started: str
     events: str  # the address of the PUB socket

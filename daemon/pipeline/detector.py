@@ -10,7 +10,6 @@ from ramand.analysis.arrays import FloatArray
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
-from ramand.analysis.errors import InputError
 from ramand.analysis.glue import glue
 from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.drivers import Instrument, Region, Run
@@ -36,8 +35,6 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
 
 
 def from_dark_runs(runs: Sequence[Run], device: Instrument) -> tuple[Dark, BadPixels]:
-    if len(runs[0].regions) > 1:
-        raise InputError("a dark is taken of one region; the background of several is fitted instead")
     mean = average([linear_counts(run.regions[0], device) for run in runs])
     pixels = (find_bad_pixels(mean) + _first_pixel(device)).tolist()
     dark = Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist())
@@ -54,8 +51,12 @@ class Detector:
         self._dark = Spectrum(dark.x, _floats(dark.counts), _floats(dark.sigma)) if dark else None
         first = _first_pixel(setup.device)
         ignored = [pixel - first for pixel in cleaning.ignore_pixels if pixel >= first]
+        # A sweep has no pixels, and may step over a line in one point: only its repeats can tell a spike.
+        is_scanning, has_repeats = setup.device.is_scanning, setup.recipe.acquisition.runs_per_block > 1
+        self._has_pixels = cleaning.hot_pixels and not is_scanning
+        rays = cleaning.cosmic_rays and (has_repeats or not is_scanning)
         self._cleaners: dict[int, Cleaner] = defaultdict(
-            lambda: Cleaner(ignored, cosmic_rays=cleaning.cosmic_rays, hot_pixels=cleaning.hot_pixels)
+            lambda: Cleaner(ignored, cosmic_rays=rays, hot_pixels=self._has_pixels)
         )
         self.misses_its_dark = False
 
@@ -86,7 +87,7 @@ class Detector:
     def _bad_pixels(self, region: Region) -> set[int]:
         stored = self._stored_bad
         found = stored.pixels if stored and stored.frame_length == region.x.size else ()
-        known = {*self._device.bad_pixels, *found} if self._cleaning.hot_pixels else set()
+        known = {*self._device.bad_pixels, *found} if self._has_pixels else set()
         return known.difference(self._cleaning.ignore_pixels).union(self._cleaning.force_pixels)
 
 

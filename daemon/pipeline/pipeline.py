@@ -11,11 +11,12 @@ import numpy as np
 from ramand.analysis.cleaning import stream
 from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
-from ramand.analysis.plasma.cleaner import PlasmaCleaner
+from ramand.analysis.plasma import cleaner as plasma
 from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.drivers import Run
 
 from ..messages.schema import PEAK_FIELDS, TrackedPeak
+from ..settings.schema import Recipe
 from ..times import timestamp
 from .averaging import Block, RunningMean
 from .axis import Axis
@@ -47,9 +48,12 @@ class Result:
         return sum(fit.result.chi2 for fit in self.fits) / dof if dof else None
 
 
-def compile_kernels() -> None:
+def compile_kernels(recipe: Recipe) -> None:
+    """So that the first spectrum does not wait for them."""
     stream.compile_kernels()
     auto.compile_kernels()
+    if recipe.cleaning.plasma or recipe.cleaning.room_light:
+        plasma.compile_kernels()
 
 
 class Pipeline:
@@ -167,12 +171,12 @@ class Pipeline:
         return tuple(sorted(tracked, key=attrgetter("position")))
 
 
-def _plasma_cleaner(setup: Setup) -> PlasmaCleaner | None:
+def _plasma_cleaner(setup: Setup) -> plasma.PlasmaCleaner | None:
     cleaning, known_cm1 = setup.recipe.cleaning, setup.blank.lines_cm1 if setup.blank else ()
     sources = [source for source in (cleaning.plasma, cleaning.room_light and "mercury") if source]
     if not (sources or known_cm1) or setup.laser_nm is None:
         return None
-    return PlasmaCleaner(sources, setup.laser_nm, known_cm1, cleaning.correct_drift)
+    return plasma.PlasmaCleaner(sources, setup.laser_nm, known_cm1, cleaning.correct_drift)
 
 
 @contextmanager

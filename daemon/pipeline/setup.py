@@ -40,7 +40,10 @@ class Dark(StoredCalibration, frozen=True, kw_only=True):
 
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
-        return super().setting(recipe, device) | {"exposure_s": recipe.acquisition.exposure_s}
+        return super().setting(recipe, device) | {
+            "exposure_s": recipe.acquisition.exposure_s,
+            "cooled_to_c": device.cooled_to_c,
+        }
 
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:

@@ -26,11 +26,12 @@ from ..messages.control import ControlServer
 from ..messages.publisher import Publisher
 from ..messages.schema import Replayed, Status
 from ..pipeline.pipeline import compile_kernels
-from ..settings.schema import Config
+from ..settings.schema import Config, Recipe
 from ..store.claim import claim_instrument
 from ..store.database import Database
 from ..store.measurements import mark_interrupted
 from ..store.queries import replay_peaks
+from ..store.sweeps import rescue_points
 from ..times import timestamp
 from ..worker import Worker
 from .analyst import Analyst
@@ -60,11 +61,24 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         yield Daemon(config, station, device, journal, control, spectra)
 
 
+def _close_what_a_crash_left(journal: Journal) -> None:
+    with journal.database.writing() as connection:
+        interrupted = mark_interrupted(connection, journal.instrument_id)
+        for measurement in interrupted:
+            rescue_points(connection, measurement)
+    for measurement in interrupted:
+        journal.event("warning", "interrupted", f"measurement {measurement} was interrupted", measurement)
+
+
 class Compiler(Worker):
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self._recipe = recipe
+
     def work(self) -> None:
         log.info("loading the fit kernels; the first start compiles them, which can take a minute")
         joined_at = time.monotonic() + _JOIN_TIME_S
-        compile_kernels()
+        compile_kernels(self._recipe)
         time.sleep(max(0.0, joined_at - time.monotonic()))
 
 
@@ -82,13 +96,15 @@ class Daemon:
     ) -> None:
         self.journal = journal
         self.control = control
+        self.station = station
         self._device = device
+        _close_what_a_crash_left(journal)
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
         # How many runs a target takes is known only once they are analysed.
         has_target = config.acquisition.has_target
         self._last_seq = self._analyst.seq + spectra if spectra and has_target else math.inf
-        taker = Taker(station, device, journal, self._recorder, self._analyst.notify)
+        taker = Taker(station, device, config, journal, self._recorder, self._analyst.notify)
         self._session = Session(taker, config.recipe, blocks=None if has_target else spectra)
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
         self._started = timestamp()
@@ -97,12 +113,13 @@ class Daemon:
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
-        compiler = Compiler()
+        compiler = Compiler(self._session.recipe)
         compiler.start()
         self._serve_while(lambda: compiler.is_alive() and not stop.is_set())
         workers = [self._recorder, self._analyst, self._acquirer]
         if not stop.is_set() and not compiler.failure:
-            self._close_what_a_crash_left()
+            if backlog := self._analyst.backlog:
+                self.journal.event("info", "catching-up", f"analysing {backlog} runs left from before")
             for worker in workers:
                 worker.start()
             self._serve_while(
@@ -129,8 +146,12 @@ class Daemon:
             model=self._device.description.model,
             exposure_s=session.recipe.acquisition.exposure_s,
             average=session.recipe.acquisition.average,
+            laser=session.taker.laser.word,
+            interlock=session.taker.laser.interlock,
+            temperature_c=session.taker.temperature_c,
             calibrations=session.calibrator.times,
-            runs=self._recorder.stored,
+            runs=self._recorder.stored_runs,
+            rejected_frames=self._device.driver.rejected_frames,
             backlog=self._analyst.backlog,
             started=self._started,
             events=self.journal.publisher.address,
@@ -156,13 +177,6 @@ class Daemon:
     def _may_acquire(self) -> bool:
         waiting = self._analyst.backlog + self._recorder.unstored
         return not self._device.description.can_wait or waiting < _PATIENT_BACKLOG
-
-    def _close_what_a_crash_left(self) -> None:
-        journal = self.journal
-        for found in journal.commit(lambda connection: mark_interrupted(connection, journal.instrument_id)):
-            journal.event("warning", "interrupted", f"measurement {found} was interrupted", found)
-        if self._analyst.backlog:
-            journal.event("info", "catching-up", f"analysing {self._analyst.backlog} runs left from before")
 
     def _wind_down(self, stop: threading.Event) -> None:
         self.journal.give_up_at = time.monotonic() + _SHUTDOWN_S

@@ -20,7 +20,15 @@ from .schema import Config, InstrumentSettings, Recipe
 MAX_CONFIG_BYTES = 1_000_000
 _FILES: dict[str, Any] = {"model": FitModel, "axis": Calibration, "response": Response}
 _COMMON_KEYS = [key for key in InstrumentSettings.__struct_fields__ if key != "options"]
-_READ_AT_START = ("instrument", "storage", "publish", "web", "simulation.seed", "simulation.real_time")
+_READ_AT_START = (
+    "instrument",
+    "laser",
+    "storage",
+    "publish",
+    "web",
+    "simulation.seed",
+    "simulation.real_time",
+)
 
 
 def load_config(path: Path) -> Config:

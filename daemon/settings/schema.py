@@ -34,6 +34,12 @@ class InstrumentSettings(Section, frozen=True):
     options: dict[str, Any] = {}  # the driver's own keys, which the file holds in this same table
 
 
+class ScanRegion(Section, frozen=True):
+    range: tuple[Finite, Finite]
+    step_cm1: Positive
+    dwell_s: Seconds | None = None
+
+
 class AcquisitionSettings(Section, frozen=True):
     exposure_s: Seconds = 0.1
     auto_exposure: bool = False
@@ -43,6 +49,9 @@ class AcquisitionSettings(Section, frozen=True):
     target_snr: Positive | None = None
     target_position_err: Positive | None = None
     max_runs: Annotated[int, Meta(ge=1, le=10**6)] = 1000
+    regions: Annotated[tuple[ScanRegion, ...], Meta(max_length=100)] = ()
+    settle_c: Positive | None = None
+    settle_timeout_s: Seconds = 900.0
     sample: Name = "unnamed"
     autostart: bool = True
 
@@ -126,6 +135,11 @@ class SimulationSettings(Section, frozen=True):
     real_time: bool = True
 
 
+class LaserSettings(Section, frozen=True):
+    allow: bool = False
+    max_on_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] = 3600.0
+
+
 class StorageSettings(Section, frozen=True):
     url: Annotated[str, Meta(min_length=1)] = "results.db"
 
@@ -154,6 +168,7 @@ class Recipe(Section, frozen=True):
 class Config(Recipe, frozen=True):
     """A whole config file."""
 
+    laser: LaserSettings = field(default_factory=LaserSettings)
     storage: StorageSettings = field(default_factory=StorageSettings)
     publish: PublishSettings = field(default_factory=PublishSettings)
     web: WebSettings = field(default_factory=WebSettings)

@@ -83,6 +83,17 @@ runs = sa.Table(
     sa.Index("ix_runs_measurement", "measurement_id", "id"),
 )
 
+sweep_points = sa.Table(
+    "sweep_points",
+    metadata,
+    sa.Column("id", _LargeId, primary_key=True),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("region", sa.Integer, nullable=False),
+    sa.Column("x", sa.Double, nullable=False),
+    sa.Column("counts", sa.Double),
+)
+
 # One pass over an instrument's runs. The daemon's own is named "live".
 analyses = sa.Table(
     "analyses",

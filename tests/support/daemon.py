@@ -5,9 +5,12 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import zmq
@@ -97,6 +100,29 @@ class Lab:
             yield client
 
     @contextmanager
+    def in_process(self, spectra=None):
+        """A daemon on a thread of the test's own, for those that must reach its simulated bench."""
+        from ramand.daemon.service.daemon import open_daemon
+        from ramand.daemon.settings.load import load_config
+
+        stop = threading.Event()
+        with (
+            open_daemon(load_config(self.config), self.folder, spectra) as daemon,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            ending = pool.submit(daemon.run, stop)
+            try:
+                with Client(self.control, timeout_s=60) as client:
+                    wait_until(lambda: ending.done() or daemon.status().state != "starting", PATIENCE_S)
+                    yield SimpleNamespace(client=client, station=daemon.station, ending=ending, stop=stop)
+            finally:
+                stop.set()
+                ending.result(PATIENCE_S)
+
+    def events_of(self, *kinds):
+        return [row for row in self.rows("SELECT * FROM events ORDER BY id") if row["kind"] in kinds]
+
+    @contextmanager
     def subscriber(self, *topics):
         """Plain pyzmq; yields a function that receives one message's frames."""
         with zmq.Context() as context, context.socket(zmq.SUB) as sub:
@@ -128,4 +154,10 @@ def strict_json(text):
 
 
 def _assignments(table):
-    return [f"{key} = {json.dumps(value)}" for key, value in table.items()]
+    return [f"{key} = {_toml(value)}" for key, value in table.items()]
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(_assignments(value)) + "}"
+    return "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)

@@ -273,3 +273,12 @@ def _create_tables() -> None:
         ),
         sa.PrimaryKeyConstraint("analysis_id", "seq"),
     )
+    op.create_table(
+        "sweep_points",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        sa.Column("measurement_id", sa.Integer(), sa.ForeignKey("measurements.id"), nullable=False),
+        sa.Column("time", sa.Text(), nullable=False),
+        sa.Column("region", sa.Integer(), nullable=False),
+        sa.Column("x", sa.Double(), nullable=False),
+        sa.Column("counts", sa.Double(), nullable=True),
+    )
