@@ -1,18 +1,21 @@
-"""Bulk transfers over pyusb for any USB driver: each has a deadline, and each failure names its cure."""
+"""Transfers over pyusb for any USB driver: each has a deadline, and each failure names its cure."""
 
 import errno
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import libusb_package
+import msgspec
 import usb.core
 import usb.util
 
 from .errors import DeviceError, DeviceTimeout
+from .run import Instrument
 
 _INTERFACE = 0
+_VENDOR_OUT, _VENDOR_IN = 0x40, 0xC0
 _WRITE_TIMEOUT_S = 1.0
 _DRAIN_TIMEOUT_S = 0.01
 _DRAIN_BYTES = 16384  # a whole number of packets at any speed
@@ -49,6 +52,33 @@ def list_devices(backend: Any) -> list[Any]:
         )
     with _explained("the USB bus"):
         return list(usb.core.find(find_all=True, backend=backend))
+
+
+def connect_first(
+    transports: Sequence["UsbTransport"],
+    connect: Callable[["UsbTransport"], Instrument],
+    serial: str | None,
+    wanted: str,
+) -> Instrument:
+    """The first device that `connect` accepts; or else say why each was refused."""
+    failures = []
+    for transport in transports:
+        try:
+            instrument = connect(transport)
+        except DeviceError as error:
+            failures.append(str(error))
+            continue
+        if len(transports) > 1 and serial is None:
+            note = f"several spectrometers are attached; using {instrument.serial}; set instrument.serial"
+            return msgspec.structs.replace(instrument, warnings=(*instrument.warnings, note))
+        return instrument
+    missing = f"no {wanted} found on USB; check its cable and power, and instrument.model"
+    raise DeviceError("; ".join(failures) or missing)
+
+
+def require_serial(found: str, wanted: str | None) -> None:
+    if wanted not in (None, found):
+        raise DeviceError(f"found serial {found!r}, not {wanted!r}; check instrument.serial")
 
 
 class UsbTransport:
@@ -104,6 +134,16 @@ class UsbTransport:
                 return bytes(self._device.read(endpoint, room, _milliseconds(timeout_s)))
         except DeviceTimeout:
             return b""
+
+    def control_write(self, request: int, value: int, index: int, data: bytes) -> None:
+        self._control(_VENDOR_OUT, request, value, index, data)
+
+    def control_read(self, request: int, value: int, index: int, size: int) -> bytes:
+        return bytes(self._control(_VENDOR_IN, request, value, index, size))
+
+    def _control(self, *request: int | bytes) -> Any:
+        with _explained(self.name):
+            return self._device.ctrl_transfer(*request, timeout=_milliseconds(_WRITE_TIMEOUT_S))
 
     def drain(self, endpoint: int) -> None:
         """Throw away whatever is queued."""

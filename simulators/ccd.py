@@ -40,6 +40,7 @@ class Chip:
     electrons_per_count: float
     read_noise_counts: float
     dark_counts_per_s: float  # at room temperature
+    response: tuple[float, ...] = _RESPONSE
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Ccd:
         self.wavelength_nm: Array = axis(np.arange(chip.pixels, dtype=np.float64))
         self.shift_cm1: Array = laser_cm1 - wavenumber_cm1(self.wavelength_nm)
         self.resolution_cm1: Array = resolution_pixels * np.gradient(self.shift_cm1)
-        self.nonlinearity = tuple(k / chip.full_scale**power for power, k in enumerate(_RESPONSE))
+        self.nonlinearity = tuple(k / chip.full_scale**power for power, k in enumerate(chip.response))
         self.hot_pixels = tuple(sorted(rng.choice(chip.lit, defects.hot_pixels, replace=False).tolist()))
         self.frames: deque[FrameTruth] = deque(maxlen=_FRAMES_REMEMBERED)
         self._defects = defects

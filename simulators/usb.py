@@ -56,6 +56,10 @@ class UsbDevice(ABC):
     def advance(self, now_s: float) -> float:
         """Do all that is due by this monotonic time, and say when more will be; infinity if never."""
 
+    def control(self, kind: int, request: int, value: int, index: int, data: bytes) -> bytes | None:
+        """Answer a control transfer, whose `data` is as long as the reply may be. None refuses it."""
+        return None
+
     def send(self, endpoint: int, data: bytes) -> None:
         """Queue data for the host, cut into packets."""
         size, data = self.packet_bytes[endpoint], self.faults.applied(endpoint, data)
@@ -198,8 +202,30 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         """Leaves the queues as they are, which is the harder case for a driver."""
         self._attached(dev_handle.device)
 
-    def ctrl_transfer(self, dev_handle: _Handle, *request: object) -> int:
-        raise usb.core.USBError("Pipe error", errno=errno.EPIPE)  # how a device refuses a request
+    def ctrl_transfer(
+        self,
+        dev_handle: _Handle,
+        kind: int,
+        request: int,
+        value: int,
+        index: int,
+        data: "array[int]",
+        timeout: int,
+    ) -> int:
+        device, room = self._attached(dev_handle.device), memoryview(data).cast("B")
+        if device.faults.hung:
+            device.clock.sleep(timeout / 1000)
+            raise usb.core.USBTimeoutError("Operation timed out", errno=errno.ETIMEDOUT)
+        with device.lock:
+            device.advance(device.clock.monotonic())
+            reply = device.control(kind, request, value & 0xFFFF, index & 0xFFFF, room.tobytes())
+        if reply is None:
+            raise usb.core.USBError("Pipe error", errno=errno.EPIPE)  # how a device refuses a request
+        if not kind & usb.util.CTRL_IN:
+            return len(room)
+        size = min(len(reply), len(room))
+        room[:size] = reply[:size]
+        return size
 
     def bulk_write(self, dev_handle: _Handle, ep: int, intf: int, data: "array[int]", timeout: int) -> int:
         device = self._attached(dev_handle.device)

@@ -16,7 +16,7 @@ from ramand.simulators.serial.spex import Spex
 from ..settings.load import driver_settings
 from ..settings.schema import Recipe
 
-_DEFAULT_MODELS = {"ocean": "usb2000plus"}
+_DEFAULT_MODELS = {"ocean": "usb2000plus", "wasatch": "wasatch-fx2"}
 _DEFAULT_LASER_NM = 532.0
 
 

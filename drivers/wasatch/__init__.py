@@ -1,0 +1,1 @@
+"""Wasatch Photonics spectrometers with an FX2 or ARM controller."""
