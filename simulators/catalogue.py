@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from ramand.analysis.tables import unknown_name
 
 from .bench import Bench
-from .ocean import OceanSpectrometer
-from .ocean_models import OCEAN_MODELS
+from .ocean.build import ocean_device
+from .ocean.models import OCEAN_MODELS
 from .usb import SimulatedBackend
+from .wasatch import WasatchSpectrometer
+from .wasatch_models import WASATCH_MODELS
 
 
 def usb_backend(
@@ -20,10 +22,11 @@ def usb_backend(
 ) -> SimulatedBackend:
     """A pyusb backend with this model plugged in, looking at `bench`.
 
-    `eeprom` overwrites stored slots, and leaves the physics as it is.
+    `eeprom` overwrites stored slots or pages, and leaves the physics as it is.
     """
+    if model in WASATCH_MODELS:
+        unit = WasatchSpectrometer(WASATCH_MODELS[model], bench or Bench(), high_speed, serial, eeprom or {})
+        return SimulatedBackend([unit])
     if model not in OCEAN_MODELS:
-        raise unknown_name("simulated model", model, OCEAN_MODELS)
-    device = OceanSpectrometer(OCEAN_MODELS[model], bench or Bench(), high_speed, serial)
-    device.slots.update(eeprom or {})
-    return SimulatedBackend([device])
+        raise unknown_name("simulated model", model, [*OCEAN_MODELS, *WASATCH_MODELS])
+    return SimulatedBackend([ocean_device(model, bench or Bench(), high_speed, serial, eeprom)])

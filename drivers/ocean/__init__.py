@@ -1,1 +1,1 @@
-"""Ocean Optics spectrometers that speak the legacy USB command set."""
+"""Ocean Optics spectrometers: one driver over the legacy command set and the binary protocol."""

@@ -1,7 +1,7 @@
 """Finds the spectrometer, and delivers only frames that are whole and exposed as they are labelled."""
 
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import msgspec
 import numpy as np
@@ -13,13 +13,16 @@ from ..driver import Connections, Driver, DriverSettings, Exposure, Monitor
 from ..errors import DeviceError, DeviceTimeout
 from ..run import Instrument, Region, Run
 from ..usb import GarbledTransfer, UsbTransport, find_devices
-from .eeprom import read_instrument, read_serial
-from .models import MODELS, VENDOR_ID, Model
-from .protocol import LegacyProtocol
+from .binary import BinaryProtocol
+from .legacy import LegacyProtocol
+from .models import MODELS, VENDOR_ID, BinaryModel, LegacyModel, Model
 
-_FIRST_FLAME_FPGA = 3
+_Protocol = LegacyProtocol | BinaryProtocol
+
+_SET_POINTS_C = (-40, 50)
+_PLAUSIBLE_C = (-100, 150)
 _MAX_RESYNCHRONISATIONS = 3
-_UNASKED_EXPOSURES = 2  # that the device runs after a frame, before it idles
+_UNASKED_EXPOSURES = 2  # that a device may run after a frame, before it idles
 _HOST_SLACK_S = 0.1  # a delay that is still reading back to back
 _FRAME_MARGIN_S = 1.0
 
@@ -27,6 +30,7 @@ _FRAME_MARGIN_S = 1.0
 class OceanSettings(DriverSettings, frozen=True, kw_only=True):
     model: str | None = None  # None is any
     serial: str | None = None  # None is the first that is free
+    detector_c: float | None = None  # None leaves the cooler as it is
 
 
 class OceanDriver(Driver[OceanSettings]):
@@ -37,9 +41,20 @@ class OceanDriver(Driver[OceanSettings]):
         if settings.model is not None and settings.model not in MODELS:
             raise unknown_name("Ocean Optics model", settings.model, MODELS)
         self._models = [MODELS[settings.model]] if settings.model else list(MODELS.values())
+        if settings.model:
+            self._require_cooler(self._models[0])
+        if (
+            settings.detector_c is not None
+            and not _SET_POINTS_C[0] <= settings.detector_c <= _SET_POINTS_C[1]
+        ):
+            raise InputError(
+                "instrument.detector_c must be {} to {} °C, not {:g}".format(
+                    *_SET_POINTS_C, settings.detector_c
+                )
+            )
         self._serial = settings.serial
         self._clock = self.connections.clock
-        self._protocol: LegacyProtocol | None = None
+        self._protocol: _Protocol | None = None
         self._exposure_us = 0
         self._slowest_us = 0  # the longest exposure that may still be under way
         self._last_frame_s = -math.inf
@@ -49,6 +64,8 @@ class OceanDriver(Driver[OceanSettings]):
         self.close()
         product_ids = {model.product_id for model in self._models}
         transports = find_devices(self.connections.usb_backend, VENDOR_ID, product_ids)
+        if self.settings.detector_c is not None:
+            transports.sort(key=lambda transport: not self._model_of(transport).has_cooler)
         failures = []
         for transport in transports:
             try:
@@ -87,8 +104,15 @@ class OceanDriver(Driver[OceanSettings]):
             regions=(Region(np.arange(counts.size, dtype=np.float64), "pixel", counts),),
             time=self.now(),
             exposure_s=self._exposure_us / 1e6,
-            temperature_c=protocol.temperature_c() if protocol.model.has_cooler else None,
+            temperature_c=self.temperature_c(),
         )
+
+    def temperature_c(self) -> float | None:
+        protocol = self._connected()
+        if not protocol.model.has_cooler:
+            return None
+        temperature_c = protocol.temperature_c()
+        return temperature_c if _PLAUSIBLE_C[0] < temperature_c < _PLAUSIBLE_C[1] else None
 
     def close(self) -> None:
         if self._protocol is not None:
@@ -96,27 +120,52 @@ class OceanDriver(Driver[OceanSettings]):
             self._protocol = None
 
     def _connect(self, transport: UsbTransport) -> Instrument:
-        model = next(model for model in self._models if model.product_id == transport.product_id)
-        protocol = LegacyProtocol(transport, model, self._clock)
+        model = self._model_of(transport)
+        protocol: _Protocol
+        if isinstance(model, BinaryModel):
+            protocol = BinaryProtocol(transport, model, self._clock)
+        else:
+            protocol = LegacyProtocol(transport, model, self._clock)
         with ExitStack() as on_failure:
             on_failure.callback(transport.close)
             transport.open()
-            status = protocol.initialise()
-            serial = read_serial(protocol.slot)
+            found_us = self._wake(protocol)
+            serial = protocol.serial()
             if self._serial not in (None, serial):
                 raise DeviceError(f"found serial {serial!r}, not {self._serial!r}; check instrument.serial")
-            if model.product_id == MODELS["flame-s"].product_id:
-                is_flame = protocol.fpga_major_version() >= _FIRST_FLAME_FPGA
-                protocol.model = MODELS["flame-s" if is_flame else "usb2000plus"]
-            instrument = read_instrument(protocol.slot, protocol.model)
+            instrument = protocol.describe()
+            self._require_cooler(protocol.model)
+            self._exposure_us = self._exposure_us or found_us
+            cooled_to_c = self._apply_settings(protocol)
             on_failure.pop_all()
         self._protocol = protocol
-        self._exposure_us = self._slowest_us = status.exposure_us
+        self._slowest_us = max(found_us, self._exposure_us)
         self._last_frame_s = -math.inf
-        self._stale_frames = 1
-        return instrument
+        self._stale_frames = 1 if found_us == self._exposure_us else _UNASKED_EXPOSURES
+        return msgspec.structs.replace(instrument, cooled_to_c=cooled_to_c)
 
-    def _whole_frame(self, protocol: LegacyProtocol, monitor: Monitor) -> FloatArray | None:
+    def _model_of(self, transport: UsbTransport) -> LegacyModel | BinaryModel:
+        return next(model for model in self._models if model.product_id == transport.product_id)
+
+    def _wake(self, protocol: _Protocol) -> int:
+        """Initialise a device that may still be starting, or be out of step."""
+        deadline_s = self._clock.monotonic() + protocol.model.waking_s
+        while self._clock.monotonic() < deadline_s:
+            with suppress(DeviceTimeout, GarbledTransfer):
+                return protocol.initialise()
+            self._clock.sleep(_HOST_SLACK_S)
+        return protocol.initialise()
+
+    def _require_cooler(self, model: Model) -> None:
+        if self.settings.detector_c is not None and not model.has_cooler:
+            raise InputError(f"the {model.label} has no detector cooler; remove instrument.detector_c")
+
+    def _apply_settings(self, protocol: _Protocol) -> float | None:
+        """Returns the cooler's set point, if it is on."""
+        protocol.set_exposure(self._exposure_us)
+        return protocol.cool(self.settings.detector_c) if protocol.model.has_cooler else None
+
+    def _whole_frame(self, protocol: _Protocol, monitor: Monitor) -> FloatArray | None:
         """Resynchronise after a damaged frame and reset after silence, a few times only."""
         damaged, was_reset, in_step = 0, False, True
         while True:
@@ -126,6 +175,7 @@ class OceanDriver(Driver[OceanSettings]):
                 return self._fresh_frame(protocol, monitor)
             except GarbledTransfer:
                 damaged += 1
+                self.rejected_frames += 1
                 if damaged > _MAX_RESYNCHRONISATIONS:
                     raise
             except DeviceTimeout as error:
@@ -138,14 +188,14 @@ class OceanDriver(Driver[OceanSettings]):
                 was_reset = True
             in_step = False
 
-    def _resynchronise(self, protocol: LegacyProtocol) -> None:
+    def _resynchronise(self, protocol: _Protocol) -> None:
         self._stale_frames = _UNASKED_EXPOSURES
-        self._slowest_us = max(self._slowest_us, protocol.initialise().exposure_us)
-        protocol.set_exposure(self._exposure_us)
+        self._slowest_us = max(self._slowest_us, protocol.initialise())
+        self._apply_settings(protocol)
 
-    def _fresh_frame(self, protocol: LegacyProtocol, monitor: Monitor) -> FloatArray | None:
-        if self._stale_frames and not protocol.awaits_frame:
-            protocol.drain_frames()  # such as one that an earlier program asked for
+    def _fresh_frame(self, protocol: _Protocol, monitor: Monitor) -> FloatArray | None:
+        if self._stale_frames and protocol.drop_old_frames():
+            self._stale_frames, self._slowest_us = 0, self._exposure_us
         while monitor.keep_going():
             counts = protocol.frame(2 * self._slowest_us / 1e6 + _FRAME_MARGIN_S, monitor)
             if counts is None:
@@ -160,7 +210,7 @@ class OceanDriver(Driver[OceanSettings]):
     def _since_last_frame_s(self) -> float:
         return self._clock.monotonic() - self._last_frame_s
 
-    def _connected(self) -> LegacyProtocol:
+    def _connected(self) -> _Protocol:
         if self._protocol is None:
             raise DeviceError("the spectrometer is not open; call open() first")
         return self._protocol

@@ -1,6 +1,8 @@
-"""The models, as data. From Ocean Optics' USB2000+ and USB4000 OEM data sheets and from SeaBreeze."""
+"""The models, as data. From Ocean Optics' USB2000+, USB4000 and QE Pro data sheets and from SeaBreeze."""
 
 from dataclasses import dataclass, replace
+
+from .messages import Kind
 
 VENDOR_ID = 0x2457
 
@@ -9,24 +11,46 @@ VENDOR_ID = 0x2457
 class Model:
     label: str
     product_id: int
-    frame_words: tuple[int, ...]  # lengths that a frame may have on the wire
-    pixels: int  # the words after these are filler
+    pixels: int  # any words after these are filler
     active_pixels: tuple[int, int]  # start and stop
-    dark_pixels: tuple[int, ...]  # only those on which the sources agree
+    dark_pixels: tuple[int, ...] = ()  # only those on which the sources agree
     shortest_us: int
     longest_us: int = 65_535_000
-    exposure_unit_us: int = 1
     exposure_steps_us: tuple[tuple[int, int], ...] = ()  # (from this exposure up, the clock's step)
-    xor_mask: int = 0
     full_scale: int = 65535
+    axis_origin: int = 0  # the pixel at which the stored wavelength polynomial has its zero
+    has_cooler: bool = False
+    waking_s: float = 0.0  # how long it may stay deaf after appearing on the bus
+
+
+@dataclass(frozen=True, kw_only=True)
+class LegacyModel(Model):
+    frame_words: tuple[int, ...]  # lengths that a frame may have on the wire
+    exposure_unit_us: int = 1
+    xor_mask: int = 0
     saturation_offset: int | None = None  # where in the data of EEPROM slot 17 the level is
     lowest_saturation: int = 1
-    axis_origin: int = 0  # the pixel at which the stored wavelength polynomial has its zero
     splits_frames: bool = False  # at high speed a frame starts on a second endpoint
-    has_cooler: bool = False
 
 
-_USB2000PLUS = Model(
+@dataclass(frozen=True, kw_only=True)
+class BinaryModel(Model):
+    spectrum_request: Kind
+    opening_commands: tuple[tuple[Kind, bytes], ...]  # undo what an earlier user may have set
+    command_endpoint: int = 0x01  # a second pair answers while the first waits for a frame
+    states_exposure_limits: bool = False
+    lists_hot_pixels: bool = False
+    waking_s: float = 3.0
+
+    @property
+    def is_buffered(self) -> bool:
+        """It runs freely into a buffer, and labels each frame with its exposure."""
+        return self.spectrum_request is Kind.GET_BUFFERED_SPECTRUM
+
+
+_UNTRIGGERED = (Kind.SET_TRIGGER_MODE, b"\0")
+
+USB2000PLUS = LegacyModel(
     label="USB2000+",
     product_id=0x101E,
     frame_words=(2048,),
@@ -37,7 +61,8 @@ _USB2000PLUS = Model(
     exposure_steps_us=((0, 10), (655_000, 1000)),
     saturation_offset=4,
 )
-_USB4000 = Model(
+FLAME_S = replace(USB2000PLUS, label="Flame-S")
+_USB4000 = LegacyModel(
     label="USB4000",
     product_id=0x1022,
     frame_words=(3840,),
@@ -51,9 +76,9 @@ _USB4000 = Model(
 )
 
 # Of two models with one product id, the first is assumed.
-MODELS = {
-    "usb2000plus": _USB2000PLUS,
-    "flame-s": replace(_USB2000PLUS, label="Flame-S"),
+MODELS: dict[str, LegacyModel | BinaryModel] = {
+    "usb2000plus": USB2000PLUS,
+    "flame-s": FLAME_S,
     "usb4000": _USB4000,
     "flame-t": replace(_USB4000, label="Flame-T"),
     "hr4000": replace(
@@ -66,7 +91,7 @@ MODELS = {
         full_scale=16383,
         saturation_offset=None,
     ),
-    "qe65000": Model(
+    "qe65000": LegacyModel(
         label="QE65000",
         product_id=0x1018,
         frame_words=(1280,),
@@ -81,7 +106,7 @@ MODELS = {
         axis_origin=10,
         has_cooler=True,
     ),
-    "maya2000pro": Model(
+    "maya2000pro": LegacyModel(
         label="Maya2000Pro",
         product_id=0x102A,
         frame_words=(2304, 2112),  # the sources disagree on the length at full speed
@@ -93,5 +118,49 @@ MODELS = {
         full_scale=64000,
         saturation_offset=0,
         lowest_saturation=32769,
+    ),
+    "qepro": BinaryModel(
+        label="QE Pro",
+        product_id=0x4004,
+        pixels=1044,
+        active_pixels=(10, 1034),
+        dark_pixels=(*range(4), *range(1040, 1044)),
+        shortest_us=8000,
+        longest_us=3_600_000_000,
+        full_scale=200_000,
+        has_cooler=True,
+        waking_s=10.0,
+        spectrum_request=Kind.GET_BUFFERED_SPECTRUM,
+        # A buffer of one holds only the newest frame, so a slow reader never falls behind.
+        opening_commands=((Kind.ABORT, b""), _UNTRIGGERED, (Kind.SET_BUFFER_SIZE, b"\1\0\0\0")),
+        command_endpoint=0x02,
+        states_exposure_limits=True,
+    ),
+    "sts": BinaryModel(
+        label="STS",
+        product_id=0x4000,
+        pixels=1024,
+        active_pixels=(0, 1024),
+        shortest_us=10,
+        longest_us=85_000_000,
+        full_scale=16383,
+        spectrum_request=Kind.GET_RAW_SPECTRUM,
+        opening_commands=(
+            _UNTRIGGERED,
+            (Kind.SET_BINNING, b"\0"),
+            (Kind.SET_SCANS_TO_AVERAGE, b"\1\0"),
+            (Kind.SET_BOXCAR, b"\0"),
+        ),
+        lists_hot_pixels=True,
+    ),
+    "hdx": BinaryModel(
+        label="HDX",
+        product_id=0x2003,
+        pixels=2068,
+        active_pixels=(10, 2058),
+        shortest_us=6000,
+        longest_us=10_000_000,
+        spectrum_request=Kind.GET_SPECTRUM,
+        opening_commands=(_UNTRIGGERED,),
     ),
 }

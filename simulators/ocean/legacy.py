@@ -6,17 +6,16 @@ import struct
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from .bench import Bench
-from .ocean_models import OceanModel
-from .usb import UsbDevice
+from ..bench import Bench
+from ..ccd import ROOM_C
+from ..usb import UsbDevice
+from .models import VENDOR_ID, LegacyModel
 
-_VENDOR_ID = 0x2457
 _COMMAND_OUT, _REPLY_IN, _SPECTRUM_IN, _HEAD_IN = 0x01, 0x81, 0x82, 0x86
 _SLOT_BYTES = 15
 _FILLER_WORD = 0x5A5A
 _SPARE_EXPOSURES = 2
 _MAX_WAITING_REQUESTS = 16
-_ROOM_C = 25.0
 
 # The layout of each command's argument.
 _ARGUMENTS = {
@@ -37,24 +36,28 @@ _ARGUMENTS = {
 }
 
 
-class OceanSpectrometer(UsbDevice):
+class LegacySpectrometer(UsbDevice):
     """After each frame it runs two more exposures unasked; a request during one of them gets that one."""
 
-    def __init__(self, model: OceanModel, bench: Bench, high_speed: bool, serial: str) -> None:
+    def __init__(self, model: LegacyModel, bench: Bench, high_speed: bool, serial: str) -> None:
         frame_packet = 512 if high_speed else 64
         endpoints = {_COMMAND_OUT: 64, _SPECTRUM_IN: frame_packet, _HEAD_IN: frame_packet, _REPLY_IN: 64}
-        super().__init__((_VENDOR_ID, model.product_id), endpoints, high_speed, bench.clock)
+        super().__init__((VENDOR_ID, model.product_id), endpoints, high_speed, bench.clock)
         self.model = model
         self._bench = bench
         self._ccd = bench.mount(model.chip)
         self.slots = self._factory_slots(serial)
         self.power_up()
 
+    def power_down(self) -> None:
+        super().power_down()
+        self._ccd.cooler.cool_to(None)
+
     def power_up(self) -> None:
         self._registers = {0x04: self.model.fpga_version}
         self._ticks = round(0.1 / self.model.tick_s)
         self._lamp = self._trigger_mode = 0
-        self._cooling, self._set_point_c = self.model.cooled, -15.0
+        self._drive_cooler(self.model.cooled, -15.0)
         self._exposing: tuple[float, float] | None = None  # start and duration
         self._requests = self._spare_exposures = 0
 
@@ -99,10 +102,14 @@ class OceanSpectrometer(UsbDevice):
                 self._trigger_mode = mode
             case (0x6A, int(register), int(value)):
                 self._registers[register] = value
-            case (0x71, int(on)):
-                self._cooling = bool(on)
+            case (0x71, int(on)) if self.model.cooled:
+                self._drive_cooler(bool(on), self._set_point_c)
             case (0x73, int(tenths)):
-                self._set_point_c = tenths / 10
+                self._drive_cooler(self._cooling, tenths / 10)
+
+    def _drive_cooler(self, cooling: bool, set_point_c: float) -> None:
+        self._cooling, self._set_point_c = cooling, set_point_c
+        self._ccd.cooler.cool_to(set_point_c if cooling else None)
 
     def _reply(self, command: tuple[int | bytes, ...]) -> bytes:
         match command:
@@ -113,9 +120,9 @@ class OceanSpectrometer(UsbDevice):
             case (0x6B, int(register)):
                 return struct.pack("<BH", register, self._registers.get(register, 0))
             case (0x6C,):
-                return struct.pack("<Bh", 0x08, round(_ROOM_C * 256))
+                return struct.pack("<Bh", 0x08, round(ROOM_C * 256))
             case (0x72,) if self.model.cooled:
-                return struct.pack("<h", round(10 * (self._set_point_c if self._cooling else _ROOM_C)))
+                return struct.pack("<h", round(10 * self._ccd.cooler.temperature_c))
             case (0xFE,):
                 return self._status()
         return b""

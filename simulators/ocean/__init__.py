@@ -1,0 +1,1 @@
+"""Ocean Optics spectrometers: the models, and the firmware of each protocol."""

@@ -1,0 +1,24 @@
+"""An Ocean Optics device with the firmware that its model runs."""
+
+from collections.abc import Mapping
+
+from ramand.analysis.tables import InputError
+
+from ..bench import Bench
+from ..usb import UsbDevice
+from .binary import BinarySpectrometer
+from .legacy import LegacySpectrometer
+from .models import OCEAN_MODELS, LegacyModel
+
+
+def ocean_device(
+    name: str, bench: Bench, high_speed: bool, serial: str, eeprom: Mapping[int, bytes] | None
+) -> UsbDevice:
+    model = OCEAN_MODELS[name]
+    if isinstance(model, LegacyModel):
+        device = LegacySpectrometer(model, bench, high_speed, serial)
+        device.slots.update(eeprom or {})
+        return device
+    if eeprom:
+        raise InputError(f"the simulated {name} has no EEPROM slots; leave out eeprom")
+    return BinarySpectrometer(model, bench, high_speed, serial)
