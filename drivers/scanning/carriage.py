@@ -13,9 +13,7 @@ class Carriage:
     def __init__(self, monochromator: Monochromator) -> None:
         self.monochromator = monochromator
         settings = monochromator.settings
-        self._backlash_nm = (
-            monochromator.backlash_nm if settings.backlash_nm is None else settings.backlash_nm
-        )
+        self._backlash_nm = settings.backlash_nm
         self._may_cross = monochromator.has_shutter or settings.cross_unshuttered
         self._is_open: bool | None = None  # None is unknown
         self._taut_at_nm: float | None = None  # the last target, if it was reached from below
@@ -28,15 +26,15 @@ class Carriage:
 
     def check(self, plan: Plan) -> None:
         """Refuse a sweep that would be unsafe halfway through."""
-        starts_nm = [self._run_up_nm(leg.targets_nm[0]) for leg in plan.legs]
+        starts_nm = [self._run_up_nm(float(leg.targets_nm[0])) for leg in plan.legs]
         if min(starts_nm) < self.monochromator.range_nm[0]:
             raise InputError("the drive has no room below the sweep to take up backlash; start higher")
         ends_nm = [leg.targets_nm[-1] for leg in plan.legs]
-        self._require_safe(plan, self.monochromator.position_nm(), *starts_nm, *ends_nm)
+        self._require_safe(InputError, plan, self.monochromator.position_nm(), *starts_nm, *ends_nm)
 
-    def forget_slack(self) -> None:
-        """For whenever someone else may have moved the drive."""
-        self._taut_at_nm = None
+    def forget(self) -> None:
+        """For whenever someone else may have moved the drive or the shutter."""
+        self._taut_at_nm = self._is_open = None
 
     def go(self, target_nm: float, plan: Plan, watch: Watch) -> float:
         """Returns the position read back."""
@@ -47,7 +45,7 @@ class Carriage:
             path_nm = [self.monochromator.position_nm(), self._run_up_nm(target_nm), target_nm]
             self.shutter(False)  # going down, firmware may overshoot by more than we know
         if self._crosses(plan, *path_nm):
-            self._require_safe(plan, *path_nm)
+            self._require_safe(DeviceError, plan, *path_nm)  # it was moved since `check`
             self.shutter(False)
         position_nm = path_nm[0]
         for stop_nm in path_nm[1:]:
@@ -67,16 +65,18 @@ class Carriage:
         return position_nm
 
     def _run_up_nm(self, target_nm: float) -> float:
-        return float(target_nm) - self._backlash_nm
+        usual_nm = self.monochromator.backlash_nm(target_nm)
+        return target_nm - (usual_nm if self._backlash_nm is None else self._backlash_nm)
 
     def _crosses(self, plan: Plan, *path_nm: float) -> bool:
         """A region may begin on the guard band's very edge."""
         return plan.touches_guard(min(path_nm) + _ROUNDING_NM, max(path_nm) - _ROUNDING_NM)
 
-    def _require_safe(self, plan: Plan, *path_nm: float) -> None:
+    def _require_safe(self, refusal: type[Exception], plan: Plan, *path_nm: float) -> None:
         if not self._may_cross and self._crosses(plan, *path_nm):
-            raise InputError(
+            raise refusal(
                 f"the drive would travel between {min(path_nm):.1f} and {max(path_nm):.1f} nm, run-up"
-                " included, and enter the guard band with no shutter; set instrument.detector_exit if it has"
-                " an exit mirror, or instrument.cross_unshuttered if a filter protects the detector"
+                " included, and enter the guard band with no shutter; keep to one side of it, or set"
+                " instrument.detector_exit if there is an exit mirror,"
+                " or instrument.cross_unshuttered if a filter protects the detector"
             )

@@ -42,10 +42,12 @@ class Cornerstone(Monochromator):
         model, serial = re.search(r"(?:130|260)B?\b", info), re.search(r"SN *([^,]+)", info)
         self.model = f"Cornerstone {model[0]}" if model else self.label
         self.serial = serial[1] if serial else ""
-        stretch = 1200 / int(self.line.parse(r"\d,([1-9]\d{0,4})(?:,.*)?", self._ask("GRAT?"))[1])
-        self.range_nm = (0.0, 1600 * stretch)
-        self.backlash_nm = 0.5 * stretch
-        self.tolerance_nm = (0.04 if "260" in self.model else 0.15) * stretch
+        self._stretch = 1200 / int(self.line.parse(r"\d,([1-9]\d{0,4})(?:,.*)?", self._ask("GRAT?"))[1])
+        self.range_nm = (0.0, 1600 * self._stretch)
+        self.tolerance_nm = (0.04 if "260" in self.model else 0.15) * self._stretch
+
+    def backlash_nm(self, target_nm: float) -> float:
+        return 0.5 * self._stretch
 
     def position_nm(self) -> float:
         return float(self.line.parse(NUMBER, self._ask("WAVE?"))[0])

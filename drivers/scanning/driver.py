@@ -92,6 +92,7 @@ class ScanningDriver(Driver[ScanningSettings]):
     def block_light(self, blocked: bool) -> None:
         self._is_blocked = blocked  # between sweeps the shutter is closed anyway
         if blocked and self._parts:
+            self._parts[0].forget()
             self._parts[0].shutter(False)
 
     def close(self) -> None:
@@ -106,6 +107,7 @@ class ScanningDriver(Driver[ScanningSettings]):
         if self._parts is None or not self._parts[0].monochromator.has_shutter:
             return True
         carriage = self._parts[0]
+        carriage.forget()
         for _ in range(2):  # the first try may meet the rest of an earlier reply
             with suppress(DeviceError):
                 carriage.monochromator.line.drain()

@@ -60,9 +60,12 @@ class Monochromator(Part):
 
     baud: ClassVar[int] = 9600
     range_nm: tuple[float, float]
-    backlash_nm: float  # a run-up that surely takes up the slack
     tolerance_nm: float  # how far from its target a sound drive may come to rest
     has_shutter: bool
+
+    @abstractmethod
+    def backlash_nm(self, target_nm: float) -> float:
+        """A run-up that surely takes up the slack."""
 
     @abstractmethod
     def position_nm(self) -> float:
@@ -88,8 +91,6 @@ class Reading:
 
 
 class Detector(Part):
-    settling_s: float = 0.0  # that each reading waits before its dwell
-
     @abstractmethod
     def read(self, dwell_s: float, watch: Watch) -> Reading:
         """Measure only light that arrives from now on."""

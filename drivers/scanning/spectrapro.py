@@ -36,9 +36,11 @@ class SpectraPro(Monochromator):
             self.serial = self.line.parse(r"[ -~]*", self._ask("SERIAL"))[0]
         self._stretch = 1200 / self._grooves_per_mm()
         self.range_nm = (0.0, min(1400 * self._stretch, 11200.0))
-        self.backlash_nm = 0.5 * self._stretch
         self.tolerance_nm = 0.03 * self._stretch
         self.has_shutter = self.settings.detector_exit is not None
+
+    def backlash_nm(self, target_nm: float) -> float:
+        return 0.5 * self._stretch
 
     def position_nm(self) -> float:
         return float(self.line.parse(rf"({NUMBER})(?: +nm)?", self._ask("?NM"))[1])

@@ -60,8 +60,6 @@ class Spex(Monochromator):
         self.range_nm = (self._nm(1), self._nm(self._last_step))
         self.tolerance_nm = self.range_nm[1] - self._nm(self._last_step - 1)  # the widest step
         self.has_shutter = settings.detector_exit is not None
-        middle = self._last_step // 2 if not drive.reads_cm1 else drive.steps(15000)
-        self.backlash_nm = self._nm(middle + drive.backlash_steps) - self._nm(middle)
 
     def succeed(self, earlier: Monochromator) -> None:
         if isinstance(earlier, Spex):
@@ -84,8 +82,12 @@ class Spex(Monochromator):
             )
         self._resting_at = steps
 
+    def backlash_nm(self, target_nm: float) -> float:
+        return target_nm - self._nm(self._steps(target_nm) - self._drive.backlash_steps)
+
     def position_nm(self) -> float:
-        return self._nm(self._resting_at)  # read back when it came to rest
+        self._resting_at = self._counter(self._resting_at)
+        return self._nm(self._resting_at)
 
     def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
         target = self._steps(to_nm)
@@ -108,8 +110,9 @@ class Spex(Monochromator):
                 self._halt()
             raise
         if self._number("K"):
+            self._command(f"G0,{_UNKNOWN}\r")
             raise DeviceError(f"{self.line.name} ran into a limit switch; check instrument.spex_dial")
-        if (steps := self._counter()) != target:
+        if (steps := self._counter(target)) != target:
             raise DeviceError(
                 f"{self.line.name} stopped at step {steps}, not {target}; the drive has stalled"
             )
@@ -171,8 +174,12 @@ class Spex(Monochromator):
                 raise DeviceTimeout(f"{self.line.name} is still busy after {timeout_s:.3g} s; it has stalled")
             (watch.wait if watch else self.clock.sleep)(_POLL_S)
 
-    def _counter(self) -> int:
-        return self._number("H0\r")
+    def _counter(self, expected: int | None = None) -> int:
+        """A surprise must be said twice, because a number that lost a digit is still a number."""
+        steps = self._number("H0\r")
+        if steps != expected and self._number("H0\r") != steps:
+            raise self.line.garbled(str(steps))
+        return steps
 
     def _number(self, query: str) -> int:
         """Stray characters do turn up inside numbers; such a reply is asked for again, never mended."""

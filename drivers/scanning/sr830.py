@@ -35,7 +35,7 @@ class Sr830(Detector):
         """A point that overloads, or drowns in the range's resolution, is taken again on a better one."""
         has_overloaded = False
         while True:
-            watch.wait(self.settling_s)
+            watch.wait(self._settling_s)
             self._integer("LIAS?", 256)  # forget what happened on the way here
             x_v, largest_v = self._average(dwell_s, watch)
             status = self._integer("LIAS?", 256)
@@ -81,7 +81,7 @@ class Sr830(Detector):
             raise DeviceError(f"{self.line.name} did not take the range {_FULL_SCALES_V[self._range]:g} V")
         # A change of gain can lengthen the time constant.
         self._time_constant_s = _TIME_CONSTANTS_S[self._integer("OFLT?", len(_TIME_CONSTANTS_S))]
-        self.settling_s = self._time_constant_s * _SETTLING[self._integer("OFSL?", len(_SETTLING))]
+        self._settling_s = self._time_constant_s * _SETTLING[self._integer("OFSL?", len(_SETTLING))]
 
     def _integer(self, query: str, limit: int) -> int:
         self.line.write(query + "\r")

@@ -33,7 +33,7 @@ class Sweep:
         self._fraction = 0.0
 
     def take(self, is_lit: bool) -> None:
-        self._carriage.forget_slack()
+        self._carriage.forget()
         for index, leg in enumerate(self._plan.legs):
             for number, target_nm in enumerate(leg.targets_nm.tolist()):
                 was_paused = self._pause_if_asked()
@@ -57,24 +57,20 @@ class Sweep:
         self._carriage.shutter(False)
         self._monitor.hold()
         self._watch.check()
-        self._carriage.forget_slack()
+        self._carriage.forget()
         return True
 
     def _account(self, took_s: float, dwell_s: float, is_ordinary: bool) -> None:
         """The fraction of the time that has passed, were the other points to cost what those so far did."""
         self._points_left -= 1
         self._dwell_left_s -= dwell_s
-        overhead_s = self._overhead_s / self._ordinary_points if self._ordinary_points else None
+        self._spent_s += took_s
         if is_ordinary:
             self._overhead_s += max(took_s - dwell_s, 0.0)
             self._ordinary_points += 1
-            overhead_s = self._overhead_s / self._ordinary_points
-        self._spent_s += took_s
-        if overhead_s is not None:
-            left_s = max(self._dwell_left_s, 0.0) + self._points_left * overhead_s
-            self._fraction = max(self._fraction, self._spent_s / (self._spent_s + left_s))
-        if not self._points_left:
-            self._fraction = 1.0
+        overhead_s = self._overhead_s / self._ordinary_points if self._ordinary_points else took_s
+        left_s = self._dwell_left_s + self._points_left * overhead_s if self._points_left else 0.0
+        self._fraction = max(self._fraction, self._spent_s / (self._spent_s + left_s))
 
 
 def _region(points: list[_Point]) -> Region:
