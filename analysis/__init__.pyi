@@ -14,6 +14,7 @@ from .fitting.guesses import FitModel, PeakGuess, TiedTo
 from .fitting.result import FitResult, Peak
 from .fitting.stepper import FitStepper
 from .formats.read import read_spectra
+from .formats.write import write_spectra
 from .fourier import fourier_noise
 from .glue import glue
 from .noise import estimate_noise
@@ -61,4 +62,5 @@ __all__ = [
     "remove_plasma",
     "spline_maxima",
     "verify_axis",
+    "write_spectra",
 ]

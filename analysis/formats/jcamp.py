@@ -10,10 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import FloatArray
+from ..spectrum import Spectrum
 from . import header as headers
 from .cells import NUMBER, FormatError
-from .jcamp_data import Lines, ordinates, pairs
-from .recording import Recording
+from .jcamp_data import Lines, numbers, ordinates, pairs
+from .jcamp_export import X_UNITS
+from .output import parse_metadata
+from .recording import Recording, restored
 from .table import MAX_LINES
 
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
@@ -28,9 +31,10 @@ class _Block:
     form: str = ""  # of the table being collected, if any
     start: int = 0
     lines: Lines = field(default_factory=list)
+    ours: dict[str, Lines] = field(default_factory=dict)  # under the private labels of our exports
 
 
-def read_jcamp(text: str) -> Iterator[Recording]:
+def read_jcamp(text: str) -> Iterator[Recording | Spectrum]:
     """A spectrum for each table of points. Peak tables, assignments and structures are passed over."""
     if text.count("\n") > MAX_LINES:
         raise FormatError(f"more than the limit of {MAX_LINES:,} lines; split the file")
@@ -41,7 +45,7 @@ def read_jcamp(text: str) -> Iterator[Recording]:
         yield recording
 
 
-def _recordings(text: str) -> Iterator[Recording]:
+def _recordings(text: str) -> Iterator[Recording | Spectrum]:
     blocks: list[_Block] = []
     announced, closed, line = 0.0, 0, 0
     for line, label, value, following in _records(text):
@@ -62,6 +66,8 @@ def _recordings(text: str) -> Iterator[Recording]:
         elif label == "END":
             blocks.pop()
             closed += 1
+        elif label.startswith("$RAMAND"):
+            block.ours[label.removeprefix("$RAMAND")] = following
         elif label:
             block.labels[label] = " ".join([value, *(more for _, more in following[:20])]).strip()
             announced += headers.leading_number(value) if label == "BLOCKS" else 0
@@ -85,7 +91,7 @@ def _records(text: str) -> Iterator[tuple[int, str, str, Lines]]:
         yield record
 
 
-def _recording(block: _Block, outer: headers.Header) -> Recording:
+def _recording(block: _Block, outer: headers.Header) -> Recording | Spectrum:
     form = _FORM.match(block.form.replace(" ", "").upper())
     if not form:
         raise FormatError(f"data of the form {block.form[:40]!r} are not read; export XYDATA", block.start)
@@ -96,9 +102,19 @@ def _recording(block: _Block, outer: headers.Header) -> Recording:
         raise FormatError(str(error), error.line or block.start) from None
     header = outer | labels
     frames = y[None] * _value(labels, "YFACTOR", 1)
+    if "METADATA" in block.ours:
+        return _exported(block, x, frames[0])
     return Recording(
         x, frames, labels.get("XUNITS", ""), header, headers.laser_nm(header), headers.exposure_s(header)
     )
+
+
+def _exported(block: _Block, x: FloatArray, y: FloatArray) -> Spectrum:
+    sigma, flags = (numbers(block.ours[name]) if name in block.ours else None for name in ("SIGMA", "FLAGS"))
+    metadata = parse_metadata("".join(text[1:-1] for _, text in block.ours["METADATA"]), block.start)
+    stated = block.labels.get("XUNITS", "")
+    unit = next((unit for unit, name in X_UNITS.items() if name == stated), stated)
+    return restored(x, y, sigma, unit, flags, metadata, block.start)
 
 
 def _of_variables(labels: headers.Header, x: str, y: str) -> headers.Header:

@@ -24,9 +24,13 @@ _COMPRESSED = re.compile(rf"{_DECIMAL}(?:[Ee][-+]\d\d\b)?|[@%A-Za-s]\d*\.?\d*|[^
 _ONLY_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]")
 
 
+def numbers(lines: Lines) -> list[float]:
+    return [_number(token, line) for line, text in lines for token in _tokens(_PLAIN, text, line)]
+
+
 def pairs(lines: Lines) -> FloatArray:
     """The (XY..XY) form, as two columns."""
-    values = [_number(token, line) for line, text in lines for token in _tokens(_PLAIN, text, line)]
+    values = numbers(lines)
     if len(values) % 2:
         raise FormatError("the last x has no y; the data are cut short or damaged", lines[-1][0])
     return np.reshape(values, (-1, 2))

@@ -14,12 +14,15 @@ from .cells import FormatError
 from .columns import Choice, Column
 from .frames import Layout, table_spectra
 from .jcamp import read_jcamp
+from .json_export import JSON_START, read_json
 from .labspec import read_labspec
+from .nexus import is_hdf5, read_nexus
 from .oras import read_oras
 from .recording import Recording, recorded_spectra
 from .spc import is_spc, read_spc
 from .spe import is_spe, read_spe
 from .table import find_table
+from .table_export import TABLE_START, read_table
 from .text import decode, read_bytes
 from .wdf import is_wdf, read_wdf
 from .workbook import is_workbook, sheet_texts
@@ -28,8 +31,10 @@ MAX_BYTES = 256 * 2**20
 
 _NUMERIC_CELL = re.compile(r"(?<![^\t\n])[-+]?\d[-+.,\deE]*+[\t\n]")
 _FEWEST_NUMBERS = 32
-_BINARY_FORMATS = ((is_wdf, read_wdf), (is_spe, read_spe), (is_spc, read_spc))
+_BINARY_FORMATS = ((is_hdf5, read_nexus), (is_wdf, read_wdf), (is_spe, read_spe), (is_spc, read_spc))
 _TEXT_FORMATS = (
+    (TABLE_START, read_table),
+    (JSON_START, read_json),
     (re.compile(r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)"), read_oras),
     (re.compile(r"\A\s*<[?!a-zA-Z]"), read_labspec),
     (re.compile(r"^ *##(JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE) *=", re.I | re.M), read_jcamp),
@@ -93,7 +98,9 @@ def _workbook_spectra(
     return spectra
 
 
-def _without_columns(recordings: Iterable[Recording], choice: Choice, source: str) -> list[Spectrum]:
+def _without_columns(
+    recordings: Iterable[Recording | Spectrum], choice: Choice, source: str
+) -> list[Spectrum]:
     if choice != Choice(unit=choice.unit):
         raise FormatError("this format has no columns to choose from; leave out x, y and sigma")
     with np.errstate(all="ignore"):  # damaged bytes overflow; what is not finite is dealt with there

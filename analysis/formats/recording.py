@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
 from ..spectrum import Spectrum
 from .axis import guessed_unit, stated_unit
 from .cells import FormatError
@@ -26,6 +27,28 @@ class Recording:
     header: Header = field(default_factory=dict)
     laser_nm: float | None = None
     exposure_s: float | None = None
+    sigmas: NDArray[Any] | None = None  # shaped like the frames
+
+
+def restored(
+    x: ArrayLike,
+    y: ArrayLike,
+    sigma: ArrayLike | None,
+    unit: str,
+    flags: ArrayLike | None,
+    metadata: dict[str, Any],
+    line: int | None = None,
+) -> Spectrum:
+    """A spectrum of one of our own exports, just as it was written."""
+    if flags is not None and not np.isin(flags, np.arange(256)).all():
+        raise FormatError("flags must be whole numbers from 0 to 255", line)
+    for key in ("laser_nm", "exposure_s"):
+        if not isinstance(metadata.get(key), int | float | None):
+            raise FormatError(f"{key} in the metadata must be a number", line)
+    try:
+        return Spectrum(x, np.where(np.isinf(y), np.nan, y), sigma, unit, flags=flags, metadata=metadata)
+    except InputError as error:
+        raise FormatError(str(error), line) from None
 
 
 def check_size(frames: int, points: int) -> None:
@@ -36,10 +59,16 @@ def check_size(frames: int, points: int) -> None:
         )
 
 
-def recorded_spectra(recordings: Iterable[Recording], unit: str | None, source: str) -> list[Spectrum]:
+def recorded_spectra(
+    recordings: Iterable[Recording | Spectrum], unit: str | None, source: str
+) -> list[Spectrum]:
     spectra: list[Spectrum] = []
     points = 0
     for recording in recordings:
+        if isinstance(recording, Spectrum):
+            check_size(len(spectra) + 1, points := points + len(recording))
+            spectra.append(recording.replace(unit=unit) if unit else recording)
+            continue
         points += recording.frames.size
         check_size(len(spectra) + len(recording.frames), points)
         spectra += _spectra(recording, unit, source)
@@ -63,6 +92,8 @@ def _spectra(recording: Recording, unit: str | None, source: str) -> list[Spectr
     if recording.exposure_s and 0 < recording.exposure_s < np.inf:
         metadata["exposure_s"] = recording.exposure_s
     unit = stated or guessed_unit(x)
+    sigmas = [None] * len(recording.frames) if recording.sigmas is None else recording.sigmas
     return [
-        Spectrum(x, np.where(np.isinf(y), np.nan, y), None, unit, metadata=metadata) for y in recording.frames
+        Spectrum(x, np.where(np.isinf(y), np.nan, y), sigma, unit, metadata=metadata)
+        for y, sigma in zip(recording.frames, sigmas, strict=True)
     ]

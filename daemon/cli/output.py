@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.errors import InputError
+from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 
 Row = Mapping[str, Any]
 
@@ -43,7 +44,7 @@ def print_json_array(items: Iterable[Any]) -> None:
 def print_csv(rows: Iterable[Row], columns: Sequence[str]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_spreadsheet_cell(row[column]) for column in columns] for row in rows)
+    writer.writerows([spreadsheet_cell(row[column]) for column in columns] for row in rows)
 
 
 def table_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterable[str]:
@@ -72,9 +73,3 @@ def _table_cell(row: Row, column: str) -> str:
     if isinstance(value, float):
         return with_error(value, row[f"{column}_err"]) if f"{column}_err" in row else f"{value:.6g}"
     return "" if value is None else ",".join(value) if isinstance(value, tuple) else str(value)
-
-
-def _spreadsheet_cell(value: Any) -> Any:
-    """A leading quote keeps a spreadsheet from running text as a formula."""
-    text = ",".join(value) if isinstance(value, tuple) else value
-    return f"'{text}" if isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text

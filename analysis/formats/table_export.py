@@ -1,0 +1,92 @@
+"""Our own CSV and TSV: one long table with a row for each point, which a spreadsheet or pandas can open."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from ..arrays import FloatArray
+from ..spectrum import Spectrum
+from .cells import FormatError
+from .output import metadata_json, parse_metadata, printable
+from .recording import restored
+from .spreadsheet import spreadsheet_cell
+
+# The last four are filled in the first row of each frame only.
+_COLUMNS = ("x", "y", "sigma", "flags", "unit", "frame", "points", "sample", "time", "metadata")
+TABLE_START = re.compile(r'\A\s*"?' + '"?[,;\t]"?'.join(_COLUMNS) + '"?\n')
+_LONGEST_CELL = 2**24
+
+
+def number_texts(values: FloatArray, missing: str) -> list[str]:
+    """The shortest digits that give the same numbers back; ten times as fast as `repr`."""
+    return msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", missing).split(",")
+
+
+def write_table(path: Path, spectra: Iterator[Spectrum], separator: str) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+        writer.writerow(_COLUMNS)
+        for frame, spectrum in enumerate(spectra):
+            sigma = spectrum.given_sigma
+            points = zip(
+                number_texts(spectrum.x, "nan"),
+                number_texts(spectrum.y, "nan"),
+                itertools.repeat("") if sigma is None else number_texts(sigma, "nan"),
+                map(str, spectrum.flags.tolist()),
+                strict=False,
+            )
+            shown = [printable(spectrum.metadata.get(key) or "") for key in ("sample", "time")]
+            facts = (len(spectrum), *map(spreadsheet_cell, shown), metadata_json(spectrum.metadata))
+            writer.writerow((*next(points), spectrum.unit, frame, *facts))
+            ending = separator.join(("", spectrum.unit, str(frame), "", "", "", "\n"))
+            file.write("".join([separator.join(point) + ending for point in points]))
+
+
+def read_table(text: str) -> Iterator[Spectrum]:
+    """Also after a spreadsheet has saved it again, with semicolons and decimal commas."""
+    for _, group in itertools.groupby(_rows(text), key=lambda row: row[1][4:6]):
+        lines, rows = zip(*group, strict=True)
+        unit, _, points, _, _, metadata = rows[0][4:]
+        if points and points != str(len(rows)):
+            problem = f"{len(rows)} of {points[:20]} points; the file is cut short (or empty the points cell)"
+            raise FormatError(problem, lines[-1])
+        x, y, sigma, flags = itertools.islice(zip(*rows, strict=True), 4)
+        yield restored(
+            _numbers(x, lines),
+            _numbers(y, lines),
+            _numbers(sigma, lines) if any(sigma) else None,
+            unit,
+            _numbers(flags, lines),
+            parse_metadata(metadata, lines[0]),
+            lines[0],
+        )
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    separator = next(letter for letter in text.partition("x")[2][:2] if letter != '"')
+    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    reader = csv.reader(lines, delimiter=separator, strict=True)
+    try:
+        for row in itertools.islice(filter(lambda row: "".join(row).strip(), reader), 1, None):
+            if len(row) != len(_COLUMNS):
+                raise csv.Error(f"{len(row)} cells where {len(_COLUMNS)} are due")
+            yield reader.line_num, row
+    except csv.Error as error:
+        raise FormatError(f"{error}; the file is cut short or damaged", reader.line_num) from None
+
+
+def _numbers(cells: tuple[str, ...], lines: tuple[int, ...]) -> FloatArray:
+    numbers: list[float] = []
+    try:
+        for cell in cells:
+            numbers.append(float("nan" if cell in ("", "NA") else cell.replace(",", ".")))
+    except ValueError:
+        problem = f"{cells[len(numbers)][:40]!r} is not a number; correct it"
+        raise FormatError(problem, lines[len(numbers)]) from None
+    return np.array(numbers)
