@@ -2,6 +2,8 @@
 
 import numpy as np
 
+NO_WAVELENGTHS = "the device stores no usable wavelength calibration; set calibration.wavelength_nm"
+
 
 def stored_text(data: bytes) -> str:
     """Garbage follows the first NUL, and unprogrammed memory reads 0xFF."""

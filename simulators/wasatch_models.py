@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def factory_pages(model: WasatchModel, ccd: Ccd, serial: str, laser_nm: float) -
     features = _INTERLOCK_FEEDBACK | (_REVERSED | _LASER_COOLER if is_xs else 0)
     bad_pixels = (*ccd.hot_pixels, *[-1] * _BAD_PIXEL_ENTRIES)[:_BAD_PIXEL_ENTRIES]
     resolution_cm1 = np.mean(ccd.resolution_cm1)
-    fields = [  # page, offset, layout, values
+    fields: list[tuple[Any, ...]] = [  # page, offset, layout, values
         (0, 0, "16s16s", model.name.encode(), serial.encode("ascii", "replace")),
         (0, 36, "???HHHhB", not is_xs, is_xs, True, features, 50, 100, 10, 0),
         (0, 48, "fhfhHxB", model.gain, 0, model.gain, 0, 800 * is_xs, _FORMAT),

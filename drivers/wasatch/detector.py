@@ -20,6 +20,7 @@ _XS_SLEEPS_AFTER_S = 1.0
 _XS_SETTLING_FRAMES = 8
 _XS_START_UP_S = 10.0
 _FRAME_MARGIN_S = 2.0
+_READ_OUT_S = 0.1
 _TEMPERATURE_GAP_S = 0.1  # faster polling overruns an FX2's internal bus
 
 
@@ -32,6 +33,8 @@ class Detector:
             raise DeviceError("the spectrometer does not know its number of pixels; have its EEPROM restored")
         self.exposure_ms = protocol.read(wire.EXPOSURE_MS)
         self._slowest_ms = self.exposure_ms  # the longest exposure that may still be under way
+        # An earlier program's exposure cannot be aborted, and would leave us a frame behind for good.
+        self.idle_at_s = self._clock.monotonic() + self.exposure_ms / 1000 + _READ_OUT_S
         self._is_xs = protocol.is_arm and eeprom.is_xs
         self._is_ingaas = protocol.transport.product_id == wire.FX2_INGAAS
         self._stale_frames = 1

@@ -27,7 +27,7 @@ _PRODUCT_IDS = {
     "wasatch-arm": (ARM,),
 }
 _LASER_CHECK_S = 0.25
-_WARM_UP_SLICE_S = 0.1
+_SLICE_S = 0.1
 
 
 class WasatchSettings(DriverSettings, frozen=True, kw_only=True):
@@ -78,10 +78,11 @@ class WasatchDriver(Driver[WasatchSettings]):
     def acquire(self, monitor: Monitor) -> Run | None:
         detector = self._connected()
         with self._laser_off_on_error():
-            while self._laser and self._clock.monotonic() < self._laser.warm_at_s:
+            ready_at_s = max(detector.idle_at_s, self._laser.warm_at_s if self._laser else -math.inf)
+            while self._clock.monotonic() < ready_at_s:
                 if not self._keep_going(monitor):
                     return None
-                self._clock.sleep(_WARM_UP_SLICE_S)
+                self._clock.sleep(_SLICE_S)
             counts = detector.counts(lambda: self._keep_going(monitor))
             if counts is None:
                 return None
@@ -98,7 +99,8 @@ class WasatchDriver(Driver[WasatchSettings]):
             if laser:
                 laser.switch_off()
         except DeviceError as alarm:
-            _log.error("%s", alarm)
+            if laser and laser.may_be_on:
+                _log.error("%s", alarm)
         finally:
             if transport:
                 transport.close()

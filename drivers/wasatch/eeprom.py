@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from ramand.analysis.errors import InputError
 
 from ..run import Instrument
-from ..stored import rises, stored_text, within
+from ..stored import NO_WAVELENGTHS, rises, stored_text, within
 
 PAGES = 6  # the later ones hold nothing that we use
 PAGE_BYTES = 64
@@ -127,7 +127,7 @@ class Eeprom:
         dark_pixels, active_pixels = self._dark_and_active_pixels(pixels)
         wavelength_nm = self._wavelength_nm(active_pixels)
         warnings = {
-            "the device stores no usable wavelength calibration; set calibration.wavelength_nm": not wavelength_nm,
+            NO_WAVELENGTHS: not wavelength_nm,
             "the device's spline calibration is not used, only its polynomial; calibrate with a lamp": (
                 self._field(5, 63, "B", since=7) == _SPLINE_LAYOUT
             ),

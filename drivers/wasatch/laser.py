@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Literal
 
 from ..driver import LaserState
@@ -18,6 +18,7 @@ _POLL_GAP_S = 0.01  # faster polling overruns an FX2's internal bus
 _START_S = 0.5
 _MAX_WARNING_DELAY_S = 30
 _RENEWALS_PER_WATCHDOG = 4
+_ALARM = "the laser may still be on, so cut its power by hand"
 _INTERLOCK_OPEN = "its interlock is open; close the interlock and switch the laser on again"
 
 
@@ -27,6 +28,7 @@ class Laser:
     def __init__(self, protocol: FidProtocol) -> None:
         self.percent = 100.0
         self.is_wanted = False
+        self.may_be_on = True  # until it is seen to be off
         self.warm_at_s = -math.inf
         self._protocol, self._clock = protocol, protocol.clock
         self._may_fire = self._has_feedback = self._has_interlock = self._is_xs = False
@@ -46,24 +48,19 @@ class Laser:
         self._watchdog_s = eeprom.watchdog_s if self._is_xs else 0
 
     def state(self) -> LaserState:
-        """Also keeps the watchdog at bay, so that it acts only when the host has stopped looking."""
         with self.off_on_error():
-            if self.is_wanted and not self._is_on():
-                self.switch_off()  # or it would fire by itself when the interlock closes
-            elif self.is_wanted and self._clock.monotonic() >= self._renew_at_s:
-                self._enable()
-            return LaserState(self._is_on(), self._interlock())
+            return LaserState(self._tend(), self._interlock())
 
     def require_as_wanted(self) -> None:
-        if self.is_wanted and not (state := self.state()).is_on:
-            cause = _INTERLOCK_OPEN if state.interlock == "open" else "its watchdog or a fault stopped it"
+        if self.is_wanted and not self._tend():
+            cause = _INTERLOCK_OPEN if self._interlock() == "open" else "its watchdog or a fault stopped it"
             raise DeviceError(f"the laser went out: {cause}")
 
     def switch_on(self) -> None:
         with self.off_on_error():
             if not self._may_fire:
                 raise DeviceError("the laser stays off: the device's EEPROM is damaged; have it restored")
-            if self.state().is_on and self.is_wanted:
+            if self.is_wanted and self._tend():
                 return
             self.switch_off()  # power and watchdog are changed only in the dark
             self._set_power()
@@ -76,29 +73,43 @@ class Laser:
 
     def switch_off(self) -> None:
         self.is_wanted, self.warm_at_s = False, -math.inf
-        cause = "it says that it is still on"
+        cause = "the device ignores the command to switch off"
         for _ in range(ATTEMPTS):
             try:
                 self._protocol.send(_ENABLE, 0)
                 if not (self._flag(_IS_ENABLED) or self._is_on()):
+                    self.may_be_on = False
                     return
             except DeviceError as error:
                 cause = str(error)
-        raise DeviceError(f"the laser may still be on, so cut its power by hand: {cause}")
+        raise DeviceError(f"{cause}; {_ALARM}")
 
     @contextmanager
     def off_on_error(self) -> Iterator[None]:
         try:
             yield
-        except BaseException as error:
-            was_wanted = self.is_wanted
+        except Exception as error:
             try:
                 self.switch_off()
             except DeviceError as alarm:
-                if was_wanted and isinstance(error, DeviceError):
-                    raise type(error)(f"{error}; the laser may still be on") from alarm
-                error.add_note(str(alarm))
+                if self.may_be_on and _ALARM not in str(error):
+                    raise DeviceError(f"{error}; {_ALARM}") from alarm
             raise
+        except BaseException:  # the program is ending, which an alarm must not prevent
+            with suppress(DeviceError):
+                self.switch_off()
+            raise
+
+    def _tend(self) -> bool:
+        """Whether it is on. Restarts the watchdog too, which thus acts only if the host stops looking."""
+        is_on = self._is_on()
+        if self.is_wanted and is_on and self._clock.monotonic() >= self._renew_at_s:
+            self._enable()
+            is_on = self._is_on()
+        if self.is_wanted and not is_on:
+            self.switch_off()  # or it would fire by itself when the interlock closes
+        self.may_be_on |= is_on
+        return is_on
 
     def _set_power(self) -> None:
         width_us = max(1, round(_PERIOD_US * self.percent / 100))
@@ -119,6 +130,7 @@ class Laser:
         return True
 
     def _enable(self) -> None:
+        self.may_be_on = True
         self._protocol.send(_ENABLE, 1)
         self._renew_at_s = self._clock.monotonic() + (self._watchdog_s or math.inf) / _RENEWALS_PER_WATCHDOG
 

@@ -79,7 +79,7 @@ class FidProtocol:
             if (kept := self.read(setting)) == value:
                 return
         raise DeviceError(
-            f"the spectrometer kept {kept} as its {setting.name} when sent {value}; switch it off and on again"
+            f"the spectrometer kept {setting.name} {kept} when sent {value}; switch it off and on again"
         )
 
     def firmware(self) -> tuple[int, ...]:
