@@ -19,10 +19,16 @@ from .fourier import fourier_noise
 from .glue import glue
 from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
+from .physics import ruby_pressure_gpa, stokes_temperature_k
 from .plasma.catalogue import learn_plasma
 from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, remove_plasma
 from .plots.calibration import plot_calibration
 from .spectrum import PointFlag, Spectrum
+from .statistics import compare_means, linear_trend
+from .tools.areas import integrate
+from .tools.arithmetic import combine
+from .tools.axis import split
+from .tools.process import process
 
 __all__ = [
     "Calibration",
@@ -47,6 +53,8 @@ __all__ = [
     "calibrate_response",
     "calibrate_standard",
     "clean_pixels",
+    "combine",
+    "compare_means",
     "compare_profiles",
     "despike",
     "estimate_baseline",
@@ -56,11 +64,17 @@ __all__ = [
     "fit_model",
     "fourier_noise",
     "glue",
+    "integrate",
     "learn_plasma",
+    "linear_trend",
     "plot_calibration",
+    "process",
     "read_spectra",
     "remove_plasma",
+    "ruby_pressure_gpa",
     "spline_maxima",
+    "split",
+    "stokes_temperature_k",
     "verify_axis",
     "write_spectra",
 ]

@@ -103,6 +103,35 @@ class Spectrum:
             raise InputError(f"this needs {fewest} usable points, but the spectrum has {chosen.size}")
         return self.select(chosen)
 
+    def __add__(self, other: "Spectrum | float") -> "Spectrum":
+        return self._calculate("add", other)
+
+    def __sub__(self, other: "Spectrum | float") -> "Spectrum":
+        return self._calculate("subtract", other)
+
+    def __rsub__(self, other: float) -> "Spectrum":
+        return self._calculate("subtract", other, reflected=True)
+
+    def __mul__(self, other: "Spectrum | float") -> "Spectrum":
+        return self._calculate("multiply", other)
+
+    def __truediv__(self, other: "Spectrum | float") -> "Spectrum":
+        return self._calculate("divide", other)
+
+    def __rtruediv__(self, other: float) -> "Spectrum":
+        return self._calculate("divide", other, reflected=True)
+
+    def __neg__(self) -> "Spectrum":
+        return self * -1
+
+    __radd__, __rmul__ = __add__, __mul__
+    __array_ufunc__ = None  # a NumPy number on the left then leaves the operation to us
+
+    def _calculate(self, op: str, other: "Spectrum | float", *, reflected: bool = False) -> "Spectrum":
+        from .tools.arithmetic import calculate  # only those who need it pay for its imports
+
+        return calculate(op, self, other, reflected=reflected)
+
     def __len__(self) -> int:
         return self.x.size
 

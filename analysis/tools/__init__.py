@@ -1,0 +1,1 @@
+"""Spectrum tools: arithmetic, filters, resampling and deconvolution, with the errors carried along."""

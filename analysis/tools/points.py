@@ -1,0 +1,79 @@
+"""What the tools share: the sound points in order, and the way back to the spectrum's own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray
+from ..errors import InputError
+from ..glue import glue
+from ..spectrum import PointFlag, Spectrum
+
+
+def with_values(spectrum: Spectrum, y: FloatArray, sigma: FloatArray) -> Spectrum:
+    """The spectrum with new values. Where there is none, y is NaN; a point that had one is then masked."""
+    is_finite = np.isfinite(y)
+    lost = np.isfinite(spectrum.y) & ~is_finite
+    sigma = np.where(is_finite & np.isfinite(sigma), sigma, np.nan)
+    return spectrum.replace(
+        y=np.where(is_finite, y, np.nan),
+        sigma=None if np.isnan(sigma).all() else sigma,
+        flags=spectrum.flags | lost * np.uint8(PointFlag.MASKED),
+    )
+
+
+def distinct(spectrum: Spectrum) -> Spectrum:
+    """One point for each x, rising, with its error settled before any tool changes the look of the noise."""
+    if (np.diff(spectrum.x) > 0).all():
+        return spectrum.replace(sigma=spectrum.sigma)
+    return glue([spectrum]).replace(metadata=spectrum.metadata)
+
+
+def sound_points(spectrum: Spectrum, fewest: int) -> Spectrum:
+    """The usable ones of the `distinct` points."""
+    return distinct(spectrum).ascending(fewest)
+
+
+def bridged(spectrum: Spectrum, fewest: int) -> Spectrum:
+    """The `distinct` points from the first usable one to the last, with straight lines across the gaps."""
+    sound = sound_points(spectrum, fewest)
+    x = np.unique(spectrum.x[within(spectrum, sound.x[0], sound.x[-1])])
+    y, sigma = np.interp(x, sound.x, sound.y), np.interp(x, sound.x, sound.sigma)
+    return sound.replace(x=x, y=y, sigma=sigma, flags=None)
+
+
+def filtered(
+    spectrum: Spectrum, tool: Callable[[Spectrum], Spectrum], *, keeps_unusable: bool = True
+) -> Spectrum:
+    """What a tool makes of the points in rising order, put back on the spectrum's own.
+
+    Unusable points keep their values, unless the tool yields another quantity.
+    """
+    result = tool(_with_real_errors(spectrum))
+    _, place = np.unique(spectrum.x, return_inverse=True)
+    sharers = np.maximum(np.bincount(place, spectrum.usable), 1)[place]  # they all get the same value
+    y = np.interp(spectrum.x, result.x, result.y)
+    sigma = np.interp(spectrum.x, result.x, result.sigma) * np.sqrt(sharers)
+    kept = ~spectrum.usable if keeps_unusable else ~np.isfinite(spectrum.y)
+    y, sigma = np.where(kept, spectrum.y, y), np.where(kept, spectrum.sigma, sigma)
+    return with_values(spectrum, y, sigma).replace(metadata=result.metadata)
+
+
+def _with_real_errors(spectrum: Spectrum) -> Spectrum:
+    """A sigma of 1 throughout only means equal weights; a fit would then go by the filtered residual."""
+    if (spectrum.sigma == 1).all() and np.isfinite(estimate := spectrum.replace(sigma=None).sigma).all():
+        return spectrum.replace(sigma=estimate)
+    return spectrum
+
+
+def within(spectrum: Spectrum, low: float | None, high: float | None) -> BoolArray:
+    """Which points lie from `low` to `high`, of which there must be some. None is no limit."""
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    inside = (low <= spectrum.x) & (spectrum.x <= high)
+    if not inside.any():
+        raise InputError(f"there are no points from {low:g} to {high:g}; {extent(spectrum)}")
+    return inside
+
+
+def extent(spectrum: Spectrum) -> str:
+    return f"the spectrum runs from {spectrum.x.min():g} to {spectrum.x.max():g} {spectrum.unit}"
