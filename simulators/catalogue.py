@@ -16,16 +16,18 @@ def usb_backend(
     model: str,
     bench: Bench | None = None,
     *,
-    high_speed: bool = True,
+    high_speed: bool | None = None,
     serial: str = "SIM00001",
     eeprom: Mapping[int, bytes] | None = None,
 ) -> SimulatedBackend:
     """A pyusb backend with this model plugged in, looking at `bench`.
 
-    `eeprom` overwrites stored slots or pages, and leaves the physics as it is.
+    `eeprom` overwrites stored slots or pages, and leaves the physics as it is. A `high_speed` of None
+    is the model's usual speed.
     """
     if model in WASATCH_MODELS:
-        unit = WasatchSpectrometer(WASATCH_MODELS[model], bench or Bench(), high_speed, serial, eeprom or {})
+        is_fast = high_speed is not False
+        unit = WasatchSpectrometer(WASATCH_MODELS[model], bench or Bench(), is_fast, serial, eeprom or {})
         return SimulatedBackend([unit])
     if model not in OCEAN_MODELS:
         raise unknown_name("simulated model", model, [*OCEAN_MODELS, *WASATCH_MODELS])

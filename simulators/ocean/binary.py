@@ -38,6 +38,9 @@ class _NoFrameYet(Exception):
 class BinarySpectrometer(UsbDevice):
     """Each pair of endpoints serves its requests in turn, so one that waits for a frame holds up the rest."""
 
+    _exposing: tuple[float, float] | None  # start and duration
+    _acquiring: bool
+
     def __init__(self, model: BinaryModel, bench: Bench, high_speed: bool, serial: str) -> None:
         high_speed = high_speed and model.allows_high_speed
         endpoints = {out | way: 512 if high_speed else 64 for out in model.endpoints for way in (0, _IN)}
@@ -84,7 +87,7 @@ class BinarySpectrometer(UsbDevice):
         self._waiting = {out: deque[Request](maxlen=_MAX_WAITING_REQUESTS) for out in self.model.endpoints}
         self._buffer = deque[tuple[int, float, float]](maxlen=int(self._values.get(BUFFER_SIZE, 1)))
         self._counter = 0
-        self._exposing: tuple[float, float] | None = None  # start and duration
+        self._exposing = None
         self._acquiring = self.model.buffered
         if self._acquiring:
             self._start_exposure(awake_s)

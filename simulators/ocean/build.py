@@ -12,13 +12,13 @@ from .models import OCEAN_MODELS, LegacyModel
 
 
 def ocean_device(
-    name: str, bench: Bench, high_speed: bool, serial: str, eeprom: Mapping[int, bytes] | None
+    name: str, bench: Bench, high_speed: bool | None, serial: str, eeprom: Mapping[int, bytes] | None
 ) -> UsbDevice:
     model = OCEAN_MODELS[name]
     if isinstance(model, LegacyModel):
-        device = LegacySpectrometer(model, bench, high_speed, serial)
+        device = LegacySpectrometer(model, bench, high_speed is not False, serial)
         device.slots.update(eeprom or {})
         return device
     if eeprom:
         raise InputError(f"the simulated {name} has no EEPROM slots; leave out eeprom")
-    return BinarySpectrometer(model, bench, high_speed, serial)
+    return BinarySpectrometer(model, bench, bool(high_speed), serial)

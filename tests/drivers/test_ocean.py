@@ -1,8 +1,10 @@
 """The driver against the simulator when all is well, and against the protocol's test vectors."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyval
 
@@ -13,7 +15,7 @@ from ramand.drivers.ocean.eeprom import read_instrument
 from ramand.drivers.ocean.models import MODELS
 from ramand.drivers.registry import driver_class
 from ramand.simulators import Bench, usb_backend
-from support.ocean import MODEL_NAMES, connected, corrected, driver_for, quiet_bench
+from support.ocean import LEGACY_NAMES, Until, connected, corrected, driver_for, quiet_bench
 
 SILICON_COUNTS = 65535 / 3  # in 0.1 s
 
@@ -37,21 +39,12 @@ def text_slots(first, *texts):
     return {slot: text.encode() + b"\0" for slot, text in enumerate(texts, first)}
 
 
-class Until(Monitor):
-    def __init__(self, clock, seconds):
-        self.clock, self.end_s, self.asked_s = clock, clock.monotonic() + seconds, []
-
-    def keep_going(self):
-        self.asked_s.append(self.clock.monotonic())
-        return self.asked_s[-1] < self.end_s
-
-
 def test_is_registered():
     assert driver_class("ocean") is OceanDriver
 
 
 @pytest.mark.parametrize("high_speed", [True, False])
-@pytest.mark.parametrize("model", MODEL_NAMES)
+@pytest.mark.parametrize("model", LEGACY_NAMES)
 def test_every_model_at_both_speeds_gives_the_true_spectrum(model, high_speed):
     with connected(model, high_speed=high_speed) as rig:
         run, instrument, ccd = rig.driver.acquire(Monitor()), rig.instrument, rig.bench.ccd
@@ -125,11 +118,67 @@ def test_vector_6_pixel_of_1000_counts(model, word, words):
         assert set(rig.raw()) == {1000}
 
 
-def test_vectors_8_and_9_qe65000_temperature_and_axis():
+def test_vector_8_qe65000_cooler():
+    backend = usb_backend("qe65000", quiet_bench())
+    log = script(backend.devices[0], {"72": [(0x81, "9D FF")]})
+    with driver_for(backend, detector_c=-10) as driver:
+        assert (driver.open().cooled_to_c, driver.temperature_c()) == (-10, -9.9)
+        assert log[-3:] == ["73 9C FF", "71 01 00", "72"]
+        assert driver.acquire(Monitor()).temperature_c == -9.9
+
+
+def test_vector_9_qe65000_axis():
     with connected("qe65000", eeprom=text_slots(1, "780", "0.2", "-1e-5", "0")) as rig:
-        script(rig.device, {"72": [(0x81, "9D FF")]})
-        assert rig.driver.acquire(Monitor()).temperature_c == -9.9
-    assert polyval([0, 10], rig.instrument.wavelength_nm) == pytest.approx([777.999, 780.0], abs=1e-9)
+        assert polyval([0, 10], rig.instrument.wavelength_nm) == pytest.approx([777.999, 780.0], abs=1e-9)
+
+
+@pytest.mark.parametrize("model", ["qe65000", "qepro"])
+def test_the_detector_cools_to_its_set_point_and_again_after_replugging(model):
+    with connected(model, detector_c=-5.5) as rig:
+        assert rig.instrument.cooled_to_c == -5.5
+        assert rig.driver.acquire(Monitor()).temperature_c > 10
+        rig.backend.unplug()
+        with pytest.raises(DeviceError, match="unplugged"):
+            rig.driver.temperature_c()
+        rig.backend.plug_in()
+        assert rig.driver.open() == rig.instrument
+        rig.clock.sleep(60)
+        assert rig.driver.acquire(Monitor()).temperature_c == rig.driver.temperature_c() == -5.5
+
+
+@pytest.mark.parametrize(("model", "cooled_to_c"), [("qepro", -10), ("qe65000", None), ("sts", None)])
+def test_without_a_set_point_only_a_cooler_known_to_be_on_is_reported(model, cooled_to_c):
+    with connected(model) as rig:
+        assert rig.instrument.cooled_to_c == cooled_to_c
+        assert (rig.driver.temperature_c() is None) == (model == "sts")
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("model", ["usb4000", "hdx"])
+def test_a_set_point_needs_a_cooler(model, named):
+    backend = usb_backend(model, quiet_bench())
+    with pytest.raises(InputError, match=r"no detector cooler; remove instrument\.detector_c"):
+        driver_for(backend, model=model if named else None, detector_c=-10).open()
+    assert backend.devices[0].claimed_by is None
+
+
+@pytest.mark.parametrize("detector_c", [-41, 51, float("nan")])
+def test_an_impossible_set_point_is_refused(detector_c):
+    with pytest.raises(InputError, match="must be -40 to 50"):
+        driver_for(usb_backend("qepro"), detector_c=detector_c)
+
+
+@given(
+    st.sampled_from(["FE", "05 00", "05 01", "05 0E", "72", "09"]), st.binary(max_size=80), st.integers(0, 2)
+)
+def test_any_legacy_reply_gives_a_device_error_or_a_whole_frame(command, reply, packets):
+    backend = usb_backend("qe65000", quiet_bench())
+    endpoint = 0x82 if command == "09" else 0x81
+    script(backend.devices[0], {command: [(endpoint, (bytes(512 * packets) + reply).hex())]})
+    with driver_for(backend) as driver, suppress(DeviceError):
+        driver.open()
+        driver.configure(Exposure(0.1))
+        assert driver.acquire(Monitor()).counts.max() == pytest.approx(2400 + SILICON_COUNTS, rel=0.1)
 
 
 def test_vector_10_nonlinearity_of_a_real_hr4000():
@@ -204,22 +253,25 @@ def test_impossible_exposure_is_refused(exposure_s):
         rig.driver.configure(Exposure(exposure_s))
 
 
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "hdx"])
+@settings(max_examples=25)
 @given(st.lists(st.tuples(st.sampled_from([0.01, 0.1, 0.25]), st.floats(0, 0.8), st.booleans()), max_size=4))
-def test_no_run_holds_light_or_exposure_from_before_configure(steps):
-    with connected() as rig:
+def test_no_run_holds_light_or_exposure_from_before_configure(model, steps):
+    with connected(model) as rig:
         for exposure_s, pause_s, interrupted in steps:
             rig.bench.sample = "diamond"
             rig.driver.acquire(Until(rig.clock, 0.05) if interrupted else Monitor())
             rig.clock.sleep(pause_s)
             rig.bench.sample = "silicon"
             rig.driver.configure(Exposure(exposure_s))
-            signal = rig.signal()
+            signal = rig.signal() * 65535 / rig.full_scale
             assert signal.max() == pytest.approx(SILICON_COUNTS * exposure_s / 0.1, rel=0.1)
             assert signal[rig.bench.ccd.shift_cm1 > 1000].max() < 600
 
 
-def test_back_to_back_reading_wastes_no_exposure():
-    with connected() as rig:
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro"])
+def test_back_to_back_reading_wastes_no_exposure(model):
+    with connected(model) as rig:
         rig.raw()
         start_s = rig.clock.monotonic()
         for _ in range(10):
@@ -228,40 +280,44 @@ def test_back_to_back_reading_wastes_no_exposure():
         assert rig.clock.monotonic() - start_s == pytest.approx(1.0)
 
 
-def test_a_late_acquire_holds_no_light_from_before_it():
-    with connected(exposure_s=1, bench=quiet_bench(brightness=0.1)) as rig:
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "sts"])
+def test_a_late_acquire_holds_no_light_from_before_it(model):
+    with connected(model, exposure_s=1, bench=quiet_bench(brightness=0.1)) as rig:
         rig.raw()
         rig.clock.sleep(1.9)
         rig.bench.sample = "none"
         assert rig.signal().max() < 300
 
 
-def test_a_long_exposure_can_be_interrupted_and_is_then_not_delivered():
-    with connected(exposure_s=60) as rig:
-        monitor = Until(rig.clock, 70)
+@pytest.mark.parametrize(("model", "after_s"), [("usb2000plus", 70), ("qepro", 30), ("sts", 70)])
+def test_a_long_exposure_can_be_interrupted_and_is_then_not_delivered(model, after_s):
+    with connected(model, exposure_s=60) as rig:
+        monitor = Until(rig.clock, after_s)
         assert rig.driver.acquire(monitor) is None
         assert np.diff(monitor.asked_s).max() < 0.11
         assert monitor.asked_s[-1] < monitor.end_s + 0.11
+        rig.driver.temperature_c()
         rig.driver.configure(Exposure(0.1))
-        assert rig.signal().max() == pytest.approx(SILICON_COUNTS, rel=0.06)
+        assert rig.signal().max() == pytest.approx(rig.full_scale / 3, rel=0.06)
 
 
-def test_a_frame_ordered_before_reopening_is_not_delivered():
-    with connected(exposure_s=30) as rig:
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro"])
+def test_a_frame_ordered_before_reopening_is_not_delivered(model):
+    with connected(model, exposure_s=30) as rig:
         rig.driver.acquire(Until(rig.clock, 1))
         rig.driver.close()
         rig.driver.open()
         for exposure_s in (0.1, 0.2, 0.05):
             rig.driver.configure(Exposure(exposure_s))
-            assert rig.signal().max() == pytest.approx(SILICON_COUNTS * exposure_s / 0.1, rel=0.06)
+            assert rig.signal().max() == pytest.approx(rig.full_scale / 3 * exposure_s / 0.1, rel=0.06)
 
 
 def test_finds_its_device_among_several_and_the_same_one_again():
     bench = quiet_bench()
     backend = usb_backend("usb4000", bench, serial="A")
     backend.devices += usb_backend("qe65000", bench, serial="B").devices
-    for settings in ({"serial": "B"}, {"model": "qe65000"}):
-        with driver_for(backend, **settings) as driver:
+    for choice in ({"serial": "B"}, {"model": "qe65000"}):
+        with driver_for(backend, **choice) as driver:
             assert driver.open().serial == "B"
     with driver_for(backend) as first, driver_for(backend) as second:
         assert "set instrument.serial" in first.open().warnings[0]

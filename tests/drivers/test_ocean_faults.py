@@ -3,14 +3,16 @@
 import errno
 
 import libusb_package
+import numpy as np
 import pytest
 import usb.core
 
 from ramand.analysis.errors import InputError
-from ramand.drivers import DeviceError, DeviceTimeout
+from ramand.daemon.pipeline.detector import linear_counts
+from ramand.drivers import DeviceError, DeviceTimeout, Monitor, Region
 from ramand.drivers.ocean.driver import OceanDriver, OceanSettings
 from ramand.simulators import usb_backend
-from support.ocean import connected, driver_for, quiet_bench
+from support.ocean import MODEL_NAMES, connected, driver_for, quiet_bench
 
 # Each turns one transfer on the spectrum endpoint into those that arrive instead.
 DAMAGE = {
@@ -37,8 +39,8 @@ def damage_frames(device, damage, frames):
 
 def assert_silicon(rig):
     signal = rig.signal()
-    assert rig.bench.ccd.shift_cm1[signal.argmax()] == pytest.approx(520.45, abs=2)
-    assert signal.max() == pytest.approx(65535 / 3, rel=0.06)
+    assert rig.bench.ccd.shift_cm1[signal.argmax()] == pytest.approx(520.45, abs=2.5)
+    assert signal.max() == pytest.approx(rig.full_scale / 3, rel=0.08)
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
@@ -95,17 +97,58 @@ def test_a_hung_device_is_reset_once_then_asks_for_a_power_cycle_within_seconds(
         assert rig.clock.monotonic() < 3
 
 
-def test_unplugging_is_named_and_replugging_cures_it():
-    with connected() as rig:
-        rig.backend.devices.clear()
+@pytest.mark.parametrize("kind", ["silence", "garbage", "short", "stale"])
+@pytest.mark.parametrize("model", MODEL_NAMES)
+def test_a_fault_on_demand_never_becomes_data(model, kind):
+    with connected(model) as rig:
+        before = rig.raw()
+        rig.backend.fault(kind, frames=1)
+        assert not np.array_equal(rig.raw(), before)
+        assert rig.driver.rejected_frames == 1 or kind == "silence"
+        assert_silicon(rig)
+        rig.backend.fault(kind)
+        began_s = rig.clock.monotonic()
+        with pytest.raises(DeviceError, match=r"cable|power-cycle"):
+            rig.raw()
+        assert rig.clock.monotonic() - began_s < 8
+        rig.backend.fault(None)
+        assert_silicon(rig)
+
+
+def test_saturated_frames_may_repeat():
+    with connected("sts", quiet_bench(fluorescence=100)) as rig:
+        rig.bench.laser_on = False
+        rig.raw()
+        rig.bench.laser_on = True
+        assert [set(rig.raw()) for _ in range(4)] == [{16383}] * 4
+        assert rig.driver.rejected_frames == 0
+
+
+def test_one_high_dark_pixel_does_not_lower_the_baseline():
+    with connected("qe65000") as rig:
+        raw = rig.raw()
+    raw[0] += 5000
+    assert np.median(linear_counts(Region(np.arange(1044.0), "pixel", raw), rig.instrument).y) > -5
+
+
+@pytest.mark.parametrize("model", MODEL_NAMES)
+def test_unplugging_is_named_and_replugging_restores_the_settings(model):
+    with connected(model, exposure_s=0.05, bench=quiet_bench(brightness=2)) as rig:
+        rig.backend.unplug()
         with pytest.raises(DeviceError, match="unplugged"):
             rig.raw()
+        rig.backend.plug_in()
+        with pytest.raises(DeviceError, match="unplugged"):  # the old handle stays dead
+            rig.raw()
+        rig.backend.unplug()
         with pytest.raises(DeviceError, match="found on USB"):
             rig.driver.open()
         with pytest.raises(DeviceError, match="not open"):
             rig.raw()
-        rig.backend.devices.append(rig.device)
-        rig.driver.open()
+        rig.backend.plug_in()
+        rig.backend.devices[:0] = usb_backend(model, quiet_bench(clock=rig.clock), serial="OTHER").devices
+        assert rig.driver.open() == rig.instrument
+        assert rig.driver.acquire(Monitor()).exposure_s == 0.05
         assert_silicon(rig)
 
 

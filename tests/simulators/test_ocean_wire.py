@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import usb.core
+from numpy.polynomial.polynomial import polyval
 
 from ramand.analysis.errors import InputError
 from ramand.simulators import usb_backend
@@ -83,7 +84,12 @@ def test_vectors_3_4_and_5_slots_and_fpga_version():
 def test_vectors_8_and_9_qe65000_set_point_and_axis_origin():
     device, bench = plug_in("qe65000")
     send(device, "73 9C FF", "71 01 00")
-    assert ask(device, "72") == "9C FF"  # an ideal cooler, where the vector's is 0.1 degrees off
+    readings = []
+    for _ in range(100):
+        bench.clock.sleep(0.2)
+        readings.append(ask(device, "72"))
+    assert "9D FF" in readings
+    assert readings[-1] == "9C FF"
     c0 = float(bytes.fromhex(ask(device, "05 01"))[2:].partition(b"\0")[0])
     assert c0 == pytest.approx(bench.ccd.wavelength_nm[10], abs=1e-4)
 
@@ -133,24 +139,55 @@ def test_an_unknown_model_suggests_the_near_one():
         usb_backend("flamet")
 
 
+def test_a_replugged_device_has_its_power_on_settings_and_its_eeprom():
+    backend = usb_backend("usb4000", quiet_bench(), eeprom={15: b"kept"})
+    device = usb.core.find(backend=backend)
+    before = ask(device, "FE"), ask(device, "05 0F")
+    send(device, "02 10 27 00 00", "FE")
+    backend.fault("silence")
+    backend.unplug()
+    assert usb.core.find(backend=backend) is None
+    backend.plug_in()
+    device = usb.core.find(backend=backend)
+    assert (ask(device, "FE"), ask(device, "05 0F")) == before
+
+
+@pytest.mark.parametrize(
+    ("fault", "cure"), [(("stal",), "did you mean 'stale'"), (("short", 0), "1 frame or more")]
+)
+def test_a_wrong_fault_is_refused(fault, cure):
+    with pytest.raises(InputError, match=cure):
+        usb_backend("sts").fault(*fault)
+
+
 @pytest.mark.parametrize("model", MODEL_NAMES)
 def test_seabreeze_reads_what_our_driver_reads(model, monkeypatch):
-    pytest.importorskip("seabreeze")
-    from seabreeze.pyseabreeze import SeaBreezeAPI, transport
+    seabreeze = pytest.importorskip("seabreeze")
+    from seabreeze.pyseabreeze import transport
 
-    name, backend = f"simulated_{model}", usb_backend(model, quiet_bench("polystyrene"))
+    benches = [quiet_bench("polystyrene") for _ in range(2)]  # one seed, so the same noise
+    name, backend = f"simulated_{model}", usb_backend(model, benches[0])
     monkeypatch.setitem(sys.modules, f"usb.backend.{name}", SimpleNamespace(get_backend=lambda: backend))
     # Or it would look for network spectrometers by multicast.
     monkeypatch.setattr(transport.IPv4Transport, "list_devices", classmethod(lambda *_, **__: []))
-    (device,) = SeaBreezeAPI(initialize=False, pyusb_backend=name).list_devices()
-    device.open()
-    device.f.spectrometer.set_integration_time_micros(100_000)
-    theirs = [device.f.spectrometer.get_intensities() for _ in range(2)][-1]
-    wavelengths_nm = device.f.spectrometer.get_wavelengths()
-    serial = device.serial_number
-    device.close()
-    with connected(model, quiet_bench("polystyrene")) as rig:
+    monkeypatch.delitem(sys.modules, "seabreeze.spectrometers", raising=False)  # it keeps its first backend
+    seabreeze.use("pyseabreeze", pyusb_backend=name)
+    from seabreeze.spectrometers import Spectrometer, list_devices
+
+    (device,) = list_devices()
+    benches[0].clock.sleep(100)  # for a cooler to settle
+    with connected(model, benches[1]) as rig:
+        rig.clock.sleep(100)
         ours = rig.raw() * rig.instrument.scale
+    spectrometer = Spectrometer(device)
+    spectrometer.integration_time_micros(100_000)
+    theirs = [spectrometer.intensities() for _ in rig.bench.ccd.frames][-1]
+    wavelengths_nm, serial = spectrometer.wavelengths(), spectrometer.serial_number
+    stored = [each.get_nonlinearity_coefficients() for each in device.features["nonlinearity_coefficients"]]
+    spectrometer.close()
     assert serial == rig.instrument.serial
     assert theirs[: ours.size] == pytest.approx(ours)
-    assert wavelengths_nm[: ours.size] == pytest.approx(rig.bench.ccd.wavelength_nm, abs=1e-4)
+    assert wavelengths_nm[: ours.size] == pytest.approx(
+        polyval(np.arange(ours.size), rig.instrument.wavelength_nm), abs=1e-4
+    )
+    assert all(tuple(each) == rig.instrument.nonlinearity for each in stored)

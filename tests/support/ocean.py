@@ -10,7 +10,18 @@ from ramand.drivers import Connections, Exposure, Monitor
 from ramand.drivers.ocean.driver import OceanDriver, OceanSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
 
-MODEL_NAMES = ["usb2000plus", "flame-s", "usb4000", "flame-t", "hr4000", "qe65000", "maya2000pro"]
+LEGACY_NAMES = ["usb2000plus", "flame-s", "usb4000", "flame-t", "hr4000", "qe65000", "maya2000pro"]
+BINARY_NAMES = ["qepro", "sts", "hdx"]
+MODEL_NAMES = LEGACY_NAMES + BINARY_NAMES
+
+
+class Until(Monitor):
+    def __init__(self, clock, seconds):
+        self.clock, self.end_s, self.asked_s = clock, clock.monotonic() + seconds, []
+
+    def keep_going(self):
+        self.asked_s.append(self.clock.monotonic())
+        return self.asked_s[-1] < self.end_s
 
 
 def quiet_bench(sample="silicon", **options):
@@ -22,10 +33,10 @@ def driver_for(backend, **settings):
 
 
 @contextmanager
-def connected(model="usb2000plus", bench=None, exposure_s=0.1, **options):
+def connected(model="usb2000plus", bench=None, exposure_s=0.1, detector_c=None, **options):
     bench = bench or quiet_bench()
     backend = usb_backend(model, bench, **options)
-    with driver_for(backend, model=model) as driver:
+    with driver_for(backend, model=model, detector_c=detector_c) as driver:
         instrument = driver.open()
         driver.configure(Exposure(exposure_s))
         yield SimpleNamespace(
@@ -35,6 +46,7 @@ def connected(model="usb2000plus", bench=None, exposure_s=0.1, **options):
             device=backend.devices[0],
             driver=driver,
             instrument=instrument,
+            full_scale=instrument.saturation_counts * instrument.scale,
             raw=lambda: driver.acquire(Monitor()).regions[0].counts,
             signal=lambda: corrected(driver.acquire(Monitor()).regions[0].counts, instrument),
         )
@@ -42,5 +54,5 @@ def connected(model="usb2000plus", bench=None, exposure_s=0.1, **options):
 
 def corrected(raw, instrument):
     scaled = raw * instrument.scale
-    above_dark = scaled - np.median(scaled[list(instrument.dark_pixels)])
+    above_dark = scaled - np.median(scaled[list(instrument.dark_pixels) or slice(None)])
     return above_dark / polyval(above_dark, instrument.nonlinearity)
