@@ -44,7 +44,7 @@ def _shared_facts(spectrum: Spectrum) -> tuple[Any, ...]:
     return spectrum.x.tobytes(), spectrum.unit, spectrum.given_sigma is None, *named
 
 
-def _group(parent: Any, name: str, kind: str, **fields: Any) -> Any:
+def _group(parent: Any, name: str, kind: str, /, **fields: Any) -> Any:
     group = parent.create_group(name)
     group.attrs["NX_class"] = kind
     group.update(fields)
