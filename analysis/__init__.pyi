@@ -21,7 +21,7 @@ from .noise import estimate_noise
 from .peak_search import find_peaks, spline_maxima
 from .physics import ruby_pressure_gpa, stokes_temperature_k
 from .plasma.catalogue import learn_plasma
-from .plasma.cleaner import PlasmaCleaner, PlasmaLine, PlasmaResult, remove_plasma
+from .plasma.cleaner import remove_plasma
 from .plots.calibration import plot_calibration
 from .spectrum import PointFlag, Spectrum
 from .statistics import compare_means, linear_trend
@@ -39,9 +39,6 @@ __all__ = [
     "InputError",
     "Peak",
     "PeakGuess",
-    "PlasmaCleaner",
-    "PlasmaLine",
-    "PlasmaResult",
     "PointFlag",
     "RamandError",
     "Response",

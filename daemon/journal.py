@@ -4,13 +4,14 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from .messages.publisher import Publisher
-from .messages.schema import EventMessage, Level
+from .messages.schema import EventMessage, Level, Message
 from .store import tables
 from .store.database import Database, StorageError
 from .times import timestamp
@@ -25,9 +26,11 @@ _MAX_UNSAVED_EVENTS = 1000
 class Journal:
     """Shared by all threads of one daemon."""
 
-    def __init__(self, database: Database, publisher: Publisher, instrument: str, instrument_id: int) -> None:
+    def __init__(
+        self, database: Database, publisher: Publisher | None, instrument: str, instrument_id: int
+    ) -> None:
         self.database = database
-        self.publisher = publisher
+        self._publisher = publisher
         self.instrument = instrument
         self.instrument_id = instrument_id
         self.give_up_at = float("inf")  # by time.monotonic; set when the daemon is told to end
@@ -43,6 +46,10 @@ class Journal:
     def header(self, time: str | None = None) -> dict[str, Any]:
         """The fields that every message has."""
         return {"database": self.database.id, "instrument": self.instrument, "time": time or timestamp()}
+
+    def publish(self, message: Message, arrays: Mapping[str, NDArray[Any]] | None = None) -> None:
+        if self._publisher:
+            self._publisher.send(message, arrays)
 
     def commit(
         self, write: Callable[[sa.Connection], T], while_blocked: Callable[[], None] = lambda: None
@@ -76,7 +83,7 @@ class Journal:
             self._unsaved.append(row | {"instrument_id": self.instrument_id})
             if not self._blocked:
                 self._save_events()
-            self.publisher.send(message)
+            self.publish(message)
         log.log(logging.getLevelNamesMapping()[level.upper()], "%s", text)
 
     def _save_events(self) -> None:

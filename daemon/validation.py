@@ -40,6 +40,9 @@ def _check_keys(data: Any, kind: inspect.Type, noun: str, path: str) -> None:
         check_names(keys, fields, noun, path)
         for key in keys:
             _check_keys(data[key], fields[key], noun, f"{path}.{key}".lstrip("."))
+    elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
+        for key, item in data.items():
+            _check_keys(item, kind.value_type, noun, f"{path}.{key}")
     elif isinstance(kind, inspect.CollectionType) and isinstance(data, list):
         for item in data:
             _check_keys(item, kind.item_type, noun, path)

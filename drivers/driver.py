@@ -69,6 +69,9 @@ class Monitor:
     def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
         """Scanning drivers report each point as it arrives."""
 
+    def warn(self, text: str) -> None:
+        """Tell the user of something that went wrong but does not stop the work."""
+
     def pause_requested(self) -> bool:
         """Scanning drivers ask this between points; on True they close the shutter and call `hold`."""
         return False

@@ -78,6 +78,9 @@ class Acquirer(Worker, Monitor):
                 self._taker.measurement, region, x, counts, fraction_done, left_s
             )
 
+    def warn(self, text: str) -> None:
+        self._taker.journal.event("warning", "device-warning", text, self._taker.measurement)
+
     def work(self) -> None:
         try:
             self._session.open(self)

@@ -80,7 +80,7 @@ class Recorder(Worker):
                 self._journal.commit(partial(self._write, batch))
             taken = [item for item in batch if isinstance(item, _Taken)]
             for point in (item for item in batch if isinstance(item, PointMessage)):
-                self._journal.publisher.send(point)
+                self._journal.publish(point)
             self._on_stored(sum(item.analysed for item in taken))
             with self._progress:
                 self._stored += len(batch)

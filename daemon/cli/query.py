@@ -1,32 +1,21 @@
-"""Asking the database: `query`."""
+"""Asking the database. All of it is safe while the daemon writes."""
 
-from datetime import datetime
 from typing import Annotated
 
+import msgspec
 import typer
 
-from .options import AsCsv, AsJson
-from .output import print_rows
+from ramand.analysis.errors import InputError
+
+from .options import Analysis, AsCsv, AsJson, DatabaseName, Id, Number, Quantity, Time, Within, open_results
+from .output import print_json, print_rows, with_error
 
 app = typer.Typer()
 
 
-def _time(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise typer.BadParameter(f"write {text!r} as 2026-01-31T18:00, with Z at the end for UTC") from None
-
-
-Time = Annotated[
-    datetime | None, typer.Option(parser=_time, metavar="TIME", help="ISO 8601; local unless zoned.")
-]
-Number = Annotated[int | None, typer.Option(min=1, max=2**31 - 1)]
-
-
 @app.command()
 def query(
-    database: Annotated[str, typer.Argument(metavar="DB", help="A path or an SQLAlchemy URL.")],
+    database: DatabaseName,
     instrument: str | None = None,
     sample: str | None = None,
     measurement: Number = None,
@@ -35,13 +24,118 @@ def query(
     until: Time = None,
     min_position: float | None = None,
     max_position: float | None = None,
+    derived: Annotated[bool, typer.Option("--derived", help="List derived values instead.")] = False,
+    analysis: Analysis = "live",
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """List stored peaks. It is safe while the daemon writes."""
-    from ..store.database import Database
-    from ..store.queries import PEAK_COLUMNS, PeakFilter, find_peaks
+    """List stored peaks."""
+    from ..store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
-    wanted = PeakFilter(instrument, sample, measurement, track, since, until, min_position, max_position)
-    with Database(database) as opened, opened.reading() as connection:
-        print_rows(find_peaks(connection, wanted), PEAK_COLUMNS, as_json=as_json, as_csv=as_csv)
+    if derived and (track, min_position, max_position) != (None, None, None):
+        raise InputError("derived values have no track or position; leave those options out")
+    which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
+    with open_results(database, instrument, analysis) as results:
+        peaks = results.peaks(track=track, min_position=min_position, max_position=max_position, **which)
+        rows, columns = (
+            (results.derived(None, **which), DERIVED_COLUMNS) if derived else (peaks, PEAK_COLUMNS)
+        )
+        print_rows(rows, columns, as_json=as_json, as_csv=as_csv)
+
+
+@app.command()
+def measurements(
+    database: DatabaseName,
+    instrument: str | None = None,
+    sample: str | None = None,
+    near: Annotated[float | None, typer.Option(help="Only those with a peak near this position.")] = None,
+    within: Within = 5.0,
+    analysis: Analysis = "live",
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """List measurements, or find the samples that have a peak."""
+    from ..store.browsing import MEASUREMENT_COLUMNS, NEAR_COLUMNS
+
+    with open_results(database, instrument, analysis) as results:
+        if near is None:
+            print_rows(results.measurements(sample), MEASUREMENT_COLUMNS, as_json=as_json, as_csv=as_csv)
+        else:
+            rows = (row for row in results.samples_near(near, within) if sample in (None, row["sample"]))
+            print_rows(rows, NEAR_COLUMNS, as_json=as_json, as_csv=as_csv)
+
+
+@app.command()
+def events(
+    database: DatabaseName,
+    instrument: str | None = None,
+    measurement: Number = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Print the logbook."""
+    columns = ("time", "instrument", "measurement", "level", "kind", "text")
+    with open_results(database, instrument, "live") as results:
+        print_rows(results.events(measurement), columns, as_json=as_json, as_csv=as_csv)
+
+
+@app.command()
+def provenance(
+    database: DatabaseName, seq: Id, instrument: str | None = None, analysis: Analysis = "live"
+) -> None:
+    """Print, as JSON, the runs, recipe, device and calibrations behind a spectrum."""
+    with open_results(database, instrument, analysis) as results:
+        print(msgspec.json.format(msgspec.json.encode(results.provenance(seq))).decode())
+
+
+@app.command()
+def compare(
+    database: DatabaseName,
+    first: Id,
+    second: Id,
+    near: Annotated[float, typer.Option(help="The position of the peak.")],
+    within: Within = 5.0,
+    quantity: Quantity = "position",
+    confidence: float = 0.95,
+    analysis: Analysis = "live",
+    as_json: AsJson = False,
+) -> None:
+    """Test whether a peak differs between two measurements (Welch's t-test)."""
+    with open_results(database, None, analysis) as results:
+        test = results.compare(first, second, near, within=within, quantity=quantity, confidence=confidence)
+    if as_json:
+        print_json(test)
+        return
+    print(f"measurement {first}: mean {quantity} {test.first_mean:.7g} in {test.first_count} spectra")
+    print(f"measurement {second}: mean {quantity} {test.second_mean:.7g} in {test.second_count} spectra")
+    print(f"difference {with_error(test.difference, test.difference_err)}", end=", ")
+    print(f"{100 * confidence:g} % interval {test.low:.4g} to {test.high:.4g}")
+    verdict = "they differ" if test.differs else "no difference is shown"
+    print(f"t = {test.t:.3f} with {test.dof:.1f} degrees of freedom, p = {test.p_value:.3g}: {verdict}")
+
+
+@app.command()
+def trend(
+    database: DatabaseName,
+    measurement: Id,
+    track: Number = None,
+    near: Annotated[float | None, typer.Option(help="In place of --track: the position of the peak.")] = None,
+    within: Within = 5.0,
+    quantity: Quantity = "position",
+    confidence: float = 0.95,
+    analysis: Analysis = "live",
+    as_json: AsJson = False,
+) -> None:
+    """Give the slope of a track per hour, with its confidence interval."""
+    if (track is None) == (near is None):
+        raise InputError("name the peak by one of --track and --near")
+    with open_results(database, None, analysis) as results:
+        track = track or results.track_near(measurement, near or 0.0, within)
+        line = results.trend(measurement, track, quantity=quantity, confidence=confidence)
+    if as_json:
+        print_json(line)
+        return
+    start, slope = with_error(line.intercept, line.intercept_err), with_error(line.slope, line.slope_err)
+    print(f"{quantity} of track {track} in {line.count} spectra starts at {start}, R² {line.r_squared:.3f}")
+    print(f"slope {slope} per hour", end=", ")
+    print(f"{100 * confidence:g} % interval {line.slope_low:.4g} to {line.slope_high:.4g}")

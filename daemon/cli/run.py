@@ -58,7 +58,7 @@ def demo(
         print(
             f"A simulated {daemon.status().model} is measuring polystyrene. Ctrl-C ends it.\n"
             "In another terminal:\n"
-            f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.journal.publisher.address})\n"
+            f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.events_address})\n"
             f"  ramand set simulation.sample=reaction{option}    change the sample\n"
             f"  ramand query {daemon.journal.database.name} --min-position 995 --max-position 1005\n"
             "The first start compiles the fit kernels, which can take a minute.",
@@ -101,8 +101,7 @@ def run(
 
     _log_to_stderr(logging.DEBUG if verbose else logging.INFO)
     with open_daemon(settings, config.parent, spectra) as daemon:
-        journal = daemon.journal
-        where = (journal.database.name, journal.publisher.address, daemon.control.address)
+        where = (daemon.journal.database.name, daemon.events_address, daemon.control.address)
         log.info("results in %s, events on %s, control on %s", *where)
         daemon.run(stop)
         log.info("ended; the last spectrum is seq %d", daemon.status().seq)

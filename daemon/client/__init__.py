@@ -1,6 +1,6 @@
 """Talking to a running daemon from Python."""
 
-from ..messages.schema import CalibrationReport, PeaksMessage, Status, TrackedPeak
+from ..messages.schema import CalibrationReport, DerivedValue, PeaksMessage, Status, TrackedPeak
 from .client import Client
 from .errors import CommandRefused, DaemonUnreachable, DatabaseChanged
 
@@ -10,6 +10,7 @@ __all__ = [
     "CommandRefused",
     "DaemonUnreachable",
     "DatabaseChanged",
+    "DerivedValue",
     "PeaksMessage",
     "Status",
     "TrackedPeak",

@@ -32,6 +32,16 @@ class TrackedPeak(msgspec.Struct, frozen=True):
 PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-1]  # those that a fit gives
 
 
+QUANTITIES = ("position", "height", "fwhm", "area")
+
+
+class DerivedValue(msgspec.Struct, frozen=True):
+    """None where a peak that it needs is missing."""
+
+    value: float | None
+    value_err: float | None
+
+
 class Message(msgspec.Struct, frozen=True, kw_only=True):
     topic: ClassVar[bytes]
 
@@ -54,6 +64,7 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     reduced_chi2: float | None
     flags: tuple[str, ...]
     peaks: tuple[TrackedPeak, ...]
+    derived: dict[str, DerivedValue]
     calibrations: dict[str, int]  # the ids of the stored ones that were used, by kind
     drift_cm1: float | None
     drift_err_cm1: float | None

@@ -13,13 +13,15 @@ from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
 from ramand.analysis.plasma import cleaner as plasma
 from ramand.analysis.spectrum import PointFlag, Spectrum
+from ramand.analysis.tools.process import process
 from ramand.drivers import Run
 
-from ..messages.schema import PEAK_FIELDS, TrackedPeak
+from ..messages.schema import PEAK_FIELDS, DerivedValue, TrackedPeak
 from ..settings.schema import Recipe
 from ..times import timestamp
 from .averaging import Block, RunningMean
 from .axis import Axis
+from .derived import derive
 from .detector import Detector
 from .fitters import RegionFit, region_fitters
 from .setup import Setup
@@ -38,6 +40,7 @@ class Result:
     failures: dict[str, str]  # the cause of each flag that marks a failed step
     fits: list[RegionFit] = field(default_factory=list)
     peaks: tuple[TrackedPeak, ...] = ()
+    derived: dict[str, DerivedValue] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
     drift_cm1: float | None = None
     drift_err_cm1: float | None = None
@@ -121,6 +124,9 @@ class Pipeline:
                 found = self._plasma.clean(result.spectrum)
                 result.spectrum = found.spectrum
                 result.drift_cm1, result.drift_err_cm1 = found.drift_cm1, found.drift_err_cm1
+        if steps := self._setup.recipe.processing.steps:
+            with _noting("processing-failed", failures):
+                result.spectrum = process(result.spectrum, steps)
         for fitter in self._fitters:
             with _noting("fit-failed", failures):
                 result.fits.append(fitter.fit(result.spectrum))
@@ -152,6 +158,8 @@ class Pipeline:
         of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
         result.flags = (*(flag for flag, holds in conditions.items() if holds), *of_fits, *result.failures)
         result.peaks = self._tracked(result.fits)
+        for name, rule in self._setup.recipe.derived.items():
+            result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, self._setup.laser_nm)
         if self._acquisition.has_target:
             self._short_of_target = None
             self._mean.clear()

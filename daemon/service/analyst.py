@@ -15,6 +15,7 @@ from ..pipeline.pipeline import Pipeline, Result
 from ..store import analyses, measurements
 from ..store.measurements import Measurement
 from ..store.runs import runs_after
+from ..store.tables import LIVE
 from ..worker import Worker
 
 _RUNS_PER_READ = 128
@@ -27,13 +28,14 @@ class Analyst(Worker):
         super().__init__()
         self._journal = journal
         with journal.database.writing() as connection:
-            self._start = analyses.open_analysis(connection, journal.instrument_id, analyses.LIVE)
+            self._start = analyses.open_analysis(connection, journal.instrument_id, LIVE)
             self._stored = analyses.count_waiting_runs(connection, journal.instrument_id, self._start)
         self.analysis_id = self._start.analysis_id
         self.seq = self._start.seq  # the latest that is stored and published
         self._analysed = 0
         self._news = threading.Event()
         self._stop_at: float | None = None
+        self._beyond_limits: set[str] = set()
         self._failure_told_at: dict[str, float] = {}
 
     @property
@@ -51,6 +53,11 @@ class Analyst(Worker):
         self._stop_at = time.monotonic() + within_s
         self._news.set()
 
+    def catch_up(self) -> None:
+        """Analyse all that is stored, on the caller's thread."""
+        self.finish(within_s=float("inf"))
+        self.work()
+
     def work(self) -> None:
         finished = self._start.finished_measurement
         while not self._is_out_of_time():
@@ -67,6 +74,7 @@ class Analyst(Worker):
                 self._news.wait(timeout=1)
 
     def _analyse(self, measurement: Measurement) -> None:
+        self._beyond_limits.clear()
         with self._journal.database.reading() as connection:
             pipeline = Pipeline(
                 measurement.setup, analyses.last_seen_peaks(connection, self.analysis_id, measurement.id)
@@ -103,16 +111,22 @@ class Analyst(Worker):
     def _deliver(self, measurement: Measurement, results: list[Result]) -> None:
         if not results:
             return
-        facts = (self.analysis_id, measurement.id, results, self.seq + 1)
+        facts = (
+            self.analysis_id,
+            {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id},
+            results,
+            self.seq + 1,
+        )
         self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
         for result in results:
             self._publish(measurement, result, self.seq + 1)
             self.seq += 1
             for flag, cause in result.failures.items():
                 self._tell_failure(flag, cause, measurement.id)
+            self._tell_limits(measurement, result)
 
     def _publish(self, measurement: Measurement, result: Result, seq: int) -> None:
-        spectrum, send = result.spectrum, self._journal.publisher.send
+        spectrum, send = result.spectrum, self._journal.publish
         head = self._journal.header(result.block.time)
         head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
         send(
@@ -123,6 +137,7 @@ class Analyst(Worker):
                 reduced_chi2=result.reduced_chi2,
                 flags=result.flags,
                 peaks=result.peaks,
+                derived=result.derived,
                 calibrations=result.calibrations,
                 drift_cm1=result.drift_cm1,
                 drift_err_cm1=result.drift_err_cm1,
@@ -139,6 +154,24 @@ class Analyst(Worker):
             self._journal.event(
                 "warning", flag, f"spectrum {self.seq} is flagged {flag}: {cause}", measurement_id
             )
+
+    def _tell_limits(self, measurement: Measurement, result: Result) -> None:
+        """An event when a derived value passes a limit, and one when it is back."""
+        for name, found in result.derived.items():
+            rule = measurement.setup.recipe.derived[name]
+            if found.value is not None and rule.is_beyond_limits(found.value) != (
+                name in self._beyond_limits
+            ):
+                self._beyond_limits ^= {name}
+                text = f"{name} is {found.value:.6g} in spectrum {self.seq}"
+                if name in self._beyond_limits:
+                    self._journal.event(
+                        "warning", "limit-passed", f"{text}, beyond its limit", measurement.id
+                    )
+                else:
+                    self._journal.event(
+                        "info", "limit-kept", f"{text}, within its limits again", measurement.id
+                    )
 
     def _is_out_of_time(self) -> bool:
         return self._stop_at is not None and time.monotonic() > self._stop_at

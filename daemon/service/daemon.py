@@ -30,7 +30,7 @@ from ..settings.schema import Config, Recipe
 from ..store.claim import claim_instrument
 from ..store.database import Database
 from ..store.measurements import mark_interrupted
-from ..store.queries import replay_peaks
+from ..store.replay import replay_peaks
 from ..store.sweeps import rescue_points
 from ..times import timestamp
 from ..worker import Worker
@@ -58,7 +58,7 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
         instrument_id = stack.enter_context(claim_instrument(database, config.instrument.name))
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
-        yield Daemon(config, station, device, journal, control, spectra)
+        yield Daemon(config, station, device, journal, control, publisher.address, spectra)
 
 
 def _close_what_a_crash_left(journal: Journal) -> None:
@@ -92,10 +92,12 @@ class Daemon:
         device: Device,
         journal: Journal,
         control: ControlServer,
+        events_address: str,
         spectra: int | None,
     ) -> None:
         self.journal = journal
         self.control = control
+        self.events_address = events_address
         self.station = station
         self._device = device
         _close_what_a_crash_left(journal)
@@ -154,7 +156,7 @@ class Daemon:
             rejected_frames=self._device.driver.rejected_frames,
             backlog=self._analyst.backlog,
             started=self._started,
-            events=self.journal.publisher.address,
+            events=self.events_address,
         )
 
     def handle(self, command: commands.Command) -> "Future[Any]":
@@ -168,7 +170,7 @@ class Daemon:
             case commands.Replay(from_seq, limit):
                 with self.journal.database.reading() as connection:
                     answer.set_result(
-                        Replayed(replay_peaks(connection, self._analyst.analysis_id, from_seq, limit))
+                        Replayed(replay_peaks(connection, self.journal.instrument, from_seq, limit))
                     )
             case _:
                 return self._acquirer.submit(command)
@@ -203,7 +205,7 @@ class Daemon:
     def _say_farewell(self) -> None:
         """Tell subscribers the last seq, and stay while they fetch what they missed."""
         self._has_ended = True
-        self.journal.publisher.send(self.status())
+        self.journal.publish(self.status())
         deadline = time.monotonic() + _SHUTDOWN_S / 2
         while self.control.serve(self.handle, _FAREWELL_QUIET_S) and time.monotonic() < deadline:
             pass
@@ -213,4 +215,4 @@ class Daemon:
             self.control.serve(self.handle, timeout_s=0.05)
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
-                self.journal.publisher.send(self.status())
+                self.journal.publish(self.status())

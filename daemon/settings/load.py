@@ -11,6 +11,7 @@ from ramand.analysis.calibration.response import Response
 from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.guesses import FitModel
 from ramand.analysis.formats.text import read_text
+from ramand.analysis.tools.steps import Operand
 from ramand.drivers import DriverSettings
 from ramand.drivers.registry import driver_class
 
@@ -18,7 +19,7 @@ from ..validation import check_names, validated
 from .schema import Config, InstrumentSettings, Recipe
 
 MAX_CONFIG_BYTES = 1_000_000
-_FILES: dict[str, Any] = {"model": FitModel, "axis": Calibration, "response": Response}
+_FILES: dict[str, Any] = {"model": FitModel, "axis": Calibration, "response": Response, "spectrum": Operand}
 _COMMON_KEYS = [key for key in InstrumentSettings.__struct_fields__ if key != "options"]
 _READ_AT_START = (
     "instrument",
@@ -67,7 +68,9 @@ def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         return [read_in(key, item) for item in value] if isinstance(value, list) else value
 
     return document | {
-        name: read_in(name, document[name]) for name in ("fit", "calibration") if name in document
+        name: read_in(name, document[name])
+        for name in ("fit", "calibration", "processing")
+        if name in document
     }
 
 
@@ -85,4 +88,5 @@ def changed_recipe(recipe: Recipe, changes: dict[str, dict[str, Any]]) -> Recipe
             if name != "instrument.laser_nm" and (table in _READ_AT_START or name in _READ_AT_START):
                 raise InputError(f"{name} cannot change while the daemon runs; edit the config and restart")
             document[table][key] = value
+    document["derived"] = {name: rule for name, rule in document["derived"].items() if rule is not None}
     return validated(document, Recipe, "setting")

@@ -10,6 +10,8 @@ from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
 from ramand.analysis.fitting.checks import check_model
 from ramand.analysis.fitting.guesses import FitModel, PeakGuess
+from ramand.analysis.physics import RUBY_AMBIENT_NM
+from ramand.analysis.tools.steps import Step
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
@@ -129,6 +131,30 @@ class FitSettings(FitRegion, frozen=True):
             raise ValueError("with regions, range, peaks and model belong in each region")
 
 
+class ProcessingSettings(Section, frozen=True):
+    steps: Annotated[tuple[Step, ...], Meta(max_length=50)] = ()
+
+
+class Derived(Section, frozen=True):
+    """A value worked out from the peaks near some positions."""
+
+    kind: Literal["ratio", "difference", "share", "ruby-pressure", "temperature"]
+    peaks: Annotated[tuple[Finite, ...], Meta(min_length=1, max_length=50)]
+    of: Literal["position", "height", "fwhm", "area"] | None = None
+    within: Positive | None = None
+    ambient_nm: Positive = RUBY_AMBIENT_NM
+    min: Finite | None = None
+    max: Finite | None = None
+
+    def __post_init__(self) -> None:
+        needed = {"ratio": 2, "difference": 2, "share": max(len(self.peaks), 2)}.get(self.kind, 1)
+        if len(self.peaks) != needed:
+            raise ValueError(f"a {self.kind} takes {needed} in peaks, not {len(self.peaks)}")
+
+    def is_beyond_limits(self, value: float) -> bool:
+        return (self.min is not None and value < self.min) or (self.max is not None and value > self.max)
+
+
 class SimulationSettings(Section, frozen=True):
     sample: str = "polystyrene"
     seed: Annotated[int, Meta(ge=0)] = 0
@@ -162,6 +188,8 @@ class Recipe(Section, frozen=True):
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     cleaning: CleaningSettings = field(default_factory=CleaningSettings)
     fit: FitSettings = field(default_factory=FitSettings)
+    processing: ProcessingSettings = field(default_factory=ProcessingSettings)
+    derived: Annotated[dict[Name, Derived], Meta(max_length=100)] = {}
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
 

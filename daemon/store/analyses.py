@@ -11,13 +11,11 @@ from ..messages.schema import TrackedPeak
 from . import blobs
 from .queries import peak_from_row
 from .shared_rows import Axis, axis_ids, find_or_add, to_json
-from .tables import analyses, fits, measurements, peaks, runs, spectra, spectrum_points
+from .tables import analyses, derived, fits, measurements, peaks, runs, spectra, spectrum_points
 
 if TYPE_CHECKING:
     from ..pipeline.fitters import RegionFit
     from ..pipeline.pipeline import Result
-
-LIVE = "live"
 
 
 @dataclass(frozen=True)
@@ -58,19 +56,28 @@ def mark_finished(connection: sa.Connection, analysis_id: int, measurement_id: i
 def add_results(
     connection: sa.Connection,
     analysis_id: int,
-    measurement_id: int,
+    origin: dict[str, int],
     results: Sequence["Result"],
     first_seq: int,
 ) -> None:
+    """`origin` holds the `measurement_id` and `recipe_id`."""
     ids = axis_ids(connection, [Axis(r.spectrum.x, r.spectrum.unit, (len(r.spectrum),)) for r in results])
-    rows: dict[sa.Table, list[dict[str, Any]]] = {spectra: [], spectrum_points: [], fits: [], peaks: []}
+    rows: dict[sa.Table, list[dict[str, Any]]] = {
+        spectra: [],
+        spectrum_points: [],
+        fits: [],
+        peaks: [],
+        derived: [],
+    }
     for seq, (result, axis_id) in enumerate(zip(results, ids, strict=True), first_seq):
         key = {"analysis_id": analysis_id, "seq": seq}
-        rows[spectra].append(key | {"measurement_id": measurement_id} | _summary(result))
+        rows[spectra].append(key | origin | _summary(result))
         rows[spectrum_points].append(key | {"axis_id": axis_id} | _points(result))
         rows[fits] += [key | _fit(fit) for fit in result.fits]
         for peak in result.peaks:
             rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
+        for name, found in result.derived.items():
+            rows[derived].append(key | {"name": name, "value": found.value, "value_err": found.value_err})
     for table, new_rows in rows.items():
         if new_rows:
             connection.execute(sa.insert(table), new_rows)
@@ -111,6 +118,7 @@ def _summary(result: "Result") -> dict[str, Any]:
         "last_run_id": result.block.last_run_id,
         "runs": result.block.runs,
         "unit": result.spectrum.unit,
+        "laser_nm": result.spectrum.metadata.get("laser_nm"),
         "peaks": len(result.peaks),
         "reduced_chi2": result.reduced_chi2,
         "drift_cm1": result.drift_cm1,

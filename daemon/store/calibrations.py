@@ -1,6 +1,6 @@
 """Stored calibrations. Each is used only under the setting that it was taken with."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -60,6 +60,10 @@ def record_use(connection: sa.Connection, measurement_id: int, rows: Rows) -> No
 def used_by(connection: sa.Connection, measurement_id: int) -> Rows:
     query = sa.select(calibrations).join(calibration_uses)
     return connection.execute(query.where(calibration_uses.c.measurement_id == measurement_id)).all()
+
+
+def with_ids(connection: sa.Connection, ids: Iterable[int]) -> Rows:
+    return connection.execute(sa.select(calibrations).where(calibrations.c.id.in_(list(ids)))).all()
 
 
 def as_setup(recipe: Recipe, device: Instrument, rows: Rows) -> Setup:

@@ -23,7 +23,7 @@ class Measurement:
     id: int
     sample: str
     setup: Setup
-    follows_id: int | None
+    recipe_id: int
 
 
 def begin_measurement(
@@ -71,6 +71,11 @@ def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]
     return list(connection.scalars(change.returning(measurements.c.id)))
 
 
+def has_device(connection: sa.Connection, instrument_id: int, sample: str, device: Instrument) -> bool:
+    same = {"instrument_id": instrument_id, "sample": sample, "device": to_json(device)}
+    return connection.scalar(sa.select(measurements.c.id).filter_by(**same).limit(1)) is not None
+
+
 def is_open(connection: sa.Connection, measurement_id: int) -> bool:
     return bool(connection.scalar(sa.select(measurements.c.state).filter_by(id=measurement_id)) == "open")
 
@@ -92,4 +97,4 @@ def load_measurement(connection: sa.Connection, measurement_id: int) -> Measurem
         msgspec.json.decode(row.device, type=Instrument),
         calibrations.used_by(connection, measurement_id),
     )
-    return Measurement(row.id, row.sample, setup, row.follows_id)
+    return Measurement(row.id, row.sample, setup, row.recipe_id)

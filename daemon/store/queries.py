@@ -1,6 +1,5 @@
-"""Reading results."""
+"""Finding peaks, spectra and derived values. Rows are streamed, in the order of measuring."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,81 +8,79 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from ..messages.schema import PeaksMessage, TrackedPeak
+from ..messages.schema import TrackedPeak
 from ..times import timestamp
-from .tables import analyses, identity, instruments, measurements, peaks, spectra
+from .tables import LIVE, analyses, derived, instruments, measurements, peaks, spectra
 
-PEAK_COLUMNS = ("instrument", "seq", "measurement", "sample", "time", "unit", *TrackedPeak.__struct_fields__)
-_peak_results = sa.table("peak_results", *map(sa.column, PEAK_COLUMNS))
+Record = dict[str, Any]
+
+_HEAD = (
+    instruments.c.name.label("instrument"),
+    spectra.c.seq,
+    spectra.c.measurement_id.label("measurement"),
+    measurements.c.sample,
+    spectra.c.time,
+)
+HEAD_COLUMNS = tuple(column.name for column in _HEAD)
+PEAK_COLUMNS = (*HEAD_COLUMNS, "unit", *TrackedPeak.__struct_fields__)
+DERIVED_COLUMNS = (*HEAD_COLUMNS, "name", "value", "value_err")
 
 
-@dataclass(frozen=True)
-class PeakFilter:
-    """Which peaks to return; None leaves a condition out, and ranges include their ends."""
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """Which spectra; None leaves a condition out, and ranges include their ends."""
 
+    analysis: str = LIVE
     instrument: str | None = None
     sample: str | None = None
     measurement: int | None = None
-    track: int | None = None
     since: datetime | None = None
     until: datetime | None = None
-    min_position: float | None = None
-    max_position: float | None = None
+    from_seq: int | None = None
+    to_seq: int | None = None
 
 
-def find_peaks(connection: sa.Connection, wanted: PeakFilter) -> Iterator[dict[str, Any]]:
-    """Rows of `peak_results` in the order of measuring, streamed."""
-    view = _peak_results.c
-    query = sa.select(_peak_results).order_by(view.instrument, view.seq, view.position)
-    for name in ("instrument", "sample", "measurement", "track"):
-        if (value := getattr(wanted, name)) is not None:
-            query = query.where(view[name] == value)
-    times = [None if time is None else timestamp(time) for time in (wanted.since, wanted.until)]
-    for column, (low, high) in (
-        (view.time, times),
-        (view.position, (wanted.min_position, wanted.max_position)),
-    ):
-        query = query if low is None else query.where(column >= low)
-        query = query if high is None else query.where(column <= high)
-    for row in connection.execute(query.execution_options(yield_per=1000)):
-        yield row._asdict() | {"flags": split_flags(row.flags)}
+def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
+    joined = (
+        spectra.join(analyses)
+        .join(instruments, instruments.c.id == analyses.c.instrument_id)
+        .join(measurements, measurements.c.id == spectra.c.measurement_id)
+    )
+    since, until = (time and timestamp(time) for time in (wanted.since, wanted.until))
+    conditions = (
+        analyses.c.name == wanted.analysis,
+        *_equal(instruments.c.name, wanted.instrument),
+        *_equal(measurements.c.sample, wanted.sample),
+        *_equal(spectra.c.measurement_id, wanted.measurement),
+        *_between(spectra.c.time, since, until),
+        *_between(spectra.c.seq, wanted.from_seq, wanted.to_seq),
+    )
+    query = sa.select(*_HEAD, *columns).select_from(joined).where(*conditions)
+    return query.order_by(instruments.c.name, spectra.c.seq)
 
 
-def replay_peaks(
-    connection: sa.Connection, analysis_id: int, from_seq: int, limit: int
-) -> list[PeaksMessage]:
-    """The `peaks` messages as they were published."""
-    heads = connection.execute(
-        sa.select(spectra, measurements.c.sample, instruments.c.name, identity.c.database)
-        .select_from(spectra.join(measurements).join(analyses, spectra.c.analysis_id == analyses.c.id))
-        .join(instruments, analyses.c.instrument_id == instruments.c.id)
-        .join(identity, sa.true())
-        .where(spectra.c.analysis_id == analysis_id, spectra.c.seq.between(from_seq, from_seq + limit - 1))
-        .order_by(spectra.c.seq)
-    ).all()
-    in_range = peaks.c.seq.between(from_seq, from_seq + len(heads) - 1)
-    by_seq = defaultdict(list)
-    for row in connection.execute(sa.select(peaks).where(peaks.c.analysis_id == analysis_id, in_range)):
-        by_seq[row.seq].append(peak_from_row(row))
-    return [
-        PeaksMessage(
-            database=head.database,
-            instrument=head.name,
-            time=head.time,
-            seq=head.seq,
-            measurement=head.measurement_id,
-            sample=head.sample,
-            runs=head.runs,
-            unit=head.unit,
-            reduced_chi2=head.reduced_chi2,
-            flags=split_flags(head.flags),
-            calibrations=msgspec.json.decode(head.calibrations),
-            drift_cm1=head.drift_cm1,
-            drift_err_cm1=head.drift_err_cm1,
-            peaks=tuple(sorted(by_seq[head.seq], key=lambda peak: peak.position)),
-        )
-        for head in heads
-    ]
+def select_peaks(
+    wanted: Selection, track: int | None = None, low: float | None = None, high: float | None = None
+) -> sa.Select[Any]:
+    query = select_spectra(wanted, spectra.c.unit, *(peaks.c[name] for name in TrackedPeak.__struct_fields__))
+    conditions = (*_equal(peaks.c.track, track), *_between(peaks.c.position, low, high))
+    return query.join(peaks).where(*conditions).order_by(peaks.c.position)
+
+
+def select_derived(wanted: Selection, name: str | None = None) -> sa.Select[Any]:
+    query = select_spectra(wanted, derived.c.name, derived.c.value, derived.c.value_err).join(derived)
+    return query.where(*_equal(derived.c.name, name)).order_by(derived.c.name)
+
+
+def records(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Record]:
+    """Plain dicts, with flags as a tuple and calibrations as a dict."""
+    for row in connection.execute(query.execution_options(yield_per=200)):
+        record = row._asdict()
+        if "flags" in record:
+            record["flags"] = split_flags(record["flags"])
+        if "calibrations" in record:
+            record["calibrations"] = msgspec.json.decode(record["calibrations"])
+        yield record
 
 
 def peak_from_row(row: sa.Row[Any]) -> TrackedPeak:
@@ -94,3 +91,11 @@ def peak_from_row(row: sa.Row[Any]) -> TrackedPeak:
 
 def split_flags(text: str) -> tuple[str, ...]:
     return tuple(text.split(",")) if text else ()
+
+
+def _equal(column: sa.ColumnElement[Any], value: Any) -> list[sa.ColumnElement[bool]]:
+    return [] if value is None else [column == value]
+
+
+def _between(column: sa.ColumnElement[Any], low: Any, high: Any) -> list[sa.ColumnElement[bool]]:
+    return ([] if low is None else [column >= low]) + ([] if high is None else [column <= high])

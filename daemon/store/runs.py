@@ -1,6 +1,6 @@
 """Raw runs. They are written once and never changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -46,6 +46,15 @@ def runs_after(connection: sa.Connection, measurement_id: int, after: int, limit
     rows = connection.execute(_AFTER, {"measurement": measurement_id, "after": after, "limit": limit}).all()
     axes = {axis_id: load_axis(connection, axis_id) for axis_id in {row.axis_id for row in rows}}
     return {row.id: _run(row, axes[row.axis_id]) for row in rows}
+
+
+def runs_between(
+    connection: sa.Connection, measurement_id: int, after: int, last: int
+) -> Iterator[tuple[int, Run]]:
+    """The measurement's runs with ids above `after` and up to `last`, read a few at a time."""
+    while after < last and (found := runs_after(connection, measurement_id, after, min(last - after, 128))):
+        yield from ((run_id, run) for run_id, run in found.items() if run_id <= last)
+        after = max(found)
 
 
 def _axis(run: Run) -> Axis:

@@ -3,6 +3,7 @@
 import sqlalchemy as sa
 
 REVISION = "1"
+LIVE = "live"
 
 metadata = sa.MetaData()
 _LargeId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # only INTEGER is SQLite's row id
@@ -121,6 +122,8 @@ spectra = sa.Table(
     sa.Column("seq", sa.BigInteger, primary_key=True),
     sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
     sa.Column("time", sa.Text, nullable=False, index=True),
+    sa.Column("recipe_id", sa.ForeignKey("recipes.id"), nullable=False),  # a reprocessing has its own
+    sa.Column("laser_nm", sa.Double),
     sa.Column("first_run_id", sa.BigInteger, nullable=False),
     sa.Column("last_run_id", sa.BigInteger, nullable=False),
     sa.Column("runs", sa.Integer, nullable=False),
@@ -176,6 +179,16 @@ peaks = sa.Table(
     sa.Column("axis_err", sa.Double),
     sa.Column("flags", sa.Text, nullable=False),
     sa.Index("ix_peaks_track", "track", "analysis_id", "seq"),
+    sqlite_with_rowid=False,
+)
+
+derived = sa.Table(
+    "derived",
+    metadata,
+    *_spectrum_key(),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("value", sa.Double),
+    sa.Column("value_err", sa.Double),
     sqlite_with_rowid=False,
 )
 

@@ -7,7 +7,7 @@ import pytest
 
 from ramand.analysis import InputError
 from ramand.daemon.settings.load import changed_recipe, load_config, parse_config
-from ramand.daemon.settings.schema import Config
+from ramand.daemon.settings.schema import Config, Derived
 
 MINIMAL = '[instrument]\ndriver = "ocean"\n'
 
@@ -66,5 +66,6 @@ def test_the_template_is_valid_and_the_manual_names_every_setting(tmp_path):
     template = files("ramand.daemon.settings").joinpath("template.toml").read_text("utf-8")
     assert load(tmp_path, template).instrument.simulate
     manual = (Path(__file__).parents[2] / "docs" / "settings.md").read_text("utf-8")
-    keys = {key for table in msgspec.structs.fields(Config) for key in table.type.__struct_fields__}
+    tables = [table.type for table in msgspec.structs.fields(Config) if table.name != "derived"]
+    keys = {key for table in (*tables, Derived) for key in table.__struct_fields__}
     assert keys - set(re.findall(r"`(\w+)`", manual)) == {"options"}

@@ -154,7 +154,7 @@ def strict_json(text):
 
 
 def _assignments(table):
-    return [f"{key} = {_toml(value)}" for key, value in table.items()]
+    return [f"{json.dumps(key)} = {_toml(value)}" for key, value in table.items()]
 
 
 def _toml(value):

@@ -22,6 +22,14 @@ VIEWS = {
         JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
         JOIN instruments i ON i.id = a.instrument_id
         JOIN measurements m ON m.id = s.measurement_id""",
+    "derived_results": """
+        SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time,
+               d.name, d.value, d.value_err
+        FROM derived d
+        JOIN spectra s ON s.analysis_id = d.analysis_id AND s.seq = d.seq
+        JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
+        JOIN instruments i ON i.id = a.instrument_id
+        JOIN measurements m ON m.id = s.measurement_id""",
     "peak_results": """
         SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time, s.unit,
                p.track, p.profile, p.position, p.position_err, p.height, p.height_err,
@@ -176,6 +184,8 @@ def _create_tables() -> None:
         sa.Column("seq", sa.BigInteger(), nullable=False),
         sa.Column("measurement_id", sa.Integer(), nullable=False),
         sa.Column("time", sa.Text(), nullable=False),
+        sa.Column("recipe_id", sa.Integer(), sa.ForeignKey("recipes.id"), nullable=False),
+        sa.Column("laser_nm", sa.Double(), nullable=True),
         sa.Column("first_run_id", sa.BigInteger(), nullable=False),
         sa.Column("last_run_id", sa.BigInteger(), nullable=False),
         sa.Column("runs", sa.Integer(), nullable=False),
@@ -281,4 +291,14 @@ def _create_tables() -> None:
         sa.Column("region", sa.Integer(), nullable=False),
         sa.Column("x", sa.Double(), nullable=False),
         sa.Column("counts", sa.Double(), nullable=True),
+    )
+    op.create_table(
+        "derived",
+        sa.Column("analysis_id", sa.Integer(), primary_key=True),
+        sa.Column("seq", sa.BigInteger(), primary_key=True),
+        sa.Column("name", sa.Text(), primary_key=True),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("value_err", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(["analysis_id", "seq"], ["spectra.analysis_id", "spectra.seq"]),
+        sqlite_with_rowid=False,
     )

@@ -1,0 +1,78 @@
+"""Values worked out from a spectrum's peaks, with their errors."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from ramand.analysis.errors import InputError
+from ramand.analysis.physics import ruby_pressure_gpa, stokes_temperature_k
+from ramand.analysis.units import scattered_nm
+
+from ..messages.schema import DerivedValue, TrackedPeak
+from ..settings.schema import Derived
+
+_UNKNOWN = DerivedValue(None, None)
+_APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other
+
+
+def derive(rule: Derived, peaks: Sequence[TrackedPeak], unit: str, laser_nm: float | None) -> DerivedValue:
+    """Unknown if one of the peaks that the rule names is not there."""
+    wanted = (rule.peaks[0], -rule.peaks[0]) if rule.kind == "temperature" else rule.peaks
+    chosen = [peak for position in wanted if (peak := _peak_near(position, peaks, rule.within))]
+    if len({peak.track for peak in chosen}) < len(wanted):
+        return _UNKNOWN
+    try:
+        value, error = _evaluate(rule, chosen, unit, laser_nm)
+    except (InputError, ZeroDivisionError):
+        return _UNKNOWN
+    return DerivedValue(value, error or None) if math.isfinite(value) else _UNKNOWN
+
+
+def _peak_near(position: float, peaks: Sequence[TrackedPeak], within: float | None) -> TrackedPeak | None:
+    """The tallest within a given distance; or else the nearest that has the position within its own width."""
+    near = [peak for peak in peaks if abs(peak.position - position) <= (within or peak.fwhm)]
+    return min(near, key=lambda peak: -peak.height if within else abs(peak.position - position), default=None)
+
+
+def _evaluate(
+    rule: Derived, peaks: list[TrackedPeak], unit: str, laser_nm: float | None
+) -> tuple[float, float | None]:
+    if rule.kind == "ruby-pressure":
+        return ruby_pressure_gpa(*_in_nm(peaks[0], unit, laser_nm), rule.ambient_nm)
+    if rule.kind == "temperature":
+        if unit != "cm-1" or laser_nm is None:
+            raise InputError("a temperature needs Raman shifts and the laser")
+        ratio, error = _combine("ratio", "area", peaks[::-1])
+        return stokes_temperature_k(ratio, (peaks[0].position - peaks[1].position) / 2, laser_nm, error)
+    return _combine(rule.kind, rule.of or ("position" if rule.kind == "difference" else "area"), peaks)
+
+
+def _combine(kind: str, quantity: str, peaks: list[TrackedPeak]) -> tuple[float, float | None]:
+    first, *others = values = [getattr(peak, quantity) for peak in peaks]
+    if kind == "difference":
+        value, slopes = first - others[0], [1.0, -1.0]
+    elif kind == "ratio":
+        value, slopes = first / others[0], [1 / others[0], -first / others[0] ** 2]
+    else:
+        total = sum(values)
+        value, slopes = first / total, [sum(others) / total**2] + [-first / total**2] * len(others)
+    errors = [getattr(peak, f"{quantity}_err") for peak in peaks]
+    if None in errors:
+        return value, None
+    terms = [abs(slope * error) for slope, error in zip(slopes, errors, strict=True)]
+    variance = sum(term**2 for term in terms)
+    # Overlapping peaks have correlated errors; taking the worst case keeps the stated one honest.
+    for (a, term_a), (b, term_b) in itertools.combinations(zip(peaks, terms, strict=True), 2):
+        if abs(a.position - b.position) < _APART_FWHM * (a.fwhm + b.fwhm):
+            variance += 2 * term_a * term_b
+    return value, math.sqrt(variance)
+
+
+def _in_nm(peak: TrackedPeak, unit: str, laser_nm: float | None) -> tuple[float, float | None]:
+    error = peak.position_err and math.hypot(peak.position_err, peak.axis_err or 0.0)
+    if unit == "nm":
+        return peak.position, error
+    if unit != "cm-1" or laser_nm is None:
+        raise InputError("a ruby line needs a wavelength")
+    air_nm, beside_nm = scattered_nm([peak.position, peak.position + (error or 0.0)], laser_nm).tolist()
+    return air_nm, error and beside_nm - air_nm

@@ -1,0 +1,209 @@
+"""The answers, as plain records and spectra."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import msgspec
+import sqlalchemy as sa
+
+from ramand.analysis.errors import InputError, unknown_name
+from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.statistics import Comparison, Trend, compare_means, linear_trend
+
+from ..messages.schema import PEAK_FIELDS, QUANTITIES
+from ..store import browsing, queries, tables
+from ..store.database import Database
+from ..store.queries import Record, Selection
+from ..store.runs import runs_between
+from ..times import timestamp
+
+if TYPE_CHECKING:
+    from ramand.analysis.fitting.result import FitResult
+
+
+class Results:
+    """One analysis in a database, by default the live one, of all instruments or of one.
+
+    Methods that take `**which` choose spectra by `sample`, `measurement`, `since`, `until` (datetimes),
+    `from_seq` and `to_seq`. What may be long is streamed.
+    """
+
+    def __init__(
+        self, database: str | os.PathLike[str], *, instrument: str | None = None, analysis: str = tables.LIVE
+    ) -> None:
+        self._database = Database(database if isinstance(database, str) else Path(database))
+        self._all = Selection(analysis=analysis, instrument=instrument)
+        for kind, name, table in (
+            ("instrument", instrument, tables.instruments),
+            ("analysis", analysis, tables.analyses),
+        ):
+            known = {record["name"] for record in self._records(sa.select(table.c.name))}
+            if name not in (None, tables.LIVE, *known):
+                self.close()
+                raise unknown_name(kind, str(name), known)
+
+    def measurements(self, sample: str | None = None) -> list[Record]:
+        return list(self._records(browsing.select_measurements(self._which(sample=sample))))
+
+    def events(self, measurement: int | None = None) -> Iterator[Record]:
+        return self._records(browsing.select_events(self._which(measurement=measurement)))
+
+    def peaks(
+        self,
+        *,
+        track: int | None = None,
+        min_position: float | None = None,
+        max_position: float | None = None,
+        **which: Any,
+    ) -> Iterator[Record]:
+        """Records with the columns of `peak_results`."""
+        return self._records(queries.select_peaks(self._which(**which), track, min_position, max_position))
+
+    def derived(self, name: str | None = None, **which: Any) -> Iterator[Record]:
+        return self._records(queries.select_derived(self._which(**which), name))
+
+    def samples_near(self, position: float, within: float = 5.0) -> list[Record]:
+        """The measurements with a peak near a position, with its mean position and height."""
+        return list(self._records(browsing.select_samples_near(self._all, position, within)))
+
+    def spectra(self, **which: Any) -> Iterator[Spectrum]:
+        """Cleaned spectra. Their metadata say where each came from."""
+        with self._database.reading() as connection:
+            yield from browsing.load_spectra(connection, self._which(**which))
+
+    def spectrum(self, seq: int) -> Spectrum:
+        self._row(seq)
+        (found,) = self.spectra(from_seq=seq, to_seq=seq)
+        return found
+
+    def provenance(self, seq: int) -> Record:
+        """The runs, recipe, device and calibrations that a spectrum was made from."""
+        with self._database.reading() as connection:
+            return browsing.provenance(connection, self._which(from_seq=seq, to_seq=seq))
+
+    def raw_runs(self, **which: Any) -> Iterator[Spectrum]:
+        """The counts that the chosen spectra were made from, as the detector gave them, each run once."""
+        ends = tables.spectra.c.first_run_id, tables.spectra.c.last_run_id
+        given: dict[str, int] = {}  # rolling and cumulative spectra share runs
+        for row in self._records(queries.select_spectra(self._which(**which), *ends)):
+            head = {name: row[name] for name in ("instrument", "measurement", "sample")}
+            after = max(row["first_run_id"] - 1, given.get(row["instrument"], 0))
+            given[row["instrument"]] = row["last_run_id"]
+            with self._database.reading() as connection:
+                for run_id, run in runs_between(connection, row["measurement"], after, row["last_run_id"]):
+                    facts = {"run": run_id, "time": timestamp(run.time), "exposure_s": run.exposure_s}
+                    yield Spectrum(run.x, run.counts, run.sigma, run.unit, metadata=head | facts)
+
+    def fits(self, seq: int) -> list["FitResult"]:
+        """A spectrum's fits, one for each region, from which its curves can be redrawn."""
+        from ramand.analysis.fitting.model import Model
+        from ramand.analysis.fitting.result import FitResult, Peak
+
+        with self._database.reading() as connection:
+            rows = browsing.load_fits(connection, self._row(seq))
+        peaks = [Peak(*(peak[name] for name in PEAK_FIELDS)) for peak in self.peaks(from_seq=seq, to_seq=seq)]
+
+        def region_of(peak: Peak) -> int:
+            return int(
+                min(rows, key=lambda row: max(row.low - peak.position, peak.position - row.high)).region
+            )
+
+        return [
+            FitResult(
+                tuple(peak for peak in peaks if region_of(peak) == row.region),
+                row.chi2,
+                row.dof,
+                row.converged,
+                msgspec.json.decode(row.model, type=Model),
+            )
+            for row in rows
+        ]
+
+    def track_near(self, measurement: int, position: float, within: float = 5.0) -> int:
+        """The measurement's track that is most often near a position."""
+        near = queries.select_peaks(
+            self._which(measurement=measurement), None, position - within, position + within
+        )
+        track = near.order_by(None).subquery().c.track
+        for record in self._records(sa.select(track).group_by(track).order_by(sa.func.count().desc(), track)):
+            return int(record["track"])
+        raise InputError(f"measurement {measurement} has no peak within {within:g} of {position:g}")
+
+    def compare(
+        self,
+        first: int,
+        second: int,
+        position: float,
+        *,
+        within: float = 5.0,
+        quantity: str = "position",
+        confidence: float = 0.95,
+    ) -> Comparison:
+        """Whether the peak near `position` differs between two measurements, by Welch's t-test."""
+        sets = [
+            self._series(each, self.track_near(each, position, within), quantity)[1]
+            for each in (first, second)
+        ]
+        return compare_means(sets[0], sets[1], confidence)
+
+    def trend(
+        self, measurement: int, track: int, *, quantity: str = "position", confidence: float = 0.95
+    ) -> Trend:
+        """A track's slope per hour; the intercept is at its first spectrum."""
+        times, values = self._series(measurement, track, quantity)
+        return linear_trend([(time - times[0]).total_seconds() / 3600 for time in times], values, confidence)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _series(self, measurement: int, track: int, quantity: str) -> tuple[list[datetime], list[float]]:
+        """A track's values in spectra that share no run, since the statistics take them as independent."""
+        if quantity not in QUANTITIES:
+            raise unknown_name("quantity", quantity, QUANTITIES)
+        runs = tables.spectra.c.first_run_id, tables.spectra.c.last_run_id
+        times, values, used_up_to = [], [], 0
+        for peak in self._records(
+            queries.select_peaks(self._which(measurement=measurement), track).add_columns(*runs)
+        ):
+            if peak["first_run_id"] > used_up_to:
+                used_up_to = peak["last_run_id"]
+                times.append(datetime.fromisoformat(peak["time"]))
+                values.append(peak[quantity])
+        if len(values) < 2:
+            raise InputError(
+                f"track {track} of measurement {measurement} has {len(values)} independent values; too few"
+            )
+        return times, values
+
+    def _row(self, seq: int) -> Record:
+        with self._database.reading() as connection:
+            return browsing.one_spectrum(connection, self._which(from_seq=seq, to_seq=seq))
+
+    def _which(self, **which: Any) -> Selection:
+        return replace(self._all, **which)
+
+    def _records(self, query: sa.Select[Any]) -> Iterator[Record]:
+        with self._database.reading() as connection:
+            yield from queries.records(connection, query)
+
+
+def to_frame(records: Iterable[Record]) -> Any:
+    """Records as a pandas DataFrame, with times as timestamps."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("a DataFrame needs pandas; pip install pandas") from None
+    frame = pandas.DataFrame(records)
+    return frame.assign(
+        **{name: pandas.to_datetime(frame[name]) for name in {"time", "started", "ended"} & {*frame}}
+    )

@@ -1,0 +1,139 @@
+"""Reading back measurements, whole spectra, their fits and where they came from."""
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from ramand.analysis.errors import InputError
+from ramand.analysis.spectrum import Spectrum
+
+from . import blobs, calibrations
+from .queries import Record, Selection, records, select_peaks, select_spectra
+from .shared_rows import load_axis
+from .tables import analyses, events, fits, instruments, measurements, recipes, runs, spectra, spectrum_points
+
+MEASUREMENT_COLUMNS = (
+    "measurement",
+    "instrument",
+    "sample",
+    "kind",
+    "state",
+    "started",
+    "ended",
+    "runs",
+    "spectra",
+)
+NEAR_COLUMNS = ("instrument", "sample", "measurement", "spectra", "position", "height", "unit")
+
+
+def select_measurements(wanted: Selection) -> sa.Select[Any]:
+    run_count = sa.select(sa.func.count()).where(runs.c.measurement_id == measurements.c.id)
+    spectrum_count = sa.select(sa.func.count()).select_from(spectra.join(analyses))
+    spectrum_count = spectrum_count.where(
+        spectra.c.measurement_id == measurements.c.id, analyses.c.name == wanted.analysis
+    )
+    query = sa.select(
+        measurements.c.id.label("measurement"),
+        instruments.c.name.label("instrument"),
+        *(measurements.c[name] for name in ("sample", "kind", "state", "started", "ended")),
+        run_count.scalar_subquery().label("runs"),
+        spectrum_count.scalar_subquery().label("spectra"),
+        measurements.c.follows_id.label("follows"),
+    ).join_from(measurements, instruments)
+    for column, value in ((instruments.c.name, wanted.instrument), (measurements.c.sample, wanted.sample)):
+        query = query if value is None else query.where(column == value)
+    return query.order_by(measurements.c.id)
+
+
+def select_events(wanted: Selection) -> sa.Select[Any]:
+    columns = (events.c.measurement_id.label("measurement"), events.c.level, events.c.kind, events.c.text)
+    query = sa.select(events.c.time, instruments.c.name.label("instrument"), *columns).join_from(
+        events, instruments
+    )
+    for column, value in (
+        (instruments.c.name, wanted.instrument),
+        (events.c.measurement_id, wanted.measurement),
+    ):
+        query = query if value is None else query.where(column == value)
+    return query.order_by(events.c.id)
+
+
+def select_samples_near(wanted: Selection, position: float, within: float) -> sa.Select[Any]:
+    near = select_peaks(wanted, low=position - within, high=position + within).order_by(None).subquery().c
+    group = (near.instrument, near.sample, near.measurement, near.unit)
+    means = (sa.func.avg(near[name]).label(name) for name in ("position", "height"))
+    count = sa.func.count(near.seq.distinct()).label("spectra")
+    return sa.select(*group, count, *means).group_by(*group).order_by(near.measurement)
+
+
+def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spectrum]:
+    """The cleaned spectra, one at a time, with their provenance as metadata."""
+    points = (spectrum_points.c.axis_id, spectrum_points.c.y, spectrum_points.c.sigma)
+    summary = (
+        spectra.c.runs,
+        spectra.c.flags,
+        spectra.c.calibrations,
+        spectra.c.laser_nm,
+        spectra.c.recipe_id.label("recipe"),
+    )
+    query = select_spectra(wanted, *summary, *points, spectrum_points.c.flags.label("point_flags"))
+    axis_of = lru_cache(maxsize=4)(partial(load_axis, connection))
+    recipe_of = lru_cache(maxsize=4)(partial(_recipe, connection))
+    for record in records(connection, query.join(spectrum_points)):
+        x, unit, _ = axis_of(record.pop("axis_id"))
+        y, sigma = blobs.unpack(record.pop("y")), blobs.unpack(record.pop("sigma"))
+        flags = blobs.unpack_flags(record.pop("point_flags"))
+        record.update(flags=list(record["flags"]), recipe=recipe_of(record["recipe"]))
+        yield Spectrum(
+            x, y, sigma, unit, flags=flags, metadata={k: v for k, v in record.items() if v is not None}
+        )
+
+
+def one_spectrum(connection: sa.Connection, wanted: Selection) -> Record:
+    """The row of the one spectrum that `wanted` names."""
+    columns = (
+        spectra.c.analysis_id,
+        spectra.c.first_run_id,
+        spectra.c.last_run_id,
+        spectra.c.runs,
+        spectra.c.flags,
+    )
+    query = select_spectra(
+        wanted, *columns, spectra.c.calibrations, spectra.c.recipe_id.label("recipe"), measurements.c.device
+    )
+    found = list(records(connection, query.limit(2)))
+    if not found:
+        raise InputError(f"there is no spectrum {wanted.from_seq} in the analysis {wanted.analysis!r}")
+    if len(found) > 1:
+        raise InputError(f"several instruments have a spectrum {wanted.from_seq}; name the instrument")
+    return found[0]
+
+
+def provenance(connection: sa.Connection, wanted: Selection) -> Record:
+    record = one_spectrum(connection, wanted)
+    del record["analysis_id"]
+    used = {
+        row.kind: {
+            "id": row.id,
+            "time": row.time,
+            "measurement": row.measurement_id,
+            "content": msgspec.json.decode(row.content),
+        }
+        for row in calibrations.with_ids(connection, record["calibrations"].values())
+    }
+    recipe, device = _recipe(connection, record["recipe"]), msgspec.json.decode(record["device"])
+    return record | {"analysis": wanted.analysis, "recipe": recipe, "device": device, "calibrations": used}
+
+
+def load_fits(connection: sa.Connection, spectrum: Record) -> list[sa.Row[Any]]:
+    query = sa.select(fits).filter_by(analysis_id=spectrum["analysis_id"], seq=spectrum["seq"])
+    return list(connection.execute(query.order_by(fits.c.region)))
+
+
+def _recipe(connection: sa.Connection, recipe_id: int) -> Any:
+    return msgspec.json.decode(
+        connection.execute(sa.select(recipes.c.settings).filter_by(id=recipe_id)).scalar_one()
+    )
