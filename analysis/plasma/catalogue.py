@@ -10,7 +10,7 @@ from ..errors import InputError, unknown_name
 from ..spectrum import Spectrum
 from ..tables import gas_laser_nm, lamp_lines, plasma_lines
 from ..units import wavenumber_cm1
-from .kernel import PLACE
+from .kernel import PLACE, WIDTH
 from .survey import clear_peaks
 from .trace import shifts_cm1, trace_of
 
@@ -22,16 +22,20 @@ _RAYLEIGH_CM1 = 5.0
 _SAME_LINE_CM1 = 0.05
 _LEARNED_CM1 = 0.5  # a learned line this near a listed one is that one
 _SHARP_SIGMAS = 3.0
+# The Ar II lines at 66, 77, 116, 266 and 520 cm-1 from 514.5 nm, and 222, 352, 529, 561 and 737 from 488 nm.
+_FAMILIAR_CM1 = (19364.1, 19352.8, 19313.7, 19163.5, 18909.5, 20265.1, 20135.0, 19957.2, 19926.0, 19749.4)
+_FAMILIAR_ODDS, _LEARNED_ODDS = 4.0, 12.0
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Lines by rising shift."""
+    """Lines by rising shift. `odds` is how much likelier each is to be there than just any listed line."""
 
     laser_cm1: float
     shift_cm1: FloatArray
     sources: tuple[str, ...]
     learned: BoolArray
+    odds: FloatArray
 
 
 def catalogue_of(sources: str | Iterable[str], laser_nm: float, known_cm1: Iterable[float]) -> Catalogue:
@@ -57,7 +61,9 @@ def catalogue_of(sources: str | Iterable[str], laser_nm: float, known_cm1: Itera
     is_distinct = is_learned | (np.diff(lines_cm1, prepend=np.inf) < -_SAME_LINE_CM1)
     kept = is_distinct & (np.abs(lines_cm1 - laser_cm1) > _RAYLEIGH_CM1)
     origins = tuple(listed.get(line, BLANK) for line in lines_cm1[kept].tolist())
-    return Catalogue(laser_cm1, laser_cm1 - lines_cm1[kept], origins, is_learned[kept])
+    is_familiar = (np.abs(lines_cm1[:, None] - _FAMILIAR_CM1) < 0.1).any(axis=1)
+    odds = np.select([is_learned, is_familiar], [_LEARNED_ODDS, _FAMILIAR_ODDS], 1.0)
+    return Catalogue(laser_cm1, laser_cm1 - lines_cm1[kept], origins, is_learned[kept], odds[kept])
 
 
 def learn_plasma(blank: Spectrum, laser_nm: float) -> tuple[float, ...]:
@@ -70,7 +76,7 @@ def learn_plasma(blank: Spectrum, laser_nm: float) -> tuple[float, ...]:
     trace = trace_of(blank, shifts_cm1(blank, laser_cm1))
     if trace is None or not len(peaks := clear_peaks(trace)):
         return ()
-    widths = peaks.narrowest_widths()
+    widths = peaks.narrowest().curves[:, WIDTH]
     sharp = peaks[peaks.excess_width(np.sort(widths)[(widths.size - 1) // 2]) < _SHARP_SIGMAS]
     found_cm1 = trace.shift_at(sharp.curves[:, PLACE])
     return tuple(np.sort(laser_cm1 - found_cm1[np.abs(found_cm1) > _RAYLEIGH_CM1]).tolist())

@@ -14,6 +14,7 @@ from .kernel import HEIGHT, PARAMETERS, PLACE, WIDTH, evaluate
 from .trace import Trace, shifts_cm1, trace_of
 
 _ERROR_FACTOR = 2.0  # a line's error is shared by its points, which a fit takes to be independent
+_BAND_SIGMAS = 6.0  # a band under a line must still stand this far above the added error, or a fit loses it
 _REACH = 12  # widths from a line, beyond which even Lorentzian wings are gone
 
 
@@ -92,9 +93,19 @@ class PlasmaCleaner:
         )
 
 
-def remove_plasma(spectrum: Spectrum, source: str | Iterable[str], laser_nm: float) -> Spectrum:
-    """The spectrum without those lines of this gas laser, or of "mercury", that are really there."""
-    return PlasmaCleaner(source, laser_nm).clean(spectrum).spectrum
+def remove_plasma(
+    spectrum: Spectrum,
+    source: str | Iterable[str],
+    laser_nm: float,
+    *,
+    known_cm1: Iterable[float] = (),
+    correct_drift: bool = False,
+) -> Spectrum:
+    """The spectrum without those lines of this gas laser, or of "mercury", that are really there.
+
+    `known_cm1` adds lines from `learn_plasma`. `correct_drift` moves the axis so that the lines lie true.
+    """
+    return PlasmaCleaner(source, laser_nm, known_cm1, correct_drift).clean(spectrum).spectrum
 
 
 def compile_kernels() -> None:
@@ -107,7 +118,7 @@ def compile_kernels() -> None:
 def _light_of(trace: Trace, finding: Finding) -> FloatArray:
     """For each point: the lines' light, its variance, and 1 if the point is to be marked."""
     light, variance, marked = rows = np.zeros((3, trace.places.size))
-    for _, curve, covariance in finding.lines:
+    for _, curve, covariance, band_height in finding.lines:
         place, width = curve[PLACE], curve[WIDTH]
         window = trace.around(place - _REACH * width, place + _REACH * width)
         places = trace.places[window]
@@ -116,9 +127,8 @@ def _light_of(trace: Trace, finding: Finding) -> FloatArray:
         felt = (line * trace.weights[window] > 0.1) | (np.abs(places - place) < 1.5 * width)
         misfit = finding.optics.shape_error * curve[HEIGHT] / (1 + ((places - place) / width) ** 4)
         light[window] += felt * line
-        variance[window] += (
-            felt * _ERROR_FACTOR**2 * (np.abs((covariance @ slopes * slopes).sum(axis=0)) + misfit**2)
-        )
+        doubt = _ERROR_FACTOR**2 * (np.abs((covariance @ slopes * slopes).sum(axis=0)) + misfit**2)
+        variance[window] += felt * np.minimum(doubt, (band_height / _BAND_SIGMAS) ** 2)
         marked[window] += felt
     for place in finding.doubtful_places:
         marked[trace.around(place - finding.optics.width / 2, place + finding.optics.width / 2)] = 1

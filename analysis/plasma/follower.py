@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import FloatArray, IndexArray
 from .catalogue import Catalogue
-from .kernel import HEIGHT, LOWER, MEAN, PARAMETERS, PLACE, SKEW, STIFFNESS, WIDTH
+from .kernel import HEIGHT, LOWER, MEAN, PARAMETERS, PLACE, SKEW, STIFFNESS, WIDTH, WINGS
 from .optics import Optics, optics_of
-from .sites import BAND, BAND_PRICE, LINE_PRICE, Explanation, Scene, Site, sites_of
+from .sites import BAND, BAND_PRICE, LINE_PRICE, Explanation, Scene, Site, sites_of, still_empty
 from .survey import MAX_OFFSET_CM1, Peaks, clear_peaks, find_set, measured
 from .trace import Trace
 
@@ -16,8 +16,8 @@ _SILICON_CM1 = 520.5
 _SILICON_RANGE_CM1 = 3.0  # by strain and temperature
 _NARROWEST_BAND_CM1 = 1.3  # what silicon's natural width adds, at least, to the instrument's
 _TOWERING = 4.0  # a line this much taller than every other one may be the sample's main band
-_EXPECTED_PRICE = 8.0  # of a line that was learned, or was there a moment ago
-_PROOF_CHI2 = 25.0
+_EXPECTED_PRICE = 8.0  # of a line that was there a moment ago
+_PROOF_CHI2 = 12.0
 _MAX_ANCHORS = 12
 _SURVEY_EVERY = 64  # spectra
 
@@ -26,6 +26,7 @@ class Line(NamedTuple):
     listed: int
     curve: FloatArray
     covariance: FloatArray
+    band_height: float  # of the lowest band that lies under it, or infinite
 
 
 class Finding(NamedTuple):
@@ -38,7 +39,7 @@ class Follower:
     """Remembers the clear lines, called anchors, and what lies at each listed place."""
 
     def __init__(self, catalogue: Catalogue) -> None:
-        self._listed_cm1, self._learned = catalogue.shift_cm1, catalogue.learned
+        self._listed_cm1, self._learned, self._odds = catalogue.shift_cm1, catalogue.learned, catalogue.odds
         self._on_silicon = np.abs(self._listed_cm1 - _SILICON_CM1) < _SILICON_RANGE_CM1
         self._anchors: tuple[Peaks, IndexArray] | None = None
         self._sites: list[Site] = []
@@ -68,10 +69,10 @@ class Follower:
     def _surveyed(self, trace: Trace) -> tuple[Peaks, IndexArray] | None:
         if not self._listed_cm1.size:
             return None
-        peaks, voteless_cm1 = clear_peaks(trace), self._listed_cm1[self._on_silicon]
+        peaks, odds = clear_peaks(trace), np.where(self._on_silicon, 0, self._odds)
         last_cm1s = {0.0, self._drift_cm1} if abs(self._drift_cm1) > MAX_OFFSET_CM1 / 2 else {0.0}
         for last_cm1 in sorted(last_cm1s, key=abs, reverse=True):
-            if found := find_set(trace, peaks, self._listed_cm1, voteless_cm1, last_cm1):
+            if found := find_set(trace, peaks, self._listed_cm1, odds, last_cm1):
                 lines, indices = found
                 best = np.argsort(lines.errors[:, PLACE])[:_MAX_ANCHORS]
                 return lines[best], indices[best]
@@ -104,11 +105,16 @@ class Follower:
             self._sites = sites_of(np.where(inside, places, np.inf), self._in_view, optics.width)
         scene = self._scene(trace, optics)
         finding = Finding(optics, [], [])
+        tall, settled = np.sort(heights)[-2], still_empty(self._sites, scene)
         for number, site in enumerate(self._sites):
             # One site in turn is searched anew, so that a close call does not stand for ever.
-            best = site.explain(scene, moved, afresh=self._spectra % (2 * len(self._sites)) == 2 * number)
-            if best and best.kinds:
-                self._collect(scene, site, best, np.sort(heights)[-2], finding)
+            afresh = self._spectra % (2 * len(self._sites)) == 2 * number
+            if (
+                (afresh or not settled[number])
+                and (best := site.explain(scene, moved, afresh))
+                and best.kinds
+            ):
+                self._collect(scene, site, best, tall, finding)
         finding.lines.sort(key=lambda line: line.listed)
         return finding
 
@@ -120,7 +126,7 @@ class Follower:
             [0, 0, 0.8 * width, 0, -0.6],
             [np.inf, 0, 12 * width, 1, 0.6],
         ]
-        prices = np.append(np.where(self._learned, _EXPECTED_PRICE, LINE_PRICE), BAND_PRICE)
+        prices = np.append(LINE_PRICE - 2 * np.log(self._odds), BAND_PRICE)
         prices[self._present] = _EXPECTED_PRICE
         rules = np.concatenate([optics.rules, [band]])
         return Scene(trace.allowing(optics.shape_error, width), rules, prices, width)
@@ -135,7 +141,8 @@ class Follower:
                     finding.doubtful_places.append(best.curves[k, PLACE])
                 else:
                     block = slice(PARAMETERS * k, PARAMETERS * (k + 1))
-                    finding.lines.append(Line(index, best.curves[k], best.covariance[block, block]))
+                    line = Line(index, best.curves[k], best.covariance[block, block], best.band_under(k))
+                    finding.lines.append(line)
             elif self._on_silicon[index] or self._learned[index]:
                 place = scene.rules[index, MEAN, PLACE]
                 if (np.abs(best.curves[:, PLACE] - place) < best.curves[:, WIDTH] / 2).any():
@@ -146,8 +153,12 @@ def _is_proven(scene: Scene, site: Site, best: Explanation, index: int) -> bool:
     """Whether the data need this line even though a band, as sharp as a crystal's, is offered instead."""
     rules = scene.rules.copy()
     step_cm1 = scene.trace.step_cm1(rules[index, MEAN, PLACE, None])[0]
-    doubt = 2 / rules[index, STIFFNESS, WIDTH]
-    rules[BAND, LOWER, WIDTH] = rules[index, MEAN, WIDTH] + _NARROWEST_BAND_CM1 / step_cm1 - doubt
+    least, natural = (
+        rules[index, MEAN] - 2 / np.maximum(rules[index, STIFFNESS], 1e-9),
+        _NARROWEST_BAND_CM1 / step_cm1,
+    )
+    rules[BAND, LOWER, WIDTH] = least[WIDTH] + natural
+    rules[BAND, LOWER, WINGS] = np.clip(least[WINGS] + 1.5 * natural / (scene.width + natural), 0, 0.5)
     rival = site.refit(
         scene._replace(rules=rules), best, [BAND if kind == index else kind for kind in best.kinds]
     )

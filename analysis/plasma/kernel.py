@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IndexArray
 
 HEIGHT, PLACE, WIDTH, WINGS, SKEW = range(5)
 MEAN, STIFFNESS, LOWER, UPPER = range(4)
@@ -140,3 +140,16 @@ def solve(
             held[j] = values[j] == rules[k, LOWER if downhill[j] < 0 else UPPER, p]
     covariance = _inverse(normal, _RIDGE, np.zeros(values.size))
     return chi2, values[:count].reshape(-1, PARAMETERS), covariance, residuals
+
+
+@_compiled
+def bare_chi2(windows: IndexArray, y: FloatArray, weights: FloatArray) -> FloatArray:
+    """For each start and stop, chi-square about the background alone; in a second row, its degrees of freedom."""
+    result = np.zeros((2, windows.shape[0]))
+    curves, rules = np.empty((0, PARAMETERS)), np.empty((0, 4, PARAMETERS))
+    for k in range(windows.shape[0]):
+        own_y, own_weights = y[windows[k, 0] : windows[k, 1]], weights[windows[k, 0] : windows[k, 1]]
+        result[1, k] = np.count_nonzero(own_weights) - BACKGROUND_TERMS
+        if result[1, k] > 0:
+            result[0, k] = solve(curves, rules, np.zeros(own_y.size), own_y, own_weights)[0]
+    return result

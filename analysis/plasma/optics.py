@@ -27,7 +27,7 @@ class Optics:
 
 def optics_of(trace: Trace, lines: Peaks, indices: IndexArray, listed_cm1: FloatArray) -> Optics:
     """From clear lines and their indices in the list."""
-    curves, errors = lines.curves, lines.errors
+    curves, errors = lines.curves, _allowing_for_bands(lines)
     steps_cm1, width = trace.step_cm1(curves[:, PLACE]), float(np.median(curves[:, WIDTH]))
     width_cm1 = width * float(steps_cm1.mean())
     along = np.append((listed_cm1 - listed_cm1[indices].mean()) / np.ptp(trace.shift_cm1), 0)
@@ -42,16 +42,37 @@ def optics_of(trace: Trace, lines: Peaks, indices: IndexArray, listed_cm1: Float
     rules[:, LOWER], rules[:, UPPER] = (0, -np.inf, 0.7, 0, -0.6), (np.inf, np.inf, np.inf, 1, 0.6)
     rules[:, MEAN, PLACE] = trace.place_of(listed_cm1 + drift[0, :-1])
     rules[:, STIFFNESS, PLACE] = trace.step_cm1(rules[:, MEAN, PLACE]) / drift[1, :-1]
-    for column, slope, scatter in (
-        (WIDTH, 0.2 * width, 0.012 * width),
-        (WINGS, 0.1, 0.02),
-        (SKEW, 0.05, 0.01),
+    stretch = steps_cm1.mean() / trace.step_cm1(rules[:, MEAN, PLACE])
+    stretch **= _width_law(curves[:, WIDTH], errors[:, WIDTH], stretch[indices])
+    even = np.ones(listed_cm1.size)
+    for column, slope, scatter, scale in (
+        (WIDTH, 0.2 * width, 0.012 * width, stretch),
+        (WINGS, 0.1, 0.02, even),
+        (SKEW, 0.05, 0.01, even),
     ):
-        mean, spread, _ = trend(curves[:, column], errors[:, column], slope, scatter)[:, :-1]
+        values, sigmas = curves[:, column] / scale[indices], errors[:, column] / scale[indices]
+        mean, spread, _ = scale * trend(values, sigmas, slope, scatter)[:, :-1]
         rules[:, MEAN, column] = np.clip(mean, rules[:, LOWER, column], rules[:, UPPER, column])
         rules[:, STIFFNESS, column] = 1 / spread
     shape_error = float(np.clip(1.5 * np.median(lines.misfit), SHAPE_ERROR, _MAX_SHAPE_ERROR))
     return Optics(rules, width, shape_error, float(drift[0, -1]), float(drift[2, -1]))
+
+
+def _width_law(widths: FloatArray, errors: FloatArray, stretch: FloatArray) -> int:
+    """0 if the lines are more nearly equal in points, as on a detector, and 1 if in wavenumbers."""
+    logs, sigmas = np.log([widths, widths / stretch]), np.hypot(errors / widths, 0.012)
+    misses = logs - np.average(logs, axis=1, weights=sigmas**-2)[:, None]
+    in_points, in_cm1 = np.log1p((misses / sigmas) ** 2 / 4).sum(axis=1)
+    return int(in_cm1 < in_points - 1)
+
+
+def _allowing_for_bands(lines: Peaks) -> FloatArray:
+    """The errors, raised for lines with more wings than the rest: a band may lie under those."""
+    wings, errors = lines.curves[:, WINGS], lines.errors[:, WINGS]
+    usual = np.sort(wings + errors)[(len(lines) - 1) // 4]
+    excess = np.maximum(wings - usual - errors, 0)
+    width = float(np.median(lines.curves[:, WIDTH]))
+    return np.asarray(np.hypot(lines.errors, np.outer(excess, [0, 0.5 * width, width, 2, 0.5])))
 
 
 def _trend(

@@ -11,12 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import FloatArray, IndexArray
-from .kernel import BACKGROUND_TERMS, HEIGHT, LOWER, MEAN, PARAMETERS, PLACE, UPPER, WIDTH, WINGS, solve
+from ..arrays import BoolArray, FloatArray, IndexArray
+from .kernel import (
+    BACKGROUND_TERMS,
+    HEIGHT,
+    LOWER,
+    MEAN,
+    PARAMETERS,
+    PLACE,
+    UPPER,
+    WIDTH,
+    WINGS,
+    bare_chi2,
+    solve,
+)
 from .trace import Trace
 
 BAND = -1  # in place of a line's index, and so the last of the rules and prices
-BAND_PRICE, LINE_PRICE = 27.0, 13.0
+BAND_PRICE, LINE_PRICE = 29.0, 12.0
+_HIDDEN_DISCOUNT = 14.0  # for a band under a line: a doubtful band is better kept than lost
 _SHARP_PRICE = 20.0  # more for a band with no width or no wings of its own, as lines and their blends are
 
 _MARGIN = 3.5  # line widths of data on each side of a site's lines
@@ -46,6 +59,14 @@ class Explanation(NamedTuple):
 
     def height_err(self, k: int) -> float:
         return float(np.sqrt(abs(self.covariance[PARAMETERS * k, PARAMETERS * k])))
+
+    def band_under(self, k: int) -> float:
+        """The height of the lowest band that this curve overlaps, or infinity."""
+        place, width = self.curves[k, PLACE], self.curves[k, WIDTH]
+        bands = (curve for kind, curve in zip(self.kinds, self.curves.tolist(), strict=True) if kind == BAND)
+        return float(
+            min((band[HEIGHT] for band in bands if abs(band[PLACE] - place) < 2 * width), default=np.inf)
+        )
 
 
 @dataclass
@@ -96,6 +117,16 @@ def sites_of(places: FloatArray, indices: IndexArray, width: float) -> list[Site
     return [Site(indices.tolist(), seen.tolist())]
 
 
+def still_empty(sites: list[Site], scene: Scene) -> BoolArray:
+    """Which sites held nothing, and are still fitted as well by the background alone."""
+    trace, margin = scene.trace, _MARGIN * scene.width + 1
+    ends = np.array([(site.own[0], site.own[-1]) for site in sites], dtype=np.intp).reshape(-1, 2)
+    windows = (scene.rules[ends, MEAN, PLACE] + [-margin, margin + 2]).astype(np.intp).clip(0, trace.y.size)
+    chi2, dof = bare_chi2(windows, trace.y, trace.weights)
+    before = np.array([site.best.chi2 if site.best and not site.best.kinds else np.nan for site in sites])
+    return np.asarray(chi2 <= np.maximum(dof, before) + _CHANGED_SIGMAS * np.sqrt(2 * np.maximum(dof, 0)))
+
+
 def _cost(explanation: Explanation) -> float:
     return explanation.cost
 
@@ -113,11 +144,20 @@ class _Search:
         rules = self._scene.rules.take(kinds, axis=0)
         chi2, curves, covariance, residuals = solve(start, rules, self._places, self._y, self._weights)
         cost = chi2
-        for kind, curve in zip(kinds, curves.tolist(), strict=True):
-            widths = curve[WIDTH] / self._scene.width
-            is_sharp = kind == BAND and (widths < 1.08 or (widths < 2 and curve[WINGS] < 0.1))
-            cost += self._scene.prices[kind] + is_sharp * _SHARP_PRICE
+        pairs = list(zip(kinds, curves.tolist(), strict=True))
+        lines = [curve for kind, curve in pairs if kind != BAND]
+        for kind, curve in pairs:
+            cost += self._scene.prices[kind] + (self._surcharge(curve, lines) if kind == BAND else 0)
         return Explanation(cost, chi2, kinds, curves, covariance, residuals)
+
+    def _surcharge(self, band: list[float], lines: list[list[float]]) -> float:
+        widths = band[WIDTH] / self._scene.width
+        is_sharp = widths < 1.08 or (widths < 2 and band[WINGS] < 0.1)
+        is_hidden = band[WINGS] > 0.4 and any(
+            abs(line[PLACE] - band[PLACE]) < 0.7 * line[WIDTH] and line[HEIGHT] > band[HEIGHT]
+            for line in lines
+        )
+        return is_sharp * _SHARP_PRICE - is_hidden * _HIDDEN_DISCOUNT
 
     def still_serves(self, now: Explanation, before: Explanation) -> bool:
         dof = self.points - BACKGROUND_TERMS
@@ -166,9 +206,8 @@ class _Search:
             yield kinds, rest
             if kind != BAND:
                 yield [*kinds, BAND], np.concatenate([rest, self._band(place, 1.2, height)])
-            near = [
-                i for i in self._listed if i not in best.kinds and abs(line_places[i] - place) < 0.7 * width
-            ]
+                yield [*best.kinds, BAND], np.concatenate([best.curves, self._band(place, 1.5, height / 5)])
+            near = [i for i in self._listed if i not in best.kinds and abs(line_places[i] - place) < width]
             for order, index in enumerate(near):
                 line = self._line(index, height / 2)
                 yield [*kinds, index], np.concatenate([rest, line])

@@ -10,7 +10,7 @@ from ramand.analysis.tables import lamp_lines, plasma_lines
 from ramand.analysis.units import wavenumber_cm1
 from support.exposures import line
 
-LASERS_NM = {"argon-ion": 514.5308, "krypton-ion": 647.0889, "helium-neon": 632.8165, "mercury": 532.0}
+LASERS_NM = {"argon-ion": 514.5308, "krypton-ion": 647.092, "helium-neon": 632.81646, "mercury": 532.0}
 SHIFTS_CM1 = np.linspace(100, 3400, 2048)
 RESOLUTION_CM1 = 5.0
 
@@ -54,6 +54,31 @@ def tube(rng, source, count, heights=(300, 20000)):
         lines_cm1,
         np.exp(rng.uniform(*np.log(heights), lines_cm1.size)),
     )
+
+
+def varied_scene(seed, counts=(4, 12)):
+    """Ten Lorentzian bands and Gaussian lines 2 to 4 pixels wide, on an axis that may be 2 cm-1 off."""
+    rng = np.random.default_rng(seed)
+    source, laser_nm = [("argon-ion", 487.98634), *LASERS_NM.items()][seed % 4]
+    x = np.linspace(50, rng.choice([1800, 3200]), rng.choice([1024, 2048]))
+    width_cm1, offset_cm1 = rng.uniform(2, 4) * (x[1] - x[0]), rng.uniform(-2, 2) * (seed % 3 > 0)
+    listed = wavenumber_cm1(laser_nm) - np.array([each.wavenumber_cm1 for each in plasma_lines(source)])
+    lines_cm1 = rng.permutation(listed[(listed > 70) & (listed < x[-1] - 20)])
+    lines_cm1 = offset_cm1 + lines_cm1[: rng.integers(*counts, endpoint=True)]
+    places, gap = np.linspace(200, x[-1] - 150, 10, retstep=True)
+    scene = Tube(
+        places + gap * rng.uniform(-0.3, 0.3, 10),
+        np.hypot(width_cm1, rng.uniform(4, 22, 10)),
+        500 * 40 ** rng.random(10),
+        lines_cm1,
+        300 * 33 ** rng.random(lines_cm1.size),
+    )
+    truth = 400 + 300 * np.sin(x / 1100)
+    for centre, fwhm, height in zip(*scene[:3], strict=True):
+        truth += height / (1 + (2 * (x - centre) / fwhm) ** 2)
+    for centre, height in zip(*scene[3:], strict=True):
+        truth += line(centre, width_cm1, height, x)
+    return Spectrum(x, rng.poisson(truth), np.sqrt(truth)), source, laser_nm, scene
 
 
 def false_and_lost(peaks, scene):
