@@ -28,6 +28,7 @@ from .statistics import compare_means, linear_trend
 from .tools.areas import integrate
 from .tools.arithmetic import combine
 from .tools.axis import split
+from .tools.narrowing import deconvolve_peaks
 from .tools.process import process
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "combine",
     "compare_means",
     "compare_profiles",
+    "deconvolve_peaks",
     "despike",
     "estimate_baseline",
     "estimate_noise",

@@ -1,6 +1,8 @@
-"""The damped Bayesian deconvolution of de Mul, ten Have, Otto and Greve's MCGA paper (its eq. 21 to 23)."""
+"""Bayesian deconvolution, as in eq. 21 to 23 of the MCGA paper (de Mul, ten Have, Otto and Greve)."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import fft
@@ -12,7 +14,10 @@ from .points import bridged
 from .resampling import cubic_weights
 from .steps import Deconvolve
 
-MAX_CYCLES = 1000
+Cycles = Iterator[FloatArray]
+
+MAX_CYCLES = 3000
+MAX_POINTS = 50_000
 _MOST_REFINEMENT = 4  # the even grid has at most this many points for each of the spectrum's
 _FLOOR = 1e-6  # of the range of y: the iteration multiplies, so it needs all values above 0
 
@@ -20,20 +25,37 @@ _FLOOR = 1e-6  # of the range of y: the iteration multiplies, so it needs all va
 def deconvolve(spectrum: Spectrum, step: Deconvolve) -> Spectrum:
     """The spectrum before the instrument broadened it, with the same area."""
     points = bridged(spectrum, 8)
-    x, span = points.x, points.x[-1] - points.x[0]
-    if step.fwhm > span / 2:
+    x = points.x
+    if step.fwhm > (x[-1] - x[0]) / 2:
         raise InputError(f"an FWHM of {step.fwhm:g} is over half the spectrum; give it in {spectrum.unit}")
-    if np.ptp(points.y) == 0:
-        return points
-    grid = np.linspace(x[0], x[-1], min(round(span / np.diff(x).min()) + 1, _MOST_REFINEMENT * x.size))
+    if x.size > MAX_POINTS:
+        raise InputError(f"this takes at most {MAX_POINTS} points, not {x.size}; crop or resample them")
+    grid = _even_grid(x)
     measured = cubic_weights(x, grid) @ points.y
-    pedestal = max(_FLOOR * np.ptp(measured) - measured.min(), 0)
+    pedestal = max(_FLOOR * (np.ptp(measured) or 1) - measured.min(), 0)
+    measured += pedestal
     transfer = _transfer(grid.size, step.fwhm / (grid[1] - grid[0]), step.profile)
-    sharp, cycles = _iterate(measured + pedestal, lambda y: fft.idct(fft.dct(y) * transfer), step)
+    if step.damping:
+        cycles = _damped(measured, transfer, step.damping, step.accuracy)
+    else:
+        sigma = np.interp(grid, x, points.sigma * np.sqrt(np.gradient(x) / (grid[1] - grid[0])))
+        cycles = _until_noise(measured, transfer, sigma, step.accuracy)
+    count, sharp = 0, measured
+    for estimate in islice(cycles, MAX_CYCLES):
+        count, sharp = count + 1, estimate
     y = cubic_weights(grid, x) @ sharp
     y *= np.trapezoid(points.y + pedestal, x) / np.trapezoid(y, x)
-    facts = {"deconvolution_cycles": cycles}
-    return points.replace(y=y - pedestal, metadata=points.metadata | facts)
+    return points.replace(
+        y=y - pedestal,
+        sigma=points.sigma * _highest_gain(transfer, count),
+        metadata=points.metadata | {"deconvolution_cycles": count},
+    )
+
+
+def _even_grid(x: FloatArray) -> FloatArray:
+    """The points themselves if they are even, else a grid as fine as their finest part."""
+    size = round(min((x[-1] - x[0]) / np.diff(x).min() + 1, _MOST_REFINEMENT * x.size))
+    return np.linspace(x[0], x[-1], size if size == x.size else fft.next_fast_len(size, real=True))
 
 
 def _transfer(size: int, fwhm_points: float, profile: str) -> FloatArray:
@@ -44,15 +66,39 @@ def _transfer(size: int, fwhm_points: float, profile: str) -> FloatArray:
     return np.asarray(waves / waves[0])
 
 
-def _iterate(
-    measured: FloatArray, broaden: Callable[[FloatArray], FloatArray], step: Deconvolve
-) -> tuple[FloatArray, int]:
-    sharp, damping = measured, np.zeros(measured.size)
-    for cycle in range(1, MAX_CYCLES + 1):
-        prior = sharp + damping * (measured - sharp)
-        previous, sharp = sharp, prior * broaden(measured / broaden(prior))
-        settled = np.abs(sharp - previous) < step.accuracy * previous
-        damping = step.damping * settled
-        if settled.mean() > min(0.5, step.accuracy / step.damping):
-            break
-    return sharp, cycle
+def _broadened(y: FloatArray, transfer: FloatArray) -> FloatArray:
+    return np.asarray(fft.idct(fft.dct(y) * transfer))
+
+
+def _damped(measured: FloatArray, transfer: FloatArray, damping: float, accuracy: float) -> Cycles:
+    """The paper's cycles: a point that has settled is drawn back to the measured one, until enough have."""
+    sharp, settled = measured, np.zeros(measured.size, bool)
+    while settled.mean() <= min(0.5, accuracy / damping):
+        previous, prior = sharp, sharp + damping * settled * (measured - sharp)
+        sharp = prior * _broadened(measured / _broadened(prior, transfer), transfer)
+        settled = np.abs(sharp - previous) < accuracy * previous
+        yield sharp
+
+
+def _until_noise(measured: FloatArray, transfer: FloatArray, sigma: FloatArray, accuracy: float) -> Cycles:
+    """Undamped cycles, until one explains no more than noise (by Mallows' Cp) or the bands stop growing."""
+    has_errors = bool((sigma > 0).all())
+    sharp, unfitted, least_risk = measured, np.ones(measured.size), math.inf
+    for count in range(1, MAX_CYCLES + 1):
+        expected = _broadened(sharp, transfer)
+        if has_errors:
+            risk = np.sum(((measured - expected) / sigma) ** 2) + 2 * np.sum(1 - unfitted * (1 - transfer))
+            if risk >= least_risk:
+                return
+            least_risk, unfitted = risk, unfitted * (1 - transfer**2) * (unfitted > 1e-12)
+        previous, sharp = sharp, sharp * _broadened(measured / expected, transfer)
+        yield sharp
+        if count * np.abs(sharp - previous).max() <= accuracy * np.ptp(sharp) + 1e-12 * sharp.max():
+            return
+
+
+def _highest_gain(transfer: FloatArray, cycles: int) -> float:
+    """By how much the cycles raise the noise at the frequency where they raise it most."""
+    passed = transfer[transfer > 1e-6]
+    unfitted = (1 - np.minimum(passed, 1) ** 2) ** cycles
+    return float(np.max(unfitted + (1 - unfitted) / passed))

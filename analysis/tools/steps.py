@@ -209,11 +209,11 @@ class Despike(_Step, frozen=True):
 
 
 class Deconvolve(_Step, frozen=True):
-    """Undo the instrument's broadening by damped Bayesian iteration."""
+    """Undo the instrument's broadening by Bayesian iteration."""
 
     fwhm: Positive
     profile: InstrumentProfile = "lorentzian"
-    damping: Annotated[float, Meta(gt=0, le=1)] = 0.1
+    damping: Annotated[float, Meta(ge=0, le=1)] = 0.0
     accuracy: Annotated[float, Meta(ge=1e-6, le=0.5)] = 0.01
 
 
