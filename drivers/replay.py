@@ -4,33 +4,22 @@ import glob
 import math
 import re
 from pathlib import Path
-from typing import Literal
 
-import numpy as np
-
-from ramand.analysis.arrays import FloatArray
 from ramand.analysis.errors import InputError
-from ramand.analysis.formats.columns import Column
-from ramand.analysis.formats.frames import Layout
-from ramand.analysis.formats.read import read_spectra
-from ramand.analysis.spectrum import Spectrum, Unit
+from ramand.analysis.spectrum import Spectrum
 
-from .driver import Connections, Driver, DriverSettings, Exposure, Monitor
+from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError
-from .run import Instrument, Region, Run
+from .files import ReaderSettings, RunMaker, natural_order, unit_warning
+from .run import Instrument, Run
 
 _POLL_S = 0.05
 _MAX_LAG_S = 1.0  # further behind than this, the pace starts anew instead of catching up in a burst
 _SAME_LASER_NM = 1.0
 
 
-class ReplaySettings(DriverSettings, frozen=True, kw_only=True):
+class ReplaySettings(ReaderSettings, frozen=True, kw_only=True):
     files: tuple[str, ...]  # paths or glob patterns
-    x_unit: Unit | None = None
-    x: Column | None = None
-    y: Column | None = None
-    layout: Layout | None = None
-    decimal: Literal[".", ","] | None = None
     rate_hz: float = 0.0  # runs per second; 0 is as fast as they are taken
     loop: bool = False
 
@@ -46,7 +35,7 @@ class ReplayDriver(Driver[ReplaySettings]):
         self._is_open = False
         self._file = self._frame = 0  # of the next run
         self._spectra: list[Spectrum] = []  # of that file, once it is read
-        self._x: FloatArray = np.empty(0)
+        self._runs = RunMaker()
         self._due_s: float | None = None
 
     def open(self) -> Instrument:
@@ -71,10 +60,7 @@ class ReplayDriver(Driver[ReplaySettings]):
         if not self._wait_until_due(monitor):
             return None
         self._frame += 1
-        if not np.array_equal(self._x, spectrum.x):  # the same object lets the pipeline keep its axis
-            self._x = spectrum.x
-        region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma)
-        return Run((region,), self.now(), spectrum.metadata.get("exposure_s"))
+        return self._runs.run(spectrum, self.now())
 
     def close(self) -> None:
         self._is_open = False
@@ -84,35 +70,24 @@ class ReplayDriver(Driver[ReplaySettings]):
         if (folder / path).exists() or not re.search(r"[*?[]", name):
             return [folder / path]
         matches = glob.glob(str(path), root_dir=folder, recursive=True)  # noqa: PTH207, as it may be absolute
-        files = [
-            folder / match for match in sorted(matches, key=_natural_order) if (folder / match).is_file()
-        ]
+        files = [folder / match for match in sorted(matches, key=natural_order) if (folder / match).is_file()]
         if not files:
             raise InputError(f"no file matches {name!r} in {folder.absolute()}")
         return files
-
-    def _read(self, path: Path) -> list[Spectrum]:
-        chosen = self.settings
-        return read_spectra(
-            path, x=chosen.x, y=chosen.y, unit=chosen.x_unit, layout=chosen.layout, decimal=chosen.decimal
-        )
 
     def _check_files(self) -> tuple[float | None, tuple[str, ...]]:
         """Read every file, keeping only the laser wavelength and what the user should be told."""
         lasers_nm, units, guessed = [], {}, set()
         for path in self._paths:
-            first = self._read(path)[0]
+            first = self.settings.read(path)[0]
             units[first.unit] = path
             if "laser_nm" in first.metadata:
                 lasers_nm.append(first.metadata["laser_nm"])
-            if first.metadata.get("unit_guessed") and first.unit != "cm-1":
-                guessed.add(first.unit)
+            guessed.add(unit_warning(first))
         if len(units) > 1:
             found = " but ".join(f"{path} is in {unit}" for unit, path in units.items())
             raise InputError(f"{found}; replay them apart, or set x_unit")
-        warnings = [
-            f"the files state no unit; x is taken as {unit} (x_unit sets another)" for unit in guessed
-        ]
+        warnings = [warning for warning in guessed if warning]
         if lasers_nm and max(lasers_nm) - min(lasers_nm) > _SAME_LASER_NM:
             warnings.append(f"the files name lasers from {min(lasers_nm):g} to {max(lasers_nm):g} nm")
             lasers_nm = []
@@ -127,7 +102,7 @@ class ReplayDriver(Driver[ReplaySettings]):
             raise EOFError("every frame has been replayed")
         if not self._spectra:
             try:
-                self._spectra = self._read(self._paths[self._file % len(self._paths)])
+                self._spectra = self.settings.read(self._paths[self._file % len(self._paths)])
             except InputError as error:
                 raise DeviceError(f"a file has changed since the replay began: {error}") from None
         return self._spectra[self._frame]
@@ -144,8 +119,3 @@ class ReplayDriver(Driver[ReplaySettings]):
             clock.sleep(min(left_s, _POLL_S))
         self._due_s += period_s
         return True
-
-
-def _natural_order(name: str) -> list[str | int]:
-    """So that run2 comes before run10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]

@@ -1,0 +1,54 @@
+"""What the drivers that take their runs from spectrum files share."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ramand.analysis.arrays import FloatArray
+from ramand.analysis.formats.columns import Column
+from ramand.analysis.formats.frames import Layout
+from ramand.analysis.formats.read import read_spectra
+from ramand.analysis.spectrum import Spectrum, Unit
+
+from .driver import DriverSettings
+from .run import Region, Run
+
+
+class ReaderSettings(DriverSettings, frozen=True, kw_only=True):
+    x_unit: Unit | None = None
+    x: Column | None = None
+    y: Column | None = None
+    layout: Layout | None = None
+    decimal: Literal[".", ","] | None = None
+
+    def read(self, path: Path) -> list[Spectrum]:
+        return read_spectra(
+            path, x=self.x, y=self.y, unit=self.x_unit, layout=self.layout, decimal=self.decimal
+        )
+
+
+class RunMaker:
+    """Frames into runs. Equal axes become the same object, which lets the pipeline keep its own."""
+
+    def __init__(self) -> None:
+        self._x: FloatArray = np.empty(0)
+
+    def run(self, spectrum: Spectrum, time: datetime) -> Run:
+        if not np.array_equal(self._x, spectrum.x):
+            self._x = spectrum.x
+        region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma)
+        return Run((region,), time, spectrum.metadata.get("exposure_s"))
+
+
+def unit_warning(spectrum: Spectrum) -> str | None:
+    if spectrum.metadata.get("unit_guessed") and spectrum.unit != "cm-1":
+        return f"the files state no unit; x is taken as {spectrum.unit} (x_unit sets another)"
+    return None
+
+
+def natural_order(name: str) -> list[str | int]:
+    """So that run2 comes before run10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]
