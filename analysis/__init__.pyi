@@ -23,6 +23,10 @@ from .physics import ruby_pressure_gpa, stokes_temperature_k
 from .plasma.catalogue import learn_plasma
 from .plasma.cleaner import remove_plasma
 from .plots.calibration import plot_calibration
+from .plots.fit import plot_fit
+from .plots.series import plot_series
+from .plots.tracks import plot_tracks
+from .reports import peak_table, write_curves, write_fit_log
 from .spectrum import PointFlag, Spectrum
 from .statistics import compare_means, linear_trend
 from .tools.areas import integrate
@@ -66,7 +70,11 @@ __all__ = [
     "integrate",
     "learn_plasma",
     "linear_trend",
+    "peak_table",
     "plot_calibration",
+    "plot_fit",
+    "plot_series",
+    "plot_tracks",
     "process",
     "read_spectra",
     "remove_plasma",
@@ -75,5 +83,7 @@ __all__ = [
     "split",
     "stokes_temperature_k",
     "verify_axis",
+    "write_curves",
+    "write_fit_log",
     "write_spectra",
 ]

@@ -6,16 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter1d
-from scipy.optimize import isotonic_regression
 
 from ..arrays import FloatArray
 from ..calibration.calibration import Calibration
 from ..spectrum import PointFlag, Spectrum
-from .style import ACCENT, AXIS_LABELS, GUIDE, INK, SHADE, SMALL_PT, saved_figure
-
-_LABEL_GAP = 0.018  # of the axis: a little more than a line of small print
-_MOST_LABELS = 50
-_CURVE_TOP = 0.66  # of the panel; the labels stand above
+from .labels import label_peaks
+from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure
 
 
 def plot_calibration(calibration: Calibration, spectrum: Spectrum, path: str | os.PathLike[str]) -> Figure:
@@ -39,42 +35,14 @@ def _draw_spectrum(axes: Axes, calibration: Calibration, spectrum: Spectrum) -> 
     if clipped.any():
         axes.plot(air_nm[clipped], spectrum.y[clipped], "x", color=ACCENT, label="saturated")
         axes.legend(loc="center left")
-    low, high = axes.get_ylim()
-    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
-    axes.set(xlim=(air_nm.min(), air_nm.max()), ylim=(low, low + (high - low) / _CURVE_TOP), yticks=ticks)
-    axes.set_ylabel("Intensity")
+    axes.set(xlim=(air_nm.min(), air_nm.max()), ylabel=INTENSITY_LABEL)
 
 
 def _label_lines(axes: Axes, calibration: Calibration, spectrum: Spectrum) -> None:
-    """Upright labels in one row, each with a leader to its line. Of too many, the tallest lines get one."""
-    (left_nm, right_nm), (low, high) = axes.get_xlim(), axes.get_ylim()
-    lines = [line for line in calibration.lines if left_nm <= line.air_nm <= right_nm]
-    if not lines:
-        return
-    envelope = maximum_filter1d(np.nan_to_num(spectrum.y, nan=low), 3)
-    tops = np.interp([line.x for line in lines], spectrum.x, envelope)
-    chosen = sorted(np.argsort(-tops)[:_MOST_LABELS], key=lambda k: lines[k].air_nm)
-    places = (np.array([lines[k].air_nm for k in chosen]) - left_nm) / (right_nm - left_nm)
-    for k, place, label_place in zip(chosen, places, _spread(places), strict=True):
-        heights = ((tops[k] - low) / (high - low) + 0.015, _CURVE_TOP, _CURVE_TOP + 0.06)
-        axes.plot((place, place, label_place), heights, color=GUIDE, lw=0.4, ls=":", transform=axes.transAxes)
-        axes.text(
-            label_place,
-            _CURVE_TOP + 0.07,
-            lines[k].label,
-            transform=axes.transAxes,
-            rotation=90,
-            ha="center",
-            va="bottom",
-            size=SMALL_PT,
-        )
-
-
-def _spread(places: FloatArray) -> FloatArray:
-    """The places nearest to these rising ones that keep a label's gap and stay between 0 and 1."""
-    room = _LABEL_GAP * np.arange(places.size)
-    packed = isotonic_regression(places - room).x
-    return np.asarray(np.clip(packed, _LABEL_GAP, 1 - _LABEL_GAP - room[-1]) + room)
+    envelope = maximum_filter1d(np.nan_to_num(spectrum.y, nan=axes.get_ylim()[0]), 3)
+    tops = np.interp([line.x for line in calibration.lines], spectrum.x, envelope)
+    labels = [(line.air_nm, top, line.label) for line, top in zip(calibration.lines, tops, strict=True)]
+    label_peaks(axes, labels, curve_top=0.66)
 
 
 def _draw_residuals(axes: Axes, calibration: Calibration, x: FloatArray) -> None:

@@ -1,8 +1,8 @@
 """The look that all plots share, and how they are saved."""
 
-import io
 import os
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..spectrum import Unit
+from ..formats.output import printable, replacing
+from ..spectrum import Spectrum, Unit
 
 # These differ in lightness, so they survive printing in grey.
 INK, ACCENT, GUIDE, SHADE = "#1a1a1a", "#0072b2", "#8c8c8c", "#d5e3ee"
@@ -20,6 +21,7 @@ AXIS_LABELS: dict[Unit, str] = {
     "nm": "Wavelength in air (nm)",
     "pixel": "Pixel",
 }
+INTENSITY_LABEL = "Intensity (arb. units)"
 PAGE_WIDTH_IN = 7.0  # two columns of a journal
 SMALL_PT = 6.5
 
@@ -27,26 +29,34 @@ _FORMATS = ("png", "pdf", "svg")
 _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
-@contextmanager
-def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Figure]:
-    """A figure to draw on, which is then written in the format that the path's ending names."""
+def image_format(path: str | os.PathLike[str]) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}; end its name in .png, .pdf or .svg")
-    image = io.BytesIO()  # a failure while drawing must not cost an earlier file
+    return kind
+
+
+@contextmanager
+def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Figure]:
+    """A figure to draw on, which is then written in the format that the path's ending names."""
+    kind = image_format(path)
     with _STYLE_LOCK, matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rc("font", size=8)
         matplotlib.rc("axes", linewidth=0.6, titlesize=8, titlelocation="left", xmargin=0)
         matplotlib.rc("axes.spines", top=False, right=False)
+        matplotlib.rc("axes.formatter", useoffset=False, limits=(-5, 8))
+        matplotlib.rc("agg.path", chunksize=20_000)
         matplotlib.rc("lines", linewidth=0.7, markersize=3)
         matplotlib.rc("legend", frameon=False, fontsize=7)
         matplotlib.rc("text", parse_math=False)  # users' text stays text
         matplotlib.rc("pdf", fonttype=42)  # journals refuse Type 3 fonts
         figure = Figure(figsize=(PAGE_WIDTH_IN, height_in), layout="constrained")
         yield figure
-        figure.savefig(image, format=kind, dpi=300)
-    try:
-        Path(path).write_bytes(image.getvalue())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+        with replacing(path) as draft, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+            figure.savefig(draft, format=kind, dpi=300)
+
+
+def title(spectrum: Spectrum) -> str:
+    return printable(spectrum.metadata.get("sample") or spectrum.metadata.get("source") or "")[:80]

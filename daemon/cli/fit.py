@@ -1,7 +1,9 @@
 """Fitting files: `fit`."""
 
+import sys
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,9 +13,14 @@ from ramand.analysis.fitting.guesses import FitModel
 
 from ..messages.schema import PEAK_FIELDS
 from .options import AsCsv, AsJson
-from .output import print_json_array, print_rows
+from .output import print_json_array, print_rows, refuse_overwriting, with_progress
+
+if TYPE_CHECKING:
+    from ..batch import FileFits, FitJob
 
 app = typer.Typer()
+
+Outputs = tuple[Path | None, ...]
 
 
 @app.command()
@@ -28,12 +35,25 @@ def fit(
         bool, typer.Option("--compare-profiles", help="Fit the tallest band with each of three profiles.")
     ] = False,
     keep_spikes: Annotated[bool, typer.Option("--keep-spikes", help="Do not remove cosmic rays.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Plot each fit, as .png, .pdf or .svg.")] = None,
+    curves: Annotated[Path | None, typer.Option(help="Write the curves of each fit as a table.")] = None,
+    log: Annotated[Path | None, typer.Option(help="Write all peaks with each fit's chi-square.")] = None,
+    series: Annotated[Path | None, typer.Option(help="Plot all frames in one picture.")] = None,
+    kind: Annotated[
+        Literal["waterfall", "heatmap", "surface"], typer.Option(help="Of --series.")
+    ] = "waterfall",
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Remove spikes from every spectrum in the files and fit its peaks."""
+    """Remove spikes from every spectrum in the files and fit its peaks.
+
+    With several files or frames, their names and numbers are added to those of --plot and --curves.
+    """
     if model and compare_profiles:
         raise InputError("choose one of --model and --compare-profiles")
+    if as_json and as_csv:
+        raise InputError("choose one of --json and --csv")
+    _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
     from ..batch import FitJob, fit_file
 
     job = FitJob(
@@ -42,11 +62,72 @@ def fit(
         x_range,
         compare_profiles,
         keep_spikes,
+        plot,
+        curves,
+        name_by_file=len(files) > 1,
     )
-    fits = [one for file in files for one in fit_file(file, job)]
-    columns = ("file", "frame", "unit", *PEAK_FIELDS, *(("rmse", "reduced_chi2") if compare_profiles else ()))
-    if as_json and not as_csv:
+    done = list(with_progress((fit_file(file, job) for file in files), len(files), "fitting"))
+    problems = [problem for each in done for problem in each.problems]
+    try:
+        if any(each.frames for each in done):
+            _print_fits(done, compare_profiles, as_json=as_json, as_csv=as_csv)
+            if log:
+                _write_log(done, log)
+            if series:
+                _plot_series(done, job, series, kind)
+    finally:
+        for problem in problems:
+            print("ramand:", " ".join(problem.splitlines()), file=sys.stderr)
+    if problems:
+        raise typer.Exit(2)
+
+
+def _check_outputs(files: list[Path], for_each: Outputs, for_all: Outputs, images: Outputs) -> None:
+    """Before the fits, which may take long."""
+    outputs = [path for path in for_each + for_all if path]
+    for output in outputs:
+        refuse_overwriting(files, output)
+        if not output.parent.is_dir() or output.is_dir():
+            raise InputError(f"cannot write {output}; name a file in a folder that exists")
+        if outputs.count(output) > 1:
+            raise InputError(f"two options write to {output}; give each its own name")
+    for image in filter(None, images):
+        from ramand.analysis.plots.style import image_format
+
+        image_format(image)
+    ((stem, count),) = Counter(file.stem.casefold() for file in files).most_common(1)
+    if count > 1 and any(for_each):
+        raise InputError(
+            f"{count} files are called {stem}, so their outputs would share a name; fit them apart"
+        )
+
+
+def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as_csv: bool) -> None:
+    fits = (record for each in done for record in each.records())
+    if as_json:
         print_json_array(fits)
-    else:
-        rows = (one | peak for one in fits for peak in one["peaks"])
-        print_rows(rows, columns, as_json=as_json, as_csv=as_csv)
+        return
+    columns = ("file", "frame", "unit", *PEAK_FIELDS, *(("rmse", "reduced_chi2") if with_quality else ()))
+    print_rows((one | peak for one in fits for peak in one["peaks"]), columns, as_json=False, as_csv=as_csv)
+
+
+def _write_log(done: list["FileFits"], path: Path) -> None:
+    from ramand.analysis import write_fit_log
+
+    frames = ((each.file, *item) for each in done for item in each.frames.items())
+    write_fit_log(path, {f"{file} frame {frame} ({unit})": fits for file, frame, (unit, fits) in frames})
+
+
+def _plot_series(done: list["FileFits"], job: "FitJob", path: Path, kind: str) -> None:
+    """The files are read again, as a fit hands back no spectra."""
+    from ramand.analysis import plot_series, read_spectra
+    from ramand.analysis.fitting.posing import within
+
+    spectra = (
+        within(job.prepare(spectrum), job.x_range)
+        for each in done
+        if each.frames
+        for frame, spectrum in enumerate(read_spectra(each.file))
+        if frame in each.frames
+    )
+    plot_series(spectra, path, kind)

@@ -5,7 +5,8 @@ import itertools
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -13,6 +14,7 @@ from ramand.analysis.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 
 Row = Mapping[str, Any]
+T = TypeVar("T")
 
 _ROWS_THAT_SET_WIDTHS = 200
 
@@ -27,6 +29,21 @@ def print_rows(rows: Iterable[Row], columns: Sequence[str], *, as_json: bool, as
     else:
         for line in table_lines(rows, columns):
             print(line)
+
+
+def with_progress(items: Iterable[T], total: int, doing: str) -> Iterable[T]:
+    """The items, behind a bar on standard error if that is a terminal."""
+    if total < 2 or not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, doing, total, console=Console(stderr=True), transient=True)
+
+
+def refuse_overwriting(inputs: Iterable[Path], output: Path) -> None:
+    if output.exists() and any(file.exists() and file.samefile(output) for file in inputs):
+        raise InputError(f"{output} is one of the files to read; write to another")
 
 
 def print_json(value: Any) -> None:

@@ -1,0 +1,122 @@
+"""A spectrum with its fits, above their residuals."""
+
+import itertools
+import math
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.typing import LineStyleType
+
+from ..arrays import FloatArray
+from ..fitting.posing import within
+from ..fitting.result import FitResult, Peak
+from ..reports import Fits, as_list, fitted_range
+from ..spectrum import Spectrum
+from .labels import label_peaks
+from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
+
+_MOST_MARKERS = 300
+_CURVE_POINTS = 1500
+_VISIBLE_SHARE = 0.01  # of its height; a component's far wings would only hide the background
+_RIVALS: tuple[tuple[str, LineStyleType], ...] = ((INK, "-"), (ACCENT, "--"), ("#d55e00", "-."), (INK, ":"))
+
+
+def plot_fit(
+    spectrum: Spectrum, result: Fits, path: str | os.PathLike[str], x_range: tuple[float, float] | None = None
+) -> Figure:
+    """Writes the spectrum, or `x_range` of it, with one fit or several, as PNG, PDF or SVG.
+
+    Each fit is drawn over its own range, with its components and background. Fits that overlap are taken
+    as rivals: each gets its own dashes, and only the peaks of the first are labelled.
+    """
+    part = within(spectrum, x_range)
+    part = part.select(np.argsort(part.x))
+    spans = [(each, _points_under(each, part)) for each in as_list(result)]
+    fits = [(each, part.select(under)) for each, under in spans if under.any()]
+    are_rivals = bool(np.any(sum(under.astype(int) for _, under in spans) > 1))
+    with saved_figure(path, height_in=4.4) as figure:
+        upper, lower = figure.subplots(2, sharex=True, height_ratios=(7, 2))
+        _draw_data(upper, part)
+        for number, ((each, points), (colour, dashes)) in enumerate(
+            zip(fits, itertools.cycle(_RIVALS if are_rivals else _RIVALS[:1])), 1
+        ):
+            x = np.union1d(points.x, np.linspace(points.x[0], points.x[-1], _CURVE_POINTS))
+            label = _rival_label(each, number) if are_rivals else "fit"
+            upper.plot(x, each.model.evaluate(x), color=colour, ls=dashes, label=label, zorder=3)
+            if not are_rivals:
+                _draw_parts(upper, each, x)
+            residual = np.where(points.usable, points.y - each.model.evaluate(points.x), np.nan)
+            lower.plot(points.x, residual, color=colour, ls=dashes, lw=0.5)
+        labelled = [each for each, _ in (fits[:1] if are_rivals else fits)]
+        label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.8)
+        _draw_noise(lower, spectrum, part)
+        upper.set_ylabel(INTENSITY_LABEL)
+        upper.set_title(_summary(spectrum, [each for each, _ in fits]))
+        _add_legend(figure)
+    return figure
+
+
+def _points_under(result: FitResult, spectrum: Spectrum) -> np.ndarray:
+    low, high = fitted_range(result)
+    return (spectrum.x >= low) & (spectrum.x <= high)
+
+
+def _draw_data(axes: Axes, spectrum: Spectrum) -> None:
+    if len(spectrum) <= _MOST_MARKERS:
+        axes.plot(spectrum.x, spectrum.y, "o", color=GUIDE, mfc="none", mew=0.6, label="data")
+    else:
+        axes.plot(spectrum.x, spectrum.y, color="#b0b0b0", lw=1.4, label="data")
+    left_out = ~spectrum.usable & np.isfinite(spectrum.y)
+    if left_out.any():
+        axes.plot(spectrum.x[left_out], spectrum.y[left_out], "x", color=INK, mew=0.5, label="not fitted")
+
+
+def _draw_parts(axes: Axes, result: FitResult, x: FloatArray) -> None:
+    background = result.model.background(x)
+    if result.model.backgrounds:
+        axes.plot(x, background, color=INK, ls="--", lw=0.5, label="background")
+    for curve in result.model.peaks:
+        y = curve.evaluate(x)
+        top = np.where(np.abs(y) >= _VISIBLE_SHARE * abs(curve.height), background + y, np.nan)
+        axes.fill_between(x, background, top, color=ACCENT, alpha=0.12, lw=0)
+        axes.plot(x, top, color=ACCENT, lw=0.5, label="components")
+
+
+def _draw_noise(axes: Axes, spectrum: Spectrum, part: Spectrum) -> None:
+    order = np.argsort(spectrum.x)  # the whole spectrum gives the better estimate
+    sigma = np.interp(part.x, spectrum.x[order], spectrum.sigma[order])
+    sigma[~part.usable] = np.nan
+    axes.fill_between(part.x, -2 * sigma, 2 * sigma, color=SHADE, lw=0, label="± 2 standard errors")
+    axes.axhline(0, color=GUIDE, lw=0.5)
+    limit = max(map(abs, axes.get_ylim()))
+    axes.set(xlabel=AXIS_LABELS[part.unit], ylabel="Residual", ylim=(-limit, limit))
+
+
+def _label(result: FitResult, peak: Peak) -> tuple[float, float, str]:
+    """The position, to the first digit of its error."""
+    decimals = min(max(-math.floor(math.log10(peak.position_err)), 0), 3) if peak.position_err else 1
+    return peak.position, float(result.model.evaluate([peak.position])[0]), f"{peak.position:.{decimals}f}"
+
+
+def _rival_label(result: FitResult, number: int) -> str:
+    profiles = {peak.profile for peak in result.peaks}
+    name = profiles.pop() if len(profiles) == 1 else f"fit {number}"
+    return f"{name}, χ²/dof {result.reduced_chi2:.3g}"
+
+
+def _summary(spectrum: Spectrum, results: list[FitResult]) -> str:
+    parts = [title(spectrum)]
+    if len(results) == 1:
+        parts += [f"χ²/dof {results[0].reduced_chi2:.3g}", *results[0].flags]
+    return ", ".join(filter(None, parts))
+
+
+def _add_legend(figure: Figure) -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, columnspacing=1.2)
+    figure.align_ylabels()

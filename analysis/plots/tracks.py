@@ -1,0 +1,64 @@
+"""Peaks followed over time."""
+
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..formats.output import printable
+from .style import GUIDE, INK, saved_figure
+from .times import elapsed
+
+Values = Sequence[float | None] | FloatArray
+Track = tuple[Sequence[datetime], Values, Values | None]
+
+_MOST_TRACKS = 12
+_MOST_BARS = 150
+_MOST_VECTORS = 5000  # more points are drawn as an image, to keep a PDF small
+_NAMES = {"fwhm": "FWHM"}
+
+
+def plot_tracks(
+    series: Mapping[Any, Track],
+    path: str | os.PathLike[str],
+    quantity: str = "position",
+    unit: str | None = "cm-1",
+) -> Figure:
+    """Writes a panel for each label's times, values and standard errors, as PNG, PDF or SVG."""
+    tracks = {label: track for label, track in series.items() if len(track[0])}
+    if not 1 <= len(tracks) <= _MOST_TRACKS:
+        raise InputError(f"a plot holds 1 to {_MOST_TRACKS} tracks, not {len(tracks)}; choose some")
+    all_times, time_label = elapsed([time for times, _, _ in tracks.values() for time in times])
+    places = np.split(all_times, np.cumsum([len(times) for times, _, _ in tracks.values()])[:-1])
+    with saved_figure(path, height_in=1.4 + 1.1 * len(tracks)) as figure:
+        panels = figure.subplots(len(tracks), sharex=True, squeeze=False)[:, 0]
+        for axes, time, (label, (_, values, errors)) in zip(panels, places, tracks.items(), strict=True):
+            y = np.array(values, float)
+            y_err = np.full(y.size, np.nan) if errors is None else np.array(errors, float)
+            if not time.size == y.size == y_err.size:
+                raise InputError(f"track {label} needs as many values and errors as times")
+            order = np.argsort(time)
+            _draw_track(axes, time[order], y[order], y_err[order])
+            axes.set_title(textwrap.shorten(printable(label), 100), pad=3)
+        panels[-1].set_xlabel(time_label)
+        name = _NAMES.get(quantity, quantity[:1].upper() + quantity[1:])
+        figure.supylabel(f"{name} ({unit.replace('cm-1', 'cm⁻¹')})" if unit else name, size="medium")
+    return figure
+
+
+def _draw_track(axes: Axes, time: FloatArray, y: FloatArray, y_err: FloatArray) -> None:
+    """Points are not joined, so that a pause or a missing peak shows."""
+    is_few, as_image = time.size <= _MOST_BARS, time.size > _MOST_VECTORS
+    axes.plot(time, y, "o", color=INK, ms=2.5 if is_few else 1.2, mew=0, rasterized=as_image)
+    ends = np.column_stack([y - y_err, y + y_err, np.full(y.size, np.nan)])
+    colour = GUIDE if is_few else "#c8c8c8"
+    axes.plot(np.repeat(time, 3), ends.ravel(), color=colour, lw=0.6, zorder=1, rasterized=as_image)
+    axes.margins(x=0.01, y=0.08)
+    axes.locator_params("y", nbins=4)
