@@ -1,7 +1,9 @@
 """How often lamp calibration is right, what it refuses, and its speed beside ramanchada2's."""
 
 import argparse
+import contextlib
 import importlib.util
+import io
 import os
 import sys
 import time
@@ -15,9 +17,10 @@ import numpy as np
 
 from ramand.analysis import CalibrationError, calibrate_lamp, read_spectra
 from support.data import DATA
-from support.lamps import instrument, random_lines, wrong_name
+from support.lamps import grating_axis, instrument, polynomial_axis, random_lines, wrong_name
 
 LEAST_RIGHT = 0.98
+AXES = {"grating": grating_axis, "polynomial": polynomial_axis}
 TIMED_FILES = {"neon_bwtek532.txt": 532, "neon_bwtek785.txt": 785, "neon_horiba633.txt": 633}
 
 
@@ -33,19 +36,24 @@ def timed(function, *arguments):
     return function(*arguments), time.process_time() - start
 
 
-def accuracy(seeds):
-    wrong, seconds, errors, pulls = [], [], [], []
+def accuracy(seeds, axis):
+    wrong, seconds, errors, farthest, pulls = [], [], [], [], []
     for seed in seeds:
-        made = instrument(seed)
+        made = instrument(seed, axis)
         found, took = timed(attempt, made.spectrum, made.lamp, made.laser_nm)
         seconds.append(took)
         if found:
             wrong += [] if made.is_right(found) else [seed]
             errors.append(np.sqrt(np.mean(made.error_pixels(found)[made.line_pixels.astype(int)] ** 2)))
+            farthest.append(np.abs(made.error_pixels(found)).max())
             pulls.append(np.mean(np.abs(made.pulls(found)) < 2))
     right = len(errors) - len(wrong)
     print(f"{len(seeds)} instruments: {right} right, {len(seeds) - len(errors)} refused, wrong: {wrong}")
     print(f"  rms error at the lines: median {np.median(errors):.3f}, worst {max(errors):.2f} pixel")
+    print(
+        f"  largest error anywhere: median {np.median(farthest):.2f}, worst {max(farthest):.1f} pixel, "
+        f"under 1 for {np.mean(np.less(farthest, 1)):.1%}"
+    )
     print(f"  pixels within two claimed errors: {np.mean(pulls):.1%}")
     print(f"  time: median {np.median(seconds):.2f} s, worst {max(seconds):.2f} s")
     return not wrong and right >= LEAST_RIGHT * len(seeds)
@@ -67,7 +75,7 @@ def ramanchada2_curve(spectrum, laser_nm, fit):
     from ramanchada2.spectrum import Spectrum
 
     neon = Spectrum(x=spectrum.x.copy(), y=spectrum.y.copy())
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         CalibrationModel(laser_nm).derive_model_curve(
             neon, NEON_WL[laser_nm], find_kw={"wlen": 200, "width": 1}, fit_peaks_kw={}, should_fit=fit
         )
@@ -87,16 +95,18 @@ def speed():
         fitted = timed(ramanchada2_curve, hinted, laser_nm, True)[1]
         print(
             f"{name}: {ours:.2f} s with the vendor's axis, {blind:.2f} s without; "
-            f"ramanchada2 with it {rough:.2f} s, or {fitted:.2f} s if it fits the peaks"
+            f"ramanchada2 with it {rough:.2f} s, or {fitted:.2f} s if it fits the peaks; "
+            f"ratios {rough / ours:.1f} and {fitted / ours:.1f}"
         )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=10000)
+    parser.add_argument("--axis", choices=AXES, default="grating")
     parser.add_argument("--instruments", type=int, default=500)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.instruments)
-    passed = [accuracy(seeds), refusals(seeds[::10])]
+    passed = [accuracy(seeds, AXES[options.axis]), refusals(seeds[::10])]
     speed()
     sys.exit(not all(passed))

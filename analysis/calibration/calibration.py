@@ -35,7 +35,8 @@ class CalibrationLine(msgspec.Struct, frozen=True, kw_only=True):
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     """Maps an axis in `unit` to wavelengths in air. Errors are standard errors.
 
-    `laser_nm` is only nominal, and `laser_err_nm` None, until a standard has fixed it.
+    `laser_nm` is only nominal, and `laser_err_nm` None, until a standard has fixed it. The laser was
+    then measured through the axis, at the bands that `laser_bands` lists as pairs of x and weight.
     """
 
     version: int = VERSION
@@ -43,6 +44,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     dispersion: Dispersion
     laser_nm: float
     laser_err_nm: float | None = None
+    laser_bands: tuple[tuple[float, float], ...] = ()
     source: str
     lines: tuple[CalibrationLine, ...] = ()
     rms_nm: float | None = None
@@ -70,9 +72,18 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     def shift_err_cm1(self, x: ArrayLike) -> FloatArray:
         """The error of the axis. That of the laser is part of it only once a standard has fixed the laser."""
         air_nm = self.wavelength_nm(x)
-        laser_cm1 = wavenumber_cm1(self.laser_nm) * (self.laser_err_nm or 0.0) / self.laser_nm
-        error: FloatArray = np.hypot(wavenumber_cm1(air_nm) * self.wavelength_err_nm(x) / air_nm, laser_cm1)
-        return error
+        axis_cm1 = wavenumber_cm1(air_nm) * self.wavelength_err_nm(x) / air_nm
+        if not self.laser_err_nm:  # nominal, or a gas line that owes nothing to the axis
+            return np.asarray(axis_cm1)
+        laser_cm1 = wavenumber_cm1(self.laser_nm) * self.laser_err_nm / self.laser_nm
+        # What the axis has wrong at the standard's bands, the laser has wrong too, and a shift is free of it.
+        band_x, weights = np.reshape(self.laser_bands, (-1, 2)).T
+        shared = self._gradient_cm1(x) @ self.dispersion.covariance @ (weights @ self._gradient_cm1(band_x))
+        return np.asarray(np.sqrt(np.maximum(axis_cm1**2 + laser_cm1**2 - 2 * shared, 0)))
+
+    def _gradient_cm1(self, x: ArrayLike) -> FloatArray:
+        air_nm = self.wavelength_nm(x)
+        return np.asarray(-(wavenumber_cm1(air_nm) / air_nm)[..., None] * self.dispersion.gradient_nm(x))
 
     def check_axis(self, spectrum: Spectrum) -> None:
         """Raises CalibrationError if the spectrum is plainly not on the axis that this was made on."""
@@ -126,13 +137,14 @@ def fit_calibration(
     *,
     labels: Sequence[str],
     fwhm_x: ArrayLike = np.nan,
+    x_stray: ArrayLike = 0.0,
     laser_nm: float,
     source: str,
 ) -> Calibration:
     """The calibration of this spectrum's axis from identified lines. A width of NaN is not known."""
     x, x_err, air_nm, fwhm_x = np.broadcast_arrays(x, x_err, air_nm, fwhm_x)
     x_range = (spectrum.x.min(), spectrum.x.max())
-    dispersion = fit_dispersion(x, x_err, air_nm, unit=spectrum.unit, x_range=x_range)
+    dispersion = fit_dispersion(x, x_err, air_nm, unit=spectrum.unit, x_range=x_range, x_stray=x_stray)
     residual_nm = dispersion.wavelength_nm(x) - air_nm
     fwhm_nm = np.abs(fwhm_x * dispersion.slope_nm(x))
     known = np.isfinite(fwhm_nm)

@@ -1,16 +1,18 @@
 """Wavelength as a smooth function of a spectrum's own axis, with its uncertainty.
 
 No degree is chosen. The terms of a quintic are expected to shrink from one to the next, as those of the
-grating equation do, and the fits for every plausible rate of shrinking and every plausible scatter of the
-points are averaged by their evidence. So the covariance holds the doubt about the degree as well.
+grating equation do, and any one point may be a stray, moved by an unseen blend. The fits for every plausible
+rate of shrinking, scatter and stray are averaged by their evidence, so the covariance holds all these doubts.
 """
 
-import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
+from scipy.special import expit, softmax
 
 from ..arrays import FloatArray
 from ..errors import InputError
@@ -19,9 +21,22 @@ from ..units import NM_PER_CM
 from .seams import Seams, find_seams
 
 _TERMS = 6
-_PIXEL_BENDS = (0.03, 0.1)  # the quadratic term over the linear one
-_CORRECTED_BENDS = (1e-4, 1e-3, 1e-2, 0.1)  # an axis in nm or cm-1 has had most of its bend taken out
-_DECAYS = (0.1, 0.2, 0.4)  # each further term over the one before
+# A bend is a row of the terms from the quadratic to the quintic, over the linear one.
+_GRATING_CUBICS = (-4e-4, -1.2e-3, -3e-3, -7e-3, -0.014, -0.025)
+_GRATING_SHARE = 0.7  # the rest is left to optics that distort
+_OTHER_BENDS = {
+    (0.05, 5e-4, 5e-5, 5e-6): 0.1,
+    (0.05, 5e-3, 4e-4, 5e-5): 0.1,
+    (0.1, 0.015, 2e-3, 4e-4): 0.08,
+    (0.15, 0.03, 6e-3, 1.5e-3): 0.017,
+    (0.15, 0.05, 0.02, 8e-3): 0.003,
+}
+# An axis in nm or cm-1 has had most of its bend taken out, by a polynomial that may have added its own.
+_CORRECTED_BENDS = [
+    bend * decay ** np.arange(4) for bend in (1e-4, 1e-3, 1e-2, 0.1) for decay in (0.1, 0.2, 0.4)
+]
+_STRAY_ODDS = 0.03  # for each point
+_WARY_STRAY_ODDS = 0.4  # for the error alone: a stray is rare, but must still lie within a few errors
 _EXTRA_SCATTERS = (0.0, *np.geomspace(0.5, 512, 16))  # in median errors of the points
 
 
@@ -77,11 +92,18 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def fit_dispersion(
-    x: ArrayLike, x_err: ArrayLike, air_nm: ArrayLike, *, unit: Unit, x_range: tuple[float, float]
+    x: ArrayLike,
+    x_err: ArrayLike,
+    air_nm: ArrayLike,
+    *,
+    unit: Unit,
+    x_range: tuple[float, float],
+    x_stray: ArrayLike = 0.0,
 ) -> Dispersion:
     """The dispersion through two or more points; `x_range` is that of the whole axis.
 
-    If the points scatter more than `x_err` allows, the covariance grows to match.
+    If the points scatter more than `x_err` allows, the covariance grows to match. `x_stray` is how far
+    off the odd point may be with nothing to show for it.
     """
     x, x_err, air_nm = np.broadcast_arrays(*(np.asarray(a, dtype=np.float64) for a in (x, x_err, air_nm)))
     if not np.isfinite([x, x_err, air_nm]).all() or min(np.unique(x).size, np.unique(air_nm).size) < 2:
@@ -91,8 +113,13 @@ def fit_dispersion(
     values = NM_PER_CM / air_nm if unit == "cm-1" else air_nm
     offset, slope = polynomial.polyfit(u, values, 1)
     u_err = np.maximum(x_err * 2 / (high - low), 1e-7)
-    bends = _PIXEL_BENDS if unit == "pixel" else _CORRECTED_BENDS
-    terms, covariance = _average_of_fits(u, u_err, (values - offset) / slope - u, bends)
+    bend = (values - offset) / slope - u
+    priors = [_Prior(1.0, np.zeros(4), sizes) for sizes in _CORRECTED_BENDS]
+    if unit == "pixel":
+        rough = _average(_fit_each_case(u, u_err, bend, _other_priors()), np.zeros(1))[0]
+        priors = _other_priors() + _grating_priors(rough[2])
+    fits = _fit_each_case(u, u_err, bend, priors)
+    terms, covariance = _average(fits, np.asarray(x_stray) * 2 / (high - low))
     terms[:2] += offset / slope, 1
     smooth = Dispersion(
         x_range=(low, high),
@@ -105,28 +132,85 @@ def fit_dispersion(
     return msgspec.structs.replace(smooth, seams=seams)
 
 
-def _average_of_fits(
-    u: FloatArray, u_err: FloatArray, bend: FloatArray, bends: tuple[float, ...]
-) -> tuple[FloatArray, FloatArray]:
-    """The mean and covariance of the terms of `bend`, the departure from a straight line in units of u."""
-    cases = np.array(list(itertools.product(bends, _DECAYS, _EXTRA_SCATTERS)))
-    priors = np.ones((len(cases), _TERMS))
-    priors[:, 2:] = cases[:, :1] * cases[:, 1:2] ** np.arange(_TERMS - 2)
-    errors = np.hypot(u_err, cases[:, 2:] * np.median(u_err))
-    designs = polynomial.polyvander(u, _TERMS - 1) * priors[:, None] / errors[..., None]
+class _Prior(NamedTuple):
+    share: float
+    mean: FloatArray
+    spread: FloatArray
+
+
+def _other_priors() -> list[_Prior]:
+    return [_Prior(share, np.zeros(4), np.array(sizes)) for sizes, share in _OTHER_BENDS.items()]
+
+
+def _grating_priors(quadratic: float) -> list[_Prior]:
+    """Over a field of +-h radians the cubic term is -h**2 / 2, and the higher terms follow from the lower."""
+    priors = []
+    for cubic in _GRATING_CUBICS:
+        mean = 1.5 * cubic * np.array([0, 2 / 3, quadratic, cubic])
+        spread = np.hypot(0.4 * mean, [0.02 - 5 * cubic, 0, 0.05 * cubic, 0.01 * cubic])
+        priors.append(_Prior(_GRATING_SHARE / len(_GRATING_CUBICS), mean, spread))
+    return priors
+
+
+class _Fits(NamedTuple):
+    """Each array's first axis runs over the cases: a prior on the terms with a level of scatter."""
+
+    log_evidence: FloatArray
+    terms: FloatArray
+    covariance: FloatArray
+    gain: FloatArray  # by point and term: how far the term follows the point
+    strain: FloatArray  # by point: its residual over its variance
+    checked: FloatArray  # by point: the inverse variance of its distance from the fit of the others
+
+
+def _fit_each_case(u: FloatArray, u_err: FloatArray, bend: FloatArray, priors: Sequence[_Prior]) -> _Fits:
+    """Fits `bend`, the departure from a straight line in units of u."""
+    shares, means, spreads = (
+        np.repeat(part, len(_EXTRA_SCATTERS), axis=0) for part in zip(*priors, strict=True)
+    )
+    means, spreads = np.pad(means, ((0, 0), (2, 0))), np.pad(spreads, ((0, 0), (2, 0)), constant_values=1)
+    errors = np.hypot(u_err, np.tile(_EXTRA_SCATTERS, len(priors))[:, None] * np.median(u_err))
+    powers = polynomial.polyvander(u, _TERMS - 1)
+    designs = powers * spreads[:, None] / errors[..., None]
     # The prior as extra rows, solved by QR: lines bunched at one end would ruin the normal equations.
-    q, r = np.linalg.qr(np.concatenate((designs, np.tile(np.eye(_TERMS), (len(cases), 1, 1))), axis=1))
-    roots = np.linalg.inv(r)
-    scaled = np.einsum("cij,cnj,cn->ci", roots, q[:, : u.size], bend / errors)
-    misfit = bend / errors - np.einsum("cni,ci->cn", designs, scaled)
+    q, r = np.linalg.qr(np.concatenate((designs, np.tile(np.eye(_TERMS), (shares.size, 1, 1))), axis=1))
+    q, roots = q[:, : u.size], np.linalg.inv(r) * spreads[..., None]
+    gain = q @ roots.transpose(0, 2, 1) / errors[..., None]
+    terms = means + np.einsum("cn,cni->ci", bend - means @ powers.T, gain)
+    misfit = (bend - terms @ powers.T) / errors
+    chi2 = (misfit**2).sum(axis=1) + (((terms - means) / spreads) ** 2).sum(axis=1)
     log_volume = np.log(np.abs(np.einsum("cii->ci", r))).sum(axis=1) + np.log(errors).sum(axis=1)
-    log_evidence = -0.5 * ((misfit**2).sum(axis=1) + (scaled**2).sum(axis=1)) - log_volume
-    weights = np.exp(log_evidence - log_evidence.max())
-    weights /= weights.sum()
-    terms = scaled * priors
-    mean = weights @ terms
-    spreads = np.concatenate((roots * priors[..., None], (terms - mean)[..., None]), axis=2)
-    return mean, np.einsum("c,cik,cjk->ij", weights, spreads, spreads)
+    return _Fits(
+        log_evidence=np.log(shares) - 0.5 * chi2 - log_volume,
+        terms=terms,
+        covariance=roots @ roots.transpose(0, 2, 1),
+        gain=gain,
+        strain=misfit / errors,
+        checked=np.maximum(1 - (q**2).sum(axis=2), 0) / errors**2,
+    )
+
+
+def _average(fits: _Fits, u_stray: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The terms' mean and covariance over the cases, each with no stray and with every point as the stray.
+
+    A stray is one more unknown, its offset, so its fit follows from the case's in closed form. Where the
+    others cannot check a point, its offset stays as uncertain as it was, and the covariance inherits that.
+    """
+    widening = 1 + u_stray**2 * fits.checked
+    offset_variance = u_stray**2 / widening
+    offset = offset_variance * fits.strain
+    log_factor = 0.5 * (offset * fits.strain - np.log(widening))
+    log_odds = np.pad(np.log(_STRAY_ODDS) + log_factor, ((0, 0), (1, 0)))
+    weights = softmax(fits.log_evidence[:, None] + log_odds)
+    terms = fits.terms[:, None] - np.pad(offset[..., None] * fits.gain, ((0, 0), (1, 0), (0, 0)))
+    mean = np.einsum("cs,csi->i", weights, terms)
+    shares = weights.sum(axis=1)
+    doubt = shares[:, None] * expit(np.log(_WARY_STRAY_ODDS) + log_factor) * offset_variance
+    return mean, (
+        np.einsum("c,cij->ij", shares, fits.covariance)
+        + np.einsum("cs,csi,csj->ij", weights, terms - mean, terms - mean)
+        + np.einsum("cn,cni,cnj->ij", doubt, fits.gain, fits.gain)
+    )
 
 
 def _reduced(x: ArrayLike, x_range: tuple[float, float]) -> FloatArray:

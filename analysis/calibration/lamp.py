@@ -23,6 +23,7 @@ _LEAST_ODDS = 1e4  # against chance
 _MOST_RIVALRY = 0.04  # the summed probability of solutions that put a peak a line width or more away
 _SURE = 0.8  # the probability from which a peak counts as a given line
 _VAGUE = 3.0  # times the median error of position
+_STRAY = 0.25  # of its width: how far a foreign line can move a peak and hardly widen it
 
 Table = Sequence[AtomicLine]
 
@@ -48,7 +49,7 @@ def calibrate_lamp(
     log_evidence = 0.0
     for table, match in _matches(spectrum, peaks, elements, laser_nm):
         if match.log_evidence >= np.log(_LEAST_ODDS):
-            return _fit(spectrum, peaks, table, _sure_lines(peaks, match), laser_nm, source)
+            return _calibrate(spectrum, peaks, table, _sure_lines(peaks, match), laser_nm, source)
         log_evidence = max(log_evidence, match.log_evidence)
     raise CalibrationError(
         f"the {len(peaks)} peaks match the {source} no better than chance allows (odds of "
@@ -117,6 +118,34 @@ def _sure_lines(peaks: Peaks, match: Match) -> IndexArray:
     return np.where(sure if np.count_nonzero(sure) >= _ENOUGH_LINES else agreed, best, NO_LINE)
 
 
+def _calibrate(
+    spectrum: Spectrum, peaks: Peaks, table: Table, lines: IndexArray, laser_nm: float, source: str
+) -> Calibration:
+    first = _fit(spectrum, peaks, table, lines, laser_nm, source)
+    more = _with_outer_lines(first, peaks, _air_nm(table), lines)
+    return first if np.array_equal(more, lines) else _fit(spectrum, peaks, table, more, laser_nm, source)
+
+
+def _with_outer_lines(
+    found: Calibration, peaks: Peaks, lines_nm: FloatArray, lines: IndexArray
+) -> IndexArray:
+    """Adds the peaks beyond the sharp lines that the fit leaves no doubt about.
+
+    The search does not know which lines are blends, so a few of those can lead it past the last sound line.
+    """
+    sharp_err = _VAGUE * min(line.x_err for line in found.lines)
+    sharp_x = [line.x for line in found.lines if line.x_err <= sharp_err]
+    outer = (lines == NO_LINE) & ((peaks.x < min(sharp_x)) | (peaks.x > max(sharp_x)))
+    nm_per_x = np.abs(found.dispersion.slope_nm(peaks.x))
+    doubt_x = np.hypot(found.wavelength_err_nm(peaks.x) / nm_per_x, np.hypot(peaks.x_err, peaks.x_floor))
+    gap_x = (lines_nm[:, None] - found.wavelength_nm(peaks.x)) / nm_per_x
+    density = np.exp(-0.5 * (gap_x / doubt_x) ** 2) / (np.sqrt(2 * np.pi) * doubt_x)
+    density[lines[lines != NO_LINE]] = 0
+    foreign_density = (np.count_nonzero(lines == NO_LINE) + 1) / np.ptp(found.x_range)
+    certain = density.max(axis=0) > (1 - _MOST_RIVALRY) * (density.sum(axis=0) + foreign_density)
+    return np.where(outer & certain, density.argmax(axis=0), lines)
+
+
 def _fit(
     spectrum: Spectrum, peaks: Peaks, table: Table, lines: IndexArray, laser_nm: float, source: str
 ) -> Calibration:
@@ -137,6 +166,7 @@ def _fit(
         air_nm,
         labels=[f"{table[line].species} {table[line].air_nm:.3f}" for line in lines[used]],
         fwhm_x=peaks.fwhm[used],
+        x_stray=_STRAY * peaks.usual_fwhm[used],
         laser_nm=laser_nm,
         source=source,
     )

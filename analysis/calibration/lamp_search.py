@@ -20,12 +20,15 @@ from .lamp_peaks import Peaks
 NO_LINE = -1
 
 _POWERS = np.arange(5)
-_BENDS = (0.07, 0.015, 0.003)  # the expected quadratic, cubic and quartic terms over the linear one
+# The expected quadratic, cubic and quartic terms over the linear one.
+_GENTLE_BENDS = (0.025, 0.003, 0.0003)
+_STRONG_BENDS = (0.07, 0.015, 0.003)  # of a short spectrograph with a wide field
 # Share, then the ranges of the window's blue edge and of its half width. A range in cm-1 is from the laser.
 _RAMAN_WINDOWS_CM1 = ((0.55, (-600.0, 600.0), (400.0, 3500.0)), (0.3, (-1500.0, 3500.0), (100.0, 2500.0)))
 _ANY_WINDOW_NM = (0.15, (100.0, 1100.0), (3.0, 550.0))
 _HINT_DOUBTS = ((0.3, 1e-3), (1.5, 3e-3), (4.0, 2e-2))  # the offset in nm, and the relative error of scale
-_BLIND_FLOORS = (1.0, 4.0)  # multiples of Peaks.x_floor
+# The bends, and a multiple of Peaks.x_floor.
+_BLIND_KINDS = ((_GENTLE_BENDS, 1.0), (_STRONG_BENDS, 1.0), (_STRONG_BENDS, 4.0))
 _HINT_FLOORS = (1.0, 4.0, 12.0)  # joined windows do not meet exactly
 _STARTS = 6
 _BEAM = 1000
@@ -164,13 +167,13 @@ def _seeds(scene: _Scene, pair: IndexArray, laser_nm: float) -> _Beam:
     centre, scale = lines_nm[first] - slope * u[0], np.abs(slope)
     possible = _window_prior(centre, scale.clip(1e-9), laser_nm) > 0
     first, second, slope, centre, scale = (a[possible] for a in (first, second, slope, centre, scale))
-    prior = _window_prior(centre, scale, laser_nm) / (2 * len(_BLIND_FLOORS))
+    prior = _window_prior(centre, scale, laser_nm) / (2 * len(_BLIND_KINDS))
     in_view = np.maximum(_count_between(lines_nm, centre - scale, centre + scale), 2)
     weight = prior * scale**2 / (u[1] - u[0]) / (in_view * (in_view - 1)) / scene.chance[pair].prod()
     terms = np.zeros((first.size, _POWERS.size))
     terms[:, 0], terms[:, 1] = centre, slope
-    floors = np.array(_BLIND_FLOORS)
-    covariances = np.tile(np.diag(np.square((3.0, 3.0, *_BENDS))), (floors.size, 1, 1))
+    floors = np.array([floor for _, floor in _BLIND_KINDS])
+    covariances = np.array([np.diag(np.square((3.0, 3.0, *bends))) for bends, _ in _BLIND_KINDS])
     for peak in pair:
         covariances = _learn(scene, peak, covariances, floors)[2]
     kind, seed = np.indices((floors.size, first.size)).reshape(2, -1)
@@ -255,8 +258,12 @@ def _odds(scene: _Scene, beam: _Beam, peak: int, surprise: FloatArray, variance:
     unused = np.maximum(_count_between(scene.lines_nm, ends_nm.min(axis=0), ends_nm.max(axis=0)) - hits, 1)
     of_lamp = (hits + 4) / (beam.lines.shape[1] + 5.5)  # the share of foreign peaks is learned on the way
     stake = of_lamp / (unused * scene.chance[peak])
-    on_line = (1 - _BLEND_SHARE) * stake * _normal(surprise, variance)
-    blend = _BLEND_SHARE * stake * _normal(surprise, variance + (0.3 * scene.fwhm[peak]) ** 2).sum(axis=0)
+    blur = (0.3 * scene.fwhm[peak]) ** 2
+    # Where the prediction is vaguer than a blend, a blend teaches as much as a hit, and must not pass for
+    # a rival that has learned nothing.
+    blended = _BLEND_SHARE * blur / (blur + variance)
+    on_line = (1 - blended) * stake * _normal(surprise, variance)
+    blend = blended * stake * _normal(surprise, variance + blur).sum(axis=0)
     return np.vstack((on_line, blend + 1 - of_lamp))
 
 

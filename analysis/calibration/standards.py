@@ -81,7 +81,10 @@ def fix_laser(calibration: Calibration, spectrum: Spectrum, material: str) -> Ca
     err_cm1 = np.linalg.norm([scatter_cm1, shares @ axis_err_cm1, shares @ bands.expected_err_cm1])
     laser_nm = float(vacuum_to_air_nm(NM_PER_CM / (laser_cm1 + offset_cm1)))
     return msgspec.structs.replace(
-        calibration, laser_nm=laser_nm, laser_err_nm=float(laser_nm * err_cm1 / laser_cm1)
+        calibration,
+        laser_nm=laser_nm,
+        laser_err_nm=float(laser_nm * err_cm1 / wavenumber_cm1(laser_nm)),
+        laser_bands=tuple(zip(raw_x.tolist(), shares.tolist(), strict=True)),
     )
 
 

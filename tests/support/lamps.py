@@ -1,4 +1,4 @@
-"""Lamp spectra of random spectrographs, made from the grating equation."""
+"""Lamp spectra of random spectrographs, made from the grating equation or a polynomial."""
 
 from dataclasses import dataclass
 
@@ -56,6 +56,14 @@ def grating_axis(rng, laser_nm, pixels):
     return (groove_nm * (np.sin(incidence) + np.sin(diffraction + angle)))[:: rng.choice([-1, 1])]
 
 
+def polynomial_axis(rng, laser_nm, pixels):
+    """A quadratic or a cubic, of either sign, over 20 to 300 nm. It need not be any grating's."""
+    span_nm = np.exp(rng.uniform(np.log(20), np.log(300)))
+    terms = [1, 1, rng.uniform(-0.08, 0.08), rng.choice([0, rng.uniform(-0.015, 0.015)])]
+    shape = np.polynomial.polynomial.polyval(np.linspace(-1, 1, pixels), terms)
+    return (laser_nm + rng.uniform(-10, 60) + span_nm / 2 * shape)[:: rng.choice([-1, 1])]
+
+
 def draw(rng, pixels, centres, heights, fwhm):
     """Counts of pseudo-Voigt or slit-shaped lines that widen along the detector, with hot pixels."""
     x = (np.arange(3 * pixels) - 1) / 3
@@ -72,7 +80,7 @@ def draw(rng, pixels, centres, heights, fwhm):
     return Spectrum(np.arange(pixels), y, unit="pixel", flags=(y == FULL_SCALE) * rng.integers(2))
 
 
-def instrument(seed):
+def instrument(seed, axis=grating_axis):
     """Ten or more resolved lines are in view. A tenth of the table's are missing, and some are foreign."""
     rng = np.random.default_rng(seed)
     lamp = LAMPS[seed % len(LAMPS)]
@@ -80,7 +88,7 @@ def instrument(seed):
     lines_nm = np.array([line.air_nm for line in lines])
     while True:
         laser_nm, pixels = rng.choice(LASERS_NM), rng.choice([512, 1024, 1340, 2048, 3648, 4096])
-        air_nm = grating_axis(rng, laser_nm, pixels)
+        air_nm = axis(rng, laser_nm, pixels)
         if air_nm is None:
             continue
         rising = np.argsort(air_nm)

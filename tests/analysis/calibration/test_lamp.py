@@ -7,7 +7,7 @@ from ramand.analysis import CalibrationError, Spectrum, calibrate_lamp
 from ramand.analysis.errors import InputError
 from ramand.analysis.tables import lamp_lines
 from ramand.analysis.units import raman_shift_cm1
-from support.lamps import draw, instrument, random_lines, wrong_name
+from support.lamps import draw, grating_axis, instrument, polynomial_axis, random_lines, wrong_name
 
 
 def spectrum_of(air_nm, lines, fwhm=3.0):
@@ -94,6 +94,17 @@ def test_resolution_is_the_width_of_the_lines():
     assert "Ne 640.225" in [line.label for line in found.lines]
 
 
-def test_a_forest_of_sharp_lines_is_not_taken_for_noise():
-    made = instrument(285)
+@pytest.mark.parametrize(
+    ("seed", "axis"),
+    [
+        pytest.param(285, grating_axis, id="a forest of sharp lines is not noise"),
+        pytest.param(1375, grating_axis, id="the lone outermost line is a pixel off"),
+        pytest.param(1048, grating_axis, id="blends lead the search past the last line"),
+        pytest.param(1187, grating_axis, id="a lone line is not its own rival"),
+        pytest.param(1276, grating_axis, id="eight lines suffice on a gentle bend"),
+        pytest.param(5049, polynomial_axis, id="a lone line far along a polynomial"),
+    ],
+)
+def test_hard_instruments(seed, axis):
+    made = instrument(seed, axis)
     assert made.is_right(calibrate_lamp(made.spectrum, made.lamp, made.laser_nm))

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from ramand.analysis import Calibration, CalibrationError, Spectrum
 from ramand.analysis.calibration.calibration import fit_calibration
 from ramand.analysis.calibration.dispersion import fit_dispersion
+from ramand.analysis.calibration.materials import material_named
 from ramand.analysis.errors import InputError
+from ramand.analysis.units import raman_shift_cm1, scattered_nm
 
 BLANK = Spectrum(np.arange(1024), np.ones(1024), 0.1, "pixel")
 
@@ -60,6 +62,30 @@ def test_any_lines_give_errors_that_cover_the_truth(places, x_err):
     dispersion = fit_dispersion(x, x_err, grating_nm(x), unit="pixel", x_range=(0, 1023))
     missed_nm = np.abs(dispersion.wavelength_nm(BLANK.x) - grating_nm(BLANK.x))
     assert (missed_nm < 3 * dispersion.wavelength_err_nm(BLANK.x)).all()
+
+
+@pytest.mark.parametrize("stray", range(9))
+def test_a_stray_line_is_outvoted_or_widens_the_error(stray):
+    x = np.array([150.0, *np.linspace(500, 1000, 8)])
+    measured = x + (np.arange(9) == stray)
+    dispersion = fit_dispersion(measured, 0.05, grating_nm(x), unit="pixel", x_range=(0, 1023), x_stray=1)
+    missed_nm = np.abs(dispersion.wavelength_nm(BLANK.x) - grating_nm(BLANK.x))
+    assert (missed_nm < 3.5 * dispersion.wavelength_err_nm(BLANK.x)).all()
+    assert missed_nm[550:950].max() < 0.15 * dispersion.slope_nm(750)
+
+
+def test_the_axis_error_cancels_at_the_band_that_fixed_the_laser(calibration):
+    laser_nm = float(scattered_nm(-520.7, grating_nm(20)))
+    shift_cm1 = raman_shift_cm1(grating_nm(BLANK.x), laser_nm)
+    silicon = BLANK.replace(y=1e4 / (1 + ((shift_cm1 - 520.7) / 8) ** 2))
+    nominal = msgspec.structs.replace(calibration, laser_nm=laser_nm)
+    fixed = nominal.with_standard(silicon, "silicon")
+    table_err_cm1 = material_named("silicon").shift_err_cm1[0]
+    assert nominal.shift_err_cm1(20) > 2 * table_err_cm1
+    assert fixed.shift_err_cm1(20) == pytest.approx(table_err_cm1, rel=0.1)
+    assert fixed.shift_err_cm1(500) == pytest.approx(
+        np.hypot(nominal.shift_err_cm1(20), table_err_cm1), rel=0.2
+    )
 
 
 def test_seams_between_windows_are_followed_and_stored():
