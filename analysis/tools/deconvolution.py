@@ -93,7 +93,8 @@ def _until_noise(measured: FloatArray, transfer: FloatArray, sigma: FloatArray, 
             least_risk, unfitted = risk, unfitted * (1 - transfer**2) * (unfitted > 1e-12)
         previous, sharp = sharp, sharp * _broadened(measured / expected, transfer)
         yield sharp
-        if count * np.abs(sharp - previous).max() <= accuracy * np.ptp(sharp) + 1e-12 * sharp.max():
+        to_come = 2 * count * np.abs(sharp - previous).max()  # what is left falls about as 1 / sqrt(count)
+        if to_come <= accuracy * np.ptp(sharp) + 1e-12 * sharp.max():
             return
 
 

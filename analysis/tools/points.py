@@ -24,8 +24,9 @@ def with_values(spectrum: Spectrum, y: FloatArray, sigma: FloatArray) -> Spectru
 
 def distinct(spectrum: Spectrum) -> Spectrum:
     """One point for each x, rising, with its error settled before any tool changes the look of the noise."""
+    spectrum = spectrum.replace(y=np.where(np.isinf(spectrum.y), np.nan, spectrum.y), sigma=spectrum.sigma)
     if (np.diff(spectrum.x) > 0).all():
-        return spectrum.replace(sigma=spectrum.sigma)
+        return spectrum
     return glue([spectrum]).replace(metadata=spectrum.metadata)
 
 

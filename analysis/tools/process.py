@@ -15,7 +15,7 @@ from .arithmetic import apply_function, calculate, combine
 from .axis import convert
 from .deconvolution import deconvolve
 from .filters import fourier_filter, polynomial, savitzky_golay
-from .points import filtered, with_values, within
+from .points import distinct, filtered, with_values, within
 from .resampling import resample
 from .steps import Step, checked_step
 
@@ -67,7 +67,7 @@ def _apply(step: Step, spectrum: Spectrum) -> Spectrum:
         case kinds.Combine(other):
             return combine([spectrum, other.as_spectrum()])
         case kinds.Glue(other):
-            return glue([spectrum, other.as_spectrum()])
+            return glue([distinct(spectrum), other.as_spectrum()])
         case kinds.Smooth(window, degree):
             return filtered(spectrum, lambda each: savitzky_golay(each, window, degree))
         case kinds.Derivative(order, window, degree):

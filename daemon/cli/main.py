@@ -10,12 +10,24 @@ import typer
 
 from ramand.analysis.errors import RamandError
 
-from . import calibrate, control, convert, devices, fit, process, query, run, simulate, transfer, watch
+from . import (
+    calibrate,
+    control,
+    convert,
+    devices,
+    fit,
+    query,
+    run,
+    simulate,
+    transfer,
+    upkeep,
+    watch,
+)
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, watch, control, calibrate, devices, query, transfer, fit, convert, simulate):
+for module in (run, watch, control, calibrate, devices, query, transfer, upkeep, fit, convert, simulate):
     app.add_typer(module.app)
 
 
