@@ -24,6 +24,7 @@ _CLIP = 4.0  # sigmas beyond which a difference is signal or a spike
 _PADDING_POINTS = 24  # so many equal values in a row were not measured
 _SCALES = (1, 2, 4, 8, 16)
 _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
+_LONGEST_MEAN = 11  # points
 _TREND_POINTS = 64
 _LEVEL_BINS = 48
 
@@ -66,6 +67,9 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
     if points < 8 * _ORDER:
         variance = _quiet_variance(np.diff(rows, 2) / np.sqrt(6), 1, floor)
         return NoiseModel(variance, 0.0, 0.0, np.ones(points), floor)
+    if gain := _running_mean_gain(rows):
+        model = _model_on_scale(rows, levels, 1, floor)
+        return replace(model, trend=model.trend / gain)
     scale, growth = _white_scale(rows, floor)
     model = _model_on_scale(rows, levels, max(1, scale // 2), floor)
     if not growth:
@@ -104,6 +108,31 @@ def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
             if growth < _PLATEAU:
                 break
     return best
+
+
+def _running_mean_gain(rows: FloatArray) -> float:
+    """The share of the differences' variance that a plain running mean has left; 0 if none was taken.
+
+    Such a mean correlates the differences in a known way, which even crowded bands hardly touch.
+    """
+    detail, lags = _detail(rows, 1, _ORDER), range(1, _LONGEST_MEAN + 3)
+    limit = 3 * MAD_TO_SIGMA * _quantile(np.abs(detail), 0.5)
+    if not limit or rows.size < 256:
+        return 0.0
+    detail = np.clip(detail / limit, -1, 1)
+    seen = np.array([np.vdot(detail[:, lag:], detail[:, :-lag]) for lag in lags]) / np.vdot(detail, detail)
+    gains, correlations = _running_means(len(lags))
+    misses = np.abs(correlations[:, 1:] - seen).max(axis=1)
+    best = int(misses.argmin())
+    return float(gains[best]) if best > 1 and misses[best] < min(0.2, misses[0] / 2) else 0.0
+
+
+@cache
+def _running_means(lags: int) -> tuple[FloatArray, FloatArray]:
+    """For means of 1, 2, ... points of white noise: the differences' variance and correlation by lag."""
+    kernels = [np.convolve(_kernel(1, _ORDER), np.full(n, 1 / n)) for n in range(1, _LONGEST_MEAN + 1)]
+    covariances = np.array([np.correlate(np.pad(kernel, (0, lags)), kernel) for kernel in kernels])
+    return covariances[:, 0], covariances / covariances[:, :1]
 
 
 def _is_box_smoothed(rows: FloatArray, variance: float) -> bool:

@@ -37,6 +37,16 @@ def test_smoothing_does_not_make_the_errors_smaller(points):
     assert estimate_noise(Spectrum(X, y)) == pytest.approx(1, rel=0.25)
 
 
+@pytest.mark.parametrize("points", [3, 5, 9])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowded_spectrum_may_be_smoothed_too(points, seed):
+    rng = np.random.default_rng(seed)
+    heights, places, half_widths = rng.uniform([7, 0, 3], [200, X.size, 10], (80, 3)).T
+    y = (heights / (1 + ((X[:, None] - places) / half_widths) ** 2)).sum(axis=1) + rng.normal(size=X.size)
+    sigma = estimate_noise(Spectrum(X, ndimage.uniform_filter1d(y, points)))
+    assert np.median(sigma) == pytest.approx(1, rel=0.25)
+
+
 def test_whole_counts_with_little_noise():
     y = np.round(BANDS + 0.4 * NOISE)
     assert estimate_noise(Spectrum(X, y)) == pytest.approx(np.std(y - BANDS), rel=0.15)
