@@ -18,6 +18,7 @@ _NARROWEST_BAND_CM1 = 1.3  # what silicon's natural width adds, at least, to the
 _TOWERING = 4.0  # a line this much taller than every other one may be the sample's main band
 _EXPECTED_PRICE = 8.0  # of a line that was there a moment ago
 _PROOF_CHI2 = 12.0
+_TANGLE_BANDS, _RIPPLE = 3, 0.05  # the latter is a share of the tallest band
 _MAX_ANCHORS = 12
 _SURVEY_EVERY = 64  # spectra
 
@@ -137,7 +138,7 @@ class Follower:
             if index in best.kinds:
                 k = best.kinds.index(index)
                 is_suspect = self._on_silicon[index] or best.curves[k, HEIGHT] > _TOWERING * tall
-                if is_suspect and not _is_proven(scene, site, best, index):
+                if _is_ripple(best, k) or (is_suspect and not _is_proven(scene, site, best, index)):
                     finding.doubtful_places.append(best.curves[k, PLACE])
                 else:
                     block = slice(PARAMETERS * k, PARAMETERS * (k + 1))
@@ -147,6 +148,12 @@ class Follower:
                 place = scene.rules[index, MEAN, PLACE]
                 if (np.abs(best.curves[:, PLACE] - place) < best.curves[:, WIDTH] / 2).any():
                     finding.doubtful_places.append(place)
+
+
+def _is_ripple(best: Explanation, k: int) -> bool:
+    """Whether this line is so small, amid a tangle of bands, that it may only be mending their shapes."""
+    heights = [best.curves[j, HEIGHT] for j, kind in enumerate(best.kinds) if kind == BAND]
+    return len(heights) >= _TANGLE_BANDS and bool(best.curves[k, HEIGHT] < _RIPPLE * max(heights))
 
 
 def _is_proven(scene: Scene, site: Site, best: Explanation, index: int) -> bool:

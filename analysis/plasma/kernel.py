@@ -144,7 +144,7 @@ def solve(
 
 @_compiled
 def bare_chi2(windows: IndexArray, y: FloatArray, weights: FloatArray) -> FloatArray:
-    """For each start and stop, chi-square about the background alone; in a second row, its degrees of freedom."""
+    """Two rows: chi-square about the background alone in each window, and its degrees of freedom."""
     result = np.zeros((2, windows.shape[0]))
     curves, rules = np.empty((0, PARAMETERS)), np.empty((0, 4, PARAMETERS))
     for k in range(windows.shape[0]):

@@ -4,7 +4,7 @@ The tables hold every line that a tube may emit, so many bands lie near one by c
 set: peaks of one width, the narrowest, which match the list at one offset far better than chance would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal, special
@@ -50,6 +50,10 @@ class Peaks:
 
     def __len__(self) -> int:
         return self.misfit.size
+
+    def widened(self, factors: FloatArray) -> "Peaks":
+        scale = np.where(np.arange(PARAMETERS) == WIDTH, factors[:, None], 1)
+        return replace(self, curves=self.curves * scale, errors=self.errors * scale)
 
     def excess_width(self, width: FloatArray) -> FloatArray:
         """By how many sigmas each is broader than this."""
@@ -122,6 +126,22 @@ def find_set(
 
     `odds` weighs the vote of each listed line; at 0 it has none.
     """
+    usual_cm1 = np.ptp(trace.shift_cm1) / trace.places[-1]
+
+    def stretch(some: Peaks) -> FloatArray:
+        return np.asarray(trace.step_cm1(some.curves[:, PLACE]) / usual_cm1)
+
+    found = _set_of_one_width(trace, peaks, listed_cm1, odds, last_offset_cm1)
+    if len(peaks) and np.ptp(stretch(peaks)) > 2 * _WIDTH_SPREAD:  # they may be equal in cm-1, not in points
+        other = _set_of_one_width(trace, peaks.widened(stretch(peaks)), listed_cm1, odds, last_offset_cm1)
+        if other and (found is None or len(other[0]) > len(found[0])):
+            return other[0].widened(1 / stretch(other[0])), other[1]
+    return found
+
+
+def _set_of_one_width(
+    trace: Trace, peaks: Peaks, listed_cm1: FloatArray, odds: FloatArray, last_offset_cm1: float
+) -> tuple[Peaks, IndexArray] | None:
     if len(peaks):
         peaks = peaks[peaks.excess_width(peaks.narrowest().curves[:, WIDTH].max()) < 3]
     if not len(peaks):
