@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import LineStyleType
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 from ..fitting.posing import within
 from ..fitting.result import FitResult, Peak
 from ..reports import Fits, as_list, fitted_range
@@ -50,7 +50,7 @@ def plot_fit(
             residual = np.where(points.usable, points.y - each.model.evaluate(points.x), np.nan)
             lower.plot(points.x, residual, color=colour, ls=dashes, lw=0.5)
         labelled = [each for each, _ in (fits[:1] if are_rivals else fits)]
-        label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.8)
+        label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.76)
         _draw_noise(lower, spectrum, part)
         upper.set_ylabel(INTENSITY_LABEL)
         upper.set_title(_summary(spectrum, [each for each, _ in fits]))
@@ -58,7 +58,7 @@ def plot_fit(
     return figure
 
 
-def _points_under(result: FitResult, spectrum: Spectrum) -> np.ndarray:
+def _points_under(result: FitResult, spectrum: Spectrum) -> BoolArray:
     low, high = fitted_range(result)
     return (spectrum.x >= low) & (spectrum.x <= high)
 
@@ -76,7 +76,7 @@ def _draw_data(axes: Axes, spectrum: Spectrum) -> None:
 def _draw_parts(axes: Axes, result: FitResult, x: FloatArray) -> None:
     background = result.model.background(x)
     if result.model.backgrounds:
-        axes.plot(x, background, color=INK, ls="--", lw=0.5, label="background")
+        axes.plot(x, background, color=INK, ls="--", lw=0.5, label="background", zorder=2.5)
     for curve in result.model.peaks:
         y = curve.evaluate(x)
         top = np.where(np.abs(y) >= _VISIBLE_SHARE * abs(curve.height), background + y, np.nan)
@@ -97,7 +97,8 @@ def _draw_noise(axes: Axes, spectrum: Spectrum, part: Spectrum) -> None:
 def _label(result: FitResult, peak: Peak) -> tuple[float, float, str]:
     """The position, to the first digit of its error."""
     decimals = min(max(-math.floor(math.log10(peak.position_err)), 0), 3) if peak.position_err else 1
-    return peak.position, float(result.model.evaluate([peak.position])[0]), f"{peak.position:.{decimals}f}"
+    text = f"{peak.position:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+    return peak.position, float(result.model.evaluate([peak.position])[0]), text
 
 
 def _rival_label(result: FitResult, number: int) -> str:

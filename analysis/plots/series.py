@@ -1,5 +1,7 @@
 """Many spectra in one picture."""
 
+import itertools
+import math
 import os
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -16,6 +18,7 @@ from .style import ACCENT, AXIS_LABELS, INK, INTENSITY_LABEL, saved_figure
 from .times import elapsed
 
 _COLOURS = "viridis"  # its lightness rises steadily, so it reads in grey
+_LINE_SHARE = 0.03  # of the height: a line of print
 _MOST_COLUMNS = 2000
 _SURFACE_COLUMNS = 400
 
@@ -61,26 +64,19 @@ def plot_series(
 
 
 def _waterfall(figure: Figure, series: _Series) -> Any:
-    """Equal offsets on one scale, with the place of each curve at its right end."""
+    """All on one scale, shifted so that their right ends stand evenly apart, each beside its label."""
     axes = figure.subplots()
     spans = [np.ptp(each.y[each.usable]) for each in series.spectra if each.usable.any()]
     step = (float(np.median(spans or [0])) or 1) * max(0.12, 1 / len(series.spectra))
-    ends = []
-    for k, each in enumerate(series.spectra):
-        y = each.y + k * step
-        axes.plot(each.x, y, color=(INK, ACCENT)[k % 2], lw=0.5)
-        known = y[np.isfinite(y)]
-        ends.append(np.median(known[-max(known.size // 50, 1) :]) if known.size else np.nan)
-    low, high = axes.get_ylim()
-    marked: list[int] = []
-    for k in np.argsort(ends):
-        if np.isfinite(ends[k]) and (not marked or ends[k] - ends[marked[-1]] > 0.03 * (high - low)):
-            marked.append(k)
+    offsets = step * np.arange(len(series.spectra))
+    for each, offset, colour in zip(series.spectra, offsets, itertools.cycle((INK, ACCENT))):
+        known = each.y[np.isfinite(each.y)]
+        end = np.median(known[-max(known.size // 50, 1) :]) if known.size else 0
+        axes.plot(each.x, each.y - end + offset, color=colour, lw=0.5)
+    stride = math.ceil(_LINE_SHARE * np.ptp(axes.get_ylim()) / step)
+    decimals = max(-math.floor(math.log10(np.diff(series.places).min(initial=1) or 1)), 0)
     right = axes.secondary_yaxis("right")
-    right.set_ticks(
-        [ends[k] for k in marked],
-        [f"{series.places[k]:.6g}" if series.label == "Frame" else f"{series.places[k]:.3g}" for k in marked],
-    )
+    right.set_ticks(offsets[::stride], [f"{place:.{decimals}f}" for place in series.places[::stride]])
     right.set_ylabel(series.label)
     axes.set_ylabel(f"{INTENSITY_LABEL}, offset")
     return axes
@@ -110,7 +106,7 @@ def _surface(figure: Figure, series: _Series) -> Any:
     axes.locator_params("x", nbins=6)
     axes.locator_params("z", nbins=5)
     axes.view_init(elev=28, azim=-65)
-    axes.set_box_aspect((1.7, 1.2, 0.8), zoom=1.05)
+    axes.set_box_aspect((1.7, 1.2, 0.8), zoom=0.98)
     return axes
 
 

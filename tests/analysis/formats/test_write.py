@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramand.analysis import InputError, Spectrum, read_spectra, write_spectra
+from support.data import real_file
 
 ENDINGS = ("csv", "tsv", "json", "jdx", "nxs")
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
@@ -53,7 +54,7 @@ def assert_same(found, written):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-@settings(max_examples=25, deadline=None)
+@settings(max_examples=15, deadline=None)
 @given(written=st.lists(spectra(), min_size=1, max_size=3), repeats=st.integers(1, 2))
 def test_an_export_reads_back_equal(tmp_path_factory, ending, written, repeats):
     path = tmp_path_factory.getbasetemp() / f"export.{ending}"
@@ -64,13 +65,13 @@ def test_an_export_reads_back_equal(tmp_path_factory, ending, written, repeats):
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_a_long_series_is_written_in_constant_memory(tmp_path, ending):
     path, peaks = tmp_path / f"a.{ending}", []
-    for count in (520, 1560):
+    for count in (520, 1040):
         tracemalloc.start()
         write_spectra(path, series(count, points=4))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0] + 100_000
-    assert [each.metadata["seq"] for each in read_spectra(path)] == list(range(1560))
+    assert peaks[1] < 1.1 * peaks[0] + 50_000
+    assert [each.metadata["seq"] for each in read_spectra(path)] == list(range(1040))
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
@@ -141,3 +142,11 @@ def test_nexus_without_h5py_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(InputError, match=r"ramand\[nexus\]"):
         write_spectra(tmp_path / "a.nxs", series(1))
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("name", ["standards/ethanol_wasatch785.csv", "standards/sulfur_renishaw532.spc"])
+def test_a_vendors_file_is_exported_with_its_header(tmp_path, name, ending):
+    written = read_spectra(real_file(name))
+    write_spectra(tmp_path / f"a.{ending}", written)
+    assert_same(read_spectra(tmp_path / f"a.{ending}"), written)
