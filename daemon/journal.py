@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -55,19 +56,32 @@ class Journal:
         self, write: Callable[[sa.Connection], T], while_blocked: Callable[[], None] = lambda: None
     ) -> T:
         """Run `write` in a transaction, again and again until the database takes it or the daemon ends."""
+        result = self._persist(self.database.writing, write, while_blocked)
+        if self._blocked:
+            self._note_storage(None)
+        return result
+
+    def read(self, query: Callable[[sa.Connection], T]) -> T:
+        """Likewise, as a database server may be restarting."""
+        return self._persist(self.database.reading, query, lambda: None)
+
+    def _persist(
+        self,
+        connect: Callable[[], AbstractContextManager[sa.Connection]],
+        work: Callable[[sa.Connection], T],
+        while_blocked: Callable[[], None],
+    ) -> T:
         while True:
             try:
-                with self.database.writing() as connection:
-                    result = write(connection)
+                with connect() as connection:
+                    return work(connection)
             except StorageError as error:
-                self._note_storage(error)
+                if connect == self.database.writing:  # only a write that succeeds can end the blockage
+                    self._note_storage(error)
                 while_blocked()
                 if time.monotonic() > self.give_up_at:
                     raise
                 time.sleep(_RETRY_S)
-            else:
-                self._note_storage(None)
-                return result
 
     def event(self, level: Level, kind: str, text: str, measurement: int | None = None) -> None:
         """Store, publish and log an event. One that cannot be stored yet is kept until it can."""

@@ -1,13 +1,24 @@
 """A thread whose failure is seen by the daemon instead of being lost."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
+
+_STUCK_AFTER_S = 300.0
 
 
 class Worker(threading.Thread, ABC):
     def __init__(self) -> None:
         super().__init__(name=type(self).__name__.lower(), daemon=True)
         self.failure: Exception | None = None
+        self._seen_at = time.monotonic()
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.is_alive() and time.monotonic() - self._seen_at > _STUCK_AFTER_S
+
+    def show_life(self) -> None:
+        self._seen_at = time.monotonic()
 
     def run(self) -> None:
         try:

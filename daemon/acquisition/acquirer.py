@@ -51,6 +51,7 @@ class Acquirer(Worker, Monitor):
         self._finishing = True
 
     def keep_going(self) -> bool:
+        self.show_life()
         is_wanted = not self._commands or self.pause_requested()
         in_trouble = self._taker.laser.is_overdue or (
             self._taker.journal.is_blocked and self._taker.laser.word == "on"
@@ -85,6 +86,7 @@ class Acquirer(Worker, Monitor):
         try:
             self._session.open(self)
             while not self._finishing and not self._session.is_exhausted:
+                self.show_life()
                 self._taker.laser.watch()
                 if self._commands:
                     self._carry_out(*self._commands.popleft())
@@ -101,6 +103,7 @@ class Acquirer(Worker, Monitor):
         return bool(self._commands) and isinstance(self._commands[0][0], kinds)
 
     def _wait(self) -> None:
+        self.show_life()
         self._news.wait(_IDLE_POLL_S)
         self._news.clear()
 

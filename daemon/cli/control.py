@@ -79,7 +79,7 @@ def change_settings(
     if changes:
         from ..settings.load import with_named_files
 
-        tables = with_named_files(_parse_changes(changes), Path())
+        tables = with_named_files(parse_changes(changes), Path())
         _steer(lambda client: client.set(**tables), as_json, control, timeout_s)
         return
     with Client(control, timeout_s=timeout_s) as client:
@@ -88,7 +88,7 @@ def change_settings(
     _print_fields(tables if as_json else flat, as_json)
 
 
-def _parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
+def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
     tables: dict[str, dict[str, Any]] = defaultdict(dict)
     for change in changes:
         name, equals, text = change.partition("=")

@@ -33,6 +33,8 @@ Time = Annotated[
 Number = Annotated[int | None, typer.Option(min=1, max=2**31 - 1)]
 Id = Annotated[int, typer.Argument(min=1, max=2**31 - 1)]
 Within = Annotated[float, typer.Option(min=0, help="How near the position a peak must be.")]
+Jobs = Annotated[int, typer.Option(min=0, max=1024, help="Local processes; 0 is one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to use instead.")]
 Quantity = Literal["position", "height", "fwhm", "area"]
 
 

@@ -16,6 +16,11 @@ MAX_REQUEST_BYTES = 1_000_000
 class Command(msgspec.Struct, frozen=True, tag_field="command", forbid_unknown_fields=True):
     """A request; its `command` field says which."""
 
+    @property
+    def is_question(self) -> bool:
+        """Whether it changes nothing."""
+        return isinstance(self, GetStatus | GetSettings | Replay)
+
 
 class GetStatus(Command, frozen=True, tag="status"):
     pass

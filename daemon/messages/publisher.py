@@ -8,24 +8,23 @@ import msgspec
 import zmq
 from numpy.typing import NDArray
 
-from ..settings.schema import PublishSettings
-from .binding import bind
+from .access import Access
 from .schema import ArrayFrame, Message
 
-_QUEUED_PER_SUBSCRIBER = 2000  # beyond this a stuck subscriber loses messages instead of costing memory
+QUEUED_PER_SUBSCRIBER = 2000  # beyond this a stuck subscriber loses messages instead of costing memory
 _LINGER_MS = 2000
 
 
 class Publisher:
     """Sends from any thread and never blocks."""
 
-    def __init__(self, socket: zmq.Socket[bytes], settings: PublishSettings) -> None:
+    def __init__(self, socket: zmq.Socket[bytes], address: str, access: Access) -> None:
         self._socket = socket
         self._lock = threading.Lock()
-        socket.sndhwm = _QUEUED_PER_SUBSCRIBER
+        socket.sndhwm = QUEUED_PER_SUBSCRIBER
         socket.linger = _LINGER_MS
         socket.maxmsgsize = 1024  # subscribers send nothing but topic names
-        self.address = bind(socket, settings.events, "publish.events", settings.insecure)
+        self.address = access.bind(socket, address, "publish.events")
 
     def send(self, message: Message, arrays: Mapping[str, NDArray[Any]] | None = None) -> None:
         frames = [message.topic, msgspec.json.encode(message)]

@@ -130,6 +130,7 @@ class Status(Message, frozen=True, kw_only=True):
     runs: int  # stored since the daemon started
     rejected_frames: int
     backlog: int  # runs stored but not yet analysed
+    stage_s: dict[str, float]  # the time spent in each stage since the daemon started
     started: str
     events: str  # the address of the PUB socket
 

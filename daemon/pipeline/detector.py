@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -56,7 +57,7 @@ class Detector:
         self._has_pixels = cleaning.hot_pixels and not is_scanning
         rays = cleaning.cosmic_rays and (has_repeats or not is_scanning)
         self._cleaners: dict[int, Cleaner] = defaultdict(
-            lambda: Cleaner(ignored, cosmic_rays=rays, hot_pixels=self._has_pixels)
+            partial(Cleaner, ignored, cosmic_rays=rays, hot_pixels=self._has_pixels)
         )
         self.misses_its_dark = False
 

@@ -18,6 +18,7 @@ from ramand.drivers import Run
 
 from ..messages.schema import PEAK_FIELDS, DerivedValue, TrackedPeak
 from ..settings.schema import Recipe
+from ..stopwatch import Stopwatch
 from ..times import timestamp
 from .averaging import Block, RunningMean
 from .axis import Axis
@@ -62,7 +63,10 @@ def compile_kernels(recipe: Recipe) -> None:
 class Pipeline:
     """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on."""
 
-    def __init__(self, setup: Setup, last_seen: Iterable[TrackedPeak] = ()) -> None:
+    def __init__(
+        self, setup: Setup, last_seen: Iterable[TrackedPeak] = (), stopwatch: Stopwatch | None = None
+    ) -> None:
+        self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
         self._detector = Detector(setup)
         self._axis = Axis(setup)
@@ -107,7 +111,7 @@ class Pipeline:
 
     def _cleaned(self, failures: dict[str, str]) -> Block:
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
-        with _noting("cleaning-failed", failures):
+        with self._stage("cleaning", failures):
             spectrum = self._detector.clean(runs)
         if failures:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
@@ -115,20 +119,20 @@ class Pipeline:
 
     def _fitted(self, block: Block, failures: dict[str, str]) -> Result:
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
-        with _noting("calibration-failed", failures):
+        with self._stage("calibration", failures):
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
             if response := self._setup.response_correction:
                 result.spectrum = response.apply(result.spectrum)
         if self._plasma:
-            with _noting("plasma-failed", failures):
+            with self._stage("plasma", failures):
                 found = self._plasma.clean(result.spectrum)
                 result.spectrum = found.spectrum
                 result.drift_cm1, result.drift_err_cm1 = found.drift_cm1, found.drift_err_cm1
         if steps := self._setup.recipe.processing.steps:
-            with _noting("processing-failed", failures):
+            with self._stage("processing", failures):
                 result.spectrum = process(result.spectrum, steps)
         for fitter in self._fitters:
-            with _noting("fit-failed", failures):
+            with self._stage("fit", failures):
                 result.fits.append(fitter.fit(result.spectrum))
         return result
 
@@ -163,6 +167,7 @@ class Pipeline:
         if self._acquisition.has_target:
             self._short_of_target = None
             self._mean.clear()
+        self._stopwatch.lap("tracks")
         return result
 
     def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
@@ -178,6 +183,17 @@ class Pipeline:
         )
         return tuple(sorted(tracked, key=attrgetter("position")))
 
+    @contextmanager
+    def _stage(self, name: str, failures: dict[str, str]) -> Iterator[None]:
+        try:
+            yield
+        except RamandError as error:
+            failures[f"{name}-failed"] = str(error)
+        except Exception as error:  # one bad spectrum must not end a night's run
+            log.debug("the %s failed", name, exc_info=True)
+            failures[f"{name}-failed"] = f"{type(error).__name__}: {error}"
+        self._stopwatch.lap(name)
+
 
 def _plasma_cleaner(setup: Setup) -> plasma.PlasmaCleaner | None:
     cleaning, known_cm1 = setup.recipe.cleaning, setup.blank.lines_cm1 if setup.blank else ()
@@ -185,14 +201,3 @@ def _plasma_cleaner(setup: Setup) -> plasma.PlasmaCleaner | None:
     if not (sources or known_cm1) or setup.laser_nm is None:
         return None
     return plasma.PlasmaCleaner(sources, setup.laser_nm, known_cm1, cleaning.correct_drift)
-
-
-@contextmanager
-def _noting(flag: str, failures: dict[str, str]) -> Iterator[None]:
-    try:
-        yield
-    except RamandError as error:
-        failures[flag] = str(error)
-    except Exception as error:  # one bad spectrum must not end a night's run
-        log.debug("a step of the pipeline failed", exc_info=True)
-        failures[flag] = f"{type(error).__name__}: {error}"

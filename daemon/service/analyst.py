@@ -8,10 +8,13 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+from ramand.drivers import Run
+
 from ..journal import Journal
 from ..messages.publisher import describe
 from ..messages.schema import PeaksMessage, SpectrumMessage
 from ..pipeline.pipeline import Pipeline, Result
+from ..stopwatch import Stopwatch
 from ..store import analyses, measurements
 from ..store.measurements import Measurement
 from ..store.runs import runs_after
@@ -32,6 +35,7 @@ class Analyst(Worker):
             self._stored = analyses.count_waiting_runs(connection, journal.instrument_id, self._start)
         self.analysis_id = self._start.analysis_id
         self.seq = self._start.seq  # the latest that is stored and published
+        self.stopwatch = Stopwatch()
         self._analysed = 0
         self._news = threading.Event()
         self._stop_at: float | None = None
@@ -63,8 +67,10 @@ class Analyst(Worker):
         while not self._is_out_of_time():
             self._news.clear()
             was_finishing = self._stop_at is not None
-            with self._journal.database.reading() as connection:
-                measurement = measurements.next_measurement(connection, self._journal.instrument_id, finished)
+            following = partial(
+                measurements.next_measurement, instrument_id=self._journal.instrument_id, after=finished
+            )
+            measurement = self._journal.read(following)
             if measurement:
                 self._analyse(measurement)
                 finished = measurement.id
@@ -75,10 +81,8 @@ class Analyst(Worker):
 
     def _analyse(self, measurement: Measurement) -> None:
         self._beyond_limits.clear()
-        with self._journal.database.reading() as connection:
-            pipeline = Pipeline(
-                measurement.setup, analyses.last_seen_peaks(connection, self.analysis_id, measurement.id)
-            )
+        seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
+        pipeline = Pipeline(measurement.setup, seen, self.stopwatch)
         for results in self._batches(measurement.id, pipeline):
             self._deliver(measurement, results)
         if not self._is_out_of_time():
@@ -89,24 +93,37 @@ class Analyst(Worker):
             self._journal.commit(finish)
 
     def _batches(self, measurement_id: int, pipeline: Pipeline) -> Iterator[list[Result]]:
+        results: list[Result] = []
+        for runs in self._stored_runs(measurement_id):
+            commit_at = time.monotonic() + _COMMIT_EVERY_S
+            for run_id, run in runs.items():
+                results += pipeline.push(run_id, run)
+                self._analysed += 1
+                if results and time.monotonic() > commit_at:
+                    yield results
+                    results, commit_at = [], time.monotonic() + _COMMIT_EVERY_S
+                    if self._is_out_of_time():
+                        return
+            yield results
+            results = []
+
+    def _stored_runs(self, measurement_id: int) -> Iterator[dict[int, Run]]:
+        """The measurement's runs as they are stored, until it has ended."""
         after, is_open = self._start.last_run_id, True
         while not self._is_out_of_time():
             self._news.clear()
-            with self._journal.database.reading() as connection:
-                runs = runs_after(connection, measurement_id, after, _RUNS_PER_READ)
-                was_open, is_open = is_open, bool(runs) or measurements.is_open(connection, measurement_id)
-            if not runs and not was_open:  # read once more after the end, for the runs stored just before it
+            self.stopwatch.restart()
+            runs = self._journal.read(
+                partial(runs_after, measurement_id=measurement_id, after=after, limit=_RUNS_PER_READ)
+            )
+            self.stopwatch.lap("read")
+            if runs:
+                after = max(runs)
+                yield runs
+            elif not is_open:  # this was one more read after its end, for the runs stored just before that
                 return
-            if not runs and is_open:
+            elif is_open := self._journal.read(partial(measurements.is_open, measurement_id=measurement_id)):
                 self._news.wait(timeout=1)
-            results: list[Result] = []
-            commit_at = time.monotonic() + _COMMIT_EVERY_S
-            for after, run in runs.items():
-                results += pipeline.push(after, run)
-                self._analysed += 1
-                if time.monotonic() > commit_at:
-                    break
-            yield results
 
     def _deliver(self, measurement: Measurement, results: list[Result]) -> None:
         if not results:
@@ -118,12 +135,14 @@ class Analyst(Worker):
             self.seq + 1,
         )
         self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
+        self.stopwatch.lap("store")
         for result in results:
             self._publish(measurement, result, self.seq + 1)
             self.seq += 1
             for flag, cause in result.failures.items():
                 self._tell_failure(flag, cause, measurement.id)
             self._tell_limits(measurement, result)
+        self.stopwatch.lap("publish")
 
     def _publish(self, measurement: Measurement, result: Result, seq: int) -> None:
         spectrum, send = result.spectrum, self._journal.publish
@@ -174,4 +193,5 @@ class Analyst(Worker):
                     )
 
     def _is_out_of_time(self) -> bool:
+        self.show_life()
         return self._stop_at is not None and time.monotonic() > self._stop_at

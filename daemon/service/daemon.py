@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ from ..acquisition.recorder import Recorder
 from ..acquisition.session import Session
 from ..acquisition.station import Station
 from ..acquisition.taking import Taker, prepare
+from ..client import Client
 from ..journal import Journal
 from ..messages import commands
+from ..messages.access import guard
 from ..messages.control import ControlServer
 from ..messages.publisher import Publisher
 from ..messages.schema import Replayed, Status
@@ -35,6 +38,7 @@ from ..store.sweeps import rescue_points
 from ..times import timestamp
 from ..worker import Worker
 from .analyst import Analyst
+from .systemd import notify
 
 log = logging.getLogger("ramand")
 
@@ -50,15 +54,20 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
     """Everything that can be wrong with a config is found here, before anything is acquired."""
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context[zmq.Socket[bytes]]())
-        publisher = Publisher(stack.enter_context(context.socket(zmq.PUB)), config.publish)
-        control = ControlServer(stack.enter_context(context.socket(zmq.ROUTER)), config.publish)
+        access = stack.enter_context(guard(context, config.publish, folder))
+        publisher = Publisher(stack.enter_context(context.socket(zmq.PUB)), config.publish.events, access)
+        control = ControlServer(
+            stack.enter_context(context.socket(zmq.ROUTER)), config.publish.control, access
+        )
         station = Station(config.recipe, folder)
         device = stack.enter_context(closing(Device(station.driver)))
         prepare(station, device, config.recipe)
         database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
         instrument_id = stack.enter_context(claim_instrument(database, config.instrument.name))
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
-        yield Daemon(config, station, device, journal, control, publisher.address, spectra)
+        daemon = Daemon(config, station, device, journal, control, publisher.address, spectra)
+        daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
+        yield daemon
 
 
 def _close_what_a_crash_left(journal: Journal) -> None:
@@ -84,6 +93,8 @@ class Compiler(Worker):
 
 class Daemon:
     """Three threads acquire, record and analyse; the one that calls `run` answers requests."""
+
+    connect: Callable[..., Client]  # makes a client of this daemon, for its own page and display
 
     def __init__(
         self,
@@ -124,6 +135,7 @@ class Daemon:
                 self.journal.event("info", "catching-up", f"analysing {backlog} runs left from before")
             for worker in workers:
                 worker.start()
+            notify("READY=1")
             self._serve_while(
                 lambda: (
                     not stop.is_set()
@@ -131,6 +143,7 @@ class Daemon:
                     and all(worker.is_alive() for worker in workers)
                 )
             )
+            notify("STOPPING=1")
             self._wind_down(stop)
         self._say_farewell()
         for worker in (compiler, *workers):
@@ -155,6 +168,7 @@ class Daemon:
             runs=self._recorder.stored_runs,
             rejected_frames=self._device.driver.rejected_frames,
             backlog=self._analyst.backlog,
+            stage_s={stage: round(s, 3) for stage, s in dict(self._analyst.stopwatch.seconds).items()},
             started=self._started,
             events=self.events_address,
         )
@@ -215,4 +229,11 @@ class Daemon:
             self.control.serve(self.handle, timeout_s=0.05)
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
-                self.journal.publish(self.status())
+                self.journal.publish(status := self.status())
+                self._tell_systemd(status)
+
+    def _tell_systemd(self, status: Status) -> None:
+        """The watchdog is fed only while every thread shows life, so that one that hangs brings a restart."""
+        is_well = not any(worker.is_stuck for worker in (self._analyst, self._acquirer))
+        summary = f"STATUS={status.state}, seq {status.seq}, backlog {status.backlog}"
+        notify(summary, *(["WATCHDOG=1"] if is_well or self.journal.is_blocked else []))

@@ -173,6 +173,7 @@ class StorageSettings(Section, frozen=True):
 class PublishSettings(Section, frozen=True):
     events: str = DEFAULT_EVENTS
     control: str = DEFAULT_CONTROL
+    keys: str | None = None
     insecure: bool = False
 
 

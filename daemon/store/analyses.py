@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import sqlalchemy as sa
 
+from ramand.analysis.errors import InputError
+
 from ..messages.schema import TrackedPeak
 from . import blobs
 from .queries import peak_from_row
@@ -28,23 +30,31 @@ class Progress:
     last_run_id: int
 
 
-def open_analysis(connection: sa.Connection, instrument_id: int, name: str) -> Progress:
+def open_analysis(connection: sa.Connection, instrument_id: int, name: str, request: str = "") -> Progress:
     key = {"instrument_id": instrument_id, "name": name}
-    analysis_id = find_or_add(connection, analyses, key, finished_measurement=0)
-    finished = connection.execute(sa.select(analyses.c.finished_measurement).filter_by(**key)).scalar_one()
+    analysis_id = find_or_add(connection, analyses, key, finished_measurement=0, request=request)
+    row = connection.execute(sa.select(analyses).filter_by(id=analysis_id)).one()
+    if row.request != request:
+        raise InputError(
+            f"the analysis {name!r} was begun with other options; repeat those, or choose a new name"
+        )
     latest = sa.select(spectra.c.seq, spectra.c.last_run_id).filter_by(analysis_id=analysis_id)
     seq, last_run_id = connection.execute(latest.order_by(spectra.c.seq.desc()).limit(1)).first() or (0, 0)
-    return Progress(analysis_id, finished, seq, last_run_id)
+    return Progress(analysis_id, row.finished_measurement, seq, last_run_id)
 
 
-def count_waiting_runs(connection: sa.Connection, instrument_id: int, progress: Progress) -> int:
+def count_waiting_runs(
+    connection: sa.Connection, instrument_id: int, progress: Progress, *, ended_only: bool = False
+) -> int:
     query = (
         sa.select(sa.func.count())
         .select_from(runs.join(measurements))
         .where(measurements.c.instrument_id == instrument_id, measurements.c.kind == "sample")
         .where(measurements.c.id > progress.finished_measurement, runs.c.id > progress.last_run_id)
     )
-    return connection.execute(query).scalar_one()
+    return connection.execute(
+        query.where(measurements.c.state != "open") if ended_only else query
+    ).scalar_one()
 
 
 def mark_finished(connection: sa.Connection, analysis_id: int, measurement_id: int) -> None:

@@ -29,6 +29,10 @@ MEASUREMENT_COLUMNS = (
 NEAR_COLUMNS = ("instrument", "sample", "measurement", "spectra", "position", "height", "unit")
 
 
+def instrument_names(connection: sa.Connection) -> list[str]:
+    return list(connection.scalars(sa.select(instruments.c.name).order_by(instruments.c.name)))
+
+
 def select_measurements(wanted: Selection) -> sa.Select[Any]:
     run_count = sa.select(sa.func.count()).where(runs.c.measurement_id == measurements.c.id)
     spectrum_count = sa.select(sa.func.count()).select_from(spectra.join(analyses))

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from . import tables
 
 VERSION_TABLE = "ramand_version"
 _LOCK_WAIT_S = 2.0
+_SERVER_DEADLINES = {"connect_timeout": "10", "tcp_user_timeout": "30000", "options": "-c lock_timeout=10s"}
 
 
 class StorageError(RamandError):
@@ -27,7 +28,7 @@ class Database:
     def __init__(self, location: str | Path, *, folder: Path = Path(), create: bool = False) -> None:
         url = _url(location, folder)
         self.file = Path(url.database) if url.get_backend_name() == "sqlite" and url.database else None
-        self.name = str(self.file or url)  # a URL prints without its password
+        self.name = str(self.file or url.set(query={}))  # a URL prints without its password
         if self.file and not create and not self.file.exists():
             raise InputError(f"there is no database at {self.file}")
         self._engine = _engine(url)
@@ -52,6 +53,24 @@ class Database:
             if self.file:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def back_up(self, target: Path) -> None:
+        """Write a sound copy of one moment. A failure leaves no file."""
+        if self.file is None:
+            raise InputError("a database on a server is copied with the server's own tools, such as pg_dump")
+        if target.exists():
+            raise InputError(f"{target} exists already; name a new file")
+        draft = target.with_name(f"{target.name}.unfinished")
+        try:
+            with (
+                self._explaining("copy"),
+                closing(sqlite3.connect(self.file)) as source,
+                closing(sqlite3.connect(draft)) as copy,
+            ):
+                source.backup(copy)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -89,6 +108,10 @@ class Database:
         settings = config.Config()
         settings.set_main_option("script_location", f"{__package__}:migrations")
         with self.writing() as connection:
+            if (
+                not self.file
+            ):  # daemons that start together take turns; SQLite's write lock does that by itself
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(0, 0)))
             settings.attributes.update(connection=connection, version_table=VERSION_TABLE)
             command.upgrade(settings, tables.REVISION)
 
@@ -109,8 +132,11 @@ def _url(location: str | Path, folder: Path) -> sa.URL:
             url = sa.make_url(str(location))
         except (sa.exc.ArgumentError, ValueError):
             raise InputError("the database URL is malformed; give a path or an SQLAlchemy URL") from None
+    if url.get_backend_name() == "postgresql":
+        url = url.set(drivername="postgresql+psycopg") if url.drivername == "postgresql" else url
+        return url.update_query_dict({**_SERVER_DEADLINES, **url.query})
     if url.get_backend_name() != "sqlite":
-        return url
+        raise InputError(f"a database must be SQLite or PostgreSQL, not {url.get_backend_name()}")
     if url.database in (None, "", ":memory:"):
         raise InputError("a database in memory would lose every run; give a path")
     return url.set(database=str(folder / Path(url.database or "").expanduser()))
@@ -120,7 +146,9 @@ def _engine(url: sa.URL) -> sa.Engine:
     try:
         engine = sa.create_engine(url, max_overflow=30)
     except (sa.exc.ArgumentError, ImportError) as error:
-        raise InputError(f"no driver for the database {url} is installed: {error}") from None
+        raise InputError(
+            f"no driver for the database is installed ({error}); install the postgres extra"
+        ) from None
     if url.get_backend_name() == "sqlite":
         sa.event.listen(engine, "connect", _prepare_sqlite)
     return engine

@@ -24,6 +24,7 @@ class Measurement:
     sample: str
     setup: Setup
     recipe_id: int
+    follows_id: int | None
 
 
 def begin_measurement(
@@ -97,4 +98,4 @@ def load_measurement(connection: sa.Connection, measurement_id: int) -> Measurem
         msgspec.json.decode(row.device, type=Instrument),
         calibrations.used_by(connection, measurement_id),
     )
-    return Measurement(row.id, row.sample, setup, row.recipe_id)
+    return Measurement(row.id, row.sample, setup, row.recipe_id, row.follows_id)

@@ -102,6 +102,7 @@ analyses = sa.Table(
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
     sa.Column("name", sa.Text, nullable=False),
+    sa.Column("request", sa.Text, nullable=False),  # what a reprocessing changes, as JSON
     sa.Column("finished_measurement", sa.Integer, nullable=False),  # it and all before it are analysed
     sa.UniqueConstraint("instrument_id", "name"),
 )

@@ -83,6 +83,7 @@ def _create_tables() -> None:
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("instrument_id", sa.Integer(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("request", sa.Text(), nullable=False),
         sa.Column("finished_measurement", sa.Integer(), nullable=False),
         sa.ForeignKeyConstraint(
             ["instrument_id"],

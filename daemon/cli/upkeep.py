@@ -1,0 +1,102 @@
+"""Looking after a database and who may reach it: `reprocess`, `backup` and `keys`."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from ramand.analysis.errors import unknown_name
+
+from ..messages.keys import Role, add_client
+from ..validation import check_names
+from .control import parse_changes
+from .options import DatabaseName, Jobs, Scheduler
+
+app = typer.Typer()
+
+_ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived")
+_AVERAGING_KEYS = ("average", "averaging", "target_snr", "target_position_err", "max_runs")
+
+
+@app.command()
+def reprocess(
+    database: DatabaseName,
+    name: Annotated[str, typer.Argument(help="Of the new analysis; give it again to resume.")],
+    config: Annotated[Path | None, typer.Option(help="Take the recipe from this config.")] = None,
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", help="Such as acquisition.average=10.")
+    ] = None,
+    latest_calibrations: Annotated[
+        bool, typer.Option("--latest-calibrations", help="In place of those that were in force.")
+    ] = False,
+    instrument: Annotated[str | None, typer.Option(help="Only this one.")] = None,
+    jobs: Jobs = 0,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the stored raw data through another recipe or calibration, as a new analysis."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ..parallel import workers
+    from ..reprocessing import Reprocessing, Request
+    from ..store.browsing import instrument_names
+    from ..store.claim import claim_instrument
+    from ..store.database import Database
+
+    request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)
+    with Database(database) as opened, workers(jobs, scheduler) as (executor, width):
+        with opened.reading() as connection:
+            names = instrument_names(connection)
+        if instrument not in (None, *names):
+            raise unknown_name("instrument", str(instrument), names)
+        for each in [instrument] if instrument else names:
+            bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+            with claim_instrument(opened, each, name) as instrument_id, bar:
+                work = Reprocessing(opened, instrument_id, name, request)
+                task = bar.add_task("reprocessing", total=work.runs_to_do)
+                work.run(executor, width, partial(bar.advance, task))
+            print(f"{each}: {work.seq} spectra in the analysis {name!r}", file=sys.stderr)
+            for flag, cause in work.flagged.items():
+                print(f"{each}: some are flagged {flag}: {cause}", file=sys.stderr)
+
+
+@app.command()
+def backup(database: DatabaseName, copy: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
+    """Copy a database as it is at one moment, also while the daemon writes."""
+    from ..store.database import Database
+
+    with Database(database) as opened:
+        opened.back_up(copy)
+
+
+@app.command()
+def keys(
+    folder: Annotated[Path, typer.Argument(help="Holds the daemon's key; name it in publish.keys.")],
+    client: Annotated[str, typer.Argument(help="A name for the new client's key.")],
+    role: Annotated[Role, typer.Option(help="Whether it may only read, or steer too.")] = "read",
+) -> None:
+    """Make CURVE keys, which let a client on another machine in."""
+    print(add_client(folder, client, role))
+    print("copy that file to the client, and restart the daemon to let it in", file=sys.stderr)
+
+
+def _settings(config: Path | None, changes: list[str]) -> dict[str, dict[str, Any]]:
+    """Only what shapes the analysis: how the runs were taken cannot be changed afterwards."""
+    from ..settings.load import load_config, with_named_files
+
+    tables: dict[str, dict[str, Any]] = {}
+    if config:
+        recipe = msgspec.to_builtins(load_config(config).recipe)
+        tables = {name: recipe[name] for name in _ANALYSIS_TABLES}
+        tables["acquisition"] = {key: recipe["acquisition"][key] for key in _AVERAGING_KEYS}
+        tables["instrument"] = (
+            {"laser_nm": laser_nm} if (laser_nm := recipe["instrument"]["laser_nm"]) else {}
+        )
+    for table, values in with_named_files(parse_changes(changes), Path()).items():
+        if table == "acquisition":
+            check_names(values, _AVERAGING_KEYS, "averaging setting", table)
+        tables[table] = tables.get(table, {}) | values
+    return tables

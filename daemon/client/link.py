@@ -1,0 +1,124 @@
+"""The sockets between a client and its daemon."""
+
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+import zmq
+
+from ramand.analysis.errors import InputError
+
+from ..messages import commands
+from ..messages.keys import ClientKey, load_keys
+from ..messages.schema import Status
+from ..settings.schema import DEFAULT_CONTROL
+from .errors import CommandRefused, DaemonUnreachable
+
+IDLE_S = 0.2
+_SILENCE_S = 2.0  # a status is due each second
+
+KeySource = str | os.PathLike[str] | ClientKey | None
+
+
+class Link:
+    def __init__(self, address: str, timeout_s: float, key: KeySource) -> None:
+        self.address, self.timeout_s = address, timeout_s
+        key = key or os.environ.get("RAMAND_KEY") or None
+        self._key = key if key is None or isinstance(key, ClientKey) else load_keys(key, ClientKey)
+        self._context = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._is_closing = False
+
+    def status(self) -> Status:
+        return msgspec.convert(self.request(commands.GetStatus()), Status)
+
+    def request(self, command: commands.Command) -> dict[str, Any]:
+        reply: dict[str, Any] = msgspec.json.decode(
+            (self._ask if command.is_question else self._order)(command)
+        )
+        if not reply["ok"]:
+            raise CommandRefused(reply["error"])
+        return reply
+
+    def listen(self, status: Status, topics: set[bytes]) -> Iterator[tuple[bytes, bytes] | None]:
+        """Topics and bodies, gaps and all, with None when idle. After a silence, ask where it is now."""
+        while True:
+            with self._connect(zmq.SUB, self._reachable(status.events)) as socket:
+                for topic in topics | {Status.topic}:
+                    socket.subscribe(topic)
+                yield Status.topic, msgspec.json.encode(status)
+                idle_s = 0.0
+                while idle_s < _SILENCE_S:
+                    frames = socket.recv_multipart() if self._wait(socket, IDLE_S) else None
+                    idle_s = 0.0 if frames else idle_s + IDLE_S
+                    yield (frames[0], frames[1]) if frames else None
+            status = self.status()
+
+    def interrupt(self) -> None:
+        """From any thread: make the calls under way give up."""
+        self._is_closing = True
+
+    def close(self) -> None:
+        self.interrupt()
+        self._context.destroy()
+
+    def _reachable(self, events: str) -> str:
+        """A daemon that listens on every interface is reached where its control socket was."""
+        host, _, port = events.rpartition(":")
+        is_wildcard = host in ("tcp://0.0.0.0", "tcp://[::]")
+        return f"{self.address.rpartition(':')[0]}:{port}" if is_wildcard else events
+
+    def _ask(self, question: commands.Command) -> bytes:
+        """A question changes nothing, so it is put again in case a dying daemon swallowed it."""
+        attempts = max(1, round(self.timeout_s / 3))
+        for _ in range(attempts):
+            with self._send(question) as socket:
+                if self._wait(socket, self.timeout_s / attempts):
+                    return socket.recv()
+        cure = (
+            "is it running, and is this key one of its own?" if self._key else "start one with `ramand run`"
+        )
+        raise DaemonUnreachable(f"no daemon answered at {self.address} within {self.timeout_s:g} s; {cure}")
+
+    def _order(self, command: commands.Command) -> bytes:
+        """An order is sent once, and may take long (a dark does) so long as the same daemon stays alive."""
+        started = self.status().started
+        with self._send(command) as socket:
+            while not self._wait(socket, _SILENCE_S):
+                if self.status().started != started:
+                    raise DaemonUnreachable("the daemon restarted before it answered; check its status")
+            return socket.recv()
+
+    def _wait(self, socket: zmq.Socket[bytes], timeout_s: float) -> bool:
+        deadline = time.monotonic() + timeout_s
+        while not self._is_closing:
+            left_s = deadline - time.monotonic()
+            if socket.poll(round(1000 * min(max(left_s, 0), IDLE_S))):
+                return True
+            if left_s <= IDLE_S:
+                return False
+        raise DaemonUnreachable("this client is closed")
+
+    def _send(self, command: commands.Command) -> zmq.Socket[bytes]:
+        # A socket per request: one that timed out must not reach a later daemon.
+        request = msgspec.json.encode(command)
+        socket = self._connect(zmq.REQ, self.address)
+        socket.send(request)
+        return socket
+
+    def _connect(self, kind: int, address: str) -> zmq.Socket[bytes]:
+        if self._is_closing:
+            raise DaemonUnreachable("this client is closed")
+        socket: zmq.Socket[bytes] = self._context.socket(kind)
+        socket.ipv6 = "[" in address
+        if key := self._key:
+            socket.curve_secretkey, socket.curve_publickey = key.secret.encode(), key.public.encode()
+            socket.curve_serverkey = key.daemon.encode()
+        try:
+            socket.connect(address)
+        except zmq.ZMQError:
+            socket.close()
+            raise InputError(f"{address!r} is not an address; write it as {DEFAULT_CONTROL}") from None
+        return socket
