@@ -94,9 +94,7 @@ class Driver(ABC, Generic[SettingsT]):
     """
 
     Settings: ClassVar[type[DriverSettings]] = DriverSettings
-    usb_ids: ClassVar[
-        dict[tuple[int, int], str]
-    ] = {}  # model names by vendor and product, for `ramand devices`
+    usb_ids: ClassVar[dict[tuple[int, int], str]] = {}  # model names by vendor and product id
     rejected_frames = 0  # damaged or repeated, and so never delivered
 
     def __init__(self, settings: SettingsT, connections: Connections | None = None) -> None:

@@ -120,7 +120,7 @@ class Ccd:
         self._true = self._measured / Polynomial(self.nonlinearity)(self._measured)
         self._last_light = (Light(), np.zeros(chip.pixels))
 
-    def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint16]:
+    def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint32]:
         """One frame, from each light for its duration."""
         chip = self.chip
         warmth = 2 ** ((self.cooler.temperature_c - ROOM_C) / _DARK_DOUBLING_C)
@@ -137,7 +137,7 @@ class Ccd:
         measured = np.interp(counts, self._true, self._measured)
         measured += self._rng.normal(0, chip.read_noise_counts, chip.pixels)
         raw = np.rint(chip.offset + measured * (chip.saturation / chip.full_scale))
-        return np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint16)
+        return np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint32)
 
     def apparent(self, bands: Iterable[Band]) -> tuple[Band, ...]:
         """Those in range, with the instrument's width added and heights in counts per second."""

@@ -12,9 +12,10 @@ from ramand.analysis.arrays import FloatArray
 from ..driver import Clock
 from ..errors import DeviceError
 from ..run import Instrument
+from ..stored import stored_text
 from ..usb import GarbledTransfer, UsbTransport
 from . import messages
-from .calibration import checked_instrument, stored_text
+from .calibration import checked_instrument
 from .messages import Kind, Message
 from .models import BinaryModel
 from .protocol import REPLY_TIMEOUT_S, Awaited, OceanProtocol

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..run import Instrument
+from ..stored import NO_WAVELENGTHS, rises, within
 from .models import Model
 
 _PLAUSIBLE_NM = (100, 1500)  # generous for a silicon detector
@@ -27,7 +28,7 @@ def checked_instrument(
         response = _usable_response(nonlinearity, model)
     warnings = []
     if not axis:
-        warnings.append("the device stores no usable wavelength calibration; set calibration.wavelength_nm")
+        warnings.append(NO_WAVELENGTHS)
     if not response:
         warnings.append("the device stores no usable nonlinearity polynomial, so that correction is off")
     if any(pixel >= model.pixels for pixel in bad_pixels):
@@ -48,27 +49,13 @@ def checked_instrument(
     )
 
 
-def stored_text(data: bytes) -> str:
-    """Garbage follows the first NUL, and unprogrammed memory reads 0xFF."""
-    text = data.partition(b"\0")[0].rstrip(b"\xff").decode("latin-1").strip()
-    return text if text.isascii() and text.isprintable() else ""
-
-
 def _usable_axis(coefficients: Sequence[float], model: Model) -> tuple[float, ...]:
     in_pixels = Polynomial(coefficients or [0])(Polynomial([-model.axis_origin, 1]))
     axis_nm = in_pixels(np.arange(*model.active_pixels))
-    return tuple(map(float, in_pixels.coef)) if _within(axis_nm, _PLAUSIBLE_NM) and _rises(axis_nm) else ()
+    return tuple(map(float, in_pixels.coef)) if within(axis_nm, _PLAUSIBLE_NM) and rises(axis_nm) else ()
 
 
 def _usable_response(coefficients: Sequence[float], model: Model) -> tuple[float, ...]:
     counts = np.linspace(0, _SIGNAL_SHARE * model.full_scale, 256)
     response = Polynomial(coefficients or [0])(counts)
-    return tuple(coefficients) if _within(response, _PLAUSIBLE_RESPONSE) and _rises(counts / response) else ()
-
-
-def _within(values: np.ndarray, limits: tuple[float, float]) -> bool:
-    return bool(np.all((values >= limits[0]) & (values <= limits[1])))
-
-
-def _rises(values: np.ndarray) -> bool:
-    return bool(np.all(np.diff(values) > 0))
+    return tuple(coefficients) if within(response, _PLAUSIBLE_RESPONSE) and rises(counts / response) else ()

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack, suppress
+from typing import ClassVar
 
 import msgspec
 import numpy as np
@@ -12,7 +13,7 @@ from ramand.analysis.errors import InputError, unknown_name
 from ..driver import Connections, Driver, DriverSettings, Exposure, Monitor
 from ..errors import DeviceError, DeviceTimeout
 from ..run import Instrument, Region, Run
-from ..usb import GarbledTransfer, UsbTransport, find_devices
+from ..usb import GarbledTransfer, UsbTransport, connect_first, find_devices, require_serial
 from .binary import BinaryProtocol
 from .legacy import LegacyProtocol
 from .models import MODELS, VENDOR_ID, BinaryModel, LegacyModel, Model
@@ -35,6 +36,12 @@ class OceanSettings(DriverSettings, frozen=True, kw_only=True):
 
 class OceanDriver(Driver[OceanSettings]):
     Settings = OceanSettings
+    usb_ids: ClassVar[dict[tuple[int, int], str]] = {
+        (VENDOR_ID, model.product_id): " or ".join(
+            alike.label for alike in MODELS.values() if alike.product_id == model.product_id
+        )
+        for model in MODELS.values()
+    }
 
     def __init__(self, settings: OceanSettings, connections: Connections | None = None) -> None:
         super().__init__(settings, connections)
@@ -66,21 +73,10 @@ class OceanDriver(Driver[OceanSettings]):
         transports = find_devices(self.connections.usb_backend, VENDOR_ID, product_ids)
         if self.settings.detector_c is not None:
             transports.sort(key=lambda transport: not self._model_of(transport).has_cooler)
-        failures = []
-        for transport in transports:
-            try:
-                instrument = self._connect(transport)
-            except DeviceError as error:
-                failures.append(str(error))
-                continue
-            if len(transports) > 1 and self._serial is None:
-                note = f"several spectrometers are attached; using {instrument.serial}; set instrument.serial"
-                instrument = msgspec.structs.replace(instrument, warnings=(*instrument.warnings, note))
-            self._serial = instrument.serial
-            return instrument
         wanted = self._models[0].label if self.settings.model else "spectrometer"
-        missing = f"no Ocean Optics {wanted} found on USB; check its cable and power, and instrument.model"
-        raise DeviceError("; ".join(failures) or missing)
+        instrument = connect_first(transports, self._connect, self._serial, f"Ocean Optics {wanted}")
+        self._serial = instrument.serial
+        return instrument
 
     def configure(self, exposure: Exposure) -> None:
         protocol = self._connected()
@@ -130,9 +126,7 @@ class OceanDriver(Driver[OceanSettings]):
             on_failure.callback(transport.close)
             transport.open()
             found_us = self._wake(protocol)
-            serial = protocol.serial()
-            if self._serial not in (None, serial):
-                raise DeviceError(f"found serial {serial!r}, not {self._serial!r}; check instrument.serial")
+            require_serial(protocol.serial(), self._serial)
             instrument = protocol.describe()
             self._require_cooler(protocol.model)
             self._exposure_us = self._exposure_us or found_us

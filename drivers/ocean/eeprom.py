@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 from ..run import Instrument
-from .calibration import checked_instrument, stored_text
+from ..stored import stored_text
+from .calibration import checked_instrument
 from .models import LegacyModel
 
 SlotReader = Callable[[int], bytes]

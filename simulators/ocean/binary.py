@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..bench import Bench
 from ..ccd import ROOM_C
@@ -51,7 +50,7 @@ class BinarySpectrometer(UsbDevice):
         self._serial = serial.encode("ascii", "replace")[:_SERIAL_BYTES]
         self.polynomials: dict[int, Sequence[float]] = {
             _WAVELENGTH_TERMS: self._ccd.axis.coef.tolist(),
-            _NONLINEARITY_TERMS: [k / model.gain**power for power, k in enumerate(self._ccd.nonlinearity)],
+            _NONLINEARITY_TERMS: self._ccd.nonlinearity,
         }
         self.hot_pixels = self._ccd.hot_pixels
         self._boot(self.clock.monotonic())
@@ -192,8 +191,7 @@ class BinarySpectrometer(UsbDevice):
             self._start_exposure(now_s)
             raise _NoFrameYet
         counter, start_s, duration_s = self._buffer.popleft()
-        exposed = self._ccd.expose(self._bench.light(start_s, start_s + duration_s), duration_s)
-        counts: NDArray[np.int64] = exposed.astype(np.int64) * self.model.gain
+        counts = self._ccd.expose(self._bench.light(start_s, start_s + duration_s), duration_s)
         if not self.model.buffered:
             groups = counts.reshape(-1, 1 << int(self._values.get(BINNING, 0)))
             return bytes(groups.mean(axis=1).astype("<u2").tobytes())

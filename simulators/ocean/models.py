@@ -53,7 +53,6 @@ class BinaryModel:
     settings: Mapping[Setting, tuple[float, float]]  # with their lowest and highest values
     readable: tuple[Setting, ...] = ()
     endpoints: tuple[int, ...] = (0x01, 0x02)
-    gain: int = 1  # counts on the wire for each of the 16-bit chip's
     buffered: bool = False
     lists_hot_pixels: bool = False
     allows_high_speed: bool = False
@@ -153,14 +152,13 @@ OCEAN_MODELS: dict[str, LegacyModel | BinaryModel] = {
         chip=Chip(
             pixels=1044,
             lit=range(10, 1034),
-            full_scale=50_000,
-            saturation=50_000,
-            offset=375,
-            electrons_per_count=20.0,
-            read_noise_counts=2,
-            dark_counts_per_s=100,
+            full_scale=200_000,
+            saturation=200_000,
+            offset=1500,
+            electrons_per_count=5.0,
+            read_noise_counts=8,
+            dark_counts_per_s=400,
         ),
-        gain=4,
         spectrum_types=(0x00100928,),
         settings={
             EXPOSURE_US: (8000, 3_600_000_000),
