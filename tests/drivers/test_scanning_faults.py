@@ -159,6 +159,18 @@ def test_a_move_that_the_cornerstone_refuses_in_silence_is_noticed(flag):
         rig.driver.acquire(Monitor())
 
 
+@pytest.mark.parametrize("exit_port", [b"1", b"2"])
+def test_the_cornerstone_keeps_the_exit_port_that_the_user_chose(exit_port):
+    """Sources disagree on which number is which port, so any choice of ours could be the wrong one."""
+    rig, device = rig_with("cornerstone")
+    device.receive(b"OUTPORT " + exit_port + b"\r\n")
+    rig.clock.sleep(10)
+    assert_sees_silicon(rig.sweep())
+    rig.driver.close()
+    device.receive(b"OUTPORT?\r\n")
+    assert device.transmit()[0].split() == [b"OUTPORT?", exit_port]
+
+
 def test_a_spex_that_does_not_know_its_position_never_moves():
     rig, _ = rig_with("spex", spex_dial=None)
     for _ in range(2):  # the second time it has been started, but knows no more
