@@ -51,7 +51,9 @@ class Calibrator:
         runs, source = self._taker.probe(request.kind, request.source, recipe, count, monitor)
         setup = self.refresh(recipe)
         detector = Detector(setup)
-        proposal = propose(request, detector.with_dark_error(detector.clean(runs)), setup)
+        proposal = self._taker.laser.watch_during(
+            lambda: propose(request, detector.with_dark_error(detector.clean(runs)), setup)
+        )
         if proposal.calibration:
             self._waiting = proposal, source, recipe
         else:
@@ -90,7 +92,7 @@ class Calibrator:
         def write(connection: sa.Connection) -> None:
             calibrations.add_calibrations(connection, *facts)
 
-        self._journal.commit(write)
+        self._journal.commit(write, self._taker.laser.watch)
 
 
 def _with_exposure(recipe: Recipe, exposure_s: float) -> Recipe:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ramand.analysis.errors import InputError
 from ramand.drivers import DeviceError, Driver, Exposure, Instrument
 
 _FIRST_RETRY_S = 0.2
 _SLOWEST_RETRY_S = 5.0
 _HEALTHY_AFTER_S = 60.0
+_MAX_OBSTACLES = 3  # reported in one outage, as garbled replies differ each time
 
 
 class Device:
@@ -18,7 +20,9 @@ class Device:
     def __init__(self, driver: Driver[Any]) -> None:
         self.driver = driver
         self.on_lost: Callable[[DeviceError], None] = lambda _: None
+        self.on_warning: Callable[[str], None] = lambda _: None
         self.is_connected = True
+        self._obstacles: set[str] = set()
         self._retry_at = 0.0
         self._retry_s = _FIRST_RETRY_S
         try:
@@ -32,8 +36,9 @@ class Device:
         try:
             yield self.driver
         except DeviceError as error:
-            self.close()
-            self.on_lost(error)
+            if self.is_connected:
+                self.close()
+                self.on_lost(error)
             raise
 
     def reconnect(self, exposure: Exposure) -> bool:
@@ -42,16 +47,21 @@ class Device:
             return False
         try:
             found, known = self.driver.open(), self.description
-            is_back = (found.model, found.serial) == (known.model, known.serial)
-            if is_back:
-                self.driver.configure(exposure)
-        except DeviceError:
-            is_back = False
-        if is_back:
-            self.is_connected = True
-        else:
+            if (found.model, found.serial) != (known.model, known.serial):
+                raise DeviceError(f"found {found.model} {found.serial}, not {known.model} {known.serial}")
+            self.driver.configure(exposure)
+        except (DeviceError, InputError) as error:  # a drive that has homed may make the sweep unsafe
             self.close()
-        return is_back
+            if str(error) not in self._obstacles and len(self._obstacles) < _MAX_OBSTACLES:
+                self._obstacles.add(str(error))
+                self.on_warning(str(error))
+            return False
+        self.is_connected = True
+        self._obstacles.clear()
+        for warning in found.warnings:
+            if warning not in known.warnings:
+                self.on_warning(warning)
+        return True
 
     def close(self) -> None:
         self.is_connected = False

@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from ramand.analysis.errors import InputError
 from ramand.drivers import DeviceError, LaserState
@@ -11,7 +14,9 @@ from ..messages.schema import Interlock, LaserWord
 from ..settings.schema import LaserSettings
 from .device import Device
 
-_POLL_S = 1.0
+_POLL_S = 0.5  # polling also restarts a device's watchdog, whose shortest time is 1 s
+
+T = TypeVar("T")
 
 
 class Laser:
@@ -50,11 +55,16 @@ class Laser:
         self.check_allowed()
         if self._journal.is_blocked or not self._device.is_connected:
             raise InputError("the laser stays off until the instrument and the database are back")
+        self._poll()
+        if self.interlock == "open":
+            raise InputError("the laser stays off: its interlock is open; close it and ask again")
         self._off_at = time.monotonic() + self._settings.max_on_s
         try:
             with self._device.use() as driver:
                 driver.set_laser(True)
                 self._state = driver.laser()
+                if self.word != "on":
+                    raise DeviceError("the laser did not come on; check its key, interlock and power supply")
         except DeviceError as error:
             self.switch_off(str(error))
             raise
@@ -83,6 +93,14 @@ class Laser:
         elif self._exists and self._device.is_connected and time.monotonic() >= self._poll_at:
             self._poll_at = time.monotonic() + _POLL_S
             self._poll()
+
+    def watch_during(self, work: Callable[[], T]) -> T:
+        """Do a long computation on another thread, so that the laser is not left alone meanwhile."""
+        with ThreadPoolExecutor(1) as pool:
+            outcome = pool.submit(work)
+            while not wait([outcome], timeout=_POLL_S / 5).done:
+                self.watch()
+        return outcome.result()
 
     def _poll(self) -> None:
         try:

@@ -11,13 +11,11 @@ from ramand.drivers import DeviceError, Monitor
 
 from ..messages import commands
 from ..messages.schema import CalibrationReport, State
-from ..pipeline.axis import check_axis
-from ..pipeline.setup import Setup
 from ..settings.load import changed_recipe
 from ..settings.schema import Recipe
 from ..store.shared_rows import to_json
 from .calibrator import Calibrator
-from .taking import Taker
+from .taking import Taker, check_recipe
 
 
 class Session:
@@ -76,7 +74,7 @@ class Session:
         if isinstance(command, commands.TakeDark) and len(self.recipe.acquisition.regions) > 1:
             raise InputError("a dark is taken of one region; the background of several is fitted instead")
         if isinstance(command, commands.ChangeSettings):
-            check_axis(Setup(changed_recipe(self.recipe, command.settings), self.taker.device.description))
+            check_recipe(changed_recipe(self.recipe, command.settings), self.taker.device.description)
 
     def carry_out(self, command: commands.Command, monitor: Monitor) -> CalibrationReport | None:
         match command:

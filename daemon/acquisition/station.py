@@ -1,12 +1,14 @@
 """Making the driver that a config names, wired to the world or to a simulated bench."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
 from ramand.analysis.errors import InputError
-from ramand.drivers import Connections, Driver
+from ramand.drivers import Connections, Driver, DriverSettings
 from ramand.drivers.registry import driver_class
 from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
@@ -16,8 +18,9 @@ from ramand.simulators.serial.spex import Spex
 from ..settings.load import driver_settings
 from ..settings.schema import Recipe
 
-_DEFAULT_MODELS = {"ocean": "usb2000plus", "wasatch": "wasatch-fx2"}
 _DEFAULT_LASER_NM = 532.0
+
+_Wired = tuple[DriverSettings, Connections]
 
 
 class Station:
@@ -25,14 +28,13 @@ class Station:
 
     def __init__(self, recipe: Recipe, folder: Path) -> None:
         instrument = recipe.instrument
-        self.bench = _bench(recipe) if instrument.simulate else None
-        connections = Connections(folder=folder)
-        settings = driver_settings(instrument)
-        if self.bench and isinstance(settings, ScanningSettings):
-            settings, connections = _wired_to_rack(settings, self.bench, recipe.simulation.seed)
-        elif self.bench:
-            model = instrument.options.get("model", _DEFAULT_MODELS[instrument.driver])
-            connections = Connections(usb_backend(model, self.bench), self.bench.clock, folder)
+        settings, connections = driver_settings(instrument), Connections(folder=folder)
+        self.bench: Bench | None = None
+        if instrument.simulate:
+            if instrument.driver not in _WIRING:
+                raise InputError(f"driver {instrument.driver!r} has no simulator; remove instrument.simulate")
+            self.bench = _bench(recipe)
+            settings, connections = _WIRING[instrument.driver](settings, self.bench, recipe.simulation.seed)
         self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
 
     def load_sample(self, name: str) -> None:
@@ -49,9 +51,11 @@ class Station:
             raise InputError("the simulated bench has no reference for a response")
 
 
-def _wired_to_rack(
-    settings: ScanningSettings, bench: Bench, seed: int
-) -> tuple[ScanningSettings, Connections]:
+def _on_usb(usual_model: str, settings: Any, bench: Bench, seed: int) -> _Wired:
+    return settings, Connections(usb_backend(settings.model or usual_model, bench), bench.clock)
+
+
+def _on_serial_ports(settings: ScanningSettings, bench: Bench, seed: int) -> _Wired:
     """What the config says of the real instrument's ports and mechanics gives way to the simulator's."""
     rack = SerialRack([settings.monochromator, settings.detector], bench, seed)
     wired = replace(
@@ -66,9 +70,14 @@ def _wired_to_rack(
     return wired, Connections(clock=bench.clock, open_serial=rack.open_serial)
 
 
+_WIRING: dict[str, Callable[[Any, Bench, int], _Wired]] = {
+    "ocean": partial(_on_usb, "usb2000plus"),
+    "wasatch": partial(_on_usb, "wasatch-fx2"),
+    "scanning": _on_serial_ports,
+}
+
+
 def _bench(recipe: Recipe) -> Bench:
-    if recipe.instrument.driver not in (*_DEFAULT_MODELS, "scanning"):
-        raise InputError(f"driver {recipe.instrument.driver!r} has no simulator; remove instrument.simulate")
     return Bench(
         recipe.simulation.sample,
         laser_nm=recipe.instrument.laser_nm or _DEFAULT_LASER_NM,

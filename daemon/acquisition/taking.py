@@ -1,11 +1,12 @@
 """Taking runs into stored measurements."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 from ramand.analysis.errors import InputError
-from ramand.drivers import DeviceError, Exposure, Monitor, Run, SweepRegion
+from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
 
 from ..journal import Journal
 from ..pipeline.axis import check_axis
@@ -20,16 +21,27 @@ from .station import Station
 _COOLING_POLL_S = 0.2
 
 
-def prepare(station: Station, device: Device, recipe: Recipe) -> None:
-    """Set the instrument up for a recipe, or raise the reason why it cannot be."""
-    instrument, acquisition = device.description, recipe.acquisition
+def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
+    """Refuse what can be refused without disturbing the instrument."""
+    acquisition = recipe.acquisition
     check_axis(Setup(recipe, instrument))
+    shortest_s, longest_s = instrument.exposure_range_s or (0, math.inf)
+    if not shortest_s <= acquisition.exposure_s <= longest_s:
+        raise InputError(
+            f"the {instrument.model} cannot expose for {acquisition.exposure_s:g} s; "
+            f"choose {shortest_s:g} to {longest_s:g} s"
+        )
     if acquisition.auto_exposure and not (instrument.exposure_range_s and instrument.saturation_counts):
         raise InputError("this instrument has no exposure to choose; remove acquisition.auto_exposure")
     if acquisition.regions and not instrument.is_scanning:
         raise InputError("this instrument does not scan; remove acquisition.regions, or use fit.regions")
     if acquisition.settle_c and instrument.cooled_to_c is None:
         raise InputError("acquisition.settle_c needs a cooled detector; set instrument.detector_c")
+
+
+def prepare(station: Station, device: Device, recipe: Recipe) -> None:
+    """Set the instrument up for a recipe, or raise the reason why it cannot be."""
+    check_recipe(recipe, device.description)
     station.load_sample(recipe.simulation.sample)
     if device.is_connected:
         with device.use() as driver:
@@ -56,6 +68,8 @@ class Taker:
         self._recipe, self._on_ended = config.recipe, on_ended
         self._has_settled = False
         device.on_lost = self._report_loss
+        device.on_warning = partial(journal.event, "warning", "device-warning")
+        self.laser.switch_off("the instrument was connected")
 
     def prepare(self, recipe: Recipe) -> None:
         with suppress(DeviceError):  # reconnecting configures it anew
@@ -65,6 +79,7 @@ class Taker:
     def recover(self) -> None:
         if self.device.reconnect(_exposure(self._recipe, self.device)):
             self.laser.switch_off("the instrument was reconnected")
+        if self.device.is_connected:
             self.journal.event("info", "device-restored", "the instrument answers again")
 
     def begin(self, kind: measurements.Kind, sample: str, recipe: Recipe, follows: int | None = None) -> int:
@@ -105,6 +120,8 @@ class Taker:
             self.laser.switch_off("a dark is being taken")
         if self.journal.is_blocked or not self.device.is_connected:
             raise InputError("nothing can be measured until the instrument and the database are back")
+        if kind == "dark" and self.laser.word == "unknown":
+            raise InputError("no dark is taken while the laser may be on; cut its power by hand")
         measurement = self.begin(kind, source, recipe)
         runs: list[Run] = []
         try:
@@ -133,6 +150,7 @@ class Taker:
         deadline, self.is_cooling = clock.monotonic() + acquisition.settle_timeout_s, True
         try:
             while not self._has_settled and monitor.keep_going():
+                self.laser.watch()
                 with self.device.use() as driver:
                     self.temperature_c = driver.temperature_c()
                 is_there = (

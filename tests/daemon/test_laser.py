@@ -8,7 +8,12 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from ramand.analysis.errors import InputError
+from ramand.daemon.acquisition import calibrator
 from ramand.daemon.client import CommandRefused
+from ramand.daemon.service.daemon import open_daemon
+from ramand.daemon.settings.load import load_config
+from ramand.drivers.wasatch.driver import WasatchDriver
 from support.daemon import wait_until
 
 
@@ -60,12 +65,56 @@ def test_the_time_limit_cuts_a_long_exposure_short(lab):
     assert "max_on_s" in lab.events_of("laser-off")[0]["text"]
 
 
+def test_the_time_limit_holds_while_a_calibration_is_worked_out(lab, monkeypatch):
+    def slowly(*_):
+        was_on = rig.bench.laser_on
+        wait_until(lambda: not rig.bench.laser_on, timeout_s=10)
+        raise InputError(f"it was on: {was_on}")
+
+    monkeypatch.setattr(calibrator, "propose", slowly)
+    with firing(lab, max_on_s=3) as rig, pytest.raises(CommandRefused, match="it was on: True"):
+        rig.client.calibrate(standard="silicon")
+
+
+def test_it_is_watched_while_the_detector_cools(lab):
+    instrument = {"driver": "wasatch", "simulate": True, "laser_nm": 785, "detector_c": 10}
+    lab.configure(instrument=instrument, acquisition={"settle_c": 1e-9}, laser={"allow": True})
+    with lab.in_process() as rig:
+        rig.client.laser(True)
+        wait_until(lambda: rig.client.status().state == "cooling")
+        rig.station.bench.interlock_open = True
+        wait_until(lambda: lab.events_of("laser-off"), timeout_s=10)
+        rig.station.bench.interlock_open = False
+        assert (rig.station.bench.laser_on, rig.client.status().state) == (False, "cooling")
+
+
+def test_a_refused_command_leaves_it_on(lab):
+    with firing(lab) as rig:
+        with pytest.raises(CommandRefused, match="cannot expose"):
+            rig.client.set(acquisition={"exposure_s": 700})
+        assert (rig.bench.laser_on, rig.client.status().laser) == (True, "on")
+
+
+def test_it_is_switched_off_at_connect_even_if_the_driver_forgets(lab, monkeypatch):
+    def open_firing(driver, opened=WasatchDriver.open):
+        instrument = opened(driver)
+        driver.set_laser(True)
+        return instrument
+
+    monkeypatch.setattr(WasatchDriver, "open", open_firing)
+    configure(lab)
+    with open_daemon(load_config(lab.config), lab.folder) as daemon:
+        assert not daemon.station.bench.laser_on
+
+
 def test_it_stays_off_after_an_interlock_was_opened_and_closed(lab):
     with firing(lab) as rig:
         rig.bench.interlock_open = True
         wait_until(lambda: lab.events_of("laser-off"))
-        with pytest.raises(CommandRefused):
+        losses = len(lab.events_of("device-lost"))
+        with pytest.raises(CommandRefused, match="interlock is open"):
             rig.client.laser(True)
+        assert len(lab.events_of("device-lost")) == losses
         rig.bench.interlock_open = False
         time.sleep(0.2)
         assert not rig.bench.laser_on
