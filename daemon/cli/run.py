@@ -16,9 +16,10 @@ from ramand.analysis.errors import InputError
 
 from ..client import Client, DaemonUnreachable
 from ..messages.commands import SwitchLaser
+from ..messages.schema import Status
 from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS
 from .options import SpectrumCount
-from .watch import show_peaks
+from .watch import show_peaks, sweep_points
 
 app = typer.Typer()
 log = logging.getLogger("ramand")
@@ -66,9 +67,7 @@ def demo(
         )
         if daemon.status().laser == "off":  # a simulated one, so the demo may give the command itself
             daemon.handle(SwitchLaser(on=True))
-        display = threading.Thread(
-            target=_show_own_peaks, args=(control, daemon.status().seq + 1), daemon=True
-        )
+        display = threading.Thread(target=_show_own_peaks, args=(control, daemon.status()), daemon=True)
         display.start()
         daemon.run(stop)
         display.join(timeout=3)
@@ -107,9 +106,9 @@ def run(
         log.info("ended; the last spectrum is seq %d", daemon.status().seq)
 
 
-def _show_own_peaks(control: str, from_seq: int) -> None:
+def _show_own_peaks(control: str, first: Status) -> None:
     with suppress(DaemonUnreachable, BrokenPipeError), Client(control, timeout_s=120) as client:
-        show_peaks(client.peaks(from_seq, until_end=True))
+        show_peaks(client.peaks(first.seq + 1, until_end=True), sweep_points(first.events))
 
 
 def _if_free(address: str) -> str:

@@ -1,12 +1,15 @@
 """Every kind of instrument through the whole daemon, also when it fails."""
 
 import itertools
+import re
 
 import pytest
 
+from ramand.daemon.acquisition.device import Device
 from ramand.drivers import attached
 from ramand.simulators import usb_backend
 from support.daemon import PATIENCE_S, ramand, refusal, strict_json, wait_until
+from support.scanning import Rig, exposure
 
 SILICON_CM1 = 520.45
 SWEEP = {"regions": [{"range": [495, 545], "step_cm1": 1.0, "dwell_s": 0.1}]}
@@ -109,6 +112,20 @@ def test_a_lost_ccd_is_found_again_and_nothing_damaged_is_stored(lab, fault):
     assert heights == pytest.approx([heights[0]] * len(heights), rel=0.05)  # so the exposure was restored too
 
 
+def test_a_drive_that_comes_back_across_the_laser_line_is_reported_and_waited_for():
+    rig, warnings = Rig(detector_exit=None), []
+    device = Device(rig.driver)  # a SpectraPro homes to 0 nm, and this one has no shutter
+    device.on_warning = warnings.append
+    device.close()
+    wait_until(lambda: device.reconnect(exposure()) or warnings)
+    assert not device.is_connected
+    rig.monochromator.receive(b"545 GOTO\r")
+    rig.clock.sleep(60)
+    wait_until(lambda: device.reconnect(exposure()))
+    (warning,) = warnings
+    assert "guard band" in warning
+
+
 def test_acquisition_waits_for_the_cooler_and_records_its_temperature(lab):
     simulate(lab, {"driver": "ocean", "model": "qepro", "detector_c": -10}, {"settle_c": 0.3, "average": 2})
     with lab.in_process(spectra=1) as rig:
@@ -118,6 +135,12 @@ def test_acquisition_waits_for_the_cooler_and_records_its_temperature(lab):
 
 def test_the_demo_shows_a_sweep(tmp_path):
     done = ramand("demo", "--instrument", "scanning", "--dir", tmp_path, "--spectra", 1, "--no-browser")
+    assert "1001." in done.stdout
+    assert re.search(r"sweep at [\d.]+ cm-1: \d+% done, \d+ s left", done.stderr)
+
+
+def test_the_wasatch_demo_fires_its_laser(tmp_path):
+    done = ramand("demo", "--instrument", "wasatch", "--dir", tmp_path, "--spectra", 1, "--no-browser")
     assert "1001." in done.stdout
 
 
