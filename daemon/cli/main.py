@@ -16,6 +16,7 @@ from . import (
     convert,
     devices,
     fit,
+    process,
     query,
     run,
     simulate,
@@ -27,7 +28,20 @@ from . import (
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, watch, control, calibrate, devices, query, transfer, upkeep, fit, convert, simulate):
+for module in (
+    run,
+    watch,
+    control,
+    calibrate,
+    devices,
+    query,
+    transfer,
+    upkeep,
+    fit,
+    process,
+    convert,
+    simulate,
+):
     app.add_typer(module.app)
 
 
