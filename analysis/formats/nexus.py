@@ -16,7 +16,7 @@ from .recording import MAX_POINTS, Recording, check_size, restored
 
 _AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}
 _DEFINITION = {
-    "version": "v2025.11",
+    "version": "v2024.02-2012-g0ff01bca",
     "URL": "https://manual.nexusformat.org/classes/applications/NXraman.html",
 }
 _POINTS_AT_ONCE = 2**16
@@ -54,7 +54,8 @@ def _group(parent: Any, name: str, kind: str, /, **fields: Any) -> Any:
 def _new_entry(file: Any, name: str, first: Spectrum) -> Any:
     """What the definition requires, with "unknown" and NaN where a spectrum does not tell."""
     entry = _group(file, name, "NXentry", definition="NXraman", experiment_type="Raman spectroscopy")
-    entry["raman_experiment_type"] = "other"
+    entry["raman_experiment_type"] = "unspecified"
+    entry["raman_experiment_type"].attrs["custom"] = True  # it is not among the definition's choices
     entry.attrs["default"] = "data"
     entry["definition"].attrs.update(_DEFINITION)
     if time := first.metadata.get("time"):

@@ -33,11 +33,11 @@ _NUMERIC_CELL = re.compile(r"(?<![^\t\n])[-+]?\d[-+.,\deE]*+[\t\n]")
 _FEWEST_NUMBERS = 32
 _BINARY_FORMATS = ((is_hdf5, read_nexus), (is_wdf, read_wdf), (is_spe, read_spe), (is_spc, read_spc))
 _TEXT_FORMATS = (
-    (TABLE_START, read_table),
     (JSON_START, read_json),
     (re.compile(r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)"), read_oras),
     (re.compile(r"\A\s*<[?!a-zA-Z]"), read_labspec),
     (re.compile(r"^ *##(JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE) *=", re.I | re.M), read_jcamp),
+    (TABLE_START, read_table),
 )
 
 

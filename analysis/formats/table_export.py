@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import operator
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,14 +12,16 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..spectrum import Spectrum
-from .cells import FormatError
+from .cells import MISSING, FormatError
 from .output import metadata_json, parse_metadata, printable
 from .recording import restored
 from .spreadsheet import spreadsheet_cell
 
 # The last four are filled in the first row of each frame only.
 _COLUMNS = ("x", "y", "sigma", "flags", "unit", "frame", "points", "sample", "time", "metadata")
-TABLE_START = re.compile(r'\A\s*"?' + '"?[,;\t]"?'.join(_COLUMNS) + '"?\n')
+_HEADING = r'(?=(?:.*[,;\t])?[ "]*{}[ "]*(?:[,;\t]|$))'
+TABLE_START = re.compile("^" + "".join(map(_HEADING.format, _COLUMNS[:6])) + ".*", re.I | re.M)
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _LONGEST_CELL = 2**24
 
 
@@ -48,11 +51,11 @@ def write_table(path: Path, spectra: Iterator[Spectrum], separator: str) -> None
 
 
 def read_table(text: str) -> Iterator[Spectrum]:
-    """Also after a spreadsheet has saved it again, with semicolons and decimal commas."""
+    """Also after a spreadsheet has saved it again, with a title, other columns or decimal commas."""
     for _, group in itertools.groupby(_rows(text), key=lambda row: row[1][4:6]):
         lines, rows = zip(*group, strict=True)
         unit, _, points, _, _, metadata = rows[0][4:]
-        if points and points != str(len(rows)):
+        if points and _numbers((points,), lines)[0] != len(rows):
             problem = f"{len(rows)} of {points[:20]} points; the file is cut short (or empty the points cell)"
             raise FormatError(problem, lines[-1])
         x, y, sigma, flags = itertools.islice(zip(*rows, strict=True), 4)
@@ -67,25 +70,30 @@ def read_table(text: str) -> Iterator[Spectrum]:
         )
 
 
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str) -> Iterator[tuple[int, tuple[str, ...]]]:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    separator = next(letter for letter in text.partition("x")[2][:2] if letter != '"')
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    reader = csv.reader(lines, delimiter=separator, strict=True)
+    start = next(TABLE_START.finditer(text))
+    lines = (match[0] for match in _LINE.finditer(text, start.start()))
+    above = text.count("\n", 0, start.start())
+    reader = csv.reader(lines, delimiter=max(",;\t", key=start[0].count), skipinitialspace=True, strict=True)
     try:
-        for row in itertools.islice(filter(lambda row: "".join(row).strip(), reader), 1, None):
-            if len(row) != len(_COLUMNS):
-                raise csv.Error(f"{len(row)} cells where {len(_COLUMNS)} are due")
-            yield reader.line_num, row
+        headings = [heading.strip().lower() for heading in next(reader)]
+        in_order = operator.itemgetter(
+            *(headings.index(name) if name in headings else -1 for name in _COLUMNS)
+        )
+        for row in filter(lambda row: "".join(row).strip(), reader):
+            if len(row) != len(headings):
+                raise csv.Error(f"{len(row)} cells where {len(headings)} are due")
+            yield above + reader.line_num, in_order([*row, ""])
     except csv.Error as error:
-        raise FormatError(f"{error}; the file is cut short or damaged", reader.line_num) from None
+        raise FormatError(f"{error}; the file is cut short or damaged", above + reader.line_num) from None
 
 
 def _numbers(cells: tuple[str, ...], lines: tuple[int, ...]) -> FloatArray:
     numbers: list[float] = []
     try:
         for cell in cells:
-            numbers.append(float("nan" if cell in ("", "NA") else cell.replace(",", ".")))
+            numbers.append(float(cell.replace(",", ".") if cell and not MISSING.fullmatch(cell) else "nan"))
     except ValueError:
         problem = f"{cells[len(numbers)][:40]!r} is not a number; correct it"
         raise FormatError(problem, lines[len(numbers)]) from None

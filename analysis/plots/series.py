@@ -67,7 +67,7 @@ def _waterfall(figure: Figure, series: _Series) -> Any:
     """All on one scale, shifted so that their right ends stand evenly apart, each beside its label."""
     axes = figure.subplots()
     spans = [np.ptp(each.y[each.usable]) for each in series.spectra if each.usable.any()]
-    step = (float(np.median(spans or [0])) or 1) * max(0.12, 1 / len(series.spectra))
+    step = ((float(np.median(spans)) if spans else 0) or 1) * max(0.12, 1 / len(series.spectra))
     offsets = step * np.arange(len(series.spectra))
     for each, offset, colour in zip(series.spectra, offsets, itertools.cycle((INK, ACCENT))):
         known = each.y[np.isfinite(each.y)]

@@ -150,3 +150,13 @@ def test_a_vendors_file_is_exported_with_its_header(tmp_path, name, ending):
     written = read_spectra(real_file(name))
     write_spectra(tmp_path / f"a.{ending}", written)
     assert_same(read_spectra(tmp_path / f"a.{ending}"), written)
+
+
+def test_a_table_may_get_a_title_and_other_columns(tmp_path):
+    path = tmp_path / "a.csv"
+    write_spectra(path, series(2))
+    heading, *rows = csv.reader(path.read_text("utf-8").splitlines())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("Silicon, second try\n\n")
+        csv.writer(file).writerows(["note", *row[::-1]] for row in [[*map(str.title, heading)], *rows])
+    assert_same(read_spectra(path), list(series(2)))
