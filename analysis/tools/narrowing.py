@@ -53,16 +53,12 @@ def _narrowed(peak: Peak, instrument: FloatArray) -> Peak | None:
     covariance = _covariance(broad, errors, peak.fwhm_err)
     (fwhm, top), slopes, broad_slopes = _outline(parts), _slopes(parts), _slopes(broad)
     height = peak.height * top / _outline(broad)[1]
-    # The height is the area times `top`, which is taken to be as correlated with the area as before.
-    before, after = _spread(broad_slopes[1], covariance), _spread(slopes[1], covariance)
-    of_area, of_height = _relative(peak.area_err, peak.area), _relative(peak.height_err, peak.height)
-    shared = (of_height**2 - of_area**2 - before**2) * after / before if before else 0.0
     sharp = replace(
         peak,
         fwhm=fwhm,
         fwhm_err=_known(fwhm * _spread(slopes[0], covariance)),
         height=height,
-        height_err=_known(abs(height) * np.sqrt(np.maximum(of_area**2 + after**2 + shared, 0))),
+        height_err=_known(abs(height) * _height_error(peak, broad_slopes[1], slopes[1], covariance)),
         flags=tuple(dict.fromkeys([*peak.flags, *["at-bound"] * bool((broad < instrument).any())])),
     )
     if peak.profile != "voigt":
@@ -82,6 +78,22 @@ def _narrowed(peak: Peak, instrument: FloatArray) -> Peak | None:
         parameters={name: value for name, (value, _) in found.items()},
         parameters_err={name: _known(error) for name, (_, error) in found.items()},
     )
+
+
+def _height_error(peak: Peak, before: FloatArray, after: FloatArray, covariance: FloatArray) -> float:
+    """The relative error of the area times the top, given the top's slopes before and after narrowing.
+
+    The fitted height's error tells how the area is correlated with the old top. The rest of a Voigt's new
+    top may be correlated with it in any way, so the worst is assumed.
+    """
+    of_area, of_height = _relative(peak.area_err, peak.area), _relative(peak.height_err, peak.height)
+    old, new = _spread(before, covariance) or math.nan, _spread(after, covariance)
+    area_along, top_along = (
+        (of_height**2 - of_area**2 - old**2) / (2 * old),
+        after @ covariance @ before / old,
+    )
+    across = np.sqrt(np.maximum([of_area**2 - area_along**2, new**2 - top_along**2], 0))
+    return float(np.hypot(area_along + top_along, across.sum()))
 
 
 def _parts(peak: Peak) -> tuple[FloatArray, FloatArray]:
