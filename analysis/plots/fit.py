@@ -3,8 +3,10 @@
 import itertools
 import math
 import os
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import LineStyleType
@@ -115,9 +117,10 @@ def _summary(spectrum: Spectrum, results: list[FitResult]) -> str:
 
 
 def _add_legend(figure: Figure) -> None:
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, columnspacing=1.2)
+    place: Any = "outside lower center"  # which matplotlib's annotations lack
+    figure.legend(entries.values(), entries, loc=place, ncols=6, columnspacing=1.2)
     figure.align_ylabels()
