@@ -5,8 +5,9 @@ import re
 
 import pytest
 
+from ramand.daemon.acquisition import progress
 from ramand.daemon.acquisition.device import Device
-from ramand.drivers import attached
+from ramand.drivers import Monitor, attached
 from ramand.simulators import usb_backend
 from support.daemon import PATIENCE_S, ramand, refusal, strict_json, wait_until
 from support.scanning import Rig, exposure
@@ -72,6 +73,20 @@ def test_a_sweep_is_published_point_by_point_and_can_be_paused_or_stopped(lab):
     assert points[10]["seconds_left"] > points[19]["seconds_left"] > 0
     assert lab.column("SELECT partial FROM raw_runs") == [0, 1]
     assert ["partial" in flags for flags in lab.column("SELECT flags FROM spectrum_results")] == [False, True]
+
+
+def test_the_time_left_is_right_after_a_long_way_to_the_first_point(monkeypatch):
+    rig, estimates = Rig(), []
+    monkeypatch.setattr(progress, "time", rig.clock)
+    pace = progress.SweepProgress()
+
+    class Timing(Monitor):
+        def point(self, region, x, counts, fraction_done):
+            estimates.append((rig.clock.monotonic(), pace.seconds_left(fraction_done)))
+
+    rig.sweep((500, 560, 1, 0.03), monitor=Timing())
+    times_s, left_s = zip(*estimates[5:], strict=True)
+    assert left_s == pytest.approx([times_s[-1] - time_s for time_s in times_s], rel=0.1, abs=1e-6)
 
 
 def test_the_points_of_a_sweep_outlive_a_crash(lab):
