@@ -1,6 +1,7 @@
 """Fits that choose their own peaks, profiles and background."""
 
 import math
+from collections.abc import Iterator
 
 import msgspec
 import numpy as np
@@ -70,13 +71,20 @@ def _report(spectrum: Spectrum, points: Points, scene: SteadyScene, flags: tuple
     bands = scene.reading.bands
     result = report(spectrum, points, scene.solution, [band for band in bands if len(band) > 1], flags)
     curves, shown = result.model.peaks, {k for band in bands for k in band}
+    peaks = _outside_masks(result.peaks, points)
+    if len(shown) < len(curves) or any(map(is_rich, curves)):
+        peaks = sorted(_as_shown(peaks, scene.solution, shown), key=lambda peak: peak.position)
+    return msgspec.structs.replace(result, peaks=tuple(peaks))
+
+
+def _as_shown(peaks: list[Peak], solution: Solution, shown: set[int]) -> Iterator[Peak]:
+    curves = solution.model.peaks
     indices = {(curve.position, curve.height): k for k, curve in enumerate(curves)}
-    peaks = []
-    for peak in _outside_masks(result.peaks, points):
-        k = None if peak.profile == "composite" else indices[peak.position, peak.height]
-        if k is None or k in shown:
-            peaks.append(_centred(peak, scene.solution, k) if k is not None and is_rich(curves[k]) else peak)
-    return msgspec.structs.replace(result, peaks=tuple(sorted(peaks, key=lambda peak: peak.position)))
+    for peak in peaks:
+        if peak.profile == "composite":
+            yield peak
+        elif (k := indices[peak.position, peak.height]) in shown:
+            yield _centred(peak, solution, k) if is_rich(curves[k]) else peak
 
 
 def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
@@ -86,7 +94,10 @@ def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
     row = by_top + _CHORD / 2 * (fwhm * by_skew + skew * by_fwhm)
     error = peak.position_err and peak.position_err * math.sqrt((row @ row) / (by_top @ by_top))
     position = peak.position + float(_CHORD / 2 * fwhm * skew)
-    return msgspec.structs.replace(peak, position=position, position_err=error)
+    peak.parameters["top"], peak.parameters_err["top"] = peak.position, peak.position_err
+    return msgspec.structs.replace(
+        peak, position=position, position_err=error, flags=(*peak.flags, "asymmetric")
+    )
 
 
 def _outside_masks(peaks: tuple[Peak, ...], points: Points) -> list[Peak]:

@@ -183,7 +183,7 @@ def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Ba
 
 
 def _polynomial(degree: object, points: Points, level: float) -> Polynomial:
-    if not isinstance(degree, numbers.Integral) or not 0 <= int(degree) <= MAX_DEGREE:
+    if not isinstance(degree, int | numbers.Integral) or not 0 <= int(degree) <= MAX_DEGREE:
         raise InputError(f"a background is a name or a degree from 0 to {MAX_DEGREE}, not {degree!r}")
     return Polynomial(float(points.x[0]), float(points.x[-1]), (level,) + (0.0,) * int(degree))
 

@@ -13,13 +13,12 @@ import numpy as np
 from ..arrays import FloatArray, IndexArray
 from ..errors import InputError
 from .backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
-from .kernels.covariance import covariance_root, measure_curves, tally_bounds
-from .kernels.forms import landmarks
+from .kernels.covariance import covariance_root, freedom_used, measure_curves, own_parameters
 from .kernels.marquardt import minimise
 from .kernels.normal import NO_TABLES
 from .model import Curve, Model
 from .points import Points
-from .profiles import FWHM, HEIGHT, POSITION, PROFILES, TABULATED, kind_of
+from .profiles import PROFILES, TABULATED, kind_of
 from .ties import Constraints, resolve
 from .ties import Tie as Tie
 
@@ -123,24 +122,19 @@ class Solution:
         problem = self.problem
         return measure_curves(problem.kinds, problem.offsets, self.values, self.root, problem.tables)
 
-    def own_parameters(self, k: int) -> dict[str, tuple[float, float]]:
-        """Curve k's shape and derived parameters by name, each with its error before any scaling."""
-        first, profile = self.problem.offsets.item(k), PROFILES[self.problem.kinds.item(k)]
-        shapes = enumerate(profile.shape, first + FWHM + 1)
-        found = {shape.name: (self.values.item(j), _norm(self.root[j])) for j, shape in shapes}
-        if profile.derived:
-            derived = _derived(self.model.peaks[k], self.root[first : self.problem.offsets[k + 1]])
-            for name, (value, row) in zip(profile.derived, derived, strict=True):
-                found[name] = float(value), _norm(row)
-        return found
-
-    @functools.cached_property
-    def restrained(self) -> float:
-        """How many parameters' worth of freedom the penalty takes away."""
-        if not self.problem.penalty.size:
-            return 0.0
-        spread = np.einsum("ij,jk->ik", self.problem.penalty, self.root[self._linear, self._linear])
-        return float(np.nansum(spread * spread))
+    def own_parameters(self) -> tuple[FloatArray, FloatArray]:
+        """A row for each curve, in the order of `profiles.OWN_PARAMETERS`; the errors before any scaling."""
+        problem = self.problem
+        found, errors = own_parameters(problem.kinds, problem.offsets, self.values, self.root)
+        for k, curve in enumerate(problem.start.peaks):
+            if curve.table is not None:
+                position, height, _, _ = curve.outline
+                found[k, 0], found[k, 1], errors[k, 1] = (
+                    found[k, 0] - position,
+                    found[k, 1] / height,
+                    errors[k, 1] / abs(height),
+                )
+        return found, errors
 
     def residual_on(self, points: Points) -> FloatArray:
         """The residual on other weights for the same points."""
@@ -149,29 +143,8 @@ class Solution:
 
     @property
     def dof(self) -> int:
-        free, _ = tally_bounds(self.values, *self.problem.constraints[1:])
-        return max(round(self.residual.size - free + self.restrained), 1)
-
-    @property
-    def _linear(self) -> slice:
-        return slice(self.problem.offsets[-1], None)
-
-
-def _norm(row: FloatArray) -> float:
-    return math.sqrt(row.dot(row))
-
-
-def _derived(curve: Curve, root: FloatArray) -> list[tuple[float, FloatArray]]:
-    """A curve's derived parameters, each with its row of the covariance's root."""
-    kind = kind_of(curve.profile)
-    if kind == TABULATED:
-        position, height, _, _ = curve.outline
-        return [(curve.position - position, root[POSITION]), (curve.scale, root[HEIGHT] / height)]
-    top, top_slope, _, _, widths, widths_slope = landmarks(kind, sum(curve.shape, 0.0))
-    width, shape_row = curve.fwhm / widths, root[FWHM + 1 :].sum(axis=0)
-    width_row = (root[FWHM] - width * widths_slope * shape_row) / widths
-    centre_row = root[POSITION] - top * width_row - width * top_slope * shape_row
-    return [(curve.position - top * width, centre_row), (width, width_row)]
+        _, lower, upper = self.problem.constraints
+        return max(round(self.residual.size - freedom_used(lower, upper, self.problem.penalty, self.root)), 1)
 
 
 def check_size(parameters: int, points: int) -> None:
@@ -241,13 +214,14 @@ def _curved(placed: Sequence[tuple[CurvedBackground, int]]) -> Curved:
 
 
 def marquardt(
-    problem: Problem, tolerance: float = 1e-7, max_steps: int = 300, finish: bool = False
+    problem: Problem, tolerance: float = 1e-7, max_steps: int = 300, last_fall: float = 0.0
 ) -> Solution:
     """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum.
 
-    `finish` adds a cheap last step, which brings the values much nearer still but leaves `normal` as it was.
+    A step that has less than `last_fall` of chi-square to gain is the last, if it gains what was foretold.
+    It is cheap, as it leaves `normal` as it was.
     """
-    return _finite(_minimised(problem, problem.values, tolerance, max_steps, finish)[0])
+    return _finite(_minimised(problem, problem.values, tolerance, max_steps, last_fall)[0])
 
 
 def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
@@ -266,7 +240,7 @@ def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray,
 
 
 def _minimised(
-    problem: Problem, values: FloatArray, tolerance: float, steps: int, finish: bool = False
+    problem: Problem, values: FloatArray, tolerance: float, steps: int, last_fall: float = 0.0
 ) -> tuple[Solution, FloatArray]:
     (x, y, weights, _), constraints = problem.points, problem.constraints
     if problem.ties:
@@ -275,7 +249,7 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, *constraints, values
-    ending = minimise(*arrays, tolerance, steps, finish)
+    ending = minimise(*arrays, tolerance, steps, last_fall)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

@@ -29,7 +29,7 @@ PROFILES = (
     Profile("gaussian"),
     Profile("pseudo-voigt", (_FRACTION,)),
     # The fraction is the Lorentzian's FWHM over the whole. At 1 no Gaussian would be left to scale by.
-    Profile("voigt", (_FRACTION._replace(upper=0.9999),)),
+    Profile("voigt", (_FRACTION._replace(upper=0.9999),), ("gaussian_fwhm", "lorentzian_fwhm")),
     Profile(
         "skewed-pseudo-voigt",
         (_FRACTION, ShapeParameter("skew", 0.0, -0.7, 0.7), ShapeParameter("flatness", 0.0, 0.0, 1.0)),
@@ -47,7 +47,11 @@ LORENTZIAN, GAUSSIAN, PSEUDO_VOIGT, VOIGT, SKEWED = range(5)
 ASYMMETRIC_LORENTZIAN, ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, FANO, EXPONENTIAL_GAUSSIAN = range(5, 10)
 TABULATED, EXPONENTIAL, RAYLEIGH_WING = range(10, 13)  # the last two are backgrounds
 MAX_PARAMETERS = 3 + max(len(profile.shape) for profile in PROFILES)
+# By kind, the names in `Peak.parameters`.
+OWN_PARAMETERS = [(*(each.name for each in profile.shape), *profile.derived) for profile in PROFILES]
+MAX_OWN_PARAMETERS = max(map(len, OWN_PARAMETERS))
 _KINDS = {profile.name: kind for kind, profile in enumerate(PROFILES)}
+_SHAPES = {profile.name: profile.shape for profile in PROFILES}
 
 
 def kind_of(profile: str) -> int:
@@ -59,4 +63,6 @@ def kind_of(profile: str) -> int:
 
 def shape_of(profile: str) -> tuple[ShapeParameter, ...]:
     """A profile's parameters beyond position, height and FWHM."""
-    return PROFILES[kind_of(profile)].shape
+    if profile not in _SHAPES:
+        raise unknown_name("profile", str(profile), _SHAPES)
+    return _SHAPES[profile]

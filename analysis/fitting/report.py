@@ -8,15 +8,18 @@ import numpy as np
 from ..arrays import FloatArray
 from ..spectrum import Spectrum
 from .bands import measure_band
-from .flags import peak_flags
+from .flags import flag_bits, flag_words
 from .guesses import FitModel
-from .kernels.covariance import AREA
+from .kernels.covariance import AREA, all_positive
+from .kernels.flags import UNRESOLVED
 from .kernels.points import misfit
 from .points import Points
 from .problem import Solution
+from .profiles import OWN_PARAMETERS
 from .result import FitResult, Peak
 from .uncertainty import variance_factor
-from .voigt import voigt_widths
+
+_WITHOUT_PARAMETERS = frozenset(("lorentzian", "gaussian", "composite"))
 
 
 def report(
@@ -35,32 +38,55 @@ def report(
     chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
     fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
     scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
-    numbers, errors, profiles = _bands(solution, groups)
-    shown = {k: numbers[k] for k in sorted(profiles, key=numbers.__getitem__)}
-    notes = peak_flags(spectrum, points, solution, shown, scale)
-    names = [request.peaks[k].name for k in request.fitting_order()] if request else [None] * len(numbers)
-    peaks = []
-    for k, measures in shown.items():
-        peaks.append(_peak(profiles[k], measures, errors[k], scale, notes[k], names[k]))
-        if profiles[k] not in ("lorentzian", "gaussian", "composite"):
-            _add_parameters(peaks[-1], solution, k, scale)
+    peaks = _peaks(spectrum, points, solution, groups, scale, request)
     if not solution.converged:
         flags += ("not-converged",)
     if is_flat:
         flags += ("flat",)
-    return FitResult(tuple(peaks), chi2, dof, solution.converged, solution.model, flags, rmse, request)
+    return FitResult(peaks, chi2, dof, solution.converged, solution.model, flags, rmse, request)
 
 
-def _bands(
-    solution: Solution, groups: Sequence[list[int]]
-) -> tuple[list[list[float]], list[list[float]], dict[int, str]]:
-    """Measures and errors by curve, and the profiles of those to report. A group's first stands for it."""
+def _peaks(
+    spectrum: Spectrum,
+    points: Points,
+    solution: Solution,
+    groups: Sequence[list[int]],
+    scale: float,
+    request: FitModel | None,
+) -> tuple[Peak, ...]:
+    """In order of position. A group's first curve stands for it, and its others get measures of NaN."""
     measures, errors, area_slopes = solution.measures()
     profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
     for first, *others in groups:
         measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
+        measures[others] = math.nan
         profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
-    return measures.tolist(), errors.tolist(), profiles
+    errors *= scale
+    bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
+    for first, *_ in groups:
+        bits[first] |= UNRESOLVED
+    names = [request.peaks[k].name for k in request.fitting_order()] if request else [None] * len(bits)
+    numbers, known, peaks = measures.tolist(), _known(errors), {}
+    for k in sorted(profiles, key=numbers.__getitem__):
+        (position, height, fwhm, area), error, flags = numbers[k], known[k], flag_words(bits[k])
+        peaks[k] = Peak(
+            profiles[k],
+            position,
+            error[0],
+            height,
+            error[1],
+            fwhm,
+            error[2],
+            area,
+            error[3],
+            flags,
+            {},
+            {},
+            names[k],
+        )
+    if not _WITHOUT_PARAMETERS.issuperset(profiles.values()):
+        _add_parameters(peaks, solution, scale)
+    return tuple(peaks.values())
 
 
 def _combine(
@@ -74,36 +100,18 @@ def _combine(
     return np.append(band, measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
 
 
-def _peak(
-    profile: str,
-    measures: list[float],
-    errors: list[float],
-    scale: float,
-    flags: tuple[str, ...],
-    name: str | None,
-) -> Peak:
-    position, height, fwhm, area = measures
-    if profile == "composite" and "unresolved" not in flags:
-        flags += ("unresolved",)
-    scaled = scale * errors[0], scale * errors[1], scale * errors[2], scale * errors[3]
-    known: Sequence[float | None] = scaled
-    is_finite = math.isfinite(sum(scaled))
-    if not is_finite or 0.0 in scaled:
-        known = [_known(error) for error in scaled]
-        flags += () if is_finite else ("undetermined",)
-    return Peak(
-        profile, position, known[0], height, known[1], fwhm, known[2], area, known[3], flags, {}, {}, name
-    )
+def _add_parameters(peaks: dict[int, Peak], solution: Solution, scale: float) -> None:
+    found, errors = solution.own_parameters()
+    numbers, known, kinds = found.tolist(), _known(scale * errors), solution.problem.kinds.tolist()
+    for k, peak in peaks.items():
+        if peak.profile not in _WITHOUT_PARAMETERS:
+            for j, name in enumerate(OWN_PARAMETERS[kinds[k]]):
+                peak.parameters[name], peak.parameters_err[name] = numbers[k][j], known[k][j]
 
 
-def _add_parameters(peak: Peak, solution: Solution, k: int, scale: float) -> None:
-    found = solution.own_parameters(k)
-    if peak.profile == "voigt":
-        own = slice(*solution.problem.offsets[k : k + 2].tolist())
-        found |= voigt_widths(solution.values[own], solution.root[own])
-    for name, (value, error) in found.items():
-        peak.parameters[name], peak.parameters_err[name] = value, _known(scale * error)
-
-
-def _known(error: float) -> float | None:
-    return error if 0 < error < math.inf else None
+def _known(errors: FloatArray) -> list[list[float | None]]:
+    """The rows as lists, with None for an error that is 0 or not finite."""
+    rows: list[list[float | None]] = errors.tolist()
+    if all_positive(errors):
+        return rows
+    return [[error if error and error < math.inf else None for error in row] for row in rows]

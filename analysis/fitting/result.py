@@ -21,6 +21,8 @@ class Peak(msgspec.Struct, frozen=True):
     - `too-broad`: it is so wide that the background could stand in for it
     - `unresolved`: it is a "composite" of several curves, or a like peak lies within half their mean FWHM
     - `undetermined`: the data do not fix all of its parameters
+    - `asymmetric`: an automatic fit found it skewed or flat-topped. Its `position` is then the middle of its
+      chord at three quarters of its height, and `parameters["top"]` is where it is highest
     """
 
     profile: str

@@ -10,8 +10,9 @@ from ..arrays import FloatArray
 from .guesses import PeakGuess
 from .model import Curve, tabulated_curve
 from .points import Points
-from .profiles import shape_of
+from .profiles import PROFILES, shape_of
 
+_START_SHAPES = {profile.name: tuple(each.start for each in profile.shape) for profile in PROFILES}
 _TOP = 0.8  # the share of its height above which a band's width is read when peaks overlap
 _LORENTZIAN_TOP_WIDTH = math.sqrt(1 / _TOP - 1)  # in FWHM
 _LEAST_SHARE = 0.1  # of the height seen at its position, which a peak keeps however tall its neighbours
@@ -44,8 +45,9 @@ def _curve(guess: PeakGuess, seen_height: float, seen_fwhm: float) -> Curve:
         band = tabulated_curve(*guess.table)
         height = band.height if guess.height is None and "height" in guess.fixed else height
         return msgspec.structs.replace(band, position=guess.position, height=height)
-    parameters, given = shape_of(guess.profile), guess.shape or {}
-    shape = tuple(given.get(each.name, each.start) for each in parameters) if parameters else ()
+    shape = _START_SHAPES[guess.profile]
+    if guess.shape:
+        shape = tuple(guess.shape.get(each.name, each.start) for each in shape_of(guess.profile))
     return Curve(guess.profile, guess.position, height, guess.fwhm or seen_fwhm, shape)
 
 

@@ -64,7 +64,7 @@ def match_peaks(residual: FloatArray) -> FloatArray:
     for i in range(size + margin):
         running += residual[i] if i < size else 0.0
         sums[margin + i + 1] = sums[margin + i] + running
-    best, width = np.zeros((3, size)), 2
+    best, overlaps, width = np.zeros((3, size)), np.empty(size), 2
     scores, heights, widths, middle = best[0], best[1], best[2], sums[margin:]
     while width <= broadest:
         wide, squares, share = _SURROUND * width, 0.0, 1 / _SURROUND**2
@@ -74,8 +74,15 @@ def match_peaks(residual: FloatArray) -> FloatArray:
         left, right = sums[margin - width :], sums[margin + width :]
         far_left, far_right = sums[margin - wide :], sums[margin + wide :]
         for i in range(size):
-            overlap = left[i] + right[i] - share * (far_left[i] + far_right[i]) - 2 * (1 - share) * middle[i]
-            if overlap * to_score > scores[i]:
-                scores[i], heights[i], widths[i] = overlap * to_score, overlap * to_height, width
+            overlaps[i] = (
+                left[i] + right[i] - share * (far_left[i] + far_right[i]) - 2 * (1 - share) * middle[i]
+            )
+        # A loop for each row, without a branch: noise would make that a toss of a coin.
+        for i in range(size):
+            heights[i] += (overlaps[i] * to_score > scores[i]) * (overlaps[i] * to_height - heights[i])
+        for i in range(size):
+            widths[i] = max(widths[i], (overlaps[i] * to_score > scores[i]) * float(width))
+        for i in range(size):
+            scores[i] = max(scores[i], overlaps[i] * to_score)
         width = int(width * _WIDTH_RATIO)
     return best

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from ...arrays import FloatArray
 from ..points import Points
 from ..problem import Solution, marquardt
 from ..profiles import FWHM, HEIGHT, POSITION
@@ -16,6 +17,7 @@ from .smoothing import spline_of
 from .weights import with_error
 
 _TOLERANCE = 2.0  # of chi-square, shared among all parameters
+_LAST_FALL = 4.0  # of chi-square for each parameter: twice what noise puts between two spectra
 _MAX_STEPS = 8
 _NEW_SCORE = 4.6  # standard errors: nearly what a band needs to be reported
 _SCORE_GROWTH = 3.0  # of a misfit that the search has left alone
@@ -50,19 +52,19 @@ class SteadyScene:
     def follow(self, points: Points) -> bool:
         """Move `solution` to the next spectrum. False, and no change, if that needs a search."""
         problem, error, most_scores = self.solution.problem, self._error, self._most_scores
-        if not np.array_equal(points.x, problem.points.x):
+        if not _are_same(points.x, problem.points.x):
             problem = problem._replace(basis=spline_of(problem.start).basis(points.x))
-        if not np.array_equal(points.x, self._x):
+        if not _are_same(points.x, self._x):
             error, most_scores = (np.interp(points.x, self._x, values) for values in (error, most_scores))
         tolerant = with_error(points, error)
         problem = problem._replace(points=tolerant if self._tolerant else points, values=self.solution.values)
-        solution = marquardt(problem, _TOLERANCE, _MAX_STEPS)
+        solution = marquardt(problem, _TOLERANCE, _MAX_STEPS, _LAST_FALL * problem.values.size)
         residual, measures = solution.residual_on(tolerant), solution.values[self._watched]
         steady = (
             (solution.converged or not self.solution.converged)
             and self._least_variance <= residual @ residual / residual.size < self._most_variance
-            and ((self._least <= measures) & (measures <= self._most)).all()
-            and (match_peaks(residual)[0] < most_scores).all()
+            and not np.count_nonzero((measures < self._least) | (measures > self._most))
+            and not np.count_nonzero(match_peaks(residual)[0] >= most_scores)
             and self._all_keep_their_rank(solution)
         )
         if steady:
@@ -73,4 +75,8 @@ class SteadyScene:
         earned, faint = earnings(solution, self._noise), self.reading.faint
         if faint and not CURVE_COST / 4 < earned[faint].min() <= earned[faint].max() < PEAK_COST:
             return False
-        return bool((earned >= self._least_earnings).all())
+        return not np.count_nonzero(earned < self._least_earnings)
+
+
+def _are_same(a: FloatArray, b: FloatArray) -> bool:
+    return a.tobytes() == b.tobytes()  # several times as fast as `np.array_equal`

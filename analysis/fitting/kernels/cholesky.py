@@ -8,13 +8,29 @@ import math
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from .compiler import helper
-from .vectors import between, dot_rows
+from .compiler import allocating, helper, inlined
+from .lanes import WIDTH, load, repeat, sum_lanes
+from .vectors import between
 
 RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal
 
 
-@helper
+@allocating
+def new_triangle(size: int) -> FloatArray:
+    """Zeros for a factor or its inverse, in rows of whole lanes."""
+    return np.zeros((size, size + -size % WIDTH))
+
+
+@inlined
+def _dot_lanes(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
+    """a[i, start:stop] @ b[j, start:stop], taken in whole lanes: outside the range, one of them must be 0."""
+    total, k = repeat(0.0), start & -WIDTH
+    while k < stop:
+        total, k = total + load(a, i, k) * load(b, j, k), k + WIDTH
+    return sum_lanes(total)
+
+
+@allocating
 def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: FloatArray) -> IndexArray:
     """Factorise `scale * normal * scale` with 1 + damping on its diagonal; return where each row starts.
 
@@ -26,13 +42,16 @@ def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: Flo
         while start < i and normal[i, start] == 0.0:
             start += 1
         first[i] = start
+        for j in range(factor.shape[1]):
+            factor[i, j] = 0.0
     for j in range(scale.size):  # by columns, whose entries do not wait for each other
-        pivot = 1.0 + damping + RIDGE - dot_rows(factor, j, factor, j, first[j], j)
-        factor[j, j] = inverse = 1.0 / math.sqrt(max(pivot, RIDGE))
-        for i in range(j + 1, scale.size):
+        pivot = 1.0 + damping + RIDGE - _dot_lanes(factor, j, factor, j, first[j], j)
+        inverse = 1.0 / math.sqrt(max(pivot, RIDGE))
+        for i in between(j + 1, scale.size):
             if first[i] <= j:
-                known = dot_rows(factor, i, factor, j, max(first[i], first[j]), j)
+                known = _dot_lanes(factor, i, factor, j, max(first[i], first[j]), j)
                 factor[i, j] = (normal[i, j] * scale[i] * scale[j] - known) * inverse
+        factor[j, j] = inverse
     return first
 
 
@@ -57,8 +76,8 @@ def solve_upper(factor: FloatArray, first: IndexArray, vector: FloatArray) -> No
 
 @helper
 def invert(factor: FloatArray, first: IndexArray, inverse: FloatArray) -> None:
-    """Fill the upper triangle of `inverse` with the inverse of the transposed factor."""
+    """Fill the upper half of a new triangle with the inverse of the transposed factor."""
     for i in range(first.size):
         inverse[i, i] = factor[i, i]
         for j in range(i):
-            inverse[j, i] = -dot_rows(factor, i, inverse, j, max(first[i], j), i) * factor[i, i]
+            inverse[j, i] = -_dot_lanes(factor, i, inverse, j, max(first[i], j), i) * factor[i, i]

@@ -5,12 +5,23 @@ import math
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS
-from .cholesky import factorise, invert
-from .compiler import helper, kernel
+from ..profiles import (
+    ASYMMETRIC_LORENTZIAN,
+    DAMPED_CAUCHY,
+    FWHM,
+    HEIGHT,
+    MAX_OWN_PARAMETERS,
+    MAX_PARAMETERS,
+    POSITION,
+    TABULATED,
+    VOIGT,
+)
+from .cholesky import factorise, invert, new_triangle
+from .compiler import allocating, helper, kernel
+from .forms import landmarks
 from .normal import NO_TABLES
-from .shapes import unit_area
-from .vectors import add_scaled, dot
+from .shapes import unit_area, voigt_scale
+from .vectors import add_scaled, dot, dot_rows
 
 AREA = 3  # follows position, height and FWHM among a curve's measures
 _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only rounding limits it
@@ -20,30 +31,47 @@ _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only ro
 def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
     """R such that R @ R.T is the covariance. A fixed parameter's row is 0, an undetermined one's is NaN."""
     size = lower.size
-    scale, factor, root = np.zeros(size), np.empty((size, size)), np.zeros((size, size))
+    scale, factor, inverse, root = (
+        np.zeros(size),
+        new_triangle(size),
+        new_triangle(size),
+        np.empty((size, size)),
+    )
     for i in range(size):
         if lower[i] < upper[i] and normal[i, i] > 0.0:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
-    invert(factor, factorise(normal, scale, 0.0, factor), root)
+    invert(factor, factorise(normal, scale, 0.0, factor), inverse)
     for i in range(size):
-        row, unit = root[i], scale[i]
-        if lower[i] < upper[i] and not (unit > 0.0 and dot(row, row) < _UNDETERMINED):
+        unit = scale[i]
+        if lower[i] < upper[i] and not (
+            unit > 0.0 and dot_rows(inverse, i, inverse, i, i, size) < _UNDETERMINED
+        ):
             unit = np.nan
         for j in range(size):
-            row[j] *= unit
+            root[i, j] = unit * inverse[i, j]
     return root
 
 
 @kernel
-def tally_bounds(values: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[int, IndexArray]:
-    """How many parameters are not fixed, and which of those lie on a bound."""
-    free, count, on_bounds = 0, 0, np.empty(values.size, np.intp)
-    for i in range(values.size):
-        if lower[i] < upper[i]:
-            free += 1
-            if values[i] <= lower[i] or values[i] >= upper[i]:
-                on_bounds[count], count = i, count + 1
-    return free, on_bounds[:count]
+def freedom_used(lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray) -> float:
+    """The number of free parameters, less as many as the penalty on the last ones takes away."""
+    used, linear = 0.0, lower.size - penalty.shape[1]
+    for i in range(lower.size):
+        used += lower[i] < upper[i]
+    for k in range(len(penalty)):
+        restraint = _error(penalty[k], root, linear) ** 2
+        used -= 0.0 if math.isnan(restraint) else restraint
+    return used
+
+
+@allocating
+def _error(slopes: FloatArray, root: FloatArray, first: int) -> float:
+    """The error of what has these derivatives by the values from `first` on."""
+    spread = np.zeros(len(root))
+    for j in range(slopes.size):
+        if slopes[j] != 0.0:
+            add_scaled(spread, slopes[j], root[first + j])
+    return math.sqrt(dot(spread, spread))
 
 
 def measure_curves(
@@ -70,13 +98,57 @@ def _measure_curves(
         for j in range(p.size):
             slopes[j] *= p[HEIGHT] * p[FWHM]
         slopes[HEIGHT], slopes[FWHM] = area * p[FWHM], area * p[HEIGHT]
-        spread = np.zeros(values.size)
-        for j in range(HEIGHT, p.size):
-            add_scaled(spread, slopes[j], root[start + j])
         for j in range(AREA):
             measures[k, j], errors[k, j] = p[j], math.sqrt(dot(root[start + j], root[start + j]))
-        measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], math.sqrt(dot(spread, spread))
+        measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], _error(slopes, root, start)
     return measures, errors, area_slopes
+
+
+@helper
+def _derive(kind: int, p: FloatArray, derived: FloatArray, slopes: FloatArray) -> None:
+    """Fill in a profile's two derived parameters, if it has any, and their derivatives by `p`."""
+    fwhm, shape = p[FWHM], p[FWHM + 1] if p.size > FWHM + 1 else 0.0
+    if kind == VOIGT:  # the widths of the Gaussian and the Lorentzian that it is the convolution of
+        k, k_slope, _, _ = voigt_scale(shape)
+        share = math.sqrt(math.log(2)) / k
+        derived[0], slopes[0, FWHM], slopes[0, FWHM + 1] = fwhm * share, share, -fwhm * share * k_slope
+        derived[1], slopes[1, FWHM], slopes[1, FWHM + 1] = fwhm * shape, shape, fwhm
+    elif kind == TABULATED:  # yet to be set against the table's own
+        derived[0], derived[1], slopes[0, POSITION], slopes[1, HEIGHT] = p[POSITION], p[HEIGHT], 1.0, 1.0
+    elif kind >= ASYMMETRIC_LORENTZIAN:  # a form's nominal centre and width
+        top, top_slope, _, _, widths, widths_slope = landmarks(kind, shape)
+        width = fwhm / widths
+        derived[0], slopes[0, POSITION], slopes[0, FWHM] = p[POSITION] - top * width, 1.0, -top / widths
+        derived[1], slopes[1, FWHM] = width, 1.0 / widths
+        if kind != DAMPED_CAUCHY:
+            slopes[1, FWHM + 1] = -width * widths_slope / widths
+            slopes[0, FWHM + 1] = -top * slopes[1, FWHM + 1] - width * top_slope
+
+
+@kernel
+def own_parameters(
+    kinds: IndexArray, offsets: IndexArray, values: FloatArray, root: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """A row for each curve that begins with its shape parameters and then its derived ones; their errors."""
+    found, errors = np.zeros((kinds.size, MAX_OWN_PARAMETERS)), np.zeros((kinds.size, MAX_OWN_PARAMETERS))
+    for k in range(kinds.size):
+        p = values[offsets[k] : offsets[k + 1]]
+        shapes, slopes = p.size - FWHM - 1, np.zeros((MAX_OWN_PARAMETERS, p.size))
+        for j in range(shapes):
+            found[k, j], slopes[j, FWHM + 1 + j] = p[FWHM + 1 + j], 1.0
+        _derive(kinds[k], p, found[k, shapes:], slopes[shapes:])
+        for j in range(MAX_OWN_PARAMETERS):
+            errors[k, j] = _error(slopes[j], root, offsets[k])
+    return found, errors
+
+
+@kernel
+def all_positive(errors: FloatArray) -> bool:
+    """Whether all are finite and above 0, in a tenth of the time that NumPy takes to tell."""
+    count = 0
+    for error in errors.flat:
+        count += 0.0 < error < math.inf  # type: ignore[assignment]
+    return count == errors.size
 
 
 @helper

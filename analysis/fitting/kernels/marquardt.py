@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from ..profiles import EXPONENTIAL, FWHM, POSITION
-from .cholesky import factorise, solve_lower, solve_upper
-from .compiler import helper, kernel
+from .cholesky import factorise, new_triangle, solve_lower, solve_upper
+from .compiler import allocating, helper, kernel
 from .normal import add_curves, enter_basis, fold_ties, linearise
 from .products import new_jacobian
 from .vectors import add_scaled, dot
@@ -34,7 +34,7 @@ def _confine(
         most[fwhm] = min(most[fwhm], values[fwhm] * _WIDTH_FACTOR)
 
 
-@helper
+@allocating
 def _propose(
     normal: FloatArray,
     gradient: FloatArray,
@@ -76,7 +76,7 @@ def _propose(
     return trial, in_sight
 
 
-@helper
+@allocating
 def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray) -> float:
     step, fall = np.empty(values.size), 0.0
     for i in range(values.size):
@@ -133,22 +133,24 @@ def minimise(
     values: FloatArray,
     tolerance: float,
     max_steps: int,
-    finish: bool,
+    last_fall: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
     """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
 
     Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
-    objective; whether it converged; and the right-hand side of the normal equations. With `finish`, the step
-    that was too small to go on for is taken too, but the equations are not made anew after it.
+    objective; whether it converged; and the right-hand side of the normal equations. A step with less than
+    `last_fall` of the mean in sight is the last, if chi-square falls as foretold to within `tolerance`. The
+    equations are not made anew after it.
     """
     size, linear = values.size, offsets[-1]
-    jacobian, normal, factor = new_jacobian(size, weights), np.zeros((size, size)), np.empty((size, size))
-    enter_basis(jacobian, linear, basis, weights)
+    jacobian, normal, factor = new_jacobian(size, weights), np.zeros((size, size)), new_triangle(size)
+    enter_basis(jacobian, linear, basis, spans)
     rounding = 0.0
     for i in range(y.size):
         rounding += _ROUNDING * (y[i] * weights[i]) ** 2
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
     objective, predicted, damping, growth = np.inf, np.inf, _FIRST_DAMPING, 2.0
+    is_last = False
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
@@ -157,6 +159,8 @@ def minimise(
         add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian.rows, trial_residual)
         trial_objective = _objective(y, weights, basis, spans, penalty, coefficients, trial_residual)
         accepted = step == 0 or trial_objective < objective
+        mean = objective / x.size
+        converged |= is_last and abs(objective - trial_objective - predicted) <= tolerance * mean
         if accepted:
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
             damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
@@ -175,10 +179,10 @@ def minimise(
         _confine(curved_kinds, curved_offsets, values, least, most)
         trial, in_sight = _propose(normal, gradient, damping, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
-        converged = in_sight <= tolerance * objective / x.size + rounding and (
-            damping <= 1e-3 or not accepted
-        )
-        if converged and not finish:
+        is_seen, mean = damping <= 1e-3 or not accepted, objective / x.size
+        converged = is_seen and in_sight <= tolerance * mean + rounding
+        is_last = damping <= 1e-3 and in_sight <= last_fall * mean
+        if converged and not is_last:
             break
         predicted = _predicted_fall(normal, gradient, values, trial)
     return values, signal, residual, normal, objective, converged, gradient

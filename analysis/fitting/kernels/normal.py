@@ -4,10 +4,10 @@ import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from ..profiles import HEIGHT, MAX_PARAMETERS
-from .compiler import helper, kernel
-from .products import DETAIL_CUT, PULL, Jacobian, multiply_rows, split_rows
+from .compiler import allocating, helper, kernel
+from .products import DETAIL_CUT, GROUP, PULL, Jacobian, multiply_rows, split_rows
 from .shapes import fill_rows
-from .vectors import add_scaled, dot, dot_rows
+from .vectors import add_scaled, between, dot, dot_rows
 
 NO_TABLES = np.zeros((1, 1))
 
@@ -47,17 +47,18 @@ def derivatives(
     return rows
 
 
-@helper
-def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, weights: FloatArray) -> None:
+@allocating
+def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, spans: IndexArray) -> None:
     """Split the rows of the linear backgrounds, which never change, and cut nothing off them."""
-    rows = jacobian.rows
+    rows, unused = jacobian.rows, np.empty(len(jacobian.rows))
     for j in range(len(basis)):
-        for i in range(weights.size):
+        start, stop = spans[j, 0], spans[j, 1]
+        for i in between(start - start % GROUP, min(stop + -stop % GROUP, basis.shape[1])):
             rows[first + j, i] = basis[j, i]
-    split_rows(jacobian, first, first + len(basis), 0.0, np.empty(len(rows)))
+        split_rows(jacobian, first + j, first + j + 1, (start, stop), 0.0, unused)
 
 
-@helper
+@allocating
 def linearise(
     jacobian: Jacobian,
     weights: FloatArray,
@@ -70,16 +71,17 @@ def linearise(
 ) -> FloatArray:
     """Fill the lower triangle of `normal` and return the right-hand side, using up the curves' rows."""
     gradient, linear = np.empty(len(normal)), len(normal) - coefficients.size
-    factors = jacobian.factors
+    zero = int(np.intp(0))  # a literal 0 would compile `split_rows` anew
+    factors, everywhere = jacobian.factors, (zero, residual.size)
     for i in range(residual.size):
         factors[PULL, i] = weights[i] * residual[i]
-    split_rows(jacobian, int(np.intp(0)), linear, DETAIL_CUT, gradient)  # a literal 0 would compile it anew
+    split_rows(jacobian, zero, linear, everywhere, DETAIL_CUT, gradient)
     for j in range(linear, len(normal)):
         start, stop = spans[j - linear, 0], spans[j - linear, 1]
         if start < stop:
             gradient[j] = dot_rows(basis, j - linear, factors, PULL, start, stop)
         else:  # a curved background, whose row changes as a curve's does
-            split_rows(jacobian, j, j + 1, DETAIL_CUT, gradient)
+            split_rows(jacobian, j, j + 1, everywhere, DETAIL_CUT, gradient)
     multiply_rows(jacobian, normal)
     for k in range(len(penalty)):
         term = penalty[k]

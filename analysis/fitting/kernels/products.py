@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from .compiler import helper, inlined, spliced
-from .lanes import WIDTH, load, repeat, store, sum_lanes
+from .compiler import allocating, helper, inlined, spliced
+from .lanes import WIDTH, Lanes, load, repeat, store, sum_lanes
 from .vectors import between, dot_rows
 
 DETAIL_CUT = 5e-4  # the share of its norm that the detail may lose at each end
 _MEANS_PER_DETAIL_CUT = 0.1
-_GROUP = 4 * WIDTH  # points
+GROUP = 4 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 _MEANS, _DETAIL = range(2)
 _WEIGHT, _SQUARED_WEIGHT, PULL = range(3)
@@ -35,27 +35,27 @@ class Jacobian(NamedTuple):
     factors: FloatArray  # by point: the weight, its square, and the pull, which is weight * weighted residual
 
 
-@helper
+@allocating
 def new_jacobian(size: int, weights: FloatArray) -> Jacobian:
-    height, groups = size + -size % _BLOCK, -(-weights.size // _GROUP)
-    rows = np.empty((height, groups * _GROUP + 8))  # the 8 spreads the rows over the cache
+    height, groups = size + -size % _BLOCK, -(-weights.size // GROUP)
+    rows = np.empty((height, groups * GROUP + 8))  # the 8 spreads the rows over the cache
     factors, scales = np.zeros((3, rows.shape[1])), np.empty(groups)
     for j in range(height):
-        for i in between(weights.size, groups * _GROUP):
+        for i in between(weights.size, groups * GROUP):
             rows[j, i] = 0.0
     for i in range(weights.size):
         factors[_WEIGHT, i], factors[_SQUARED_WEIGHT, i] = weights[i], weights[i] * weights[i]
     for g in range(groups):
-        squares = dot_rows(factors, _WEIGHT, factors, _WEIGHT, g * _GROUP, (g + 1) * _GROUP)
+        squares = dot_rows(factors, _WEIGHT, factors, _WEIGHT, g * GROUP, (g + 1) * GROUP)
         scales[g] = 1.0 / math.sqrt(squares) if squares > 0.0 else 0.0
     means, windows = np.zeros((height, groups + -groups % WIDTH)), np.zeros((2, height, 2), np.intp)
     return Jacobian(rows, means, windows, np.empty((2, groups)), scales, factors)
 
 
 @inlined
-def _trim(energies: FloatArray, part: int, spare: float) -> tuple[int, int]:
+def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) -> tuple[int, int]:
     """The groups that are left when each end loses up to `spare` of the energy."""
-    start, stop, left, right = 0, energies.shape[1], spare, spare
+    left = right = spare
     while start < stop and (left := left - energies[part, np.uintp(start)]) >= 0.0:
         start += 1
     while start < stop and (right := right - energies[part, np.uintp(stop - 1)]) >= 0.0:
@@ -64,37 +64,43 @@ def _trim(energies: FloatArray, part: int, spare: float) -> tuple[int, int]:
 
 
 @helper
-def split_rows(jacobian: Jacobian, first: int, last: int, cut: float, gradient: FloatArray) -> None:
-    """Weigh and split the derivatives from `first` up to `last`, and fill their part of `gradient`."""
+def split_rows(
+    jacobian: Jacobian, first: int, last: int, span: tuple[int, int], cut: float, gradient: FloatArray
+) -> None:
+    """Weigh and split the derivatives from `first` up to `last`, and fill their part of `gradient`.
+
+    Only the groups that hold the points in `span` are read.
+    """
     rows, means, windows, energies, scales, factors = jacobian
+    low, high = span[0] // GROUP, -(-span[1] // GROUP)
     for j in between(first, last):
         pulls = repeat(0.0)
-        for g in range(scales.size):
+        for g in between(low, high):
             total = squares = pull = repeat(0.0)
-            for k in range(_GROUP // WIDTH):
-                i = g * _GROUP + k * WIDTH
+            for k in range(GROUP // WIDTH):
+                i: int = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
                 value = load(rows, j, i)
                 weighted = value * load(factors, _SQUARED_WEIGHT, i)
                 total, squares = total + weighted, squares + weighted * value
                 pull = pull + value * load(factors, PULL, i)
             means[j, g], energies[_DETAIL, g], pulls = sum_lanes(total), sum_lanes(squares), pulls + pull
         gradient[j], in_means, in_detail = sum_lanes(pulls), 0.0, 0.0
-        for g in range(scales.size):
+        for g in between(low, high):
             means[j, g] = mean = means[j, g] * scales[g]
             energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(energies[_DETAIL, g] - mean * mean)
             in_means, in_detail = in_means + mean * mean, in_detail + energies[_DETAIL, g]
-        start, stop = _trim(energies, _MEANS, in_means * (cut * _MEANS_PER_DETAIL_CUT) ** 2)
+        start, stop = _trim(energies, _MEANS, low, high, in_means * (cut * _MEANS_PER_DETAIL_CUT) ** 2)
         windows[_MEANS, j, 0], windows[_MEANS, j, 1] = start - start % WIDTH, stop + -stop % WIDTH
-        start, stop = _trim(energies, _DETAIL, in_detail * cut * cut)
-        windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * _GROUP, stop * _GROUP
+        start, stop = _trim(energies, _DETAIL, low, high, in_detail * cut * cut)
+        windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * GROUP, stop * GROUP
         for g in range(start, stop):
             level = repeat(means[j, g] * scales[g])
-            for k in range(_GROUP // WIDTH):
-                i = g * _GROUP + k * WIDTH
+            for k in range(GROUP // WIDTH):
+                i = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
                 store(rows, j, i, (load(rows, j, i) - level) * load(factors, _WEIGHT, i))
 
 
-@helper
+@allocating
 def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
     """At each block's first row, the window that holds all of its rows. What they gain by that is zeroed."""
     joint = np.empty(windows.shape, np.intp)
@@ -112,7 +118,15 @@ def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
     return joint
 
 
-@helper
+@inlined
+def _add_sums(normal: FloatArray, row: int, first: int, u: Lanes, v: Lanes, w: Lanes) -> None:
+    """Add to a block's entries in one row, as far as they lie in the lower triangle."""
+    for column, total in ((first, sum_lanes(u)), (first + 1, sum_lanes(v)), (first + 2, sum_lanes(w))):
+        if column <= row < len(normal):
+            normal[np.uintp(row), np.uintp(column)] += total
+
+
+@allocating
 def _add_products(rows: FloatArray, own_windows: IndexArray, normal: FloatArray) -> None:
     windows = _block_windows(rows, own_windows)
     for i in range(0, len(rows), _BLOCK):
@@ -127,13 +141,9 @@ def _add_products(rows: FloatArray, own_windows: IndexArray, normal: FloatArray)
                 au, av, aw = au + a * u, av + a * v, aw + a * w
                 bu, bv, bw = bu + b * u, bv + b * v, bw + b * w
                 cu, cv, cw = cu + c * u, cv + c * v, cw + c * w
-            products = (au, av, aw, bu, bv, bw, cu, cv, cw)
-            for row in range(_BLOCK):
-                for column in range(_BLOCK):
-                    if j + column <= i + row < len(normal):
-                        normal[np.uintp(i + row), np.uintp(j + column)] += sum_lanes(
-                            products[_BLOCK * row + column]
-                        )
+            _add_sums(normal, i, j, au, av, aw)
+            _add_sums(normal, i + 1, j, bu, bv, bw)
+            _add_sums(normal, i + 2, j, cu, cv, cw)
 
 
 @spliced

@@ -21,7 +21,7 @@ from ..profiles import (
 )
 from .compiler import helper, inlined, spliced
 from .forms import fill_formed, formed_area
-from .special import FAR, decay, faddeeva_far, faddeeva_near
+from .special import FAR, decay, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
 from .vectors import between, count_below
 
 _CORE_REACH = 3.5  # in FWHM; a Gaussian is below 2e-15 there
@@ -91,7 +91,7 @@ def _faddeeva(x: float, y: float) -> tuple[float, float, float]:
 
 
 @helper
-def _voigt_scale(fraction: float) -> tuple[float, float, float, float]:
+def voigt_scale(fraction: float) -> tuple[float, float, float, float]:
     """The k that gives Re w(k u + i k fraction) a half width of 1, and that curve's top.
 
     Each is followed by its logarithmic derivative by `fraction`. Newton's method starts from the width
@@ -112,25 +112,31 @@ def _voigt_scale(fraction: float) -> tuple[float, float, float, float]:
 @helper
 def _voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
-    k, k_slope, top, top_slope = _voigt_scale(fraction)
+    k, k_slope, top, top_slope = voigt_scale(fraction)
     y, y_slope, norm = k * fraction, k * (1.0 + fraction * k_slope), 1.0 / top
-    for i in range(x.size):
-        rows[1, i], rows[0, i], rows[3, i] = faddeeva_far(k * scale * (x[i] - position), y)
-    reach = math.sqrt(max(FAR * FAR - y * y, 0.0)) / (k * scale)
-    start, stop = _around(x, position, reach)
-    near, values, by_x, by_y = x[start:stop], rows[1, start:stop], rows[0, start:stop], rows[3, start:stop]
-    for i in range(near.size):
-        values[i], by_x[i], by_y[i] = faddeeva_near(k * scale * (near[i] - position), y)
-    for i in range(x.size):
-        u = (x[i] - position) * scale
-        value, slope = rows[1, i] * norm, rows[0, i] * k * norm
-        rows[3, i] = height * (slope * u * k_slope + rows[3, i] * y_slope * norm - value * top_slope)
+
+    def store(i: int, u: float, w: float, by_x: float, by_y: float) -> None:
+        value, slope = w * norm, by_x * (k * norm)
+        rows[3, i] = height * (slope * u * k_slope + by_y * (y_slope * norm) - value * top_slope)
         _store(rows, i, value, slope, u, gain)
+
+    start, stop = _around(x, position, wing_start(y) / (k * scale))
+    for wing_from, wing_to in ((0, start), (stop, x.size)):
+        for i in between(wing_from, wing_to):
+            u = (x[i] - position) * scale
+            w, by_x, by_y = faddeeva_wing(k * u, y)
+            store(i, u, w, by_x, by_y)
+    for i in between(start, stop):
+        rows[1, i], rows[0, i], rows[3, i] = faddeeva_far(k * scale * (x[i] - position), y)
+    for i in between(*_around(x, position, math.sqrt(max(FAR * FAR - y * y, 0.0)) / (k * scale))):
+        rows[1, i], rows[0, i], rows[3, i] = faddeeva_near(k * scale * (x[i] - position), y)
+    for i in between(start, stop):
+        store(i, (x[i] - position) * scale, rows[1, i], rows[0, i], rows[3, i])
 
 
 @helper
 def _voigt_area(p: FloatArray, slopes: FloatArray) -> float:
-    k, k_slope, top, top_slope = _voigt_scale(p[3])
+    k, k_slope, top, top_slope = voigt_scale(p[3])
     area = math.sqrt(math.pi) / (2.0 * k * top)
     slopes[3] = -area * (k_slope + top_slope)
     return area

@@ -53,7 +53,9 @@ def _run(problem: Problem, method: str) -> Solution:
     if method == "marquardt":
         is_small = problem.values.size * problem.points.x.size < _SMALL_FIT
         return (
-            marquardt(problem, 1e-11) if is_small else marquardt(problem, _LARGE_FIT_TOLERANCE, finish=True)
+            marquardt(problem, 1e-11)
+            if is_small
+            else marquardt(problem, _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE)
         )
     best, idle, deadline = solution_at(problem, problem.values, False), 0, time.monotonic() + MAX_SECONDS
     for solution in itertools.islice(CYCLES[method](problem), MAX_CYCLES):

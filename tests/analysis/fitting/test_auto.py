@@ -80,6 +80,8 @@ def test_a_strong_skewed_line_is_one_peak(rng):
     centre = x[expected > 500 + 0.75 * 5e4].mean()
     assert peak.position == pytest.approx(centre, abs=0.3)
     assert peak.fwhm == pytest.approx(14 * np.sqrt(np.log(2)), abs=0.1)
+    assert peak.flags == ("asymmetric",)
+    assert peak.parameters["top"] == pytest.approx(300, abs=3 * peak.parameters_err["top"])
 
 
 def test_a_saturated_band_is_one_flagged_peak(rng):

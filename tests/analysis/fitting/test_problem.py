@@ -142,9 +142,8 @@ def test_a_fano_line_reports_the_parameters_of_its_formula():
 
     y = fano(X, -0.3, 600, 25, 80) + NOISE
     solution = marquardt(problem_of(y, [Curve("breit-wigner-fano", 590, 70, 40, (0.0,))], []))
-    own, (values, errors) = solution.own_parameters(0), scipy_fit(fano, y, [-0.3, 600, 25, 80])
-    assert list(own) == ["inverse_q", "centre", "half_width"]
-    np.testing.assert_allclose(list(own.values()), np.c_[values, errors][:3], rtol=1e-3)
+    own = np.transpose(solution.own_parameters())[:, 0]  # inverse_q, centre and half_width
+    np.testing.assert_allclose(own, np.transpose(scipy_fit(fano, y, [-0.3, 600, 25, 80]))[:3], rtol=1e-3)
 
 
 def test_a_mixture_gives_the_scale_and_shift_of_each_constituent():
@@ -159,7 +158,7 @@ def test_a_mixture_gives_the_scale_and_shift_of_each_constituent():
 
     y, wide = mixture(X, 3, 0.7, -2, 0.2, 9) + NOISE, np.linspace(0, 1200, 1500)
     solution = marquardt(problem_of(y, [tabulated_curve(wide, f(wide)) for f in (first, second)]))
-    found = [pair for k in (0, 1) for pair in solution.own_parameters(k).values()]
+    found = np.dstack(solution.own_parameters())[:, :2].reshape(-1, 2)
     np.testing.assert_allclose(found, np.transpose(scipy_fit(mixture, y, [1] * 5))[:4], rtol=1e-3)
     assert solution.measures()[0][0, 3] == pytest.approx(
         found[1][0] * np.trapezoid(first(wide), wide), rel=1e-5
@@ -187,12 +186,19 @@ def test_a_finishing_step_makes_up_for_a_loose_tolerance(seed):
     truth = np.c_[np.linspace(200, 1000, 8), rng.uniform(10, 300, 8), rng.uniform(10, 30, 8)]
     y = lines(X, 5, *truth.ravel()) + rng.normal(size=X.size)
     problem = problem_of(y, [Curve("lorentzian", *row) for row in truth * [1, 1.2, 0.8] + [2, 0, 0]])
-    solution = marquardt(problem, 1e-3, finish=True)
+    solution = marquardt(problem, 1e-3, last_fall=1e-3)
     values, errors = np.roll(scipy_fit(lines, y, [5, *truth.ravel()]), -1, axis=1)
     assert solution.converged
     assert (np.abs(solution.values - values) < 0.005 * errors).all()
     assert errors_of(solution) == pytest.approx(errors, rel=3e-3)
     np.testing.assert_allclose(y - solution.model.evaluate(X), solution.residual, atol=1e-9)
+
+
+def test_a_last_step_that_does_not_gain_as_foretold_is_not_the_last():
+    problem = problem_of(lorentzian(X, 500, 90, 30) + NOISE, [Curve("lorentzian", 510, 40, 50)])
+    hasty = marquardt(problem, 1.0, last_fall=1e6)
+    assert hasty.converged
+    assert hasty.objective == pytest.approx(marquardt(problem).objective, abs=2)
 
 
 @pytest.mark.parametrize("size", [15, 16, 17, 63, 65, 130])

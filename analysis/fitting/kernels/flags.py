@@ -1,0 +1,103 @@
+"""The tests behind a peak's flags, which the docstring of `Peak` explains. Each sets bits of `FLAGS`."""
+
+import math
+
+import numpy as np
+
+from ...arrays import FlagArray, FloatArray, IndexArray
+from ...spectrum import PointFlag
+from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
+from .compiler import kernel
+from .vectors import count_below
+
+# The word, its points, and the share of the points within a peak's FWHM that they must exceed.
+_MARKS = (
+    ("saturated", PointFlag.SATURATED, 0.0),
+    ("plasma", PointFlag.PLASMA | PointFlag.PLASMA_FITTED, 0.0),
+    ("repaired", PointFlag.BAD_PIXEL | PointFlag.SPIKE, 0.5),
+    ("masked", PointFlag.MASKED, 0.5),
+)
+_FAULTS = ("at-bound", "outside-range", "under-noise", "too-broad", "unresolved", "undetermined")
+FLAGS = tuple(word for word, _, _ in _MARKS) + _FAULTS
+_AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, UNRESOLVED, _UNDETERMINED = (
+    1 << FLAGS.index(word) for word in _FAULTS
+)
+_RULES = tuple((int(marks), share) for _, marks, share in _MARKS)
+_DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
+
+# By kind and parameter, the ends of a shape's own range. To lie there, as a Gaussian Voigt does, is no fault.
+_OWN_RANGES = np.full((len(PROFILES), MAX_PARAMETERS, 2), (-math.inf, math.inf))
+for _kind, _profile in enumerate(PROFILES):
+    for _j, _shape in enumerate(_profile.shape, FWHM + 1):
+        _OWN_RANGES[_kind, _j] = _shape.lower, _shape.upper
+
+
+@kernel
+def at_bounds(
+    kinds: IndexArray, offsets: IndexArray, values: FloatArray, lower: FloatArray, upper: FloatArray
+) -> IndexArray:
+    """The first bits of each curve, to which the other tests add."""
+    bits = np.zeros(kinds.size, np.intp)
+    for k in range(kinds.size):
+        for i in range(offsets[k], offsets[k + 1]):
+            own = _OWN_RANGES[kinds[k], i - offsets[k]]
+            if lower[i] < upper[i] and not lower[i] < values[i] < upper[i] and own[0] < values[i] < own[1]:
+                bits[k] = _AT_BOUND
+    return bits
+
+
+@kernel
+def flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: IndexArray) -> None:
+    """Flag the peaks that stand on marked points of a spectrum, which may be in any order."""
+    marked = [i for i in range(x.size) if flags[i]]
+    for k in range(bits.size):
+        low, high = (
+            measures[k, POSITION] - measures[k, FWHM] / 2,
+            measures[k, POSITION] + measures[k, FWHM] / 2,
+        )
+        for bit, (marks, share) in enumerate(_RULES):
+            count = under = 0
+            for i in marked:
+                count += low <= x[i] <= high and flags[i] & marks != 0
+            for i in range(x.size if count else 0):
+                under += low <= x[i] <= high
+            bits[k] |= (count > share * under) << bit
+
+
+@kernel
+def flag_implausible(
+    x: FloatArray,
+    weights: FloatArray,
+    measures: FloatArray,
+    errors: FloatArray,
+    noise: float,
+    degree: int,
+    bits: IndexArray,
+) -> None:
+    """RAMPAC's three tests of a peak on a background of some degree, and that of its errors."""
+    for k in range(bits.size):
+        position = measures[k, POSITION]
+        if not x[0] <= position <= x[-1]:
+            bits[k] |= _OUTSIDE_RANGE
+        if abs(measures[k, HEIGHT]) * weights[min(count_below(x, position), x.size - 1)] <= noise:
+            bits[k] |= _UNDER_NOISE
+        if measures[k, FWHM] * degree > x[-1] - x[0]:
+            bits[k] |= _TOO_BROAD
+        for error in errors[k]:
+            if not error < math.inf:
+                bits[k] |= _UNDETERMINED
+
+
+@kernel
+def flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) -> None:
+    """Tables are left out: those of a mixture may share their tallest band and differ in the others."""
+    for k in range(bits.size):
+        for j in range(k):
+            fwhm, other = measures[k, FWHM], measures[j, FWHM]
+            if (
+                abs(measures[k, POSITION] - measures[j, POSITION]) < (fwhm + other) / 4
+                and max(fwhm, other) <= _DISTINCT_WIDTH_RATIO * min(fwhm, other)
+                and kinds[k] != TABULATED != kinds[j]
+            ):
+                bits[k] |= UNRESOLVED
+                bits[j] |= UNRESOLVED
