@@ -83,12 +83,14 @@ class Spectrum:
     @property
     def usable(self) -> BoolArray:
         """Which points are sound measurements. The others carry no weight in a fit."""
-        return np.logical_and(np.isfinite(self.y), self.flags & UNUSABLE == 0)
+        usable: BoolArray = np.logical_and(np.isfinite(self.y), self.flags & UNUSABLE == 0)
+        return usable
 
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some of the constructor's arguments changed."""
         kept: dict[str, Any] = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
-        return Spectrum(**(kept | {"flags": self.flags, "metadata": self.metadata} | changes))
+        kept.update(flags=self.flags, metadata=self.metadata)
+        return Spectrum(**(kept | changes))
 
     def select(self, points: slice | BoolArray | IndexArray) -> "Spectrum":
         """The chosen points, in the chosen order."""

@@ -92,7 +92,7 @@ def _height_error(peak: Peak, before: FloatArray, after: FloatArray, covariance:
         (of_height**2 - of_area**2 - old**2) / (2 * old),
         after @ covariance @ before / old,
     )
-    across = np.sqrt(np.maximum([of_area**2 - area_along**2, new**2 - top_along**2], 0))
+    across = np.sqrt(np.array([of_area**2 - area_along**2, new**2 - top_along**2]).clip(0))
     return float(np.hypot(area_along + top_along, across.sum()))
 
 

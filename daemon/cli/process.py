@@ -118,7 +118,7 @@ def _fields(op: str, settings: Iterable[str]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     name = None
     for setting in settings:
-        value = _value(setting)
+        value: object = _value(setting)
         if "=" in setting and not Path(setting).is_file():
             name, _, setting = setting.partition("=")
             value = _value(setting)
