@@ -22,6 +22,7 @@ from . import (
     simulate,
     transfer,
     upkeep,
+    view,
     watch,
 )
 
@@ -35,6 +36,7 @@ for module in (
     calibrate,
     devices,
     query,
+    view,
     transfer,
     upkeep,
     fit,

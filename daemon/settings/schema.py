@@ -179,6 +179,8 @@ class PublishSettings(Section, frozen=True):
 
 class WebSettings(Section, frozen=True):
     port: Annotated[int, Meta(ge=0, le=65535)] = 8570
+    host: Name = "127.0.0.1"
+    token: Annotated[str, Meta(min_length=16, max_length=200)] | None = None
 
 
 class Recipe(Section, frozen=True):

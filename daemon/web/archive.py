@@ -1,0 +1,152 @@
+"""What the page reads from the database, for the live view and for history alike."""
+
+import threading
+from collections import defaultdict
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from ramand.analysis.spectrum import Spectrum
+from ramand.drivers import Instrument, Run
+
+from ..messages.schema import TrackedPeak
+from ..pipeline.setup import Setup
+from ..results.glances import Glances
+from ..settings.schema import CleaningSettings
+from . import curves
+from .endpoints import Id
+
+_MOST_RAW_RUNS = 50
+_MOST_TRACK_POINTS = 512
+_MOST_WATERFALL_ROWS = 64
+_MOST_WATERFALL_POINTS = 1024
+
+
+class OneSpectrum(msgspec.Struct, frozen=True):
+    instrument: str
+    seq: Id
+    raw: bool = False
+
+
+class OverTime(msgspec.Struct, frozen=True):
+    instrument: str
+    measurement: Id
+    after: Id = 0  # the last seq that the browser has
+    with_earlier: bool = False
+
+
+class Filter(msgspec.Struct, frozen=True):
+    near: float | None = None
+    within: Annotated[float, msgspec.Meta(ge=0)] = 5.0
+
+
+class Archive:
+    """Safe to use from several threads."""
+
+    def __init__(self, database: str) -> None:
+        self.database = database
+        self._opened: dict[str | None, Glances] = {}
+        self._lock = threading.Lock()
+        self._setup = lru_cache(4)(lambda instrument, measurement: self.of(instrument).setup(measurement))
+        self.spectrum = lru_cache(4)(self._spectrum)  # several browsers ask for the same one
+
+    def of(self, instrument: str | None) -> Glances:
+        with self._lock:
+            if instrument not in self._opened:
+                self._opened[instrument] = Glances(self.database, instrument=instrument)
+            return self._opened[instrument]
+
+    def close(self) -> None:
+        with self._lock:
+            for results in self._opened.values():
+                results.close()
+
+    def measurements(self, asked: Filter) -> list[dict[str, Any]]:
+        """The newest first."""
+        rows = self.of(None).measurements()[::-1]
+        if asked.near is None:
+            return rows
+        having = {row["measurement"] for row in self.of(None).samples_near(asked.near, asked.within)}
+        return [row for row in rows if row["measurement"] in having]
+
+    def tracks(self, asked: OverTime) -> dict[str, Any]:
+        results = self.of(asked.instrument)
+        seqs, answer = _thinned(results, asked, _MOST_TRACK_POINTS)
+        rows: dict[int, dict[str, Any]] = defaultdict(lambda: {"peaks": {}, "derived": {}})
+        for peak in results.peaks_of(seqs):
+            rows[peak["seq"]].update(seq=peak["seq"], time=peak["time"], unit=peak["unit"])
+            rows[peak["seq"]]["peaks"][peak["track"]] = _own_fields(peak)
+        for found in results.derived_of(seqs):
+            rows[found["seq"]].update(seq=found["seq"], time=found["time"])
+            rows[found["seq"]]["derived"][found["name"]] = {key: found[key] for key in ("value", "value_err")}
+        return answer | {"rows": [rows[seq] for seq in sorted(rows)]}
+
+    def waterfall(self, asked: OverTime) -> dict[str, Any]:
+        results = self.of(asked.instrument)
+        seqs, answer = _thinned(results, asked, _MOST_WATERFALL_ROWS)
+        rows = [
+            {"seq": seq, "time": spectrum.metadata["time"], "unit": spectrum.unit}
+            | curves.binned(spectrum, _MOST_WATERFALL_POINTS)
+            for seq in seqs
+            for spectrum in results.spectra(from_seq=seq, to_seq=seq)
+        ]
+        return answer | {"rows": rows}
+
+    def _spectrum(self, asked: OneSpectrum) -> dict[str, Any]:
+        results, seq = self.of(asked.instrument), asked.seq
+        spectrum, fits = results.spectrum(seq), results.fits(seq)
+        facts = spectrum.metadata
+        setup = self._setup(asked.instrument, facts["measurement"])
+        runs = results.last_runs(seq, _MOST_RAW_RUNS if asked.raw else 1)
+        dof = sum(fit.dof for fit in fits)
+        return {
+            name: facts[name] for name in ("instrument", "seq", "measurement", "sample", "time", "runs")
+        } | {
+            "flags": facts["flags"],
+            "points": curves.points(spectrum),
+            "fits": [
+                curves.fitted(spectrum, fit.model, x_range)
+                for fit, x_range in zip(fits, results.fitted_ranges(seq), strict=True)
+            ],
+            "reduced_chi2": sum(fit.chi2 or np.nan for fit in fits) / dof if dof else None,
+            "peaks": [_own_fields(peak) for peak in results.peaks_of([seq])],
+            "derived": results.derived_of([seq]),
+            "full_scale": _share_of_full_scale(runs[-1], setup.device) if runs else None,
+            "raw": curves.points(_uncleaned(runs, setup)) | {"runs": len(runs)}
+            if asked.raw and runs
+            else None,
+        }
+
+
+def _thinned(results: Glances, asked: OverTime, most: int) -> tuple[range, dict[str, int]]:
+    """Every `stride`-th spectrum. The stride only doubles, so the browser can thin what it already has."""
+    span = results.span(asked.measurement, with_earlier=asked.with_earlier)
+    stride = 1 << (max(len(span) - 1, 0) // most).bit_length()
+    seqs = span[::stride]
+    unseen = seqs[max(0, (asked.after - span.start) // stride + 1) :]
+    return unseen, {"first": span.start, "last": span.stop - 1, "stride": stride}
+
+
+def _own_fields(peak: dict[str, Any]) -> dict[str, Any]:
+    return {name: peak[name] for name in TrackedPeak.__struct_fields__}
+
+
+def _share_of_full_scale(run: Run, device: Instrument) -> float | None:
+    active = slice(*(device.active_pixels or (None,)))
+    counts = run.counts[active]
+    return float(np.fmax.reduce(counts) / device.saturation_counts) if device.saturation_counts else None
+
+
+def _uncleaned(runs: list[Run], setup: Setup) -> Spectrum:
+    """The mean of the runs on the spectrum's own axis and scale, with nothing taken out but the dark."""
+    from ..pipeline.axis import Axis
+    from ..pipeline.detector import Detector  # loads numba
+
+    recipe = msgspec.structs.replace(
+        setup.recipe, cleaning=CleaningSettings(cosmic_rays=False, hot_pixels=False)
+    )
+    spectrum = Axis(setup).apply(Detector(replace(setup, recipe=recipe)).clean(runs))
+    return setup.response_correction.apply(spectrum) if setup.response_correction else spectrum

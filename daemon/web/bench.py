@@ -1,0 +1,116 @@
+"""The fit bench: a spectrum and its `FitStepper`, kept between the browser's requests."""
+
+import itertools
+import time
+from typing import Any, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from ramand.analysis.errors import InputError
+from ramand.analysis.fitting.auto import auto_fit
+from ramand.analysis.fitting.checks import check_model
+from ramand.analysis.fitting.compare import compare_profiles
+from ramand.analysis.fitting.guesses import FitModel
+from ramand.analysis.fitting.posing import within
+from ramand.analysis.fitting.stepper import FitStepper
+from ramand.analysis.spectrum import Spectrum
+
+from . import curves
+
+_MOST_PEAKS = 200
+_LONGEST_RUN_S = 5.0  # the pipeline shares this process
+_IDLE_CYCLES = 25
+_COMPARED = ("lorentzian", "gaussian", "voigt", "pseudo-voigt")
+
+
+class Move(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    action: Literal["edit", "cycle", "all", "best", "find", "compare"]
+    model: FitModel | None = None  # for `edit`
+    method: str = "marquardt"
+
+
+class Bench:
+    """Use it from one thread at a time."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum = spectrum
+        self._stepper = FitStepper(spectrum, FitModel((), background=1))
+        self._cycles = 0
+
+    def make(self, move: Move) -> dict[str, Any]:
+        stepper = self._stepper
+        match move.action:
+            case "edit":
+                self._edit(move.model or stepper.model)
+            case "cycle":
+                stepper.step(move.method)
+                self._cycles += 1
+            case "all":
+                self._run(move.method)
+            case "best":
+                stepper.restore_best()
+            case "find":
+                found = auto_fit(within(self._spectrum, stepper.model.x_range)).as_model()
+                self._edit(replace(found, x_range=stepper.model.x_range))
+                self._run("marquardt")
+            case "compare":
+                return self.state() | {"comparison": self._comparison()}
+        return self.state()
+
+    def state(self) -> dict[str, Any]:
+        """`peaks` are in the order of the model's, with None for one that lies under a mask."""
+        result, model = self._stepper.result, self._stepper.model
+        by_name = {peak.name: peak for peak in result.peaks}
+        return {
+            "model": model,
+            "peaks": [by_name.get(guess.name) for guess in model.peaks],
+            "fit": curves.fitted(self._spectrum, result.model, model.x_range),
+            "reduced_chi2": result.reduced_chi2,
+            "best_reduced_chi2": self._stepper.best.reduced_chi2,
+            "rmse": result.rmse,
+            "converged": result.converged,
+            "is_worse": self._stepper.is_worse,
+            "cycles": self._cycles,
+        }
+
+    def _edit(self, model: FitModel) -> None:
+        if len(model.peaks) > _MOST_PEAKS:
+            raise InputError(f"the bench takes {_MOST_PEAKS} peaks at most; choose a narrower range")
+        check_model(model)
+        self._stepper.edit(_with_names(model))
+        self._cycles = 0
+
+    def _run(self, method: str) -> None:
+        deadline, idle = time.monotonic() + _LONGEST_RUN_S, 0
+        while idle < _IDLE_CYCLES and time.monotonic() < deadline:
+            before, result = self._stepper.result.chi2, self._stepper.step(method)
+            self._cycles += 1
+            if result.converged:
+                return
+            idle = 0 if result.chi2 < before else idle + 1
+
+    def _comparison(self) -> list[dict[str, Any]]:
+        """Each profile on the most prominent band of the range, the best first."""
+        x_range = self._stepper.model.x_range
+        results = compare_profiles(within(self._spectrum, x_range), profiles=_COMPARED, background=1)
+        return [
+            {"profile": profile, "rmse": result.rmse, "reduced_chi2": result.reduced_chi2, "peak": peak}
+            for profile, result in results.items()
+            for peak in result.peaks
+        ]
+
+
+def _with_names(model: FitModel) -> FitModel:
+    """Names match results to guesses, and keep a tie on its peak when another is deleted."""
+    given = [guess.name for guess in model.peaks]
+    unused = (name for number in itertools.count(1) if (name := f"p{number}") not in given)
+    names = [name if name and given.count(name) == 1 else next(unused) for name in given]
+    peaks = []
+    for guess, name in zip(model.peaks, names, strict=True):
+        ties = {
+            parameter: replace(tie, peak=names[tie.peak]) if isinstance(tie.peak, int) else tie
+            for parameter, tie in (guess.ties or {}).items()
+        }
+        peaks.append(replace(guess, name=name, ties=ties or None))
+    return replace(model, peaks=tuple(peaks))

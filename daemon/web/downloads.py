@@ -1,0 +1,74 @@
+"""Files for the browser to save. They are those that `ramand export`, `query --csv` and `plot` write."""
+
+import csv
+import shutil
+import tempfile
+import threading
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+from starlette.background import BackgroundTask
+from starlette.responses import FileResponse
+
+from ramand.analysis.errors import InputError
+from ramand.analysis.formats.spreadsheet import spreadsheet_cell
+
+from ..cli import transfer
+from ..store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
+from .archive import Archive
+from .endpoints import Id
+
+_TABLES = ("spectrum", "spectra", "runs", "peaks", "derived")
+_DRAWING = threading.Lock()  # matplotlib's settings are global
+
+
+class Download(msgspec.Struct, frozen=True):
+    """`spectrum` and `fit` are of the spectrum `seq`, the others of the whole measurement."""
+
+    what: Literal["spectrum", "spectra", "runs", "peaks", "derived", "fit", "tracks", "waterfall"]
+    format: Literal["csv", "png", "pdf", "svg"]
+    instrument: str
+    measurement: Id
+    seq: Id
+
+
+def download(archive: Archive, asked: Download) -> FileResponse:
+    if (asked.what in _TABLES) != (asked.format == "csv"):
+        raise InputError("tables come as csv, and plots as png, pdf or svg")
+    of = f"seq-{asked.seq}" if asked.what in ("spectrum", "fit") else f"measurement-{asked.measurement}"
+    folder = tempfile.mkdtemp(prefix="ramand-")
+    path = Path(folder, f"{of}-{asked.what}.{asked.format}")
+    try:
+        _write(archive, asked, path)
+    except BaseException:
+        shutil.rmtree(folder)
+        raise
+    return FileResponse(path, filename=path.name, background=BackgroundTask(shutil.rmtree, folder))
+
+
+def _write(archive: Archive, asked: Download, path: Path) -> None:
+    database, instrument, measurement = archive.database, asked.instrument, asked.measurement
+    match asked.what:
+        case "spectrum":
+            transfer.export(database, path, instrument, from_seq=asked.seq, to_seq=asked.seq)
+        case "spectra" | "runs":
+            transfer.export(database, path, instrument, measurement=measurement, raw=asked.what == "runs")
+        case "fit":
+            with _DRAWING:
+                transfer.plot(database, path, seq=asked.seq, instrument=instrument)
+        case "tracks" | "waterfall":
+            with _DRAWING:
+                transfer.plot(database, path, measurement=measurement, kind=asked.what, instrument=instrument)
+        case _:
+            results, of_peaks = archive.of(instrument), asked.what == "peaks"
+            rows = (
+                results.peaks(measurement=measurement)
+                if of_peaks
+                else results.derived(measurement=measurement)
+            )
+            columns = PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS
+            with path.open("w", encoding="utf-8", newline="") as file:
+                writer = csv.writer(file)
+                writer.writerow(columns)
+                writer.writerows([spreadsheet_cell(row[name]) for name in columns] for row in rows)

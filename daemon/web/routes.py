@@ -1,0 +1,77 @@
+"""Which address does what. These addresses serve the page alone; programs use the control socket."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.responses import FileResponse
+from starlette.routing import Route
+
+from ramand.analysis.errors import RamandError
+from ramand.analysis.fitting.checks import BACKGROUNDS, METHODS
+from ramand.analysis.fitting.profiles import PROFILES
+
+from ..client import Client
+from .archive import Archive, Filter, OneSpectrum, OverTime
+from .benches import MAX_UPLOAD_BYTES, Benches, BenchKey, Upload
+from .downloads import Download, download
+from .endpoints import get, post
+from .live import Live
+
+_STATIC = Path(__file__).with_name("static")
+# Spelled out, as Windows' registry may call a module plain text.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+class Page:
+    def __init__(self, database: str, connect: Callable[[], Client] | None) -> None:
+        self._archive = archive = Archive(database)
+        self._live = live = Live(archive, connect)
+        benches = Benches(archive)
+        files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
+        files |= {"/": _STATIC / "index.html", "/plotly.js": _plotly_file()}
+        self.app = Starlette(
+            routes=[
+                get("/api/now", dict, live.now),
+                get("/api/about", dict, lambda _: _about(connect is not None)),
+                get("/api/spectrum", OneSpectrum, archive.spectrum),
+                get("/api/tracks", OverTime, archive.tracks),
+                get("/api/waterfall", OverTime, archive.waterfall),
+                get("/api/measurements", Filter, archive.measurements),
+                get("/api/download", Download, partial(download, archive)),
+                post("/api/command", dict, live.command),
+                post("/api/bench/stored", OneSpectrum, benches.open_stored),
+                post("/api/bench/file", Upload, benches.open_file, MAX_UPLOAD_BYTES),
+                post("/api/bench/move", BenchKey, benches.move),
+                *(_file_route(address, path) for address, path in files.items()),
+            ]
+        )
+
+    def close(self) -> None:
+        self._live.close()
+        self._archive.close()
+
+
+def _about(has_instrument: bool) -> dict[str, Any]:
+    return {
+        "has_instrument": has_instrument,
+        "profiles": [profile.name for profile in PROFILES if profile.name != "tabulated"],
+        "backgrounds": BACKGROUNDS,
+        "methods": METHODS,
+        "max_upload_bytes": MAX_UPLOAD_BYTES,
+    }
+
+
+def _file_route(address: str, path: Path) -> Route:
+    return get(address, dict, lambda _: FileResponse(path, media_type=_MEDIA_TYPES[path.suffix]))
+
+
+def _plotly_file() -> Path:
+    """Found without importing plotly, which is slow."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise RamandError("the page needs plotly; pip install plotly, or set web.port = 0")
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"

@@ -1,0 +1,68 @@
+"""Serving the page from a background thread."""
+
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+import uvicorn
+
+from ramand.analysis.errors import InputError
+
+from ..client import Client
+from ..messages.access import is_loopback
+from ..settings.schema import WebSettings
+from .guard import Guard
+from .routes import Page
+
+_STOP_S = 0.8
+_MOST_CONNECTIONS = 200
+
+
+@contextmanager
+def serve_page(settings: WebSettings, database: str, connect: Callable[[], Client] | None) -> Iterator[str]:
+    """Yield the page's URL, which leaves out the token. Port 0 takes a free one.
+
+    Without `connect` there is no instrument, only history and the fit bench.
+    """
+    host = settings.host.strip("[]")
+    if not is_loopback(host) and not settings.token:
+        raise InputError(
+            f"a page on {host} would let any machine on the network in; use 127.0.0.1, or set web.token"
+        )
+    with _listen(host, settings.port) as listener, closing(Page(database, connect)) as page:
+        port = listener.getsockname()[1]
+        config = uvicorn.Config(
+            Guard(page.app, host, port, settings.token),
+            loop="asyncio",
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="critical",  # the routes log their own faults
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            limit_concurrency=_MOST_CONNECTIONS,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
+        thread.start()
+        try:
+            shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+            yield f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
+        finally:
+            server.should_exit = server.force_exit = True
+            thread.join(_STOP_S)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "no such host"
+        raise InputError(
+            f"cannot serve the page on {host}, port {port}: {cause}; choose another web.port or web.host"
+        ) from None

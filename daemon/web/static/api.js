@@ -1,0 +1,46 @@
+// Requests to the server. A refusal becomes an Error with the server's own line.
+
+export async function request(path, query = {}, init = {}) {
+  let response;
+  try {
+    response = await fetch(`/api/${path}?${new URLSearchParams(query)}`, init);
+  } catch {
+    throw new Error("ramand does not answer");
+  }
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+/** The default deadline allows for a first fit, which compiles the kernels. */
+export async function get(path, query, seconds = 180) {
+  return (await request(path, query, { signal: AbortSignal.timeout(1000 * seconds) })).json();
+}
+
+export async function post(path, query, content = {}) {
+  const body = content instanceof Blob ? content : JSON.stringify(content);
+  return (await request(path, query, { method: "POST", body })).json();
+}
+
+export const command = (name, fields = {}) => post("command", {}, { command: name, ...fields });
+
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Runs one call at a time; of those that came meanwhile, only the last follows. */
+export function latestOnly(action) {
+  let waiting = null;
+  let isBusy = false;
+  return async (...args) => {
+    waiting = args;
+    if (isBusy) return;
+    isBusy = true;
+    try {
+      while (waiting) {
+        const next = waiting;
+        waiting = null;
+        await action(...next);
+      }
+    } finally {
+      isBusy = false;
+    }
+  };
+}

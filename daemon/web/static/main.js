@@ -1,0 +1,58 @@
+// Starts the page, switches between its views, and keeps in touch with the server.
+
+import { get, sleep } from "./api.js";
+import { BenchView } from "./bench.js";
+import { $, attempt, notify, setText } from "./dom.js";
+import { HistoryView } from "./history.js";
+import { LiveView } from "./live.js";
+import { toggleTheme } from "./theme.js";
+
+const POLL_MS = 250;
+const IDLE_POLL_MS = 1000;
+const SILENCE_S = 6;
+
+history.replaceState(null, "", `/${location.hash}`); // takes the token out of the address bar
+$("#theme").onclick = toggleTheme;
+
+const about = await get("about");
+const bench = new BenchView(about, () => live.status);
+const openOnBench = attempt(async (spectrum) => {
+  location.hash = "bench";
+  await bench.openStored(spectrum);
+});
+const live = about.has_instrument ? new LiveView(openOnBench) : null;
+const past = new HistoryView(openOnBench);
+for (const element of document.querySelectorAll(".needs-instrument")) element.hidden = !live;
+
+function showView() {
+  const names = live ? ["live", "bench", "history"] : ["history", "bench"];
+  const shown = names.find((name) => location.hash === `#${name}`) ?? names[0];
+  for (const name of names) {
+    $(`#${name}`).hidden = name !== shown;
+    $(`nav [href="#${name}"]`).ariaCurrent = name === shown ? "page" : null;
+  }
+  if (shown === "history") past.refresh();
+}
+
+function showConnection(trouble) {
+  $("#lost").hidden = !trouble;
+  document.body.classList.toggle("lost", Boolean(trouble));
+  $("#steer fieldset").disabled = Boolean(trouble);
+  if (trouble) setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
+}
+
+/** A slow browser or a busy daemon is left as much time again as the last round took. */
+async function keepInTouch() {
+  for (;;) {
+    const began = performance.now();
+    const now = await get("now", {}, SILENCE_S).catch((error) => showConnection(error.message));
+    if (now) showConnection(null);
+    if (now?.status && live) await live.update(now).catch((error) => notify(error.message, "error"));
+    const spent = performance.now() - began;
+    await sleep(now?.status && !document.hidden ? Math.min(Math.max(POLL_MS - spent, spent), IDLE_POLL_MS) : IDLE_POLL_MS);
+  }
+}
+
+onhashchange = showView;
+showView();
+keepInTouch();

@@ -1,0 +1,54 @@
+// The table of a spectrum's peaks and derived values, in which tracks are chosen.
+
+import { $, chips, h, setText } from "./dom.js";
+import { UNITS, number, plural, rounded } from "./format.js";
+
+const COLUMNS = ["position", "fwhm", "height", "area"];
+
+export class PeakTable {
+  constructor(root, tracks) {
+    Object.assign(this, { root, tracks, rows: new Map() });
+  }
+
+  /** Rows are kept from one spectrum to the next, so that a click or the focus is not lost. */
+  show(spectrum) {
+    const { peaks = [], derived = [] } = spectrum ?? {};
+    const rows = new Map(peaks.map((peak) => [peak.track, this.rows.get(peak.track) ?? this.newRow(peak.track)]));
+    for (const [track, row] of this.rows) if (!rows.has(track)) row.remove();
+    this.rows = rows;
+    const body = $("tbody", this.root);
+    peaks.forEach((peak, k) => {
+      const row = rows.get(peak.track);
+      if (body.children[k] !== row) body.insertBefore(row, body.children[k] ?? null);
+      this.fill(row, peak);
+    });
+    const unit = spectrum ? ` · position and FWHM in ${UNITS[spectrum.points.unit]}` : "";
+    setText($(".facts", this.root), `${plural(peaks.length, "peak")}${unit}`);
+    $(".derived", this.root).replaceChildren(
+      ...derived.map(({ name, value, value_err }) => h("div", {}, h("dt", {}, name), h("dd", {}, rounded(value, value_err).join(" ")))),
+    );
+  }
+
+  newRow(track) {
+    const box = h("input", { type: "checkbox", ariaLabel: `Plot track ${track}` });
+    box.onchange = () => {
+      this.tracks.choose(track, box.checked);
+      this.mark(box, track);
+    };
+    const values = COLUMNS.flatMap(() => [h("td", { className: "value" }), h("td", { className: "error" })]);
+    return h("tr", {}, h("td", {}, h("label", {}, box, track)), values, h("td", { className: "flags" }));
+  }
+
+  mark(box, track) {
+    const slot = this.tracks.chosen.get(track);
+    box.checked = slot !== undefined;
+    box.style.accentColor = `var(--series-${slot % 8})`;
+  }
+
+  fill(row, peak) {
+    this.mark($("input", row), peak.track);
+    COLUMNS.flatMap((name) => rounded(peak[name], peak[`${name}_err`])).forEach((text, k) => setText(row.cells[k + 1], text));
+    row.lastChild.replaceChildren(...chips(peak.flags));
+    row.title = peak.profile + (peak.axis_err ? `; the axis adds ± ${number(peak.axis_err, 2)} to the position` : "");
+  }
+}

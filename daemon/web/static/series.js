@@ -1,0 +1,30 @@
+// A measurement's rows over time, thinned evenly. Only those that are new are fetched.
+
+import { get } from "./api.js";
+
+export class Series {
+  constructor(path) {
+    this.path = path;
+    this.clear();
+  }
+
+  clear() {
+    Object.assign(this, { rows: [], first: 0, last: 0, stride: 1 });
+  }
+
+  /** Resolves to whether the rows have changed. */
+  async update(source) {
+    const before = this.rows;
+    let answer = await get(this.path, { ...source, after: this.last });
+    const isOther = answer.first !== this.first || source.instrument !== this.instrument || answer.last < this.last;
+    if (isOther && this.last) answer = await get(this.path, source);
+    const { rows, first, last, stride } = answer;
+    const kept = isOther ? [] : before.filter((row) => (row.seq - first) % stride === 0);
+    Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, instrument: source.instrument });
+    return rows.length > 0 || kept.length !== before.length;
+  }
+
+  get thinning() {
+    return this.stride > 1 ? `1 spectrum in ${this.stride}` : "";
+  }
+}

@@ -1,0 +1,103 @@
+// The panel of one stored spectrum: data, fit, residual and labels, or raw against cleaned, or a sweep.
+
+import { $, chips, h, setText } from "./dom.js";
+import { clock, duration, number, plural } from "./format.js";
+import { Scope } from "./scope.js";
+import { colour, faded, line, seriesColour } from "./theme.js";
+import * as traces from "./traces.js";
+
+export const legendKey = (glyph, color, label) => h("span", {}, h("b", { style: `color:${color}` }, glyph), label);
+
+export class SpectrumPanel {
+  /** `reload` is called when the raw runs are newly wanted. */
+  constructor(root, reload) {
+    this.root = root;
+    this.scope = new Scope($(".scope", root), $(".readout", root));
+    this.overlays = [];
+    for (const name of ["fit", "components"]) $(`[name=${name}]`, root).onchange = () => this.draw();
+    $("[name=raw]", root).onchange = reload;
+    $("[name=whole]", root).onclick = () => this.scope.scene && this.scope.zoomTo();
+  }
+
+  wants(layer) {
+    return $(`[name=${layer}]`, this.root).checked;
+  }
+
+  show(spectrum, sweep = null) {
+    Object.assign(this, { spectrum, sweep });
+    this.draw();
+  }
+
+  draw() {
+    const { spectrum, sweep, overlays } = this;
+    $(".scope", this.root).classList.toggle("empty", !spectrum && !sweep);
+    this.describe();
+    if (!spectrum && !sweep) return;
+    const growing = sweep && sweepPoints(sweep);
+    const points = spectrum && (!sweep || spectrum.points.unit === "cm-1") ? spectrum.points : null;
+    const raw = points && this.wants("raw") ? spectrum.raw : null;
+    const fits = points && this.wants("fit") ? spectrum.fits : [];
+    const others = overlays.filter((other) => other.points.unit === points?.unit);
+    this.scope.show({
+      unit: points?.unit ?? "cm-1",
+      curves: [points, raw, growing, ...others.map((other) => other.points)].filter(Boolean),
+      residuals: fits.map((fit) => fit.residual),
+      traces: () => this.traces({ points, raw, fits, growing, others }),
+    });
+  }
+
+  traces({ points, raw, fits, growing, others }) {
+    const [drawn, keys] = [[], []];
+    const add = (label, glyph, color, ...more) => {
+      drawn.push(...more);
+      if (more.length) keys.push(legendKey(glyph, color, label));
+    };
+    for (const [k, { points: { x, y }, sample, seq }] of others.entries()) {
+      add(`${sample} #${seq}`, "━", seriesColour(k), line(...traces.broken(x, y, traces.gapsOf(x)), seriesColour(k), 1));
+    }
+    if (points) {
+      const gaps = traces.gapsOf(points.x);
+      const each = (trace, chosen = fits) => chosen.map((fit) => trace(fit, gaps));
+      if (raw) {
+        const label = raw.runs < this.spectrum.runs ? `raw, last ${plural(raw.runs, "run")}` : "raw";
+        add(label, "━", colour("raw"), line(...traces.broken(raw.x, raw.y, gaps), colour("raw"), 1));
+      }
+      add("cleaned", "━", colour("data"), traces.dataTrace(points, gaps, this.scope.isSparse));
+      add("components", "━", colour("component"), ...each(traces.componentTrace, this.wants("components") ? fits : []));
+      add("background", "╌", colour("soft"), ...each(traces.backgroundTrace));
+      add("fit", "━", colour("fit"), ...each(traces.totalTrace));
+      drawn.push(...each(traces.residualTrace));
+      for (const trace of traces.markTraces(points, raw)) add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
+      if (growing) drawn.forEach((trace) => (trace.opacity = 0.4));
+      drawn.push(traces.labelTrace(this.spectrum.peaks, points, this.scope));
+    }
+    if (growing) add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep));
+    $(".legend", this.root).replaceChildren(...keys);
+    return drawn;
+  }
+
+  describe() {
+    const { spectrum, sweep } = this;
+    const facts = spectrum ? [`#${spectrum.seq}`, clock(spectrum.time), plural(spectrum.runs, "run")] : [];
+    if (spectrum?.reduced_chi2) facts.push(`χ²ᵣ ${number(spectrum.reduced_chi2, 3)}`);
+    if (sweep?.fraction_done) facts.push(`sweep ${Math.round(100 * sweep.fraction_done)} %`);
+    if (sweep?.seconds_left) facts.push(`${duration(sweep.seconds_left)} left`);
+    setText($("h2", this.root), spectrum?.sample ?? "Spectrum");
+    $(".facts", this.root).replaceChildren(facts.join(" · "), ...chips(spectrum?.flags ?? []));
+  }
+}
+
+function sweepPoints({ x, counts }) {
+  const order = x.map((_, k) => k).sort((a, b) => x[a] - x[b]);
+  return { x: order.map((k) => x[k]), y: order.map((k) => counts[k]) };
+}
+
+function sweepTraces({ x, counts, region }) {
+  const color = colour("accent");
+  const apart = (values) => values.flatMap((value, k) => (k && region[k] !== region[k - 1] ? [null, value] : [value]));
+  const head = { size: 9, color, line: { width: 5, color: faded(color, 0.35) } };
+  return [
+    line(apart(x), apart(counts), color, 1.3, { mode: x.length < 400 ? "lines+markers" : "lines", marker: { size: 4 } }),
+    { x: x.slice(-1), y: counts.slice(-1), mode: "markers", marker: head, cliponaxis: false },
+  ];
+}

@@ -1,0 +1,50 @@
+// The status strip and the logbook.
+
+import { $, h, setText } from "./dom.js";
+import { clock, dateAndClock, duration, number } from "./format.js";
+
+const NEARLY_FULL = 0.9;
+const STATE_TONES = { running: "good", paused: "warn", calibrating: "warn", cooling: "warn", recovering: "bad" };
+
+function gauge(name, text, tone = "", title = "") {
+  const element = $(`#gauge-${name}`);
+  setText(element, text);
+  Object.assign(element, { className: tone, title });
+}
+
+export function showStatus(status, spectrum) {
+  const { state, laser, interlock, calibrations, backlog, temperature_c } = status;
+  setText($("#instrument"), `${status.instrument} · ${status.model}`);
+  gauge("state", state, STATE_TONES[state]);
+  gauge("sample", status.sample, "", status.sample);
+  gauge("exposure", `${number(status.exposure_s)} s × ${status.average}`);
+  gauge("temperature", temperature_c === null ? "–" : `${temperature_c.toFixed(1)} °C`);
+  const laserText = laser === "none" ? "not controlled" : laser + (interlock === "open" ? ", interlock open" : "");
+  gauge("laser", laserText, { on: "alarm", unknown: "alarm", none: "quiet" }[laser]);
+  for (const kind of ["axis", "dark"]) {
+    const made = calibrations[kind];
+    if (made) gauge(kind, `${duration((Date.parse(status.time) - Date.parse(made)) / 1000)} old`, "", dateAndClock(made));
+    else gauge(kind, "none stored", "quiet");
+  }
+  gauge("backlog", `${backlog} runs`, backlog > 10 * status.average + 100 ? "warn" : "");
+  showFullScale(spectrum);
+}
+
+function showFullScale(spectrum) {
+  const share = spectrum?.full_scale ?? null;
+  const isSaturated = spectrum?.flags.includes("saturated");
+  const tone = isSaturated ? "bad" : share > NEARLY_FULL ? "warn" : "";
+  const text = isSaturated ? "saturated" : share === null ? "–" : `${Math.round(100 * share)} %`;
+  gauge("saturation", text, `meter ${tone}`, "The highest raw count of the last run, against the detector's limit");
+  $("#gauge-saturation").style.setProperty("--filled", `${100 * Math.min(share ?? 0, 1)}%`);
+}
+
+let shownEvents = "";
+
+export function showEvents(events) {
+  if (JSON.stringify(events) === shownEvents) return;
+  shownEvents = JSON.stringify(events);
+  $("#events").replaceChildren(
+    ...events.map(({ time, level, text }) => h("li", { className: level }, h("time", { title: dateAndClock(time) }, clock(time)), h("span", {}, text))),
+  );
+}

@@ -1,0 +1,73 @@
+// The controls of the instrument. Each sends one command of the control socket.
+
+import { command } from "./api.js";
+import { $, attempt, confirmed, notify, setText } from "./dom.js";
+
+const controls = $("#steer").elements;
+const edited = new Set(); // fields that the user has typed in, which status must not overwrite
+let status = null;
+let recipeOf = null;
+
+export function startSteering() {
+  const onClick = (name, action) => (controls[name].onclick = attempt(action));
+  onClick("start", start);
+  onClick("stop", () => command("stop"));
+  onClick("pause", () => command(status.state === "paused" ? "resume" : "pause"));
+  onClick("dark", takeDark);
+  $("#laser").onclick = attempt(switchLaser);
+  controls.sample.onkeydown = attempt((event) => event.key === "Enter" && start());
+  for (const name of ["sample", "exposure_s", "average", "averaging"]) {
+    controls[name].oninput = () => edited.add(name);
+    if (name !== "sample") controls[name].onchange = attempt(() => change(controls[name]));
+  }
+}
+
+async function start() {
+  await command("start", { sample: controls.sample.value.trim() || null });
+  edited.delete("sample");
+}
+
+async function change(field) {
+  try {
+    if (!field.reportValidity()) return;
+    await command("set", { settings: { acquisition: { [field.name]: field.valueAsNumber ?? field.value } } });
+  } finally {
+    edited.delete(field.name);
+    recipeOf = null;
+  }
+}
+
+async function takeDark() {
+  if (!(await confirmed("Take a dark", "Block the beam first. The dark serves this exposure only.", "Take dark"))) return;
+  await command("dark");
+  notify("The dark is stored. Unblock the beam.");
+}
+
+async function switchLaser() {
+  const on = status.laser === "off";
+  const warning = "Check that the beam path is enclosed and that everyone nearby has eye protection.";
+  if (!on || (await confirmed("Switch the laser on?", warning, "Switch laser on", true))) await command("laser", { on });
+}
+
+/** `lastEvent` changes with every change of recipe, whoever made it. */
+export async function showControls(latest, lastEvent) {
+  status = latest;
+  const { state, laser } = status;
+  const isMeasuring = status.measurement !== null;
+  controls.pause.disabled = !isMeasuring;
+  controls.stop.disabled = state === "idle";
+  controls.dark.disabled = controls.calibrate.disabled = state === "calibrating";
+  setText(controls.start, isMeasuring ? "Start new" : "Start");
+  setText(controls.pause, state === "paused" ? "Resume" : "Pause");
+  Object.assign($("#laser"), { hidden: laser === "none", className: laser === "off" ? "" : "danger" });
+  setText($("#laser"), laser === "off" ? "Laser on…" : "Switch laser off");
+  for (const name of ["sample", "exposure_s", "average"]) fill(name, status[name]);
+  if (recipeOf !== lastEvent && state !== "ended") {
+    recipeOf = lastEvent;
+    fill("averaging", (await command("settings")).settings.acquisition.averaging);
+  }
+}
+
+function fill(name, value) {
+  if (!edited.has(name) && controls[name].value !== String(value)) controls[name].value = value;
+}

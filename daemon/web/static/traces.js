@@ -1,0 +1,106 @@
+// What is drawn of a spectrum and its fits.
+
+import { position } from "./format.js";
+import { colour, faded, line } from "./theme.js";
+
+// The bits of a point's flags, as docs/messages.md lists them.
+export const MARKS = [
+  { bits: 4 | 32, label: "cosmic ray", symbol: "x-thin-open", glyph: "×", tone: "bad" },
+  { bits: 2, label: "bad pixel", symbol: "square-open", glyph: "□", tone: "warn" },
+  { bits: 8 | 64, label: "plasma line", symbol: "diamond-open", glyph: "◇", tone: "series-4" },
+  { bits: 1, label: "saturated", symbol: "triangle-up", glyph: "▲", tone: "bad" },
+];
+const GAP_STEPS = 8;
+const LABEL_PX = { width: 42, height: 13 };
+
+/** The index of the x nearest to `value`; x rises. */
+export function nearest(x, value) {
+  let [low, high] = [0, x.length - 1];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (x[middle] < value) low = middle;
+    else high = middle;
+  }
+  return value - x[low] < x[high] - value ? low : high;
+}
+
+/** The stretches between regions, where nothing was measured and no line may be drawn. */
+export function gapsOf(x) {
+  const step = (k) => (k > 0 && k < x.length ? x[k] - x[k - 1] : 0);
+  const isGap = (k) => x.length > 3 && step(k) > GAP_STEPS * Math.max(step(k - 1), step(k + 1), step(k - 2), step(k + 2));
+  return x.flatMap((_, k) => (k && isGap(k) ? [[x[k - 1], x[k]]] : []));
+}
+
+export function broken(x, y, gaps) {
+  if (!gaps.length) return [x, y];
+  const [xs, ys] = [[], []];
+  x.forEach((value, k) => {
+    if (gaps.some(([low, high]) => value > low && x[k - 1] < high)) {
+      xs.push(null);
+      ys.push(null);
+    }
+    xs.push(value);
+    ys.push(y[k]);
+  });
+  return [xs, ys];
+}
+
+/** Zoomed in far enough, the points are shown as points. */
+export function dataTrace({ x, y }, gaps, isSparse) {
+  const dots = { mode: "lines+markers", marker: { size: 4, color: colour("data") } };
+  return line(...broken(x, y, gaps), isSparse ? faded(colour("data"), 0.3) : colour("data"), 1, isSparse ? dots : {});
+}
+
+export function componentTrace(fit, gaps) {
+  const [xs, ys] = [[], []];
+  for (const { from, y } of fit.components) {
+    const [x, upper] = broken(fit.x.slice(from, from + y.length), y, gaps);
+    xs.push(x, null);
+    ys.push(upper, null);
+  }
+  return line(xs.flat(), ys.flat(), colour("component"), 1);
+}
+
+export function backgroundTrace(fit, gaps) {
+  return line(...broken(fit.x, fit.background, gaps), null, 1, { line: { color: colour("soft"), width: 1, dash: "4px,3px" } });
+}
+
+export const totalTrace = (fit, gaps) => line(...broken(fit.x, fit.total, gaps), colour("fit"), 1.3);
+
+export function residualTrace({ residual }, gaps) {
+  return line(...broken(residual.x, residual.y, gaps), colour("soft"), 0.8, { yaxis: "y2" });
+}
+
+/** Flagged points, on the raw curve where that is shown. */
+export function markTraces(points, raw) {
+  return MARKS.flatMap((mark) => {
+    const at = points.flags?.flatMap((flags, k) => (flags & mark.bits ? [k] : [])) ?? [];
+    if (!at.length) return [];
+    const x = at.map((k) => points.x[k]);
+    const y = raw ? x.map((value) => raw.y[nearest(raw.x, value)]) : at.map((k) => points.y[k]);
+    const marker = { symbol: mark.symbol, size: 6, color: colour(mark.tone), line: { width: 1.2, color: colour(mark.tone) } };
+    return [{ x, y, mode: "markers", marker, meta: mark }];
+  });
+}
+
+/** Positions above the peaks. Where two would overlap, the taller peak has the label. */
+export function labelTrace(peaks, points, scope) {
+  const placed = [];
+  for (const peak of peaks.toSorted((a, b) => b.height - a.height)) {
+    const k = nearest(points.x, peak.position);
+    const y = Math.max(...points.y.slice(Math.max(k - 1, 0), k + 2));
+    const [left, top] = scope.toPixels(peak.position, y);
+    const collides = (other) => Math.abs(other.left - left) < LABEL_PX.width && top > other.top - LABEL_PX.height;
+    if (scope.holds(peak.position, y) && !placed.some(collides)) placed.push({ peak, y, left, top });
+  }
+  return {
+    x: placed.map(({ peak }) => peak.position),
+    y: placed.map(({ y }) => y),
+    text: placed.map(({ peak }) => position(peak.position, points.unit)),
+    textfont: { size: 11, color: placed.map(({ peak }) => colour(peak.flags.length ? "warn" : "ink")) },
+    mode: "markers+text",
+    marker: { size: 5, opacity: 0 },
+    textposition: "top center",
+    cliponaxis: false,
+  };
+}

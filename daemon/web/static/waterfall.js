@@ -1,0 +1,80 @@
+// A measurement's spectra over time, as a map or as a stack of curves.
+
+import { $, setText } from "./dom.js";
+import { AXES, clock, localTime } from "./format.js";
+import { Series } from "./series.js";
+import { axis, colour, faded, line, plot, redrawOnChange } from "./theme.js";
+import { timeAxis } from "./tracks.js";
+import { broken, gapsOf, nearest } from "./traces.js";
+
+const MOST_CURVES = 16;
+const STACK_HEIGHT = 1.6; // in heights of the tallest band
+
+export class Waterfall {
+  /** It shows the same stretch of the axis as `scope`. */
+  constructor(root, scope) {
+    Object.assign(this, { root, scope, series: new Series("waterfall") });
+    $("select", root).onchange = () => this.draw();
+    redrawOnChange($(".chart", root), () => this.draw());
+    scope.onDraw = () => String(scope.zoom.x) !== String(this.range) && this.draw();
+  }
+
+  async update(source) {
+    if (await this.series.update(source)) this.draw();
+  }
+
+  draw() {
+    const { rows, thinning } = this.series;
+    this.range = this.scope.zoom.x;
+    $(".chart", this.root).classList.toggle("empty", !rows.length);
+    if (!rows.length) return;
+    const { x, unit } = rows.at(-1);
+    const range = this.range ?? [x[0], x.at(-1)];
+    const alike = rows.filter((row) => row.unit === unit).map((row) => cut(row, range));
+    const isMap = $("select", this.root).value === "map";
+    const { traces, yaxis } = (isMap ? asMap : asStack)(alike);
+    setText($(".facts", this.root), isMap ? ["√ scale", thinning].filter(Boolean).join(" · ") : `${traces.length} of ${this.series.last - this.series.first + 1}`);
+    const xaxis = axis(AXES[unit], { range: [...range], showgrid: false, exponentformat: "none" });
+    plot($(".canvas", this.root), traces, { margin: { l: 62, r: 18, t: 6, b: 42 }, xaxis, yaxis }, { staticPlot: true });
+  }
+}
+
+function cut(row, [low, high]) {
+  const [from, to] = [nearest(row.x, low), nearest(row.x, high) + 1];
+  return { ...row, x: row.x.slice(from, to), y: row.y.slice(from, to) };
+}
+
+function extremes(rows) {
+  const known = rows.flatMap((row) => row.y.filter((value) => value !== null));
+  return [known.reduce((a, b) => Math.min(a, b), Infinity), known.reduce((a, b) => Math.max(a, b), -Infinity)];
+}
+
+/** The square root lets weak bands show beside strong ones. */
+function asMap(rows) {
+  const [low] = extremes(rows);
+  const grid = rows.at(-1).x;
+  const edges = gapsOf(grid).flatMap(([from, to]) => [from + (to - from) / 100, to - (to - from) / 100]);
+  const x = [...grid, ...edges].sort((a, b) => a - b);
+  const z = rows.map((row) =>
+    x.map((value) => {
+      const y = edges.includes(value) ? null : row.y[nearest(row.x, value)];
+      return y === null ? null : Math.sqrt(y - low);
+    }),
+  );
+  const y = rows.map((row) => localTime(row.time));
+  const colorscale = [0, 1, 2, 3].map((k) => [k / 3, colour(`map-${k}`)]);
+  return { traces: [{ type: "heatmap", x, y, z, colorscale, showscale: false }], yaxis: timeAxis(y, { showgrid: false }) };
+}
+
+function asStack(all) {
+  const step = Math.ceil(all.length / MOST_CURVES);
+  const rows = all.filter((_, k) => k % step === 0);
+  const [low, high] = extremes(rows);
+  const lift = (k) => (STACK_HEIGHT * (high - low || 1) * k) / Math.max(rows.length, 4);
+  const traces = rows.map(({ x, y }, k) => {
+    const lifted = y.map((value) => (value === null ? null : value - low + lift(k)));
+    return line(...broken(x, lifted, gapsOf(x)), faded(colour("accent"), 0.35 + (0.65 * (k + 1)) / rows.length), 1);
+  });
+  const ticked = rows.map((_, k) => k).filter((k) => k % Math.ceil(rows.length / 4) === 0);
+  return { traces, yaxis: axis("", { showgrid: false, tickvals: ticked.map(lift), ticktext: ticked.map((k) => clock(rows[k].time)) }) };
+}
