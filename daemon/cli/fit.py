@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,7 +13,7 @@ from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.guesses import FitModel
 
 from ..messages.schema import PEAK_FIELDS
-from .options import AsCsv, AsJson
+from .options import AsCsv, AsJson, Jobs, Scheduler
 from .output import print_json_array, print_rows, refuse_overwriting, with_progress
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_FILES_WORTH_PROCESSES = 8  # each takes seconds to start
 Outputs = tuple[Path | None, ...]
 
 
@@ -42,6 +44,8 @@ def fit(
     kind: Annotated[
         Literal["waterfall", "heatmap", "surface"], typer.Option(help="Of --series.")
     ] = "waterfall",
+    jobs: Jobs = 0,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
@@ -55,6 +59,7 @@ def fit(
         raise InputError("choose one of --json and --csv")
     _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
     from ..batch import FitJob, fit_file
+    from ..parallel import workers
 
     job = FitJob(
         FitModel.load(model) if model else None,
@@ -66,7 +71,8 @@ def fit(
         curves,
         name_by_file=len(files) > 1,
     )
-    done = list(with_progress((fit_file(file, job) for file in files), len(files), "fitting"))
+    with workers(jobs or int(len(files) < _FILES_WORTH_PROCESSES), scheduler) as (executor, _):
+        done = list(with_progress(executor.map(partial(fit_file, job=job), files), len(files), "fitting"))
     problems = [problem for each in done for problem in each.problems]
     try:
         if any(each.frames for each in done):

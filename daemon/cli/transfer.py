@@ -13,6 +13,7 @@ import typer
 from ramand.analysis.errors import InputError
 
 from .options import Analysis, DatabaseName, Number, Quantity, Time, open_results
+from .output import with_progress
 
 app = typer.Typer()
 
@@ -32,8 +33,6 @@ def import_folder(
 ) -> None:
     """Store and fit each file as a measurement named after it."""
     from msgspec.structs import replace
-    from rich.console import Console
-    from rich.progress import track
 
     from ..importing import import_files
     from ..settings.load import load_config
@@ -49,8 +48,7 @@ def import_folder(
     source = validated({"driver": "replay", "name": instrument}, InstrumentSettings, "option")
     recipe = load_config(config).recipe if config else Recipe(instrument=source)
     recipe = replace(recipe, instrument=replace(source, laser_nm=recipe.instrument.laser_nm))
-    console = Console(stderr=True)
-    shown = track(files, "importing", console=console, transient=True, disable=not console.is_terminal)
+    shown = with_progress(files, len(files), "importing")
     with Database(database, create=True) as opened:
         failures = import_files(opened, shown, recipe, lambda text: print("ramand:", text, file=sys.stderr))
     if failures:
