@@ -2,13 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := analysis daemon drivers simulators
 
-.PHONY: demo test lint format wheel-check clean
+.PHONY: demo test bench lint format wheel-check clean
 
 demo: .venv/installed
 	$(BIN)/ramand demo
 
 test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+# Takes about half an hour, and wants a quiet machine. Fityk (cfityk) and ramanchada2 join in where installed.
+bench: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	failed=0; for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || failed=1; done; exit $$failed
 
 lint: .venv/installed build/namespace/ramand
 	$(BIN)/ruff check .

@@ -153,7 +153,9 @@ def _model_on_scale(rows: FloatArray, levels: FloatArray, scale: int, floor: flo
     base = _quantile(levels, 0.05)
     above_base = np.maximum(levels - base, 0)
     variance = np.maximum(_local_variance(squares, 12 * reach), floor)
-    model = NoiseModel(1.0, 0.0, base, variance, floor)
+    # Begin by allowing for shot noise, or the first clip would drop the bright points that show it.
+    doubling_level = max(_quantile(above_base, 0.5), float(np.sqrt(np.median(variance))))
+    model = NoiseModel(1.0, 1 / doubling_level, base, variance, floor)
     smooth = ~_sharp_bands(rows, scale, squares, variance)
     dof_per_point = 1 / (_POINTS_PER_DOF * scale)
     for _ in range(3):

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeGuard, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -54,14 +54,14 @@ class Spectrum:
         self.x: FloatArray = _frozen("x", x, np.float64)
         if self.x.size == 0:
             raise InputError("a spectrum needs at least one point")
-        if not np.isfinite(self.x).all():
+        if np.count_nonzero(np.isfinite(self.x)) < self.x.size:
             raise InputError("x holds NaN or infinity; drop those points")
         self.y: FloatArray = _frozen("y", y, np.float64, self.x.size)
         self.flags: FlagArray = _per_point("flags", 0 if flags is None else flags, np.uint8, self.x.size)
         self.metadata: dict[str, Any] = dict(metadata or {})
         self._given_sigma = None if sigma is None else _per_point("sigma", sigma, np.float64, self.x.size)
         self._estimated_sigma: FloatArray | None = None
-        if self._given_sigma is not None and (self._given_sigma < 0).any():
+        if self._given_sigma is not None and np.count_nonzero(self._given_sigma < 0):
             raise InputError("sigma holds negative values; it is the standard error of y")
 
     @property
@@ -89,8 +89,7 @@ class Spectrum:
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some of the constructor's arguments changed."""
         kept: dict[str, Any] = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
-        kept.update(flags=self.flags, metadata=self.metadata)
-        return Spectrum(**(kept | changes))
+        return Spectrum(**(kept | {"flags": self.flags, "metadata": self.metadata} | changes))
 
     def select(self, points: slice | BoolArray | IndexArray) -> "Spectrum":
         """The chosen points, in the chosen order."""
@@ -142,6 +141,8 @@ class Spectrum:
 
 
 def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = None) -> NDArray[Any]:
+    if _is_ours(values, dtype) and size in (None, values.size):
+        return values
     try:
         array = np.array(values, dtype=dtype)
     except (TypeError, ValueError, OverflowError) as error:
@@ -154,5 +155,11 @@ def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = N
     return array
 
 
+def _is_ours(values: Any, dtype: DTypeLike) -> TypeGuard[NDArray[Any]]:
+    """Whether nobody can change this array, such as another spectrum's, so that it need not be copied."""
+    is_frozen = type(values) is np.ndarray and values.base is None and not values.flags.writeable
+    return is_frozen and values.ndim == 1 and values.dtype == dtype
+
+
 def _per_point(name: str, values: ArrayLike, dtype: DTypeLike, size: int) -> NDArray[Any]:
-    return _frozen(name, np.full(size, values) if np.ndim(values) == 0 else values, dtype, size)
+    return _frozen(name, values if np.ndim(values) else np.full(size, values), dtype, size)

@@ -48,6 +48,9 @@ class Journal:
         """The fields that every message has."""
         return {"database": self.database.id, "instrument": self.instrument, "time": time or timestamp()}
 
+    def has_subscribers(self, topic: bytes) -> bool:
+        return self._publisher is not None and self._publisher.has_subscribers(topic)
+
     def publish(self, message: Message, arrays: Mapping[str, NDArray[Any]] | None = None) -> None:
         if self._publisher:
             self._publisher.send(message, arrays)

@@ -47,7 +47,7 @@ class _Job:
 
 
 def _analyse_chunk(pipeline: Pipeline, runs: dict[int, Run], is_last: bool) -> tuple[Pipeline, list[Result]]:
-    results = [result for run_id, run in runs.items() for result in pipeline.push(run_id, run)]
+    results = pipeline.push(runs)
     return pipeline, results + pipeline.flush() if is_last else results
 
 

@@ -6,7 +6,7 @@ rate of shrinking, scatter and stray are averaged by their evidence, so the cova
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -64,7 +64,7 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError("a dispersion's x_range must rise")
 
     def wavelength_nm(self, x: ArrayLike) -> FloatArray:
-        value: FloatArray = polynomial.polyval(_reduced(x, self.x_range), self.coefficients)
+        value = cast(FloatArray, polynomial.polyval(_reduced(x, self.x_range), self.coefficients))
         smooth_nm = NM_PER_CM / value if self.reciprocal else value
         return smooth_nm + self.seams.offset_at(x) if self.seams else smooth_nm
 

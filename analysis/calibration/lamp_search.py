@@ -166,7 +166,8 @@ def _seeds(scene: _Scene, pair: IndexArray, laser_nm: float) -> _Beam:
     slope = (lines_nm[second] - lines_nm[first]) / max(u[1] - u[0], 1e-9)
     centre, scale = lines_nm[first] - slope * u[0], np.abs(slope)
     possible = _window_prior(centre, scale.clip(1e-9), laser_nm) > 0
-    first, second, slope, centre, scale = (a[possible] for a in (first, second, slope, centre, scale))
+    first, second = first[possible], second[possible]
+    slope, centre, scale = slope[possible], centre[possible], scale[possible]
     prior = _window_prior(centre, scale, laser_nm) / (2 * len(_BLIND_KINDS))
     in_view = np.maximum(_count_between(lines_nm, centre - scale, centre + scale), 2)
     weight = prior * scale**2 / (u[1] - u[0]) / (in_view * (in_view - 1)) / scene.chance[pair].prod()

@@ -3,6 +3,7 @@
 import itertools
 import queue
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from ..store.sweeps import add_points, drop_points
 from ..worker import Worker
 
 MAX_QUEUED = 1024
+_LEAST_GAP_S = 0.015  # between commits, so that a fast detector's runs share them
 
 
 class _Taken(NamedTuple):
@@ -71,9 +73,11 @@ class Recorder(Worker):
             self._queue.put(None)
 
     def work(self) -> None:
-        finished = False
+        finished, due_at = False, 0.0
         while not finished:
             items = [self._queue.get()]
+            time.sleep(max(0.0, due_at - time.monotonic()))
+            due_at = time.monotonic() + _LEAST_GAP_S
             items += [self._queue.get_nowait() for _ in range(self._queue.qsize())]
             finished = items[-1] is None
             if batch := [item for item in items if item]:

@@ -1,11 +1,15 @@
 """Starting the daemon: `init`, `run` and `demo`."""
 
 import logging
+import os
 import signal
 import socket
 import sys
 import threading
+import webbrowser
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,10 +20,9 @@ from ramand.analysis.errors import InputError
 
 from ..client import Client, DaemonUnreachable
 from ..messages.commands import SwitchLaser
-from ..messages.schema import Status
-from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS
+from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
 from .options import SpectrumCount
-from .watch import show_peaks, sweep_points
+from .watch import show_peaks
 
 app = typer.Typer()
 log = logging.getLogger("ramand")
@@ -48,6 +51,7 @@ def demo(
             "acquisition": {"sample": "polystyrene"}
             | (_DEMO_SWEEP if instrument == "scanning" else {"average": 5}),
             "laser": {"allow": True},
+            "web": {"port": _free_port(WebSettings().port)},
             "publish": {"events": _if_free(DEFAULT_EVENTS), "control": _if_free(DEFAULT_CONTROL)},
         }
     )
@@ -58,6 +62,7 @@ def demo(
         option = "" if control == DEFAULT_CONTROL else f" --control {control}"
         print(
             f"A simulated {daemon.status().model} is measuring polystyrene. Ctrl-C ends it.\n"
+            f"The live page is at {daemon.page_url}\n"
             "In another terminal:\n"
             f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.events_address})\n"
             f"  ramand set simulation.sample=reaction{option}    change the sample\n"
@@ -67,8 +72,12 @@ def demo(
         )
         if daemon.status().laser == "off":  # a simulated one, so the demo may give the command itself
             daemon.handle(SwitchLaser(on=True))
-        display = threading.Thread(target=_show_own_peaks, args=(control, daemon.status()), daemon=True)
+        display = threading.Thread(
+            target=_show_own_peaks, args=(daemon.connect, daemon.status().seq + 1), daemon=True
+        )
         display.start()
+        if daemon.page_url and not no_browser and _has_desktop():
+            threading.Thread(target=webbrowser.open, args=(daemon.page_url,), daemon=True).start()
         daemon.run(stop)
         display.join(timeout=3)
 
@@ -102,22 +111,35 @@ def run(
     with open_daemon(settings, config.parent, spectra) as daemon:
         where = (daemon.journal.database.name, daemon.events_address, daemon.control.address)
         log.info("results in %s, events on %s, control on %s", *where)
+        if daemon.page_url:
+            log.info("the live page is at %s", daemon.page_url)
         daemon.run(stop)
         log.info("ended; the last spectrum is seq %d", daemon.status().seq)
 
 
-def _show_own_peaks(control: str, first: Status) -> None:
-    with suppress(DaemonUnreachable, BrokenPipeError), Client(control, timeout_s=120) as client:
-        show_peaks(client.peaks(first.seq + 1, until_end=True), sweep_points(first.events))
+def _show_own_peaks(connect: Callable[..., Client], from_seq: int) -> None:
+    with suppress(DaemonUnreachable, BrokenPipeError), connect(timeout_s=120) as client:
+        show_peaks(client.peaks(from_seq, until_end=True), partial(connect, timeout_s=120))
+
+
+def _has_desktop() -> bool:
+    """Without one, `webbrowser` would open a text browser over our table."""
+    return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _free_port(wanted: int) -> int:
+    """The demo moves to another port rather than refuse to run beside a real daemon."""
+    try:
+        probe = socket.create_server(("127.0.0.1", wanted))
+    except OSError:
+        probe = socket.create_server(("127.0.0.1", 0))
+    with probe:
+        return int(probe.getsockname()[1])
 
 
 def _if_free(address: str) -> str:
-    """The demo moves to another port rather than refuse to run beside a real daemon."""
-    try:
-        socket.create_server(("127.0.0.1", int(address.rpartition(":")[2]))).close()
-    except OSError:
-        return "tcp://127.0.0.1:*"
-    return address
+    host, _, port = address.rpartition(":")
+    return f"{host}:{_free_port(int(port))}"
 
 
 def _stop_on_signals() -> threading.Event:

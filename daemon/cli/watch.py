@@ -5,23 +5,23 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 import msgspec
 import typer
-import zmq
+
+from ramand.analysis.errors import RamandError
 
 from ..client import Client, PeaksMessage, TrackedPeak
-from ..messages.schema import PointMessage, Status
 from ..settings.schema import DEFAULT_CONTROL
 from .options import AsJson, Control, SpectrumCount, Timeout
 from .output import print_json, table_lines
 
 app = typer.Typer()
 
-_SILENCE_MS = 30_000  # a status is due each second
 _PIPED_PROGRESS_EVERY_S = 2.0
 
 
@@ -40,13 +40,13 @@ def watch(
             for message in messages:
                 print_json(message)
         else:
-            show_peaks(messages)
+            show_peaks(messages, partial(Client, control, timeout_s=timeout_s))
 
 
-def show_peaks(messages: Iterable[PeaksMessage], points: Iterable[PointMessage] = ()) -> None:
+def show_peaks(messages: Iterable[PeaksMessage], connect: Callable[[], Client]) -> None:
     """Redraw one table on a terminal, above a sweep's progress; into a pipe, print one after another."""
     if not sys.stdout.isatty():
-        _show_progress(points, lambda line: print(line, file=sys.stderr), _PIPED_PROGRESS_EVERY_S)
+        _show_progress(connect, lambda line: print(line, file=sys.stderr), _PIPED_PROGRESS_EVERY_S)
         for message in messages:
             print(_table(message), end="\n\n", flush=True)
         return
@@ -59,34 +59,20 @@ def show_peaks(messages: Iterable[PeaksMessage], points: Iterable[PointMessage] 
         return Text("\n".join(filter(None, parts.values())), no_wrap=True)
 
     with Live(get_renderable=draw, refresh_per_second=8):
-        _show_progress(points, lambda line: parts.update(progress=line), 0.0)
+        _show_progress(connect, lambda line: parts.update(progress=line), 0.0)
         for message in messages:
             parts["table"] = _table(message)
 
 
-def sweep_points(events: str) -> Iterator[PointMessage]:
-    """The points published at this address, until the daemon ends."""
-    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
-        socket.linger = 0
-        socket.connect(events)
-        socket.subscribe(PointMessage.topic)
-        socket.subscribe(Status.topic)
-        while socket.poll(_SILENCE_MS):
-            topic, body, *_ = socket.recv_multipart()
-            if topic == PointMessage.topic:
-                yield msgspec.json.decode(body, type=PointMessage)
-            elif msgspec.json.decode(body, type=Status).state == "ended":
-                return
-
-
-def _show_progress(points: Iterable[PointMessage], show: Callable[[str], None], every_s: float) -> None:
+def _show_progress(connect: Callable[[], Client], show: Callable[[str], None], every_s: float) -> None:
     def follow() -> None:
         due_s = -math.inf
-        for point in points:
-            if time.monotonic() >= due_s:
-                due_s = time.monotonic() + every_s
-                left = "" if point.seconds_left is None else f", {point.seconds_left:.0f} s left"
-                show(f"sweep at {point.x:.1f} cm-1: {point.fraction_done:.0%} done{left}")
+        with suppress(RamandError), connect() as client:  # the stream of peaks reports what is wrong
+            for _, point in filter(None, client.messages("point")):
+                if time.monotonic() >= due_s:
+                    due_s = time.monotonic() + every_s
+                    left = "" if point["seconds_left"] is None else f", {point['seconds_left']:.0f} s left"
+                    show(f"sweep at {point['x']:.1f} cm-1: {point['fraction_done']:.0%} done{left}")
 
     threading.Thread(target=follow, daemon=True).start()
 

@@ -13,6 +13,7 @@ from .schema import ArrayFrame, Message
 
 QUEUED_PER_SUBSCRIBER = 2000  # beyond this a stuck subscriber loses messages instead of costing memory
 _LINGER_MS = 2000
+_UNSUBSCRIBE, _SUBSCRIBE = b"\0", b"\1"
 
 
 class Publisher:
@@ -21,10 +22,24 @@ class Publisher:
     def __init__(self, socket: zmq.Socket[bytes], address: str, access: Access) -> None:
         self._socket = socket
         self._lock = threading.Lock()
+        self._prefixes: set[bytes] = set()
         socket.sndhwm = QUEUED_PER_SUBSCRIBER
         socket.linger = _LINGER_MS
         socket.maxmsgsize = 1024  # subscribers send nothing but topic names
         self.address = access.bind(socket, address, "publish.events")
+
+    def has_subscribers(self, topic: bytes) -> bool:
+        """The socket is an XPUB, which subscribers cannot tell from a PUB; it tells us what they want."""
+        with self._lock:
+            while self._socket.poll(0):
+                news = self._socket.recv()
+                if news[:1] == _SUBSCRIBE and any(
+                    kind.topic.startswith(news[1:]) for kind in Message.__subclasses__()
+                ):
+                    self._prefixes.add(news[1:])
+                elif news[:1] == _UNSUBSCRIBE:
+                    self._prefixes.discard(news[1:])
+            return any(map(topic.startswith, self._prefixes))
 
     def send(self, message: Message, arrays: Mapping[str, NDArray[Any]] | None = None) -> None:
         frames = [message.topic, msgspec.json.encode(message)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramand.analysis.arrays import FlagArray, FloatArray
+from ramand.analysis.arrays import FlagArray, FloatArray, are_same
 from ramand.analysis.spectrum import UNUSABLE, PointFlag, Spectrum
 
 _REPAIRED = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
@@ -35,7 +35,7 @@ class RunningMean:
     def add(self, block: Block) -> Block:
         """Take in a block and return the mean so far. One on another axis starts afresh."""
         whole = self._whole
-        if whole is None or self._sums is None or not np.array_equal(whole.spectrum.x, block.spectrum.x):
+        if whole is None or self._sums is None or not are_same(whole.spectrum.x, block.spectrum.x):
             self._kept.clear()
             self._sums, whole = _terms(block), block
         else:

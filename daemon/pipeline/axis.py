@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.arrays import FloatArray, are_same
 from ramand.analysis.errors import InputError
 from ramand.analysis.spectrum import Spectrum
 from ramand.analysis.units import raman_shift_cm1
@@ -26,7 +26,7 @@ class Axis:
     def apply(self, spectrum: Spectrum) -> Spectrum:
         """On Raman shift; or nm where the laser is not known; or the pixel where the dispersion is not."""
         raw, calibrated = self._raw, self._calibrated
-        if not (raw and calibrated and raw.unit == spectrum.unit and np.array_equal(raw.x, spectrum.x)):
+        if not (raw and calibrated and raw.unit == spectrum.unit and are_same(raw.x, spectrum.x)):
             self._errors = None
             calibrated = self._calibrate(spectrum)
             self._raw, self._calibrated = spectrum, calibrated

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.arrays import FloatArray, are_same
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
@@ -16,6 +16,8 @@ from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.drivers import Instrument, Region, Run
 
 from .setup import BadPixels, Dark, Setup
+
+_SATURATED = np.uint8(PointFlag.SATURATED)
 
 
 def linear_counts(region: Region, device: Instrument) -> Spectrum:
@@ -31,7 +33,7 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
         (counts / response)[active],
         None if region.sigma is None else (region.sigma * device.scale / response)[active],
         region.unit,
-        flags=saturated[active] * PointFlag.SATURATED,
+        flags=saturated[active] * _SATURATED,
     )
 
 
@@ -59,7 +61,6 @@ class Detector:
         self._cleaners: dict[int, Cleaner] = defaultdict(
             partial(Cleaner, ignored, cosmic_rays=rays, hot_pixels=self._has_pixels)
         )
-        self.misses_its_dark = False
 
     def clean(self, runs: Sequence[Run]) -> Spectrum:
         """The mean of runs on one axis, with its regions glued. The dark's error is not yet in its sigma."""
@@ -71,16 +72,17 @@ class Detector:
 
     def with_dark_error(self, mean: Spectrum) -> Spectrum:
         """The dark's own noise is the same in every run, so no scatter shows it and no average lessens it."""
-        if self._dark is None or self.misses_its_dark:
+        if self._dark is None or self.misses_its_dark(mean):
             return mean
         return mean.replace(sigma=np.hypot(mean.sigma, np.nan_to_num(self._dark.sigma)))
 
+    def misses_its_dark(self, spectrum: Spectrum) -> bool:
+        return self._dark is not None and not are_same(self._dark.x, spectrum.x)
+
     def _corrected(self, region: Region) -> Spectrum:
         spectrum = linear_counts(region, self._device)
-        if self._dark:
-            self.misses_its_dark = not np.array_equal(self._dark.x, spectrum.x)
-            if not self.misses_its_dark:
-                spectrum = spectrum.replace(y=spectrum.y - self._dark.y)
+        if self._dark and not self.misses_its_dark(spectrum):
+            spectrum = spectrum.replace(y=spectrum.y - self._dark.y)
         first = _first_pixel(self._device)
         bad = [pixel - first for pixel in self._bad_pixels(region) if 0 <= pixel - first < len(spectrum)]
         return repair(spectrum, bad) if bad else spectrum

@@ -1,16 +1,19 @@
 """The way of one spectrum: correct, clean and average, calibrate, remove plasma lines, fit, track."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
+from ramand.analysis.arrays import are_same
 from ramand.analysis.cleaning import stream
 from ramand.analysis.errors import RamandError
 from ramand.analysis.fitting import auto
+from ramand.analysis.fitting.result import Peak
 from ramand.analysis.plasma import cleaner as plasma
 from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.analysis.tools.process import process
@@ -29,6 +32,9 @@ from .setup import Setup
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)
+
+_SATURATED = np.uint8(PointFlag.SATURATED)
+_fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 
 @dataclass
@@ -79,27 +85,29 @@ class Pipeline:
         self._runs: dict[int, Run] = {}
         self._short_of_target: Result | None = None
 
-    def push(self, run_id: int, run: Run) -> list[Result]:
-        """Take the next run and return the spectra that it completes."""
-        earlier = next(iter(self._runs.values()), run)
-        results = [] if earlier.unit == run.unit and np.array_equal(earlier.x, run.x) else self.flush()
-        self._runs[run_id] = run
-        return (
-            results + self._close_block() if len(self._runs) == self._acquisition.runs_per_block else results
-        )
+    def push(self, runs: Mapping[int, Run]) -> list[Result]:
+        """Take the next runs, by id, and return the spectra that they complete.
+
+        All are cleaned before any is fitted, which is faster than going back and forth.
+        """
+        blocks = []
+        for run_id, run in runs.items():
+            earlier = next(iter(self._runs.values()), run)
+            if earlier.unit != run.unit or not are_same(earlier.x, run.x):
+                blocks.append(self._cleaned())
+            self._runs[run_id] = run
+            if len(self._runs) == self._acquisition.runs_per_block:
+                blocks.append(self._cleaned())
+        return [result for block in blocks for result in self._analysed(*block)]
 
     def flush(self) -> list[Result]:
         """Make a spectrum of the runs in hand, even if they are fewer than the recipe asks."""
-        results = self._close_block() if self._runs else []
+        results = self._analysed(*self._cleaned()) if self._runs else []
         return [*results, self._finished(self._short_of_target)] if self._short_of_target else results
 
-    def _close_block(self) -> list[Result]:
-        failures: dict[str, str] = {}
-        block = self._cleaned(failures)
+    def _analysed(self, block: Block, failures: dict[str, str]) -> list[Result]:
         acquisition, results = self._acquisition, []
-        if (earlier := self._short_of_target) and not np.array_equal(
-            earlier.block.spectrum.x, block.spectrum.x
-        ):
+        if (earlier := self._short_of_target) and not are_same(earlier.block.spectrum.x, block.spectrum.x):
             results.append(self._finished(earlier))
         if acquisition.averaging != "blocks" or acquisition.has_target:
             block = self._mean.add(block)
@@ -109,13 +117,15 @@ class Pipeline:
             return results
         return [*results, self._finished(result)]
 
-    def _cleaned(self, failures: dict[str, str]) -> Block:
+    def _cleaned(self) -> tuple[Block, dict[str, str]]:
+        failures: dict[str, str] = {}
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
         with self._stage("cleaning", failures):
             spectrum = self._detector.clean(runs)
         if failures:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
-        return Block(spectrum, ids[0], ids[-1], len(runs), timestamp(runs[-1].time), runs[-1].partial)
+        block = Block(spectrum, ids[0], ids[-1], len(runs), timestamp(runs[-1].time), runs[-1].partial)
+        return block, failures
 
     def _fitted(self, block: Block, failures: dict[str, str]) -> Result:
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
@@ -155,9 +165,9 @@ class Pipeline:
         conditions = {
             "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
             "target-missed": self._short_of_target is not None,
-            "saturated": (result.spectrum.flags & PointFlag.SATURATED).any(),
+            "saturated": np.count_nonzero(result.spectrum.flags & _SATURATED),
             "uncalibrated": result.spectrum.unit != "cm-1",
-            "dark-mismatch": self._detector.misses_its_dark,
+            "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
         }
         of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
         result.flags = (*(flag for flag, holds in conditions.items() if holds), *of_fits, *result.failures)
@@ -178,7 +188,7 @@ class Pipeline:
             self._axis.errors_at([p.position for p in peaks]),
         )
         tracked = (
-            TrackedPeak(track, **{name: getattr(peak, name) for name in PEAK_FIELDS}, axis_err=axis_err)
+            TrackedPeak(track, *_fitted_fields(peak), axis_err)  # type: ignore[call-arg]
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))

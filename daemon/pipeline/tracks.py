@@ -10,6 +10,7 @@ from ramand.analysis.arrays import FloatArray
 
 MAX_TRACKS = 1000  # beyond this the one unseen for longest is forgotten; its number is never used again
 _ABSENCE_COST = 0.25  # so that a stray peak, once seen beside a band, cannot take over the band's track
+_UNMOVED_FWHM = 0.2
 _NO_MATCH_COST = 3.0
 _MAX_WIDTH_RATIO = 5.0
 
@@ -28,7 +29,7 @@ class Tracker:
 
     def __init__(self, last_seen: Iterable[tuple[int, Located]] = ()) -> None:
         self._tracks = dict(last_seen)  # the stalest first
-        self._present = set(self._tracks)
+        self._present = list(self._tracks)
         self._pinned: dict[Hashable, int] = {}
         self._highest = max(self._tracks, default=0)
 
@@ -36,7 +37,7 @@ class Tracker:
         """A peak with a key stays on the track that the key first had, wherever it goes."""
         pinned = {index: self._pinned[key] for index, key in enumerate(keys) if key in self._pinned}
         free = {index: peak for index, peak in enumerate(peaks) if index not in pinned}
-        matched = self._match(free) | pinned
+        matched = self._unmoved(peaks) or self._match(free) | pinned
         numbers = []
         for index, peak in enumerate(peaks):
             if index not in matched:
@@ -46,11 +47,24 @@ class Tracker:
             self._tracks[numbers[-1]] = peak
         for stale in list(self._tracks)[:-MAX_TRACKS]:
             del self._tracks[stale]
-        self._present = set(numbers)
+        self._present = numbers
         self._pinned.update(
             (key, number) for key, number in zip(keys, numbers, strict=False) if key is not None
         )
-        return numbers
+        return list(numbers)
+
+    def _unmoved(self, peaks: Sequence[Located]) -> dict[int, int]:
+        """The usual case, which needs no search: the last spectrum's peaks, each all but where it was."""
+        if self._pinned or len(peaks) != len(self._present):
+            return {}
+        for peak, number in zip(peaks, self._present, strict=True):
+            last = self._tracks[number]
+            if (
+                abs(peak.position - last.position) > _UNMOVED_FWHM * last.fwhm
+                or not 0.7 < peak.fwhm / last.fwhm < 1.4
+            ):
+                return {}
+        return dict(enumerate(self._present))
 
     def _match(self, peaks: dict[int, Located]) -> dict[int, int]:
         """The cheapest pairing of all, so that neighbours that drift together do not swap."""
@@ -60,7 +74,8 @@ class Tracker:
             return {}
         position, error, fwhm = _columns(peaks.values())[:, :, None]
         last_position, last_error, last_fwhm = _columns(map(self._tracks.__getitem__, numbers))[:, None, :]
-        absent = np.array([number not in self._present for number in numbers])
+        present = set(self._present)
+        absent = np.array([number not in present for number in numbers])
         # A peak may move by its width between two spectra, and half as far again while unseen.
         reach = np.sqrt(fwhm * last_fwhm) * np.where(absent, 1.5, 1.0) + 3 * np.hypot(error, last_error)
         distance = np.abs(position - last_position) / reach

@@ -21,8 +21,8 @@ from ..store.runs import runs_after
 from ..store.tables import LIVE
 from ..worker import Worker
 
-_RUNS_PER_READ = 128
-_COMMIT_EVERY_S = 0.05  # while behind; when level with the detector each spectrum is committed at once
+_MOST_BATCH_RUNS = 256
+_BATCH_S = 0.25  # of analysis per commit while behind; level with the detector, each spectrum goes at once
 _REPEAT_FAILURE_S = 600.0
 
 
@@ -37,6 +37,7 @@ class Analyst(Worker):
         self.seq = self._start.seq  # the latest that is stored and published
         self.stopwatch = Stopwatch()
         self._analysed = 0
+        self._batch_runs = 1
         self._news = threading.Event()
         self._stop_at: float | None = None
         self._beyond_limits: set[str] = set()
@@ -81,6 +82,7 @@ class Analyst(Worker):
 
     def _analyse(self, measurement: Measurement) -> None:
         self._beyond_limits.clear()
+        self._batch_runs = 1
         seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
         pipeline = Pipeline(measurement.setup, seen, self.stopwatch)
         for results in self._batches(measurement.id, pipeline):
@@ -93,19 +95,13 @@ class Analyst(Worker):
             self._journal.commit(finish)
 
     def _batches(self, measurement_id: int, pipeline: Pipeline) -> Iterator[list[Result]]:
-        results: list[Result] = []
         for runs in self._stored_runs(measurement_id):
-            commit_at = time.monotonic() + _COMMIT_EVERY_S
-            for run_id, run in runs.items():
-                results += pipeline.push(run_id, run)
-                self._analysed += 1
-                if results and time.monotonic() > commit_at:
-                    yield results
-                    results, commit_at = [], time.monotonic() + _COMMIT_EVERY_S
-                    if self._is_out_of_time():
-                        return
+            start = time.monotonic()
+            results = pipeline.push(runs)
+            self._analysed += len(runs)
+            affordable = int(len(runs) * _BATCH_S / max(time.monotonic() - start, 1e-6))
+            self._batch_runs = max(1, min(affordable, 2 * self._batch_runs, _MOST_BATCH_RUNS))
             yield results
-            results = []
 
     def _stored_runs(self, measurement_id: int) -> Iterator[dict[int, Run]]:
         """The measurement's runs as they are stored, until it has ended."""
@@ -114,7 +110,7 @@ class Analyst(Worker):
             self._news.clear()
             self.stopwatch.restart()
             runs = self._journal.read(
-                partial(runs_after, measurement_id=measurement_id, after=after, limit=_RUNS_PER_READ)
+                partial(runs_after, measurement_id=measurement_id, after=after, limit=self._batch_runs)
             )
             self.stopwatch.lap("read")
             if runs:
@@ -136,15 +132,16 @@ class Analyst(Worker):
         )
         self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
         self.stopwatch.lap("store")
+        with_points = self._journal.has_subscribers(SpectrumMessage.topic)
         for result in results:
-            self._publish(measurement, result, self.seq + 1)
+            self._publish(measurement, result, self.seq + 1, with_points)
             self.seq += 1
             for flag, cause in result.failures.items():
                 self._tell_failure(flag, cause, measurement.id)
             self._tell_limits(measurement, result)
         self.stopwatch.lap("publish")
 
-    def _publish(self, measurement: Measurement, result: Result, seq: int) -> None:
+    def _publish(self, measurement: Measurement, result: Result, seq: int, with_points: bool) -> None:
         spectrum, send = result.spectrum, self._journal.publish
         head = self._journal.header(result.block.time)
         head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
@@ -162,8 +159,9 @@ class Analyst(Worker):
                 drift_err_cm1=result.drift_err_cm1,
             )
         )
-        arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
-        send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
+        if with_points:
+            arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
+            send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
 
     def _tell_failure(self, flag: str, cause: str, measurement_id: int) -> None:
         """Every such spectrum carries the flag, but the logbook is not flooded."""

@@ -44,7 +44,7 @@ log = logging.getLogger("ramand")
 
 _STATUS_EVERY_S = 1.0
 _JOIN_TIME_S = 0.5  # subscribers that were waiting for the port need a moment to get through
-_PATIENT_BACKLOG = 256  # a source that can wait is held once this many runs await analysis
+_PATIENT_BACKLOG = 600  # a source that can wait is held at this many waiting runs, until half are done
 _SHUTDOWN_S = 10.0
 _FAREWELL_QUIET_S = 0.25
 
@@ -55,7 +55,7 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context[zmq.Socket[bytes]]())
         access = stack.enter_context(guard(context, config.publish, folder))
-        publisher = Publisher(stack.enter_context(context.socket(zmq.PUB)), config.publish.events, access)
+        publisher = Publisher(stack.enter_context(context.socket(zmq.XPUB)), config.publish.events, access)
         control = ControlServer(
             stack.enter_context(context.socket(zmq.ROUTER)), config.publish.control, access
         )
@@ -67,6 +67,11 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
         daemon = Daemon(config, station, device, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
+        if config.web.port:
+            from ..web.server import serve_page  # only those who want the page pay for its imports
+
+            location = str(database.file or config.storage.url)
+            daemon.page_url = stack.enter_context(serve_page(config.web, location, daemon.connect))
         yield daemon
 
 
@@ -95,6 +100,7 @@ class Daemon:
     """Three threads acquire, record and analyse; the one that calls `run` answers requests."""
 
     connect: Callable[..., Client]  # makes a client of this daemon, for its own page and display
+    page_url: str | None = None
 
     def __init__(
         self,
@@ -122,7 +128,7 @@ class Daemon:
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
         self._started = timestamp()
         self._status_due = 0.0
-        self._has_ended = False
+        self._has_ended = self._is_held = False
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
@@ -192,7 +198,8 @@ class Daemon:
 
     def _may_acquire(self) -> bool:
         waiting = self._analyst.backlog + self._recorder.unstored
-        return not self._device.description.can_wait or waiting < _PATIENT_BACKLOG
+        self._is_held = waiting >= (_PATIENT_BACKLOG // 2 if self._is_held else _PATIENT_BACKLOG)
+        return not (self._device.description.can_wait and self._is_held)
 
     def _wind_down(self, stop: threading.Event) -> None:
         self.journal.give_up_at = time.monotonic() + _SHUTDOWN_S
@@ -229,8 +236,9 @@ class Daemon:
             self.control.serve(self.handle, timeout_s=0.05)
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
-                self.journal.publish(status := self.status())
-                self._tell_systemd(status)
+                if self.journal.has_subscribers(Status.topic):  # asking also empties the socket's inbox
+                    self.journal.publish(self.status())
+                self._tell_systemd(self.status())
 
     def _tell_systemd(self, status: Status) -> None:
         """The watchdog is fed only while every thread shows life, so that one that hangs brings a restart."""

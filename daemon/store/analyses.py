@@ -12,7 +12,7 @@ from ramand.analysis.errors import InputError
 from ..messages.schema import TrackedPeak
 from . import blobs
 from .queries import peak_from_row
-from .shared_rows import Axis, axis_ids, find_or_add, to_json
+from .shared_rows import Axis, axis_ids, find_or_add, insert_rows, to_json
 from .tables import analyses, derived, fits, measurements, peaks, runs, spectra, spectrum_points
 
 if TYPE_CHECKING:
@@ -89,8 +89,7 @@ def add_results(
         for name, found in result.derived.items():
             rows[derived].append(key | {"name": name, "value": found.value, "value_err": found.value_err})
     for table, new_rows in rows.items():
-        if new_rows:
-            connection.execute(sa.insert(table), new_rows)
+        insert_rows(connection, table, new_rows)
 
 
 def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id: int) -> list[TrackedPeak]:

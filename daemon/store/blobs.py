@@ -16,7 +16,7 @@ def pack_exactly(values: FloatArray) -> bytes:
     with np.errstate(invalid="ignore", over="ignore"):
         for dtype in ("<u2", "<i4", "<f4"):
             narrow = values.astype(dtype)
-            if (narrow == values).all():
+            if not np.count_nonzero(narrow != values):
                 return _pack(narrow)
     return _pack(values.astype("<f8"))
 

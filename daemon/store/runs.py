@@ -11,7 +11,7 @@ from ramand.drivers import Region, Run
 
 from ..times import timestamp
 from . import blobs
-from .shared_rows import Axis, axis_ids, load_axis
+from .shared_rows import Axis, axis_ids, insert_rows, load_axis
 from .tables import runs
 
 _AFTER = (
@@ -38,7 +38,7 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
         }
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
-    connection.execute(sa.insert(runs), rows)
+    insert_rows(connection, runs, rows)
 
 
 def runs_after(connection: sa.Connection, measurement_id: int, after: int, limit: int) -> dict[int, Run]:

@@ -21,7 +21,7 @@ def analyse(device, runs, laser_nm=532.0, average=5, **tables):
     instrument = {"driver": "ocean", "laser_nm": laser_nm}
     recipe = parse_config({"instrument": instrument, "acquisition": {"average": average}} | tables).recipe
     pipeline = Pipeline(Setup(recipe, device))
-    results = [result for number, run in enumerate(runs, 1) for result in pipeline.push(number, run)]
+    results = pipeline.push(dict(enumerate(runs, 1)))
     assert [result.failures for result in results if result.failures] == []
     return results
 

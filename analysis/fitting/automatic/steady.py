@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, are_same
+from ..backgrounds import Basis
 from ..points import Points
 from ..problem import Solution, marquardt
 from ..profiles import FWHM, HEIGHT, POSITION
@@ -31,6 +32,7 @@ class SteadyScene:
     def __init__(self, search: Search, solution: Solution, reading: Reading) -> None:
         self.solution, self.reading = solution, reading
         self._noise, self._x, self._error = search.noise, search.points.x, search.error
+        self._fullest: tuple[FloatArray, Basis] | None = None
         self._tolerant = solution.problem.points is not search.points
         residual = solution.residual_on(with_error(search.points, search.error))
         left_alone = ndimage.maximum_filter1d(match_peaks(residual)[0], 9) / self._noise
@@ -52,9 +54,9 @@ class SteadyScene:
     def follow(self, points: Points) -> bool:
         """Move `solution` to the next spectrum. False, and no change, if that needs a search."""
         problem, error, most_scores = self.solution.problem, self._error, self._most_scores
-        if not _are_same(points.x, problem.points.x):
-            problem = problem._replace(basis=spline_of(problem.start).basis(points.x))
-        if not _are_same(points.x, self._x):
+        if not are_same(points.x, problem.points.x):
+            problem = problem._replace(basis=self._basis_at(points.x))
+        if not are_same(points.x, self._x):
             error, most_scores = (np.interp(points.x, self._x, values) for values in (error, most_scores))
         tolerant = with_error(points, error)
         problem = problem._replace(points=tolerant if self._tolerant else points, values=self.solution.values)
@@ -71,12 +73,15 @@ class SteadyScene:
             self.solution = solution
         return bool(steady)
 
+    def _basis_at(self, x: FloatArray) -> Basis:
+        """A stream's spectra differ in the few points that a cosmic ray took, and most lose none."""
+        spline = spline_of(self.solution.problem.start)
+        if self._fullest is None or x.size > self._fullest[0].size:
+            self._fullest = x, spline.basis(x)
+        return self._fullest[1] if are_same(x, self._fullest[0]) else spline.basis(x)
+
     def _all_keep_their_rank(self, solution: Solution) -> bool:
         earned, faint = earnings(solution, self._noise), self.reading.faint
         if faint and not CURVE_COST / 4 < earned[faint].min() <= earned[faint].max() < PEAK_COST:
             return False
         return not np.count_nonzero(earned < self._least_earnings)
-
-
-def _are_same(a: FloatArray, b: FloatArray) -> bool:
-    return a.tobytes() == b.tobytes()  # several times as fast as `np.array_equal`

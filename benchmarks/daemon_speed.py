@@ -1,0 +1,159 @@
+"""The whole daemon against the script that a user would write; its delay, its bytes, a long run and kills."""
+
+import argparse
+import json
+import os
+import sqlite3
+import sys
+import tempfile
+import time
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+import numpy as np
+import psutil
+import zmq
+from scipy.ndimage import median_filter
+from scipy.optimize import curve_fit
+
+from support.crashes import check_nothing_was_lost, kill_repeatedly
+from support.daemon import Lab
+
+LEAST_RATIO = 15
+SOAK_TOLERANCE = 0.1
+X = 200 + 1.7 * np.arange(1024) - 1.5e-4 * np.arange(1024) ** 2
+_RNG = np.random.default_rng(0)
+BANDS = np.c_[
+    np.linspace(320, 1650, 10) + _RNG.uniform(-30, 30, 10),
+    _RNG.uniform(300, 5000, 10),
+    _RNG.uniform(8, 18, 10),
+    _RNG.uniform(0.3, 0.9, 10),
+]
+
+
+def pseudo_voigts(x, *p):
+    position, height, fwhm, fraction = np.reshape(p[:-3], (-1, 4)).T
+    u2 = np.square((x - position[:, None]) * (2 / fwhm[:, None]))
+    cores = np.exp(-0.693147 * u2, out=np.zeros_like(u2), where=u2 < 40)  # which makes the script far faster
+    bands = (height * fraction) @ (1 / (1 + u2)) + (height * (1 - fraction)) @ cores
+    return bands + np.polyval(p[-3:], (x - 1000) / 1000)
+
+
+TRUTH = (*BANDS.ravel(), -80, 60, 400)
+
+
+def make_runs(count=500):
+    """Shot and read noise, four hot pixels, and a cosmic ray in every third run."""
+    rng = np.random.default_rng(1)
+    runs = rng.poisson(pseudo_voigts(X, *TRUTH), (count, X.size)) + rng.normal(0, 5, (count, X.size))
+    runs[:, rng.choice(X.size, 4, replace=False)] += rng.uniform(300, 2000, 4)
+    for run in runs[::3]:
+        first = rng.integers(X.size - 3)
+        run[first : first + rng.integers(1, 4)] += rng.uniform(500, 8000)
+    return np.rint(runs)
+
+
+def script_rate(runs, folder):
+    """A median despike, `curve_fit` from the last result, one commit and one send for each spectrum."""
+    with closing(sqlite3.connect(folder / "script.db")) as database, zmq.Context() as context:
+        database.execute("CREATE TABLE IF NOT EXISTS peaks (seq, position, height, fwhm, fraction)")
+        with context.socket(zmq.PUB) as socket:
+            socket.bind("tcp://127.0.0.1:*")
+            values, start = TRUTH, time.perf_counter()
+            for seq, y in enumerate(runs):
+                smooth = median_filter(y, 7)
+                y = np.where(y - smooth > 8 * np.sqrt(smooth) + 0.2 * smooth, smooth, y)
+                values, _ = curve_fit(pseudo_voigts, X, y, values, sigma=np.sqrt(y))
+                peaks = values[:-3].reshape(-1, 4).tolist()
+                database.executemany("INSERT INTO peaks VALUES (?, ?, ?, ?, ?)", [(seq, *p) for p in peaks])
+                database.commit()
+                socket.send_multipart([b"peaks", json.dumps({"seq": seq, "peaks": peaks}).encode()])
+            return len(runs) / (time.perf_counter() - start)
+
+
+@contextmanager
+def new_lab(runs=None, rate_hz=0):
+    with tempfile.TemporaryDirectory() as folder, closing(Lab(Path(folder))) as lab:
+        if runs is not None:
+            np.savetxt(lab.folder / "runs.tsv", np.c_[X, runs.T], fmt="%.8g")
+            lab.configure(
+                instrument={"driver": "replay", "files": ["runs.tsv"], "loop": True, "rate_hz": rate_hz}
+            )
+        yield lab
+
+
+def received(lab, count):
+    """Each `peaks` message of a real daemon, with the time at which a subscriber had it."""
+    with lab.subscriber(b"peaks") as receive:
+        process, seq = lab.launch("--spectra", count), 0
+        while seq < count:
+            message = json.loads(receive()[1])
+            seq = message["seq"]
+            yield time.time(), message
+    process.wait(60)
+
+
+def throughput(runs):
+    rates = []
+    for _ in range(3):  # in turn, so that a busy moment of the machine hits both
+        with new_lab(runs) as lab:
+            heard = [(at, len(message["peaks"])) for at, message in received(lab, 4000)][500:]
+            rates.append(
+                ((len(heard) - 1) / (heard[-1][0] - heard[0][0]), script_rate(runs[:100], lab.folder))
+            )
+            stored_bytes = lab.database.stat().st_size / 4000
+    ours, theirs = np.median(rates, axis=0)
+    exactly_ten = np.mean([peaks == 10 for _, peaks in heard])
+    print(f"daemon {ours:.0f} spectra/s, script {theirs:.1f}: {ours / theirs:.1f} times")
+    print(f"{exactly_ten:.1%} of spectra have exactly the ten bands; {stored_bytes:.0f} bytes stored per run")
+    return ours / theirs >= LEAST_RATIO
+
+
+def delay(runs, rate_hz=50):
+    with new_lab(runs, rate_hz) as lab:
+        delays = [
+            at - datetime.fromisoformat(message["time"]).timestamp() for at, message in received(lab, 1000)
+        ]
+    median, worst = 1000 * np.percentile(delays[50:], [50, 99])
+    print(
+        f"from run to subscriber at {rate_hz} runs/s: median {median:.1f} ms, 99th percentile {worst:.1f} ms"
+    )
+    return True
+
+
+def soak(runs):
+    marks = {}
+    with new_lab(runs) as lab:
+        for at, message in received(lab, 100_500):
+            if message["seq"] in (2_000, 10_000, 92_000, 100_000):
+                marks[message["seq"]] = at, psutil.Process(lab.processes[0].pid).memory_info().rss / 1e6
+    early, late = (8000 / (marks[end][0] - marks[end - 8000][0]) for end in (10_000, 100_000))
+    early_mb, late_mb = marks[10_000][1], marks[100_000][1]
+    print(f"at 10,000 spectra: {early:.0f} a second, {early_mb:.0f} MB")
+    print(f"at 100,000 spectra: {late:.0f} a second, {late_mb:.0f} MB")
+    return late >= (1 - SOAK_TOLERANCE) * early and late_mb <= (1 + SOAK_TOLERANCE) * early_mb
+
+
+def kills(_runs):
+    with new_lab() as lab:
+        published = kill_repeatedly(lab, 50, seed=1)
+        check_nothing_was_lost(lab, published)
+    print(
+        f"50 kills: all {len(published)} published spectra are stored, every run is analysed, seq has no gap"
+    )
+    return True
+
+
+if __name__ == "__main__":
+    parts = {"throughput": throughput, "delay": delay, "soak": soak, "kills": kills}
+    parser = argparse.ArgumentParser(description="The daemon's speed and endurance.")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all if none is named"
+    )
+    missed = [name for name in parser.parse_args().parts or parts if not parts[name](make_runs())]
+    if missed:
+        raise SystemExit(f"missed its target: {', '.join(missed)}")
