@@ -11,6 +11,7 @@ from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.auto import auto_fit
 from ramand.analysis.fitting.checks import check_model
 from ramand.analysis.fitting.compare import compare_profiles
+from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.guesses import FitModel
 from ramand.analysis.fitting.posing import within
 from ramand.analysis.fitting.stepper import FitStepper
@@ -22,6 +23,7 @@ _MOST_PEAKS = 200
 _LONGEST_RUN_S = 5.0  # the pipeline shares this process
 _IDLE_CYCLES = 25
 _COMPARED = ("lorentzian", "gaussian", "voigt", "pseudo-voigt")
+_COMMON_PARAMETERS = ("position", "height", "fwhm")
 
 
 class Move(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -91,14 +93,45 @@ class Bench:
             idle = 0 if result.chi2 < before else idle + 1
 
     def _comparison(self) -> list[dict[str, Any]]:
-        """Each profile on the most prominent band of the range, the best first."""
-        x_range = self._stepper.model.x_range
-        results = compare_profiles(within(self._spectrum, x_range), profiles=_COMPARED, background=1)
+        """The model with all its peaks in each profile, or with no peaks yet, the most prominent band alone."""
+        model = self._stepper.model
+        if model.peaks:
+            results = {name: fit_model(self._spectrum, _in_profile(model, name)) for name in _COMPARED}
+        else:
+            results = compare_profiles(
+                within(self._spectrum, model.x_range), profiles=_COMPARED, background=1
+            )
         return [
-            {"profile": profile, "rmse": result.rmse, "reduced_chi2": result.reduced_chi2, "peak": peak}
-            for profile, result in results.items()
-            for peak in result.peaks
+            {
+                "profile": profile,
+                "rmse": result.rmse,
+                "reduced_chi2": result.reduced_chi2,
+                "tallest": max(result.peaks, key=lambda peak: peak.height),
+                "peaks": result.as_model().peaks,
+            }
+            for profile, result in sorted(results.items(), key=lambda item: item[1].reduced_chi2)
+            if result.peaks
         ]
+
+
+def _in_profile(model: FitModel, profile: str) -> FitModel:
+    def common(constraints: dict[str, Any] | None) -> dict[str, Any]:
+        return {name: rule for name, rule in (constraints or {}).items() if name in _COMMON_PARAMETERS}
+
+    peaks = tuple(
+        guess
+        if guess.table
+        else replace(
+            guess,
+            profile=profile,
+            shape=None,
+            fixed=tuple(name for name in guess.fixed if name in _COMMON_PARAMETERS),
+            bounds=common(guess.bounds),
+            ties=common(guess.ties),
+        )
+        for guess in model.peaks
+    )
+    return replace(model, peaks=peaks, method="marquardt", errors="covariance")
 
 
 def _with_names(model: FitModel) -> FitModel:

@@ -4,7 +4,7 @@ import { command, post } from "./api.js";
 import { $, attempt, confirmed, notify, options, refill, save, setText } from "./dom.js";
 import { UNITS, number, plural } from "./format.js";
 import { placeHandles } from "./handles.js";
-import { comparisonTable, parameterTable, withProfile } from "./parameters.js";
+import { comparisonTable, parameterTable } from "./parameters.js";
 import { Scope } from "./scope.js";
 import { colour, faded } from "./theme.js";
 import * as traces from "./traces.js";
@@ -127,12 +127,8 @@ export class BenchView {
     this.edit(({ peaks }) => ({ x_range, peaks: peaks.filter(isInside) }));
   }
 
-  /** A compared profile replaces the peak at its place, or is added there. */
-  useCompared = ({ profile, position, height, fwhm }) => {
-    const distance = (peak) => Math.abs(peak.position - position);
-    const [near] = this.state.model.peaks.filter((peak) => distance(peak) < fwhm / 2).sort((a, b) => distance(a) - distance(b));
-    if (near) this.editPeak(near.name, (peak) => withProfile(peak, profile));
-    else this.edit(({ peaks }) => ({ peaks: [...peaks, { profile, position, height, fwhm }] }));
+  useCompared = (peaks) => {
+    this.edit(() => ({ peaks }));
     this.move(() => ({ action: "all" }));
   };
 

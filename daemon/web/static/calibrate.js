@@ -114,7 +114,7 @@ function draw() {
   plot($(".canvas", dialog), lines.length ? traces : traces.slice(0, 1), {
     margin: { l: 62, r: 12, t: 8, b: 42 },
     xaxis: axis(AXES[report.unit], { anchor: lines.length ? "y2" : "y", range: [xs[0], xs.at(-1)] }),
-    yaxis: axis("Intensity (counts)", { domain: [lines.length ? 0.36 : 0, 1] }),
+    yaxis: axis("Intensity", { domain: [lines.length ? 0.36 : 0, 1] }),
     yaxis2: axis(`Residual (${unit})`, { domain: [0, 0.31], zeroline: true, zerolinecolor: colour("soft") }),
   });
 }

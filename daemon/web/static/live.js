@@ -1,13 +1,14 @@
 // The live view. It asks for the latest spectrum only when it has drawn the one before.
 
-import { get } from "./api.js";
+import { get, latestOnly, sleep } from "./api.js";
 import { startCalibrating } from "./calibrate.js";
-import { $ } from "./dom.js";
+import { $, attempt } from "./dom.js";
 import { addPanels } from "./panels.js";
 import { showEvents, showStatus } from "./status.js";
 import { showControls, startSteering } from "./steer.js";
 
 const OVER_TIME_EVERY_MS = 1000;
+const LONGEST_REST_MS = 2000;
 
 export class LiveView {
   constructor(openOnBench) {
@@ -18,14 +19,22 @@ export class LiveView {
     startCalibrating();
   }
 
-  async update({ status, events, sweep }) {
+  /** The status never waits for a drawing. */
+  update({ status, events, sweep }) {
     if (status.database !== this.status?.database || status.instrument !== this.status.instrument) this.forget();
     this.status = status;
     showEvents(events);
     showStatus(status, this.spectrum);
-    await showControls(status, events[0]?.time);
-    if (!$("#live").hidden && !document.hidden) await this.draw(status, sweep);
+    attempt(showControls)(status, events[0]?.time);
+    if (!$("#live").hidden && !document.hidden) attempt(this.drawAndRest)(status, sweep);
   }
+
+  /** A slow browser or a busy daemon is left as much time again as the drawing took. */
+  drawAndRest = latestOnly(async (status, sweep) => {
+    const began = performance.now();
+    await this.draw(status, sweep);
+    await sleep(Math.min(performance.now() - began, LONGEST_REST_MS));
+  });
 
   forget() {
     this.spectrum = this.shown = this.overTimeOf = null;

@@ -2,7 +2,7 @@
 
 import { get, sleep } from "./api.js";
 import { BenchView } from "./bench.js";
-import { $, attempt, notify, setText } from "./dom.js";
+import { $, attempt, setText } from "./dom.js";
 import { HistoryView } from "./history.js";
 import { LiveView } from "./live.js";
 import { toggleTheme } from "./theme.js";
@@ -41,15 +41,12 @@ function showConnection(trouble) {
   if (trouble) setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
 }
 
-/** A slow browser or a busy daemon is left as much time again as the last round took. */
 async function keepInTouch() {
   for (;;) {
-    const began = performance.now();
     const now = await get("now", {}, SILENCE_S).catch((error) => showConnection(error.message));
     if (now) showConnection(null);
-    if (now?.status && live) await live.update(now).catch((error) => notify(error.message, "error"));
-    const spent = performance.now() - began;
-    await sleep(now?.status && !document.hidden ? Math.min(Math.max(POLL_MS - spent, spent), IDLE_POLL_MS) : IDLE_POLL_MS);
+    if (now?.status && live) live.update(now);
+    await sleep(now?.status && !document.hidden ? POLL_MS : IDLE_POLL_MS);
   }
 }
 

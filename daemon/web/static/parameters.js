@@ -38,15 +38,15 @@ function parameterField({ name, fixed = [], ties = {} }, parameter, value, error
 }
 
 /** What belongs to the former profile's shape is dropped. */
-export function withProfile({ fixed = [], bounds = {}, ties = {} }, profile) {
+function withProfile({ fixed = [], bounds = {}, ties = {} }, profile) {
   const common = (entries) => Object.fromEntries(Object.entries(entries).filter(([name]) => name in QUANTITIES));
   return { profile, shape: null, table: null, fixed: fixed.filter((name) => name in QUANTITIES), bounds: common(bounds), ties: common(ties) };
 }
 
 export function comparisonTable(comparison, use) {
-  const rows = comparison.map(({ profile, rmse, reduced_chi2, peak }) => {
+  const rows = comparison.map(({ profile, rmse, reduced_chi2, tallest: peak, peaks }) => {
     const values = ["position", "fwhm", "height", "area"].map((name) => rounded(peak[name], peak[`${name}_err`]).join(" "));
-    const button = h("button", { ariaLabel: `Use ${profile}`, onclick: () => use(peak) }, "Use");
+    const button = h("button", { ariaLabel: `Use ${profile}`, onclick: () => use(peaks) }, "Use");
     return h("tr", {}, cells(profile, number(rmse, 4), number(reduced_chi2, 4), ...values, button));
   });
   return table(["Profile", "RMSE", "χ²ᵣ", "Position", "FWHM", "Height", "Area", ""], rows);

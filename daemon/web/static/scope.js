@@ -46,14 +46,14 @@ export class Scope {
 
   draw() {
     if (!this.scene || !this.element.clientWidth) return;
-    const { curves, unit, residuals = [], span, shapes = [], title = "Intensity (counts)" } = this.scene;
+    const { curves, unit, residuals = [], span, shapes = [], headroomPx = 30 } = this.scene;
     this.x = this.zoom.x ?? span ?? [Math.min(...curves.map(({ x }) => x[0])), Math.max(...curves.map(({ x }) => x.at(-1)))];
-    this.y = this.zoom.y ?? steady(this.y, padded(extent(curves, this.x)));
     this.floor = residuals.length ? RESIDUAL_SHARE : 0;
+    this.y = this.zoom.y ?? steady(this.y, padded(extent(curves, this.x), Math.min(headroomPx / this.frame.height, 0.4)));
     const layout = {
       margin: { ...MARGIN, autoexpand: false },
       xaxis: axis(AXES[unit], { range: [...this.x], anchor: this.floor ? "y2" : "y", exponentformat: "none" }),
-      yaxis: axis(title, { range: [...this.y], domain: [this.floor, 1] }),
+      yaxis: axis("Intensity", { range: [...this.y], domain: [this.floor, 1] }),
       shapes,
     };
     if (this.floor) {
@@ -184,13 +184,14 @@ function extent(curves, [from, to]) {
   return low <= high ? [low, high] : [0, 1];
 }
 
-function padded([low, high]) {
+/** `headroom` is the share of the range that stays free at the top. */
+function padded([low, high], headroom) {
   const height = high - low || Math.abs(high) || 1;
-  return [low - 0.05 * height, high + 0.12 * height];
+  return [low - 0.05 * height, high + (1.05 * height * headroom) / (1 - headroom)];
 }
 
 /** The range before, if it still suits, so that the axis does not tremble with the noise. */
 function steady(before, wanted) {
-  const slack = 0.04 * (wanted[1] - wanted[0]);
+  const slack = 0.025 * (wanted[1] - wanted[0]);
   return before?.every((end, k) => Math.abs(end - wanted[k]) < slack) ? before : wanted;
 }

@@ -1,12 +1,13 @@
 // The panel of one stored spectrum: data, fit, residual and labels, or raw against cleaned, or a sweep.
 
 import { $, chips, h, setText } from "./dom.js";
-import { clock, duration, number, plural } from "./format.js";
+import { duration, number, plural, when } from "./format.js";
+import { LABEL_LENGTH_PX, peakLabels } from "./labels.js";
 import { Scope } from "./scope.js";
 import { colour, faded, line, seriesColour } from "./theme.js";
 import * as traces from "./traces.js";
 
-export const legendKey = (glyph, color, label) => h("span", {}, h("b", { style: `color:${color}` }, glyph), label);
+const legendKey = (glyph, color, label) => h("span", {}, h("b", { style: `color:${color}` }, glyph), label);
 
 export class SpectrumPanel {
   /** `reload` is called when the raw runs are newly wanted. */
@@ -41,6 +42,7 @@ export class SpectrumPanel {
     this.scope.show({
       unit: points?.unit ?? "cm-1",
       curves: [points, raw, growing, ...others.map((other) => other.points)].filter(Boolean),
+      headroomPx: LABEL_LENGTH_PX,
       residuals: fits.map((fit) => fit.residual),
       traces: () => this.traces({ points, raw, fits, growing, others }),
     });
@@ -69,16 +71,16 @@ export class SpectrumPanel {
       drawn.push(...each(traces.residualTrace));
       for (const trace of traces.markTraces(points, raw)) add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
       if (growing) drawn.forEach((trace) => (trace.opacity = 0.4));
-      drawn.push(traces.labelTrace(this.spectrum.peaks, points, this.scope));
     }
     if (growing) add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep));
     $(".legend", this.root).replaceChildren(...keys);
+    $(".labels", this.root).replaceChildren(...(points ? peakLabels(this.spectrum.peaks, points, this.scope) : []));
     return drawn;
   }
 
   describe() {
     const { spectrum, sweep } = this;
-    const facts = spectrum ? [`#${spectrum.seq}`, clock(spectrum.time), plural(spectrum.runs, "run")] : [];
+    const facts = spectrum ? [`#${spectrum.seq}`, when(spectrum.time), plural(spectrum.runs, "run")] : [];
     if (spectrum?.reduced_chi2) facts.push(`χ²ᵣ ${number(spectrum.reduced_chi2, 3)}`);
     if (sweep?.fraction_done) facts.push(`sweep ${Math.round(100 * sweep.fraction_done)} %`);
     if (sweep?.seconds_left) facts.push(`${duration(sweep.seconds_left)} left`);

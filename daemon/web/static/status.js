@@ -1,7 +1,7 @@
 // The status strip and the logbook.
 
 import { $, h, setText } from "./dom.js";
-import { clock, dateAndClock, duration, number } from "./format.js";
+import { dateAndClock, duration, number, plural, when } from "./format.js";
 
 const NEARLY_FULL = 0.9;
 const STATE_TONES = { running: "good", paused: "warn", calibrating: "warn", cooling: "warn", recovering: "bad" };
@@ -26,7 +26,7 @@ export function showStatus(status, spectrum) {
     if (made) gauge(kind, `${duration((Date.parse(status.time) - Date.parse(made)) / 1000)} old`, "", dateAndClock(made));
     else gauge(kind, "none stored", "quiet");
   }
-  gauge("backlog", `${backlog} runs`, backlog > 10 * status.average + 100 ? "warn" : "");
+  gauge("backlog", plural(backlog, "run"), backlog > 10 * status.average + 100 ? "warn" : "");
   showFullScale(spectrum);
 }
 
@@ -45,6 +45,6 @@ export function showEvents(events) {
   if (JSON.stringify(events) === shownEvents) return;
   shownEvents = JSON.stringify(events);
   $("#events").replaceChildren(
-    ...events.map(({ time, level, text }) => h("li", { className: level }, h("time", { title: dateAndClock(time) }, clock(time)), h("span", {}, text))),
+    ...events.map(({ time, level, text }) => h("li", { className: level }, h("time", {}, when(time)), h("span", {}, text))),
   );
 }

@@ -45,6 +45,7 @@ export function layout(more) {
     font: { family: getComputedStyle(root).fontFamily, size: 11, color: colour("soft") },
     hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("rule"), font: { color: colour("ink") } },
     showlegend: false,
+    separators: ".",
     ...more,
   };
 }

@@ -1,6 +1,5 @@
 // What is drawn of a spectrum and its fits.
 
-import { position } from "./format.js";
 import { colour, faded, line } from "./theme.js";
 
 // The bits of a point's flags, as docs/messages.md lists them.
@@ -11,7 +10,6 @@ export const MARKS = [
   { bits: 1, label: "saturated", symbol: "triangle-up", glyph: "▲", tone: "bad" },
 ];
 const GAP_STEPS = 8;
-const LABEL_PX = { width: 42, height: 13 };
 
 /** The index of the x nearest to `value`; x rises. */
 export function nearest(x, value) {
@@ -81,26 +79,4 @@ export function markTraces(points, raw) {
     const marker = { symbol: mark.symbol, size: 6, color: colour(mark.tone), line: { width: 1.2, color: colour(mark.tone) } };
     return [{ x, y, mode: "markers", marker, meta: mark }];
   });
-}
-
-/** Positions above the peaks. Where two would overlap, the taller peak has the label. */
-export function labelTrace(peaks, points, scope) {
-  const placed = [];
-  for (const peak of peaks.toSorted((a, b) => b.height - a.height)) {
-    const k = nearest(points.x, peak.position);
-    const y = Math.max(...points.y.slice(Math.max(k - 1, 0), k + 2));
-    const [left, top] = scope.toPixels(peak.position, y);
-    const collides = (other) => Math.abs(other.left - left) < LABEL_PX.width && top > other.top - LABEL_PX.height;
-    if (scope.holds(peak.position, y) && !placed.some(collides)) placed.push({ peak, y, left, top });
-  }
-  return {
-    x: placed.map(({ peak }) => peak.position),
-    y: placed.map(({ y }) => y),
-    text: placed.map(({ peak }) => position(peak.position, points.unit)),
-    textfont: { size: 11, color: placed.map(({ peak }) => colour(peak.flags.length ? "warn" : "ink")) },
-    mode: "markers+text",
-    marker: { size: 5, opacity: 0 },
-    textposition: "top center",
-    cliponaxis: false,
-  };
 }

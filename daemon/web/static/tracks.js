@@ -6,7 +6,7 @@ import { Series } from "./series.js";
 import { axis, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
 const AT_FIRST = 2;
-const STRIP_PX = 52;
+const STRIP_PX = 42;
 const MARGIN = { l: 62, r: 18, t: 6, b: 26 };
 
 export class Tracks {
@@ -92,8 +92,9 @@ export class Tracks {
 
 export function timeAxis(times, more) {
   const seconds = (Date.parse(`${times.at(-1)}Z`) - Date.parse(`${times[0]}Z`)) / 1000;
-  const tickformat = seconds < 5 ? "%H:%M:%S.%L" : seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b %H:%M";
-  return axis("", { type: "date", tickformat, hoverformat: "%Y-%m-%d %H:%M:%S", nticks: 5, tickangle: 0, ...more });
+  const wholeSeconds = seconds < 5 ? { dtick: 1000 } : {};
+  const tickformat = seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b %H:%M";
+  return axis("", { type: "date", tickformat, hoverformat: "%Y-%m-%d %H:%M:%S", nticks: 5, tickangle: 0, ...wholeSeconds, ...more });
 }
 
 /** An outline for each stretch in which value and error are known. */
