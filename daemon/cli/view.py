@@ -1,6 +1,7 @@
 """`view`: the page on a database, with no instrument."""
 
 import sys
+import threading
 import webbrowser
 from typing import Annotated
 
@@ -9,7 +10,7 @@ import typer
 from ..settings.schema import WebSettings
 from ..validation import validated
 from .options import DatabaseName, open_results
-from .run import _stop_on_signals
+from .run import _has_desktop, _stop_on_signals
 
 app = typer.Typer()
 
@@ -31,7 +32,7 @@ def view(
     with serve_page(settings, database, None) as url:
         print(url, flush=True)
         print("Ctrl-C ends it.", file=sys.stderr)
-        if not no_browser and not token:
-            webbrowser.open(url)
+        if not no_browser and not token and _has_desktop():
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         while not stop.wait(0.2):  # on Windows an endless wait would not hear Ctrl-C
             pass

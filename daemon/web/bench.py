@@ -12,8 +12,9 @@ from ramand.analysis.fitting.auto import auto_fit
 from ramand.analysis.fitting.checks import check_model
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.guesses import FitModel
+from ramand.analysis.fitting.guesses import FitModel, PeakGuess
 from ramand.analysis.fitting.posing import within
+from ramand.analysis.fitting.result import FitResult
 from ramand.analysis.fitting.stepper import FitStepper
 from ramand.analysis.spectrum import Spectrum
 
@@ -22,6 +23,7 @@ from . import curves
 _MOST_PEAKS = 200
 _LONGEST_RUN_S = 5.0  # the pipeline shares this process
 _IDLE_CYCLES = 25
+_WIDEST_PART = 4  # of a band, in its FWHM
 _COMPARED = ("lorentzian", "gaussian", "voigt", "pseudo-voigt")
 _COMMON_PARAMETERS = ("position", "height", "fwhm")
 
@@ -53,7 +55,7 @@ class Bench:
             case "best":
                 stepper.restore_best()
             case "find":
-                found = auto_fit(within(self._spectrum, stepper.model.x_range)).as_model()
+                found = _of_bands(auto_fit(within(self._spectrum, stepper.model.x_range)))
                 self._edit(replace(found, x_range=stepper.model.x_range))
                 self._run("marquardt")
             case "compare":
@@ -93,7 +95,7 @@ class Bench:
             idle = 0 if result.chi2 < before else idle + 1
 
     def _comparison(self) -> list[dict[str, Any]]:
-        """The model with all its peaks in each profile, or with no peaks yet, the most prominent band alone."""
+        """All the peaks in each profile; while there are none, the most prominent band alone."""
         model = self._stepper.model
         if model.peaks:
             results = {name: fit_model(self._spectrum, _in_profile(model, name)) for name in _COMPARED}
@@ -112,6 +114,19 @@ class Bench:
             for profile, result in sorted(results.items(), key=lambda item: item[1].reduced_chi2)
             if result.peaks
         ]
+
+
+def _of_bands(automatic: FitResult) -> FitModel:
+    """Without the curves that only helped the background, which run away once the search lets go of them."""
+
+    def is_of_a_band(guess: PeakGuess) -> bool:
+        return any(
+            abs(guess.position - peak.position) < peak.fwhm and (guess.fwhm or 0) < _WIDEST_PART * peak.fwhm
+            for peak in automatic.peaks
+        )
+
+    model = automatic.as_model()
+    return replace(model, peaks=tuple(filter(is_of_a_band, model.peaks)))
 
 
 def _in_profile(model: FitModel, profile: str) -> FitModel:

@@ -117,7 +117,8 @@ export class BenchView {
   addPeak(position) {
     const [low, high] = this.state.model.x_range ?? [-Infinity, Infinity];
     if (position < low || position > high) return notify("That is outside the range of the fit.");
-    this.edit(({ peaks }) => ({ peaks: [...peaks, { profile: this.controls.profile.value, position }] }));
+    const isElsewhere = (peak) => peak.position !== position; // a double click adds only one
+    this.edit(({ peaks }) => ({ peaks: [...peaks.filter(isElsewhere), { profile: this.controls.profile.value, position }] }));
   }
 
   /** Peaks outside the new range are dropped. */
@@ -151,7 +152,7 @@ export class BenchView {
     scope.show({
       unit: points.unit,
       span: [low - beside, high + beside],
-      curves: [points, { x: fit.x, y: fit.total }],
+      curves: [points],
       residuals: [fit.residual],
       shapes: beside ? [shade(low - beside, low), shade(high, high + beside)] : [],
       traces: () => [

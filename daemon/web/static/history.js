@@ -22,6 +22,10 @@ export class HistoryView {
     this.filter.near.onchange = this.filter.refresh.onclick = this.refresh;
     this.controls.seq.oninput = this.load;
     this.controls.keep.onclick = () => this.overlay([...this.panels.spectrum.overlays.filter(this.isOther), this.spectrum]);
+    this.controls.scaled.onchange = () => {
+      this.panels.spectrum.scalesOverlays = this.controls.scaled.checked;
+      this.panels.spectrum.draw();
+    };
     this.controls.clear.onclick = () => this.overlay([]);
     this.controls.download.onclick = attempt(() => this.download());
   }

@@ -24,7 +24,8 @@ export function parameterTable({ model, peaks, converged }, profiles, edit, remo
 
 function parameterField({ name, fixed = [], ties = {} }, parameter, value, error, edit) {
   const key = `${name} ${parameter}`;
-  const [shown, margin] = error ? rounded(value, error) : [number(value, 6), ""];
+  const [toError, margin] = error ? rounded(value, error) : [];
+  const shown = !error ? number(value, 6) : error < Math.abs(value) ? toError : number(value, 2);
   const disabled = parameter in ties;
   const input = h("input", { type: "number", step: "any", required: true, value: shown, disabled, ariaLabel: key, "data-key": key });
   input.onchange = () => {

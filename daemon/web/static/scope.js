@@ -10,6 +10,7 @@ const MARGIN = { l: 62, r: 18, t: 10, b: 42 };
 const RESIDUAL_SHARE = 0.19;
 const LEAST_DRAG_PX = 6;
 const LEAST_BOX_PX = 40;
+const SPARSE_PX = 4; // between points
 const FEWEST_POINTS = 6;
 
 export class Scope {
@@ -74,7 +75,8 @@ export class Scope {
 
   get isSparse() {
     const { x } = this.scene.curves[0];
-    return nearest(x, this.x[1]) - nearest(x, this.x[0]) < this.frame.width / 4;
+    const k = Math.max(nearest(x, this.x[0]), 1);
+    return this.frame.width * (x[k] - x[k - 1]) > SPARSE_PX * (this.x[1] - this.x[0]);
   }
 
   holds(x, y) {
@@ -174,7 +176,7 @@ export class Scope {
 
 const share = (value, [low, high]) => (value - low) / (high - low);
 
-function extent(curves, [from, to]) {
+export function extent(curves, [from, to]) {
   let [low, high] = [Infinity, -Infinity];
   for (const { x, y } of curves) {
     y.forEach((value, k) => {

@@ -2,6 +2,8 @@
 
 import { get } from "./api.js";
 
+const LEAST_SPAN_S = 5;
+
 export class Series {
   constructor(path) {
     this.path = path;
@@ -22,6 +24,15 @@ export class Series {
     const kept = isOther ? [] : before.filter((row) => (row.seq - first) % stride === 0);
     Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, instrument: source.instrument });
     return rows.length > 0 || kept.length !== before.length;
+  }
+
+  get seconds() {
+    return (Date.parse(this.rows.at(-1)?.time) - Date.parse(this.rows[0]?.time)) / 1000;
+  }
+
+  /** The frames of an imported file share one time, and are told apart by their numbers. */
+  get isTimed() {
+    return this.seconds >= LEAST_SPAN_S;
   }
 
   get thinning() {

@@ -3,7 +3,7 @@
 import { $, chips, h, setText } from "./dom.js";
 import { duration, number, plural, when } from "./format.js";
 import { LABEL_LENGTH_PX, peakLabels } from "./labels.js";
-import { Scope } from "./scope.js";
+import { Scope, extent } from "./scope.js";
 import { colour, faded, line, seriesColour } from "./theme.js";
 import * as traces from "./traces.js";
 
@@ -38,7 +38,8 @@ export class SpectrumPanel {
     const points = spectrum && (!sweep || spectrum.points.unit === "cm-1") ? spectrum.points : null;
     const raw = points && this.wants("raw") ? spectrum.raw : null;
     const fits = points && this.wants("fit") ? spectrum.fits : [];
-    const others = overlays.filter((other) => other.points.unit === points?.unit);
+    const alike = overlays.filter((other) => other.points.unit === points?.unit);
+    const others = this.scalesOverlays ? alike.map((other) => scaledLike(points, other)) : alike;
     this.scope.show({
       unit: points?.unit ?? "cm-1",
       curves: [points, raw, growing, ...others.map((other) => other.points)].filter(Boolean),
@@ -55,7 +56,8 @@ export class SpectrumPanel {
       if (more.length) keys.push(legendKey(glyph, color, label));
     };
     for (const [k, { points: { x, y }, sample, seq }] of others.entries()) {
-      add(`${sample} #${seq}`, "━", seriesColour(k), line(...traces.broken(x, y, traces.gapsOf(x)), seriesColour(k), 1));
+      const color = seriesColour(k + 4); // the first four are too like the data and the fit
+      add(`${sample} #${seq}`, "━", color, line(...traces.broken(x, y, traces.gapsOf(x)), color, 1));
     }
     if (points) {
       const gaps = traces.gapsOf(points.x);
@@ -70,9 +72,9 @@ export class SpectrumPanel {
       add("fit", "━", colour("fit"), ...each(traces.totalTrace));
       drawn.push(...each(traces.residualTrace));
       for (const trace of traces.markTraces(points, raw)) add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
-      if (growing) drawn.forEach((trace) => (trace.opacity = 0.4));
+      if (growing) drawn.forEach((trace) => (trace.opacity = 0.6));
     }
-    if (growing) add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep));
+    if (growing) add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
     $(".legend", this.root).replaceChildren(...keys);
     $(".labels", this.root).replaceChildren(...(points ? peakLabels(this.spectrum.peaks, points, this.scope) : []));
     return drawn;
@@ -89,17 +91,26 @@ export class SpectrumPanel {
   }
 }
 
+/** The overlay shifted and stretched to the lowest and highest of `points`, over the stretch they share. */
+function scaledLike(points, overlay) {
+  const { x, y } = overlay.points;
+  const shared = [Math.max(x[0], points.x[0]), Math.min(x.at(-1), points.x.at(-1))];
+  const [[low, high], [from, to]] = [points, overlay.points].map((curve) => extent([curve], shared));
+  const scale = (value) => (value === null ? null : low + ((value - from) * (high - low)) / (to - from || 1));
+  return { ...overlay, points: { x, y: y.map(scale) } };
+}
+
 function sweepPoints({ x, counts }) {
   const order = x.map((_, k) => k).sort((a, b) => x[a] - x[b]);
   return { x: order.map((k) => x[k]), y: order.map((k) => counts[k]) };
 }
 
-function sweepTraces({ x, counts, region }) {
+function sweepTraces({ x, counts, region }, isSparse) {
   const color = colour("accent");
   const apart = (values) => values.flatMap((value, k) => (k && region[k] !== region[k - 1] ? [null, value] : [value]));
   const head = { size: 9, color, line: { width: 5, color: faded(color, 0.35) } };
   return [
-    line(apart(x), apart(counts), color, 1.3, { mode: x.length < 400 ? "lines+markers" : "lines", marker: { size: 4 } }),
+    line(apart(x), apart(counts), color, 1.3, { mode: isSparse ? "lines+markers" : "lines", marker: { size: 4 } }),
     { x: x.slice(-1), y: counts.slice(-1), mode: "markers", marker: head, cliponaxis: false },
   ];
 }

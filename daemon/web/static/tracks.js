@@ -64,13 +64,15 @@ export class Tracks {
     if (!strips.length) return;
     const canvas = $(".canvas", chart);
     canvas.style.minHeight = `${STRIP_PX * strips.length + MARGIN.t + MARGIN.b}px`;
-    const times = this.series.rows.map((row) => localTime(row.time));
+    const { rows, isTimed, seconds } = this.series;
+    const times = rows.map((row) => (isTimed ? localTime(row.time) : row.seq));
     const name = (k) => (k ? k + 1 : "");
+    const anchor = `y${name(strips.length - 1)}`;
     const layout = {
       margin: MARGIN,
-      uirevision: `${this.series.first} ${[...this.chosen.keys()]} ${$("select", this.root).value}`,
+      uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${$("select", this.root).value}`,
       hovermode: "x",
-      xaxis: timeAxis(times, { anchor: `y${name(strips.length - 1)}` }),
+      xaxis: isTimed ? timeAxis(seconds, { anchor }) : axis("", { anchor, ...numbered(rows) }),
       annotations: [],
     };
     const traces = strips.flatMap(({ label, slot, values }, k) => {
@@ -80,21 +82,27 @@ export class Tracks {
       const place = { xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "top", borderpad: 0 };
       layout.annotations.push({ text: label, font: { color }, showarrow: false, ...place });
       const [yaxis, y] = [`y${name(k)}`, values.map(([value]) => value ?? null)];
-      const dots = { mode: "lines+markers", marker: { size: y.map((_, i) => (y.length < 60 || (y[i - 1] ?? y[i + 1] ?? null) === null ? 3.5 : 0)), line: { width: 0 }, opacity: 1 } };
       return [
-        { ...band(times, values), yaxis, mode: "none", fill: "toself", fillcolor: faded(color, 0.2), hoverinfo: "skip" },
-        line(times, y, color, 1.2, { yaxis, hovertemplate: "%{y:.7~g}<extra></extra>", ...dots }),
+        { ...band(times, values), yaxis, mode: "none", fill: "toself", fillcolor: faded(color, 0.25), hoverinfo: "skip" },
+        line(times, y, color, y.length > 200 ? 0.7 : 1.2, { yaxis, hovertemplate: "%{y:.7~g}<extra></extra>", ...dots(y) }),
       ];
     });
     plot(canvas, traces, layout);
   }
 }
 
-export function timeAxis(times, more) {
-  const seconds = (Date.parse(`${times.at(-1)}Z`) - Date.parse(`${times[0]}Z`)) / 1000;
-  const wholeSeconds = seconds < 5 ? { dtick: 1000 } : {};
+const numbered = (rows) => ({ type: "linear", tickprefix: "#", tickformat: "d", ...(rows.length < 8 && { dtick: 1 }) });
+
+function timeAxis(seconds, more) {
   const tickformat = seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b %H:%M";
-  return axis("", { type: "date", tickformat, hoverformat: "%Y-%m-%d %H:%M:%S", nticks: 5, tickangle: 0, ...wholeSeconds, ...more });
+  return axis("", { type: "date", tickformat, hoverformat: "%Y-%m-%d %H:%M:%S", nticks: 5, tickangle: 0, ...more });
+}
+
+/** Points are marked while they are few, and where no line reaches them. */
+function dots(y) {
+  const isAlone = (k) => (y[k - 1] ?? y[k + 1] ?? null) === null;
+  const size = y.map((_, k) => (y.length < 60 || isAlone(k) ? 3.5 : 0));
+  return size.some(Boolean) ? { mode: "lines+markers", marker: { size, opacity: 1, line: { width: 0 } } } : {};
 }
 
 /** An outline for each stretch in which value and error are known. */

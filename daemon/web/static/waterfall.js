@@ -1,10 +1,10 @@
 // A measurement's spectra over time, as a map or as a stack of curves.
 
 import { $, setText } from "./dom.js";
-import { AXES, clock, localTime } from "./format.js";
+import { AXES, clock } from "./format.js";
+import { extent } from "./scope.js";
 import { Series } from "./series.js";
 import { axis, colour, faded, line, plot, redrawOnChange } from "./theme.js";
-import { timeAxis } from "./tracks.js";
 import { broken, gapsOf, nearest } from "./traces.js";
 
 const MOST_CURVES = 16;
@@ -24,13 +24,14 @@ export class Waterfall {
   }
 
   draw() {
-    const { rows, thinning } = this.series;
+    const { rows, thinning, isTimed } = this.series;
     this.range = this.scope.zoom.x;
-    $(".chart", this.root).classList.toggle("empty", !rows.length);
-    if (!rows.length) return;
+    $(".chart", this.root).classList.toggle("empty", rows.length < 2);
+    if (rows.length < 2) return;
     const { x, unit } = rows.at(-1);
     const range = this.range ?? [x[0], x.at(-1)];
     const alike = rows.filter((row) => row.unit === unit).map((row) => cut(row, range));
+    for (const row of alike) row.label = isTimed ? clock(row.time) : `#${row.seq}`;
     const isMap = $("select", this.root).value === "map";
     const { traces, yaxis } = (isMap ? asMap : asStack)(alike);
     setText($(".facts", this.root), isMap ? ["√ scale", thinning].filter(Boolean).join(" · ") : `${traces.length} of ${this.series.last - this.series.first + 1}`);
@@ -44,10 +45,7 @@ function cut(row, [low, high]) {
   return { ...row, x: row.x.slice(from, to), y: row.y.slice(from, to) };
 }
 
-function extremes(rows) {
-  const known = rows.flatMap((row) => row.y.filter((value) => value !== null));
-  return [known.reduce((a, b) => Math.min(a, b), Infinity), known.reduce((a, b) => Math.max(a, b), -Infinity)];
-}
+const extremes = (rows) => extent(rows, [-Infinity, Infinity]);
 
 /** The square root lets weak bands show beside strong ones. */
 function asMap(rows) {
@@ -61,9 +59,8 @@ function asMap(rows) {
       return y === null ? null : Math.sqrt(y - low);
     }),
   );
-  const y = rows.map((row) => localTime(row.time));
   const colorscale = [0, 1, 2, 3].map((k) => [k / 3, colour(`map-${k}`)]);
-  return { traces: [{ type: "heatmap", x, y, z, colorscale, showscale: false }], yaxis: timeAxis(y, { showgrid: false }) };
+  return { traces: [{ type: "heatmap", x, z, colorscale, showscale: false }], yaxis: rowAxis(rows, (k) => k) };
 }
 
 function asStack(all) {
@@ -75,6 +72,10 @@ function asStack(all) {
     const lifted = y.map((value) => (value === null ? null : value - low + lift(k)));
     return line(...broken(x, lifted, gapsOf(x)), faded(colour("accent"), 0.35 + (0.65 * (k + 1)) / rows.length), 1);
   });
+  return { traces, yaxis: rowAxis(rows, lift) };
+}
+
+function rowAxis(rows, heightOf) {
   const ticked = rows.map((_, k) => k).filter((k) => k % Math.ceil(rows.length / 4) === 0);
-  return { traces, yaxis: axis("", { showgrid: false, tickvals: ticked.map(lift), ticktext: ticked.map((k) => clock(rows[k].time)) }) };
+  return axis("", { showgrid: false, tickvals: ticked.map(heightOf), ticktext: ticked.map((k) => rows[k].label) });
 }
