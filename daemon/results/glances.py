@@ -28,6 +28,11 @@ class Glances(Results):
         last = next(filter(None, (self._first(each, _SEQ.desc()) for each in chain)), -1)
         return range(first, last + 1)
 
+    def times_of(self, seqs: Sequence[int]) -> list[Record]:
+        return list(
+            self._records(queries.select_spectra(self._all, tables.spectra.c.unit).where(_SEQ.in_(seqs)))
+        )
+
     def peaks_of(self, seqs: Sequence[int]) -> list[Record]:
         return list(self._records(queries.select_peaks(self._all).where(_SEQ.in_(seqs))))
 
@@ -62,8 +67,8 @@ class Glances(Results):
         return list(self._records(query.order_by(point.id)))
 
     def _followed_by(self, measurement: int) -> int | None:
-        with self._database.reading() as connection:
-            return connection.scalar(sa.select(tables.measurements.c.follows_id).filter_by(id=measurement))
+        query = sa.select(tables.measurements.c.follows_id).filter_by(id=measurement)
+        return max((record["follows_id"] for record in self._records(query)), default=None)
 
     def _first(self, measurement: int, order: sa.UnaryExpression[int]) -> int | None:
         query = queries.select_spectra(self._which(measurement=measurement)).order_by(None).order_by(order)
