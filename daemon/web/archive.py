@@ -1,7 +1,6 @@
 """What the page reads from the database, for the live view and for history alike."""
 
 import threading
-from collections import defaultdict
 from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.spectrum import Spectrum
-from ramand.drivers import Instrument, Run
+from ramand.drivers import Run
 
 from ..messages.schema import TrackedPeak
 from ..pipeline.setup import Setup
@@ -19,6 +18,7 @@ from ..settings.schema import CleaningSettings
 from . import curves
 from .endpoints import Id
 
+_SHOWN_FACTS = ("instrument", "seq", "measurement", "sample", "time", "runs", "flags")
 _MOST_RAW_RUNS = 50
 _MOST_TRACK_POINTS = 512
 _MOST_WATERFALL_ROWS = 64
@@ -52,6 +52,7 @@ class Archive:
         self._lock = threading.Lock()
         self._setup = lru_cache(4)(lambda instrument, measurement: self.of(instrument).setup(measurement))
         self.spectrum = lru_cache(4)(self._spectrum)  # several browsers ask for the same one
+        self.saturation = lru_cache(1)(self._saturation)
 
     def of(self, instrument: str | None) -> Glances:
         with self._lock:
@@ -75,14 +76,15 @@ class Archive:
     def tracks(self, asked: OverTime) -> dict[str, Any]:
         results = self.of(asked.instrument)
         seqs, answer = _thinned(results, asked, _MOST_TRACK_POINTS)
-        rows: dict[int, dict[str, Any]] = defaultdict(lambda: {"peaks": {}, "derived": {}})
+        rows: dict[int, dict[str, Any]] = {
+            row["seq"]: {name: row[name] for name in ("seq", "time", "unit")} | {"peaks": {}, "derived": {}}
+            for row in results.times_of(seqs)
+        }
         for peak in results.peaks_of(seqs):
-            rows[peak["seq"]].update(seq=peak["seq"], time=peak["time"], unit=peak["unit"])
             rows[peak["seq"]]["peaks"][peak["track"]] = _own_fields(peak)
         for found in results.derived_of(seqs):
-            rows[found["seq"]].update(seq=found["seq"], time=found["time"])
             rows[found["seq"]]["derived"][found["name"]] = {key: found[key] for key in ("value", "value_err")}
-        return answer | {"rows": [rows[seq] for seq in sorted(rows)]}
+        return answer | {"rows": list(rows.values())}
 
     def waterfall(self, asked: OverTime) -> dict[str, Any]:
         results = self.of(asked.instrument)
@@ -95,17 +97,24 @@ class Archive:
         ]
         return answer | {"rows": rows}
 
+    def _saturation(self, instrument: str, seq: int) -> float | None:
+        """The highest raw count of a spectrum's last run, over the detector's limit."""
+        results = self.of(instrument)
+        for row in results.times_of([seq]):
+            device = self._setup(instrument, row["measurement"]).device
+            for run in results.last_runs(seq, 1) if device.saturation_counts else ():
+                counts = run.counts[slice(*(device.active_pixels or (None,)))]
+                return float(np.fmax.reduce(counts) / device.saturation_counts)
+        return None
+
     def _spectrum(self, asked: OneSpectrum) -> dict[str, Any]:
         results, seq = self.of(asked.instrument), asked.seq
         spectrum, fits = results.spectrum(seq), results.fits(seq)
         facts = spectrum.metadata
         setup = self._setup(asked.instrument, facts["measurement"])
-        runs = results.last_runs(seq, _MOST_RAW_RUNS if asked.raw else 1)
+        runs = results.last_runs(seq, _MOST_RAW_RUNS) if asked.raw else []
         dof = sum(fit.dof for fit in fits)
-        return {
-            name: facts[name] for name in ("instrument", "seq", "measurement", "sample", "time", "runs")
-        } | {
-            "flags": facts["flags"],
+        return {name: facts[name] for name in _SHOWN_FACTS} | {
             "points": curves.points(spectrum),
             "fits": [
                 curves.fitted(spectrum, fit.model, x_range)
@@ -114,10 +123,7 @@ class Archive:
             "reduced_chi2": sum(fit.chi2 or np.nan for fit in fits) / dof if dof else None,
             "peaks": [_own_fields(peak) for peak in results.peaks_of([seq])],
             "derived": results.derived_of([seq]),
-            "full_scale": _share_of_full_scale(runs[-1], setup.device) if runs else None,
-            "raw": curves.points(_uncleaned(runs, setup)) | {"runs": len(runs)}
-            if asked.raw and runs
-            else None,
+            "raw": curves.points(_uncleaned(runs, setup)) | {"runs": len(runs)} if runs else None,
         }
 
 
@@ -132,12 +138,6 @@ def _thinned(results: Glances, asked: OverTime, most: int) -> tuple[range, dict[
 
 def _own_fields(peak: dict[str, Any]) -> dict[str, Any]:
     return {name: peak[name] for name in TrackedPeak.__struct_fields__}
-
-
-def _share_of_full_scale(run: Run, device: Instrument) -> float | None:
-    active = slice(*(device.active_pixels or (None,)))
-    counts = run.counts[active]
-    return float(np.fmax.reduce(counts) / device.saturation_counts) if device.saturation_counts else None
 
 
 def _uncleaned(runs: list[Run], setup: Setup) -> Spectrum:

@@ -26,6 +26,9 @@ class _TooLarge(InputError):
     pass
 
 
+_STATUSES: dict[type, int] = {_TooLarge: 413, DaemonUnreachable: 503}
+
+
 def get(path: str, query: type[T], answer: Callable[[T], Any]) -> Route:
     """A question, which changes nothing."""
     return _route(path, "GET", query, lambda asked, _: answer(asked), 0)
@@ -49,8 +52,7 @@ def _route(path: str, method: str, query: type[T], work: Callable[[T, bytes], An
             asked = msgspec.convert(dict(request.query_params), query, strict=False)
             return await run_in_threadpool(respond, asked, await _body(request, most_bytes))
         except (RamandError, msgspec.MsgspecError, ClientDisconnect) as error:
-            status = {_TooLarge: 413, DaemonUnreachable: 503}.get(type(error), 400)
-            return PlainTextResponse(str(error), status)
+            return PlainTextResponse(str(error), _STATUSES.get(type(error), 400))
         except Exception as error:
             log.exception("the page failed to answer %s", path)
             return PlainTextResponse(f"ramand failed here: {type(error).__name__}: {error}", 500)

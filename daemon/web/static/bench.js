@@ -5,7 +5,7 @@ import { $, attempt, confirmed, notify, options, refill, save, setText } from ".
 import { UNITS, number, plural } from "./format.js";
 import { placeHandles } from "./handles.js";
 import { comparisonTable, parameterTable } from "./parameters.js";
-import { Scope } from "./scope.js";
+import { Scope, extent } from "./scope.js";
 import { colour, faded } from "./theme.js";
 import * as traces from "./traces.js";
 
@@ -21,8 +21,13 @@ export class BenchView {
     this.scope = new Scope($("#bench .scope"), $("#bench .readout"));
     this.scope.onDrag = (range) => this.setRange(range);
     this.scope.onClick = (x) => this.addPeak(x);
-    this.scope.onDraw = () => placeHandles($("#handles"), this.scope, this.state, this.editPeak, this.removePeak);
-    this.backgrounds = [["null", "none"], ...DEGREES.map((label, degree) => [String(degree), label]), ...about.backgrounds.map((name) => [`"${name}"`, name])];
+    this.scope.onDraw = () =>
+      placeHandles($("#handles"), this.scope, this.state, this.editPeak, this.removePeak);
+    this.backgrounds = [
+      ["null", "none"],
+      ...DEGREES.map((label, degree) => [String(degree), label]),
+      ...about.backgrounds.map((name) => [`"${name}"`, name]),
+    ];
     this.controls.profile.append(...options(about.profiles, "voigt"));
     this.controls.method.append(...options(about.methods));
     this.listen(status);
@@ -31,8 +36,11 @@ export class BenchView {
   listen(status) {
     const { controls } = this;
     const onClick = (name, action) => (controls[name].onclick = attempt(action));
-    for (const action of ["cycle", "all", "best", "find", "compare"]) onClick(action, () => this.move(() => ({ action })));
-    onClick("latest", () => (status()?.seq ? this.openStored(status()) : notify("There is no spectrum yet.")));
+    for (const action of ["cycle", "all", "best", "find", "compare"])
+      onClick(action, () => this.move(() => ({ action })));
+    onClick("latest", () =>
+      status()?.seq ? this.openStored(status()) : notify("There is no spectrum yet."),
+    );
     onClick("open", () => controls.file.click());
     onClick("load", () => controls.modelFile.click());
     onClick("whole", () => this.setRange(null));
@@ -50,15 +58,19 @@ export class BenchView {
       const background = JSON.parse(controls.background.value);
       this.edit(() => ({ background }));
     };
-    controls.low.onchange = controls.high.onchange = () => this.setRange([controls.low.valueAsNumber, controls.high.valueAsNumber]);
+    controls.low.onchange = controls.high.onchange = () =>
+      this.setRange([controls.low.valueAsNumber, controls.high.valueAsNumber]);
     addEventListener("dragover", (event) => event.preventDefault());
-    addEventListener("drop", attempt(async (event) => {
-      const [file] = event.dataTransfer.files;
-      if (!file) return;
-      event.preventDefault();
-      location.hash = "bench";
-      await this.openFile(file);
-    }));
+    addEventListener(
+      "drop",
+      attempt(async (event) => {
+        const [file] = event.dataTransfer.files;
+        if (!file) return;
+        event.preventDefault();
+        location.hash = "bench";
+        await this.openFile(file);
+      }),
+    );
   }
 
   get model() {
@@ -71,7 +83,8 @@ export class BenchView {
 
   openFile(file, frame = 1) {
     const most = this.about.max_upload_bytes;
-    if (file.size > most) throw new Error(`${file.name} is larger than ${most / 1e6} MB; fit it with ramand fit`);
+    if (file.size > most)
+      throw new Error(`${file.name} is larger than ${most / 1e6} MB; fit it with ramand fit`);
     return this.inTurn(async () => {
       this.open(await post("bench/file", { name: file.name, frame }, file));
       this.file = file;
@@ -102,7 +115,11 @@ export class BenchView {
 
   move(make) {
     return this.inTurn(async () => {
-      this.state = await post("bench/move", { key: this.key }, { method: this.controls.method.value, ...make() });
+      this.state = await post(
+        "bench/move",
+        { key: this.key },
+        { method: this.controls.method.value, ...make() },
+      );
     });
   }
 
@@ -110,7 +127,10 @@ export class BenchView {
     return this.move(() => ({ action: "edit", model: { ...this.state.model, ...change(this.state.model) } }));
   }
 
-  editPeak = (name, change) => this.edit(({ peaks }) => ({ peaks: peaks.map((peak) => (peak.name === name ? { ...peak, ...change(peak) } : peak)) }));
+  editPeak = (name, change) =>
+    this.edit(({ peaks }) => ({
+      peaks: peaks.map((peak) => (peak.name === name ? { ...peak, ...change(peak) } : peak)),
+    }));
 
   removePeak = (name) => this.edit(({ peaks }) => ({ peaks: peaks.filter((peak) => peak.name !== name) }));
 
@@ -118,7 +138,9 @@ export class BenchView {
     const [low, high] = this.state.model.x_range ?? [-Infinity, Infinity];
     if (position < low || position > high) return notify("That is outside the range of the fit.");
     const isElsewhere = (peak) => peak.position !== position; // a double click adds only one
-    this.edit(({ peaks }) => ({ peaks: [...peaks.filter(isElsewhere), { profile: this.controls.profile.value, position }] }));
+    this.edit(({ peaks }) => ({
+      peaks: [...peaks.filter(isElsewhere), { profile: this.controls.profile.value, position }],
+    }));
   }
 
   /** Peaks outside the new range are dropped. */
@@ -146,18 +168,33 @@ export class BenchView {
     const { model, fit, comparison } = state;
     const [low, high] = model.x_range ?? [points.x[0], points.x.at(-1)];
     const beside = model.x_range ? BESIDE_RANGE * (high - low) : 0;
-    const shade = (x0, x1) => ({ type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, line: { width: 0 }, fillcolor: faded(colour("soft"), 0.12) });
+    const shade = (x0, x1) => ({
+      type: "rect",
+      yref: "paper",
+      x0,
+      x1,
+      y0: 0,
+      y1: 1,
+      line: { width: 0 },
+      fillcolor: faded(colour("soft"), 0.12),
+    });
     if (String([this.key, low, high]) !== this.viewOf) scope.zoom = {};
     this.viewOf = String([this.key, low, high]);
+    const [least, most] = extent([points], [low, high]); // a fit that has run away must not flatten the data
     scope.show({
       unit: points.unit,
       span: [low - beside, high + beside],
-      curves: [points],
+      curves: [
+        points,
+        { x: fit.x, y: fit.background.map((y) => Math.min(Math.max(y, least - (most - least) / 2), most)) },
+      ],
       residuals: [fit.residual],
       shapes: beside ? [shade(low - beside, low), shade(high, high + beside)] : [],
       traces: () => [
         traces.dataTrace(points, gaps, scope.isSparse),
-        ...[traces.componentTrace, traces.backgroundTrace, traces.totalTrace, traces.residualTrace].map((trace) => trace(fit, gaps)),
+        ...[traces.componentTrace, traces.backgroundTrace, traces.totalTrace, traces.residualTrace].map(
+          (trace) => trace(fit, gaps),
+        ),
         ...traces.markTraces(points),
       ],
     });
@@ -165,18 +202,29 @@ export class BenchView {
     setText($("#bench-unit"), UNITS[points.unit]);
     const background = JSON.stringify(model.background);
     const isListed = this.backgrounds.some(([value]) => value === background);
-    controls.background.replaceChildren(...options(isListed ? this.backgrounds : [...this.backgrounds, background], background));
+    controls.background.replaceChildren(
+      ...options(isListed ? this.backgrounds : [...this.backgrounds, background], background),
+    );
     controls.best.disabled = !state.is_worse;
     controls.save.disabled = controls.recipe.disabled = controls.clear.disabled = !model.peaks.length;
-    refill($("#parameters"), model.peaks.length ? parameterTable(state, this.about.profiles, this.editPeak, this.removePeak) : []);
+    refill(
+      $("#parameters"),
+      model.peaks.length ? parameterTable(state, this.about.profiles, this.editPeak, this.removePeak) : [],
+    );
     $("#comparison").hidden = !comparison;
-    $("#comparison table").replaceChildren(...(comparison ? comparisonTable(comparison, this.useCompared) : []));
+    $("#comparison table").replaceChildren(
+      ...(comparison ? comparisonTable(comparison, this.useCompared) : []),
+    );
     setText($("#bench .facts"), verdict(state));
   }
 }
 
 function verdict({ reduced_chi2, best_reduced_chi2, rmse, converged, is_worse, cycles }) {
-  const progress = converged ? `converged in ${plural(cycles, "cycle")}` : cycles ? `not converged after ${plural(cycles, "cycle")}` : "not yet fitted";
+  const progress = converged
+    ? `converged in ${plural(cycles, "cycle")}`
+    : cycles
+      ? `not converged after ${plural(cycles, "cycle")}`
+      : "not yet fitted";
   const worse = is_worse ? ` · worse than the best, ${number(best_reduced_chi2, 4)}` : "";
   return `χ²ᵣ ${number(reduced_chi2, 4)} · RMSE ${number(rmse, 3)} · ${progress}${worse}`;
 }

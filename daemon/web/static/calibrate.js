@@ -6,12 +6,32 @@ import { AXES, UNITS, number } from "./format.js";
 import { axis, colour, line, plain, plot, redrawOnChange } from "./theme.js";
 import { nearest } from "./traces.js";
 
-const MATERIALS = ["silicon", "polystyrene", "cyclohexane", "acetonitrile", "paracetamol", "naphthalene", "sulfur"];
+const MATERIALS = [
+  "silicon",
+  "polystyrene",
+  "cyclohexane",
+  "acetonitrile",
+  "paracetamol",
+  "naphthalene",
+  "sulfur",
+];
 const STEPS = {
-  lamp: { sources: ["ne", "ar", "kr", "xe", "hg"], hint: "Switch the lamp on. It gives the wavelength of each pixel; follow it with a standard." },
-  standard: { sources: MATERIALS, hint: "Put the standard under the laser. After a lamp it gives the laser's wavelength." },
-  verify: { sources: MATERIALS.slice(1), hint: "Put the material under the laser. This checks the axis and changes nothing." },
-  response: { sources: ["3000", "srm2241", "srm2242a"], hint: "A black body's temperature in K, or a NIST glass. Calibrate the axis first." },
+  lamp: {
+    sources: ["ne", "ar", "kr", "xe", "hg"],
+    hint: "Switch the lamp on. It gives the wavelength of each pixel; follow it with a standard.",
+  },
+  standard: {
+    sources: MATERIALS,
+    hint: "Put the standard under the laser. After a lamp it gives the laser's wavelength.",
+  },
+  verify: {
+    sources: MATERIALS.slice(1),
+    hint: "Put the material under the laser. This checks the axis and changes nothing.",
+  },
+  response: {
+    sources: ["3000", "srm2241", "srm2242a"],
+    hint: "A black body's temperature in K, or a NIST glass. Calibrate the axis first.",
+  },
   blank: { sources: [], hint: "Take the sample out. The lines that remain are removed from then on." },
 };
 
@@ -74,7 +94,12 @@ function show(found, text, tone = "") {
   if (!found) return;
   const { headings, lines } = findings();
   $(".scroll", dialog).hidden = !lines.length;
-  $("table", dialog).replaceChildren(...table(headings, lines.map(({ row }) => h("tr", {}, cells(...row)))));
+  $("table", dialog).replaceChildren(
+    ...table(
+      headings,
+      lines.map(({ row }) => h("tr", {}, cells(...row))),
+    ),
+  );
   draw();
 }
 
@@ -86,7 +111,11 @@ function findings() {
       residual: 1000 * residual_nm,
       row: [label, air_nm.toFixed(4), x.toFixed(2), (1000 * residual_nm).toFixed(1)],
     }));
-    return { lines, unit: "pm", headings: ["Line", "In air (nm)", `Found (${UNITS[report.unit]})`, "Residual (pm)"] };
+    return {
+      lines,
+      unit: "pm",
+      headings: ["Line", "In air (nm)", `Found (${UNITS[report.unit]})`, "Residual (pm)"],
+    };
   }
   const lines = report.bands.map(({ expected_cm1, found_cm1, found_err_cm1, error_cm1 }) => ({
     x: found_cm1,
@@ -108,8 +137,18 @@ function draw() {
   const error_y = { array: lines.map(({ error }) => error ?? 0), thickness: 1, width: 0 };
   const traces = [
     line(xs, ys, colour("data"), 1, { hoverinfo: "skip" }),
-    { ...marks, y: x.map((value) => ys[nearest(xs, value)]), marker: { color: colour("fit"), size: 7, symbol: "circle-open" } },
-    { ...marks, y: lines.map(({ residual }) => residual), yaxis: "y2", error_y, marker: { color: colour("fit"), size: 6 } },
+    {
+      ...marks,
+      y: x.map((value) => ys[nearest(xs, value)]),
+      marker: { color: colour("fit"), size: 7, symbol: "circle-open" },
+    },
+    {
+      ...marks,
+      y: lines.map(({ residual }) => residual),
+      yaxis: "y2",
+      error_y,
+      marker: { color: colour("fit"), size: 6 },
+    },
   ];
   plot($(".canvas", dialog), lines.length ? traces : traces.slice(0, 1), {
     margin: { l: 62, r: 12, t: 8, b: 42 },

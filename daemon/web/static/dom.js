@@ -35,7 +35,11 @@ export function refill(parent, children) {
 }
 
 export function table(headings, rows) {
-  const head = h("tr", {}, headings.map((text) => h("th", { scope: "col" }, text)));
+  const head = h(
+    "tr",
+    {},
+    headings.map((text) => h("th", { scope: "col" }, text)),
+  );
   return [h("thead", {}, head), h("tbody", {}, rows)];
 }
 
@@ -48,20 +52,25 @@ export function notify(text, level = "info") {
 }
 
 /** An event handler whose failure is shown to the user. */
-export const attempt = (action) => async (...args) => {
-  try {
-    await action(...args);
-  } catch (error) {
-    notify(error.message, "error");
-  }
-};
+export const attempt =
+  (action) =>
+  async (...args) => {
+    try {
+      await action(...args);
+    } catch (error) {
+      notify(error.message, "error");
+    }
+  };
 
 /** Resolves to whether the user agreed. The focus starts on Cancel. */
 export function confirmed(title, text, verb, isDangerous = false) {
   const dialog = $("#confirm");
   $("h2", dialog).textContent = title;
   $("p", dialog).textContent = text;
-  Object.assign($("[value=yes]", dialog), { textContent: verb, className: isDangerous ? "danger" : "primary" });
+  Object.assign($("[value=yes]", dialog), {
+    textContent: verb,
+    className: isDangerous ? "danger" : "primary",
+  });
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));

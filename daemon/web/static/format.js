@@ -35,5 +35,6 @@ export function localTime(iso) {
 
 export const clock = (iso) => localTime(iso).slice(11, 19);
 export const dateAndClock = (iso) => localTime(iso).slice(0, 19);
-export const when = (iso) => (new Date(iso).toDateString() === new Date().toDateString() ? clock(iso) : dateAndClock(iso));
+export const when = (iso) =>
+  new Date(iso).toDateString() === new Date().toDateString() ? clock(iso) : dateAndClock(iso);
 export const plural = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;

@@ -13,7 +13,11 @@ export function placeHandles(layer, scope, { model, fit }, edit, remove) {
     const x = Math.min(Math.max(peak.position, scope.x[0]), scope.x[1]);
     const y = Math.min(Math.max(floorAt(x) + peak.height, scope.y[0]), scope.y[1]);
     const ariaLabel = `Peak ${peak.name} at ${position(peak.position, scope.scene.unit)}`;
-    const handle = h("button", { className: "handle", ariaLabel, hidden: x !== peak.position, "data-key": peak.name }, h("span", {}, peak.name));
+    const handle = h(
+      "button",
+      { className: "handle", ariaLabel, hidden: x !== peak.position, "data-key": peak.name },
+      h("span", {}, peak.name),
+    );
     const moveTo = (...values) => {
       const [left, top] = scope.toPixels(...values);
       handle.style.cssText = `left:${left}px;top:${top}px`;
@@ -39,7 +43,8 @@ export function placeHandles(layer, scope, { model, fit }, edit, remove) {
       const up = { ArrowDown: -NUDGE, ArrowUp: NUDGE }[event.key];
       if (event.key === "Delete" || event.key === "Backspace") remove(peak.name);
       else if (up) edit(peak.name, ({ height }) => ({ height: height * (1 + up) }));
-      else if (sideways && event.shiftKey) edit(peak.name, ({ fwhm }) => ({ fwhm: fwhm * (1 + 2 * sideways) }));
+      else if (sideways && event.shiftKey)
+        edit(peak.name, ({ fwhm }) => ({ fwhm: fwhm * (1 + 2 * sideways) }));
       else if (sideways) edit(peak.name, ({ position, fwhm }) => ({ position: position + sideways * fwhm }));
       else return;
       event.preventDefault();

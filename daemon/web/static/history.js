@@ -21,7 +21,8 @@ export class HistoryView {
     for (const name of ["text", "from", "to"]) this.filter[name].oninput = () => this.list();
     this.filter.near.onchange = this.filter.refresh.onclick = this.refresh;
     this.controls.seq.oninput = this.load;
-    this.controls.keep.onclick = () => this.overlay([...this.panels.spectrum.overlays.filter(this.isOther), this.spectrum]);
+    this.controls.keep.onclick = () =>
+      this.overlay([...this.panels.spectrum.overlays.filter(this.isOther), this.spectrum]);
     this.controls.scaled.onchange = () => {
       this.panels.spectrum.scalesOverlays = this.controls.scaled.checked;
       this.panels.spectrum.draw();
@@ -48,7 +49,10 @@ export class HistoryView {
     });
     const shown = found.length > MOST_ROWS ? `the newest ${MOST_ROWS} of ` : "";
     setText($("#measurements .facts"), shown + plural(found.length, "measurement"));
-    refill($("#measurements tbody"), found.slice(0, MOST_ROWS).map((row) => this.line(row)));
+    refill(
+      $("#measurements tbody"),
+      found.slice(0, MOST_ROWS).map((row) => this.line(row)),
+    );
   }
 
   line(row) {
@@ -56,7 +60,11 @@ export class HistoryView {
     const state = row.state === "complete" ? "" : ` · ${row.state}`;
     const when = h("small", {}, `${dateAndClock(row.started).slice(0, 16)} · ${row.instrument}${state}`);
     const ariaCurrent = String(row.measurement === this.row?.measurement);
-    return h("tr", { onclick: () => this.select(row), ariaCurrent }, cells(row.measurement, [name, when], row.spectra));
+    return h(
+      "tr",
+      { onclick: () => this.select(row), ariaCurrent },
+      cells(row.measurement, [name, when], row.spectra),
+    );
   }
 
   async loadMeasurement(row) {
@@ -75,7 +83,11 @@ export class HistoryView {
   async loadSpectrum() {
     if (!this.row) return;
     const { value: seq, min, max } = this.controls.seq;
-    const spectrum = await get("spectrum", { instrument: this.row.instrument, seq, raw: this.panels.spectrum.wants("raw") });
+    const spectrum = await get("spectrum", {
+      instrument: this.row.instrument,
+      seq,
+      raw: this.panels.spectrum.wants("raw"),
+    });
     if (seq !== this.controls.seq.value) return;
     this.spectrum = spectrum;
     $("#browse fieldset").disabled = false;

@@ -11,14 +11,24 @@ const SIDESTEPS_PX = [0, 3, -3, 6, -6, 9, -9];
 /** Taller peaks come first. A label that finds no room is left out until the plot is zoomed. */
 export function peakLabels(peaks, points, scope) {
   const taken = [];
-  return peaks.toSorted((a, b) => b.height - a.height).flatMap((peak) => {
-    const k = nearest(points.x, peak.position);
-    const y = Math.min(Math.max(...points.y.slice(Math.max(k - 1, 0), k + 2)), scope.y[1]);
-    const [centre, bottom] = scope.toPixels(peak.position, y);
-    const left = SIDESTEPS_PX.map((step) => centre + step).find((at) => taken.every((other) => Math.abs(other - at) >= WIDTH_PX));
-    if (left === undefined || !scope.holds(peak.position, y)) return [];
-    taken.push(left);
-    const style = `left:${left}px;top:${Math.max(bottom, LABEL_LENGTH_PX)}px`;
-    return [h("span", { className: peak.flags.length ? "warn" : "", style }, position(peak.position, points.unit))];
-  });
+  return peaks
+    .toSorted((a, b) => b.height - a.height)
+    .flatMap((peak) => {
+      const k = nearest(points.x, peak.position);
+      const y = Math.min(Math.max(...points.y.slice(Math.max(k - 1, 0), k + 2)), scope.y[1]);
+      const [centre, bottom] = scope.toPixels(peak.position, y);
+      const left = SIDESTEPS_PX.map((step) => centre + step).find((at) =>
+        taken.every((other) => Math.abs(other - at) >= WIDTH_PX),
+      );
+      if (left === undefined || !scope.holds(peak.position, y)) return [];
+      taken.push(left);
+      const style = `left:${left}px;top:${Math.max(bottom, LABEL_LENGTH_PX)}px`;
+      return [
+        h(
+          "span",
+          { className: peak.flags.length ? "warn" : "", style },
+          position(peak.position, points.unit),
+        ),
+      ];
+    });
 }

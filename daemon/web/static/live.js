@@ -20,11 +20,12 @@ export class LiveView {
   }
 
   /** The status never waits for a drawing. */
-  update({ status, events, sweep }) {
-    if (status.database !== this.status?.database || status.instrument !== this.status.instrument) this.forget();
+  update({ status, events, sweep, saturation }) {
+    if (status.database !== this.status?.database || status.instrument !== this.status.instrument)
+      this.forget();
     this.status = status;
     showEvents(events);
-    showStatus(status, this.spectrum);
+    showStatus(status, saturation);
     attempt(showControls)(status, events[0]?.time);
     if (!$("#live").hidden && !document.hidden) attempt(this.drawAndRest)(status, sweep);
   }
@@ -53,7 +54,10 @@ export class LiveView {
     if (isNew) peaks.show(this.spectrum);
     if (this.spectrum && this.overTimeOf !== seq && performance.now() > this.overTimeAt) {
       const source = { instrument, measurement: this.spectrum.measurement };
-      await Promise.all([tracks.update({ ...source, with_earlier: true }, this.spectrum.peaks), waterfall.update(source)]);
+      await Promise.all([
+        tracks.update({ ...source, with_earlier: true }, this.spectrum.peaks),
+        waterfall.update(source),
+      ]);
       peaks.show(this.spectrum);
       Object.assign(this, { overTimeOf: seq, overTimeAt: performance.now() + OVER_TIME_EVERY_MS });
     }

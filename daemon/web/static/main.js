@@ -38,7 +38,8 @@ function showConnection(trouble) {
   $("#lost").hidden = !trouble;
   document.body.classList.toggle("lost", Boolean(trouble));
   $("#steer fieldset").disabled = Boolean(trouble);
-  if (trouble) setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
+  if (trouble)
+    setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
 }
 
 async function keepInTouch() {

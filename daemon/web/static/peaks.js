@@ -13,11 +13,18 @@ export class PeakTable {
   /** Rows are kept from one spectrum to the next, so that a click or the focus is not lost. */
   show(spectrum) {
     const { peaks = [], derived = [] } = spectrum ?? {};
-    const rows = new Map(peaks.map((peak) => [peak.track, this.rows.get(peak.track) ?? this.newRow(peak.track)]));
+    const isAbsent = (track) => spectrum && !peaks.some((peak) => peak.track === track);
+    const absent = [...this.tracks.chosen.keys()]
+      .filter(isAbsent)
+      .map((track) => ({ track, profile: "", flags: ["absent"] }));
+    const listed = [...peaks, ...absent]; // a ticked track stays, so that it can be unticked
+    const rows = new Map(
+      listed.map((peak) => [peak.track, this.rows.get(peak.track) ?? this.newRow(peak.track)]),
+    );
     for (const [track, row] of this.rows) if (!rows.has(track)) row.remove();
     this.rows = rows;
     const body = $("tbody", this.root);
-    peaks.forEach((peak, k) => {
+    listed.forEach((peak, k) => {
       const row = rows.get(peak.track);
       if (body.children[k] !== row) body.insertBefore(row, body.children[k] ?? null);
       this.fill(row, peak);
@@ -25,7 +32,9 @@ export class PeakTable {
     const unit = spectrum ? ` · position and FWHM in ${UNITS[spectrum.points.unit]}` : "";
     setText($(".facts", this.root), `${plural(peaks.length, "peak")}${unit}`);
     $(".derived", this.root).replaceChildren(
-      ...derived.map(({ name, value, value_err }) => h("div", {}, h("dt", {}, name), h("dd", {}, rounded(value, value_err).join(" ")))),
+      ...derived.map(({ name, value, value_err }) =>
+        h("div", {}, h("dt", {}, name), h("dd", {}, rounded(value, value_err).join(" "))),
+      ),
     );
   }
 
@@ -47,8 +56,11 @@ export class PeakTable {
 
   fill(row, peak) {
     this.mark($("input", row), peak.track);
-    COLUMNS.flatMap((name) => rounded(peak[name], peak[`${name}_err`])).forEach((text, k) => setText(row.cells[k + 1], text));
+    COLUMNS.flatMap((name) => rounded(peak[name], peak[`${name}_err`])).forEach((text, k) =>
+      setText(row.cells[k + 1], text),
+    );
     row.lastChild.replaceChildren(...chips(peak.flags));
-    row.title = peak.profile + (peak.axis_err ? `; the axis adds ± ${number(peak.axis_err, 2)} to the position` : "");
+    row.title =
+      peak.profile + (peak.axis_err ? `; the axis adds ± ${number(peak.axis_err, 2)} to the position` : "");
   }
 }

@@ -48,12 +48,19 @@ export class Scope {
   draw() {
     if (!this.scene || !this.element.clientWidth) return;
     const { curves, unit, residuals = [], span, shapes = [], headroomPx = 30 } = this.scene;
-    this.x = this.zoom.x ?? span ?? [Math.min(...curves.map(({ x }) => x[0])), Math.max(...curves.map(({ x }) => x.at(-1)))];
+    this.x = this.zoom.x ??
+      span ?? [Math.min(...curves.map(({ x }) => x[0])), Math.max(...curves.map(({ x }) => x.at(-1)))];
     this.floor = residuals.length ? RESIDUAL_SHARE : 0;
-    this.y = this.zoom.y ?? steady(this.y, padded(extent(curves, this.x), Math.min(headroomPx / this.frame.height, 0.4)));
+    this.y =
+      this.zoom.y ??
+      steady(this.y, padded(extent(curves, this.x), Math.min(headroomPx / this.frame.height, 0.4)));
     const layout = {
       margin: { ...MARGIN, autoexpand: false },
-      xaxis: axis(AXES[unit], { range: [...this.x], anchor: this.floor ? "y2" : "y", exponentformat: "none" }),
+      xaxis: axis(AXES[unit], {
+        range: [...this.x],
+        anchor: this.floor ? "y2" : "y",
+        exponentformat: "none",
+      }),
       yaxis: axis("Intensity", { range: [...this.y], domain: [this.floor, 1] }),
       shapes,
     };
@@ -61,7 +68,11 @@ export class Scope {
       const reach = Math.max(4, ...extent(residuals, this.x).map((end) => 1.1 * Math.abs(end)));
       const tick = Number((0.75 * reach).toPrecision(1));
       const zero = { zeroline: true, zerolinecolor: colour("rule"), tickvals: [-tick, 0, tick] };
-      layout.yaxis2 = axis("Resid. (σ)", { range: [-reach, reach], domain: [0, this.floor - 0.025], ...zero });
+      layout.yaxis2 = axis("Resid. (σ)", {
+        range: [-reach, reach],
+        domain: [0, this.floor - 0.025],
+        ...zero,
+      });
     }
     plot(this.canvas, this.scene.traces(), layout, { staticPlot: true });
     this.showCursor();
@@ -92,7 +103,10 @@ export class Scope {
   toValues({ clientX, clientY }) {
     const [{ left, top }, { width, height }] = [this.element.getBoundingClientRect(), this.frame];
     const within = (part, [low, high]) => low + Math.min(Math.max(part, 0), 1) * (high - low);
-    return [within((clientX - left - MARGIN.l) / width, this.x), within(1 - (clientY - top - MARGIN.t) / height, this.y)];
+    return [
+      within((clientX - left - MARGIN.l) / width, this.x),
+      within(1 - (clientY - top - MARGIN.t) / height, this.y),
+    ];
   }
 
   showCursor() {
@@ -100,12 +114,18 @@ export class Scope {
     const k = nearest(x, this.cursor);
     this.hair.hidden = !(x[k] >= this.x[0] && x[k] <= this.x[1] && Number.isFinite(this.cursor));
     this.hair.style.cssText = `left:${this.toPixels(x[k], 0)[0]}px;top:${MARGIN.t}px;bottom:${MARGIN.b}px`;
-    setText(this.readout, this.hair.hidden ? "" : `${x[k].toFixed(2)} ${UNITS[this.scene.unit]}   ${number(y[k])}`);
+    setText(
+      this.readout,
+      this.hair.hidden ? "" : `${x[k].toFixed(2)} ${UNITS[this.scene.unit]}   ${number(y[k])}`,
+    );
   }
 
   listen() {
     const on = (type, handle) =>
-      this.element.addEventListener(type, (event) => this.x && event.target === this.element && handle(event));
+      this.element.addEventListener(
+        type,
+        (event) => this.x && event.target === this.element && handle(event),
+      );
     let start = null;
     const end = () => {
       start = null;
@@ -152,7 +172,8 @@ export class Scope {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     const { x, y } = this.scene.curves[0];
     const k = nearest(x, this.cursor ?? (this.x[0] + this.x[1]) / 2);
-    const scale = (factor) => this.zoomTo(this.x.map((end) => Math.min(Math.max(x[k] + factor * (end - x[k]), x[0]), x.at(-1))));
+    const scale = (factor) =>
+      this.zoomTo(this.x.map((end) => Math.min(Math.max(x[k] + factor * (end - x[k]), x[0]), x.at(-1))));
     const move = (by) => {
       this.cursor = x[Math.min(Math.max(k + by * (event.shiftKey ? 20 : 1), 0), x.length - 1)];
       const beyond = Math.min(this.cursor - this.x[0], 0) + Math.max(this.cursor - this.x[1], 0);
@@ -180,7 +201,8 @@ export function extent(curves, [from, to]) {
   let [low, high] = [Infinity, -Infinity];
   for (const { x, y } of curves) {
     y.forEach((value, k) => {
-      if (value !== null && x[k] >= from && x[k] <= to) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      if (value !== null && x[k] >= from && x[k] <= to)
+        [low, high] = [Math.min(low, value), Math.max(high, value)];
     });
   }
   return low <= high ? [low, high] : [0, 1];

@@ -18,11 +18,18 @@ export class Series {
   async update(source) {
     const before = this.rows;
     let answer = await get(this.path, { ...source, after: this.last });
-    const isOther = answer.first !== this.first || source.instrument !== this.instrument || answer.last < this.last;
+    const isOther =
+      answer.first !== this.first || source.instrument !== this.instrument || answer.last < this.last;
     if (isOther && this.last) answer = await get(this.path, source);
     const { rows, first, last, stride } = answer;
     const kept = isOther ? [] : before.filter((row) => (row.seq - first) % stride === 0);
-    Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, instrument: source.instrument });
+    Object.assign(this, {
+      rows: [...kept, ...rows],
+      first,
+      last: Math.max(last, 0),
+      stride,
+      instrument: source.instrument,
+    });
     return rows.length > 0 || kept.length !== before.length;
   }
 

@@ -55,7 +55,14 @@ export class SpectrumPanel {
       drawn.push(...more);
       if (more.length) keys.push(legendKey(glyph, color, label));
     };
-    for (const [k, { points: { x, y }, sample, seq }] of others.entries()) {
+    for (const [
+      k,
+      {
+        points: { x, y },
+        sample,
+        seq,
+      },
+    ] of others.entries()) {
       const color = seriesColour(k + 4); // the first four are too like the data and the fit
       add(`${sample} #${seq}`, "━", color, line(...traces.broken(x, y, traces.gapsOf(x)), color, 1));
     }
@@ -67,16 +74,28 @@ export class SpectrumPanel {
         add(label, "━", colour("raw"), line(...traces.broken(raw.x, raw.y, gaps), colour("raw"), 1));
       }
       add("cleaned", "━", colour("data"), traces.dataTrace(points, gaps, this.scope.isSparse));
-      add("components", "━", colour("component"), ...each(traces.componentTrace, this.wants("components") ? fits : []));
+      add(
+        "components",
+        "━",
+        colour("component"),
+        ...each(
+          traces.componentTrace,
+          fits.filter((fit) => fit.components.length && this.wants("components")),
+        ),
+      );
       add("background", "╌", colour("soft"), ...each(traces.backgroundTrace));
       add("fit", "━", colour("fit"), ...each(traces.totalTrace));
       drawn.push(...each(traces.residualTrace));
-      for (const trace of traces.markTraces(points, raw)) add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
+      for (const trace of traces.markTraces(points, raw))
+        add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
       if (growing) drawn.forEach((trace) => (trace.opacity = 0.6));
     }
-    if (growing) add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
+    if (growing)
+      add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
     $(".legend", this.root).replaceChildren(...keys);
-    $(".labels", this.root).replaceChildren(...(points ? peakLabels(this.spectrum.peaks, points, this.scope) : []));
+    $(".labels", this.root).replaceChildren(
+      ...(points ? peakLabels(this.spectrum.peaks, points, this.scope) : []),
+    );
     return drawn;
   }
 
@@ -107,10 +126,14 @@ function sweepPoints({ x, counts }) {
 
 function sweepTraces({ x, counts, region }, isSparse) {
   const color = colour("accent");
-  const apart = (values) => values.flatMap((value, k) => (k && region[k] !== region[k - 1] ? [null, value] : [value]));
+  const apart = (values) =>
+    values.flatMap((value, k) => (k && region[k] !== region[k - 1] ? [null, value] : [value]));
   const head = { size: 9, color, line: { width: 5, color: faded(color, 0.35) } };
   return [
-    line(apart(x), apart(counts), color, 1.3, { mode: isSparse ? "lines+markers" : "lines", marker: { size: 4 } }),
+    line(apart(x), apart(counts), color, 1.3, {
+      mode: isSparse ? "lines+markers" : "lines",
+      marker: { size: 4 },
+    }),
     { x: x.slice(-1), y: counts.slice(-1), mode: "markers", marker: head, cliponaxis: false },
   ];
 }

@@ -4,7 +4,13 @@ import { $, h, setText } from "./dom.js";
 import { dateAndClock, duration, number, plural, when } from "./format.js";
 
 const NEARLY_FULL = 0.9;
-const STATE_TONES = { running: "good", paused: "warn", calibrating: "warn", cooling: "warn", recovering: "bad" };
+const STATE_TONES = {
+  running: "good",
+  paused: "warn",
+  calibrating: "warn",
+  cooling: "warn",
+  recovering: "bad",
+};
 
 function gauge(name, text, tone = "", title = "") {
   const element = $(`#gauge-${name}`);
@@ -12,30 +18,41 @@ function gauge(name, text, tone = "", title = "") {
   Object.assign(element, { className: tone, title });
 }
 
-export function showStatus(status, spectrum) {
+export function showStatus(status, saturation) {
   const { state, laser, interlock, calibrations, backlog, temperature_c } = status;
   setText($("#instrument"), `${status.instrument} · ${status.model}`);
   gauge("state", state, STATE_TONES[state]);
   gauge("sample", status.sample, "", status.sample);
   gauge("exposure", `${number(status.exposure_s)} s × ${status.average}`);
   gauge("temperature", temperature_c === null ? "–" : `${temperature_c.toFixed(1)} °C`);
-  const laserText = laser === "none" ? "not controlled" : laser + (interlock === "open" ? ", interlock open" : "");
+  const laserText =
+    laser === "none" ? "not controlled" : laser + (interlock === "open" ? ", interlock open" : "");
   gauge("laser", laserText, { on: "alarm", unknown: "alarm", none: "quiet" }[laser]);
   for (const kind of ["axis", "dark"]) {
     const made = calibrations[kind];
-    if (made) gauge(kind, `${duration((Date.parse(status.time) - Date.parse(made)) / 1000)} old`, "", dateAndClock(made));
+    if (made)
+      gauge(
+        kind,
+        `${duration((Date.parse(status.time) - Date.parse(made)) / 1000)} old`,
+        "",
+        dateAndClock(made),
+      );
     else gauge(kind, "none stored", "quiet");
   }
   gauge("backlog", plural(backlog, "run"), backlog > 10 * status.average + 100 ? "warn" : "");
-  showFullScale(spectrum);
+  showSaturation(saturation);
 }
 
-function showFullScale(spectrum) {
-  const share = spectrum?.full_scale ?? null;
-  const isSaturated = spectrum?.flags.includes("saturated");
+function showSaturation(share) {
+  const isSaturated = share >= 1;
   const tone = isSaturated ? "bad" : share > NEARLY_FULL ? "warn" : "";
   const text = isSaturated ? "saturated" : share === null ? "–" : `${Math.round(100 * share)} %`;
-  gauge("saturation", text, `meter ${tone}`, "The highest raw count of the last run, against the detector's limit");
+  gauge(
+    "saturation",
+    text,
+    `meter ${tone}`,
+    "The highest raw count of the last run, against the detector's limit",
+  );
   $("#gauge-saturation").style.setProperty("--filled", `${100 * Math.min(share ?? 0, 1)}%`);
 }
 
@@ -45,6 +62,8 @@ export function showEvents(events) {
   if (JSON.stringify(events) === shownEvents) return;
   shownEvents = JSON.stringify(events);
   $("#events").replaceChildren(
-    ...events.map(({ time, level, text }) => h("li", { className: level }, h("time", {}, when(time)), h("span", {}, text))),
+    ...events.map(({ time, level, text }) =>
+      h("li", { className: level }, h("time", {}, when(time)), h("span", {}, text)),
+    ),
   );
 }

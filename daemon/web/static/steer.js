@@ -38,15 +38,18 @@ async function change(field) {
 }
 
 async function takeDark() {
-  if (!(await confirmed("Take a dark", "Block the beam first. The dark serves this exposure only.", "Take dark"))) return;
+  const step =
+    status.laser === "none" ? "Block the beam first." : "The laser is switched off for it, and stays off.";
+  if (!(await confirmed("Take a dark", `${step} The dark serves this exposure only.`, "Take dark"))) return;
   await command("dark");
-  notify("The dark is stored. Unblock the beam.");
+  notify("The dark is stored.");
 }
 
 async function switchLaser() {
   const on = status.laser === "off";
   const warning = "Check that the beam path is enclosed and that everyone nearby has eye protection.";
-  if (!on || (await confirmed("Switch the laser on?", warning, "Switch laser on", true))) await command("laser", { on });
+  if (!on || (await confirmed("Switch the laser on?", warning, "Switch laser on", true)))
+    await command("laser", { on });
 }
 
 /** `lastEvent` changes with every change of recipe, whoever made it. */

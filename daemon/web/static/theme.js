@@ -50,7 +50,13 @@ export function layout(more) {
   };
 }
 
-export const line = (x, y, color, width, more = {}) => ({ x, y, mode: "lines", line: { color, width }, ...more });
+export const line = (x, y, color, width, more = {}) => ({
+  x,
+  y,
+  mode: "lines",
+  line: { color, width },
+  ...more,
+});
 
 /** Call `draw` when an element's size or the theme changes. */
 export function redrawOnChange(element, draw) {
@@ -62,5 +68,9 @@ export function redrawOnChange(element, draw) {
 export function plot(element, traces, more, config = {}) {
   const { clientWidth: width, clientHeight: height } = element;
   if (!width || !height) return;
-  Plotly.react(element, traces, layout({ width, height, ...more }), { displayModeBar: false, showTips: false, ...config });
+  Plotly.react(element, traces, layout({ width, height, ...more }), {
+    displayModeBar: false,
+    showTips: false,
+    ...config,
+  });
 }

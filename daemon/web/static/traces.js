@@ -25,7 +25,8 @@ export function nearest(x, value) {
 /** The stretches between regions, where nothing was measured and no line may be drawn. */
 export function gapsOf(x) {
   const step = (k) => (k > 0 && k < x.length ? x[k] - x[k - 1] : 0);
-  const isGap = (k) => x.length > 3 && step(k) > GAP_STEPS * Math.max(step(k - 1), step(k + 1), step(k - 2), step(k + 2));
+  const isGap = (k) =>
+    x.length > 3 && step(k) > GAP_STEPS * Math.max(step(k - 1), step(k + 1), step(k - 2), step(k + 2));
   return x.flatMap((_, k) => (k && isGap(k) ? [[x[k - 1], x[k]]] : []));
 }
 
@@ -46,7 +47,12 @@ export function broken(x, y, gaps) {
 /** Zoomed in far enough, the points are shown as points. */
 export function dataTrace({ x, y }, gaps, isSparse) {
   const dots = { mode: "lines+markers", marker: { size: 4, color: colour("data") } };
-  return line(...broken(x, y, gaps), isSparse ? faded(colour("data"), 0.3) : colour("data"), 1, isSparse ? dots : {});
+  return line(
+    ...broken(x, y, gaps),
+    isSparse ? faded(colour("data"), 0.3) : colour("data"),
+    1,
+    isSparse ? dots : {},
+  );
 }
 
 export function componentTrace(fit, gaps) {
@@ -60,7 +66,9 @@ export function componentTrace(fit, gaps) {
 }
 
 export function backgroundTrace(fit, gaps) {
-  return line(...broken(fit.x, fit.background, gaps), null, 1, { line: { color: colour("soft"), width: 1, dash: "4px,3px" } });
+  return line(...broken(fit.x, fit.background, gaps), null, 1, {
+    line: { color: colour("soft"), width: 1, dash: "4px,3px" },
+  });
 }
 
 export const totalTrace = (fit, gaps) => line(...broken(fit.x, fit.total, gaps), colour("fit"), 1.3);
@@ -76,7 +84,12 @@ export function markTraces(points, raw) {
     if (!at.length) return [];
     const x = at.map((k) => points.x[k]);
     const y = raw ? x.map((value) => raw.y[nearest(raw.x, value)]) : at.map((k) => points.y[k]);
-    const marker = { symbol: mark.symbol, size: 6, color: colour(mark.tone), line: { width: 1.2, color: colour(mark.tone) } };
+    const marker = {
+      symbol: mark.symbol,
+      size: 6,
+      color: colour(mark.tone),
+      line: { width: 1.2, color: colour(mark.tone) },
+    };
     return [{ x, y, mode: "markers", marker, meta: mark }];
   });
 }

@@ -22,8 +22,8 @@ export class Tracks {
   async update(source, peaks) {
     const first = this.series.first;
     const hasChanged = await this.series.update(source);
-    if (this.series.first !== first) this.isUsersChoice = false;
-    if (!this.isUsersChoice && (this.series.first !== first || !peaks.some((peak) => this.chosen.has(peak.track)))) {
+    if (this.series.first !== first) Object.assign(this, { isUsersChoice: false, chosen: new Map() });
+    if (!this.isUsersChoice && peaks.length && !peaks.some((peak) => this.chosen.has(peak.track))) {
       const tallest = peaks.toSorted((a, b) => b.height - a.height).slice(0, AT_FIRST);
       this.chosen = new Map(tallest.map((peak, k) => [peak.track, k]));
     }
@@ -42,12 +42,14 @@ export class Tracks {
   strips() {
     const { rows } = this.series;
     const quantity = $("select", this.root).value;
-    const unit = rows.findLast((row) => row.unit)?.unit;
+    const unit = rows.at(-1)?.unit;
     const ofTracks = [...this.chosen].flatMap(([track, slot]) => {
       const peaks = rows.map((row) => (row.unit === unit ? row.peaks[track] : undefined));
       const last = peaks.findLast(Boolean);
       const label = last && `track ${track} · ${position(last.position, unit)} ${UNITS[unit]}`;
-      return last ? [{ label, slot, values: peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`]]) }] : [];
+      return last
+        ? [{ label, slot, values: peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`]]) }]
+        : [];
     });
     const ofDerived = Object.keys(rows.at(-1)?.derived ?? {}).map((name, k) => ({
       label: plain(name),
@@ -78,41 +80,82 @@ export class Tracks {
     const traces = strips.flatMap(({ label, slot, values }, k) => {
       const [top, color] = [1 - k / strips.length, seriesColour(slot)];
       const room = 15 / (canvas.clientHeight - MARGIN.t - MARGIN.b);
-      layout[`yaxis${name(k)}`] = axis("", { domain: [Math.max(top - 1 / strips.length, 0), top - room], nticks: 4, minexponent: 5 });
-      const place = { xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "top", borderpad: 0 };
+      layout[`yaxis${name(k)}`] = axis("", {
+        domain: [Math.max(top - 1 / strips.length, 0), top - room],
+        nticks: 4,
+        minexponent: 5,
+      });
+      const place = {
+        xref: "paper",
+        yref: "paper",
+        x: 0,
+        y: top,
+        xanchor: "left",
+        yanchor: "top",
+        borderpad: 0,
+      };
       layout.annotations.push({ text: label, font: { color }, showarrow: false, ...place });
       const [yaxis, y] = [`y${name(k)}`, values.map(([value]) => value ?? null)];
       return [
-        { ...band(times, values), yaxis, mode: "none", fill: "toself", fillcolor: faded(color, 0.25), hoverinfo: "skip" },
-        line(times, y, color, y.length > 200 ? 0.7 : 1.2, { yaxis, hovertemplate: "%{y:.7~g}<extra></extra>", ...dots(y) }),
+        {
+          ...band(times, values),
+          yaxis,
+          mode: "none",
+          fill: "toself",
+          fillcolor: faded(color, 0.25),
+          hoverinfo: "skip",
+        },
+        line(times, y, color, y.length > 200 ? 0.7 : 1.2, {
+          yaxis,
+          hovertemplate: "%{y:.7~g}<extra></extra>",
+          ...dots(y),
+        }),
       ];
     });
     plot(canvas, traces, layout);
   }
 }
 
-const numbered = (rows) => ({ type: "linear", tickprefix: "#", tickformat: "d", ...(rows.length < 8 && { dtick: 1 }) });
+const numbered = (rows) => ({
+  type: "linear",
+  tickprefix: "#",
+  tickformat: "d",
+  ...(rows.length < 8 && { dtick: 1 }),
+});
 
 function timeAxis(seconds, more) {
   const tickformat = seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b %H:%M";
-  return axis("", { type: "date", tickformat, hoverformat: "%Y-%m-%d %H:%M:%S", nticks: 5, tickangle: 0, ...more });
+  return axis("", {
+    type: "date",
+    tickformat,
+    hoverformat: "%Y-%m-%d %H:%M:%S",
+    nticks: 5,
+    tickangle: 0,
+    ...more,
+  });
 }
 
 /** Points are marked while they are few, and where no line reaches them. */
 function dots(y) {
   const isAlone = (k) => (y[k - 1] ?? y[k + 1] ?? null) === null;
   const size = y.map((_, k) => (y.length < 60 || isAlone(k) ? 3.5 : 0));
-  return size.some(Boolean) ? { mode: "lines+markers", marker: { size, opacity: 1, line: { width: 0 } } } : {};
+  return size.some(Boolean)
+    ? { mode: "lines+markers", marker: { size, opacity: 1, line: { width: 0 } } }
+    : {};
 }
 
 /** An outline for each stretch in which value and error are known. */
 function band(times, values) {
   const stretches = [[]];
-  values.forEach(([value, error], k) => (Number.isFinite(value) && error ? stretches.at(-1).push(k) : stretches.push([])));
-  const outline = stretches.filter((stretch) => stretch.length).flatMap((stretch) => [
-    ...stretch.map((k) => [times[k], values[k][0] + values[k][1]]),
-    ...stretch.toReversed().map((k) => [times[k], values[k][0] - values[k][1]]),
-    [null, null],
-  ]);
+  values.forEach(([value, error], k) =>
+    Number.isFinite(value) && error ? stretches.at(-1).push(k) : stretches.push([]),
+  );
+  const outline = stretches
+    .filter((stretch) => stretch.length)
+    .flatMap((stretch) => [
+      ...stretch.map((k) => [times[k], values[k][0] + values[k][1]]),
+      ...stretch.toReversed().map((k) => [times[k], values[k][0] - values[k][1]]),
+      [null, null],
+    ]);
   return { x: outline.map(([x]) => x), y: outline.map(([, y]) => y) };
 }

@@ -34,9 +34,19 @@ export class Waterfall {
     for (const row of alike) row.label = isTimed ? clock(row.time) : `#${row.seq}`;
     const isMap = $("select", this.root).value === "map";
     const { traces, yaxis } = (isMap ? asMap : asStack)(alike);
-    setText($(".facts", this.root), isMap ? ["√ scale", thinning].filter(Boolean).join(" · ") : `${traces.length} of ${this.series.last - this.series.first + 1}`);
+    setText(
+      $(".facts", this.root),
+      isMap
+        ? ["√ scale", thinning].filter(Boolean).join(" · ")
+        : `${traces.length} of ${this.series.last - this.series.first + 1}`,
+    );
     const xaxis = axis(AXES[unit], { range: [...range], showgrid: false, exponentformat: "none" });
-    plot($(".canvas", this.root), traces, { margin: { l: 62, r: 18, t: 6, b: 42 }, xaxis, yaxis }, { staticPlot: true });
+    plot(
+      $(".canvas", this.root),
+      traces,
+      { margin: { l: 62, r: 18, t: 6, b: 42 }, xaxis, yaxis },
+      { staticPlot: true },
+    );
   }
 }
 
@@ -60,7 +70,10 @@ function asMap(rows) {
     }),
   );
   const colorscale = [0, 1, 2, 3].map((k) => [k / 3, colour(`map-${k}`)]);
-  return { traces: [{ type: "heatmap", x, z, colorscale, showscale: false }], yaxis: rowAxis(rows, (k) => k) };
+  return {
+    traces: [{ type: "heatmap", x, z, colorscale, showscale: false }],
+    yaxis: rowAxis(rows, (k) => k),
+  };
 }
 
 function asStack(all) {
@@ -70,12 +83,20 @@ function asStack(all) {
   const lift = (k) => (STACK_HEIGHT * (high - low || 1) * k) / Math.max(rows.length, 4);
   const traces = rows.map(({ x, y }, k) => {
     const lifted = y.map((value) => (value === null ? null : value - low + lift(k)));
-    return line(...broken(x, lifted, gapsOf(x)), faded(colour("accent"), 0.35 + (0.65 * (k + 1)) / rows.length), 1);
+    return line(
+      ...broken(x, lifted, gapsOf(x)),
+      faded(colour("accent"), 0.35 + (0.65 * (k + 1)) / rows.length),
+      1,
+    );
   });
   return { traces, yaxis: rowAxis(rows, lift) };
 }
 
 function rowAxis(rows, heightOf) {
   const ticked = rows.map((_, k) => k).filter((k) => k % Math.ceil(rows.length / 4) === 0);
-  return axis("", { showgrid: false, tickvals: ticked.map(heightOf), ticktext: ticked.map((k) => rows[k].label) });
+  return axis("", {
+    showgrid: false,
+    tickvals: ticked.map(heightOf),
+    ticktext: ticked.map((k) => rows[k].label),
+  });
 }

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from ramand.analysis import FitModel
 from ramand.daemon.client import Client
+from ramand.daemon.results.glances import Glances
 from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
 
 MARKUP = "<script>alert(1)</script><img src=x>"
@@ -38,19 +39,23 @@ def page(shared):
     """The live view of polystyrene being measured. No test may leave an error in the console."""
     shared.client.set(fit={"model": None})
     shared.client.laser(True)
-    shared.client.start("polystyrene")
+    first_seq = first_seq_of(shared, shared.client.start("polystyrene").measurement)
     shared.page.get_by_role("link", name="Live").click()
-    expect(shared.page.locator("#live .spectrum h2")).to_have_text("polystyrene")
-    wait_until(lambda: has_band(shared.page), PATIENCE_S)
+    wait_until(lambda: shown_seq(shared.page) >= first_seq, PATIENCE_S)
     yield shared.page
     errors = list(shared.page.errors)
     shared.page.errors.clear()
     assert errors == []
 
 
-def has_band(page):
-    positions = page.locator("#live .peaks td:nth-child(2)").all_text_contents()
-    return any(abs(float(text) - RING_BREATHING_CM1) < 1 for text in positions)
+def first_seq_of(lab, measurement):
+    query = "SELECT min(seq) FROM spectrum_results WHERE measurement = ?"
+    return wait_until(lambda: lab.column(query, measurement)[0])
+
+
+def shown_seq(page):
+    found = re.match(r"#(\d+)", page.locator("#live .spectrum .facts").text_content())
+    return int(found[1]) if found else 0
 
 
 def press(page, name):
@@ -84,6 +89,8 @@ def downloaded(page, button):
 
 def test_live_peaks_appear_and_change(page):
     table = page.locator("#live .peaks tbody")
+    positions = [float(text) for text in table.locator("td:nth-child(2)").all_text_contents()]
+    assert pytest.approx(RING_BREATHING_CM1, abs=1) in positions
     expect(table).not_to_have_text(table.text_content())
     expect(page.locator("#live .labels")).to_contain_text(re.compile(r"100[01]\."))
     expect(page.locator("#live .tracks")).to_contain_text(re.compile(r"track \d+ · 1001\."))
@@ -112,12 +119,18 @@ def test_start_pause_stop_and_exposure(page, shared):
         press(page, button)
         expect(page.locator("#gauge-state")).to_have_text(state)
         assert shared.client.status().state == state
+    first_seq = first_seq_of(shared, shared.client.status().measurement)
     enter(page.get_by_label("Exposure"), 0.12)
     page.get_by_label("Kind of averaging").select_option("cumulative")
     expect(page.locator("#gauge-exposure")).to_have_text("0.12 s × 3")  # noqa: RUF001
     wait_until(lambda: shared.client.settings()["acquisition"]["averaging"] == "cumulative")
     shared.client.set(acquisition={"averaging": "blocks"})
     expect(page.get_by_label("Kind of averaging")).to_have_value("blocks")
+
+    with Glances(shared.database) as results:  # tracks go on through a change of recipe
+        measurement = shared.client.status().measurement
+        own = wait_until(lambda: results.span(measurement))
+        assert results.span(measurement, with_earlier=True).start == first_seq < own.start
 
 
 def test_the_laser_fires_only_after_a_confirmation(page, shared):
@@ -171,7 +184,7 @@ def test_a_peak_is_added_by_clicking_refitted_and_made_the_recipe(page, shared):
     page.locator(".handle").press("Delete")
     expect(position).to_have_count(0)
     page.get_by_role("link", name="Live").click()
-    expect(page.locator("#live .peaks tbody tr")).to_have_count(1)
+    expect(page.locator("#live .peaks .facts")).to_contain_text(re.compile(r"^1 peak "))
 
 
 def test_markup_in_names_stays_text(page):
@@ -223,6 +236,7 @@ def browse(page):
     expect(page.locator("#history .spectrum .facts")).to_contain_text("#140")
     expect(page.get_by_role("link", name="Live")).to_be_hidden()
     press(page, "Keep as overlay")
+    page.get_by_label("Same height").check()
     page.get_by_role("slider").press("Home")
     expect(page.locator("#history .spectrum .facts")).to_contain_text("#1 ")
     expect(page.locator("#history .legend")).to_contain_text("=wafer #140")

@@ -1,13 +1,16 @@
+import asyncio
 import socket
 import subprocess
 import sys
 import time
 
 import pytest
+from starlette.responses import Response
 
 from ramand.analysis import InputError
 from ramand.daemon.settings.schema import WebSettings
 from ramand.daemon.web.benches import MAX_UPLOAD_BYTES
+from ramand.daemon.web.guard import Guard
 from ramand.daemon.web.server import serve_page
 from support.daemon import refusal
 
@@ -137,6 +140,29 @@ def test_beyond_loopback_needs_a_token():
         serve_page(WebSettings(host="0.0.0.0"), "x.db", None),
     ):
         pass
+
+
+@pytest.mark.parametrize(
+    ("host", "token", "status"),
+    [
+        ("192.0.2.1:8570", TOKEN, 200),
+        ("[2001:db8::1]:8570", TOKEN, 200),
+        ("Lab.invalid:8570", TOKEN, 200),
+        ("192.0.2.1:8570", "", 401),
+        ("other.invalid:8570", TOKEN, 403),
+    ],
+)
+def test_beyond_loopback_takes_its_own_names_and_any_address(host, token, status):
+    """The guard is called directly, so that no test listens on the network."""
+    headers, query = [(b"host", host.encode())], f"token={token}".encode()
+    request = {"type": "http", "method": "GET", "path": "/", "headers": headers, "query_string": query}
+    sent = []
+
+    async def send(message):
+        sent.append(message)
+
+    asyncio.run(Guard(Response(), "lab.invalid", 8570, TOKEN)(request, None, send))
+    assert sent[0]["status"] == status
 
 
 def test_a_busy_port_is_one_line(site):
