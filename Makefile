@@ -2,13 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := analysis daemon drivers simulators
 
+# The tests start the daemon many times, and each start would compile its modules anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test bench lint format wheel-check clean
 
 demo: .venv/installed
 	$(BIN)/ramand demo
 
+# The kernels are compiled first, side by side, or several tests would each do it at once.
 test: .venv/installed
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	for part in fitting.auto cleaning.stream plasma.cleaner; do \
+		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
+	done; wait
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 10
 
 # Takes about half an hour, and wants a quiet machine. Fityk (cfityk) and ramanchada2 join in where installed.
 bench: .venv/installed
