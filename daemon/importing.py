@@ -12,6 +12,8 @@ from ramand.analysis import InputError, read_spectra
 from ramand.drivers import Instrument, Region, Run
 
 from .journal import Journal
+from .pipeline.axis import check_axis
+from .pipeline.setup import Setup
 from .service.analyst import Analyst
 from .settings.schema import Recipe
 from .store import measurements
@@ -31,6 +33,7 @@ def import_files(
         for file in files:
             try:
                 device, runs = _read(file)
+                _check(file, Setup(recipe, device))
             except InputError as error:
                 failures += 1
                 report(str(error))
@@ -48,6 +51,13 @@ def _read(file: Path) -> tuple[Instrument, list[Run]]:
     saved, facts = datetime.fromtimestamp(file.stat().st_mtime, UTC), frames[0].metadata
     runs = [Run((Region(s.x, s.unit, s.y, s.given_sigma),), saved, facts.get("exposure_s")) for s in frames]
     return Instrument(model=f"file {file.name}", serial=digest, laser_nm=facts.get("laser_nm")), runs
+
+
+def _check(file: Path, setup: Setup) -> None:
+    try:
+        check_axis(setup)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def _add(

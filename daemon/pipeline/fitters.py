@@ -1,9 +1,11 @@
 """The fits that a recipe asks for: automatic, or a model followed from spectrum to spectrum, per region."""
 
+import math
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from ramand.analysis.errors import InputError
 from ramand.analysis.fitting.auto import Refitter
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.guesses import FitModel
@@ -38,6 +40,8 @@ class RegionFitter:
     def fit(self, spectrum: Spectrum) -> RegionFit:
         part = within(spectrum, self._range)
         result = self._automatic.fit(part) if self._next is None else self._follow(part, self._next)
+        if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
+            raise InputError("the fit gave a peak that cannot be tracked or stored")
         return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result)
 
     def _follow(self, spectrum: Spectrum, start: FitModel) -> FitResult:

@@ -30,9 +30,9 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
             "measurement_id": measurement_id,
             "axis_id": axis_id,
             "time": timestamp(run.time),
-            "exposure_s": run.exposure_s,
-            "temperature_c": run.temperature_c,
-            "partial": run.partial,
+            "exposure_s": _plain(run.exposure_s),
+            "temperature_c": _plain(run.temperature_c),
+            "partial": bool(run.partial),
             "counts": blobs.pack_exactly(run.counts),
             "sigma": None if run.sigma is None else blobs.pack_exactly(run.sigma),
         }
@@ -55,6 +55,11 @@ def runs_between(
     while after < last and (found := runs_after(connection, measurement_id, after, min(last - after, 128))):
         yield from ((run_id, run) for run_id, run in found.items() if run_id <= last)
         after = max(found)
+
+
+def _plain(number: float | None) -> float | None:
+    """A plugin may hand over one of NumPy's scalars, which SQLite would store as a blob."""
+    return None if number is None else float(number)
 
 
 def _axis(run: Run) -> Axis:

@@ -66,8 +66,8 @@ def test_fit_prints_each_frames_peaks(tmp_path):
 def test_init_writes_a_config_that_runs_and_never_overwrites(lab):
     ramand("init", lab.config)
     assert "exists" in refusal("init", lab.config)
-    with lab.config.open("a") as config:
-        config.write(f'events = "{lab.events}"\ncontrol = "{lab.control}"\n')
+    text = lab.config.read_text("utf-8").replace("# port = 8570", "port = 0")
+    lab.config.write_text(f'{text}events = "{lab.events}"\ncontrol = "{lab.control}"\n', encoding="utf-8")
     ramand("run", lab.config, "--spectra", 1)
     assert lab.column("SELECT runs FROM spectrum_results") == [5]
 
