@@ -1,4 +1,4 @@
-"""A small database of each schema revision, as a simulated daemon of that time left it. All must open whole."""
+"""A small database of each schema revision, as a simulated daemon left it. All must open whole."""
 
 import shutil
 from pathlib import Path
