@@ -89,7 +89,8 @@ class Spectrum:
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some of the constructor's arguments changed."""
         kept: dict[str, Any] = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
-        return Spectrum(**(kept | {"flags": self.flags, "metadata": self.metadata} | changes))
+        kept.update(flags=self.flags, metadata=self.metadata)
+        return Spectrum(**(kept | changes))
 
     def select(self, points: slice | BoolArray | IndexArray) -> "Spectrum":
         """The chosen points, in the chosen order."""

@@ -88,7 +88,7 @@ def _flat_tops(y: FloatArray) -> BoolArray:
     """The points at the ceiling, if more lie there than just below it, which no rounded top allows."""
     top = y > 0.97 * y.max()
     just_below = int(np.count_nonzero(~top & (y > 0.8 * y.max())))
-    return np.logical_and(top, int(np.count_nonzero(top)) > max(2, just_below))
+    return top if np.count_nonzero(top) > max(2, just_below) else np.zeros(y.size, dtype=bool)
 
 
 def _detect(y: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -41,7 +41,7 @@ def demo(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Never open a browser.")] = False,
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ..service.daemon import open_daemon
     from ..settings.load import parse_config
 
@@ -76,7 +76,7 @@ def demo(
             target=_show_own_peaks, args=(daemon.connect, daemon.status().seq + 1), daemon=True
         )
         display.start()
-        if daemon.page_url and not no_browser and _has_desktop():
+        if daemon.page_url and not no_browser and has_desktop():
             threading.Thread(target=webbrowser.open, args=(daemon.page_url,), daemon=True).start()
         daemon.run(stop)
         display.join(timeout=3)
@@ -101,7 +101,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log details.")] = False,
 ) -> None:
     """Run the daemon until Ctrl-C, SIGTERM or the end of a replay."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ..settings.load import load_config
 
     settings = load_config(config)
@@ -122,7 +122,7 @@ def _show_own_peaks(connect: Callable[..., Client], from_seq: int) -> None:
         show_peaks(client.peaks(from_seq, until_end=True), partial(connect, timeout_s=120))
 
 
-def _has_desktop() -> bool:
+def has_desktop() -> bool:
     """Without one, `webbrowser` would open a text browser over our table."""
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
@@ -142,7 +142,7 @@ def _if_free(address: str) -> str:
     return f"{host}:{_free_port(int(port))}"
 
 
-def _stop_on_signals() -> threading.Event:
+def stop_on_signals() -> threading.Event:
     stop = threading.Event()
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)

@@ -10,7 +10,7 @@ import typer
 from ..settings.schema import WebSettings
 from ..validation import validated
 from .options import DatabaseName, open_results
-from .run import _has_desktop, _stop_on_signals
+from .run import has_desktop, stop_on_signals
 
 app = typer.Typer()
 
@@ -24,7 +24,7 @@ def view(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Browse stored measurements and work on fits in the browser, until Ctrl-C."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ..web.server import serve_page
 
     settings = validated({"port": port, "host": host, "token": token}, WebSettings, "option")
@@ -32,7 +32,7 @@ def view(
     with serve_page(settings, database, None) as url:
         print(url, flush=True)
         print("Ctrl-C ends it.", file=sys.stderr)
-        if not no_browser and not token and _has_desktop():
+        if not no_browser and not token and has_desktop():
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         while not stop.wait(0.2):  # on Windows an endless wait would not hear Ctrl-C
             pass
