@@ -126,11 +126,13 @@ def delay(runs, rate_hz=50):
 
 
 def soak(runs):
+    """Speed is by the daemon's processor time, which a busy machine disturbs less than the clock."""
     marks = {}
     with new_lab(runs) as lab:
-        for at, message in received(lab, 100_500):
+        for _, message in received(lab, 100_500):
             if message["seq"] in (2_000, 10_000, 92_000, 100_000):
-                marks[message["seq"]] = at, psutil.Process(lab.processes[0].pid).memory_info().rss / 1e6
+                daemon = psutil.Process(lab.processes[0].pid)
+                marks[message["seq"]] = sum(daemon.cpu_times()[:2]), daemon.memory_info().rss / 1e6
     early, late = (8000 / (marks[end][0] - marks[end - 8000][0]) for end in (10_000, 100_000))
     early_mb, late_mb = marks[10_000][1], marks[100_000][1]
     print(f"at 10,000 spectra: {early:.0f} a second, {early_mb:.0f} MB")

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from ..problem import Problem, Solution, marquardt, solution_at
+from ..profiles import FWHM, HEIGHT
 from .analytical import analytical
 from .gradient import gradient, joint_gradient
 from .grid import cubic_grid, linear_grid
@@ -13,6 +14,9 @@ from .mcga import mcga
 MAX_CYCLES = 3000
 MAX_SECONDS = 60.0
 _IDLE_CYCLES = 25  # without gain; enough for step sizes to shrink by many powers of ten
+_LAST_STEP_FALL, _LAST_STEP_MISS = 2.0, 0.05  # of chi-square: its most gain, and miss of the forecast
+_WELL_DETERMINED = 0.05  # relative error
+_FAIR_CHI2 = 2.0  # for each point; above it the errors will be scaled up
 _SMALL_FIT = 10_000  # entries of the Jacobian, up to which another step costs microseconds
 _LARGE_FIT_TOLERANCE = 1e-3  # the last step is at most 3 % of a standard error
 
@@ -52,11 +56,7 @@ def solve(problem: Problem, chain: tuple[str, ...]) -> Solution:
 def _run(problem: Problem, method: str) -> Solution:
     if method == "marquardt":
         is_small = problem.values.size * problem.points.x.size < _SMALL_FIT
-        return (
-            marquardt(problem, 1e-11)
-            if is_small
-            else marquardt(problem, _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE)
-        )
+        return marquardt(problem, 1e-11) if is_small else _large_marquardt(problem)
     best, idle, deadline = solution_at(problem, problem.values, False), 0, time.monotonic() + MAX_SECONDS
     for solution in itertools.islice(CYCLES[method](problem), MAX_CYCLES):
         idle = 0 if solution.objective < best.objective * (1 - 1e-12) else idle + 1
@@ -65,3 +65,18 @@ def _run(problem: Problem, method: str) -> Solution:
         if best.converged or idle > _IDLE_CYCLES or time.monotonic() > deadline:
             break
     return best
+
+
+def _large_marquardt(problem: Problem) -> Solution:
+    """Errors come from before the last step. That is near enough only if every peak is well determined."""
+    solution = marquardt(problem, _LAST_STEP_MISS, last_fall=_LAST_STEP_FALL)
+    measures, errors, _ = solution.measures()
+    is_sharp = solution.objective < _FAIR_CHI2 * problem.points.x.size and all(
+        error[HEIGHT] <= _WELL_DETERMINED * abs(peak[HEIGHT]) and error[FWHM] <= _WELL_DETERMINED * peak[FWHM]
+        for peak, error in zip(measures.tolist(), errors.tolist(), strict=True)
+    )
+    if is_sharp or not solution.converged:
+        return solution
+    return marquardt(
+        problem._replace(values=solution.values), _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE
+    )
