@@ -15,7 +15,7 @@ test: .venv/installed
 	for part in fitting.auto cleaning.stream plasma.cleaner; do \
 		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
 	done; wait
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --durations 10
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
 
 # Takes about half an hour, and wants a quiet machine. Fityk (cfityk) and ramanchada2 join in where installed.
 bench: .venv/installed

@@ -9,6 +9,8 @@ from ramand.simulators import Bench, SimulatedClock
 from support.daemon import ramand, refusal, strict_json
 from support.ocean import connected
 
+pytestmark = pytest.mark.slow
+
 
 def next_message(client):
     measurement = client.status().measurement

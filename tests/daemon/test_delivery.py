@@ -20,6 +20,8 @@ from ramand.daemon.messages import publisher
 from support.daemon import ramand, refusal, wait_until
 from support.docs import examples
 
+pytestmark = pytest.mark.slow
+
 LOOP = {"loop": True, "rate_hz": 50}
 
 

@@ -12,6 +12,8 @@ import pytest
 from support.crashes import check_nothing_was_lost, kill_repeatedly
 from support.daemon import PATIENCE_S, free_address, ramand, refusal, wait_until
 
+pytestmark = pytest.mark.slow
+
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's prlimit or systemd's socket")
 
 

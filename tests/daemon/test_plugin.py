@@ -10,6 +10,8 @@ import pytest
 from support.daemon import ramand
 from support.docs import examples
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_manuals_driver_conforms_and_runs_through_the_daemon(lab):
     driver, suite = examples("writing-a-driver.md")

@@ -9,6 +9,8 @@ from ramand.daemon.results import Results
 from ramand.daemon.store.database import Database
 from support.daemon import Lab, ramand, refusal, strict_json, wait_until, write_runs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
