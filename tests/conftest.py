@@ -1,4 +1,9 @@
+import os
+
 from hypothesis import HealthCheck, settings
+
+# As the `ramand` command does. More threads sum in another order, which changes the last digits of a fit.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Seeded and quick. No deadline, as a first call may compile a kernel.
 settings.register_profile(
