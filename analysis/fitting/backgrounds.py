@@ -55,10 +55,6 @@ class Spline(msgspec.Struct, frozen=True, tag="spline", tag_field="kind"):
     coefficients: tuple[float, ...]
     roughness: float
 
-    @property
-    def knot_spacing(self) -> float:
-        return (self.high - self.low) / (len(self.coefficients) - 3)
-
     def basis(self, x: FloatArray) -> Basis:
         count = len(self.coefficients)
         place = np.clip((x - self.low) / (self.high - self.low), 0, 1) * (count - 3)
