@@ -68,7 +68,7 @@ def _spans(scene: SteadyScene, points: Points) -> bool:
 
 def _report(spectrum: Spectrum, points: Points, scene: SteadyScene, flags: tuple[str, ...]) -> FitResult:
     """The result without the curves that are no bands. They stay in its model."""
-    bands = scene.reading.bands
+    bands = scene.bands
     result = report(spectrum, points, scene.solution, [band for band in bands if len(band) > 1], flags)
     curves, shown = result.model.peaks, {k for band in bands for k in band}
     peaks = _outside_masks(result.peaks, points)

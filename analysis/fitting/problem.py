@@ -24,6 +24,7 @@ from .ties import Tie as Tie
 
 MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
+FIRST_DAMPING = 1e-4  # Marquardt's, which suits a start near the minimum
 
 _SHAPE_LOWER = [tuple(parameter.lower for parameter in profile.shape) for profile in PROFILES]
 _SHAPE_UPPER = [tuple(parameter.upper for parameter in profile.shape) for profile in PROFILES]
@@ -214,14 +215,18 @@ def _curved(placed: Sequence[tuple[CurvedBackground, int]]) -> Curved:
 
 
 def marquardt(
-    problem: Problem, tolerance: float = 1e-7, max_steps: int = 300, last_fall: float = 0.0
+    problem: Problem,
+    tolerance: float = 1e-7,
+    max_steps: int = 300,
+    last_fall: float = 0.0,
+    damping: float = FIRST_DAMPING,
 ) -> Solution:
     """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum.
 
     A step that has less than `last_fall` of chi-square to gain is the last, if it gains what was foretold.
-    It is cheap, as it leaves `normal` as it was.
+    It is cheap, as it leaves `normal` as it was. `damping` is that of the first step.
     """
-    return _finite(_minimised(problem, problem.values, tolerance, max_steps, last_fall)[0])
+    return _finite(_minimised(problem, problem.values, tolerance, max_steps, last_fall, damping)[0])
 
 
 def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
@@ -240,7 +245,12 @@ def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray,
 
 
 def _minimised(
-    problem: Problem, values: FloatArray, tolerance: float, steps: int, last_fall: float = 0.0
+    problem: Problem,
+    values: FloatArray,
+    tolerance: float,
+    steps: int,
+    last_fall: float = 0.0,
+    damping: float = FIRST_DAMPING,
 ) -> tuple[Solution, FloatArray]:
     (x, y, weights, _), constraints = problem.points, problem.constraints
     if problem.ties:
@@ -249,7 +259,7 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, *constraints, values
-    ending = minimise(*arrays, tolerance, steps, last_fall)
+    ending = minimise(*arrays, tolerance, steps, last_fall, damping)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

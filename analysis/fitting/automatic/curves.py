@@ -19,6 +19,8 @@ PEAK_COST = 26.0  # earns a curve its place in the report
 CURVE_COST = 14.0  # earns it a place in the model, where it keeps a doubtful band from biasing the others
 RICH_COST = 12.0  # earns it the richer profile
 
+ROUGH_DAMPING = 0.03  # Marquardt's first, after curves have changed: bolder steps mostly fail there
+
 _NARROWEST_POINTS = 1.2
 _BROADEST_SHARE = 1 / 3  # of the range
 
@@ -52,6 +54,15 @@ def merged(a: Curve, b: Curve) -> Curve:
     height = a.height + b.height
     position = (a.height * a.position + b.height * b.position) / height
     return plain_curve(position, height, (a.height * a.fwhm + b.height * b.fwhm) / height)
+
+
+def flanked(a: Curve, b: Curve) -> list[Curve]:
+    """One line and a small neighbour, for which a narrow curve on a broad one may have been standing in."""
+    narrow, broad = sorted((a, b), key=lambda curve: curve.fwhm)
+    under = float(broad.evaluate(np.array([narrow.position]))[0])
+    line = merged(narrow, plain_curve(narrow.position, under, math.sqrt(narrow.fwhm * broad.fwhm)))
+    far_side = broad.position + math.copysign(0.4 * broad.fwhm, broad.position - narrow.position)
+    return [line, plain_curve(far_side, 0.4 * broad.height, broad.fwhm / 2)]
 
 
 def in_order(curves: Iterable[Curve]) -> tuple[Curve, ...]:

@@ -1,18 +1,16 @@
 """From the curves of a model to the bands that a spectroscopist would name."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import FloatArray
-from ..model import Curve
+from ..model import Curve, Model
 from ..points import Points
 from ..problem import Solution
 from ..profiles import HEIGHT
 from .curves import PEAK_COST, is_rich, measures_of
 from .grouping import group_curves
-from .search import earnings
 
 _STRONG = 30.0  # times the noise: a line that shows the instrument's shape
 _BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
@@ -25,18 +23,13 @@ _STACKED = 0.4  # in mean FWHM, as is the next
 _CROWDED = 0.68
 _VAGUE = 6.5  # standard errors of height
 _EDGE_SHARE = 0.2  # of the range, at either end
+_EDGE_STEEPNESS = 3.0  # how much longer the light takes to halve after an edge than before it
+_FILTER_CM1 = 600.0  # no filter begins to transmit further from the laser
 
 
-class Reading(NamedTuple):
-    """Which curves, by index, form the bands."""
-
-    bands: list[list[int]]
-    faint: list[int]  # too weak to be sure of; the curves in neither list belong to the background
-
-
-def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> Reading:
-    """Sort the curves of a solution into bands, doubtful ones and background."""
-    curves, earned = solution.model.peaks, earnings(solution, noise)
+def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> list[list[int]]:
+    """The curves, by index, that form each band, however faint. The others belong to the background."""
+    curves = solution.model.peaks
     fitted = points.y - solution.residual / solution.problem.points.weights
     background = fitted - solution.signal
     broadest = _BROADEST_SHARE * points.span
@@ -56,16 +49,20 @@ def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> R
     kept = [k for k in kept if k not in laser]
     least = _DYNAMIC_RANGE * max((curves[k].height for k in kept if irregular[k]), default=0)
     groups = group_curves([curves[k] for k in kept], [irregular[k] for k in kept])
-    bands, faint = [], []
+    bands = []
     for band in filter(None, [laser, *([kept[k] for k in group] for group in groups)]):
-        lead = max(band, key=lambda k: curves[k].height)
-        if earned[band].sum() < PEAK_COST:
-            faint += band
-        elif curves[lead].height > least * irregular[lead] and not _is_edge(
-            curves[lead], irregular[lead], points, fitted
+        k = max(band, key=lambda k: curves[k].height)
+        lead, others = curves[k], [curves[j] for j in kept if j not in band]
+        may_be_edge = (irregular[k] or lead.fwhm > _BROAD_SHARE * points.span) and (
+            unit != "cm-1" or abs(lead.position) < _FILTER_CM1
+        )
+        if not (
+            lead.height <= least * irregular[k]
+            or _inward(lead, points) < lead.fwhm / 3
+            or (may_be_edge and _is_filter_edge(lead, others, points, fitted))
         ):
             bands.append(band)
-    return Reading(bands, faint)
+    return bands
 
 
 def _irregular(solution: Solution, points: Points, noise: float) -> list[bool]:
@@ -111,14 +108,22 @@ def _is_pedestal(curve: Curve, curves: Sequence[Curve]) -> bool:
     )
 
 
-def _is_edge(curve: Curve, irregular: bool, points: Points, fitted: FloatArray) -> bool:
-    """Whether a band is cut off by the end of the range, or is the step where a filter begins to transmit."""
-    inward = min(curve.position - points.x[0], points.x[-1] - curve.position)
-    if inward < curve.fwhm / 3:
-        return True
-    if inward > _EDGE_SHARE * points.span or not (irregular or curve.fwhm > _BROAD_SHARE * points.span):
+def _inward(curve: Curve, points: Points) -> float:
+    """The distance from the nearer end of the range."""
+    return float(min(curve.position - points.x[0], points.x[-1] - curve.position))
+
+
+def _is_filter_edge(curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray) -> bool:
+    """Whether the light sets in steeply at a curve near an end, and lasts, though not through other bands."""
+    if _inward(curve, points) > _EDGE_SHARE * points.span:
         return False
-    offsets = (points.x - curve.position) / curve.fwhm * (1 if curve.position < points.x.mean() else -1)
+    offsets = (points.x - curve.position) * (1 if curve.position < points.x.mean() else -1)
     top = np.interp(curve.position, points.x, fitted)
-    dark, lit = (fitted[np.abs(offsets - centre) < 1].min(initial=top) for centre in (-1, 1))
-    return bool(dark - fitted.min() < 0.25 * (top - dark) and lit - dark > 0.5 * (top - dark))
+    dark = fitted[np.abs(offsets + curve.fwhm) < curve.fwhm].min(initial=top)
+    if dark - fitted.min() >= 0.25 * (top - dark):
+        return False
+    lines = tuple(line for line in others if line.height > curve.height or line.fwhm < curve.fwhm)
+    light = fitted - Model(lines, ()).evaluate(points.x)
+    dim = offsets[light < (dark + np.interp(curve.position, points.x, light)) / 2]
+    rise, fall = -dim[dim < 0].max(initial=-np.inf), dim[dim > 0].min(initial=np.inf)
+    return bool(fall > _EDGE_STEEPNESS * rise)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ..backgrounds import Spline
-from ..kernels.covariance import significances
 from ..model import Curve, Model
 from ..points import Points
 from ..problem import Solution, marquardt, pose
@@ -19,6 +18,7 @@ from .curves import (
     CURVE_COST,
     PEAK_COST,
     RICH_COST,
+    ROUGH_DAMPING,
     alike,
     in_order,
     is_rich,
@@ -28,7 +28,8 @@ from .curves import (
 )
 from .smoothing import first_background, likeliest_roughness, most_roughness, spline_of
 from .trials import Draft
-from .weights import binned, scatter, shape_error, with_error, without_lone_points
+from .weights import binned, scatter, shape_error, with_error, lone_point_error
+from .worth import earnings, restrained_root
 
 MAX_CURVES = 200
 
@@ -51,32 +52,39 @@ class Search:
     """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
 
     def __init__(self, points: Points, start: Model | None = None) -> None:
-        self.points = points = without_lone_points(points)
+        self._lone_error = lone_point_error(points)
+        self.points = points = with_error(points, self._lone_error)
         spline = first_background(points) if start is None else spline_of(start)
         self._most_roughness = most_roughness(points, spline)
         self._most_curves = min(MAX_CURVES, (points.x.size - len(spline.coefficients)) // 7)
         self._tried: list[Curve] = []
         self._kept_apart: list[Curve] = []
-        self._work = 0
+        self._work, self.noise = 0, math.inf
         excess = points.y - Model((), (spline,)).background(points.x)
-        self.error = shape_error(points, excess)
-        curves = maxima(with_error(points, self.error), excess) if start is None else start.peaks
+        self._error = shape_error(points, excess)
+        curves = maxima(with_error(points, self._error), excess) if start is None else start.peaks
         self._start_on(binned(points, curves), points.x, curves[: self._most_curves], spline)
+
+    @property
+    def allowance(self) -> FloatArray:
+        """What is added to the error of each point, for its shape or for standing alone."""
+        return np.hypot(self._lone_error, np.interp(self.points.x, self._searched.x, self._error))
 
     def _start_on(self, points: Points, old_x: FloatArray, curves: Iterable[Curve], spline: Spline) -> None:
         """Go over to other points for the same spectrum."""
         self._searched, self._basis = points, spline.basis(points.x)
-        self.error = np.interp(points.x, old_x, self.error) if points.x is not old_x else self.error
+        self._error = np.interp(points.x, old_x, self._error) if points.x is not old_x else self._error
+        self.noise = math.inf
         self._fit(curves, spline)
 
     def run(self) -> bool:
         """Prune and grow the model until the residual asks no more; False if a limit left a band out."""
         for round_ in range(_MAX_ROUNDS):
             curves, spline = self._revised(round_ < _GROWING_ROUNDS), spline_of(self.best.model)
-            roughness = min(likeliest_roughness(self.best, self.noise), self._most_roughness)
+            roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._most_roughness)
             if curves is None and abs(math.log(roughness / spline.roughness)) < 0.5:
                 break
-            self.error = shape_error(self._searched, self.best.signal)
+            self._error = shape_error(self._searched, self.best.signal)
             spline = msgspec.structs.replace(spline, roughness=roughness)
             self._fit(self.best.model.peaks if curves is None else curves, spline)
             if self._work > _MAX_WORK:
@@ -94,19 +102,20 @@ class Search:
         best = self.best
         strict = marquardt(best.problem._replace(points=self.points, values=best.values), _TOLERANCE / 5, 3)
         if strict.objective < _REAL_SHAPE_ERROR * best.objective:
-            strict = strict if strict.converged else _settled(strict, self.points)
+            strict = strict if strict.converged else settled(strict, self.points)
             clear = earnings(best, self.noise) > 2 * PEAK_COST
             pairs = itertools.compress(zip(best.model.peaks, strict.model.peaks, strict=True), clear)
             if all(alike(before, after) and after.height > 0 for before, after in pairs):
                 return strict
-        return _settled(best, best.problem.points)
+        return settled(best, best.problem.points)
 
     def _fit(self, curves: Iterable[Curve], spline: Spline) -> None:
-        ordered, points = in_order(curves), with_error(self._searched, self.error)
+        ordered, points = in_order(curves), with_error(self._searched, self._error)
         problem = pose(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
         self._work += len(ordered) * points.x.size
-        self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND)
-        self.noise = scatter(self.best.residual)
+        self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
+        self.noise = min(self.noise, scatter(self.best, self._searched))
+        self._root = restrained_root(self.best, self.noise)
 
     def _revised(self, growing: bool) -> list[Curve] | None:
         """The curves for the next round, or None if they stay as they are."""
@@ -119,7 +128,7 @@ class Search:
 
     def _prune(self, draft: Draft) -> list[Curve]:
         """Drop and return what does not pay. Of neighbours only the weakest goes at a time."""
-        curves, earned = self.best.model.peaks, earnings(self.best, self.noise)
+        curves, earned = self.best.model.peaks, earnings(self.best, self.noise, self._root)
         dropped: list[Curve] = []
         for k in np.argsort(earned)[: np.count_nonzero(earned < CURVE_COST)].tolist():
             if curves[k].height == 0 or not any(_rivals(curves[k], other) for other in dropped):
@@ -166,22 +175,19 @@ class Search:
                 self._tried.append(candidate)
 
 
-def _settled(start: Solution, points: Points) -> Solution:
+def settled(start: Solution, points: Points) -> Solution:
     """Marquardt's steps on these weights, until they converge or gain nothing worth having."""
     solution, problem = start, start.problem._replace(points=points)
     for _ in range(_MAX_ROUNDS):
         before = solution
-        solution = marquardt(problem._replace(values=before.values), _TOLERANCE / 5, _LAST_STEPS)
+        solution = marquardt(
+            problem._replace(values=before.values), _TOLERANCE / 5, _LAST_STEPS, damping=ROUGH_DAMPING
+        )
         if solution.converged or (
             before.problem.points is points and solution.objective > (1 - _LAST_GAIN) * before.objective
         ):
             return dataclasses.replace(solution, converged=True)
     return solution
-
-
-def earnings(solution: Solution, noise: float) -> FloatArray:
-    """How far chi-square would rise without each curve."""
-    return significances(solution.problem.offsets, solution.values, solution.root) / noise**2
 
 
 def _rivals(a: Curve, b: Curve) -> bool:

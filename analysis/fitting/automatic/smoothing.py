@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 from scipy import ndimage
 
+from ...arrays import FloatArray
 from ..backgrounds import Spline
 from ..model import Model
 from ..points import Points
@@ -45,10 +46,10 @@ def most_roughness(points: Points, spline: Spline) -> float:
     return max(float(np.abs(bends).mean()), float(1 / np.median(points.weights)))
 
 
-def likeliest_roughness(solution: Solution, noise: float) -> float:
+def likeliest_roughness(solution: Solution, root: FloatArray, noise: float) -> float:
     """The roughness with the highest marginal likelihood, the curves being free to make up for a change."""
     spline, problem = spline_of(solution.model), solution.problem
-    spread = problem.penalty @ np.nan_to_num(solution.root[problem.offsets[-1] :])
+    spread = problem.penalty @ np.nan_to_num(root[problem.offsets[-1] :])
     # In these directions the bends are independent, and the prior has the share `restraints` in each.
     restraints, directions = np.linalg.eigh(spread @ spread.T)
     freedoms = np.clip(1 - restraints, 1e-9, 1)

@@ -3,85 +3,115 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
-from ...arrays import FloatArray, are_same
+from ...arrays import FloatArray, IndexArray, are_same
 from ..backgrounds import Basis
 from ..points import Points
-from ..problem import Solution, marquardt
+from ..problem import FIRST_DAMPING, Problem, Solution, marquardt
 from ..profiles import FWHM, HEIGHT, POSITION
-from .candidates import match_peaks
-from .curves import CURVE_COST, PEAK_COST
-from .reading import Reading
-from .search import Search, earnings
+from .curves import CURVE_COST, PEAK_COST, ROUGH_DAMPING
+from .misfit import KnownMisfit
+from .search import Search, settled
 from .smoothing import spline_of
 from .weights import with_error
+from .worth import earnings
 
 _TOLERANCE = 2.0  # of chi-square, shared among all parameters
 _LAST_FALL = 4.0  # of chi-square for each parameter: twice what noise puts between two spectra
-_MAX_STEPS = 8
-_NEW_SCORE = 4.6  # standard errors: nearly what a band needs to be reported
-_SCORE_GROWTH = 3.0  # of a misfit that the search has left alone
+_QUICK_STEPS = 3
+_KEEPING_COST = (CURVE_COST + PEAK_COST) / 2  # keeps a band in the report, so that it does not flicker
 _MOST_SHIFT = 0.4  # in FWHM
 _MOST_FACTOR = 2.0  # in height and FWHM
+_LEEWAY = 3.0  # standard errors, which widen those limits to at most twice
 
 
 class SteadyScene:
-    """The outcome of a search, kept to fit further spectra for as long as they bear it out."""
+    """The outcome of a search, kept to fit further spectra for as long as they bear it out.
 
-    def __init__(self, search: Search, solution: Solution, reading: Reading) -> None:
-        self.solution, self.reading = solution, reading
-        self._noise, self._x, self._error = search.noise, search.points.x, search.error
+    `bands` lists the curves of each band that the last spectrum showed clearly enough to report.
+    """
+
+    def __init__(self, search: Search, solution: Solution, possible_bands: list[list[int]]) -> None:
+        self.solution, self._possible_bands = solution, possible_bands
+        self.bands: list[list[int]] = []
+        self._problem, self._noise = solution.problem, search.noise
+        self._x, self._error = search.points.x, search.allowance
         self._fullest: tuple[FloatArray, Basis] | None = None
         self._tolerant = solution.problem.points is not search.points
-        residual = solution.residual_on(with_error(search.points, search.error))
-        left_alone = ndimage.maximum_filter1d(match_peaks(residual)[0], 9) / self._noise
-        self._most_scores = self._noise * np.where(left_alone > 3.5, left_alone + _SCORE_GROWTH, _NEW_SCORE)
-        self._most_variance = max(float(np.mean(residual**2)), 1.0) * (1.1 + 6 / math.sqrt(residual.size))
-        self._least_variance = np.mean(residual**2) / 2
-
-        shown = [k for band in reading.bands for k in band]
-        self._least_earnings = np.zeros(len(solution.model.peaks))
-        self._least_earnings[[band[0] for band in reading.bands if len(band) == 1]] = (
-            CURVE_COST + PEAK_COST
-        ) / 2
-        self._watched = solution.problem.offsets[shown][:, None] + np.array([POSITION, HEIGHT, FWHM])
-        measures = solution.values[self._watched]
-        self._least, self._most = measures / _MOST_FACTOR, measures * _MOST_FACTOR
-        self._least[:, POSITION] = measures[:, POSITION] - _MOST_SHIFT * measures[:, FWHM]
-        self._most[:, POSITION] = measures[:, POSITION] + _MOST_SHIFT * measures[:, FWHM]
+        self._misfit = KnownMisfit(self._x, solution.residual_on(search.best.problem.points), search.noise)
+        self._measured = solution.problem.offsets[:-1, None] + np.array([POSITION, HEIGHT, FWHM])
+        self._least, self._most = _limits(solution, self._measured, search.noise)
+        self.bands, self._faint = self._ranked(solution)
 
     def follow(self, points: Points) -> bool:
-        """Move `solution` to the next spectrum. False, and no change, if that needs a search."""
-        problem, error, most_scores = self.solution.problem, self._error, self._most_scores
-        if not are_same(points.x, problem.points.x):
-            problem = problem._replace(basis=self._basis_at(points.x))
-        if not are_same(points.x, self._x):
-            error, most_scores = (np.interp(points.x, self._x, values) for values in (error, most_scores))
-        tolerant = with_error(points, error)
-        problem = problem._replace(points=tolerant if self._tolerant else points, values=self.solution.values)
-        solution = marquardt(problem, _TOLERANCE, _MAX_STEPS, _LAST_FALL * problem.values.size)
-        residual, measures = solution.residual_on(tolerant), solution.values[self._watched]
-        steady = (
-            (solution.converged or not self.solution.converged)
-            and self._least_variance <= residual @ residual / residual.size < self._most_variance
-            and not np.count_nonzero((measures < self._least) | (measures > self._most))
-            and not np.count_nonzero(match_peaks(residual)[0] >= most_scores)
-            and self._all_keep_their_rank(solution)
+        """Move `solution` and `bands` to the next spectrum. False, and no change, if that needs a search."""
+        error = self._error if are_same(points.x, self._x) else np.interp(points.x, self._x, self._error)
+        tolerant, last = with_error(points, error), self.solution.problem
+        problem = self._problem._replace(
+            points=tolerant if self._tolerant else points,
+            values=self.solution.values,
+            basis=last.basis if are_same(points.x, last.points.x) else self._basis_at(points.x),
         )
-        if steady:
-            self.solution = solution
-        return bool(steady)
+        solution = _fitted(problem, self._faint, self._tolerant)
+        bands, faint = self._ranked(solution)
+        if risen := [band for band in bands if not self._faint.isdisjoint(band)]:
+            solution = _fitted(
+                problem._replace(values=solution.values), self._faint.difference(*risen), self._tolerant
+            )
+        shown = [k for band in bands for k in band]
+        measures = solution.values[self._measured]
+        moved = ((measures < self._least) | (measures > self._most))[shown].any()
+        if (
+            moved
+            or not solution.converged
+            or not self._misfit.admit(points.x, solution.residual_on(tolerant))
+        ):
+            return False
+        self.solution, self.bands, self._faint = solution, bands, faint
+        return True
 
     def _basis_at(self, x: FloatArray) -> Basis:
         """A stream's spectra differ in the few points that a cosmic ray took, and most lose none."""
-        spline = spline_of(self.solution.problem.start)
+        spline = spline_of(self._problem.start)
         if self._fullest is None or x.size > self._fullest[0].size:
             self._fullest = x, spline.basis(x)
         return self._fullest[1] if are_same(x, self._fullest[0]) else spline.basis(x)
 
-    def _all_keep_their_rank(self, solution: Solution) -> bool:
-        earned, faint = earnings(solution, self._noise), self.reading.faint
-        if faint and not CURVE_COST / 4 < earned[faint].min() <= earned[faint].max() < PEAK_COST:
-            return False
-        return not np.count_nonzero(earned < self._least_earnings)
+    def _ranked(self, solution: Solution) -> tuple[list[list[int]], set[int]]:
+        """The bands that earn a place in the report, and the other curves that would not."""
+        # Restraint only raises earnings, so its cost is spared where all curves are clear without.
+        if earnings(solution, self._noise, solution.root).min(initial=math.inf) >= PEAK_COST:
+            return self._possible_bands, set()
+        earned = earnings(solution, self._noise).tolist()
+        bands = [
+            band
+            for band in self._possible_bands
+            if sum(earned[k] for k in band) >= (_KEEPING_COST if band in self.bands else PEAK_COST)
+        ]
+        return bands, {k for k, worth in enumerate(earned) if worth < PEAK_COST}.difference(*bands)
+
+
+def _fitted(problem: Problem, faint: set[int], rough: bool) -> Solution:
+    """Faint curves change in height alone. Left free they would chase the noise, and never settle."""
+    if faint:
+        offsets = problem.offsets
+        held = [i for k in faint for i in range(offsets[k], offsets[k + 1]) if i != offsets[k] + HEIGHT]
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[held] = upper[held] = problem.values[held]
+        problem = problem._replace(lower=lower, upper=upper)
+    damping = ROUGH_DAMPING if rough else FIRST_DAMPING
+    solution = marquardt(problem, _TOLERANCE, _QUICK_STEPS, _LAST_FALL * problem.values.size, damping)
+    return solution if solution.converged else settled(solution, problem.points)
+
+
+def _limits(solution: Solution, measured: IndexArray, noise: float) -> tuple[FloatArray, FloatArray]:
+    """The least and greatest position, height and FWHM at which each curve is still the same, a row each."""
+    measures = solution.values[measured]
+    errors = _LEEWAY * noise * np.linalg.norm(solution.root[measured], axis=2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = _MOST_FACTOR * (1 + np.fmin(errors / np.abs(measures), 1))
+    least, most = measures / factors, measures * factors
+    shift = _MOST_SHIFT * measures[:, FWHM]
+    shift += np.fmin(errors[:, POSITION], shift)
+    least[:, POSITION], most[:, POSITION] = measures[:, POSITION] - shift, measures[:, POSITION] + shift
+    return least, most

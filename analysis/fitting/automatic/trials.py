@@ -9,7 +9,9 @@ from ..problem import Problem, Solution, marquardt, pose
 from .curves import (
     PEAK_COST,
     RICH_COST,
+    ROUGH_DAMPING,
     enriched,
+    flanked,
     halves,
     in_order,
     is_rich,
@@ -57,8 +59,9 @@ class Draft:
         return self._choose([host], options)
 
     def merge(self, a: Curve, b: Curve) -> bool:
-        """Put one curve in the place of two; False if that does not pay."""
-        return self._choose([a, b], [[merged(a, b)], [enriched(merged(a, b))]])
+        """Put one curve in the place of two, or one with another beside it; False if neither pays."""
+        one = merged(a, b)
+        return self._choose([a, b], [[one], [enriched(one)], flanked(a, b)])
 
     def _choose(self, old: list[Curve], options: list[list[Curve]]) -> bool:
         """Replace curves by the best of the options, refitting their neighbours; False if none is better."""
@@ -71,7 +74,9 @@ class Draft:
             return False
         present = self._isolate(window, old + others)
         tried = (self._pose(present.points, [*option, *others]) for option in options)
-        solutions = [marquardt(problem, _TOLERANCE, _MAX_STEPS) for problem in (present, *tried)]
+        solutions = [
+            marquardt(problem, _TOLERANCE, _MAX_STEPS, damping=ROUGH_DAMPING) for problem in (present, *tried)
+        ]
         winner = min(solutions, key=self._cost)
         if winner is solutions[0]:
             return False

@@ -9,6 +9,7 @@ from scipy import ndimage
 from ...arrays import FloatArray
 from ..model import Curve
 from ..points import Points
+from ..problem import Solution
 
 # The share of the signal by which a real band may differ from its profile. It grows with the strongest
 # line's signal to noise, as the cleaner a spectrum is, the more of such harmless differences it shows.
@@ -18,6 +19,7 @@ _STRAY_LIGHT = 1e-3  # the share of a line that may turn up beside it
 _STRAY_REACH = 1 / 16  # of the points
 _ENOUGH_POINTS = 1000
 _POINTS_PER_WIDTH = 3.0
+_MOSTLY_NOISE = 0.7  # of a point's weight, left after the shape error
 _MEDIAN_SQUARE = 0.4549  # of a standard normal variable
 
 
@@ -32,12 +34,12 @@ def with_error(points: Points, error: FloatArray) -> Points:
     return points._replace(weights=points.weights / np.sqrt(1 + (error * points.weights) ** 2))
 
 
-def without_lone_points(points: Points) -> Points:
-    """With next to no weight on what is one point wide, such as a hot pixel: no profile fits that."""
+def lone_point_error(points: Points) -> FloatArray:
+    """An error that leaves next to no weight on what is one point wide, such as a hot pixel: no profile fits that."""
     above_neighbours = points.y - ndimage.median_filter(points.y, 3, mode="mirror")
     above_ground = points.y - ndimage.median_filter(points.y, 7, mode="mirror")
     lone = (above_neighbours * points.weights > 3.5) & (above_neighbours > 0.75 * above_ground)
-    return with_error(points, 3 * lone * above_neighbours) if lone.any() else points
+    return np.asarray(3 * lone * above_neighbours)
 
 
 def binned(points: Points, curves: Sequence[Curve]) -> Points:
@@ -53,8 +55,12 @@ def binned(points: Points, curves: Sequence[Curve]) -> Points:
     return Points(x / total, y / total, np.sqrt(total), points.sigma_given)
 
 
-def scatter(residual: FloatArray) -> float:
-    """How many times its stated size the noise is, by the median residual less its own error; at least 1."""
-    middle = residual.size // 2
-    variance = np.partition(residual**2, middle)[middle] / _MEDIAN_SQUARE
-    return math.sqrt(max(variance / (1 + 2.3 / math.sqrt(residual.size)), 1.0))
+def scatter(solution: Solution, points: Points) -> float:
+    """How many times its stated size the noise is, by the median residual less its own error; at least 1.
+
+    Where the shape error outweighs the noise of `points` the residual tells nothing, so others are preferred.
+    """
+    kept = solution.problem.points.weights / points.weights
+    squares = solution.residual[kept >= min(_MOSTLY_NOISE, np.median(kept))] ** 2
+    variance = float(np.median(squares)) / _MEDIAN_SQUARE
+    return math.sqrt(max(variance / (1 + 2.3 / math.sqrt(squares.size)), 1.0))

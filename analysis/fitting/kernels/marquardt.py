@@ -12,7 +12,6 @@ from .normal import add_curves, enter_basis, fold_ties, linearise
 from .products import new_jacobian
 from .vectors import add_scaled, dot
 
-_FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-12
 _ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
 _WIDTH_FACTOR = 3.0  # the most that a width changes in one step
@@ -134,6 +133,7 @@ def minimise(
     tolerance: float,
     max_steps: int,
     last_fall: float,
+    first_damping: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
     """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
 
@@ -149,7 +149,7 @@ def minimise(
     for i in range(y.size):
         rounding += _ROUNDING * (y[i] * weights[i]) ** 2
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
-    objective, predicted, damping, growth = np.inf, np.inf, _FIRST_DAMPING, 2.0
+    objective, predicted, damping, growth = np.inf, np.inf, first_damping, 2.0
     is_last = False
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
@@ -166,7 +166,7 @@ def minimise(
             damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
         else:
-            damping, growth = max(damping * growth * 2.0, _FIRST_DAMPING), growth * 2.0
+            damping, growth = max(damping * growth * 2.0, first_damping), growth * 2.0
         if converged:
             break
         if accepted:
