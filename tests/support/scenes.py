@@ -96,6 +96,11 @@ def match(bands, peaks):
     return [(bands[i], peaks[j]) for i, j in sorted(partners.items())], spare
 
 
+def one_peak_per_band(scene, result):
+    pairs, spare = match(scene.bands, result.peaks)
+    return len(pairs) == len(scene.bands) and not spare
+
+
 def random_scene(rng, bands=None, points=1024):
     """3 to 25 Lorentzian, Gaussian or Voigt bands on a polynomial, humped or decaying background.
 

@@ -19,7 +19,7 @@ PEAK_COST = 26.0  # earns a curve its place in the report
 CURVE_COST = 14.0  # earns it a place in the model, where it keeps a doubtful band from biasing the others
 RICH_COST = 12.0  # earns it the richer profile
 
-ROUGH_DAMPING = 0.03  # Marquardt's first, after curves have changed: bolder steps mostly fail there
+ROUGH_DAMPING = 0.03  # Marquardt's first, where curves are new or overlap much: bolder steps mostly fail
 
 _NARROWEST_POINTS = 1.2
 _BROADEST_SHARE = 1 / 3  # of the range

@@ -17,6 +17,7 @@ _BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
 _RIPPLE = 0.05  # of the background's rise: what a detector's response may add to it
 _BROADEST_SHARE = 1 / 8  # of the range
 _BROADEST_CM1 = 250.0
+_COARSE_CM1_PER_PIXEL = 4.0
 _DYNAMIC_RANGE = 1.5e-3  # of the tallest band; below it an instrument shows its own pattern
 _LASER_CM1 = 20.0
 _STACKED = 0.4  # in mean FWHM, as is the next
@@ -32,9 +33,7 @@ def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> l
     curves = solution.model.peaks
     fitted = points.y - solution.residual / solution.problem.points.weights
     background = fitted - solution.signal
-    broadest = _BROADEST_SHARE * points.span
-    if unit == "cm-1":
-        broadest = max(broadest, _BROADEST_CM1)
+    broadest = _broadest_band(points, unit)
     irregular = _irregular(solution, points, noise)
     kept = [
         k
@@ -63,6 +62,12 @@ def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> l
         ):
             bands.append(band)
     return bands
+
+
+def _broadest_band(points: Points, unit: str) -> float:
+    """The FWHM beyond which a curve is background. A narrow range may well be filled by one band."""
+    per_cm1 = {"cm-1": 1.0, "nm": float(points.x[0]) ** 2 * 1e-7, "pixel": 1 / _COARSE_CM1_PER_PIXEL}[unit]
+    return max(_BROADEST_SHARE * points.span, _BROADEST_CM1 * per_cm1)
 
 
 def _irregular(solution: Solution, points: Points, noise: float) -> list[bool]:

@@ -28,7 +28,7 @@ from .curves import (
 )
 from .smoothing import first_background, likeliest_roughness, most_roughness, spline_of
 from .trials import Draft
-from .weights import binned, scatter, shape_error, with_error, lone_point_error
+from .weights import binned, lone_point_error, scatter, shape_error, with_error
 from .worth import earnings, restrained_root
 
 MAX_CURVES = 200
@@ -45,6 +45,7 @@ _STEPS_PER_ROUND = 5
 _LAST_STEPS = 5
 _LAST_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
 _LEFT_OUT_SCORE = 15.0
+_CHANCE = 3.0  # standard errors of the reduced chi-square
 _REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
 
 
@@ -59,7 +60,7 @@ class Search:
         self._most_curves = min(MAX_CURVES, (points.x.size - len(spline.coefficients)) // 7)
         self._tried: list[Curve] = []
         self._kept_apart: list[Curve] = []
-        self._work, self.noise = 0, math.inf
+        self._work = 0
         excess = points.y - Model((), (spline,)).background(points.x)
         self._error = shape_error(points, excess)
         curves = maxima(with_error(points, self._error), excess) if start is None else start.peaks
@@ -90,7 +91,7 @@ class Search:
             if self._work > _MAX_WORK:
                 return False
         left = find_candidates(self.best.problem.points, self.best.residual, _LEFT_OUT_SCORE * self.noise)
-        draft = Draft(self.best, self.noise)
+        draft = self._draft()
         untried = [curve for curve in left if not any(alike(curve, old) for old in self._tried)]
         return len(draft.curves) < self._most_curves and all(map(draft.host_of, untried))
 
@@ -114,12 +115,19 @@ class Search:
         problem = pose(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
         self._work += len(ordered) * points.x.size
         self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
+        # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
         self.noise = min(self.noise, scatter(self.best, self._searched))
         self._root = restrained_root(self.best, self.noise)
 
+    def _draft(self) -> Draft:
+        """A second curve beside a line must earn more, unless the model is right to within the noise."""
+        residual = self.best.residual_on(self._searched)
+        is_right = abs(residual @ residual / self.best.dof - 1) < _CHANCE * math.sqrt(2 / residual.size)
+        return Draft(self.best, self.noise, CURVE_COST if is_right else PEAK_COST)
+
     def _revised(self, growing: bool) -> list[Curve] | None:
         """The curves for the next round, or None if they stay as they are."""
-        draft = Draft(self.best, self.noise)
+        draft = self._draft()
         changed = self._prune(draft)
         if growing:
             self._merge(draft, changed)

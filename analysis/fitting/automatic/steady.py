@@ -1,5 +1,6 @@
 """The quick fit of a spectrum that shows the same bands as the one before."""
 
+import itertools
 import math
 
 import numpy as np
@@ -52,23 +53,35 @@ class SteadyScene:
             values=self.solution.values,
             basis=last.basis if are_same(points.x, last.points.x) else self._basis_at(points.x),
         )
-        solution = _fitted(problem, self._faint, self._tolerant)
+        solution = self._fitted(problem, self._faint)
         bands, faint = self._ranked(solution)
         if risen := [band for band in bands if not self._faint.isdisjoint(band)]:
-            solution = _fitted(
-                problem._replace(values=solution.values), self._faint.difference(*risen), self._tolerant
-            )
-        shown = [k for band in bands for k in band]
-        measures = solution.values[self._measured]
-        moved = ((measures < self._least) | (measures > self._most))[shown].any()
-        if (
-            moved
-            or not solution.converged
-            or not self._misfit.admit(points.x, solution.residual_on(tolerant))
+            solution = self._fitted(problem._replace(values=solution.values), self._faint.difference(*risen))
+        if not (
+            solution.converged
+            and self._are_in_place(solution, bands + self.bands)
+            and self._misfit.admit(points.x, solution.residual_on(tolerant))
         ):
             return False
         self.solution, self.bands, self._faint = solution, bands, faint
         return True
+
+    def _fitted(self, problem: Problem, faint: set[int]) -> Solution:
+        """Faint curves change in height alone. Left free they would chase the noise, and never settle."""
+        if faint:
+            offsets = problem.offsets
+            held = [i for k in faint for i in range(offsets[k], offsets[k + 1]) if i != offsets[k] + HEIGHT]
+            lower, upper = problem.lower.copy(), problem.upper.copy()
+            lower[held] = upper[held] = problem.values[held]
+            problem = problem._replace(lower=lower, upper=upper)
+        damping = ROUGH_DAMPING if self._tolerant else FIRST_DAMPING
+        solution = marquardt(problem, _TOLERANCE, _QUICK_STEPS, _LAST_FALL * problem.values.size, damping)
+        return solution if solution.converged else settled(solution, problem.points)
+
+    def _are_in_place(self, solution: Solution, bands: list[list[int]]) -> bool:
+        measures = solution.values[self._measured]
+        moved = np.nonzero((measures < self._least) | (measures > self._most))[0]
+        return set(moved.tolist()).isdisjoint(itertools.chain(*bands))
 
     def _basis_at(self, x: FloatArray) -> Basis:
         """A stream's spectra differ in the few points that a cosmic ray took, and most lose none."""
@@ -89,19 +102,6 @@ class SteadyScene:
             if sum(earned[k] for k in band) >= (_KEEPING_COST if band in self.bands else PEAK_COST)
         ]
         return bands, {k for k, worth in enumerate(earned) if worth < PEAK_COST}.difference(*bands)
-
-
-def _fitted(problem: Problem, faint: set[int], rough: bool) -> Solution:
-    """Faint curves change in height alone. Left free they would chase the noise, and never settle."""
-    if faint:
-        offsets = problem.offsets
-        held = [i for k in faint for i in range(offsets[k], offsets[k + 1]) if i != offsets[k] + HEIGHT]
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        lower[held] = upper[held] = problem.values[held]
-        problem = problem._replace(lower=lower, upper=upper)
-    damping = ROUGH_DAMPING if rough else FIRST_DAMPING
-    solution = marquardt(problem, _TOLERANCE, _QUICK_STEPS, _LAST_FALL * problem.values.size, damping)
-    return solution if solution.converged else settled(solution, problem.points)
 
 
 def _limits(solution: Solution, measured: IndexArray, noise: float) -> tuple[FloatArray, FloatArray]:

@@ -7,7 +7,6 @@ from ..model import Curve, Model
 from ..points import Points
 from ..problem import Problem, Solution, marquardt, pose
 from .curves import (
-    PEAK_COST,
     RICH_COST,
     ROUGH_DAMPING,
     enriched,
@@ -30,11 +29,11 @@ _MAX_STEPS = 12
 class Draft:
     """The curves of a fit as they change, one neighbourhood at a time, and their residual."""
 
-    def __init__(self, solution: Solution, noise: float) -> None:
+    def __init__(self, solution: Solution, noise: float, curve_cost: float) -> None:
         self.curves = list(solution.model.peaks)
         self._points = solution.problem.points
         self._left_over = solution.residual / self._points.weights
-        self._noise = noise
+        self._noise, self._curve_cost = noise, curve_cost
 
     def host_of(self, candidate: Curve) -> Curve | None:
         """The curve whose misfit a candidate may merely be: the one that is highest under it."""
@@ -98,7 +97,7 @@ class Draft:
 
     def _cost(self, solution: Solution) -> float:
         curves = solution.problem.start.peaks
-        price = PEAK_COST * len(curves) + RICH_COST * sum(map(is_rich, curves))
+        price = self._curve_cost * len(curves) + RICH_COST * sum(map(is_rich, curves))
         return solution.objective / self._noise**2 + price
 
 

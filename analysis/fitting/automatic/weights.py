@@ -35,7 +35,7 @@ def with_error(points: Points, error: FloatArray) -> Points:
 
 
 def lone_point_error(points: Points) -> FloatArray:
-    """An error that leaves next to no weight on what is one point wide, such as a hot pixel: no profile fits that."""
+    """An error that takes the weight from what is one point wide, like a hot pixel: no profile fits that."""
     above_neighbours = points.y - ndimage.median_filter(points.y, 3, mode="mirror")
     above_ground = points.y - ndimage.median_filter(points.y, 7, mode="mirror")
     lone = (above_neighbours * points.weights > 3.5) & (above_neighbours > 0.75 * above_ground)

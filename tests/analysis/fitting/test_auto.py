@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit
-from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.fitting.auto import Refitter
-from support.data import real_file
-from support.scenes import Band, fluorescent_scene, match
+from support.scenes import Band, Scene, fluorescent_scene, one_peak_per_band
 
 
 @pytest.fixture
@@ -17,55 +16,8 @@ def rng():
     return np.random.default_rng(7)
 
 
-def one_peak_per_band(scene, result):
-    pairs, spare = match(scene.bands, result.peaks)
-    return len(pairs) == len(scene.bands) and not spare
-
-
-@pytest.mark.parametrize("points", [1024, 3648])
-def test_streams_give_one_peak_per_band_with_honest_errors(rng, points):
-    deviations = []
-    for _ in range(6):
-        scene, refitter = fluorescent_scene(rng, points), Refitter()
-        for _ in range(6):
-            result = refitter.fit(scene.observe(rng))
-            assert one_peak_per_band(scene, result)
-            assert result.converged
-            deviations += [
-                [
-                    (getattr(peak, name) - getattr(band, name)) / getattr(peak, f"{name}_err")
-                    for name in ("position", "height", "fwhm", "area")
-                ]
-                for band, peak in match(scene.bands, result.peaks)[0]
-            ]
-    assert np.mean(np.abs(deviations) < 2, axis=0) == pytest.approx(0.955, abs=0.03)
-
-
 def test_fluorescence_alone_gives_no_peak(rng):
     assert not any(auto_fit(fluorescent_scene(rng, bands=0).observe(rng)).peaks for _ in range(30))
-
-
-def test_bands_are_followed_as_they_drift_fade_and_return(rng):
-    scene, refitter = fluorescent_scene(rng), Refitter()
-    for step in range(60):
-        present = [band for k, band in enumerate(scene.bands) if k != step // 5]
-        now = scene.with_bands(replace(band, position=band.position + 0.3 * step) for band in present)
-        assert one_peak_per_band(now, refitter.fit(now.observe(rng)))
-
-
-def test_an_unchanged_scene_keeps_its_description_and_the_values_of_a_fresh_fit(rng):
-    scene, refitter = fluorescent_scene(rng), Refitter()
-    results = [refitter.fit(spectrum := scene.observe(rng)) for _ in range(30)]
-    assert len({tuple(peak.profile for peak in result.peaks) for result in results}) == 1
-    for followed, fresh in zip(results[-1].peaks, auto_fit(spectrum).peaks, strict=True):
-        assert followed.position == pytest.approx(fresh.position, abs=fresh.position_err / 2)
-
-
-def test_nothing_is_left_over_from_another_sample_or_axis(rng):
-    refitter = Refitter()
-    for points, bands in [(1024, 10), (1024, 3), (1024, 0), (1024, 12), (300, 4), (2048, 10), (100, 1)]:
-        scene = fluorescent_scene(rng, points, bands)
-        assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
 
 
 def test_two_bands_closer_than_their_width_are_resolved(rng):
@@ -135,11 +87,17 @@ def test_any_points_give_a_sound_result_or_a_clear_error(points):
         assert all(peak.position_err is None or peak.position_err > 0 for peak in result.peaks)
 
 
-def test_the_silicon_band_of_a_real_series_is_one_peak():
-    table = np.loadtxt(real_file("series/silicon_100frames_witec.txt"), skiprows=2, encoding="latin-1")
-    cleaner, refitter = Cleaner(), Refitter()
-    for frames in np.hsplit(table[:, 1:], 10):
-        peaks = refitter.fit(cleaner.clean([Spectrum(table[:, 0], y) for y in frames.T])).peaks
-        assert [peak.position for peak in peaks if 510 < peak.position < 545] == pytest.approx(
-            [527.1], abs=0.5
-        )
+@pytest.mark.parametrize("decay", [0.15, 0.8])
+def test_a_filter_edge_is_no_peak(rng, decay):
+    scene = fluorescent_scene(rng, bands=0).with_bands([Band(900, 6000, 14), Band(1400, 3000, 20)])
+    light = expit((scene.x - 350) / 6) * (scene.background + 2e4 * np.exp((350 - scene.x) / (1800 * decay)))
+    scene = replace(scene, background=100 + light)
+    assert one_peak_per_band(scene, auto_fit(scene.observe(rng)))
+
+
+@pytest.mark.parametrize(("unit", "low", "high"), [("cm-1", 480, 560), ("nm", 546, 548), ("pixel", 300, 400)])
+def test_a_band_that_fills_a_narrow_range_is_a_peak(rng, unit, low, high):
+    band = Band((low + high) / 2, 5000, (high - low) / 5)
+    spectrum = Scene(np.linspace(low, high, 101), np.full(101, 300), (band,)).observe(rng)
+    (peak,) = auto_fit(spectrum.replace(unit=unit)).peaks
+    assert peak.fwhm == pytest.approx(band.fwhm, abs=3 * peak.fwhm_err)

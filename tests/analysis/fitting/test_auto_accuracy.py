@@ -60,3 +60,18 @@ def test_a_fluorescence_hump_is_not_cut_into_peaks():
     peaks = peaks_of("samples/glass_slide_fluorescence.txt")
     assert len(peaks) <= 1
     assert all(peak.fwhm > 100 for peak in peaks)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "position"), [(1558, 2000, 1582.4), (1510, 3140, 1582.4), (2800, 3150, 2851)]
+)
+def test_the_outermost_band_of_a_group_is_not_taken_for_a_filter_edge(low, high, position):
+    spectrum = read_spectra(real_file("standards/polystyrene_bwtek532.txt"))[0]
+    inside = (spectrum.x > low) & (spectrum.x < high)
+    for unit in ("cm-1", "pixel"):
+        peaks = auto_fit(Spectrum(spectrum.x[inside], spectrum.y[inside], unit=unit)).peaks
+        assert is_one_peak(position, peaks, "cm-1")
+
+
+def test_a_real_filter_edge_is_no_peak():
+    assert not peaks_of("formats/jcamp_tannic_acid.jdx", high=700)
