@@ -144,7 +144,7 @@ def _voigt_area(p: FloatArray, slopes: FloatArray) -> float:
 
 @helper
 def _skewed(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
-    """A pseudo-Voigt with half widths in the ratio (1 - skew) : (1 + skew) and a core that can be flat."""
+    """A pseudo-Voigt with half widths in the ratio (1 - skew) : (1 + skew) and a top that can be flat."""
     position, height, scale, gain = p[0], p[1], 2.0 / p[2], p[1] / p[2]
     fraction, skew, flatness = p[3], p[4], p[5]
     left, right = -1.0 / (1.0 - skew), 1.0 / (1.0 + skew)
@@ -153,13 +153,17 @@ def _skewed(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         side = left if u < 0.0 else right
         v = u * side
         square = v * v
-        wings, core = 1.0 / (1.0 + square), decay(_LN2 * square * (1.0 + flatness * (square - 1.0)))
-        fall = (1.0 - fraction) * _LN2 * core
-        slope = -2.0 * v * side * (fraction * wings * wings + fall * (1.0 + flatness * (2.0 * square - 1.0)))
+        # Flatness bends the square in the Gaussian, and in the Lorentzian only so far that it keeps wings.
+        bend, limit = square * (square - 1.0), 3.0 / (3.0 + square)
+        wings, core = 1.0 / (1.0 + square + flatness * bend * limit), decay(_LN2 * (square + flatness * bend))
+        wings_fall, core_fall = fraction * wings * wings, (1.0 - fraction) * _LN2 * core
+        core_rise = flatness * (2.0 * square - 1.0)
+        wings_rise = limit * (core_rise - flatness * bend * limit / 3.0)
+        slope = -2.0 * v * side * (wings_fall * (1.0 + wings_rise) + core_fall * (1.0 + core_rise))
         _store(rows, i, core + fraction * (wings - core), slope, u, gain)
         rows[3, i] = height * (wings - core)
         rows[4, i] = -height * slope * v
-        rows[5, i] = -height * fall * square * (square - 1.0)
+        rows[5, i] = -height * bend * (wings_fall * limit + core_fall)
 
 
 @helper
@@ -171,7 +175,12 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
         value = step * decay(_LN2 * square * (1.0 + flatness * (square - 1.0)))
         core += value
         core_slope -= value * _LN2 * square * (square - 1.0)
-    slopes[3], slopes[4], slopes[5] = _LORENTZIAN_AREA - core, 0.0, (1.0 - fraction) * core_slope
+    # The other part is a ratio of polynomials, whose integral has a closed form.
+    root = math.sqrt(3.0 + 9.0 * flatness)
+    above, below = 1.0 + 1.0 / root, (4.0 + 2.0 * root) / 3.0 - flatness
+    wings = _LORENTZIAN_AREA * above / math.sqrt(below)
+    wings_slope = -wings * (4.5 / (root**3 * above) + (1.5 / root - 0.5) / below)
+    slopes[3], slopes[4], slopes[5] = wings - core, 0.0, core_slope + fraction * (wings_slope - core_slope)
     return float(core + fraction * slopes[3])
 
 
