@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -22,8 +23,8 @@ from scipy.special import wofz
 from ramand.analysis import PeakGuess, Spectrum, fit
 from ramand.analysis.fitting.backgrounds import starting_backgrounds
 from ramand.analysis.fitting.model import Curve, Model
-from ramand.analysis.fitting.points import usable_points
 from ramand.analysis.fitting.problem import Limits, marquardt, pose
+from ramand.analysis.fitting.weighing import usable_points
 
 SIZES = ((10, 1024), (35, 800), (50, 2048))
 LEAST_RATIO = 8.0
@@ -222,7 +223,9 @@ def show_scaling():
         scene = make_scene("lorentzian", 10, points)
         [(seconds, _)] = best_times([functools.partial(time_ramand, scene)])
         tracemalloc.start()  # numba allocates through Python, so this sees the kernels' arrays too
-        fit(scene.spectrum, [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()])
+        with ThreadPoolExecutor(1) as fresh:  # a thread keeps the room for its last Jacobian
+            guesses = [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()]
+            fresh.submit(fit, scene.spectrum, guesses).result()
         peak_bytes = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         growth = f" ({seconds / before[0]:.1f}x, {peak_bytes / before[1]:.1f}x)" if before else ""

@@ -13,10 +13,11 @@ from .automatic.search import Search
 from .automatic.smoothing import spline_of
 from .automatic.steady import SteadyScene
 from .bands import CENTRE_LEVEL
-from .points import Points, usable_points
+from .points import Points
 from .problem import Solution
 from .report import report
 from .result import FitResult, Peak
+from .weighing import usable_points
 
 MIN_POINTS = 12
 _CHORD = math.sqrt(-math.log2(CENTRE_LEVEL))  # in FWHM: a Gaussian's, and within about 10 % of any other

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IndexArray
 from ..errors import InputError, unknown_name
+from . import kernels
 from .points import Points
 from .profiles import EXPONENTIAL, GAUSSIAN, HEIGHT, RAYLEIGH_WING
 
@@ -35,9 +36,7 @@ class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"
     coefficients: tuple[float, ...]
 
     def basis(self, x: FloatArray) -> Basis:
-        from .kernels.points import chebyshev  # storing or sending a model must not load numba
-
-        return Basis(*chebyshev(x, float(self.low), float(self.high), len(self.coefficients)))
+        return Basis(*kernels.points.chebyshev(x, float(self.low), float(self.high), len(self.coefficients)))
 
     def penalty(self) -> FloatArray:
         return np.empty((0, len(self.coefficients)))
@@ -88,13 +87,11 @@ class CurvedBackground(msgspec.Struct, frozen=True, tag_field="kind"):
 
     def derivatives(self, x: FloatArray) -> FloatArray:
         """The derivative by each coefficient, a row each, at ascending `x`."""
-        from .kernels.normal import derivatives  # storing or sending a model must not load numba
-
         coefficients, constants = (
             np.array(self.coefficients, np.float64),
             np.array(self.constants, np.float64),
         )
-        return derivatives(self.kernel_kind, x, coefficients, constants)
+        return kernels.normal.derivatives(self.kernel_kind, x, coefficients, constants)
 
     def basis(self, x: FloatArray) -> Basis:
         count = len(self.coefficients)

@@ -37,6 +37,8 @@ def background_terms(background: int | str | Sequence[int | str] | None) -> tupl
     """The polynomial degrees and names that a background sums."""
     if background is None:
         return ()
+    if type(background) is int and 0 <= background <= MAX_DEGREE:
+        return (background,)
     terms = tuple(background) if isinstance(background, list | tuple) else (background,)
     for term in terms:
         if isinstance(term, str):

@@ -10,9 +10,10 @@ from ..errors import InputError
 from ..spectrum import Spectrum
 from .fit import fit
 from .guesses import PeakGuess
-from .points import Points, usable_points
+from .points import Points
 from .posing import within
 from .result import FitResult
+from .weighing import usable_points
 
 _REACH_FWHM = 2.5  # to each side of the band; the note's range is about as wide
 _LEAST_REACH_POINTS = 8

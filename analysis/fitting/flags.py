@@ -5,7 +5,7 @@ import functools
 from ..arrays import FloatArray, IndexArray
 from ..spectrum import Spectrum
 from .backgrounds import Polynomial, Spline
-from .kernels.flags import FLAGS, at_bounds, flag_implausible, flag_marked, flag_unresolved
+from .kernels.flags import FLAGS, flag_curves
 from .points import Points
 from .problem import Solution
 
@@ -20,7 +20,7 @@ def flag_bits(
     errors: FloatArray,
     scale: float,
 ) -> IndexArray:
-    """The flags of each curve. `scale` is the factor that was put on the errors."""
+    """The flags of each curve. `scale` is the factor on the noise, if that was only estimated."""
     problem, degree = solution.problem, 1
     for part in problem.start.backgrounds:
         if isinstance(part, Polynomial):
@@ -28,13 +28,9 @@ def flag_bits(
         elif isinstance(part, Spline):
             degree = max(degree, _SPLINE_DEGREE)
     _, lower, upper = problem.constraints
-    bits = at_bounds(problem.kinds, problem.offsets, solution.values, lower, upper)
-    flag_marked(spectrum.x, spectrum.flags, measures, bits)
-    flag_implausible(
-        points.x, points.weights, measures, errors, 1.0 if points.sigma_given else scale, degree, bits
-    )
-    flag_unresolved(problem.kinds, measures, bits)
-    return bits
+    curves = problem.kinds, problem.offsets, solution.values, lower, upper, measures, errors
+    noise = 1.0 if points.sigma_given else scale
+    return flag_curves(*curves, spectrum.x, spectrum.flags, points.x, points.weights, noise, degree)
 
 
 @functools.cache

@@ -4,8 +4,9 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IndexArray
 from ..errors import InputError
+from . import kernels
 from .backgrounds import Background, evaluate_background
 from .profiles import HEIGHT, TABULATED, kind_of, shape_of
 from .tabulated import Outline, Table, outline_of, table_of
@@ -39,15 +40,13 @@ class Curve(msgspec.Struct, frozen=True):
 
     def derivatives(self, x: ArrayLike) -> FloatArray:
         """The derivative by each parameter, a row each, at `x` in any order."""
-        from .kernels.normal import NO_TABLES, derivatives  # storing or sending a model must not load numba
-
         names = shape_of(self.profile)
         if len(self.shape) != len(names):
             raise InputError(f"a {self.profile} curve needs {len(names)} shape parameters")
-        ascending, places = np.unique(np.asarray(x, np.float64), return_inverse=True)
+        ascending, places = _ascending(x)
         kind, parameters = kind_of(self.profile), np.array(self.parameters, np.float64)
-        table = self.outline.packed if kind == TABULATED else NO_TABLES[0]
-        return derivatives(kind, ascending, parameters, table)[:, places]
+        table = self.outline.packed if kind == TABULATED else kernels.normal.NO_TABLES[0]
+        return kernels.normal.derivatives(kind, ascending, parameters, table)[:, places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
         """The curve at `x`."""
@@ -72,7 +71,7 @@ class Model(msgspec.Struct, frozen=True):
 
     def background(self, x: ArrayLike) -> FloatArray:
         """The sum of the backgrounds at `x`."""
-        ascending, places = np.unique(np.asarray(x, np.float64), return_inverse=True)
+        ascending, places = _ascending(x)
         total = np.zeros(ascending.size)
         for part in self.backgrounds:
             total += evaluate_background(part, ascending)
@@ -81,3 +80,11 @@ class Model(msgspec.Struct, frozen=True):
     def evaluate(self, x: ArrayLike) -> FloatArray:
         """The whole model at `x`."""
         return sum((curve.evaluate(x) for curve in self.peaks), self.background(x))
+
+
+def _ascending(x: ArrayLike) -> tuple[FloatArray, IndexArray | slice]:
+    """A copy of x in ascending order, and what puts results at those points back in the order of x."""
+    x = np.array(x, np.float64)
+    if x.ndim == 1 and (x[1:] > x[:-1]).all():
+        return x, slice(None)
+    return np.unique(x, return_inverse=True)

@@ -3,14 +3,7 @@
 import itertools
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import FloatArray
-from ..errors import InputError
-from ..spectrum import UNUSABLE, Spectrum
-
-MAX_POINTS = 1_000_000
-_EXTREME = 1e100  # a sigma beyond this or its inverse counts as infinite or 0, lest squared weights overflow
 
 
 class Points(NamedTuple):
@@ -31,37 +24,3 @@ class Points(NamedTuple):
         near = self.x[max(centre - 4, 0) : centre + 4].tolist()
         steps = sorted(b - a for a, b in itertools.pairwise(near) if b > a)
         return float(steps[len(steps) // 2]) if steps else self.span / self.x.size
-
-
-def usable_points(spectrum: Spectrum, needed: int) -> Points:
-    """The sound points with a known error, of which there must be at least `needed`."""
-    if len(spectrum) > MAX_POINTS:
-        raise InputError(f"a fit takes at most {MAX_POINTS} points, not {len(spectrum)}; crop or bin them")
-    x, y, weights, ascends = _weighted(spectrum, needed)
-    if not ascends:
-        order = np.argsort(x, kind="stable")
-        x, y, weights = x[order], y[order], weights[order]
-    if x[0] == x[-1]:
-        raise InputError("all usable points have the same x; a fit needs a range")
-    return Points(x, y, weights, spectrum.given_sigma is not None)
-
-
-def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
-    from .kernels.points import weigh  # storing or sending a model must not load numba
-
-    is_estimated = spectrum.given_sigma is None
-    if is_estimated:
-        _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
-    found = weigh(spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, UNUSABLE, _EXTREME)
-    if is_estimated and not found[0].size:  # data without noise: weigh all alike
-        sigma = np.clip(1e-6 * np.abs(spectrum.y[spectrum.usable]).max(), 2 / _EXTREME, _EXTREME / 2)
-        return _weighted(spectrum.replace(sigma=sigma), needed)
-    if found[0].size < needed:
-        _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
-        _require(found[0].size, needed, "usable points with a finite sigma above 0")
-    return found
-
-
-def _require(count: int, needed: int, what: str) -> None:
-    if count < needed:
-        raise InputError(f"this fit needs at least {needed} {what}, but the spectrum has {count}")

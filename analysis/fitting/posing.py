@@ -11,10 +11,11 @@ from .backgrounds import Background, starting_backgrounds
 from .checks import background_terms, check_model, check_range, parameter_names, resolve_tie
 from .guesses import FitModel, PeakGuess
 from .model import Curve, Model
-from .points import Points, usable_points
+from .points import Points
 from .problem import Limits, Problem, Tie, check_size, marquardt, pose
 from .profiles import FWHM
 from .starts import start_curves
+from .weighing import usable_points
 
 
 def within(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:

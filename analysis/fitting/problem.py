@@ -16,6 +16,7 @@ from .backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
 from .kernels.covariance import covariance_root, freedom_used, measure_curves, own_parameters
 from .kernels.marquardt import minimise
 from .kernels.normal import NO_TABLES
+from .kernels.products import spare_rows
 from .model import Curve, Model
 from .points import Points
 from .profiles import PROFILES, TABULATED, kind_of
@@ -118,6 +119,7 @@ class Solution:
             root[int(index)] = factor * root[int(source)]
         return root
 
+    @functools.cached_property
     def measures(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each curve's position, height, FWHM and area; their errors; and the areas' derivatives."""
         problem = self.problem
@@ -162,14 +164,18 @@ def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | 
     lower: list[float] = []
     upper: list[float] = []
     for curve, kind, (least, most) in zip(start.peaks, kinds, limits, strict=True):
-        values += (curve.position, curve.height, curve.fwhm, *curve.shape)
-        lower += least + _SHAPE_LOWER[kind]
-        upper += most + _SHAPE_UPPER[kind]
-        offsets.append(len(values))
-        if not len(lower) == len(upper) == len(values):
-            raise InputError(f"a {curve.profile} curve needs {len(_SHAPE_LOWER[kind])} shape parameters")
-        if kind == TABULATED:
+        values += curve.position, curve.height, curve.fwhm
+        lower += least
+        upper += most
+        if curve.shape or _SHAPE_LOWER[kind]:
+            if len(curve.shape) != len(_SHAPE_LOWER[kind]):
+                raise InputError(f"a {curve.profile} curve needs {len(_SHAPE_LOWER[kind])} shape parameters")
+            values += curve.shape
+            lower += _SHAPE_LOWER[kind]
+            upper += _SHAPE_UPPER[kind]
+        elif kind == TABULATED:
             lower[-1] = upper[-1] = curve.fwhm
+        offsets.append(len(values))
     curved: list[tuple[CurvedBackground, int]] = []
     for background in start.backgrounds:
         if isinstance(background, CurvedBackground):
@@ -259,7 +265,7 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, *constraints, values
-    ending = minimise(*arrays, tolerance, steps, last_fall, damping)
+    ending = minimise(*arrays, spare_rows(values.size, x.size), tolerance, steps, last_fall, damping)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

@@ -1,6 +1,7 @@
 """From a solution to the peaks, errors and flags that the user sees."""
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..spectrum import Spectrum
 from .bands import measure_band
 from .flags import flag_bits, flag_words
 from .guesses import FitModel
-from .kernels.covariance import AREA, all_positive
+from .kernels.covariance import AREA
 from .kernels.flags import UNRESOLVED
 from .kernels.points import misfit
 from .points import Points
@@ -19,6 +20,7 @@ from .profiles import OWN_PARAMETERS
 from .result import FitResult, Peak
 from .uncertainty import variance_factor
 
+_POSITION = operator.attrgetter("position")
 _WITHOUT_PARAMETERS = frozenset(("lorentzian", "gaussian", "composite"))
 
 
@@ -55,18 +57,19 @@ def _peaks(
     request: FitModel | None,
 ) -> tuple[Peak, ...]:
     """In order of position. A group's first curve stands for it, and its others get measures of NaN."""
-    measures, errors, area_slopes = solution.measures()
+    measures, errors, area_slopes = solution.measures
+    if groups:
+        measures, errors = measures.copy(), errors.copy()
     profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
     for first, *others in groups:
         measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
         measures[others] = math.nan
         profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
-    errors *= scale
     bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
     for first, *_ in groups:
         bits[first] |= UNRESOLVED
-    names = [request.peaks[k].name for k in request.fitting_order()] if request else [None] * len(bits)
-    numbers, known, peaks = measures.tolist(), _known(errors), {}
+    names = [guess.name for guess in sorted(request.peaks, key=_POSITION)] if request else [None] * len(bits)
+    numbers, known, peaks = measures.tolist(), _known(errors, scale), {}
     for k in sorted(profiles, key=numbers.__getitem__):
         (position, height, fwhm, area), error, flags = numbers[k], known[k], flag_words(bits[k])
         peaks[k] = Peak(
@@ -102,16 +105,14 @@ def _combine(
 
 def _add_parameters(peaks: dict[int, Peak], solution: Solution, scale: float) -> None:
     found, errors = solution.own_parameters()
-    numbers, known, kinds = found.tolist(), _known(scale * errors), solution.problem.kinds.tolist()
+    numbers, known, kinds = found.tolist(), _known(errors, scale), solution.problem.kinds.tolist()
     for k, peak in peaks.items():
         if peak.profile not in _WITHOUT_PARAMETERS:
             for j, name in enumerate(OWN_PARAMETERS[kinds[k]]):
                 peak.parameters[name], peak.parameters_err[name] = numbers[k][j], known[k][j]
 
 
-def _known(errors: FloatArray) -> list[list[float | None]]:
-    """The rows as lists, with None for an error that is 0 or not finite."""
-    rows: list[list[float | None]] = errors.tolist()
-    if all_positive(errors):
-        return rows
-    return [[error if error and error < math.inf else None for error in row] for row in rows]
+def _known(errors: FloatArray, scale: float) -> list[list[float | None]]:
+    """The rows as lists, scaled, with None for an error that is 0 or not finite."""
+    inf = math.inf
+    return [[error * scale or None if error < inf else None for error in row] for row in errors.tolist()]

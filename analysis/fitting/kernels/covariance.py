@@ -142,15 +142,6 @@ def own_parameters(
     return found, errors
 
 
-@kernel
-def all_positive(errors: FloatArray) -> bool:
-    """Whether all are finite and above 0, in a tenth of the time that NumPy takes to tell."""
-    count = 0
-    for error in errors.flat:
-        count += 0.0 < error < math.inf  # type: ignore[assignment]
-    return count == errors.size
-
-
 @helper
 def _project_out(rows: FloatArray, i: int, j: int) -> None:
     norm = dot(rows[j], rows[j])

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import FlagArray, FloatArray, IndexArray
 from ...spectrum import PointFlag
 from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
-from .compiler import kernel
+from .compiler import allocating, kernel
 from .vectors import count_below
 
 # The word, its points, and the share of the points within a peak's FWHM that they must exceed.
@@ -32,8 +32,8 @@ for _kind, _profile in enumerate(PROFILES):
         _OWN_RANGES[_kind, _j] = _shape.lower, _shape.upper
 
 
-@kernel
-def at_bounds(
+@allocating
+def _at_bounds(
     kinds: IndexArray, offsets: IndexArray, values: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> IndexArray:
     """The first bits of each curve, to which the other tests add."""
@@ -46,8 +46,8 @@ def at_bounds(
     return bits
 
 
-@kernel
-def flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: IndexArray) -> None:
+@allocating
+def _flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: IndexArray) -> None:
     """Flag the peaks that stand on marked points of a spectrum, which may be in any order."""
     marked = [i for i in range(x.size) if flags[i]]
     for k in range(bits.size):
@@ -64,8 +64,8 @@ def flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: Ind
             bits[k] |= (count > share * under) << bit
 
 
-@kernel
-def flag_implausible(
+@allocating
+def _flag_implausible(
     x: FloatArray,
     weights: FloatArray,
     measures: FloatArray,
@@ -88,8 +88,8 @@ def flag_implausible(
                 bits[k] |= _UNDETERMINED
 
 
-@kernel
-def flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) -> None:
+@allocating
+def _flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) -> None:
     """Tables are left out: those of a mixture may share their tallest band and differ in the others."""
     for k in range(bits.size):
         for j in range(k):
@@ -101,3 +101,27 @@ def flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) -
             ):
                 bits[k] |= UNRESOLVED
                 bits[j] |= UNRESOLVED
+
+
+@kernel
+def flag_curves(
+    kinds: IndexArray,
+    offsets: IndexArray,
+    values: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    measures: FloatArray,
+    errors: FloatArray,
+    spectrum_x: FloatArray,
+    spectrum_flags: FlagArray,
+    x: FloatArray,
+    weights: FloatArray,
+    noise: float,
+    degree: int,
+) -> IndexArray:
+    """The bits of each curve, by all the tests."""
+    bits = _at_bounds(kinds, offsets, values, lower, upper)
+    _flag_marked(spectrum_x, spectrum_flags, measures, bits)
+    _flag_implausible(x, weights, measures, errors, noise, degree, bits)
+    _flag_unresolved(kinds, measures, bits)
+    return bits

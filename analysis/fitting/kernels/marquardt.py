@@ -16,6 +16,8 @@ _LEAST_DAMPING = 1e-12
 _ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
 _WIDTH_FACTOR = 3.0  # the most that a width changes in one step
 _PIN_ROUNDS = 4
+_FINE_CUT, _ROUGH_CUT = 5e-4, 4e-3  # of the derivatives' ends, in the normal matrix
+_ROUGH_TOLERANCE = 0.01
 
 
 @helper
@@ -130,6 +132,7 @@ def minimise(
     lower: FloatArray,
     upper: FloatArray,
     values: FloatArray,
+    rows: FloatArray,
     tolerance: float,
     max_steps: int,
     last_fall: float,
@@ -143,14 +146,14 @@ def minimise(
     equations are not made anew after it.
     """
     size, linear = values.size, offsets[-1]
-    jacobian, normal, factor = new_jacobian(size, weights), np.zeros((size, size)), new_triangle(size)
+    jacobian, normal, factor = new_jacobian(rows, weights), np.zeros((size, size)), new_triangle(size)
     enter_basis(jacobian, linear, basis, spans)
     rounding = 0.0
     for i in range(y.size):
         rounding += _ROUNDING * (y[i] * weights[i]) ** 2
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
     objective, predicted, damping, growth = np.inf, np.inf, first_damping, 2.0
-    is_last = False
+    is_last, cut = False, _ROUGH_CUT if tolerance >= _ROUGH_TOLERANCE else _FINE_CUT
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
@@ -170,7 +173,9 @@ def minimise(
         if converged:
             break
         if accepted:
-            gradient = linearise(jacobian, weights, residual, basis, spans, penalty, coefficients, normal)
+            gradient = linearise(
+                jacobian, weights, residual, basis, spans, penalty, coefficients, cut, normal
+            )
             fold_ties(ties, gradient, normal)
         if not objective < np.inf or max_steps == 0:
             break

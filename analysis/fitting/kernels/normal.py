@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import FloatArray, IndexArray
 from ..profiles import HEIGHT, MAX_PARAMETERS
 from .compiler import allocating, helper, kernel
-from .products import DETAIL_CUT, GROUP, PULL, Jacobian, multiply_rows, split_rows
+from .products import GROUP, PULL, Jacobian, multiply_rows, split_rows
 from .shapes import fill_rows
 from .vectors import add_scaled, between, dot, dot_rows
 
@@ -67,6 +67,7 @@ def linearise(
     spans: IndexArray,
     penalty: FloatArray,
     coefficients: FloatArray,
+    cut: float,
     normal: FloatArray,
 ) -> FloatArray:
     """Fill the lower triangle of `normal` and return the right-hand side, using up the curves' rows."""
@@ -75,13 +76,13 @@ def linearise(
     factors, everywhere = jacobian.factors, (zero, residual.size)
     for i in range(residual.size):
         factors[PULL, i] = weights[i] * residual[i]
-    split_rows(jacobian, zero, linear, everywhere, DETAIL_CUT, gradient)
+    split_rows(jacobian, zero, linear, everywhere, cut, gradient)
     for j in range(linear, len(normal)):
         start, stop = spans[j - linear, 0], spans[j - linear, 1]
         if start < stop:
             gradient[j] = dot_rows(basis, j - linear, factors, PULL, start, stop)
         else:  # a curved background, whose row changes as a curve's does
-            split_rows(jacobian, j, j + 1, everywhere, DETAIL_CUT, gradient)
+            split_rows(jacobian, j, j + 1, everywhere, cut, gradient)
     multiply_rows(jacobian, normal)
     for k in range(len(penalty)):
         term = penalty[k]

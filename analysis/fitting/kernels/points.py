@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import FlagArray, FloatArray, IndexArray
 from .compiler import kernel
-from .vectors import dot
+from .vectors import between, dot
 
 
 @kernel
@@ -15,12 +15,20 @@ def weigh(
 ) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
     """x, y and 1 / sigma of the usable points with sigma between `extreme` and its inverse; if x ascends."""
     kept_x, kept_y, weights = np.empty(x.size), np.empty(x.size), np.empty(x.size)
-    count, last, ascends = 0, -math.inf, True
-    for i in range(x.size):
-        if not flags[i] & unusable and abs(y[i]) < math.inf and 1.0 / extreme < sigma[i] < extreme:
-            kept_x[count], kept_y[count], weights[count] = x[i], y[i], 1.0 / sigma[i]
-            count, last, ascends = count + 1, x[i], ascends and x[i] >= last
-    return kept_x[:count], kept_y[:count], weights[:count], ascends
+    count = descents = 0
+    for i in range(x.size):  # without a branch, so that it is vectorised
+        sound = (flags[i] & unusable == 0) & (abs(y[i]) < math.inf)
+        sound &= (sigma[i] > 1.0 / extreme) & (sigma[i] < extreme)
+        kept_x[i], kept_y[i], weights[i] = x[i], y[i], 1.0 / sigma[i] if sound else 0.0
+        count += sound
+    if count < x.size:
+        count = 0
+        for i in range(x.size):
+            kept_x[count], kept_y[count], weights[count] = x[i], y[i], weights[i]
+            count += weights[i] > 0.0
+    for i in between(1, max(count, 1)):
+        descents += kept_x[i] < kept_x[i - np.uintp(1)]
+    return kept_x[:count], kept_y[:count], weights[:count], descents == 0
 
 
 @kernel

@@ -7,6 +7,7 @@ gradient stays exact, so the minimum does not move.
 """
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,10 @@ from .compiler import allocating, helper, inlined, spliced
 from .lanes import WIDTH, Lanes, load, repeat, store, sum_lanes
 from .vectors import between, dot_rows
 
-DETAIL_CUT = 5e-4  # the share of its norm that the detail may lose at each end
 _MEANS_PER_DETAIL_CUT = 0.1
 GROUP = 4 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
+_MOST_KEPT = 2**23  # numbers, or 64 MB, between fits
 _MEANS, _DETAIL = range(2)
 _WEIGHT, _SQUARED_WEIGHT, PULL = range(3)
 
@@ -35,10 +36,26 @@ class Jacobian(NamedTuple):
     factors: FloatArray  # by point: the weight, its square, and the pull, which is weight * weighted residual
 
 
+class _Scratch(threading.local):
+    numbers = np.empty(0)
+
+
+_SCRATCH = _Scratch()
+
+
+def spare_rows(size: int, points: int) -> FloatArray:
+    """Room for a Jacobian, until this thread asks again. Fresh pages would slow a fit by a quarter."""
+    height, width = size + -size % _BLOCK, points + -points % GROUP + 8  # the 8 spreads rows over the cache
+    if height * width > _MOST_KEPT:
+        return np.empty((height, width))
+    if height * width > _SCRATCH.numbers.size:
+        _SCRATCH.numbers = np.empty(height * width)
+    return np.ndarray((height, width), np.float64, _SCRATCH.numbers)
+
+
 @allocating
-def new_jacobian(size: int, weights: FloatArray) -> Jacobian:
-    height, groups = size + -size % _BLOCK, -(-weights.size // GROUP)
-    rows = np.empty((height, groups * GROUP + 8))  # the 8 spreads the rows over the cache
+def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
+    height, groups = len(rows), -(-weights.size // GROUP)
     factors, scales = np.zeros((3, rows.shape[1])), np.empty(groups)
     for j in range(height):
         for i in between(weights.size, groups * GROUP):
@@ -69,7 +86,8 @@ def split_rows(
 ) -> None:
     """Weigh and split the derivatives from `first` up to `last`, and fill their part of `gradient`.
 
-    Only the groups that hold the points in `span` are read.
+    `cut` is the share of its norm that the detail may lose at each end. Only the groups that hold the points
+    in `span` are read.
     """
     rows, means, windows, energies, scales, factors = jacobian
     low, high = span[0] // GROUP, -(-span[1] // GROUP)
@@ -126,24 +144,31 @@ def _add_sums(normal: FloatArray, row: int, first: int, u: Lanes, v: Lanes, w: L
             normal[np.uintp(row), np.uintp(column)] += total
 
 
-@allocating
-def _add_products(rows: FloatArray, own_windows: IndexArray, normal: FloatArray) -> None:
-    windows = _block_windows(rows, own_windows)
-    for i in range(0, len(rows), _BLOCK):
+@helper
+def _add_products(
+    means: FloatArray,
+    means_windows: IndexArray,
+    detail: FloatArray,
+    detail_windows: IndexArray,
+    normal: FloatArray,
+) -> None:
+    for i in range(0, len(means), _BLOCK):
         for j in range(0, i + 1, _BLOCK):
-            start, stop = max(windows[i, 0], windows[j, 0]), min(windows[i, 1], windows[j, 1])
-            if start >= stop:
-                continue
             au = av = aw = bu = bv = bw = cu = cv = cw = repeat(0.0)
-            for n in range(start, stop, WIDTH):
-                a, b, c = load(rows, i, n), load(rows, i + 1, n), load(rows, i + 2, n)
-                u, v, w = load(rows, j, n), load(rows, j + 1, n), load(rows, j + 2, n)
-                au, av, aw = au + a * u, av + a * v, aw + a * w
-                bu, bv, bw = bu + b * u, bv + b * v, bw + b * w
-                cu, cv, cw = cu + c * u, cv + c * v, cw + c * w
-            _add_sums(normal, i, j, au, av, aw)
-            _add_sums(normal, i + 1, j, bu, bv, bw)
-            _add_sums(normal, i + 2, j, cu, cv, cw)
+            overlap = False
+            for part in range(2):
+                rows, windows = (means, means_windows) if part == _MEANS else (detail, detail_windows)
+                for n in range(max(windows[i, 0], windows[j, 0]), min(windows[i, 1], windows[j, 1]), WIDTH):
+                    a, b, c = load(rows, i, n), load(rows, i + 1, n), load(rows, i + 2, n)
+                    u, v, w = load(rows, j, n), load(rows, j + 1, n), load(rows, j + 2, n)
+                    au, av, aw = au + a * u, av + a * v, aw + a * w
+                    bu, bv, bw = bu + b * u, bv + b * v, bw + b * w
+                    cu, cv, cw = cu + c * u, cv + c * v, cw + c * w
+                    overlap = True
+            if overlap:
+                _add_sums(normal, i, j, au, av, aw)
+                _add_sums(normal, i + 1, j, bu, bv, bw)
+                _add_sums(normal, i + 2, j, cu, cv, cw)
 
 
 @spliced
@@ -152,5 +177,7 @@ def multiply_rows(jacobian: Jacobian, normal: FloatArray) -> None:
     for i in range(len(normal)):
         for j in range(i + 1):
             normal[i, j] = 0.0
-    _add_products(jacobian.means, jacobian.windows[_MEANS], normal)
-    _add_products(jacobian.rows, jacobian.windows[_DETAIL], normal)
+    rows, means, windows = jacobian.rows, jacobian.means, jacobian.windows
+    _add_products(
+        means, _block_windows(means, windows[_MEANS]), rows, _block_windows(rows, windows[_DETAIL]), normal
+    )

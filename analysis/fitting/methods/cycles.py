@@ -70,7 +70,7 @@ def _run(problem: Problem, method: str) -> Solution:
 def _large_marquardt(problem: Problem) -> Solution:
     """Errors come from before the last step. That is near enough only if every peak is well determined."""
     solution = marquardt(problem, _LAST_STEP_MISS, last_fall=_LAST_STEP_FALL)
-    measures, errors, _ = solution.measures()
+    measures, errors, _ = solution.measures
     is_sharp = solution.objective < _FAIR_CHI2 * problem.points.x.size and all(
         error[HEIGHT] <= _WELL_DETERMINED * abs(peak[HEIGHT]) and error[FWHM] <= _WELL_DETERMINED * peak[FWHM]
         for peak, error in zip(measures.tolist(), errors.tolist(), strict=True)

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -136,3 +138,17 @@ def test_hopeless_starts_give_numbers_and_no_error_of_zero(spectrum, position, h
 def test_bad_arguments_are_named(spectrum, peaks, background, message):
     with pytest.raises(InputError, match=message):
         fit(spectrum, peaks, background)
+
+
+def test_fits_in_several_threads_do_not_disturb_each_other():
+    x, rng = np.linspace(0, 1000, 3000), np.random.default_rng(0)
+
+    def job(count):
+        places = np.linspace(100, 900, count)
+        y = 100 * (1 / (1 + ((x - places[:, None]) / 4) ** 2)).sum(axis=0) + rng.normal(size=x.size)
+        return Spectrum(x, y, 1.0), [PeakGuess("lorentzian", place + 1, 80, 10) for place in places]
+
+    jobs = [job(count) for count in (3, 20, 7, 12)] * 10
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda job: fit(*job).peaks, jobs))
+    assert together == [fit(*job).peaks for job in jobs]

@@ -7,9 +7,9 @@ from ramand.analysis.fitting.checks import METHODS
 from ramand.analysis.fitting.guesses import FitModel, TiedTo
 from ramand.analysis.fitting.methods.cycles import CYCLES
 from ramand.analysis.fitting.methods.grid import cube, parabola_minimum
-from ramand.analysis.fitting.points import usable_points
 from ramand.analysis.fitting.starts import start_curves
 from ramand.analysis.fitting.stepper import FitStepper
+from ramand.analysis.fitting.weighing import usable_points
 
 X = np.linspace(0, 120, 241)
 

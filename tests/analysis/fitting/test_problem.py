@@ -8,8 +8,8 @@ from scipy.optimize import curve_fit
 from ramand.analysis import InputError, Spectrum
 from ramand.analysis.fitting.backgrounds import starting_backgrounds
 from ramand.analysis.fitting.model import Curve, Model, tabulated_curve
-from ramand.analysis.fitting.points import usable_points
 from ramand.analysis.fitting.problem import Limits, Tie, linearised, marquardt, pose, solution_at
+from ramand.analysis.fitting.weighing import usable_points
 from support.data import real_file
 
 X = np.linspace(100, 1100, 700)
@@ -160,7 +160,7 @@ def test_a_mixture_gives_the_scale_and_shift_of_each_constituent():
     solution = marquardt(problem_of(y, [tabulated_curve(wide, f(wide)) for f in (first, second)]))
     found = np.dstack(solution.own_parameters())[:, :2].reshape(-1, 2)
     np.testing.assert_allclose(found, np.transpose(scipy_fit(mixture, y, [1] * 5))[:4], rtol=1e-3)
-    assert solution.measures()[0][0, 3] == pytest.approx(
+    assert solution.measures[0][0, 3] == pytest.approx(
         found[1][0] * np.trapezoid(first(wide), wide), rel=1e-5
     )
     assert msgspec.json.decode(msgspec.json.encode(solution.model), type=Model) == solution.model
