@@ -45,6 +45,7 @@ _STEPS_PER_ROUND = 5
 _LAST_STEPS = 5
 _LAST_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
 _LEFT_OUT_SCORE = 15.0
+_CLEAR_HARM = 50.0  # of chi-square: more than a stiffer spline accounts for
 _CHANCE = 3.0  # standard errors of the reduced chi-square
 _REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
 
@@ -80,7 +81,9 @@ class Search:
 
     def run(self) -> bool:
         """Prune and grow the model until the residual asks no more; False if a limit left a band out."""
+        passed = []
         for round_ in range(_MAX_ROUNDS):
+            passed.append((self.best.model, self.best.residual / self.best.problem.points.weights))
             curves, spline = self._revised(round_ < _GROWING_ROUNDS), spline_of(self.best.model)
             roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._most_roughness)
             if curves is None and abs(math.log(roughness / spline.roughness)) < 0.5:
@@ -89,7 +92,10 @@ class Search:
             spline = msgspec.structs.replace(spline, roughness=roughness)
             self._fit(self.best.model.peaks if curves is None else curves, spline)
             if self._work > _MAX_WORK:
-                return False
+                break
+        self._return_to_best(passed)
+        if self._work > _MAX_WORK:
+            return False
         left = find_candidates(self.best.problem.points, self.best.residual, _LEFT_OUT_SCORE * self.noise)
         draft = self._draft()
         untried = [curve for curve in left if not any(alike(curve, old) for old in self._tried)]
@@ -118,6 +124,18 @@ class Search:
         # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
         self.noise = min(self.noise, scatter(self.best, self._searched))
         self._root = restrained_root(self.best, self.noise)
+
+    def _return_to_best(self, passed: list[tuple[Model, FloatArray]]) -> None:
+        """Earnings are a forecast. If the last rounds did harm, go back to one of the models passed."""
+
+        def cost(model: Model, misfit: FloatArray) -> float:
+            chi2 = float(np.square(misfit * weights).sum())
+            return chi2 / self.noise**2 + PEAK_COST * len(model.peaks)
+
+        weights = self.best.problem.points.weights
+        model, misfit = min(passed, key=lambda state: cost(*state))
+        if cost(model, misfit) < cost(self.best.model, self.best.residual / weights) - _CLEAR_HARM:
+            self._fit(model.peaks, spline_of(model))
 
     def _draft(self) -> Draft:
         """A second curve beside a line must earn more, unless the model is right to within the noise."""
@@ -148,7 +166,7 @@ class Search:
 
     def _needs_richness(self, k: int) -> bool:
         stop = self.best.problem.offsets[k + 1]
-        variances = np.square(self.best.root[stop - 2 : stop]).sum(axis=1) * self.noise**2
+        variances = np.square(self._root[stop - 2 : stop]).sum(axis=1) * self.noise**2
         return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > RICH_COST / 4)
 
     def _merge(self, draft: Draft, changed: list[Curve]) -> None:
