@@ -11,11 +11,12 @@ demo: .venv/installed
 	$(BIN)/ramand demo
 
 # The kernels are compiled first, side by side, or several tests would each do it at once.
+# Without SLOW=1 the command is forked from a warm server instead of being started anew.
 test: .venv/installed
 	for part in fitting.auto cleaning.stream plasma.cleaner; do \
 		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
 	done; wait
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
+	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
 
 # Takes about half an hour, and wants a quiet machine. Fityk (cfityk) and ramanchada2 join in where installed.
 bench: .venv/installed

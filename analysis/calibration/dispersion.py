@@ -10,9 +10,9 @@ from typing import NamedTuple, cast
 
 import msgspec
 import numpy as np
+import scipy  # its parts load on first use, which spares every client their import
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
-from scipy.special import expit, softmax
 
 from ..arrays import FloatArray
 from ..errors import InputError
@@ -201,11 +201,11 @@ def _average(fits: _Fits, u_stray: FloatArray) -> tuple[FloatArray, FloatArray]:
     offset = offset_variance * fits.strain
     log_factor = 0.5 * (offset * fits.strain - np.log(widening))
     log_odds = np.pad(np.log(_STRAY_ODDS) + log_factor, ((0, 0), (1, 0)))
-    weights = softmax(fits.log_evidence[:, None] + log_odds)
+    weights = scipy.special.softmax(fits.log_evidence[:, None] + log_odds)
     terms = fits.terms[:, None] - np.pad(offset[..., None] * fits.gain, ((0, 0), (1, 0), (0, 0)))
     mean = np.einsum("cs,csi->i", weights, terms)
     shares = weights.sum(axis=1)
-    doubt = shares[:, None] * expit(np.log(_WARY_STRAY_ODDS) + log_factor) * offset_variance
+    doubt = shares[:, None] * scipy.special.expit(np.log(_WARY_STRAY_ODDS) + log_factor) * offset_variance
     return mean, (
         np.einsum("c,cij->ij", shares, fits.covariance)
         + np.einsum("cs,csi,csj->ij", weights, terms - mean, terms - mean)

@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns errors into one line."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -59,6 +61,7 @@ def overview(
 def main() -> None:
     # Our matrices are small, so BLAS threads would only fight ours. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would pipe JSON and CSV in a legacy code page
     try:

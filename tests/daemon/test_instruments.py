@@ -57,6 +57,7 @@ def test_each_scanning_pair_averages_sweeps_and_returns_silicon(lab, monochromat
     assert lab.rows("SELECT * FROM sweep_points") == []
 
 
+@pytest.mark.slow
 def test_a_sweep_is_published_point_by_point_and_can_be_paused_or_stopped(lab):
     region = {"range": [500, 540], "step_cm1": 2.0, "dwell_s": 0.02}
     simulate(lab, {"driver": "scanning"}, {"regions": [region], "autostart": False}, real_time=True)
@@ -89,6 +90,7 @@ def test_the_time_left_is_right_after_a_long_way_to_the_first_point(monkeypatch)
     assert left_s == pytest.approx([times_s[-1] - time_s for time_s in times_s], rel=0.1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_points_of_a_sweep_outlive_a_crash(lab):
     region = {"range": [400, 900], "step_cm1": 1.0, "dwell_s": 0.02}
     simulate(lab, {"driver": "scanning"}, {"regions": [region]}, real_time=True)
@@ -148,6 +150,7 @@ def test_acquisition_waits_for_the_cooler_and_records_its_temperature(lab):
     assert lab.column("SELECT temperature_c FROM raw_runs") == pytest.approx([-10, -10], abs=0.35)
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_sweep(tmp_path):
     done = ramand("demo", "--instrument", "scanning", "--dir", tmp_path, "--spectra", 1, "--no-browser")
     assert "1001." in done.stdout

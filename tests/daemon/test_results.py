@@ -177,6 +177,7 @@ def million_peaks(lab):
         ("position BETWEEN 420 AND 421", (None, 420, 421), "ix_peaks_position"),
     ],
 )
+@pytest.mark.slow
 def test_a_track_or_a_range_among_a_million_peaks_is_found_by_an_index(
     million_peaks, condition, arguments, index
 ):

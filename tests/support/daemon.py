@@ -1,6 +1,7 @@
 """The installed `ramand` command as a real process, with real sockets and a real database file."""
 
 import json
+import os
 import socket
 import sqlite3
 import subprocess
@@ -19,11 +20,17 @@ from ramand.daemon.client import Client
 
 RAMAND = str(Path(sys.executable).with_name("ramand"))
 PATIENCE_S = 150  # a first start compiles the kernels
+FORKING = bool(os.environ.get("RAMAND_TEST_FORK")) and os.name == "posix"
+if FORKING:
+    from .forked import Forked, run_forked
 
 
 def ramand(*arguments, check=True, **options):
     command = [RAMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=PATIENCE_S, **options)
+    if FORKING and "env" not in options:
+        done = run_forked(command[1:], PATIENCE_S, **options)
+    else:
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=PATIENCE_S, **options)
     assert not check or done.returncode == 0, done.stderr
     return done
 
@@ -86,9 +93,12 @@ class Lab:
         return self.configure(instrument={"driver": "ocean", "simulate": True, "laser_nm": 532}, **tables)
 
     def launch(self, *arguments, **options):
-        with (self.folder / "daemon.log").open("a") as log:
-            command = [RAMAND, "run", self.config, *map(str, arguments)]
-            self.processes.append(subprocess.Popen(command, stderr=log, **options))
+        arguments, log_path = ["run", str(self.config), *map(str, arguments)], self.folder / "daemon.log"
+        if FORKING and not options:
+            self.processes.append(Forked(arguments, stderr=log_path))
+        else:
+            with log_path.open("a") as log:
+                self.processes.append(subprocess.Popen([RAMAND, *arguments], stderr=log, **options))
         return self.processes[-1]
 
     @contextmanager

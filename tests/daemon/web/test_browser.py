@@ -13,6 +13,8 @@ from ramand.daemon.client import Client
 from ramand.daemon.results.glances import Glances
 from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<script>alert(1)</script><img src=x>"
 RING_BREATHING_CM1 = 1001.4
 
