@@ -28,7 +28,7 @@ from .curves import (
 )
 from .smoothing import first_background, likeliest_roughness, most_roughness, spline_of
 from .trials import Draft
-from .weights import binned, lone_point_error, scatter, shape_error, with_error
+from .weights import binned, lone_point_error, scatter, shape_error, tight_at_tops, with_error
 from .worth import earnings, restrained_root
 
 MAX_CURVES = 200
@@ -114,7 +114,9 @@ class Search:
             pairs = itertools.compress(zip(best.model.peaks, strict.model.peaks, strict=True), clear)
             if all(alike(before, after) and after.height > 0 for before, after in pairs):
                 return strict
-        return settled(best, best.problem.points)
+        self._error = tight_at_tops(self._error, self.points, best)
+        self._fit(best.model.peaks, spline_of(best.model))
+        return settled(self.best, self.best.problem.points)
 
     def _fit(self, curves: Iterable[Curve], spline: Spline) -> None:
         ordered, points = in_order(curves), with_error(self._searched, self._error)

@@ -15,6 +15,7 @@ from ..problem import Solution
 # line's signal to noise, as the cleaner a spectrum is, the more of such harmless differences it shows.
 _SHAPE_ERRORS = (0.015, 0.04)
 _SHAPE_ERROR_PER_SIGMA = 1e-4
+_LEFT_AT_TOP = 0.2  # of the shape error, in the last fit
 _STRAY_LIGHT = 1e-3  # the share of a line that may turn up beside it
 _STRAY_REACH = 1 / 16  # of the points
 _ENOUGH_POINTS = 1000
@@ -28,6 +29,14 @@ def shape_error(points: Points, signal: FloatArray) -> FloatArray:
     share = np.clip(_SHAPE_ERROR_PER_SIGMA * (signal * points.weights).max(), *_SHAPE_ERRORS)
     nearby = ndimage.maximum_filter1d(signal, int(_STRAY_REACH * signal.size) + 1)
     return np.asarray(np.maximum(share * signal, _STRAY_LIGHT * nearby))
+
+
+def tight_at_tops(error: FloatArray, points: Points, solution: Solution) -> FloatArray:
+    """A shape error that shrinks at each band's top, lest the many points of its flanks set its height."""
+    widths = [curve.fwhm / points.spacing(curve.position) for curve in solution.model.peaks]
+    highest = ndimage.maximum_filter1d(solution.signal, 2 * int(np.median(widths or [1])) + 1)
+    nearness = np.divide(solution.signal, highest, out=np.zeros(highest.size), where=highest > 0)
+    return np.asarray(error * (1 - (1 - _LEFT_AT_TOP) * nearness**4))
 
 
 def with_error(points: Points, error: FloatArray) -> Points:

@@ -100,8 +100,8 @@ def test_a_real_silicon_series_keeps_its_bands_for_good(average):
         (silicon,) = near(result, 527, 18)
         assert result.flags == ()
         assert silicon.position == pytest.approx(527.1, abs=0.5)
-        assert silicon.height == pytest.approx(np.ptp(spectrum.y), abs=3 * silicon.height_err)
-        assert silicon.height_err < 0.04 * silicon.height
+        ground = spectrum.y[abs(spectrum.x - 527) < 80].min()
+        assert silicon.height == pytest.approx(spectrum.y.max() - ground, rel=0.04)
         assert near(result, 315, 10) and near(result, 963, 20)
 
 
