@@ -51,6 +51,8 @@ class Refitter:
 
     def _search(self, points: Points, previous: SteadyScene | None, unit: str) -> SteadyScene:
         """Search from the previous model, or from nothing if the sample has changed."""
+        if points.y.min() == points.y.max():  # without noise, no remnant of a curve would count as small
+            previous = None
         search = Search(points, previous.solution.model if previous else None)
         if previous and search.noise > _SAME_SCENE * self._noise:
             search = Search(points)
@@ -93,7 +95,9 @@ def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
     own = slice(*solution.problem.offsets[k : k + 2])
     (_, _, fwhm, _, skew, _), (by_top, _, by_fwhm, _, by_skew, _) = solution.values[own], solution.root[own]
     row = by_top + _CHORD / 2 * (fwhm * by_skew + skew * by_fwhm)
-    error = peak.position_err and peak.position_err * math.sqrt((row @ row) / (by_top @ by_top))
+    error = None
+    if peak.position_err and np.isfinite(row).all():
+        error = peak.position_err * math.sqrt((row @ row) / (by_top @ by_top))
     position = peak.position + float(_CHORD / 2 * fwhm * skew)
     peak.parameters["top"], peak.parameters_err["top"] = peak.position, peak.position_err
     return msgspec.structs.replace(

@@ -101,3 +101,13 @@ def test_a_band_that_fills_a_narrow_range_is_a_peak(rng, unit, low, high):
     spectrum = Scene(np.linspace(low, high, 101), np.full(101, 300), (band,)).observe(rng)
     (peak,) = auto_fit(spectrum.replace(unit=unit)).peaks
     assert peak.fwhm == pytest.approx(band.fwhm, abs=3 * peak.fwhm_err)
+
+
+def test_an_error_is_a_positive_number_or_none_even_for_lines_that_no_profile_suits(rng):
+    x = np.arange(200.0)
+    for _ in range(40):
+        u = (x - rng.uniform(80, 120)) / 10 ** rng.uniform(0, 1)
+        line = [abs(u) < 1, np.maximum(1 - abs(u), 0), (u > 0) * np.exp(-abs(u))][rng.integers(3)]
+        for peak in auto_fit(Spectrum(x, 10 ** rng.uniform(2, 5) * line + rng.normal(size=x.size), 1)).peaks:
+            errors = peak.position_err, peak.height_err, peak.fwhm_err, peak.area_err
+            assert all(error is None or 0 < error < np.inf for error in errors)

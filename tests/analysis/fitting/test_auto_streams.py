@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ramand.analysis import auto_fit, read_spectra
+from ramand.analysis import Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.fitting.auto import Refitter
 from support.data import real_file
@@ -126,3 +126,12 @@ def test_fresh_searches_of_like_real_spectra_end_alike():
     misfits = [result.reduced_chi2 for result in results]
     assert max(misfits) < 2 * min(misfits)
     assert not any(result.flags for result in results)
+
+
+def test_a_spectrum_of_zeros_in_a_stream_is_flagged_flat_and_the_next_is_fitted(rng):
+    for _ in range(5):
+        scene, refitter = fluorescent_scene(rng), Refitter()
+        refitter.fit(scene.observe(rng))
+        blank = refitter.fit(Spectrum(scene.x, np.zeros(scene.x.size)))
+        assert (blank.peaks, blank.flags) == ((), ("flat",))
+        assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
