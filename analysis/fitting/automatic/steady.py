@@ -60,6 +60,7 @@ class SteadyScene:
         if not (
             solution.converged
             and self._are_in_place(solution, bands + self.bands)
+            and not self._has_dead_curve(solution, faint)
             and self._misfit.admit(points.x, solution.residual_on(tolerant))
         ):
             return False
@@ -82,6 +83,12 @@ class SteadyScene:
         measures = solution.values[self._measured]
         moved = np.nonzero((measures < self._least) | (measures > self._most))[0]
         return set(moved.tolist()).isdisjoint(itertools.chain(*bands))
+
+    def _has_dead_curve(self, solution: Solution, faint: set[int]) -> bool:
+        """Whether noise has left a curve in a model of plain lines, which a search would soon be rid of."""
+        if self._tolerant or not faint:
+            return False
+        return bool(solution.values[self._measured[list(faint), HEIGHT]].min() == 0)
 
     def _basis_at(self, x: FloatArray) -> Basis:
         """A stream's spectra differ in the few points that a cosmic ray took, and most lose none."""

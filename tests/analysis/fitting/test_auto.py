@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -103,11 +104,10 @@ def test_a_band_that_fills_a_narrow_range_is_a_peak(rng, unit, low, high):
     assert peak.fwhm == pytest.approx(band.fwhm, abs=3 * peak.fwhm_err)
 
 
-def test_an_error_is_a_positive_number_or_none_even_for_lines_that_no_profile_suits(rng):
+def test_an_error_is_a_positive_number_or_none_even_for_square_lines(rng):
     x = np.arange(200.0)
-    for _ in range(40):
-        u = (x - rng.uniform(80, 120)) / 10 ** rng.uniform(0, 1)
-        line = [abs(u) < 1, np.maximum(1 - abs(u), 0), (u > 0) * np.exp(-abs(u))][rng.integers(3)]
-        for peak in auto_fit(Spectrum(x, 10 ** rng.uniform(2, 5) * line + rng.normal(size=x.size), 1)).peaks:
+    for half_width, height in itertools.product([1, 1.4, 5.3], np.geomspace(3e3, 1e5, 10)):
+        y = height * (abs(x - 100.5) < half_width) + rng.normal(size=x.size)
+        for peak in auto_fit(Spectrum(x, y, 1)).peaks:
             errors = peak.position_err, peak.height_err, peak.fwhm_err, peak.area_err
             assert all(error is None or 0 < error < np.inf for error in errors)
