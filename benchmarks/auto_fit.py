@@ -93,4 +93,4 @@ def main(count):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 120)
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

@@ -23,7 +23,8 @@ _LASER_CM1 = 20.0
 _STACKED = 0.4  # in mean FWHM, as is the next
 _CROWDED = 0.68
 _VAGUE = 6.5  # standard errors of height
-_EDGE_SHARE = 0.2  # of the range, at either end
+_FILTER_SHARE = 0.2  # of the range, at either end: where a filter's edge may lie
+_DETECTOR_SHARE = 0.05  # the same for the end of the detector's light
 _EDGE_STEEPNESS = 3.0  # how much longer the light takes to halve after an edge than before it
 _FILTER_CM1 = 600.0  # no filter begins to transmit further from the laser
 
@@ -52,13 +53,13 @@ def read_bands(solution: Solution, points: Points, noise: float, unit: str) -> l
     for band in filter(None, [laser, *([kept[k] for k in group] for group in groups)]):
         k = max(band, key=lambda k: curves[k].height)
         lead, others = curves[k], [curves[j] for j in kept if j not in band]
-        may_be_edge = (irregular[k] or lead.fwhm > _BROAD_SHARE * points.span) and (
-            unit != "cm-1" or abs(lead.position) < _FILTER_CM1
-        )
+        near_filter = unit != "cm-1" or abs(lead.position) < _FILTER_CM1
+        near_end = _inward(lead, points) < (_FILTER_SHARE if near_filter else _DETECTOR_SHARE) * points.span
+        may_be_edge = near_end and (irregular[k] or lead.fwhm > _BROAD_SHARE * points.span)
         if not (
             lead.height <= least * irregular[k]
             or _inward(lead, points) < lead.fwhm / 3
-            or (may_be_edge and _is_filter_edge(lead, others, points, fitted))
+            or (may_be_edge and _is_edge(lead, others, points, fitted))
         ):
             bands.append(band)
     return bands
@@ -118,10 +119,8 @@ def _inward(curve: Curve, points: Points) -> float:
     return float(min(curve.position - points.x[0], points.x[-1] - curve.position))
 
 
-def _is_filter_edge(curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray) -> bool:
+def _is_edge(curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray) -> bool:
     """Whether the light sets in steeply at a curve near an end, and lasts, though not through other bands."""
-    if _inward(curve, points) > _EDGE_SHARE * points.span:
-        return False
     offsets = (points.x - curve.position) * (1 if curve.position < points.x.mean() else -1)
     top = np.interp(curve.position, points.x, fitted)
     dark = fitted[np.abs(offsets + curve.fwhm) < curve.fwhm].min(initial=top)

@@ -73,5 +73,6 @@ def test_the_outermost_band_of_a_group_is_not_taken_for_a_filter_edge(low, high,
         assert is_one_peak(position, peaks, "cm-1")
 
 
-def test_a_real_filter_edge_is_no_peak():
+def test_the_real_edge_of_a_filter_or_of_the_detectors_light_is_no_peak():
     assert not peaks_of("formats/jcamp_tannic_acid.jdx", high=700)
+    assert not peaks_of("standards/silicon_bwtek785.txt", low=3100)
