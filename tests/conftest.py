@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-# As the `ramand` command does. More threads sum in another order, which changes the last digits of a fit.
+# As the `ramand` command does: BLAS threads would only fight those of the tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Seeded and quick. No deadline, as a first call may compile a kernel.

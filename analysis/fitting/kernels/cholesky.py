@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from .compiler import allocating, helper, inlined
+from .compiler import allocating, helper
 from .lanes import WIDTH, load, repeat, sum_lanes
 from .vectors import between
 
@@ -21,7 +21,7 @@ def new_triangle(size: int) -> FloatArray:
     return np.zeros((size, size + -size % WIDTH))
 
 
-@inlined
+@helper
 def _dot_lanes(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
     """a[i, start:stop] @ b[j, start:stop], taken in whole lanes: outside the range, one of them must be 0."""
     total, k = repeat(0.0), start & -WIDTH

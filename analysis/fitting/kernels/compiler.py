@@ -14,6 +14,9 @@ _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",  # a test for division by zero would keep loops from being vectorised
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},  # NaN and infinity keep their meaning
+    # Lets loops be vectorised across calls, and makes results repeatable: each kernel would otherwise bring
+    # its own copy of a helper, with sums in its own order, and the first copy loaded would serve them all.
+    "forceinline": True,
     "no_cfunc_wrapper": True,
 }
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -36,13 +39,6 @@ def allocating(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """The same for one that makes and returns no array, and so need not count references, which is slow."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
-
-
-def inlined(function: Function) -> Function:
-    """Compile a scalar function into the loops that call it, so that they can be vectorised."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)(function)
-    )
 
 
 def spliced(function: Function) -> Function:

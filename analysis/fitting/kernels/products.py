@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, IndexArray
-from .compiler import allocating, helper, inlined, spliced
+from .compiler import allocating, helper, spliced
 from .lanes import WIDTH, Lanes, load, repeat, store, sum_lanes
 from .vectors import between, dot_rows
 
@@ -69,7 +69,7 @@ def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
     return Jacobian(rows, means, windows, np.empty((2, groups)), scales, factors)
 
 
-@inlined
+@helper
 def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) -> tuple[int, int]:
     """The groups that are left when each end loses up to `spare` of the energy."""
     left = right = spare
@@ -136,7 +136,7 @@ def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
     return joint
 
 
-@inlined
+@helper
 def _add_sums(normal: FloatArray, row: int, first: int, u: Lanes, v: Lanes, w: Lanes) -> None:
     """Add to a block's entries in one row, as far as they lie in the lower triangle."""
     for column, total in ((first, sum_lanes(u)), (first + 1, sum_lanes(v)), (first + 2, sum_lanes(w))):

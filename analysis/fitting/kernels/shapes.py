@@ -19,7 +19,7 @@ from ..profiles import (
     TABULATED,
     VOIGT,
 )
-from .compiler import helper, inlined, spliced
+from .compiler import helper, spliced
 from .forms import fill_formed, formed_area
 from .special import FAR, decay, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
 from .vectors import between, count_below
@@ -30,7 +30,7 @@ _LORENTZIAN_AREA = math.pi / 2
 _GAUSSIAN_AREA = math.sqrt(math.pi / _LN2) / 2
 
 
-@inlined
+@helper
 def _store(rows: FloatArray, i: int, value: float, slope: float, u: float, gain: float) -> None:
     """Fill the three common rows from a unit curve and its slope by u; `gain` is height / FWHM."""
     rows[0, i] = -2.0 * gain * slope

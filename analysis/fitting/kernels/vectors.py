@@ -6,10 +6,10 @@ numba vectorises only loops whose index cannot be negative: hence slices, or `be
 import numpy as np
 
 from ...arrays import FloatArray
-from .compiler import helper, inlined
+from .compiler import helper
 
 
-@inlined
+@helper
 def dot(a: FloatArray, b: FloatArray) -> float:
     """The scalar product over the length of `a`."""
     total = 0.0
@@ -18,7 +18,7 @@ def dot(a: FloatArray, b: FloatArray) -> float:
     return total
 
 
-@inlined
+@helper
 def dot_rows(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
     """a[i, start:stop] @ b[j, start:stop], without the cost of making slices."""
     total = 0.0
@@ -33,7 +33,7 @@ def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
         target[i] += factor * source[i]
 
 
-@inlined
+@helper
 def between(start: int, stop: int) -> range:
     """A range whose indices are known not to be negative."""
     return range(np.uintp(start), np.uintp(stop))

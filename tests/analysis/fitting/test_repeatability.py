@@ -1,0 +1,48 @@
+"""A fit gives the same digits whatever its process did before. Reprocessing relies on that."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from support.scenes import random_scene
+
+PROGRAM = """
+import sys
+import numpy as np
+from ramand.analysis import Spectrum, auto_fit
+from ramand.analysis.fitting.model import Curve
+
+for profile in sys.argv[2:]:
+    Curve(profile, 50.0, 1.0, 5.0, (0.5,)).evaluate(np.arange(100.0))
+print([auto_fit(Spectrum(*columns)).peaks for columns in np.load(sys.argv[1])])
+"""
+
+
+@pytest.fixture
+def printed_peaks(tmp_path):
+    """Fits some spectra in a new process, which first evaluates the given profiles."""
+    rng, path = np.random.default_rng(1), tmp_path / "spectra.npy"
+    spectra = [random_scene(rng).observe(rng) for _ in range(4)]
+    np.save(path, [(spectrum.x, spectrum.y, spectrum.sigma) for spectrum in spectra])
+
+    def run(*profiles, **environment):
+        command = [sys.executable, "-c", PROGRAM, path, *profiles]
+        printed = subprocess.check_output(command, env=os.environ | environment, text=True, timeout=540)
+        assert "position=" in printed
+        return printed.split(", ")
+
+    return run
+
+
+def test_the_order_in_which_kernels_load_changes_no_digit(printed_peaks):
+    assert printed_peaks() == printed_peaks("voigt")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_first_start_gives_the_digits_of_later_ones(printed_peaks, tmp_path):
+    empty_cache = str(tmp_path / "cache")
+    assert printed_peaks(NUMBA_CACHE_DIR=empty_cache) == printed_peaks(NUMBA_CACHE_DIR=empty_cache)
