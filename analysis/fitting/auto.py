@@ -93,7 +93,10 @@ def _as_shown(peaks: list[Peak], solution: Solution, shown: set[int]) -> Iterato
 def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
     """A skewed curve's peak, moved from its top to where a band of several curves would be placed."""
     own = slice(*solution.problem.offsets[k : k + 2])
-    (_, _, fwhm, _, skew, _), (by_top, _, by_fwhm, _, by_skew, _) = solution.values[own], solution.root[own]
+    (_, _, fwhm, _, skew, _), (by_top, _, by_fwhm, _, by_skew, _) = (
+        solution.values[own],
+        solution.appraisal.root[own],
+    )
     row = by_top + _CHORD / 2 * (fwhm * by_skew + skew * by_fwhm)
     error = None
     if peak.position_err and np.isfinite(row).all():

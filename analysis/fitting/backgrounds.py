@@ -36,7 +36,10 @@ class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"
     coefficients: tuple[float, ...]
 
     def basis(self, x: FloatArray) -> Basis:
-        return Basis(*kernels.points.chebyshev(x, float(self.low), float(self.high), len(self.coefficients)))
+        count = len(self.coefficients)
+        rows, spans = np.empty((count, x.size)), np.empty((count, 2), np.intp)
+        kernels.points.chebyshev(x, float(self.low), float(self.high), rows, spans)
+        return Basis(rows, spans)
 
     def penalty(self) -> FloatArray:
         return np.empty((0, len(self.coefficients)))
@@ -176,9 +179,9 @@ def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Ba
 
 
 def _polynomial(degree: object, points: Points, level: float) -> Polynomial:
-    if not isinstance(degree, int | numbers.Integral) or not 0 <= int(degree) <= MAX_DEGREE:
+    if not isinstance(degree, (int, numbers.Integral)) or not 0 <= int(degree) <= MAX_DEGREE:
         raise InputError(f"a background is a name or a degree from 0 to {MAX_DEGREE}, not {degree!r}")
-    return Polynomial(float(points.x[0]), float(points.x[-1]), (level,) + (0.0,) * int(degree))
+    return Polynomial(points.x.item(0), points.x.item(-1), (level,) + (0.0,) * int(degree))
 
 
 def _choices(name: str | int, points: Points) -> Sequence[Background]:

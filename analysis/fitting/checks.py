@@ -55,7 +55,7 @@ def background_terms(background: int | str | Sequence[int | str] | None) -> tupl
 
 def method_chain(method: str | Sequence[str]) -> tuple[str, ...]:
     """The methods to run, in order."""
-    chain = tuple(method) if isinstance(method, list | tuple) and method else (method,)
+    chain = tuple(method) if isinstance(method, (list, tuple)) and method else (method,)
     for name in chain:
         if name not in METHODS:
             raise unknown_name("method", str(name), METHODS)

@@ -31,7 +31,7 @@ def fit(
     A list of methods is run in order. `errors` is "covariance", "x-bin" or "scan". Errors are scaled by the
     root of reduced chi-square if that is above 1, and always if sigma is only an estimate or 1 throughout.
     """
-    if not isinstance(peaks, Iterable):
+    if not hasattr(peaks, "__iter__"):
         raise InputError("peaks must be a list of PeakGuess")
     return fit_model(spectrum, FitModel(tuple(peaks), background, x_range, method, errors))  # type: ignore[arg-type]
 
@@ -57,7 +57,7 @@ def conclude(spectrum: Spectrum, solution: Solution, request: FitModel | None) -
 def _points_of(solution: Solution) -> Points:
     """A sigma of 1 throughout is the custom for equal weights, so the scatter, if any, stands in for it."""
     points = solution.problem.points
-    is_unweighted = points.weights[0] == 1 and (points.weights == 1).all()
+    is_unweighted = points.weights.item(0) == 1 and (points.weights == 1).all()
     if is_unweighted and solution.objective > _NO_SCATTER * (points.y @ points.y):
         return points._replace(sigma_given=False)
     return points

@@ -63,7 +63,7 @@ def _without_peaks(points: Points, curves: tuple[Curve, ...], limits: list[Limit
 
 def _wide_limits(points: Points) -> Limits:
     """Limits that only keep a lost peak from running away."""
-    low, high = float(points.x[0]), float(points.x[-1])
+    low, high = points.x.item(0), points.x.item(-1)
     span = high - low
     return Limits((low - span, -math.inf, 1e-3 * span / points.x.size), (high + span, math.inf, 10 * span))
 

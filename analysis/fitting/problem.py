@@ -1,6 +1,5 @@
 """A model and its data laid out as arrays: the ground that every fitting method works on."""
 
-import dataclasses
 import functools
 import math
 import operator
@@ -13,7 +12,7 @@ import numpy as np
 from ..arrays import FloatArray, IndexArray
 from ..errors import InputError
 from .backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
-from .kernels.covariance import covariance_root, freedom_used, measure_curves, own_parameters
+from .kernels.covariance import appraise, own_parameters
 from .kernels.marquardt import minimise
 from .kernels.normal import NO_TABLES
 from .kernels.products import spare_rows
@@ -27,6 +26,7 @@ MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
 FIRST_DAMPING = 1e-4  # Marquardt's, which suits a start near the minimum
 
+_NO_FACTORS = np.empty(0)
 _SHAPE_LOWER = [tuple(parameter.lower for parameter in profile.shape) for profile in PROFILES]
 _SHAPE_UPPER = [tuple(parameter.upper for parameter in profile.shape) for profile in PROFILES]
 
@@ -94,8 +94,18 @@ class Problem(NamedTuple):
         return Model(tuple(curves), tuple(backgrounds))
 
 
-@dataclasses.dataclass(frozen=True)
-class Solution:
+class Appraisal(msgspec.Struct, frozen=True):
+    """What follows from a solution's normal matrix. No error is scaled by chi-square yet."""
+
+    root: FloatArray  # root @ root.T is the covariance of the values
+    measures: FloatArray  # each curve's position, height, FWHM and area
+    errors: FloatArray  # of those
+    area_slopes: FloatArray  # the derivative of its curve's area by each value
+    dof: int
+    vagueness: float  # the largest relative error of a height or FWHM
+
+
+class Solution(msgspec.Struct, frozen=True, dict=True):
     """Where a method ended."""
 
     problem: Problem
@@ -105,30 +115,25 @@ class Solution:
     normal: FloatArray  # the lower triangle of the normal matrix, with the ties folded in
     objective: float  # chi-square plus the penalty
     converged: bool
+    error_factors: FloatArray = _NO_FACTORS  # on the covariance's error of each value
 
     @functools.cached_property
     def model(self) -> Model:
         return self.problem.model_at(self.values)
 
     @functools.cached_property
-    def root(self) -> FloatArray:
-        """R such that R @ R.T is the covariance of `values`, before any scaling by chi-square."""
-        ties, lower, upper = self.problem.constraints
-        root = covariance_root(self.normal, lower, upper)
-        for index, source, factor, _ in ties.tolist():
-            root[int(index)] = factor * root[int(source)]
-        return root
-
-    @functools.cached_property
-    def measures(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each curve's position, height, FWHM and area; their errors; and the areas' derivatives."""
-        problem = self.problem
-        return measure_curves(problem.kinds, problem.offsets, self.values, self.root, problem.tables)
+    def appraisal(self) -> Appraisal:
+        problem, size = self.problem, self.values.size
+        by_curve = problem.kinds.size, 4
+        found = np.empty((size, size)), np.empty(by_curve), np.empty(by_curve), np.empty(size)
+        layout = problem.kinds, problem.offsets, problem.tables, problem.penalty, *problem.constraints
+        freedom, vagueness = appraise(*layout, self.values, self.normal, self.error_factors, *found)
+        return Appraisal(*found, max(round(self.residual.size - freedom), 1), vagueness)
 
     def own_parameters(self) -> tuple[FloatArray, FloatArray]:
         """A row for each curve, in the order of `profiles.OWN_PARAMETERS`; the errors before any scaling."""
         problem = self.problem
-        found, errors = own_parameters(problem.kinds, problem.offsets, self.values, self.root)
+        found, errors = own_parameters(problem.kinds, problem.offsets, self.values, self.appraisal.root)
         for k, curve in enumerate(problem.start.peaks):
             if curve.table is not None:
                 position, height, _, _ = curve.outline
@@ -143,11 +148,6 @@ class Solution:
         """The residual on other weights for the same points."""
         own = self.problem.points
         return self.residual if points is own else self.residual * points.weights / own.weights
-
-    @property
-    def dof(self) -> int:
-        _, lower, upper = self.problem.constraints
-        return max(round(self.residual.size - freedom_used(lower, upper, self.problem.penalty, self.root)), 1)
 
 
 def check_size(parameters: int, points: int) -> None:
@@ -192,11 +192,11 @@ def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | 
     return Problem(
         points,
         start,
-        np.array(kinds, np.intp),
-        np.array(offsets, np.intp),
-        np.array(values, np.float64),
-        np.array(lower, np.float64),
-        np.array(upper, np.float64),
+        np.fromiter(kinds, np.intp, len(kinds)),
+        np.fromiter(offsets, np.intp, len(offsets)),
+        np.fromiter(values, np.float64, len(values)),
+        np.fromiter(lower, np.float64, len(lower)),
+        np.fromiter(upper, np.float64, len(upper)),
         joint_basis(start.backgrounds, points.x) if basis is None else basis,
         joint_penalty(start.backgrounds),
         _tables(start.peaks) if TABULATED in kinds else NO_TABLES,
@@ -237,7 +237,7 @@ def marquardt(
 
 def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
     """The solution at values that another method found."""
-    return _finite(dataclasses.replace(_minimised(problem, values, 0.0, 0)[0], converged=converged))
+    return _finite(msgspec.structs.replace(_minimised(problem, values, 0.0, 0)[0], converged=converged))
 
 
 def linearised(problem: Problem, values: FloatArray) -> tuple[float, FloatArray, FloatArray]:
@@ -258,13 +258,13 @@ def _minimised(
     last_fall: float = 0.0,
     damping: float = FIRST_DAMPING,
 ) -> tuple[Solution, FloatArray]:
-    (x, y, weights, _), constraints = problem.points, problem.constraints
+    (x, y, weights, _), (ties, lower, upper) = problem.points, problem.constraints
     if problem.ties:
-        values = np.clip(values, constraints.lower, constraints.upper)
+        values = np.clip(values, lower, upper)
     curves = problem.kinds, problem.offsets, problem.tables
     backgrounds = *problem.curved, *problem.basis, problem.penalty
     values = np.ascontiguousarray(values, np.float64)
-    arrays = x, y, weights, *curves, *backgrounds, *constraints, values
+    arrays = x, y, weights, *curves, *backgrounds, ties, lower, upper, values
     ending = minimise(*arrays, spare_rows(values.size, x.size), tolerance, steps, last_fall, damping)
     return Solution(problem, *ending[:-1]), ending[-1]
 

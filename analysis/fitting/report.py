@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 
+import msgspec
 import numpy as np
 
 from ..arrays import FloatArray
@@ -20,7 +21,7 @@ from .profiles import OWN_PARAMETERS
 from .result import FitResult, Peak
 from .uncertainty import variance_factor
 
-_POSITION = operator.attrgetter("position")
+_NAME, _POSITION, _PROFILE = map(operator.attrgetter, ("name", "position", "profile"))
 _WITHOUT_PARAMETERS = frozenset(("lorentzian", "gaussian", "composite"))
 
 
@@ -36,7 +37,7 @@ def report(
 
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
     """
-    residual, dof = solution.residual_on(points), solution.dof
+    residual, dof = solution.residual_on(points), solution.appraisal.dof
     chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
     fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
     scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
@@ -57,62 +58,60 @@ def _peaks(
     request: FitModel | None,
 ) -> tuple[Peak, ...]:
     """In order of position. A group's first curve stands for it, and its others get measures of NaN."""
-    measures, errors, area_slopes = solution.measures
+    measures, errors = solution.appraisal.measures, solution.appraisal.errors
+    profiles, hidden = list(map(_PROFILE, solution.problem.start.peaks)), set()
     if groups:
         measures, errors = measures.copy(), errors.copy()
-    profiles = {k: curve.profile for k, curve in enumerate(solution.problem.start.peaks)}
     for first, *others in groups:
-        measures[first], errors[first] = _combine(solution, [first, *others], measures, area_slopes)
-        measures[others] = math.nan
-        profiles = {k: profile for k, profile in profiles.items() if k not in others} | {first: "composite"}
+        measures[first], errors[first] = _combine(solution, [first, *others])
+        measures[others], profiles[first] = math.nan, "composite"
+        hidden.update(others)
     bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
     for first, *_ in groups:
         bits[first] |= UNRESOLVED
-    names = [guess.name for guess in sorted(request.peaks, key=_POSITION)] if request else [None] * len(bits)
-    numbers, known, peaks = measures.tolist(), _known(errors, scale), {}
-    for k in sorted(profiles, key=numbers.__getitem__):
-        (position, height, fwhm, area), error, flags = numbers[k], known[k], flag_words(bits[k])
-        peaks[k] = Peak(
-            profiles[k],
-            position,
-            error[0],
-            height,
-            error[1],
-            fwhm,
-            error[2],
-            area,
-            error[3],
-            flags,
-            {},
-            {},
-            names[k],
-        )
-    if not _WITHOUT_PARAMETERS.issuperset(profiles.values()):
+    peaks = _plain_peaks(profiles, measures.ravel().tolist(), _known(errors.ravel().tolist(), scale), bits)
+    if request and set(map(_NAME, request.peaks)) != {None}:
+        names = map(_NAME, sorted(request.peaks, key=_POSITION))
+        peaks = [msgspec.structs.replace(peak, name=name) for peak, name in zip(peaks, names, strict=True)]
+    if not _WITHOUT_PARAMETERS.issuperset(profiles):
         _add_parameters(peaks, solution, scale)
-    return tuple(peaks.values())
+    if hidden:
+        peaks = [peak for k, peak in enumerate(peaks) if k not in hidden]
+    return tuple(sorted(peaks, key=_POSITION))
 
 
-def _combine(
-    solution: Solution, group: list[int], measures: FloatArray, area_slopes: FloatArray
-) -> tuple[FloatArray, FloatArray]:
+def _plain_peaks(
+    profiles: list[str], measures: list[float], errors: Sequence[float | None], bits: list[int]
+) -> list[Peak]:
+    """From four measures and errors in a row for each. A loop would take a tenth of a small fit's time."""
+    position, height = (measures[0::4], errors[0::4]), (measures[1::4], errors[1::4])
+    fwhm, area = (measures[2::4], errors[2::4]), (measures[3::4], errors[3::4])
+    return list(map(Peak, profiles, *position, *height, *fwhm, *area, map(flag_words, bits)))
+
+
+def _combine(solution: Solution, group: list[int]) -> tuple[FloatArray, FloatArray]:
     """The four measures of a band of several curves, and their errors."""
-    offsets = solution.problem.offsets
+    offsets, appraisal = solution.problem.offsets, solution.appraisal
     own = np.concatenate([np.arange(offsets[k], offsets[k + 1]) for k in group])
     band, slopes = measure_band([solution.model.peaks[k] for k in group])
-    spread = np.einsum("ij,jk->ik", np.vstack([slopes, area_slopes[own]]), solution.root[own])
-    return np.append(band, measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
+    spread = np.einsum("ij,jk->ik", np.vstack([slopes, appraisal.area_slopes[own]]), appraisal.root[own])
+    return np.append(band, appraisal.measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
 
 
-def _add_parameters(peaks: dict[int, Peak], solution: Solution, scale: float) -> None:
+def _add_parameters(peaks: list[Peak], solution: Solution, scale: float) -> None:
     found, errors = solution.own_parameters()
-    numbers, known, kinds = found.tolist(), _known(errors, scale), solution.problem.kinds.tolist()
-    for k, peak in peaks.items():
+    kinds = solution.problem.kinds.tolist()
+    for peak, kind, values, own_errors in zip(peaks, kinds, found.tolist(), errors.tolist(), strict=True):
         if peak.profile not in _WITHOUT_PARAMETERS:
-            for j, name in enumerate(OWN_PARAMETERS[kinds[k]]):
-                peak.parameters[name], peak.parameters_err[name] = numbers[k][j], known[k][j]
+            names = OWN_PARAMETERS[kind]
+            peak.parameters.update(zip(names, values, strict=False))
+            peak.parameters_err.update(zip(names, _known(own_errors, scale), strict=False))
 
 
-def _known(errors: FloatArray, scale: float) -> list[list[float | None]]:
-    """The rows as lists, scaled, with None for an error that is 0 or not finite."""
-    inf = math.inf
-    return [[error * scale or None if error < inf else None for error in row] for row in errors.tolist()]
+def _known(errors: list[float], scale: float) -> Sequence[float | None]:
+    """The errors, scaled, with None for one that is 0 or not finite."""
+    if scale != 1:
+        errors = [error * scale for error in errors]
+    if all(errors) and sum(errors) < math.inf:
+        return errors
+    return [error if 0 < error < math.inf else None for error in errors]

@@ -21,18 +21,14 @@ class Tie(NamedTuple):
     offset: float = 0.0
 
 
-class Constraints(NamedTuple):
-    """Ties as rows of numbers, none with a tied source, and bounds by which the tied count as fixed."""
-
-    ties: FloatArray
-    lower: FloatArray
-    upper: FloatArray
+# Ties as rows of numbers, none with a tied source, and lower and upper bounds by which the tied are fixed.
+Constraints = tuple[FloatArray, FloatArray, FloatArray]
 
 
 def resolve(ties: Sequence[Tie], lower: FloatArray, upper: FloatArray) -> Constraints:
     """Shorten chains of ties, and hand each tied parameter's bounds to its source."""
     if not ties:
-        return Constraints(_NONE, lower, upper)
+        return _NONE, lower, upper
     by_index = {tie.index: tie for tie in ties}
     if len(by_index) < len(ties):
         raise InputError("a parameter is tied twice; keep one of its ties")
@@ -45,7 +41,7 @@ def resolve(ties: Sequence[Tie], lower: FloatArray, upper: FloatArray) -> Constr
         if lower[source] > upper[source]:
             raise InputError("a tie cannot be met within the bounds; loosen them or drop the tie")
         lower[index] = upper[index] = 0.0
-    return Constraints(np.array(direct, np.float64), lower, upper)
+    return np.array(direct, np.float64), lower, upper
 
 
 def _direct(tie: Tie, by_index: dict[int, Tie], size: int) -> Tie:

@@ -1,12 +1,10 @@
 """The errors that can be had in place of those from the plain covariance."""
 
-import dataclasses
-import functools
 import math
 
+import msgspec
 import numpy as np
 
-from ..arrays import FloatArray
 from .points import Points
 from .problem import Problem, Solution, marquardt
 
@@ -21,7 +19,7 @@ def variance_factor(points: Points, reduced_chi2: float) -> float:
 
 
 def _reduced_chi2(solution: Solution) -> float:
-    return float(solution.residual @ solution.residual) / solution.dof
+    return float(solution.residual @ solution.residual) / solution.appraisal.dof
 
 
 def with_bin_widths(points: Points, solution: Solution) -> Problem:
@@ -38,22 +36,13 @@ def with_bin_widths(points: Points, solution: Solution) -> Problem:
     return solution.problem._replace(points=widened, values=solution.values)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Scanned(Solution):
-    scanned_root: FloatArray
-
-    @functools.cached_property
-    def root(self) -> FloatArray:
-        return self.scanned_root
-
-
 def scanned(points: Points, solution: Solution) -> Solution:
     """The solution with each peak parameter's error replaced by that of MCGA's doubling scan.
 
     The paper holds the other parameters still, and warns that this fails for overlapping peaks. Here they
     are fitted anew, and the error is the farther of the two ways to a rise of one in chi-square.
     """
-    root, rise = solution.root, variance_factor(points, _reduced_chi2(solution))
+    root, rise = solution.appraisal.root, variance_factor(points, _reduced_chi2(solution))
     errors = np.linalg.norm(root, axis=1) * math.sqrt(rise)
     sources = {tie.index: tie.source for tie in solution.problem.ties}
     ratios = np.ones(errors.size)
@@ -61,8 +50,7 @@ def scanned(points: Points, solution: Solution) -> Solution:
         if index not in sources and errors[index] > 1e-12 * abs(solution.values[index]):
             ratios[index] = np.max([_scan(solution, index, way * errors[index], rise) for way in (-1, 1)])
     ratios[list(sources)] = ratios[list(sources.values())]
-    fields = (getattr(solution, field.name) for field in dataclasses.fields(solution))
-    return _Scanned(*fields, scanned_root=root * ratios[:, None])  # type: ignore[misc]
+    return msgspec.structs.replace(solution, error_factors=ratios)
 
 
 def _scan(solution: Solution, index: int, stride: float, rise: float) -> float:

@@ -21,7 +21,7 @@ def usable_points(spectrum: Spectrum, needed: int) -> Points:
     if not ascends:
         order = np.argsort(x, kind="stable")
         x, y, weights = x[order], y[order], weights[order]
-    if x[0] == x[-1]:
+    if x.item(0) == x.item(-1):
         raise InputError("all usable points have the same x; a fit needs a range")
     return Points(x, y, weights, spectrum.given_sigma is not None)
 
@@ -30,14 +30,18 @@ def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, 
     is_estimated = spectrum.given_sigma is None
     if is_estimated:
         _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
-    found = weigh(spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, _UNUSABLE, _EXTREME)
-    if is_estimated and not found[0].size:  # data without noise: weigh all alike
+    size = spectrum.x.size
+    x, y, weights = np.empty(size), np.empty(size), np.empty(size)
+    count, ascends = weigh(
+        spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, _UNUSABLE, _EXTREME, x, y, weights
+    )
+    if is_estimated and not count:  # data without noise: weigh all alike
         sigma = np.clip(1e-6 * np.abs(spectrum.y[spectrum.usable]).max(), 2 / _EXTREME, _EXTREME / 2)
         return _weighted(spectrum.replace(sigma=sigma), needed)
-    if found[0].size < needed:
+    if count < needed:
         _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
-        _require(found[0].size, needed, "usable points with a finite sigma above 0")
-    return found
+        _require(count, needed, "usable points with a finite sigma above 0")
+    return (x, y, weights, ascends) if count == size else (x[:count], y[:count], weights[:count], ascends)
 
 
 def _require(count: int, needed: int, what: str) -> None:

@@ -1,6 +1,5 @@
 """The choice of curves: add them where the residual asks, and keep those that pay for themselves."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable
@@ -142,7 +141,8 @@ class Search:
     def _draft(self) -> Draft:
         """A second curve beside a line must earn more, unless the model is right to within the noise."""
         residual = self.best.residual_on(self._searched)
-        is_right = abs(residual @ residual / self.best.dof - 1) < _CHANCE * math.sqrt(2 / residual.size)
+        reduced_chi2 = residual @ residual / self.best.appraisal.dof
+        is_right = abs(reduced_chi2 - 1) < _CHANCE * math.sqrt(2 / residual.size)
         return Draft(self.best, self.noise, CURVE_COST if is_right else PEAK_COST)
 
     def _revised(self, growing: bool) -> list[Curve] | None:
@@ -214,7 +214,7 @@ def settled(start: Solution, points: Points) -> Solution:
         if solution.converged or (
             before.problem.points is points and solution.objective > (1 - _LAST_GAIN) * before.objective
         ):
-            return dataclasses.replace(solution, converged=True)
+            return msgspec.structs.replace(solution, converged=True)
     return solution
 
 

@@ -100,7 +100,7 @@ class SteadyScene:
     def _ranked(self, solution: Solution) -> tuple[list[list[int]], set[int]]:
         """The bands that earn a place in the report, and the other curves that would not."""
         # Restraint only raises earnings, so its cost is spared where all curves are clear without.
-        if earnings(solution, self._noise, solution.root).min(initial=math.inf) >= PEAK_COST:
+        if earnings(solution, self._noise, solution.appraisal.root).min(initial=math.inf) >= PEAK_COST:
             return self._possible_bands, set()
         earned = earnings(solution, self._noise).tolist()
         bands = [
@@ -114,7 +114,7 @@ class SteadyScene:
 def _limits(solution: Solution, measured: IndexArray, noise: float) -> tuple[FloatArray, FloatArray]:
     """The least and greatest position, height and FWHM at which each curve is still the same, a row each."""
     measures = solution.values[measured]
-    errors = _LEEWAY * noise * np.linalg.norm(solution.root[measured], axis=2)
+    errors = _LEEWAY * noise * np.linalg.norm(solution.appraisal.root[measured], axis=2)
     with np.errstate(divide="ignore", invalid="ignore"):
         factors = _MOST_FACTOR * (1 + np.fmin(errors / np.abs(measures), 1))
     least, most = measures / factors, measures * factors

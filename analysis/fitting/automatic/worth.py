@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import FloatArray
-from ..kernels.covariance import covariance_root, significances
+from ..kernels.covariance import fill_root, significances
 from ..problem import Solution
 from ..profiles import FWHM, HEIGHT, POSITION
 
@@ -22,7 +22,9 @@ def restrained_root(solution: Solution, noise: float) -> FloatArray:
     reach[starts + HEIGHT] = np.inf
     reach[starts + FWHM] *= solution.values[starts + FWHM]
     reach[starts + POSITION] *= solution.values[starts + FWHM] / 2
-    return covariance_root(solution.normal + np.diag((noise / reach) ** 2), problem.lower, problem.upper)
+    root = np.empty_like(solution.normal)
+    fill_root(solution.normal + np.diag((noise / reach) ** 2), problem.lower, problem.upper, root)
+    return root
 
 
 def earnings(solution: Solution, noise: float, root: FloatArray | None = None) -> FloatArray:

@@ -1,5 +1,6 @@
-"""Compiled loops: arrays in, arrays out. Nothing here checks its input.
+"""Compiled loops. Nothing here checks its input.
 
+Most fill arrays that the caller brings, since numba takes microseconds to hand each new one to Python.
 `kernels.normal` and `kernels.points` load on first use, as storing or sending a model must not load numba.
 """
 

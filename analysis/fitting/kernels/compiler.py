@@ -22,13 +22,18 @@ _OPTIONS = {
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls. Give it one set of argument types, as each set compiles anew."""
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     # numba watches only a function's own file, and would keep stale copies of what it calls in others.
     with contextlib.suppress(AttributeError):
         compiled._cache._cache_file._source_stamp = hashlib.sha256(_SOURCES).digest()
     return cast(Function, compiled)
+
+
+def lean_kernel(function: Function) -> Function:
+    """The same for one that makes and returns no array, and so need not count references, which is slow."""
+    return kernel(function, _nrt=False)
 
 
 def allocating(function: Function) -> Function:
@@ -37,7 +42,7 @@ def allocating(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """The same for one that makes and returns no array, and so need not count references, which is slow."""
+    """The same for one that makes and returns no array."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 

@@ -19,7 +19,6 @@ from ..profiles import (
 from .cholesky import factorise, invert, new_triangle
 from .compiler import allocating, helper, kernel
 from .forms import landmarks
-from .normal import NO_TABLES
 from .shapes import unit_area, voigt_scale
 from .vectors import add_scaled, dot, dot_rows
 
@@ -28,15 +27,10 @@ _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only ro
 
 
 @kernel
-def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-    """R such that R @ R.T is the covariance. A fixed parameter's row is 0, an undetermined one's is NaN."""
+def fill_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: FloatArray) -> None:
+    """Make root @ root.T the covariance. A fixed parameter's row is 0, an undetermined one's is NaN."""
     size = lower.size
-    scale, factor, inverse, root = (
-        np.zeros(size),
-        new_triangle(size),
-        new_triangle(size),
-        np.empty((size, size)),
-    )
+    scale, factor, inverse = np.zeros(size), new_triangle(size), new_triangle(size)
     for i in range(size):
         if lower[i] < upper[i] and normal[i, i] > 0.0:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
@@ -49,11 +43,10 @@ def covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray) ->
             unit = np.nan
         for j in range(size):
             root[i, j] = unit * inverse[i, j]
-    return root
 
 
-@kernel
-def freedom_used(lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray) -> float:
+@allocating
+def _freedom_used(lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray) -> float:
     """The number of free parameters, less as many as the penalty on the last ones takes away."""
     used, linear = 0.0, lower.size - penalty.shape[1]
     for i in range(lower.size):
@@ -74,26 +67,62 @@ def _error(slopes: FloatArray, root: FloatArray, first: int) -> float:
     return math.sqrt(dot(spread, spread))
 
 
-def measure_curves(
+@kernel
+def appraise(
+    kinds: IndexArray,
+    offsets: IndexArray,
+    tables: FloatArray,
+    penalty: FloatArray,
+    ties: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    values: FloatArray,
+    normal: FloatArray,
+    error_factors: FloatArray,
+    root: FloatArray,
+    measures: FloatArray,
+    errors: FloatArray,
+    area_slopes: FloatArray,
+) -> tuple[float, float]:
+    """Fill the four arrays of an `Appraisal`. Returns the freedom that the fit used, and its vagueness."""
+    fill_root(normal, lower, upper, root)
+    for k in range(len(ties)):
+        index, source = int(ties[k, 0]), int(ties[k, 1])
+        for j in range(values.size):
+            root[index, j] = ties[k, 2] * root[source, j]
+    for i in range(error_factors.size):
+        for j in range(values.size):
+            root[i, j] *= error_factors[i]
+    _measure_curves(kinds, offsets, values, root, tables, measures, errors, area_slopes)
+    return _freedom_used(lower, upper, penalty, root), _vagueness(measures, errors)
+
+
+@helper
+def _vagueness(measures: FloatArray, errors: FloatArray) -> float:
+    most = 0.0
+    for k in range(len(measures)):
+        for j in (HEIGHT, FWHM):
+            share = errors[k, j] / abs(measures[k, j]) if errors[k, j] != 0.0 else 0.0
+            most = max(most, share) if share < math.inf else math.inf
+    return most
+
+
+@allocating
+def _measure_curves(
     kinds: IndexArray,
     offsets: IndexArray,
     values: FloatArray,
     root: FloatArray,
-    tables: FloatArray = NO_TABLES,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each curve's position, height, FWHM and area; their errors; and the area's derivatives by `values`."""
-    return _measure_curves(kinds, offsets, values, root, tables)
-
-
-@kernel
-def _measure_curves(
-    kinds: IndexArray, offsets: IndexArray, values: FloatArray, root: FloatArray, tables: FloatArray
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    measures, errors = np.empty((kinds.size, 4)), np.empty((kinds.size, 4))
-    area_slopes = np.zeros(offsets[-1])
+    tables: FloatArray,
+    measures: FloatArray,
+    errors: FloatArray,
+    area_slopes: FloatArray,
+) -> None:
+    """Fill in each curve's position, height, FWHM and area, their errors, and the area's derivatives."""
     for k in range(kinds.size):
         start, stop = offsets[k], offsets[k + 1]
         p, slopes = values[start:stop], area_slopes[start:stop]
+        slopes[:] = 0.0
         area = unit_area(kinds[k], p, tables[min(k, len(tables) - 1)], slopes)
         for j in range(p.size):
             slopes[j] *= p[HEIGHT] * p[FWHM]
@@ -101,7 +130,6 @@ def _measure_curves(
         for j in range(AREA):
             measures[k, j], errors[k, j] = p[j], math.sqrt(dot(root[start + j], root[start + j]))
         measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], _error(slopes, root, start)
-    return measures, errors, area_slopes
 
 
 @helper

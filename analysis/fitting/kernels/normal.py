@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import FloatArray, IndexArray
 from ..profiles import HEIGHT, MAX_PARAMETERS
-from .compiler import allocating, helper, kernel
+from .compiler import allocating, helper, lean_kernel
 from .products import GROUP, PULL, Jacobian, multiply_rows, split_rows
 from .shapes import fill_rows
 from .vectors import add_scaled, between, dot, dot_rows
@@ -12,7 +12,7 @@ from .vectors import add_scaled, between, dot, dot_rows
 NO_TABLES = np.zeros((1, 1))
 
 
-@kernel
+@lean_kernel
 def add_curves(
     x: FloatArray,
     kinds: IndexArray,

@@ -5,16 +5,23 @@ import math
 import numpy as np
 
 from ...arrays import FlagArray, FloatArray, IndexArray
-from .compiler import kernel
+from .compiler import lean_kernel
 from .vectors import between, dot
 
 
-@kernel
+@lean_kernel
 def weigh(
-    x: FloatArray, y: FloatArray, sigma: FloatArray, flags: FlagArray, unusable: int, extreme: float
-) -> tuple[FloatArray, FloatArray, FloatArray, bool]:
-    """x, y and 1 / sigma of the usable points with sigma between `extreme` and its inverse; if x ascends."""
-    kept_x, kept_y, weights = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    x: FloatArray,
+    y: FloatArray,
+    sigma: FloatArray,
+    flags: FlagArray,
+    unusable: int,
+    extreme: float,
+    kept_x: FloatArray,
+    kept_y: FloatArray,
+    weights: FloatArray,
+) -> tuple[int, bool]:
+    """Keep usable points with sigma between `extreme` and its inverse. Returns how many, and if x ascends."""
     count = descents = 0
     for i in range(x.size):  # without a branch, so that it is vectorised
         sound = (flags[i] & unusable == 0) & (abs(y[i]) < math.inf)
@@ -28,24 +35,22 @@ def weigh(
             count += weights[i] > 0.0
     for i in between(1, max(count, 1)):
         descents += kept_x[i] < kept_x[i - np.uintp(1)]
-    return kept_x[:count], kept_y[:count], weights[:count], descents == 0
+    return count, descents == 0
 
 
-@kernel
-def chebyshev(x: FloatArray, low: float, high: float, count: int) -> tuple[FloatArray, IndexArray]:
-    """The first Chebyshev polynomials of the range from `low` to `high`, and their spans, as in a `Basis`."""
-    rows, spans = np.empty((count, x.size)), np.empty((count, 2), np.intp)
+@lean_kernel
+def chebyshev(x: FloatArray, low: float, high: float, rows: FloatArray, spans: IndexArray) -> None:
+    """Fill a `Basis` with the first Chebyshev polynomials of the range from `low` to `high`."""
     centre, scale = (low + high) / 2.0, 2.0 / (high - low)
-    for order in range(count):
+    for order in range(len(rows)):
         spans[order, 0], spans[order, 1] = 0, x.size
         row, last, before = rows[order], rows[max(order - 1, 0)], rows[max(order - 2, 0)]
         for i in range(x.size):
             t = (x[i] - centre) * scale
             row[i] = 1.0 if order == 0 else t if order == 1 else 2.0 * t * last[i] - before[i]
-    return rows, spans
 
 
-@kernel
+@lean_kernel
 def misfit(y: FloatArray, weights: FloatArray, residual: FloatArray) -> tuple[float, float, bool]:
     """Chi-square and the RMSE of a weighted residual, and whether y is flat."""
     squares, is_flat = 0.0, True

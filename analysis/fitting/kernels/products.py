@@ -18,7 +18,7 @@ from .lanes import WIDTH, Lanes, load, repeat, store, sum_lanes
 from .vectors import between, dot_rows
 
 _MEANS_PER_DETAIL_CUT = 0.1
-GROUP = 4 * WIDTH  # points
+GROUP = 8 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 _MOST_KEPT = 2**23  # numbers, or 64 MB, between fits
 _MEANS, _DETAIL = range(2)
@@ -38,6 +38,7 @@ class Jacobian(NamedTuple):
 
 class _Scratch(threading.local):
     numbers = np.empty(0)
+    rows = np.empty((0, 0))  # the last view of them
 
 
 _SCRATCH = _Scratch()
@@ -46,11 +47,14 @@ _SCRATCH = _Scratch()
 def spare_rows(size: int, points: int) -> FloatArray:
     """Room for a Jacobian, until this thread asks again. Fresh pages would slow a fit by a quarter."""
     height, width = size + -size % _BLOCK, points + -points % GROUP + 8  # the 8 spreads rows over the cache
+    if (rows := _SCRATCH.rows).shape == (height, width):
+        return rows
     if height * width > _MOST_KEPT:
         return np.empty((height, width))
     if height * width > _SCRATCH.numbers.size:
         _SCRATCH.numbers = np.empty(height * width)
-    return np.ndarray((height, width), np.float64, _SCRATCH.numbers)
+    _SCRATCH.rows = np.ndarray((height, width), np.float64, _SCRATCH.numbers)
+    return _SCRATCH.rows
 
 
 @allocating

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 
 from ..problem import Problem, Solution, marquardt, solution_at
-from ..profiles import FWHM, HEIGHT
 from .analytical import analytical
 from .gradient import gradient, joint_gradient
 from .grid import cubic_grid, linear_grid
@@ -70,12 +69,8 @@ def _run(problem: Problem, method: str) -> Solution:
 def _large_marquardt(problem: Problem) -> Solution:
     """Errors come from before the last step. That is near enough only if every peak is well determined."""
     solution = marquardt(problem, _LAST_STEP_MISS, last_fall=_LAST_STEP_FALL)
-    measures, errors, _ = solution.measures
-    is_sharp = solution.objective < _FAIR_CHI2 * problem.points.x.size and all(
-        error[HEIGHT] <= _WELL_DETERMINED * abs(peak[HEIGHT]) and error[FWHM] <= _WELL_DETERMINED * peak[FWHM]
-        for peak, error in zip(measures.tolist(), errors.tolist(), strict=True)
-    )
-    if is_sharp or not solution.converged:
+    is_fair = solution.objective < _FAIR_CHI2 * problem.points.x.size
+    if not solution.converged or (is_fair and solution.appraisal.vagueness <= _WELL_DETERMINED):
         return solution
     return marquardt(
         problem._replace(values=solution.values), _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE

@@ -6,9 +6,11 @@ from scipy.integrate import quad
 from scipy.stats import exponnorm
 
 from ramand.analysis.errors import InputError
-from ramand.analysis.fitting.kernels.covariance import AREA, measure_curves
+from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.forms import landmarks
-from ramand.analysis.fitting.model import Curve, tabulated_curve
+from ramand.analysis.fitting.model import Curve, Model, tabulated_curve
+from ramand.analysis.fitting.points import Points
+from ramand.analysis.fitting.problem import Limits, pose, solution_at
 from ramand.analysis.fitting.profiles import PROFILES, kind_of
 from support.scenes import Band
 
@@ -28,9 +30,11 @@ def curve_of(profile, parameters):
 
 
 def area_and_slopes(profile, parameters):
-    kinds, offsets = np.array([kind_of(profile.name)], np.intp), np.array([0, parameters.size], np.intp)
-    measures, _, slopes = measure_curves(kinds, offsets, parameters, np.eye(parameters.size))
-    return measures[0, AREA], slopes
+    x, free = np.sort(X), Limits((-np.inf,) * 3, (np.inf,) * 3)
+    points = Points(x, np.zeros(x.size), np.ones(x.size), True)
+    problem = pose(points, Model((curve_of(profile, parameters),)), [free])
+    appraisal = solution_at(problem, parameters, converged=True).appraisal
+    return appraisal.measures[0, AREA], appraisal.area_slopes
 
 
 def finite_differences(function, parameters, step=1e-5):
