@@ -12,6 +12,7 @@ from .automatic.reading import read_bands
 from .automatic.search import Search
 from .automatic.smoothing import spline_of
 from .automatic.steady import SteadyScene
+from .backgrounds import Polynomial
 from .bands import CENTRE_LEVEL
 from .points import Points
 from .problem import Solution
@@ -124,3 +125,4 @@ def compile_kernels() -> None:
     x = np.arange(100.0)
     result = auto_fit(Spectrum(x, 100 / (1 + ((x - 50) / 3) ** 2), sigma=1.0))
     result.model.evaluate(x)
+    Polynomial(0.0, 1.0, (0.0,)).basis(x)
