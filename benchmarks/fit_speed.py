@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import importlib.util
 import math
-import operator
 import os
 import shutil
 import subprocess
@@ -28,7 +27,8 @@ from ramand.analysis.fitting.weighing import usable_points
 
 SIZES = ((10, 1024), (35, 800), (50, 2048))
 LEAST_RATIO = 8.0
-ROUNDS = 7  # in which `fit` and its peers take turns, so that all meet the same load
+ROUNDS = 11  # in which `fit` and its peers take turns, so that all meet the same load
+FITYK_REPEATS = 3  # in each round, so that its caches are as warm as those of the others
 SAME_CHI2 = 1e-5
 SIGMA, GAMMA = 0.31, 0.25  # in FWHM, of a Voigt whose Lorentzian is half as wide as the whole
 
@@ -71,15 +71,23 @@ def best_time(function):
     return min(times), result
 
 
-def best_times(timers):
-    """Each timer's least time over several rounds, with its result."""
-    rounds = [[timer() for timer in timers] for _ in range(ROUNDS)]
-    return [min(runs, key=operator.itemgetter(0)) for runs in zip(*rounds, strict=True)]
+def in_turns(timers):
+    """For each timer, its time in every round, and its result."""
+    rounds = np.array([[timer() for timer in timers] for _ in range(ROUNDS)])
+    return zip(rounds[:, :, 0].T, rounds[-1, :, 1], strict=True)
+
+
+def usual_time(function):
+    return np.median([best_time(function)[0] for _ in range(ROUNDS)])
+
+
+def ramand_fit(scene):
+    guesses = [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()]
+    return lambda: fit(scene.spectrum, guesses, background=2).chi2
 
 
 def time_ramand(scene):
-    guesses = [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()]
-    return best_time(lambda: fit(scene.spectrum, guesses, background=2).chi2)
+    return best_time(ramand_fit(scene))
 
 
 def lorentzian_sum(x, p, rows=None):
@@ -162,7 +170,7 @@ def time_fityk(scene):
             lines.append(f"F += Voigt(~{height}, ~{position - 1000}, ~{width * fwhm}, ~{GAMMA / width})")
     timed = "lua t = os.clock(); F:execute('fit'); print('timed', os.clock() - t, F:get_wssr())"
     for method in ("levenberg_marquardt", "mpfit"):
-        lines += [f"set fitting_method = {method}", timed, "fit undo"]
+        lines += [f"set fitting_method = {method}", *[timed, "fit undo"] * FITYK_REPEATS]
     with tempfile.TemporaryDirectory() as folder:
         spectrum = scene.spectrum
         np.savetxt(Path(folder, "data.xy"), np.c_[spectrum.x - 1000, spectrum.y, spectrum.sigma])
@@ -189,14 +197,15 @@ def compare_with_peers():
     for profile, size in [("lorentzian", size) for size in SIZES] + [("voigt", size) for size in SIZES[:2]]:
         scene = make_scene(profile, *size)
         timers = [functools.partial(timer, scene) for timer in (time_ramand, *peers.values())]
-        (seconds, chi2), *others = best_times(timers)
-        row, notes = f"{profile:11}{size[0]:6}{size[1]:7}{seconds * 1e3:9.2f}", ""
+        (seconds, chi2), *others = in_turns(timers)
+        row, notes = f"{profile:11}{size[0]:6}{size[1]:7}{np.median(seconds) * 1e3:9.2f}", ""
         for name, (peer_seconds, peer_chi2) in zip(peers, others, strict=True):
-            row += f"{peer_seconds / seconds:9.1f}x"
+            ratio = np.median(peer_seconds / seconds)
+            row += f"{ratio:9.1f}x"
             if not math.isclose(chi2, peer_chi2, rel_tol=SAME_CHI2):
                 notes += f"  {name} ends at chi-square {peer_chi2:.3f}, fit at {chi2:.3f}"
             if profile == "lorentzian":
-                least = min(least, peer_seconds / seconds if chi2 < peer_chi2 * (1 + SAME_CHI2) else 0.0)
+                least = min(least, ratio if chi2 < peer_chi2 * (1 + SAME_CHI2) else 0.0)
         print(row + notes)
     return least
 
@@ -211,21 +220,18 @@ def show_warm_steps():
         problem = pose(points, Model(curves, starting_backgrounds(["spline"], points)), limits)
         noise = np.random.default_rng(0).normal(0, scene.spectrum.sigma)
         warm = problem._replace(values=marquardt(problem).values, points=points._replace(y=points.y + noise))
-        [(seconds, _)] = best_times(
-            [functools.partial(best_time, functools.partial(marquardt, warm, max_steps=1))]
-        )
+        seconds = usual_time(functools.partial(marquardt, warm, max_steps=1))
         print(f"warm step, 10 {profile} peaks on a spline, 1024 points: {seconds * 1e3:.3f} ms")
 
 
 def show_scaling():
     before = None
     for points in (2_000, 20_000, 200_000):
-        scene = make_scene("lorentzian", 10, points)
-        [(seconds, _)] = best_times([functools.partial(time_ramand, scene)])
+        fit_scene = ramand_fit(make_scene("lorentzian", 10, points))
+        seconds = usual_time(fit_scene)
         tracemalloc.start()  # numba allocates through Python, so this sees the kernels' arrays too
         with ThreadPoolExecutor(1) as fresh:  # a thread keeps the room for its last Jacobian
-            guesses = [PeakGuess(scene.profile, *row) for row in scene.starts.tolist()]
-            fresh.submit(fit, scene.spectrum, guesses).result()
+            fresh.submit(fit_scene).result()
         peak_bytes = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         growth = f" ({seconds / before[0]:.1f}x, {peak_bytes / before[1]:.1f}x)" if before else ""
