@@ -125,19 +125,32 @@ def delay(runs, rate_hz=50):
     return True
 
 
+def chore_seconds():
+    """The processor time of a fixed job. On a shared machine it swings by half, for minutes on end."""
+    start = time.thread_time()
+    sorted(map(str, range(2000)))
+    return time.thread_time() - start
+
+
 def soak(runs):
-    """Speed is by the daemon's processor time, which a busy machine disturbs less than the clock."""
-    marks = {}
+    """The daemon's processor time is counted in chores, which are done meanwhile."""
+    marks, chores = {}, {}
     with new_lab(runs) as lab:
         for _, message in received(lab, 100_500):
+            if message["seq"] % 20 == 0:
+                chores[message["seq"]] = chore_seconds()
             if message["seq"] in (2_000, 10_000, 92_000, 100_000):
                 daemon = psutil.Process(lab.processes[0].pid)
                 marks[message["seq"]] = sum(daemon.cpu_times()[:2]), daemon.memory_info().rss / 1e6
-    early, late = (8000 / (marks[end][0] - marks[end - 8000][0]) for end in (10_000, 100_000))
-    early_mb, late_mb = marks[10_000][1], marks[100_000][1]
-    print(f"at 10,000 spectra: {early:.0f} a second, {early_mb:.0f} MB")
-    print(f"at 100,000 spectra: {late:.0f} a second, {late_mb:.0f} MB")
-    return late >= (1 - SOAK_TOLERANCE) * early and late_mb <= (1 + SOAK_TOLERANCE) * early_mb
+    costs = []
+    for end in (10_000, 100_000):
+        seconds, megabytes = (marks[end][0] - marks[end - 8000][0]) / 8000, marks[end][1]
+        in_chores = seconds / np.mean([chore for seq, chore in chores.items() if end - 8000 < seq <= end])
+        print(
+            f"at {end:,} spectra: {seconds * 1e3:.2f} ms or {in_chores:.2f} chores each, {megabytes:.0f} MB"
+        )
+        costs.append(np.array([in_chores, megabytes]))
+    return (costs[1] <= (1 + SOAK_TOLERANCE) * costs[0]).all()
 
 
 def kills(_runs):
