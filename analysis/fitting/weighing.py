@@ -41,7 +41,7 @@ def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, 
     if count < needed:
         _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
         _require(count, needed, "usable points with a finite sigma above 0")
-    return (x, y, weights, ascends) if count == size else (x[:count], y[:count], weights[:count], ascends)
+    return x[:count], y[:count], weights[:count], ascends
 
 
 def _require(count: int, needed: int, what: str) -> None:

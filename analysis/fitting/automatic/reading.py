@@ -83,7 +83,7 @@ def _irregular(solution: Solution, points: Points, noise: float) -> list[bool]:
     misfit = totals[stops] - totals[starts] > PEAK_COST + 2 * (stops - starts)
     apart = 2 * np.abs(positions - positions[:, None]) / (fwhms + fwhms[:, None])
     stacked, crowded = ((apart < limit).sum(axis=1) > 1 for limit in (_STACKED, _CROWDED))
-    errors = np.linalg.norm(solution.appraisal.root[solution.problem.offsets[:-1] + HEIGHT], axis=1)
+    errors = solution.appraisal.errors[:, HEIGHT]
     vague = heights < _VAGUE * noise * errors
     traded = vague & (((apart < 1) & vague).sum(axis=1) > 1)  # the data fix only the sum of such neighbours
     own = misfit | stacked | np.array([is_rich(curve) for curve in curves], bool)

@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray, are_same
+from ...arrays import FloatArray, are_same
 from ..backgrounds import Basis
+from ..kernels.covariance import AREA
 from ..points import Points
 from ..problem import FIRST_DAMPING, Problem, Solution, marquardt
 from ..profiles import FWHM, HEIGHT, POSITION
@@ -41,7 +42,7 @@ class SteadyScene:
         self._tolerant = solution.problem.points is not search.points
         self._misfit = KnownMisfit(self._x, solution.residual_on(search.best.problem.points), search.noise)
         self._measured = solution.problem.offsets[:-1, None] + np.array([POSITION, HEIGHT, FWHM])
-        self._least, self._most = _limits(solution, self._measured, search.noise)
+        self._least, self._most = _limits(solution, search.noise)
         self.bands, self._faint = self._ranked(solution)
 
     def follow(self, points: Points) -> bool:
@@ -111,10 +112,10 @@ class SteadyScene:
         return bands, {k for k, worth in enumerate(earned) if worth < PEAK_COST}.difference(*bands)
 
 
-def _limits(solution: Solution, measured: IndexArray, noise: float) -> tuple[FloatArray, FloatArray]:
+def _limits(solution: Solution, noise: float) -> tuple[FloatArray, FloatArray]:
     """The least and greatest position, height and FWHM at which each curve is still the same, a row each."""
-    measures = solution.values[measured]
-    errors = _LEEWAY * noise * np.linalg.norm(solution.appraisal.root[measured], axis=2)
+    measures = solution.appraisal.measures[:, :AREA]
+    errors = _LEEWAY * noise * solution.appraisal.errors[:, :AREA]
     with np.errstate(divide="ignore", invalid="ignore"):
         factors = _MOST_FACTOR * (1 + np.fmin(errors / np.abs(measures), 1))
     least, most = measures / factors, measures * factors

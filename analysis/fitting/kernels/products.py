@@ -38,7 +38,6 @@ class Jacobian(NamedTuple):
 
 class _Scratch(threading.local):
     numbers = np.empty(0)
-    rows = np.empty((0, 0))  # the last view of them
 
 
 _SCRATCH = _Scratch()
@@ -47,14 +46,11 @@ _SCRATCH = _Scratch()
 def spare_rows(size: int, points: int) -> FloatArray:
     """Room for a Jacobian, until this thread asks again. Fresh pages would slow a fit by a quarter."""
     height, width = size + -size % _BLOCK, points + -points % GROUP + 8  # the 8 spreads rows over the cache
-    if (rows := _SCRATCH.rows).shape == (height, width):
-        return rows
     if height * width > _MOST_KEPT:
         return np.empty((height, width))
     if height * width > _SCRATCH.numbers.size:
         _SCRATCH.numbers = np.empty(height * width)
-    _SCRATCH.rows = np.ndarray((height, width), np.float64, _SCRATCH.numbers)
-    return _SCRATCH.rows
+    return np.ndarray((height, width), np.float64, _SCRATCH.numbers)
 
 
 @allocating
