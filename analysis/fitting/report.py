@@ -15,6 +15,7 @@ from .guesses import FitModel
 from .kernels.covariance import AREA
 from .kernels.flags import UNRESOLVED
 from .kernels.points import misfit
+from .local_scatter import with_local_scatter
 from .points import Points
 from .problem import Solution
 from .profiles import OWN_PARAMETERS
@@ -36,11 +37,14 @@ def report(
     """The result of a fit. Each of `groups` lists curves to be reported as one band.
 
     Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
+    A fit without a `request` is automatic, and cannot know whether the spectrum's sigma was measured.
     """
     residual, dof = solution.residual_on(points), solution.appraisal.dof
     chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
     fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
     scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
+    if request is None or spectrum.given_sigma is None:
+        solution = with_local_scatter(solution, scale**2, groups)
     peaks = _peaks(spectrum, points, solution, groups, scale, request)
     if not solution.converged:
         flags += ("not-converged",)
