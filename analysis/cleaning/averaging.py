@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
 from ..errors import InputError
-from ..noise import MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
+from ..noise import MAD_TO_SIGMA, MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
 from ..spectrum import UNUSABLE, PointFlag, Spectrum
 from .kernels import bridge, smoothed, variance_at
 from .repeats import expectation, match, remove_rays
@@ -17,6 +17,7 @@ from .repeats import expectation, match, remove_rays
 Order = slice | IndexArray
 
 _LEFT_OUT = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
+_RAY_SIGMAS = 4.0
 _NOISE_PAIRS = 16
 _DONORS = 8
 
@@ -62,8 +63,10 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
         model = earlier.copy()
         gain = match(model, later)
         differences[row] = (later - model) / np.hypot(1, gain)
-        level = (earlier + later - np.abs(later - model)) / 2  # a ray in either run does not raise it
-        levels[row] = smoothed(level)
+        # A ray must not raise the level. Nor may noise lower it, or dim points would seem the noisiest.
+        change = np.abs(later - model)
+        rays = np.maximum(change - _RAY_SIGMAS * MAD_TO_SIGMA * np.median(change), 0)
+        levels[row] = smoothed((earlier + later - rays) / 2)
     changed = np.array([(earlier != later).any() for earlier, later in pairs])
     measured = np.flatnonzero(~padding(runs.sum(axis=0)))
     if not changed.any() or measured.size < MIN_POINTS:

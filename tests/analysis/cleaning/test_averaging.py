@@ -68,3 +68,10 @@ def test_no_runs_or_two_axes_are_refused():
         average([])
     with pytest.raises(InputError, match="different axes"):
         average([Spectrum([1, 2], [1, 2]), Spectrum([1, 3], [1, 2])])
+
+
+def test_a_lone_narrow_line_gets_its_shot_noise():
+    light = 100 + 5000 * np.exp(-np.log(2) * ((PIXELS - 200) / 3) ** 2)
+    series = np.random.default_rng(0).poisson(light, (40, 9, light.size))
+    sigmas = [average([Spectrum(PIXELS, run) for run in runs]).sigma[200] for runs in series]
+    assert np.median(sigmas) == pytest.approx(np.sqrt(light[200] / 9), rel=0.1)
