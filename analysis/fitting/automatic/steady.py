@@ -22,6 +22,7 @@ _TOLERANCE = 2.0  # of chi-square, shared among all parameters
 _LAST_FALL = 4.0  # of chi-square for each parameter: twice what noise puts between two spectra
 _QUICK_STEPS = 3
 _KEEPING_COST = (CURVE_COST + PEAK_COST) / 2  # keeps a band in the report, so that it does not flicker
+_PLAIN_TO_SEE = 20 * PEAK_COST  # what a curve would earn if nothing could make up for it
 _MOST_SHIFT = 0.4  # in FWHM
 _MOST_FACTOR = 2.0  # in height and FWHM
 _LEEWAY = 3.0  # standard errors, which widen those limits to at most twice
@@ -61,6 +62,7 @@ class SteadyScene:
         if not (
             solution.converged
             and self._are_in_place(solution, bands + self.bands)
+            and not self._drops_clear_band(solution, bands)
             and not self._has_dead_curve(solution, faint)
             and self._misfit.admit(points.x, solution.residual_on(tolerant))
         ):
@@ -84,6 +86,12 @@ class SteadyScene:
         measures = solution.values[self._measured]
         moved = np.nonzero((measures < self._least) | (measures > self._most))[0]
         return set(moved.tolist()).isdisjoint(itertools.chain(*bands))
+
+    def _drops_clear_band(self, solution: Solution, bands: list[list[int]]) -> bool:
+        """Whether a clear band would leave the report because its curves can stand in for each other."""
+        heights = [self._measured[k, HEIGHT] for band in self.bands if band not in bands for k in band]
+        least = _PLAIN_TO_SEE * self._noise**2
+        return any(solution.values[i] ** 2 * solution.normal[i, i] > least for i in heights)
 
     def _has_dead_curve(self, solution: Solution, faint: set[int]) -> bool:
         """Whether noise has left a curve in a model of plain lines, which a search would soon be rid of."""

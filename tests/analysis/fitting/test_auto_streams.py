@@ -135,3 +135,12 @@ def test_a_spectrum_of_zeros_in_a_stream_is_flagged_flat_and_the_next_is_fitted(
         blank = refitter.fit(Spectrum(scene.x, np.zeros(scene.x.size)))
         assert (blank.peaks, blank.flags) == ((), ("flat",))
         assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
+
+
+@pytest.mark.parametrize("seed", [102, 171])  # the shot noise of their first run splits the line
+def test_a_line_of_two_interchangeable_curves_stays_in_the_report(seed):
+    x, rng, cleaner, refitter = np.arange(1024.0), np.random.default_rng(seed), Cleaner(), Refitter()
+    light = 100 + 500 * np.exp(-np.log(2) * ((x - 200.3) / 3) ** 2)
+    results = [refitter.fit(cleaner.clean([Spectrum(x, rng.poisson(light))])) for _ in range(4)]
+    assert all(near(result, 200.3, 3) for result in results)
+    assert [peak.height for peak in results[-1].peaks] == pytest.approx([500], rel=0.1)
