@@ -118,7 +118,7 @@ def _is_numbered_on_top(values: FloatArray) -> bool:
 
 
 def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[IndexArray]:
-    """The rows of each frame that have an x and a signal. In long form one column holds many frames."""
+    """The rows of each frame at whose x any frame has a signal. In long form a column holds many frames."""
     rows = np.flatnonzero(~np.isnan(values[:, series.x]))
     x = values[rows, series.x]
     left = [values[rows, column] for column in range(series.x) if column not in series.signals]
@@ -129,12 +129,13 @@ def _frames(values: FloatArray, series: Series, lines: list[int]) -> Iterator[In
             f"the last frame has {last.size} of {edges[1]} points; the file is cut short", lines[-1]
         )
     measured = np.asarray(~np.isnan(values[:, list(series.signals)]).all(axis=1))
+    measured = measured[rows]
+    on_the_axis = np.isin(x, x[measured]) if len(edges) > 2 else measured  # so that frames share one axis
     for start, stop in pairwise(edges):
-        frame = rows[start:stop][measured[rows[start:stop]]]
-        if frame.size < 2:
+        if np.count_nonzero(measured[start:stop]) < 2:
             line = lines[rows[start]] if rows.size else lines[0]
             raise FormatError("a spectrum needs at least two rows with both x and y", line)
-        yield frame
+        yield rows[start:stop][on_the_axis[start:stop]]
 
 
 def _frame_starts(x: FloatArray, keys: list[FloatArray]) -> IndexArray:
