@@ -24,7 +24,9 @@ _CLIP = 4.0  # sigmas beyond which a difference is signal or a spike
 _PADDING_POINTS = 24  # so many equal values in a row were not measured
 _SCALES = (1, 2, 4, 8, 16)
 _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
-_LONGEST_MEAN = 11  # points
+_SIGNAL_GROWTH = 4.0  # bands alone make it grow faster than this
+_INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
+_LONGEST_FILTER = 15  # points
 _TREND_POINTS = 64
 _LEVEL_BINS = 48
 
@@ -67,11 +69,11 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
     if points < 8 * _ORDER:
         variance = _quiet_variance(np.diff(rows, 2) / np.sqrt(6), 1, floor)
         return NoiseModel(variance, 0.0, 0.0, np.ones(points), floor)
-    if gain := _running_mean_gain(rows):
+    if gain := _smoothing_gain(rows, floor):
         model = _model_on_scale(rows, levels, 1, floor)
         return replace(model, trend=model.trend / gain)
     scale, growth = _white_scale(rows, floor)
-    model = _model_on_scale(rows, levels, max(1, scale // 2), floor)
+    model = _model_on_scale(rows, levels, scale, floor)
     if not growth:
         return model
     residuals = _detail(rows, scale, 4) / np.sqrt(model.variance(levels))
@@ -92,45 +94,61 @@ def padding(y: FloatArray) -> BoolArray:
 
 
 def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
-    """The scale on which the noise levels off, and by what its variance still grows (0: it is white)."""
-    best = (1, 0.0)
-    least_growth = 4.0  # signal alone grows faster than this
+    """The scale on which the noise levels off, and by what its variance still grows (0: it is white).
+
+    Beyond that scale the bands make it grow again, so the search ends where the growth stops falling.
+    """
+    best, least_growth = (1, 0.0), _SIGNAL_GROWTH
     variance = _quiet_variance(_detail(rows, 1, 4), 1, floor)
     for scale in _SCALES:
         if rows.shape[1] < 48 * scale:
             break
         coarser = _quiet_variance(_detail(rows, 2 * scale, 4), 2 * scale, floor)
         growth, variance = coarser / variance, coarser
-        if scale == 1 and growth < 1.25 + 8 / np.sqrt(rows.size) and not _is_box_smoothed(rows, variance):
+        if scale == 1 and _is_box_smoothed(rows, variance):
+            continue
+        if growth >= least_growth and least_growth < _SIGNAL_GROWTH:
             break
-        if growth < least_growth and (scale > 1 or not _is_box_smoothed(rows, variance)):
-            best, least_growth = (scale, float(np.clip(growth, 1, _PLATEAU))), growth
-            if growth < _PLATEAU:
+        if growth < least_growth:
+            best, least_growth = (scale, float(np.clip(growth, 1, _PLATEAU)) if scale > 1 else 0.0), growth
+            if growth < _PLATEAU + (scale == 1) * 4 / np.sqrt(rows.size):
                 break
     return best
 
 
-def _running_mean_gain(rows: FloatArray) -> float:
-    """The share of the differences' variance that a plain running mean has left; 0 if none was taken.
+def _smoothing_gain(rows: FloatArray, floor: float) -> float:
+    """The share of the differences' variance that a common smoothing filter has left; 0 if none was used.
 
-    Such a mean correlates the differences in a known way, which even crowded bands hardly touch.
+    Such a filter correlates the differences in a known way, which even crowded bands hardly touch.
     """
-    detail, lags = _detail(rows, 1, _ORDER), range(1, _LONGEST_MEAN + 3)
+    detail, lags = _detail(rows, 1, _ORDER), range(1, _LONGEST_FILTER + 3)
     limit = 3 * MAD_TO_SIGMA * _quantile(np.abs(detail), 0.5)
     if not limit or rows.size < 256:
         return 0.0
     detail = np.clip(detail / limit, -1, 1)
     seen = np.array([np.vdot(detail[:, lag:], detail[:, :-lag]) for lag in lags]) / np.vdot(detail, detail)
-    gains, correlations = _running_means(len(lags))
+    gains, correlations = _filters(len(lags))
     misses = np.abs(correlations[:, 1:] - seen).max(axis=1)
+    misses[_LONGEST_FILTER:] += 0.03  # in doubt, the commoner filter
     best = int(misses.argmin())
-    return float(gains[best]) if best > 1 and misses[best] < min(0.2, misses[0] / 2) else 0.0
+    if best < 2 or misses[best] >= min(0.2, 0.6 * misses[0]):
+        return 0.0
+    fine, coarse = (_quiet_variance(_detail(rows, scale, 4), scale, floor) for scale in (1, 2))
+    return float(gains[best]) if coarse < _INTERPOLATED_GROWTH * fine else 0.0
 
 
 @cache
-def _running_means(lags: int) -> tuple[FloatArray, FloatArray]:
-    """For means of 1, 2, ... points of white noise: the differences' variance and correlation by lag."""
-    kernels = [np.convolve(_kernel(1, _ORDER), np.full(n, 1 / n)) for n in range(1, _LONGEST_MEAN + 1)]
+def _filters(lags: int) -> tuple[FloatArray, FloatArray]:
+    """The variance of white noise's differences, and their correlation by lag, after each filter.
+
+    They are running means of 1, 2, ... points, and then Savitzky and Golay's parabolas.
+    """
+    filters = [np.full(points, 1 / points) for points in range(1, _LONGEST_FILTER + 1)]
+    filters += [
+        np.linalg.pinv(np.vander(np.arange(-half, half + 1), 3))[-1]
+        for half in range(2, _LONGEST_FILTER // 2 + 1)
+    ]
+    kernels = [np.convolve(_kernel(1, _ORDER), each) for each in filters]
     covariances = np.array([np.correlate(np.pad(kernel, (0, lags)), kernel) for kernel in kernels])
     return covariances[:, 0], covariances / covariances[:, :1]
 
@@ -162,7 +180,9 @@ def _model_on_scale(rows: FloatArray, levels: FloatArray, scale: int, floor: flo
         kept = smooth & ~ndimage.maximum_filter1d(squares > _CLIP**2 * model.variance(levels), reach)
         if np.count_nonzero(kept) < 2 * reach:
             break
-        read, gain = _fit_line(above_base[kept], np.maximum(squares[kept], 1e-3 * floor), dof_per_point)
+        read, gain = variance_by_level(
+            above_base[kept], np.maximum(squares[kept], 1e-3 * floor), dof_per_point
+        )
         trend = _trend(squares / np.maximum(read + gain * above_base, floor), kept, dof_per_point)
         model = NoiseModel(read, gain, base, trend, floor)
     return model
@@ -175,8 +195,10 @@ def _local_variance(squares: FloatArray, block: int) -> FloatArray:
     return MAD_TO_SIGMA**2 * np.interp(np.arange(points), centres, [_quantile(part, 0.5) for part in blocks])
 
 
-def _fit_line(level: FloatArray, squares: FloatArray, dof_per_point: float) -> tuple[float, float]:
-    """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless the data need it."""
+def variance_by_level(
+    level: FloatArray, squares: FloatArray, dof_per_point: float, least_gain: float = 7.0
+) -> tuple[float, float]:
+    """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless it gains so much chi-square."""
     mean, top = float(squares.mean()), level.max()
     if top == 0:
         return mean, 0.0
@@ -189,7 +211,7 @@ def _fit_line(level: FloatArray, squares: FloatArray, dof_per_point: float) -> t
     reads = (1 / shapes) @ np.bincount(bins, squares) / level.size
     costs = level.size * np.log(reads / mean) + np.log(shapes) @ counts
     best = np.argmin(costs)
-    if costs[best] * dof_per_point > -7:
+    if costs[best] * dof_per_point > -least_gain:
         return mean, 0.0
     return float(reads[best]), float(reads[best] * ratios[best])
 

@@ -105,5 +105,7 @@ def _record(result: FitResult) -> dict[str, Any]:
         "reduced_chi2": result.reduced_chi2,
         "rmse": result.rmse,
         "flags": result.flags,
-        "peaks": [{name: getattr(peak, name) for name in PEAK_FIELDS} for peak in result.peaks],
+        "peaks": [
+            {name: getattr(peak, name) for name in (*PEAK_FIELDS, "shape_err")} for peak in result.peaks
+        ],
     }

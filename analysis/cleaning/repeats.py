@@ -16,6 +16,7 @@ _NOISY_GAIN = 1.5
 _SIGNIFICANT = 6.0  # sigmas
 _SHARP = 0.72  # second difference over height; a line 3 points wide has at most 0.62
 _SHAPE_ERROR = 0.05  # of a band's height: its shot noise, and how far it is from a pseudo-Voigt
+_FLICKER = 4.0  # a line so much sharper than an event makes one by changing a few per cent
 _REACH = 14  # points on each side that give an event its baseline
 
 
@@ -260,6 +261,8 @@ def _is_ray(
     relief = model[crest] - low - 4 * noise
     moved = dip > max(0.2 * height, 3 * noise) and relief > 0.5 * height
     if moved or width > MAX_RAY_POINTS + 2:
+        return False
+    if model_bend > _FLICKER * height:
         return False
     on_a_band = event[crest] > 0.3 * height and model[top] - low > 0.3 * height
     if on_a_band and model_bend > max(_SHARP * relief, bend, 10 * noise):

@@ -5,6 +5,7 @@ from scipy import ndimage, signal
 
 from ..arrays import BoolArray, FloatArray, IndexArray
 from ..spectrum import PointFlag, Spectrum
+from .breaks import find_breaks
 from .kernels import bridge
 from .pixels import interpolated
 from .shapes import NARROWEST_LINE, width_bounds
@@ -22,7 +23,8 @@ def despike(spectrum: Spectrum) -> Spectrum:
     """The spectrum with its cosmic rays interpolated and flagged SPIKE; all other points are unchanged.
 
     A ray is a feature whose edges are steeper than the optics allow: steeper than those of any line 1.5
-    points wide, or much steeper than those of this spectrum's own lines.
+    points wide, or much steeper than those of this spectrum's own lines. So is a break of up to three points
+    in a spectrum whose lines are all much wider, such as a smoothed one.
     """
     order = np.argsort(spectrum.x, kind="stable")
     rays = np.zeros(len(spectrum), dtype=bool)
@@ -47,7 +49,26 @@ def _find_rays(spectrum: Spectrum) -> BoolArray:
     y_unit = np.abs(y).max() or 1.0
     y, sigma = y / y_unit, sigma / y_unit
     bounds = width_bounds(y, sigma)
-    bounds[~usable | _near_saturation(spectrum)] = np.inf
+    is_spared = ~usable | _near_saturation(spectrum)
+    bounds[is_spared] = np.inf
+    steep = _steeper_than_the_lines(y, sigma, bounds)
+    return steep if steep.any() else _narrower_than_the_lines(y, sigma) & ~is_spared
+
+
+def _narrower_than_the_lines(y: FloatArray, sigma: FloatArray) -> BoolArray:
+    """The breaks in the smooth course of y that are much narrower than any of its lines."""
+    found, rays = find_breaks(y, sigma), np.zeros(y.size, dtype=bool)
+    for each in found:
+        rays[each.points] = True
+    widths = _line_widths(y, sigma, rays) if found else np.empty(0)
+    # Where breaks far outnumber the wider lines, they are the lines.
+    widest = _NARROWER * widths.min() if widths.size and len(found) <= 4 + 2 * widths.size else 0
+    for each in found:
+        rays[each.points] = each.fwhm_points < widest
+    return rays
+
+
+def _steeper_than_the_lines(y: FloatArray, sigma: FloatArray, bounds: FloatArray) -> BoolArray:
     features, _ = ndimage.label(bounds < _WIDEST_DOUBT)
     points = np.bincount(features)[features]
     heights = _heights(y, sigma, features)

@@ -1,29 +1,34 @@
 """Fits that choose their own peaks, profiles and background."""
 
 import math
-from collections.abc import Iterator
+from collections import deque
 
-import msgspec
 import numpy as np
 
+from ..arrays import FloatArray
+from ..clipping import flag_clipped
 from ..spectrum import Spectrum
-from .automatic.curves import is_rich
-from .automatic.reading import read_bands
+from .automatic.band_scene import BandScene
+from .automatic.bands import FittedBands
+from .automatic.line_scene import line_scene
+from .automatic.peaks import report
+from .automatic.ripple import Ripple, find_ripple
+from .automatic.scene import Scene
 from .automatic.search import Search
-from .automatic.smoothing import spline_of
-from .automatic.steady import SteadyScene
+from .automatic.weights import noise_variance
 from .backgrounds import Polynomial
-from .bands import CENTRE_LEVEL
 from .points import Points
-from .problem import Solution
-from .report import report
-from .result import FitResult, Peak
+from .result import FitResult
+from .uncertainty import variance_factor
 from .weighing import usable_points
 
 MIN_POINTS = 12
-_CHORD = math.sqrt(-math.log2(CENTRE_LEVEL))  # in FWHM: a Gaussian's, and within about 10 % of any other
-_SAME_RANGE = 0.01  # of the span
-_SAME_SCENE = 1.5  # the most that the scatter about the previous peaks may grow
+
+# The scene is reviewed after so many spectra. They are counted, never timed, so that results repeat.
+_FIRST_REVIEWS = (4, 16, 64)
+_REVIEW_INTERVAL = 256
+_REMEMBERED_SPECTRA = 32
+_COMPARED_SPECTRA = 5  # for the noise
 
 
 def auto_fit(spectrum: Spectrum) -> FitResult:
@@ -32,97 +37,88 @@ def auto_fit(spectrum: Spectrum) -> FitResult:
 
 
 class Refitter:
-    """Automatic fits of a stream of spectra, each started from the one before. Use it from one thread.
+    """Automatic fits of a stream of spectra. Use it from one thread.
 
-    Every peak must earn its place anew in each spectrum, so none outlives its band.
+    The scene is learned from the first spectrum, and now and then anew from the mean of the latest. It is
+    fitted to each spectrum, which alone decides what is reported. One that shows another scene starts afresh.
     """
 
     def __init__(self) -> None:
-        self._scene: SteadyScene | None = None
-        self._noise = 1.0
-        self._flags: tuple[str, ...] = ()
+        self._scene: Scene | None = None
+        self._ripple: Ripple | None = None
+        self._recent: deque[tuple[Points, FloatArray]] = deque(maxlen=_REMEMBERED_SPECTRA)  # with residuals
+        self._count = 0
+        self._repeat_variance: float | None = None
 
     def fit(self, spectrum: Spectrum) -> FitResult:
         """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
+        spectrum = flag_clipped(spectrum)
         points = usable_points(spectrum, MIN_POINTS)
-        scene = self._scene if self._scene and _spans(self._scene, points) else None
-        if scene is None or not scene.follow(points):
-            self._scene = scene = self._search(points, scene, spectrum.unit)
-        return _report(spectrum, points, scene, self._flags)
+        scene, fitted = self._scene, None
+        is_flat = (
+            points.y.min() == points.y.max()
+        )  # without noise, no remnant of a curve would count as small
+        if scene and scene.spans(points) and not is_flat:
+            if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
+                scene = self._reviewed(scene, points.x, spectrum.unit)
+            fitted = scene.follow(corrected := self._corrected(points))
+        if not (scene and fitted):
+            self._count, self._repeat_variance, self._ripple = 0, None, find_ripple(points)
+            self._recent.clear()
+            scene, corrected = _learn(self._corrected(points), spectrum.unit)
+            fitted = scene.first
+        self._scene = None if is_flat else scene
+        self._remember(corrected, fitted)
+        flags = () if scene.is_complete else ("search-incomplete",)
+        return report(spectrum, corrected, fitted, self._repeat_variance, self._ripple, flags)
 
-    def _search(self, points: Points, previous: SteadyScene | None, unit: str) -> SteadyScene:
-        """Search from the previous model, or from nothing if the sample has changed."""
-        if points.y.min() == points.y.max():  # without noise, no remnant of a curve would count as small
-            previous = None
-        search = Search(points, previous.solution.model if previous else None)
-        if previous and search.noise > _SAME_SCENE * self._noise:
-            search = Search(points)
-        self._flags = () if search.run() else ("search-incomplete",)
-        self._noise = search.noise
-        solution = search.polished()
-        return SteadyScene(search, solution, read_bands(solution, search.points, search.noise, unit))
+    def _corrected(self, points: Points) -> Points:
+        return self._ripple.removed_from(points) if self._ripple else points
 
+    def _remember(self, points: Points, fitted: FittedBands) -> None:
+        self._recent.append((points, fitted.solution.residual / fitted.solution.problem.points.weights))
+        self._count += 1
+        if self._count in (2, *_FIRST_REVIEWS) or self._count % _REVIEW_INTERVAL == 0:
+            # Misfit and the detector's fixed pattern are the same in each residual, and cancel.
+            residuals, variances = self._history(points.x, _COMPARED_SPECTRA)
+            changes = np.diff(residuals, axis=0) / np.sqrt(variances[1:] + variances[:-1])
+            self._repeat_variance = variance_factor(points, noise_variance(changes.ravel()))
 
-def _spans(scene: SteadyScene, points: Points) -> bool:
-    """Whether a model was made for this axis."""
-    spline = spline_of(scene.solution.problem.start)
-    moved = abs(spline.low - points.x[0]) + abs(spline.high - points.x[-1])
-    return bool(moved <= _SAME_RANGE * points.span and scene.solution.values.size < points.x.size)
+    def _history(self, x: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+        """The residuals and the variances of the latest spectra at x, a row for each."""
+        recent = list(self._recent)[-count:]
+        residuals = [np.interp(x, points.x, residual) for points, residual in recent]
+        return np.array(residuals), np.array(
+            [np.interp(x, points.x, points.weights**-2) for points, _ in recent]
+        )
 
-
-def _report(spectrum: Spectrum, points: Points, scene: SteadyScene, flags: tuple[str, ...]) -> FitResult:
-    """The result without the curves that are no bands. They stay in its model."""
-    bands = scene.bands
-    result = report(spectrum, points, scene.solution, [band for band in bands if len(band) > 1], flags)
-    curves, shown = result.model.peaks, {k for band in bands for k in band}
-    peaks = _outside_masks(result.peaks, points)
-    if len(shown) < len(curves) or any(map(is_rich, curves)):
-        peaks = sorted(_as_shown(peaks, scene.solution, shown), key=lambda peak: peak.position)
-    return msgspec.structs.replace(result, peaks=tuple(peaks))
-
-
-def _as_shown(peaks: list[Peak], solution: Solution, shown: set[int]) -> Iterator[Peak]:
-    curves = solution.model.peaks
-    indices = {(curve.position, curve.height): k for k, curve in enumerate(curves)}
-    for peak in peaks:
-        if peak.profile == "composite":
-            yield peak
-        elif (k := indices[peak.position, peak.height]) in shown:
-            yield _centred(peak, solution, k) if is_rich(curves[k]) else peak
-
-
-def _centred(peak: Peak, solution: Solution, k: int) -> Peak:
-    """A skewed curve's peak, moved from its top to where a band of several curves would be placed."""
-    own = slice(*solution.problem.offsets[k : k + 2])
-    (_, _, fwhm, _, skew, _), (by_top, _, by_fwhm, _, by_skew, _) = (
-        solution.values[own],
-        solution.appraisal.root[own],
-    )
-    row = by_top + _CHORD / 2 * (fwhm * by_skew + skew * by_fwhm)
-    error = None
-    if peak.position_err and np.isfinite(row).all():
-        error = peak.position_err * math.sqrt((row @ row) / (by_top @ by_top))
-    position = peak.position + float(_CHORD / 2 * fwhm * skew)
-    peak.parameters["top"], peak.parameters_err["top"] = peak.position, peak.position_err
-    return msgspec.structs.replace(
-        peak, position=position, position_err=error, flags=(*peak.flags, "asymmetric")
-    )
+    def _reviewed(self, scene: Scene, x: FloatArray, unit: str) -> Scene:
+        """The mean is the latest model plus the mean residual, so a band that drifts is not smeared."""
+        residuals, variances = self._history(x, _REMEMBERED_SPECTRA)
+        residual, spectra = residuals.mean(axis=0), len(residuals)
+        mean = Points(x, scene.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
+        if not scene.is_outdated(mean, residual):
+            return scene
+        if ripple := find_ripple(mean):
+            mean, self._ripple = ripple.removed_from(mean), ripple.upon(self._ripple)
+        noise = math.sqrt(max(self._repeat_variance or 1.0, 1.0))
+        lines = (
+            None if isinstance(scene, BandScene) and not ripple else line_scene(Search(mean), unit, spectra)
+        )
+        return lines or BandScene(mean, unit, noise, spectra)
 
 
-def _outside_masks(peaks: tuple[Peak, ...], points: Points) -> list[Peak]:
-    """Without the peaks that are made of what spills out of a mask."""
-    after = points.x[1:-1].searchsorted([peak.position for peak in peaks]) + 1
-    gaps = (points.x[after] - points.x[after - 1]).tolist()
-    return [
-        peak
-        for peak, gap in zip(peaks, gaps, strict=True)
-        if gap <= peak.fwhm / (2 if "plasma" in peak.flags else 1) or "saturated" in peak.flags
-    ]
+def _learn(points: Points, unit: str) -> tuple[Scene, Points]:
+    """The scene of one spectrum, and its points with the errors that it was learned on."""
+    search = Search(points)
+    if not points.sigma_given and (noisier := search.with_shot_noise()):
+        search = Search(points := noisier)
+    return line_scene(search, unit, 1) or BandScene(points, unit, search.noise, 1), points
 
 
 def compile_kernels() -> None:
     """Compile the kernels, or load them from numba's cache, so that no later fit waits for that."""
     x = np.arange(100.0)
-    result = auto_fit(Spectrum(x, 100 / (1 + ((x - 50) / 3) ** 2), sigma=1.0))
+    result = auto_fit(Spectrum(x, 100 * np.exp(-np.square((x - 50) / np.where(x < 50, 3, 6))), sigma=0.1))
     result.model.evaluate(x)
     Polynomial(0.0, 1.0, (0.0,)).basis(x)

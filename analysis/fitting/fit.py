@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from ..clipping import flag_clipped
 from ..errors import InputError
 from ..spectrum import Spectrum
 from .checks import method_chain
@@ -40,7 +41,7 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     """Fit a model, such as one from a file or from an earlier result."""
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
-    spectrum, chain = within(spectrum, model.x_range), method_chain(model.method)
+    spectrum, chain = flag_clipped(within(spectrum, model.x_range)), method_chain(model.method)
     solution = solve(pose_model(spectrum, model), chain)
     if model.errors == "x-bin":
         solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])

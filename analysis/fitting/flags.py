@@ -20,7 +20,7 @@ def flag_bits(
     errors: FloatArray,
     scale: float,
 ) -> IndexArray:
-    """The flags of each curve. `scale` is the factor on the noise, if that was only estimated."""
+    """The flags of each curve. `scale` is the factor on the errors, and on the noise if that is an estimate."""
     problem, degree = solution.problem, 1
     for part in problem.start.backgrounds:
         if isinstance(part, Polynomial):
@@ -30,7 +30,7 @@ def flag_bits(
     _, lower, upper = problem.constraints
     curves = problem.kinds, problem.offsets, solution.values, lower, upper, measures, errors
     noise = 1.0 if points.sigma_given else scale
-    return flag_curves(*curves, spectrum.x, spectrum.flags, points.x, points.weights, noise, degree)
+    return flag_curves(*curves, spectrum.x, spectrum.flags, points.x, points.weights, noise, scale, degree)
 
 
 @functools.cache

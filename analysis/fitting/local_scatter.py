@@ -1,50 +1,44 @@
-"""Wider errors for peaks whose own points scatter more than the rest.
+"""What the residual around each peak says about its errors.
 
-One spectrum does not show the shot noise on a lone narrow line until the line has been taken away.
+One spectrum does not show the shot noise on a lone narrow line until the line has been taken away. Nor does
+the chi-square of all points show that one band's profile is wrong, or that it has a neighbour.
 """
-
-import math
-from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 
 from ..arrays import FloatArray
+from .kernels.bands import judge_residuals
 from .problem import Solution
-from .profiles import FWHM, POSITION
-
-_LEAST_DOF = 4
-_BEYOND_CHANCE = 3.1  # standard normal deviations: once in a thousand peaks
 
 
-def with_local_scatter(solution: Solution, variance: float, groups: Sequence[list[int]]) -> Solution:
-    """The solution with wider errors where the squared residual is clearly above `variance`.
+def local_scatter(
+    solution: Solution,
+    residual: FloatArray,
+    curves: list[int] | slice,
+    measures: FloatArray,
+    variance: float,
+    correlated: float,
+) -> FloatArray:
+    """Two rows, with a column for each of some curves or the bands that they lead, which have `measures`.
 
-    The curves of a group share one factor, as do all that are tied, so that their errors still cancel.
+    The first is the scatter within a FWHM over what `variance` implies, or 1 if chance explains it. The
+    second is the variance that misfit may add to the position, over that from the noise.
     """
-    factors = _excess(solution, variance)
+    offsets, found = solution.problem.offsets, np.empty((2, len(measures)))
+    parameters = np.ascontiguousarray((offsets[1:] - offsets[:-1])[curves])
+    judge_residuals(solution.problem.points.x, residual, parameters, measures, variance, correlated, found)
+    return found
+
+
+def with_wider_errors(solution: Solution, factors: FloatArray) -> Solution:
+    """The solution with a factor on each curve's errors. Tied ones share theirs, so that they still cancel."""
     if factors.max(initial=1) == 1:
         return solution
-    problem = solution.problem
+    problem, factors = solution.problem, factors.copy()
     owners = np.arange(factors.size).repeat(np.diff(problem.offsets))
     tied = [owners[index] for tie in problem.ties for index in (tie.index, tie.source)]
-    for linked in filter(None, (*groups, tied)):
-        factors[linked] = factors[linked].max()
+    factors[tied] = factors[tied].max(initial=1)
     by_value = solution.error_factors.copy() if solution.error_factors.size else np.ones(solution.values.size)
     by_value[: owners.size] *= factors[owners]
     return msgspec.structs.replace(solution, error_factors=by_value)
-
-
-def _excess(solution: Solution, variance: float) -> FloatArray:
-    """The scatter within a FWHM of each curve over the root of `variance`, or 1 if chance explains it."""
-    x, offsets, measures = solution.problem.points.x, solution.problem.offsets, solution.appraisal.measures
-    positions, fwhms = measures[:, POSITION], measures[:, FWHM]
-    parameters, centres = offsets[1:] - offsets[:-1], x.searchsorted(positions)
-    least_reach = (parameters + _LEAST_DOF + 1) // 2
-    starts = np.minimum(x.searchsorted(positions - fwhms), np.maximum(centres - least_reach, 0))
-    stops = np.maximum(x.searchsorted(positions + fwhms), np.minimum(centres + least_reach, x.size))
-    totals = np.concatenate(([0.0], np.cumsum(solution.residual**2)))
-    dof = np.maximum(stops - starts - parameters, 1)
-    ratios = (totals[stops] - totals[starts]) / (dof * (variance or math.inf))
-    spread = 2 / (9 * dof)  # of the ratio's cube root, which is nearly normal (Wilson and Hilferty, 1931)
-    return np.sqrt(np.where(ratios > (1 - spread + _BEYOND_CHANCE * np.sqrt(spread)) ** 3, ratios, 1.0))

@@ -26,6 +26,8 @@ MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
 FIRST_DAMPING = 1e-4  # Marquardt's, which suits a start near the minimum
 
+NO_RESTRAINTS = np.empty((2, 0))
+
 _NO_FACTORS = np.empty(0)
 _SHAPE_LOWER = [tuple(parameter.lower for parameter in profile.shape) for profile in PROFILES]
 _SHAPE_UPPER = [tuple(parameter.upper for parameter in profile.shape) for profile in PROFILES]
@@ -53,6 +55,7 @@ class Problem(NamedTuple):
     """`values` holds each curve's parameters, from `offsets[k]`, and then the backgrounds' coefficients.
 
     A parameter whose bounds are equal is fixed. Curves in order of position make the equations banded.
+    `restraints` has a row of expected values and a row of weights, 1 / variance: a Gaussian prior.
     """
 
     points: Points
@@ -67,6 +70,7 @@ class Problem(NamedTuple):
     tables: FloatArray = NO_TABLES  # a row for each curve, if any is tabulated
     curved: Curved = _NOT_CURVED
     ties: Sequence[Tie] = ()
+    restraints: FloatArray = NO_RESTRAINTS
 
     @property
     def constraints(self) -> Constraints:
@@ -113,7 +117,7 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
     signal: FloatArray  # the sum of the curves, without background
     residual: FloatArray  # weighted
     normal: FloatArray  # the lower triangle of the normal matrix, with the ties folded in
-    objective: float  # chi-square plus the penalty
+    objective: float  # chi-square plus the penalty and the restraints
     converged: bool
     error_factors: FloatArray = _NO_FACTORS  # on the covariance's error of each value
 
@@ -258,11 +262,11 @@ def _minimised(
     last_fall: float = 0.0,
     damping: float = FIRST_DAMPING,
 ) -> tuple[Solution, FloatArray]:
-    (x, y, weights, _), (ties, lower, upper) = problem.points, problem.constraints
+    (x, y, weights, *_), (ties, lower, upper) = problem.points, problem.constraints
     if problem.ties:
         values = np.clip(values, lower, upper)
     curves = problem.kinds, problem.offsets, problem.tables
-    backgrounds = *problem.curved, *problem.basis, problem.penalty
+    backgrounds = *problem.curved, *problem.basis, problem.penalty, problem.restraints
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, ties, lower, upper, values
     ending = minimise(*arrays, spare_rows(values.size, x.size), tolerance, steps, last_fall, damping)

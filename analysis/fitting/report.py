@@ -1,105 +1,67 @@
 """From a solution to the peaks, errors and flags that the user sees."""
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from ..arrays import FloatArray
 from ..spectrum import Spectrum
-from .bands import measure_band
+from .correlation import correlated_points
 from .flags import flag_bits, flag_words
 from .guesses import FitModel
-from .kernels.covariance import AREA
-from .kernels.flags import UNRESOLVED
 from .kernels.points import misfit
-from .local_scatter import with_local_scatter
+from .local_scatter import local_scatter, with_wider_errors
 from .points import Points
 from .problem import Solution
-from .profiles import OWN_PARAMETERS
+from .profiles import OWN_PARAMETERS, POSITION
 from .result import FitResult, Peak
 from .uncertainty import variance_factor
 
 _NAME, _POSITION, _PROFILE = map(operator.attrgetter, ("name", "position", "profile"))
-_WITHOUT_PARAMETERS = frozenset(("lorentzian", "gaussian", "composite"))
+_WITHOUT_PARAMETERS = frozenset(("lorentzian", "gaussian"))
 
 
-def report(
-    spectrum: Spectrum,
-    points: Points,
-    solution: Solution,
-    groups: Sequence[list[int]] = (),
-    flags: tuple[str, ...] = (),
-    request: FitModel | None = None,
-) -> FitResult:
-    """The result of a fit. Each of `groups` lists curves to be reported as one band.
-
-    Chi-square is stated on the weights of `points`; the errors follow the weights that were fitted with.
-    A fit without a `request` is automatic, and cannot know whether the spectrum's sigma was measured.
-    """
-    residual, dof = solution.residual_on(points), solution.appraisal.dof
-    chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
-    fitted_chi2 = chi2 if residual is solution.residual else float(solution.residual.dot(solution.residual))
-    scale = math.sqrt(variance_factor(points, fitted_chi2 / dof))
+def report(spectrum: Spectrum, points: Points, solution: Solution, request: FitModel | None) -> FitResult:
+    """The result of a fit of named peaks. Chi-square is stated on the weights of `points`."""
+    appraisal, correlated = solution.appraisal, correlated_points(solution.residual)
+    chi2, rmse, is_flat = misfit(points.y, points.weights, solution.residual)
+    variance = variance_factor(points, correlated * chi2 / appraisal.dof)
+    local = local_scatter(solution, solution.residual, slice(None), appraisal.measures, variance, correlated)
+    shape_errors = appraisal.errors[:, POSITION] * np.sqrt(local[1])
     if request is None or spectrum.given_sigma is None:
-        solution = with_local_scatter(solution, scale**2, groups)
-    peaks = _peaks(spectrum, points, solution, groups, scale, request)
-    if not solution.converged:
-        flags += ("not-converged",)
-    if is_flat:
-        flags += ("flat",)
-    return FitResult(peaks, chi2, dof, solution.converged, solution.model, flags, rmse, request)
+        solution = with_wider_errors(solution, local[0])
+    peaks = _peaks(spectrum, points, solution, shape_errors, math.sqrt(variance), request)
+    flags = ("not-converged",) * (not solution.converged) + ("flat",) * is_flat
+    return FitResult(peaks, chi2, appraisal.dof, solution.converged, solution.model, flags, rmse, request)
 
 
 def _peaks(
     spectrum: Spectrum,
     points: Points,
     solution: Solution,
-    groups: Sequence[list[int]],
+    shape_errors: FloatArray,
     scale: float,
     request: FitModel | None,
 ) -> tuple[Peak, ...]:
-    """In order of position. A group's first curve stands for it, and its others get measures of NaN."""
-    measures, errors = solution.appraisal.measures, solution.appraisal.errors
-    profiles, hidden = list(map(_PROFILE, solution.problem.start.peaks)), set()
-    if groups:
-        measures, errors = measures.copy(), errors.copy()
-    for first, *others in groups:
-        measures[first], errors[first] = _combine(solution, [first, *others])
-        measures[others], profiles[first] = math.nan, "composite"
-        hidden.update(others)
-    bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
-    for first, *_ in groups:
-        bits[first] |= UNRESOLVED
-    peaks = _plain_peaks(profiles, measures.ravel().tolist(), _known(errors.ravel().tolist(), scale), bits)
-    if request and set(map(_NAME, request.peaks)) != {None}:
-        names = map(_NAME, sorted(request.peaks, key=_POSITION))
-        peaks = [msgspec.structs.replace(peak, name=name) for peak, name in zip(peaks, names, strict=True)]
-    if not _WITHOUT_PARAMETERS.issuperset(profiles):
-        _add_parameters(peaks, solution, scale)
-    if hidden:
-        peaks = [peak for k, peak in enumerate(peaks) if k not in hidden]
-    return tuple(sorted(peaks, key=_POSITION))
-
-
-def _plain_peaks(
-    profiles: list[str], measures: list[float], errors: Sequence[float | None], bits: list[int]
-) -> list[Peak]:
-    """From four measures and errors in a row for each. A loop would take a tenth of a small fit's time."""
+    """In order of position. They are built from columns, as a loop would take a tenth of a small fit's time."""
+    appraisal, profiles = solution.appraisal, list(map(_PROFILE, solution.problem.start.peaks))
+    bits = flag_bits(spectrum, points, solution, appraisal.measures, appraisal.errors, scale).tolist()
+    measures, errors = (
+        appraisal.measures.ravel().tolist(),
+        known_errors(appraisal.errors.ravel().tolist(), scale),
+    )
     position, height = (measures[0::4], errors[0::4]), (measures[1::4], errors[1::4])
     fwhm, area = (measures[2::4], errors[2::4]), (measures[3::4], errors[3::4])
-    return list(map(Peak, profiles, *position, *height, *fwhm, *area, map(flag_words, bits)))
-
-
-def _combine(solution: Solution, group: list[int]) -> tuple[FloatArray, FloatArray]:
-    """The four measures of a band of several curves, and their errors."""
-    offsets, appraisal = solution.problem.offsets, solution.appraisal
-    own = np.concatenate([np.arange(offsets[k], offsets[k + 1]) for k in group])
-    band, slopes = measure_band([solution.model.peaks[k] for k in group])
-    spread = np.einsum("ij,jk->ik", np.vstack([slopes, appraisal.area_slopes[own]]), appraisal.root[own])
-    return np.append(band, appraisal.measures[group, AREA].sum()), np.linalg.norm(spread, axis=1)
+    names = map(_NAME, sorted(request.peaks, key=_POSITION)) if request else itertools.repeat(None)
+    blanks = iter(dict, None)  # a new one each time
+    rest = map(flag_words, bits), blanks, blanks, names, known_errors(shape_errors.tolist(), scale)
+    peaks = list(map(Peak, profiles, *position, *height, *fwhm, *area, *rest))
+    if not _WITHOUT_PARAMETERS.issuperset(profiles):
+        _add_parameters(peaks, solution, scale)
+    return tuple(sorted(peaks, key=_POSITION))
 
 
 def _add_parameters(peaks: list[Peak], solution: Solution, scale: float) -> None:
@@ -109,10 +71,10 @@ def _add_parameters(peaks: list[Peak], solution: Solution, scale: float) -> None
         if peak.profile not in _WITHOUT_PARAMETERS:
             names = OWN_PARAMETERS[kind]
             peak.parameters.update(zip(names, values, strict=False))
-            peak.parameters_err.update(zip(names, _known(own_errors, scale), strict=False))
+            peak.parameters_err.update(zip(names, known_errors(own_errors, scale), strict=False))
 
 
-def _known(errors: list[float], scale: float) -> Sequence[float | None]:
+def known_errors(errors: Sequence[float], scale: float) -> Sequence[float | None]:
     """The errors, scaled, with None for one that is 0 or not finite."""
     if scale != 1:
         errors = [error * scale for error in errors]

@@ -38,6 +38,7 @@ class Peak(msgspec.Struct, frozen=True):
     parameters: dict[str, float] = {}
     parameters_err: dict[str, float | None] = {}
     name: str | None = None
+    shape_err: float | None = None
 
 
 class FitResult(msgspec.Struct, frozen=True):

@@ -18,6 +18,7 @@ from .json_export import JSON_START, read_json
 from .labspec import read_labspec
 from .nexus import is_hdf5, read_nexus
 from .oras import read_oras
+from .packed import unpacked
 from .recording import Recording, recorded_spectra
 from .spc import is_spc, read_spc
 from .spe import is_spe, read_spe
@@ -64,6 +65,10 @@ def read_spectra(
         if value is not None and value not in tuple(known):
             raise unknown_name(kind, value, known)
     content, choice, source = read_bytes(path, MAX_BYTES), Choice(x, y, sigma, unit), Path(path).name
+    try:
+        content = unpacked(content, MAX_BYTES)
+    except FormatError as error:
+        raise InputError(f"{path}: {error}") from None
     binary_reader = next((read for matches, read in _BINARY_FORMATS if matches(content)), None)
     text = "" if binary_reader or is_workbook(content) else decode(content, str(path))
     text_reader = next((read for start, read in _TEXT_FORMATS if start.search(text[:8192])), None)

@@ -113,7 +113,8 @@ def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as
     if as_json:
         print_json_array(fits)
         return
-    columns = ("file", "frame", "unit", *PEAK_FIELDS, *(("rmse", "reduced_chi2") if with_quality else ()))
+    quality = ("rmse", "reduced_chi2") if with_quality else ()
+    columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality, "shape_err")
     print_rows((one | peak for one in fits for peak in one["peaks"]), columns, as_json=False, as_csv=as_csv)
 
 

@@ -27,9 +27,10 @@ class TrackedPeak(msgspec.Struct, frozen=True):
     area_err: float | None
     flags: tuple[str, ...]
     axis_err: float | None = None  # of the calibration at this position; `position_err` is the fit's alone
+    shape_err: float | None = None  # what an imperfect profile may add to the position
 
 
-PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-1]  # those that a fit gives
+PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-2]  # those that a fit gives, but for `shape_err`
 
 
 QUANTITIES = ("position", "height", "fwhm", "area")

@@ -69,7 +69,7 @@ def _combine(kind: str, quantity: str, peaks: list[TrackedPeak]) -> tuple[float,
 
 
 def _in_nm(peak: TrackedPeak, unit: str, laser_nm: float | None) -> tuple[float, float | None]:
-    error = peak.position_err and math.hypot(peak.position_err, peak.axis_err or 0.0)
+    error = peak.position_err and math.hypot(peak.position_err, peak.shape_err or 0.0, peak.axis_err or 0.0)
     if unit == "nm":
         return peak.position, error
     if unit != "cm-1" or laser_nm is None:

@@ -11,6 +11,7 @@ from ramand.analysis.arrays import FloatArray, are_same
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.clipping import clipped_points
 from ramand.analysis.glue import glue
 from ramand.analysis.spectrum import PointFlag, Spectrum
 from ramand.drivers import Instrument, Region, Run
@@ -26,14 +27,15 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
     if device.dark_pixels:
         counts -= np.median(counts[list(device.dark_pixels)])
     response = polyval(counts, device.nonlinearity) if device.nonlinearity else 1.0
-    saturated = region.counts >= (device.saturation_counts or np.inf)
     active = slice(*(device.active_pixels or (None,)))
+    raw = region.counts[active]
+    saturated = raw >= device.saturation_counts if device.saturation_counts else clipped_points(raw)
     return Spectrum(
         region.x[active],
         (counts / response)[active],
         None if region.sigma is None else (region.sigma * device.scale / response)[active],
         region.unit,
-        flags=saturated[active] * _SATURATED,
+        flags=None if saturated is None else saturated * _SATURATED,
     )
 
 

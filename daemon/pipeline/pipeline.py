@@ -188,7 +188,7 @@ class Pipeline:
             self._axis.errors_at([p.position for p in peaks]),
         )
         tracked = (
-            TrackedPeak(track, *_fitted_fields(peak), axis_err)  # type: ignore[call-arg]
+            TrackedPeak(track, *_fitted_fields(peak), axis_err, peak.shape_err)  # type: ignore[call-arg]
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))

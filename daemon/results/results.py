@@ -105,7 +105,10 @@ class Results:
 
         with self._database.reading() as connection:
             rows = browsing.load_fits(connection, self._row(seq))
-        peaks = [Peak(*(peak[name] for name in PEAK_FIELDS)) for peak in self.peaks(from_seq=seq, to_seq=seq)]
+        peaks = [
+            Peak(**{name: peak[name] for name in (*PEAK_FIELDS, "shape_err")})
+            for peak in self.peaks(from_seq=seq, to_seq=seq)
+        ]
 
         def region_of(peak: Peak) -> int:
             return int(

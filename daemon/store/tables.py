@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "1"
+REVISION = "2"
 LIVE = "live"
 
 metadata = sa.MetaData()
@@ -179,6 +179,7 @@ peaks = sa.Table(
     sa.Column("area_err", sa.Double),
     sa.Column("axis_err", sa.Double),
     sa.Column("flags", sa.Text, nullable=False),
+    sa.Column("shape_err", sa.Double),
     sa.Index("ix_peaks_track", "track", "analysis_id", "seq"),
     sqlite_with_rowid=False,
 )

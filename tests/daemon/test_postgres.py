@@ -3,11 +3,14 @@
 import os
 import uuid
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
+from alembic import command, config
 
 from ramand.daemon.results import Results
+from ramand.daemon.store.database import VERSION_TABLE
 from support.daemon import PATIENCE_S, Lab, free_address, ramand, refusal, wait_until
 
 
@@ -23,6 +26,34 @@ def url():
         yield server.set(database=name).render_as_string(hide_password=False), admin
         admin.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
     engine.dispose()
+
+
+def test_a_released_database_is_migrated_under_a_users_own_view(url):
+    url, _ = url
+    released = Path(__file__).with_name("databases") / "revision-1-92f69eb.db"
+    source, server = (
+        sa.create_engine(f"sqlite:///file:{released}?immutable=1&uri=true"),
+        sa.create_engine(sa.make_url(url).set(drivername="postgresql+psycopg")),
+    )
+    with source.connect() as old, server.begin() as new:
+        settings, layout = config.Config(), sa.MetaData()
+        settings.set_main_option("script_location", "ramand.daemon.store:migrations")
+        settings.attributes.update(connection=new, version_table=VERSION_TABLE)
+        command.upgrade(settings, "1")
+        layout.reflect(old)
+        for table in layout.sorted_tables:
+            if table.name not in (VERSION_TABLE, "identity") and (rows := old.execute(table.select()).all()):
+                new.execute(table.insert(), [row._asdict() for row in rows])
+        new.exec_driver_sql("CREATE VIEW mine AS SELECT position FROM peak_results")
+        positions = sorted(old.exec_driver_sql("SELECT position FROM peak_results").scalars())
+    with Results(url) as results, server.connect() as new:
+        assert sorted((peak["position"], peak["shape_err"]) for peak in results.peaks()) == [
+            (x, None) for x in positions
+        ]
+        assert sorted(new.exec_driver_sql("SELECT position FROM mine").scalars()) == positions
+        assert set(new.exec_driver_sql("SELECT shape_err FROM peak_results").scalars()) == {None}
+    source.dispose()
+    server.dispose()
 
 
 def test_two_instruments_share_a_database_and_outlive_dropped_connections(url, tmp_path_factory):

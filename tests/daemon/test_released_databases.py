@@ -12,10 +12,19 @@ from ramand.daemon.store import tables
 from ramand.daemon.store.database import Database
 from support.daemon import ramand
 
+DATABASES = sorted(Path(__file__).with_name("databases").glob("*.db"))
+RELEASED = Path(__file__).with_name("databases") / "revision-1-92f69eb.db"  # written by that commit
 
-@pytest.mark.parametrize("revision", range(1, int(tables.REVISION) + 1))
-def test_it_opens_whole_and_its_calibrations_still_work(lab, revision):
-    shutil.copy(Path(__file__).with_name("databases") / f"revision-{revision}.db", lab.database)
+
+def test_every_revision_has_one():
+    assert {path.stem.split("-")[1] for path in DATABASES} == {
+        str(k + 1) for k in range(int(tables.REVISION))
+    }
+
+
+@pytest.mark.parametrize("path", DATABASES, ids=lambda path: path.stem)
+def test_it_opens_whole_and_its_calibrations_still_work(lab, path):
+    shutil.copy(path, lab.database)
     ramand("reprocess", lab.database, "today", "--jobs", 1)
     assert lab.column("SELECT count(*) FROM raw_runs") == [13]
     for analysis, spectra in (("live", 2), ("single", 1), ("today", 2)):
@@ -26,6 +35,23 @@ def test_it_opens_whole_and_its_calibrations_still_work(lab, revision):
             assert results.provenance(1)["calibrations"].keys() == {"dark", "bad_pixels", "axis"}
             spectrum, (fit,) = results.spectrum(1), results.fits(1)
             assert fit.model.evaluate(spectrum.x).max() == pytest.approx(spectrum.y.max(), rel=0.03)
+
+
+def test_the_views_keep_their_rows_and_columns_and_old_peaks_have_no_shape_error(lab):
+    shutil.copy(RELEASED, lab.database)
+    views = ("raw_runs", "spectrum_results", "derived_results", "peak_results")
+    before = {view: lab.rows(f"SELECT * FROM {view}") for view in views}
+    Database(lab.database).close()
+    before["peak_results"] = [row | {"shape_err": None} for row in before["peak_results"]]
+    for view, rows in before.items():
+        assert rows
+        assert [list(row.items()) for row in lab.rows(f"SELECT * FROM {view}")] == [
+            list(row.items()) for row in rows
+        ]
+    ramand("reprocess", lab.database, "today", "--jobs", 1)
+    with Results(lab.database, analysis="today") as results:
+        assert all(peak["shape_err"] > 0 for peak in results.peaks())
+        assert all(peak.shape_err > 0 for peak in results.fits(1)[0].peaks)
 
 
 def test_a_migration_that_fails_half_way_leaves_the_database_as_it_was(tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from support.daemon import PATIENCE_S, ramand, strict_json, wait_until, write_ru
 from support.data import real_file
 
 MEASURES = ("position", "height", "fwhm", "area")
-PEAK_FIELDS = ("track", "profile", *MEASURES, *(f"{name}_err" for name in MEASURES))
+PEAK_FIELDS = ("track", "profile", *MEASURES, *(f"{name}_err" for name in MEASURES), "shape_err")
 
 
 def test_real_silicon_series_is_one_track_for_subscriber_and_database(lab):

@@ -6,10 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...arrays import FloatArray
+from ..backgrounds import Spline
 from ..model import Curve
 from ..points import Points
 from ..problem import Limits, Solution
 from ..profiles import FWHM, HEIGHT, POSITION
+
+MAX_CURVES = 200
 
 PLAIN_PROFILE = "voigt"
 RICH_PROFILE = "skewed-pseudo-voigt"
@@ -82,6 +85,11 @@ def separation(a: Curve, b: Curve) -> float:
 
 def alike(a: Curve, b: Curve) -> bool:
     return abs(a.position - b.position) < max(a.fwhm, b.fwhm) / 2 and 1 / 3 < a.fwhm / b.fwhm < 3
+
+
+def most_curves(points: Points, spline: Spline) -> int:
+    """As many as a model of these points may have."""
+    return min(MAX_CURVES, (points.x.size - len(spline.coefficients)) // 7)
 
 
 def limits_of(curves: Iterable[Curve], points: Points) -> list[Limits]:

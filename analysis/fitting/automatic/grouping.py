@@ -1,59 +1,49 @@
-"""Which curves are not told apart, and so form one band."""
+"""Which curves are not told apart, and so form one band. A band is a list of indices, its lead first."""
 
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Callable, Collection, Mapping
 
 from ..model import Curve
 from .curves import separation
 
 _RESOLVED_SEPARATION = 0.58  # in mean FWHM, as is the next
-_WING_SEPARATION = 2.5
-_DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is a peak of its own, unless it is the taller
-_LEAST_DIP = 0.04  # of the sum at the lower curve
-_LEAST_SHOULDER = 0.2  # of the taller curve
-_SHOULDER_SEPARATION = 0.95
-_GHOST = 0.02  # of the taller curve
+_WING_SEPARATION = 1.5
+_DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is a peak of its own
+TOP_SHARE = 0.25  # of the FWHM, to each side
+_MOST_PULL = 0.6  # of the FWHM: how far a wing's distance, weighted by its height, may reach
 
 
-def group_curves(curves: Sequence[Curve], irregular: Sequence[bool]) -> list[list[int]]:
-    """The bands, as lists of indices. Each curve, tallest first, joins a taller one or starts a band.
-
-    A plain line is told from another at half their width. Beside an `irregular` one it takes a dip between
-    them or a marked shoulder, as less may be no more than the line's own shape.
-    """
+def group_curves(
+    curves: Mapping[int, Curve], leads: Collection[int], is_same: Callable[[Curve, Curve], bool]
+) -> list[list[int]]:
+    """Each of `leads` starts a band, unless it `is_same` as a taller one. Other curves can only be wings."""
     bands: list[list[int]] = []
-    for k in sorted(range(len(curves)), key=lambda k: -curves[k].height):
-        near = [
-            band for band in bands if any(separation(curves[k], curves[j]) < _WING_SEPARATION for j in band)
-        ]
-        near.sort(key=lambda band: separation(curves[k], curves[band[0]]))
-        for band in near:
-            if _belongs(curves[k], [curves[j] for j in band], any(irregular[j] for j in (k, *band))):
-                band.append(k)
-                break
-        else:
+    for k in sorted(curves, key=lambda k: (k not in leads, -curves[k].height)):
+        curve, belongs = curves[k], is_same if k in leads else _is_wing
+        hosts = [band for band in bands if belongs(curve, curves[band[0]])]
+        if hosts:
+            min(hosts, key=lambda band: separation(curve, curves[band[0]])).append(k)
+        elif k in leads:
             bands.append([k])
-    return sorted(sorted(band) for band in bands)
+    return sorted(bands)
 
 
-def _belongs(curve: Curve, band: list[Curve], irregular: bool) -> bool:
-    lead = band[0]
-    apart, share = separation(curve, lead), curve.height / lead.height if lead.height else 1.0
-    if curve.fwhm * _DISTINCT_WIDTH_RATIO < lead.fwhm:
-        return irregular and (apart < _RESOLVED_SEPARATION / 2 or not _dips(curve, band))
-    if apart < _RESOLVED_SEPARATION:
-        return True
-    if not irregular or apart > _WING_SEPARATION:
-        return False
-    if share > _LEAST_SHOULDER and apart > _SHOULDER_SEPARATION:
-        return False
-    return share < _GHOST or not _dips(curve, band)
+def is_unresolved(curve: Curve, lead: Curve) -> bool:
+    """Whether a plain line is too close to another to be told from it."""
+    is_narrower = curve.fwhm * _DISTINCT_WIDTH_RATIO < lead.fwhm
+    return separation(curve, lead) < _RESOLVED_SEPARATION / (2 if is_narrower else 1)
 
 
-def _dips(curve: Curve, band: list[Curve]) -> bool:
-    """Whether the sum rises again on the way from the band's top to the curve."""
-    x = np.linspace(band[0].position, curve.position, 40)
-    y = np.sum([part.evaluate(x) for part in (curve, *band)], axis=0)
-    descent = y[np.argmax(y[:20]) :]
-    return bool((descent - np.minimum.accumulate(descent)).max() > _LEAST_DIP * y[-1])
+def is_on_top(curve: Curve, lead: Curve) -> bool:
+    """Whether a feature's curve is only a detail of another's top, and not a tall line on a broad band."""
+    narrow, broad = (curve, lead) if curve.fwhm < lead.fwhm else (lead, curve)
+    is_line = narrow.height > broad.height / 2 and narrow.fwhm * 2 * _DISTINCT_WIDTH_RATIO < broad.fwhm
+    return abs(curve.position - lead.position) < TOP_SHARE * broad.fwhm and not is_line
+
+
+def _is_wing(curve: Curve, lead: Curve) -> bool:
+    """Whether a curve can be counted to a band without becoming most of it, or moving it away."""
+    return (
+        separation(curve, lead) < _WING_SEPARATION
+        and curve.fwhm < 2 * _DISTINCT_WIDTH_RATIO * lead.fwhm
+        and abs(curve.position - lead.position) * curve.height <= _MOST_PULL * lead.fwhm * lead.height
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ..backgrounds import Spline
+from ..correlation import correlated_points
 from ..model import Curve, Model
 from ..points import Points
 from ..problem import Solution, marquardt, pose
@@ -22,15 +23,23 @@ from .curves import (
     in_order,
     is_rich,
     limits_of,
+    most_curves,
     separation,
     simplified,
 )
 from .smoothing import first_background, likeliest_roughness, most_roughness, spline_of
 from .trials import Draft
-from .weights import binned, lone_point_error, scatter, shape_error, tight_at_tops, with_error
+from .weights import (
+    binned,
+    lone_point_error,
+    most_noise,
+    quiet_variance,
+    shape_error,
+    shot_noise,
+    tight_at_tops,
+    with_error,
+)
 from .worth import earnings, restrained_root
-
-MAX_CURVES = 200
 
 _LEAST_SCORE = 3.5  # standard errors of height; below what is kept, as the template fits no peak exactly
 _LEAST_BESIDE = 2.9  # beside a curve, which will have bent to take up most of it
@@ -45,6 +54,7 @@ _LAST_STEPS = 5
 _LAST_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
 _LEFT_OUT_SCORE = 15.0
 _CLEAR_HARM = 50.0  # of chi-square: more than a stiffer spline accounts for
+_SHOT_NOISE_GAIN = 4.0  # of chi-square
 _CHANCE = 3.0  # standard errors of the reduced chi-square
 _REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
 
@@ -52,30 +62,38 @@ _REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the toler
 class Search:
     """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
 
-    def __init__(self, points: Points, start: Model | None = None) -> None:
-        self._lone_error = lone_point_error(points)
-        self.points = points = with_error(points, self._lone_error)
-        spline = first_background(points) if start is None else spline_of(start)
+    def __init__(self, points: Points) -> None:
+        self.lone_error = lone_point_error(points)
+        self.points = points = with_error(points, self.lone_error) if self.lone_error.any() else points
+        spline = first_background(points)
         self._most_roughness = most_roughness(points, spline)
-        self._most_curves = min(MAX_CURVES, (points.x.size - len(spline.coefficients)) // 7)
+        self._most_curves = most_curves(points, spline)
         self._tried: list[Curve] = []
         self._kept_apart: list[Curve] = []
         self._work = 0
         excess = points.y - Model((), (spline,)).background(points.x)
         self._error = shape_error(points, excess)
-        curves = maxima(with_error(points, self._error), excess) if start is None else start.peaks
+        curves = maxima(with_error(points, self._error), excess)
         self._start_on(binned(points, curves), points.x, curves[: self._most_curves], spline)
+
+    def with_shot_noise(self) -> Points | None:
+        """The points with the shot noise that the fit so far shows on the bands; None if it shows none."""
+        shares = shot_noise(self.best, self._searched, _SHOT_NOISE_GAIN)
+        if shares.max() == 1:
+            return None
+        factors = np.sqrt(np.interp(self.points.x, self._searched.x, shares))
+        return self.points._replace(weights=self.points.weights / factors)
 
     @property
     def allowance(self) -> FloatArray:
         """What is added to the error of each point, for its shape or for standing alone."""
-        return np.hypot(self._lone_error, np.interp(self.points.x, self._searched.x, self._error))
+        return np.hypot(self.lone_error, np.interp(self.points.x, self._searched.x, self._error))
 
     def _start_on(self, points: Points, old_x: FloatArray, curves: Iterable[Curve], spline: Spline) -> None:
         """Go over to other points for the same spectrum."""
         self._searched, self._basis = points, spline.basis(points.x)
         self._error = np.interp(points.x, old_x, self._error) if points.x is not old_x else self._error
-        self.noise = math.inf
+        self.noise = most_noise(points)
         self._fit(curves, spline)
 
     def run(self) -> bool:
@@ -123,7 +141,7 @@ class Search:
         self._work += len(ordered) * points.x.size
         self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
         # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
-        self.noise = min(self.noise, scatter(self.best, self._searched))
+        self.noise = min(self.noise, math.sqrt(max(quiet_variance(self.best, self._searched), 1.0)))
         self._root = restrained_root(self.best, self.noise)
 
     def _return_to_best(self, passed: list[tuple[Model, FloatArray]]) -> None:
@@ -141,8 +159,9 @@ class Search:
     def _draft(self) -> Draft:
         """A second curve beside a line must earn more, unless the model is right to within the noise."""
         residual = self.best.residual_on(self._searched)
-        reduced_chi2 = residual @ residual / self.best.appraisal.dof
-        is_right = abs(reduced_chi2 - 1) < _CHANCE * math.sqrt(2 / residual.size)
+        correlated = correlated_points(residual)
+        reduced_chi2 = correlated * (residual @ residual) / self.best.appraisal.dof
+        is_right = abs(reduced_chi2 - 1) < _CHANCE * math.sqrt(2 * correlated / residual.size)
         return Draft(self.best, self.noise, CURVE_COST if is_right else PEAK_COST)
 
     def _revised(self, growing: bool) -> list[Curve] | None:

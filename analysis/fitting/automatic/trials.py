@@ -85,8 +85,9 @@ class Draft:
 
     def _isolate(self, window: slice, curves: list[Curve]) -> Problem:
         """The fit of these curves alone, to the data less all else in the model."""
-        x, _, weights, sigma_given = self._points
-        problem = self._pose(Points(x[window], self._left_over[window], weights[window], sigma_given), curves)
+        x, weights = self._points.x, self._points.weights
+        part = self._points._replace(x=x[window], y=self._left_over[window], weights=weights[window])
+        problem = self._pose(part, curves)
         own: FloatArray = sum_curves(x[window], problem.kinds, problem.offsets, problem.values)
         return problem._replace(points=problem.points._replace(y=self._left_over[window] + own))
 

@@ -7,6 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...arrays import FloatArray
+from ...noise import estimate_noise, variance_by_level
+from ...spectrum import Spectrum
+from ..correlation import correlated_points
 from ..model import Curve
 from ..points import Points
 from ..problem import Solution
@@ -21,7 +24,9 @@ _STRAY_REACH = 1 / 16  # of the points
 _ENOUGH_POINTS = 1000
 _POINTS_PER_WIDTH = 3.0
 _MOSTLY_NOISE = 0.7  # of a point's weight, left after the shape error
+_ESTIMATE_DOUBT = 1.6  # the factor by which an estimate of correlated noise may be too small
 _MEDIAN_SQUARE = 0.4549  # of a standard normal variable
+_THIRD_QUANTILE = 0.4307  # of its size
 
 
 def shape_error(points: Points, signal: FloatArray) -> FloatArray:
@@ -64,12 +69,50 @@ def binned(points: Points, curves: Sequence[Curve]) -> Points:
     return Points(x / total, y / total, np.sqrt(total), points.sigma_given)
 
 
-def scatter(solution: Solution, points: Points) -> float:
-    """How many times its stated size the noise is, by the median residual less its own error; at least 1.
+def quiet_variance(solution: Solution, points: Points) -> float:
+    """The variance of the noise over its stated size, from the residual of a fit that allows for shape.
 
     Where the shape error outweighs the noise of `points` the residual tells nothing, so others are preferred.
     """
     kept = solution.problem.points.weights / points.weights
-    squares = solution.residual[kept >= min(_MOSTLY_NOISE, np.median(kept))] ** 2
-    variance = float(np.median(squares)) / _MEDIAN_SQUARE
-    return math.sqrt(max(variance / (1 + 2.3 / math.sqrt(squares.size)), 1.0))
+    return noise_variance(solution.residual[kept >= min(_MOSTLY_NOISE, np.median(kept))])
+
+
+def noise_variance(residual: FloatArray) -> float:
+    """That of a weighted residual on the scale of a band, by its median, less the error of that."""
+    variance = float(np.median(residual**2)) / _MEDIAN_SQUARE * correlated_points(residual)
+    return variance / (1 + 2.3 / math.sqrt(residual.size))
+
+
+def shot_noise(solution: Solution, points: Points, least_gain: float) -> FloatArray:
+    """The variance of each point over its stated size, as far as the bands add to it. Its median is 1.
+
+    One spectrum shows the shot noise of a few lines only once they are taken away. Misfit is smooth and noise
+    is not, so it is judged by the residual's fine detail, if that gains `least_gain` in chi-square.
+    """
+    residual = solution.residual_on(points)
+    lag = max(round(0.7 * correlated_points(residual)), 1)
+    detail = residual
+    for _ in range(4):
+        detail = detail[lag:] - detail[:-lag]
+    if not detail.any():
+        return np.ones(residual.size)
+    signal = np.maximum(solution.signal, 0) * points.weights**2
+    floor, gain = variance_by_level(signal[2 * lag : -2 * lag], detail**2, 0.4 / lag, least_gain)
+    return np.asarray((floor + gain * signal) / (floor + gain * np.median(signal)))
+
+
+def most_noise(points: Points) -> float:
+    """A limit on the noise over its stated size, where correlation would let a poor model's misfit pass for it."""
+    if correlated_points(points.y * np.median(points.weights)) == 1:
+        return math.inf
+    estimate = estimate_noise(Spectrum(points.x, points.y)) * points.weights if points.sigma_given else 1
+    return _ESTIMATE_DOUBT * float(np.fmax(np.median(estimate), 1))
+
+
+def roughness(points: Points) -> float:
+    """The noise from point to point over its stated size, with the detector's fixed pattern."""
+    y = points.y
+    detail = (y[:-4] + y[4:] - 4 * (y[1:-3] + y[3:-1]) + 6 * y[2:-2]) * points.weights[2:-2]
+    third = detail.size // 3  # lower than the median, as narrow bands may be everywhere
+    return float(np.partition(np.abs(detail), third)[third] / (math.sqrt(70) * _THIRD_QUANTILE))

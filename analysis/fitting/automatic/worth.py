@@ -4,10 +4,20 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ..kernels.covariance import fill_root, significances
-from ..problem import Solution
+from ..problem import Problem, Solution
 from ..profiles import FWHM, HEIGHT, POSITION
 
-_REACH = 0.2  # of a curve's half width, FWHM or shape: the change that costs 1 in chi-square
+_REACH = 0.2
+
+
+def restraints(problem: Problem, values: FloatArray, noise: float, reach: float) -> FloatArray:
+    """A prior about `values`: a change by `reach` of a half width, FWHM or shape costs 1 in chi-square."""
+    starts, errors = problem.offsets[:-1], np.full(values.size, np.inf)
+    errors[: problem.offsets[-1]] = reach
+    errors[starts + HEIGHT] = np.inf
+    errors[starts + FWHM] *= values[starts + FWHM]
+    errors[starts + POSITION] *= values[starts + FWHM] / 2
+    return np.array([values, (noise / errors) ** 2])
 
 
 def restrained_root(solution: Solution, noise: float) -> FloatArray:
@@ -17,13 +27,9 @@ def restrained_root(solution: Solution, noise: float) -> FloatArray:
     derivatives. A clear band would then seem worthless, and so would every bend of the background.
     """
     problem = solution.problem
-    starts, reach = problem.offsets[:-1], np.full(solution.values.size, np.inf)
-    reach[: problem.offsets[-1]] = _REACH
-    reach[starts + HEIGHT] = np.inf
-    reach[starts + FWHM] *= solution.values[starts + FWHM]
-    reach[starts + POSITION] *= solution.values[starts + FWHM] / 2
+    _, weights = restraints(problem, solution.values, noise, _REACH)
     root = np.empty_like(solution.normal)
-    fill_root(solution.normal + np.diag((noise / reach) ** 2), problem.lower, problem.upper, root)
+    fill_root(solution.normal + np.diag(weights), problem.lower, problem.upper, root)
     return root
 
 

@@ -17,12 +17,21 @@ _MARKS = (
     ("repaired", PointFlag.BAD_PIXEL | PointFlag.SPIKE, 0.5),
     ("masked", PointFlag.MASKED, 0.5),
 )
-_FAULTS = ("at-bound", "outside-range", "under-noise", "too-broad", "unresolved", "undetermined")
+_FAULTS = (
+    "at-bound",
+    "outside-range",
+    "under-noise",
+    "too-broad",
+    "unresolved",
+    "undetermined",
+    "insignificant",
+)
 FLAGS = tuple(word for word, _, _ in _MARKS) + _FAULTS
-_AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, UNRESOLVED, _UNDETERMINED = (
+_AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, UNRESOLVED, _UNDETERMINED, _INSIGNIFICANT = (
     1 << FLAGS.index(word) for word in _FAULTS
 )
 _RULES = tuple((int(marks), share) for _, marks, share in _MARKS)
+_LEAST_ERRORS = 2.0  # the height of a significant peak, in its own standard errors
 _DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
 
 # By kind and parameter, the ends of a shape's own range. To lie there, as a Gaussian Voigt does, is no fault.
@@ -117,6 +126,7 @@ def flag_curves(
     x: FloatArray,
     weights: FloatArray,
     noise: float,
+    scale: float,
     degree: int,
 ) -> IndexArray:
     """The bits of each curve, by all the tests."""
@@ -124,4 +134,7 @@ def flag_curves(
     _flag_marked(spectrum_x, spectrum_flags, measures, bits)
     _flag_implausible(x, weights, measures, errors, noise, degree, bits)
     _flag_unresolved(kinds, measures, bits)
+    for k in range(bits.size):
+        if not bits[k] and abs(measures[k, HEIGHT]) < _LEAST_ERRORS * scale * errors[k, HEIGHT]:
+            bits[k] = _INSIGNIFICANT
     return bits

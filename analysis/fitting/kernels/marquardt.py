@@ -109,6 +109,23 @@ def _objective(
 
 
 @helper
+def _restraint_cost(restraints: FloatArray, values: FloatArray) -> float:
+    total = 0.0
+    for i in range(restraints.shape[1]):
+        total += restraints[1, i] * (values[i] - restraints[0, i]) ** 2
+    return total
+
+
+@helper
+def _add_restraints(
+    restraints: FloatArray, values: FloatArray, gradient: FloatArray, normal: FloatArray
+) -> None:
+    for i in range(restraints.shape[1]):
+        gradient[i] -= restraints[1, i] * (values[i] - restraints[0, i])
+        normal[i, i] += restraints[1, i]
+
+
+@helper
 def _follow_ties(ties: FloatArray, values: FloatArray) -> None:
     for k in range(len(ties)):
         values[int(ties[k, 0])] = ties[k, 2] * values[int(ties[k, 1])] + ties[k, 3]
@@ -128,6 +145,7 @@ def minimise(
     basis: FloatArray,
     spans: IndexArray,
     penalty: FloatArray,
+    restraints: FloatArray,
     ties: FloatArray,
     lower: FloatArray,
     upper: FloatArray,
@@ -138,7 +156,7 @@ def minimise(
     last_fall: float,
     first_damping: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
-    """Minimise chi-square + |penalty @ coefficients|^2, until less than `tolerance` of its mean is to gain.
+    """Minimise chi-square with the penalty and restraints, until under `tolerance` of its mean is to gain.
 
     Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
     objective; whether it converged; and the right-hand side of the normal equations. A step with less than
@@ -161,6 +179,7 @@ def minimise(
         trial_residual, coefficients = trial_signal.copy(), trial[linear:]
         add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian.rows, trial_residual)
         trial_objective = _objective(y, weights, basis, spans, penalty, coefficients, trial_residual)
+        trial_objective += _restraint_cost(restraints, trial)
         accepted = step == 0 or trial_objective < objective
         mean = objective / x.size
         converged |= is_last and abs(objective - trial_objective - predicted) <= tolerance * mean
@@ -176,6 +195,7 @@ def minimise(
             gradient = linearise(
                 jacobian, weights, residual, basis, spans, penalty, coefficients, cut, normal
             )
+            _add_restraints(restraints, values, gradient, normal)
             fold_ties(ties, gradient, normal)
         if not objective < np.inf or max_steps == 0:
             break

@@ -58,3 +58,16 @@ def misfit(y: FloatArray, weights: FloatArray, residual: FloatArray) -> tuple[fl
         squares += (residual[i] / weights[i]) ** 2
         is_flat &= y[i] == y[0]
     return dot(residual, residual), math.sqrt(squares / y.size), is_flat
+
+
+@lean_kernel
+def detail_size(values: FloatArray, lag: int) -> float:
+    """The typical size of the fourth differences between points `lag` apart. Large ones count for little."""
+    size, typical = values.size - 4 * lag, math.inf
+    a, b, c, d, e = values, values[lag:], values[2 * lag :], values[3 * lag :], values[4 * lag :]
+    for _ in range(2):
+        total = 0.0
+        for i in range(size):
+            total += min(abs(a[i] + e[i] - 4.0 * (b[i] + d[i]) + 6.0 * c[i]), 3.0 * typical)
+        typical = total / size
+    return typical

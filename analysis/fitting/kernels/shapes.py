@@ -8,6 +8,8 @@ Throughout, `u` is the distance from the top in half widths.
 
 import math
 
+import numpy as np
+
 from ...arrays import FloatArray
 from ..profiles import (
     EXPONENTIAL,
@@ -187,17 +189,24 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
 @helper
 def _tabulated(x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
     """A spline, packed as `tabulated.Outline` describes. Its slope is 0 at both ends."""
-    count, interval = int(table[0]), 0
-    knots, coefficients = table[2 : 2 + count], table[2 + count :]
-    for i in range(x.size):
-        u, value, slope = (x[i] - p[0]) * 2.0 / p[2], math.nan, 0.0
-        if count:
-            while interval < count - 2 and knots[interval + 1] < u:
-                interval += 1
-            value, distance = 0.0, min(max(u, knots[0]), knots[count - 1]) - knots[interval]
-            for order in range(4):
-                value, slope = value * distance + coefficients[4 * interval + order], slope * distance + value
-        _store(rows, i, value, slope, u, p[1] / p[2])
+    count, position, scale, gain = int(table[0]), p[0], 2.0 / p[2], p[1] / p[2]
+    knots, coefficients, start = table[2 : 2 + count], table[2 + count :], 0
+    for i in range(0 if count else x.size):
+        _store(rows, i, math.nan, 0.0, 0.0, gain)
+    for interval in range(count - 1):  # so that the loop over its points is vectorised
+        low, high = knots[interval], knots[interval + 1]
+        stop, end = start, position + high / scale if interval < count - 2 else math.inf
+        while stop + 8 < x.size and x[np.uintp(stop + 8)] <= end:
+            stop += 8
+        while stop < x.size and x[np.uintp(stop)] <= end:
+            stop += 1
+        cubic = coefficients[4 * interval : 4 * interval + 4]
+        a, b, c, d = cubic[0], cubic[1], cubic[2], cubic[3]
+        for i in between(start, stop):
+            u = (x[i] - position) * scale
+            t = min(max(u, low), high) - low
+            _store(rows, i, ((a * t + b) * t + c) * t + d, (3.0 * a * t + 2.0 * b) * t + c, u, gain)
+        start = stop
 
 
 @helper

@@ -60,7 +60,7 @@ export class PeakTable {
       setText(row.cells[k + 1], text),
     );
     row.lastChild.replaceChildren(...chips(peak.flags));
-    row.title =
-      peak.profile + (peak.axis_err ? `; the axis adds ± ${number(peak.axis_err, 2)} to the position` : "");
+    const added = (cause, error) => (error ? `; ${cause} adds ± ${number(error, 2)} to the position` : "");
+    row.title = peak.profile + added("its shape", peak.shape_err) + added("the axis", peak.axis_err);
   }
 }

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.signal import find_peaks
+from scipy.stats import median_abs_deviation
 
 from ramand.analysis import read_spectra
 from ramand.analysis.cleaning.averaging import average
@@ -14,6 +15,7 @@ from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.spectrum import PointFlag, Spectrum
 from support.data import real_file
 from support.exposures import flagged, plant_rays
+from support.standards import BANDS
 
 GRAPHENE = "graphene_map_cosmic.wdf"
 RAYS = {  # frame: first and last pixel
@@ -115,15 +117,18 @@ def test_the_hot_pixels_beside_silicon(column):
         assert not clean.flags[silicon - 5 : silicon + 6].any()
 
 
-def test_rays_planted_in_standards_go():
+@pytest.mark.parametrize("noise", ["on the scale of a band", "from point to point"])
+def test_rays_planted_in_standards_go(noise):
     rng, gone = np.random.default_rng(0), []
     for standard in spectra_in("standards").values():
+        step = median_abs_deviation(np.diff(standard.y), scale="normal", nan_policy="omit") / np.sqrt(2)
+        sigma = step if noise == "from point to point" else None
         for _ in range(4):
-            planted, rays = plant_rays(rng, standard, 5)
-            clean = despike(planted)
+            planted, rays = plant_rays(rng, standard.replace(sigma=sigma), 5)
+            clean = despike(planted.replace(sigma=None))
             gone += [np.abs(clean.y - standard.y)[ray].max() < 0.2 * heights.max() for ray, heights in rays]
             assert np.array_equal(despike(Spectrum(clean.x, clean.y)).y, clean.y)
-    assert np.mean(gone) >= 0.93
+    assert np.mean(gone) >= 0.95
 
 
 @pytest.mark.parametrize("clean", [despike, clean_pixels])
@@ -135,6 +140,21 @@ def test_real_bands_and_lamp_lines_stay(clean):
             tops = np.setdiff1d(tops, find_bad_pixels(frames("dark_openraman_day1.csv")[0]))
         kept += list(clean(spectrum).y[tops] == spectrum.y[tops])
     assert np.mean(kept) >= 0.99
+
+
+def test_no_listed_band_is_touched():
+    for name, positions in BANDS.items():
+        spectrum = spectra_in("standards")[name]
+        touched = np.flatnonzero(despike(spectrum).flags)
+        tops = [np.abs(spectrum.x - position).argmin() for position in positions]
+        assert not (np.abs(touched - np.array(tops)[:, None]) <= 2).any(), name
+
+
+def test_a_narrow_line_that_flickers_or_drifts_is_no_ray():
+    runs = frames("neon_77frames.txt.xz")
+    tops, _ = find_peaks(np.median([run.y for run in runs], axis=0), prominence=300)
+    assert tops.size >= 7
+    assert not any(mean.flags[tops].any() for mean in streamed(runs, 1))
 
 
 @pytest.mark.parametrize("folder", ["standards", "lamps"])

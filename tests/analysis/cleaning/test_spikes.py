@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from ramand.analysis.cleaning.spikes import despike
-from ramand.analysis.spectrum import PointFlag
-from support.exposures import TEN_BANDS, exposure, flagged, line
+from ramand.analysis.spectrum import PointFlag, Spectrum
+from support.exposures import PIXELS, TEN_BANDS, exposure, flagged, line
 
 
 @pytest.mark.parametrize(
@@ -26,3 +27,14 @@ def test_lines_one_and_a_half_pixels_wide_survive_beside_a_ray():
     assert flagged(despike(exposure(np.random.default_rng(0), lamp, [(520, [2000])])), PointFlag.SPIKE) == {
         520
     }
+
+
+@pytest.mark.parametrize("heights", [[150], [150, 150], [75, 150, 75]])
+def test_a_low_spike_goes_from_the_flank_of_a_smoothed_band(heights):
+    y = gaussian_filter1d(exposure(np.random.default_rng(0), 100 + line(500, 25, 3000)).y, 2.0)
+    spiked = y.copy()
+    spiked[490 : 490 + len(heights)] += heights
+    assert not despike(Spectrum(PIXELS, y)).flags.any()
+    clean = despike(Spectrum(PIXELS, spiked))
+    assert flagged(clean, PointFlag.SPIKE) == set(range(490, 490 + len(heights)))
+    assert clean.y == pytest.approx(y, abs=15)

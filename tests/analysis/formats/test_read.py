@@ -1,4 +1,7 @@
+import bz2
 import contextlib
+import gzip
+import lzma
 from itertools import product
 
 import numpy as np
@@ -217,3 +220,29 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(InputError, match="over the limit"):
         read_spectra(tmp_path / "big")
+
+
+@pytest.mark.parametrize("packer", [gzip, lzma, bz2])
+def test_a_packed_file_is_read_whole_or_refused(tmp_path, monkeypatch, packer):
+    text, path = b"".join(b"%d\t%d\n" % (100 + k, k * k) for k in range(200)), tmp_path / "packed"
+    path.write_bytes(packer.compress(text))
+    assert read_spectra(path)[0].y.tolist() == [k * k for k in range(200)]
+    path.write_bytes(packer.compress(text)[:-20])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        read_spectra(path)
+    path.write_bytes(packer.compress(text))
+    monkeypatch.setattr("ramand.analysis.formats.read.MAX_BYTES", len(text) - 1)
+    with pytest.raises(InputError, match="unpacked, it is over the limit"):
+        read_spectra(path)
+
+
+def test_a_missing_value_leaves_frames_below_one_another_on_one_axis(tmp_path):
+    cells = [
+        f"{frame}\t{500 + k}\t{'NA' if (frame, k) == (1, 7) else k % 5}"
+        for frame in range(3)
+        for k in range(40)
+    ]
+    (tmp_path / "map.txt").write_text("\n".join(cells) + "\n")
+    frames = read_spectra(tmp_path / "map.txt")
+    assert [frame.x.tolist() for frame in frames] == [list(range(500, 540))] * 3
+    assert [np.flatnonzero(np.isnan(frame.y)).tolist() for frame in frames] == [[], [7], []]

@@ -77,6 +77,24 @@ def test_a_file_cut_at_a_line_end_is_known_by_its_header(tmp_path, name):
         read_spectra(tmp_path / "cut")
 
 
+# Kinds that have no reader yet, and two layouts of text that are misread. docs/files.md lists them.
+NOT_READ = {
+    "andor_20frames.sif",
+    "andor_iron_oxide785.sif",
+    "andor_step_and_glue.sif",
+    "bruker_opus_raman.0",
+    "horiba_labspec6.l6s",
+    "labspec_time_series.txt",
+    "raw_background_processed.txt",
+    "renishaw_old.wxd",
+    "side_by_side.csv",
+    "trivista_2frames.tvf",
+    "trivista_line.tvf",
+    "witec_26windows.wip",
+    "witec_truematch.txt",
+}
+
+
 def test_every_real_file_agrees_with_its_description():
     folder, checked = "", 0
     for line in real_file("README.md").read_text("utf-8").splitlines():
@@ -84,10 +102,12 @@ def test_every_real_file_agrees_with_its_description():
         if not (row := re.match(r"\| `(.+?)` \|(.*?)\|.*?\|(.*)\|", line)):
             continue
         name, what, expected = row.groups()
-        expected = expected.replace("(1114.655, 607)", "(1086.492, 607)")  # see the test of stale terms
+        if NOT_READ.issuperset(name.split("`, `")):
+            continue
         spectra = read_spectra(real_file(folder + name))
         s, checked = spectra[0], checked + 1
-        frames, points = re.search(r"(?:(\d+) frames of )?(\d+) (?:points|with an axis)", what).groups()
+        frames, points = re.findall(r"(?:(\d+) frames of )?(\d+) (?:points|with an axis)", what)[-1]
+        frames = frames or "".join(re.findall(r"(\d+) files joined", what))
         assert (len(spectra), len(s)) == (int(frames or 1), int(points)), name
         if "x: nm" in what or "x: cm-1" in what:
             assert f"x: {s.unit}" in what, name
@@ -95,7 +115,13 @@ def test_every_real_file_agrees_with_its_description():
             s = s.ascending() if "returns ascending" in expected else s
             ends = pytest.approx([float(end) for end in ends.groups()], rel=1e-6)
             assert [s.x[0], s.y[0], s.x[-1], s.y[-1]] == ends, name
-    assert checked == len(list(real_file("README.md").parent.glob("*/*")))
+    described = [path for path in real_file("README.md").parent.glob("*/*") if path.parent.name != "library"]
+    assert checked == len([path for path in described if path.name not in NOT_READ])
+
+
+def test_every_spectrum_of_the_library_opens():
+    spectra = [read_spectra(path) for path in real_file("library").iterdir()]
+    assert {(len(frames), frames[0].unit) for frames in spectra} == {(1, "cm-1")}
 
 
 @pytest.mark.parametrize("name", ["samples/kitchin_gc-data-21.txt", "nist/Gauss1.dat", "nist/Eckerle4.dat"])

@@ -1,0 +1,64 @@
+"""Bands that were cut off at the detector's full scale, in data that do not say where that is."""
+
+import numpy as np
+
+from .arrays import BoolArray, FloatArray
+from .spectrum import PointFlag, Spectrum
+
+_FEWEST_POINTS = 3
+_LEVEL = 0.01  # of the range of y: how level a clipped top stays when a dark has been subtracted
+_CORNER = 0.15  # of the range: the fall just beside such a top. A round top falls by 0.09 at most.
+_CHANCE = 1e-4  # that noise makes so many values equal
+
+
+def flag_clipped(spectrum: Spectrum) -> Spectrum:
+    """The spectrum with its clipped points flagged SATURATED."""
+    clipped = clipped_points(spectrum.y)
+    if clipped is None:
+        return spectrum
+    return spectrum.replace(flags=spectrum.flags | clipped * np.uint8(PointFlag.SATURATED))
+
+
+def clipped_points(y: FloatArray) -> BoolArray | None:
+    """The points at the level of a flat top with corners, or None if the highest band has no such top."""
+    top = int(y.argmax())
+    if y[top] != y[top]:
+        y = np.where(np.isnan(y), np.fmin.reduce(y), y)
+        top = int(y.argmax())
+    highest = y.item(top)
+    tolerance = _LEVEL * (highest - y.item(y.argmin()))
+    if not 0 < tolerance < np.inf or np.count_nonzero(y >= highest - tolerance) < _FEWEST_POINTS:
+        return None
+    is_equal, is_level = y >= highest - 1e-7 * tolerance, y >= highest - tolerance
+    if any(_is_no_chance(y, start, stop) for start, stop in _stretches(is_equal)):
+        return is_equal
+    if any(_has_corners(y, start, stop, tolerance) for start, stop in _stretches(is_level)):
+        return is_level
+    return None
+
+
+def _stretches(points: BoolArray) -> list[list[int]]:
+    """The start and stop of each that is long enough for a top, and leaves most of the spectrum."""
+    if np.count_nonzero(points) < _FEWEST_POINTS:
+        return []
+    edges = np.flatnonzero(np.diff(points, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [[start, stop] for start, stop in edges if _FEWEST_POINTS <= stop - start < points.size / 2]
+
+
+def _is_no_chance(y: FloatArray, start: int, stop: int) -> bool:
+    """Whether equal values are more than a round top in whole counts would give."""
+    step = float(np.diff(np.unique(y)).min())
+    beside = [y[start] - y[i] for i in (start - 2, start - 1, stop, stop + 1) if 0 <= i < y.size]
+    return bool(min(step / max(beside), 1) ** (stop - start - 1) < _CHANCE)
+
+
+def _has_corners(y: FloatArray, start: int, stop: int, tolerance: float) -> bool:
+    """Whether the band falls steeply on both sides of a top, which noise cannot have made look level."""
+    reach = 2 + (stop - start) // 4
+    if start < reach or stop + reach > y.size:
+        return False
+    fall = y[start:stop].max() - max(y[start - reach], y[stop + reach - 1])
+    noise = np.median(np.abs(np.diff(y, 2)))
+    return bool(
+        fall > _CORNER / _LEVEL * tolerance and noise < 3 * tolerance and stop - start > _FEWEST_POINTS
+    )

@@ -1,0 +1,76 @@
+"""Whole series through the pipeline: are the tracks right and steady, whatever came before?"""
+
+import numpy as np
+import pytest
+
+from ramand.analysis import auto_fit, read_spectra
+from support.data import real_file
+from support.scenes import Band, Scene, match
+from support.series import REAL_SERIES, Measures, evident_bands, nearest, presence
+from support.tissue import LIPID_LINE, SHARP_LINE, X, analysed, tissue
+
+
+def peaks_of(frames, low=-np.inf, high=np.inf):
+    results = analysed(frames)
+    assert not any(result.flags for result in results)
+    return [[peak for peak in result.peaks if low < peak.position < high] for result in results]
+
+
+def both_ways(frames, *limits):
+    forwards, backwards = peaks_of(frames, *limits), peaks_of(frames[::-1], *limits)[::-1]
+    return Measures.of(evident_bands(frames, *limits), forwards, backwards)
+
+
+@pytest.mark.parametrize("name", ["cartilage", "cell", "neon"])
+def test_a_real_series(name):
+    file, *limits = REAL_SERIES[name]
+    measures = both_ways(read_spectra(real_file(f"series/{file}")), *limits)
+    assert measures.are_on_target, measures
+    assert name != "neon" or measures.scatter_over_error <= 1.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_simulated_tissue(seed):
+    measures = both_ways(tissue(np.random.default_rng(seed)))
+    assert measures.are_on_target, measures
+    assert measures.scatter_over_error <= 1.3
+
+
+def test_a_band_that_comes_and_goes_is_reported_only_while_it_is_there_and_keeps_its_track():
+    found = [nearest(peaks, LIPID_LINE.position, 4) for peaks in peaks_of(tissue(np.random.default_rng(0)))]
+    shares = np.sin(np.arange(len(found)) / 7)
+    assert all(peak for peak, share in zip(found, shares, strict=True) if share > 0.3)
+    assert sum(bool(peak) for peak, share in zip(found, shares, strict=True) if share <= 0) <= 1
+    assert len({peak.track for peak in found if peak}) == 1
+    misses = [
+        peak.height - share * LIPID_LINE.height for peak, share in zip(found, shares, strict=True) if peak
+    ]
+    assert np.abs(misses).max() < 0.2 * LIPID_LINE.height
+
+
+def test_a_slow_drift_is_followed_without_a_jump():
+    frames = tissue(np.random.default_rng(1))
+    drifts = 0.1 * np.arange(len(frames))
+    frames = [
+        frame.replace(y=np.interp(X - drift, X, frame.y)) for frame, drift in zip(frames, drifts, strict=True)
+    ]
+    lines = [
+        nearest(peaks, SHARP_LINE.position + drift, 3)
+        for peaks, drift in zip(peaks_of(frames), drifts, strict=True)
+    ]
+    assert len({line.track for line in lines}) == 1
+    assert [line.position for line in lines] == pytest.approx(SHARP_LINE.position + drifts, abs=0.6)
+
+
+def test_another_sample_is_followed_within_one_spectrum():
+    rng = np.random.default_rng(2)
+    crystal = Scene(X, np.full(X.size, 900.0), (Band(712, 3000, 9), Band(1086, 9000, 8)))
+    other = tissue(rng, 30)
+    frames = tissue(rng, 40) + [crystal.observe(rng) for _ in range(20)] + other
+    reported = peaks_of(frames)
+    for peaks in reported[40:60]:
+        pairs, spare = match(crystal.bands, peaks)
+        assert (len(pairs), spare) == (2, [])
+    assert presence(evident_bands(other), reported[60:]) >= 0.99
+    fresh = auto_fit(other[0]).peaks
+    assert np.mean([bool(nearest(reported[60], peak.position, peak.fwhm / 4)) for peak in fresh]) > 0.8

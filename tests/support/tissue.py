@@ -1,0 +1,44 @@
+"""A simulated series with the traits that make real ones hard, and a way to run a series through the pipeline."""
+
+from datetime import UTC, datetime
+
+import msgspec
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from ramand.analysis import Spectrum
+from ramand.daemon.pipeline.pipeline import Pipeline
+from ramand.daemon.pipeline.setup import Setup
+from ramand.daemon.settings.schema import Recipe
+from ramand.drivers import Instrument, Region, Run
+
+from .scenes import Band
+
+X = np.linspace(600, 1800, 1100)
+SHARP_LINE = Band(1003, 900, 7)  # of the protein
+LIPID_LINE = Band(1745, 500, 16)
+
+
+def tissue(rng, frames=120):
+    """Broad bands that merge, a lipid that comes and goes, fluorescence that bleaches, and smoothed noise."""
+
+    def continuum(count, low, high):
+        places = np.linspace(low, high, count) + rng.uniform(-8, 8, count)
+        return [Band(x, rng.uniform(150, 900), rng.uniform(18, 55), rng.uniform(0.1, 0.8)) for x in places]
+
+    protein = [SHARP_LINE, *continuum(7, 760, 960), *continuum(14, 1050, 1470), *continuum(4, 1590, 1680)]
+    lipid = [LIPID_LINE, Band(1298, 700, 14), Band(1440, 900, 25), Band(1064, 400, 12)]
+    protein, lipid = (sum(band.evaluate(X) for band in bands) for bands in (protein, lipid))
+    pattern, series = rng.normal(1, 0.002, X.size), []
+    for frame in range(frames):
+        fluorescence = (400 + 2500 * np.exp(-frame / 50)) * np.exp(-(((X - 900) / 900) ** 2))
+        light = fluorescence + rng.normal(1, 0.1) * protein + max(np.sin(frame / 7), 0) * lipid
+        series.append(Spectrum(X, correlate1d(rng.poisson(light * pattern) + 600.0, [0.25, 0.5, 0.25])))
+    return series
+
+
+def analysed(frames):
+    """The pipeline's result for each frame, as the daemon would have it from a replay."""
+    recipe = msgspec.convert({"instrument": {"driver": "replay"}}, Recipe)
+    runs = [Run((Region(frame.x, frame.unit, frame.y),), datetime.now(UTC), None) for frame in frames]
+    return Pipeline(Setup(recipe, Instrument(model="replay"))).push(dict(enumerate(runs)))
