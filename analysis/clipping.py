@@ -27,9 +27,10 @@ def clipped_points(y: FloatArray) -> BoolArray | None:
         top = int(y.argmax())
     highest = y.item(top)
     tolerance = _LEVEL * (highest - y.item(y.argmin()))
-    if not 0 < tolerance < np.inf or np.count_nonzero(y >= highest - tolerance) < _FEWEST_POINTS:
+    is_level = y >= highest - tolerance
+    if not 0 < tolerance < np.inf or np.count_nonzero(is_level) < _FEWEST_POINTS:
         return None
-    is_equal, is_level = y >= highest - 1e-7 * tolerance, y >= highest - tolerance
+    is_equal = y >= highest - 1e-7 * tolerance
     if any(_is_no_chance(y, start, stop) for start, stop in _stretches(is_equal)):
         return is_equal
     if any(_has_corners(y, start, stop, tolerance) for start, stop in _stretches(is_level)):
@@ -39,9 +40,12 @@ def clipped_points(y: FloatArray) -> BoolArray | None:
 
 def _stretches(points: BoolArray) -> list[list[int]]:
     """The start and stop of each that is long enough for a top, and leaves most of the spectrum."""
-    if np.count_nonzero(points) < _FEWEST_POINTS:
-        return []
-    edges = np.flatnonzero(np.diff(points, prepend=False, append=False)).reshape(-1, 2).tolist()
+    edges: list[list[int]] = []
+    for index in points.nonzero()[0].tolist():
+        if edges and edges[-1][1] == index:
+            edges[-1][1] += 1
+        else:
+            edges.append([index, index + 1])
     return [[start, stop] for start, stop in edges if _FEWEST_POINTS <= stop - start < points.size / 2]
 
 
@@ -55,10 +59,7 @@ def _is_no_chance(y: FloatArray, start: int, stop: int) -> bool:
 def _has_corners(y: FloatArray, start: int, stop: int, tolerance: float) -> bool:
     """Whether the band falls steeply on both sides of a top, which noise cannot have made look level."""
     reach = 2 + (stop - start) // 4
-    if start < reach or stop + reach > y.size:
+    if start < reach or stop + reach > y.size or stop - start == _FEWEST_POINTS:
         return False
     fall = y[start:stop].max() - max(y[start - reach], y[stop + reach - 1])
-    noise = np.median(np.abs(np.diff(y, 2)))
-    return bool(
-        fall > _CORNER / _LEVEL * tolerance and noise < 3 * tolerance and stop - start > _FEWEST_POINTS
-    )
+    return bool(fall > _CORNER / _LEVEL * tolerance and np.median(np.abs(np.diff(y, 2))) < 3 * tolerance)

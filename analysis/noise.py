@@ -198,7 +198,7 @@ def _local_variance(squares: FloatArray, block: int) -> FloatArray:
 def variance_by_level(
     level: FloatArray, squares: FloatArray, dof_per_point: float, least_gain: float = 7.0
 ) -> tuple[float, float]:
-    """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless it gains so much chi-square."""
+    """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless it gains that chi-square."""
     mean, top = float(squares.mean()), level.max()
     if top == 0:
         return mean, 0.0

@@ -109,6 +109,6 @@ if __name__ == "__main__":
     if outcomes.keys() >= set(JUDGED):
         median = np.median([outcomes[name][1] for name in JUDGED])
         print(f"median of {', '.join(JUDGED)}: {median:.1f} times the recipe's speed")
-        missed += ["speed"] * (median < LEAST_MEDIAN_RATIO)
+        missed += ["speed"] if median < LEAST_MEDIAN_RATIO else []
     if missed:
         raise SystemExit(f"missed its target: {', '.join(missed)}")

@@ -19,7 +19,7 @@ _FLANK_POINTS = 6
 _SURROUNDING_POINTS = 61
 _LEAST_RATIO = 100.0  # of what a stretch accounts for, to what is left for each difference around it
 _LEAST_ERRORS = 5.0  # its height, in the errors of interpolating across it
-_LEAST_SIZE = 2.0  # its height, over the noise on the scale of a band and over the bends beside it
+_LEAST_SIZE = 2.0  # its height, over the bends beside it
 _MOST_WING = 0.1  # of its height, at the next points. A line 2.2 points wide has that much.
 
 
@@ -44,7 +44,7 @@ def find_breaks(y: FloatArray, sigma: FloatArray) -> list[Break]:
         points = found.points
         if not taken[points.start - 2 : points.stop + 2].any():
             taken[points] = True
-            if _is_high(y, sigma, found) and _stands_alone(y, sigma, found):
+            if _is_high(y, found) and _stands_alone(y, sigma, found):
                 best.append(found)
     return best
 
@@ -70,11 +70,11 @@ def _candidates(y: FloatArray, order: int) -> Iterator[Break]:
                 yield Break(gains[first] / left, slice(first, first + width), heights[first])
 
 
-def _is_high(y: FloatArray, sigma: FloatArray, found: Break) -> bool:
-    """Whether it exceeds the noise, and the bends beside it: those of a narrow line can mimic a break."""
+def _is_high(y: FloatArray, found: Break) -> bool:
+    """Whether it exceeds the bends beside it: those of a narrow line can mimic a break."""
     start, stop = found.points.start, found.points.stop
     bends = np.abs([np.diff(y[start - _FLANK_POINTS : start], 2), np.diff(y[stop : stop + _FLANK_POINTS], 2)])
-    return bool(found.heights.max() > _LEAST_SIZE * max(sigma[start], bends.max()))
+    return bool(found.heights.max() > _LEAST_SIZE * bends.max())
 
 
 def _stands_alone(y: FloatArray, sigma: FloatArray, found: Break) -> bool:
@@ -84,5 +84,6 @@ def _stands_alone(y: FloatArray, sigma: FloatArray, found: Break) -> bool:
     parabola = np.polynomial.Polynomial.fit(further, y[further], 2)
     excess = y[before : after + 1] - parabola(np.arange(before, after + 1))
     wing = (excess[0] + excess[-1]) / 2
-    has_wings = wing > _MOST_WING * found.heights.max() + sigma[before]
+    doubt = max(sigma[before], 3 * np.std(y[further] - parabola(further)))
+    has_wings = wing > _MOST_WING * found.heights.max() + doubt
     return bool(excess[1:-1].mean() - wing > found.heights.mean() / 2 and not has_wings)

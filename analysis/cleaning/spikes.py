@@ -60,7 +60,10 @@ def _narrower_than_the_lines(y: FloatArray, sigma: FloatArray) -> BoolArray:
     found, rays = find_breaks(y, sigma), np.zeros(y.size, dtype=bool)
     for each in found:
         rays[each.points] = True
-    widths = _line_widths(y, sigma, rays) if found else np.empty(0)
+    if not found:
+        return rays
+    # Spikes can make the noise of a smoothed spectrum seem so large that no line would count.
+    widths = _line_widths(y, np.minimum(sigma, np.ptp(y[~rays]) / (10 * _LINE_SIGMAS)), rays)
     # Where breaks far outnumber the wider lines, they are the lines.
     widest = _NARROWER * widths.min() if widths.size and len(found) <= 4 + 2 * widths.size else 0
     for each in found:

@@ -20,7 +20,7 @@ def flag_bits(
     errors: FloatArray,
     scale: float,
 ) -> IndexArray:
-    """The flags of each curve. `scale` is the factor on the errors, and on the noise if that is an estimate."""
+    """The flags of each curve. `scale` is the factor on the errors, and on an estimated noise."""
     problem, degree = solution.problem, 1
     for part in problem.start.backgrounds:
         if isinstance(part, Polynomial):

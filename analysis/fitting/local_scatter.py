@@ -32,7 +32,7 @@ def local_scatter(
 
 
 def with_wider_errors(solution: Solution, factors: FloatArray) -> Solution:
-    """The solution with a factor on each curve's errors. Tied ones share theirs, so that they still cancel."""
+    """The solution with a factor on each curve's errors. Tied ones share theirs, so that they cancel."""
     if factors.max(initial=1) == 1:
         return solution
     problem, factors = solution.problem, factors.copy()

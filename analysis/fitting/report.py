@@ -3,7 +3,8 @@
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -46,22 +47,23 @@ def _peaks(
     scale: float,
     request: FitModel | None,
 ) -> tuple[Peak, ...]:
-    """In order of position. They are built from columns, as a loop would take a tenth of a small fit's time."""
+    """In order of position. They are built from columns: a loop would take a tenth of a small fit's time."""
     appraisal, profiles = solution.appraisal, list(map(_PROFILE, solution.problem.start.peaks))
     bits = flag_bits(spectrum, points, solution, appraisal.measures, appraisal.errors, scale).tolist()
-    measures, errors = (
-        appraisal.measures.ravel().tolist(),
-        known_errors(appraisal.errors.ravel().tolist(), scale),
-    )
-    position, height = (measures[0::4], errors[0::4]), (measures[1::4], errors[1::4])
-    fwhm, area = (measures[2::4], errors[2::4]), (measures[3::4], errors[3::4])
     names = map(_NAME, sorted(request.peaks, key=_POSITION)) if request else itertools.repeat(None)
-    blanks = iter(dict, None)  # a new one each time
+    blanks: Iterator[dict[str, Any]] = iter(dict, None)  # a new one each time
     rest = map(flag_words, bits), blanks, blanks, names, known_errors(shape_errors.tolist(), scale)
-    peaks = list(map(Peak, profiles, *position, *height, *fwhm, *area, *rest))
+    peaks = list(map(Peak, profiles, *measure_columns(appraisal.measures, appraisal.errors, scale), *rest))
     if not _WITHOUT_PARAMETERS.issuperset(profiles):
         _add_parameters(peaks, solution, scale)
     return tuple(sorted(peaks, key=_POSITION))
+
+
+def measure_columns(measures: FloatArray, errors: FloatArray, scale: float) -> tuple[Sequence[Any], ...]:
+    """Position, height, FWHM and area, each followed by its scaled error, as a `Peak` takes them."""
+    values, known = measures.ravel().tolist(), known_errors(errors.ravel().tolist(), scale)
+    position, height = (values[0::4], known[0::4]), (values[1::4], known[1::4])
+    return *position, *height, values[2::4], known[2::4], values[3::4], known[3::4]
 
 
 def _add_parameters(peaks: list[Peak], solution: Solution, scale: float) -> None:

@@ -11,6 +11,7 @@ class Peak(msgspec.Struct, frozen=True):
     """A band: where it is highest, how high above the background, how wide at half of that, and its area.
 
     Each `_err` is one standard error, or None if the value was fixed or its error cannot be estimated.
+    `position_err` is the scatter of repeats, and `shape_err` what an imperfect profile may add to it.
     `parameters` holds the profile's further ones by name. `name` is that of the guess. The flags are:
 
     - `saturated`, `plasma`: such points lie within its FWHM
@@ -21,6 +22,8 @@ class Peak(msgspec.Struct, frozen=True):
     - `too-broad`: it is so wide that the background could stand in for it
     - `unresolved`: it is a "composite" of several curves, or a like peak lies within half their mean FWHM
     - `undetermined`: the data do not fix all of its parameters
+    - `insignificant`: no other flag applies, but its height is under twice its own error
+    - `ripple`: it is no higher than the fringes of the detector's ripple
     - `asymmetric`: an automatic fit found it skewed or flat-topped. Its `position` is then the middle of its
       chord at three quarters of its height, and `parameters["top"]` is where it is highest
     """
@@ -45,8 +48,9 @@ class FitResult(msgspec.Struct, frozen=True):
     """The peaks in order of position, and how well their model fits.
 
     The flags are `not-converged`, `flat` (all usable points are equal), `search-incomplete` (the automatic
-    search reached its limit of peaks or of work) and `worse` (a stepper has seen a better fit). `rmse` is the
-    root of the mean squared residual, in units of y. `request` is what was asked for, if not automatic.
+    search reached its limit of peaks or of work), `ripple` (it divided the data by an etalon ripple, which is
+    not in the model) and `worse` (a stepper has seen a better fit). `rmse` is the root of the mean squared
+    residual, in units of y. `request` is what was asked for, if not automatic.
     """
 
     peaks: tuple[Peak, ...]

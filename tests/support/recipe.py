@@ -38,7 +38,7 @@ def usual_recipe(spectrum):
         x_scale="jac",
         max_nfev=100,
     )
-    errors = np.sqrt(np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)))
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(solution.jac.T @ solution.jac))))
     return [
         SimpleNamespace(position=p, position_err=e) for p, e in zip(solution.x[::4], errors[::4], strict=True)
     ]

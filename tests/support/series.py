@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import correlate1d
 from scipy.signal import find_peaks, savgol_coeffs, savgol_filter
 from scipy.stats import median_abs_deviation
 
@@ -44,10 +45,9 @@ def evident_bands(frames, low=-np.inf, high=np.inf):
         y[:] = np.interp(index, index[np.isfinite(y)], y[np.isfinite(y)])
         y -= np.polynomial.Polynomial.fit(x, y, 2)(x)
     found = [[] for _ in frames]
-    bends = np.diff(np.diff(rows, axis=0), 2)  # of the differences between frames, so that drifts cancel too
-    point_noise = median_abs_deviation(bends, None, scale="normal") / np.sqrt(12)
+    changes = np.diff(rows, axis=0) / np.sqrt(2)
     for window in (7, 21):
-        smooth, noise = savgol_filter(rows, window, 2), point_noise * np.linalg.norm(savgol_coeffs(window, 2))
+        smooth, noise = savgol_filter(rows, window, 2), _smoothed_noise(changes, window)
         for bands, y in zip(found, smooth, strict=True):
             tops, shape = find_peaks(y, prominence=max(12 * noise, 0.03 * np.ptp(y)), width=0)
             for top, reach in zip(
@@ -62,6 +62,14 @@ def evident_bands(frames, low=-np.inf, high=np.inf):
         [band for band in bands if nearest(others, band.position, band.reach)]
         for bands, others in zip(found, beside, strict=True)
     ]
+
+
+def _smoothed_noise(changes, window):
+    """The noise that smoothing leaves. A filter twice as long takes out the real changes between frames."""
+    kernel = savgol_coeffs(window, 2)
+    detail = np.pad(kernel, (window + 1) // 2) - savgol_coeffs(2 * window + 1, 2)
+    spread = median_abs_deviation(correlate1d(changes, detail), None, scale="normal")
+    return spread * np.linalg.norm(kernel) / np.linalg.norm(detail)
 
 
 def nearest(peaks, position, reach):

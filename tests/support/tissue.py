@@ -1,4 +1,4 @@
-"""A simulated series with the traits that make real ones hard, and a way to run a series through the pipeline."""
+"""A simulated series with the traits that make real ones hard, and a way through the pipeline."""
 
 from datetime import UTC, datetime
 

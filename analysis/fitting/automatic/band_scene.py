@@ -31,9 +31,10 @@ _PARTING_SCORE = 3.0  # in one spectrum: a mean does not part a band that its sp
 _MOST_SPECTRA_WEIGHED = 9  # a mean's features are those that a spectrum with this many times the light shows
 _ENOUGH_SPECTRA = 32  # for shapes that need not be learned again
 
-_SURE_SCORE = 14.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
+_SURE_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
 _NEW_SCORE = 5.5  # of a feature that adds a band; above what finds one, as every spectrum is a new chance
 _UNEXPLAINED_SCORE = 3.5  # of the residual there
+_GROWTH = 2.0
 _OTHER_SAMPLE = 4.0  # times the usual chi-square
 _REACH = 0.2  # of the restraints
 _DAMPING = 0.01
@@ -55,7 +56,9 @@ class BandScene(Scene):
         curves = solution.model.peaks
         groups = read_bands(solution, unit, leads, range(len(curves)), is_on_top)
         bands = [Band(group, solution.problem) for group in groups if curves[group[0]].height > 0]
-        super().__init__(measure_bands(solution, bands), allowance, noise, spectra)
+        super().__init__(
+            measure_bands(solution, bands)._replace(allows_for_shape=True), allowance, noise, spectra
+        )
         grouped = {k for group in groups for k in group}
         parts = sorted(groups + [[k] for k in range(len(curves)) if k not in grouped])
         scores = [leads[part[0]] if part in groups else 0.0 for part in parts]
@@ -68,7 +71,7 @@ class BandScene(Scene):
 
     def follow(self, points: Points) -> FittedBands | None:
         solution = self._fit(self._tolerant(points))
-        features = find_features(points, max(self._noise, roughness(points)), solution.signal, KNOWN_SCORE)
+        features = find_features(points, max(self._noise, roughness(points)), KNOWN_SCORE)
         seen, new = self._recognise(solution, features)
         if new:
             if len(self._templates) + len(new) > min(MAX_CURVES, points.x.size // 7):
@@ -127,9 +130,16 @@ class BandScene(Scene):
         is_known = (apart < 1).any(axis=0)
         if is_known.any():
             seen[apart.argmin(axis=0)[is_known]] = True
+            self._promote(solution, apart.argmin(axis=0)[is_known & (features.scores > _NEW_SCORE)])
         return seen, self._unexplained(
             features.where(~is_known & (features.scores > _NEW_SCORE)), solution, seen
         )
+
+    def _promote(self, solution: Solution, clear: IndexArray) -> None:
+        """What was too low to be told from the background is a band once it has outgrown the rest."""
+        if not self._is_band[clear].all():
+            gains = solution.values[self._positions + HEIGHT] / self._problem.values[self._positions + HEIGHT]
+            self._is_band[clear] |= gains[clear] > _GROWTH * max(np.median(gains), 1)
 
     def _unexplained(self, features: Features, solution: Solution, seen: BoolArray) -> list[Curve]:
         """The curves of those features that are no detail of a band, and that the residual shows too."""
@@ -164,7 +174,7 @@ class BandScene(Scene):
         """Without the bands that have come to lie on the top of an older or taller one."""
         rows = solution.appraisal.measures[shown, :AREA]
         is_close = np.abs(rows[:, POSITION] - rows[:, [POSITION]]) < TOP_SHARE * rows[:, FWHM]
-        kept = shown.tolist()
+        kept: list[int] = shown.tolist()
         for pair in np.argwhere(is_close).tolist() if np.count_nonzero(is_close) > shown.size else ():
             pair.sort(key=lambda row: (shown[row] < self._learned, self._templates[shown[row]].start.height))
             detail, band = (Curve("lorentzian", *rows[row]) for row in pair)
@@ -180,5 +190,12 @@ class BandScene(Scene):
             for k, (position, _, fwhm, _) in zip(shown, measures.tolist(), strict=True)
         ]
         return FittedBands(
-            solution, self.model_at(solution.values), shown, measures, appraisal.errors[shown], rows, shapes
+            solution,
+            self.model_at(solution.values),
+            shown,
+            measures,
+            appraisal.errors[shown],
+            rows,
+            shapes,
+            True,
         )

@@ -37,6 +37,7 @@ class FittedBands(NamedTuple):
     errors: FloatArray  # of those, not scaled yet
     position_rows: FloatArray  # of the covariance's root
     shapes: list[Shape]
+    allows_for_shape: bool = False  # whether the weights of the fit did
 
 
 class Band:
@@ -77,8 +78,9 @@ class Band:
 def measure_bands(solution: Solution, bands: Sequence[Band]) -> FittedBands:
     """The bands of a solution whose curves were all fitted freely."""
     appraisal, leads = solution.appraisal, [band.curves[0] for band in bands]
-    measures, errors = appraisal.measures[leads], appraisal.errors[leads]
-    position_rows = appraisal.root[solution.problem.offsets[leads] + POSITION]
+    rows = np.array(leads, np.intp)
+    measures, errors = appraisal.measures.take(rows, 0), appraisal.errors.take(rows, 0)
+    position_rows = appraisal.root.take(solution.problem.offsets[rows] + POSITION, 0)
     for row, band in enumerate(bands):
         if not band.is_plain:
             measures[row], spread = band.appraise(solution)

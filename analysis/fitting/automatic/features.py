@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from scipy import ndimage
 
 from ...arrays import BoolArray, FloatArray
 from ..points import Points
@@ -22,6 +23,7 @@ KNOWN_SCORE = 3.5  # enough where a band is known to be
 _LEAST_TOP = 0.05
 _LEAST_SHOULDER = 0.2
 _LEAST_OF_TALLEST = 1e-3  # below this an instrument shows its stray light
+_FLOOR_WINDOW = 1 / 8  # of the points: the signal is what stands above the lowest of them
 
 _WIDTH_RATIO = 1.3  # from one scale to the next
 _BROADEST_SHARE = 1 / 4  # of the points
@@ -45,13 +47,15 @@ class Features(NamedTuple):
 
 
 def find_features(
-    points: Points, noise: float, signal: FloatArray, least_score: float, parting_score: float = 0.0
+    points: Points, noise: float, least_score: float, strictness: float = 1.0, parting_score: float = 0.0
 ) -> Features:
     """Each top or shoulder once: without the envelopes of groups, and without the details of tops.
 
-    `signal` is what stands above the background. Narrow features part a broad one into a group only if they
-    reach `parting_score`.
+    `strictness` scales the share of the signal that a feature must reach. Narrow features part a broad one
+    into a group only if they reach `parting_score`.
     """
+    floor = ndimage.minimum_filter1d(points.y, int(_FLOOR_WINDOW * points.y.size), mode="nearest")
+    signal = strictness * (points.y - floor)
     variance = np.square(noise / points.weights)
     return Features(*_distinct(_scan(points.x, points.y, variance, signal, least_score), parting_score))
 
@@ -60,7 +64,7 @@ def find_features(
 def _scan(
     x: FloatArray, y: FloatArray, variance: FloatArray, signal: FloatArray, least_score: float
 ) -> FloatArray:
-    """A row for each feature on each scale, the narrowest first. Its score is 0 if another scale is better."""
+    """A row for each feature on each scale, the narrowest first. It scores 0 if another scale is better."""
     size, width, stray = y.size, 2, 0.0
     for i in range(size):
         stray = max(stray, _LEAST_OF_TALLEST * signal[i])
@@ -105,11 +109,13 @@ def _distinct(found: FloatArray, parting_score: float) -> FloatArray:
     """The rows of `Features`. Of a broad feature and the narrow ones on its top, only one kind is kept."""
     is_dropped = np.zeros(len(found), np.bool_)
     for j in range(len(found)):
-        position, width, total = found[j, _POSITION], found[j, _WIDTH], 0.0
+        position, width, total, first, last = found[j, _POSITION], found[j, _WIDTH], 0.0, 1.0, -1.0
         for k in range(j if found[j, _SCORE] else 0):
-            is_on = abs(found[k, _POSITION] - position) < _FLANK * width and found[k, _WIDTH] < 0.9 * width
-            total += found[k, _HEIGHT] * (is_on and found[k, _SCORE] > parting_score)
-        is_dropped[j] = total > _ENVELOPE * found[j, _HEIGHT] or not found[j, _SCORE]
+            place = (found[k, _POSITION] - position) / width
+            if abs(place) < _FLANK and found[k, _WIDTH] < 0.9 * width and found[k, _SCORE] > parting_score:
+                total, first, last = total + found[k, _HEIGHT], min(first, place), max(last, place)
+        is_covered = first < _CORE and last > -_CORE  # lines on one flank leave a band its own top
+        is_dropped[j] = (is_covered and total > _ENVELOPE * found[j, _HEIGHT]) or not found[j, _SCORE]
         for k in range(0 if is_dropped[j] else j):
             is_on_top = abs(found[k, _POSITION] - position) < _CORE * width
             is_dropped[k] |= is_on_top and _OWN_WIDTH_RATIO < found[k, _WIDTH] / width < 0.9

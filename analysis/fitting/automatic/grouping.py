@@ -9,7 +9,7 @@ _RESOLVED_SEPARATION = 0.58  # in mean FWHM, as is the next
 _WING_SEPARATION = 1.5
 _DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is a peak of its own
 TOP_SHARE = 0.25  # of the FWHM, to each side
-_MOST_PULL = 0.6  # of the FWHM: how far a wing's distance, weighted by its height, may reach
+_MOST_PULL = 1.0  # of the FWHM: how far a wing's distance, weighted by its height, may reach
 
 
 def group_curves(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import BoolArray, FloatArray
 from ..correlation import correlated_points
 from ..model import Model
 from ..points import Points
@@ -12,10 +12,10 @@ from ..problem import Solution, marquardt
 from ..profiles import HEIGHT
 from .bands import Band, FittedBands, measure_bands
 from .candidates import match_peaks
-from .curves import CURVE_COST, PEAK_COST, is_rich, measures_of
+from .curves import CURVE_COST, PEAK_COST, is_rich, measures_of, separation
 from .features import KNOWN_SCORE, find_features
 from .grouping import is_unresolved
-from .reading import BROAD_SHARE, read_bands, unevenness
+from .reading import read_bands, unevenness
 from .scene import Scene
 from .search import Search, settled
 from .weights import with_error
@@ -24,7 +24,9 @@ from .worth import earnings
 _STACKED = 0.4  # in mean FWHM, as is the next
 _CROWDED = 0.68
 _VAGUE = 6.5  # standard errors of height
-_MOST_DOUBTFUL = 0.4  # of the summed heights. Simulated scenes reach 0.36, and real ones mostly 0.5 or more.
+# Of the summed heights: most real spectra have more. The second is for a fit that leaves only noise.
+_MOST_DOUBTFUL = (0.4, 0.7)
+_MOST_MISFIT = 1.5  # chi-square without the allowance for line shape, over that with it
 _MOST_BUMPS = 1 / 3  # of the curves: those so low that the detector's response could have made them
 
 _REACH = 0.4  # of the restraints
@@ -42,9 +44,15 @@ def line_scene(search: Search, unit: str, spectra: int) -> "LineScene | None":
     irregular, crowded = _doubts(solution, search.points, search.noise)
     positions, heights, fwhms = measures_of(solution)
     bumps = np.count_nonzero(heights < unevenness(fwhms, solution.model.background(positions), search.points))
-    fits_the_noise = solution.problem.points is search.points or spectra > 1  # a mean shows harmless misfits
-    is_bumpy = bumps > max(_MOST_BUMPS * heights.size, 2)
-    if is_bumpy or not fits_the_noise or heights[irregular | crowded].sum() > _MOST_DOUBTFUL * heights.sum():
+    # A mean shows misfits that are harmless in each of its spectra.
+    strict, tolerant = solution.residual_on(search.points), search.best.residual
+    fits_the_noise = strict.var() < _MOST_MISFIT * tolerant.var() or spectra > 1
+    is_bumpy = bumps > max(_MOST_BUMPS * heights.size, 3)
+    is_exact = spectra == 1 and correlated_points(strict) * (
+        strict @ strict
+    ) < solution.appraisal.dof + math.sqrt(2 * strict.size)
+    is_doubtful = heights[irregular | crowded].sum() > _MOST_DOUBTFUL[bool(is_exact)] * heights.sum()
+    if is_bumpy or is_doubtful or not fits_the_noise:
         return None
     scene = LineScene(search, solution, set(np.flatnonzero(irregular).tolist()), unit, spectra)
     scene.is_complete = is_complete
@@ -60,7 +68,8 @@ class LineScene(Scene):
         groups = read_bands(
             solution, unit, _leads(solution, irregular, search.noise), irregular, is_unresolved
         )
-        self._bands, self._shown = [Band(group, solution.problem) for group in groups], []
+        self._bands = [Band(group, solution.problem) for group in groups]
+        self._shown: list[Band] = []
         first = measure_bands(solution, self._clear_bands(earnings(solution, search.noise)))
         super().__init__(first, search.allowance, search.noise, spectra)
         self._hold(solution.problem._replace(values=solution.values), _REACH)
@@ -114,7 +123,7 @@ class LineScene(Scene):
         return self._shown
 
 
-def _doubts(solution: Solution, points: Points, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _doubts(solution: Solution, points: Points, noise: float) -> tuple[BoolArray, BoolArray]:
     """Which curves are not plain lines of their own, and which are barely resolved from another."""
     positions, heights, fwhms = measures_of(solution)
     starts, stops = points.x.searchsorted([positions - fwhms, positions + fwhms])
@@ -130,17 +139,14 @@ def _doubts(solution: Solution, points: Points, noise: float) -> tuple[np.ndarra
 
 
 def _leads(solution: Solution, irregular: set[int], noise: float) -> set[int]:
-    """The curves that may be bands. A doubtful one must show as a feature of about its width.
-
-    Else an irregular curve may be part of another's shape, and a broad one part of the background.
-    """
-    points, curves = solution.problem.points, solution.model.peaks
-    doubtful = irregular.union(k for k, curve in enumerate(curves) if curve.fwhm > BROAD_SHARE * points.span)
-    leads = set(range(len(curves))) - doubtful
-    if doubtful:
-        positions, widths, _, _ = find_features(points, noise, solution.signal, KNOWN_SCORE)
-        for k in doubtful:
-            is_near = np.abs(positions - curves[k].position) < 0.3 * curves[k].fwhm
-            if (is_near & (np.abs(np.log(widths / curves[k].fwhm)) < 1)).any():
-                leads.add(k)
+    """The curves that may be bands. An irregular one beside a taller one must show as a feature."""
+    curves, leads = solution.model.peaks, set(range(len(solution.model.peaks)))
+    places = (
+        find_features(solution.problem.points, noise, KNOWN_SCORE).positions if irregular else np.empty(0)
+    )
+    for k in irregular:
+        is_visible = (np.abs(places - curves[k].position) < 0.3 * curves[k].fwhm).any()
+        taller = (other for other in curves if other.height > curves[k].height)
+        if not is_visible and any(separation(curves[k], other) < 1 for other in taller):
+            leads.remove(k)
     return leads

@@ -16,8 +16,9 @@ from ..backgrounds import Basis
 from ..model import Curve, Model
 from ..points import Points
 from ..problem import Solution, marquardt, pose
+from ..profiles import HEIGHT
 from .candidates import find_candidates
-from .curves import CURVE_COST, RICH_PROFILE, ROUGH_DAMPING, in_order, limits_of, most_curves
+from .curves import RICH_PROFILE, ROUGH_DAMPING, in_order, is_rich, limits_of, most_curves
 from .features import NEW_SCORE, Features, find_features
 from .smoothing import first_background, most_roughness
 from .weights import binned, lone_point_error, shape_error, tight_at_tops, with_error
@@ -25,7 +26,9 @@ from .worth import earnings, restraints
 
 FWHM_PER_WIDTH = 1.4  # of a band, over that of its feature
 
-_REACH = 0.15  # of the restraints
+_REACH = 0.1  # of the restraints
+_LEAST_WORTH = 5.0  # of chi-square: less is noise or ripple on the top of a broader band
+_FILLER_REACH = 0.3  # the same for a filler's height, lest it take over a band
 _FILLER_SCORE = 6.0  # standard errors of height, with the shape error
 _FILLER_ROUNDS = 3
 _TOLERANCE = 3.0
@@ -41,10 +44,10 @@ class Outline(NamedTuple):
 
 
 def outline(points: Points, strictness: float = 1.0, parting_score: float = 0.0) -> Outline:
-    """`strictness` scales the share of the signal that a feature must reach. See `find_features` too."""
+    """`strictness` and `parting_score` are those of `find_features`."""
     lone, spline = lone_point_error(points), first_background(points)
     signal = np.maximum(points.y - Model((), (spline,)).background(points.x), 0)
-    features = find_features(points, 1.0, strictness * signal, NEW_SCORE, parting_score)
+    features = find_features(points, 1.0, NEW_SCORE, strictness, parting_score)
     features = features.where(np.interp(features.positions, points.x, lone) < 1.5 * features.heights)
     room = most_curves(points, spline)
     scores = dict(zip(feature_curves(features), features.scores.tolist(), strict=True))
@@ -64,11 +67,13 @@ def outline(points: Points, strictness: float = 1.0, parting_score: float = 0.0)
             break
     earned = earnings(solution, 1.0, solution.appraisal.root)
     leads = {
-        k: scores[anchor] for k, anchor in enumerate(anchors) if anchor in scores and earned[k] > CURVE_COST
+        k: scores[anchor] for k, anchor in enumerate(anchors) if anchor in scores and earned[k] > _LEAST_WORTH
     }
     error = tight_at_tops(shape_error(coarse, solution.signal), tolerant, solution)
     allowance = np.hypot(lone, np.interp(points.x, tolerant.x, error))
-    solution = restrained_fit(with_error(points, allowance), anchors, model)
+    # With every curve in its place, they may now go as far again from there.
+    placed = [curve if curve.height else anchor for curve, anchor in zip(model.peaks, anchors, strict=True)]
+    solution = restrained_fit(with_error(points, allowance), placed, model)
     return Outline(solution, anchors, leads, allowance, features.positions.size <= room)
 
 
@@ -87,5 +92,8 @@ def restrained_fit(
     problem = pose(points, start, limits_of(start.peaks, points), basis)
     expected = problem.values.copy()
     expected[: problem.offsets[-1]] = [value for curve in anchors for value in curve.parameters]
-    problem = problem._replace(restraints=restraints(problem, expected, 1.0, _REACH))
+    held = restraints(problem, expected, 1.0, _REACH)
+    fillers = problem.offsets[[k for k, anchor in enumerate(anchors) if not is_rich(anchor)]] + HEIGHT
+    held[1, fillers] = (_FILLER_REACH * expected[fillers]) ** -2
+    problem = problem._replace(restraints=held)
     return marquardt(problem, _TOLERANCE, _STEPS, damping=ROUGH_DAMPING)

@@ -14,7 +14,7 @@ from ..local_scatter import local_scatter
 from ..points import Points
 from ..problem import NO_RESTRAINTS, Solution, solution_at
 from ..profiles import HEIGHT, POSITION
-from ..report import known_errors
+from ..report import known_errors, measure_columns
 from ..result import FitResult, Peak
 from ..uncertainty import variance_factor
 from .bands import FittedBands
@@ -38,62 +38,67 @@ def report(
     `repeat_variance` is that of the weighted points from spectrum to spectrum, if a stream has shown it.
     """
     solution, dof = fitted.solution, fitted.solution.appraisal.dof
-    chi2, rmse, is_flat = misfit(points.y, points.weights, solution.residual_on(points))
-    correlated = correlated_points(solution.residual_on(points))
+    residual = solution.residual_on(points)
+    chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
+    correlated = correlated_points(residual)
     variance = variance_factor(points, correlated * float(solution.residual @ solution.residual) / dof)
     factors, shape_shares = local_scatter(
         solution, solution.residual, fitted.leads, fitted.measures, variance, correlated
     )
-    errors = fitted.errors * (math.sqrt(variance) * factors[:, None])
-    if repeat_variance is None:
-        noise_errors = _noise_errors(fitted, _noise_alone(solution, points, correlated))
-    else:
-        noise_errors = _noise_errors(fitted, points) * math.sqrt(repeat_variance)
-    if solution.problem.points is points:  # the model fits on the whole, so a local excess is noise
-        noise_errors *= factors
+    scale, unscaled = math.sqrt(variance), fitted.errors * factors[:, None]
+    errors = scale * unscaled
+    if fitted.allows_for_shape:
+        noise_errors = _sandwich_errors(fitted, _true_weights(solution, points, repeat_variance))
+    else:  # the model fits on the whole, so a local excess is noise
+        noise_errors = _unrestrained_errors(fitted) * factors * math.sqrt(repeat_variance or variance)
+        if repeat_variance is None:
+            shares = shot_noise(solution, points, _SHOT_NOISE_GAIN)
+            at_flanks = (1 + np.interp(fitted.measures[:, POSITION], points.x, shares)) / 2
+            noise_errors *= np.maximum(np.sqrt(at_flanks) / factors, 1)
     allowances = np.maximum(errors[:, POSITION] ** 2 - noise_errors**2, 0)
     shape_errors = np.sqrt(allowances + shape_shares * variance * fitted.errors[:, POSITION] ** 2)
-    words = _flags(spectrum, points, fitted, errors, math.sqrt(variance), ripple)
-    errors[:, POSITION] = np.where(np.isfinite(errors[:, POSITION]), noise_errors, np.nan)
-    peaks = _peaks(fitted, np.column_stack([errors, shape_errors]), factors * math.sqrt(variance), words)
+    errors[:, POSITION] = noise_errors
+    words = _flags(spectrum, points, fitted, unscaled, scale, ripple)
+    peaks = _peaks(fitted, errors, shape_errors, scale * factors, words)
     flags += ("not-converged",) * (not solution.converged) + ("flat",) * is_flat + ("ripple",) * bool(ripple)
     peaks = sorted(_outside_masks(peaks, points), key=_POSITION)
     return FitResult(tuple(peaks), chi2, dof, solution.converged, fitted.model, flags, rmse)
 
 
-def _noise_alone(solution: Solution, points: Points, correlated: float) -> Points:
-    """The points, weighted for the noise that the residual of one spectrum shows."""
-    shares = shot_noise(solution, points, _SHOT_NOISE_GAIN)
-    if solution.problem.points is points:
-        variance = correlated * float(np.sum(solution.residual**2 / shares)) / solution.appraisal.dof
-    else:
-        variance = quiet_variance(solution, points)
-    return points._replace(
-        weights=points.weights / np.sqrt(shares * variance_factor(points, variance) + 1e-30)
-    )
+def _true_weights(solution: Solution, points: Points, repeat_variance: float | None) -> FloatArray:
+    """Those of the noise alone, as repeats show it, or else the residual of this one spectrum."""
+    if repeat_variance:
+        return points.weights / math.sqrt(repeat_variance)
+    variance = variance_factor(points, quiet_variance(solution, points))
+    return points.weights / np.sqrt(variance * shot_noise(solution, points, _SHOT_NOISE_GAIN) + 1e-30)
 
 
-def _noise_errors(fitted: FittedBands, true: Points) -> FloatArray:
-    """How far each position is moved by the noise that the weights of `true` stand for.
+def _pulls(fitted: FittedBands) -> FloatArray:
+    """The covariance of each band's position with each value, a row for each band."""
+    rows, root = fitted.position_rows, fitted.solution.appraisal.root
+    return rows @ (root if math.isfinite(root.trace()) else np.nan_to_num(root)).T
 
-    The covariance holds the restraints and the allowance for line shape too. What is left without them is
-    Huber's sandwich estimate (Proc. 5th Berkeley Symp. 1 (1967) 221).
-    """
-    solution, rows = fitted.solution, fitted.position_rows
-    problem, root = solution.problem, solution.appraisal.root
-    if not math.isfinite(root.trace()):
-        rows, root = np.nan_to_num(rows), np.nan_to_num(root)
-    pulls = rows @ root.T
-    if true is problem.points:
-        restrained = np.square(pulls) @ problem.restraints[1] if problem.restraints.size else 0
-        return np.sqrt(np.maximum(np.square(rows).sum(axis=1) - restrained, 0))
-    noisy = true._replace(weights=problem.points.weights**2 / true.weights)
+
+def _unrestrained_errors(fitted: FittedBands) -> FloatArray:
+    """The errors of position without the share of the restraints, which does not scatter."""
+    errors, restraints = fitted.errors[:, POSITION], fitted.solution.problem.restraints
+    if not restraints.size:
+        return errors
+    restrained: FloatArray = np.square(_pulls(fitted)) @ restraints[1]
+    return np.sqrt(np.maximum(errors * errors - restrained, 0))
+
+
+def _sandwich_errors(fitted: FittedBands, true_weights: FloatArray) -> FloatArray:
+    """How far noise moves each position, in a fit on other weights than its own: the sandwich estimate."""
+    problem, pulls = fitted.solution.problem, _pulls(fitted)
+    noisy = problem.points._replace(weights=problem.points.weights**2 / true_weights)
     lower = solution_at(
-        problem._replace(points=noisy, restraints=NO_RESTRAINTS), solution.values, True
+        problem._replace(points=noisy, restraints=NO_RESTRAINTS), fitted.solution.values, True
     ).normal
-    return np.sqrt(
-        np.abs(2 * np.einsum("ij,ij->i", pulls @ lower, pulls) - np.square(pulls) @ lower.diagonal())
+    variances: FloatArray = (
+        2 * np.einsum("ij,ij->i", pulls @ lower, pulls) - np.square(pulls) @ lower.diagonal()
     )
+    return np.sqrt(np.abs(variances))
 
 
 def _flags(
@@ -104,9 +109,13 @@ def _flags(
     scale: float,
     ripple: Ripple | None,
 ) -> list[tuple[str, ...]]:
-    by_curve = np.full((2, *fitted.solution.appraisal.measures.shape), np.nan)
-    by_curve[0, fitted.leads], by_curve[1, fitted.leads] = fitted.measures, errors / (scale or 1)
-    bits = flag_bits(spectrum, points, fitted.solution, *by_curve, scale)[fitted.leads].tolist()
+    solution, leads, measures = fitted.solution, fitted.leads, fitted.measures
+    if leads != list(range(solution.problem.kinds.size)):  # the kernel takes a row for each curve
+        by_curve = np.full((2, *solution.appraisal.measures.shape), np.nan)
+        by_curve[0, leads], by_curve[1, leads] = measures, errors
+        bits = flag_bits(spectrum, points, solution, by_curve[0], by_curve[1], scale)[leads].tolist()
+    else:
+        bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
     words = [
         tuple(dict.fromkeys(flag_words(own) + shape.flags)) if shape.flags else flag_words(own)
         for own, shape in zip(bits, fitted.shapes, strict=True)
@@ -119,18 +128,20 @@ def _flags(
 
 
 def _peaks(
-    fitted: FittedBands, errors: FloatArray, scales: FloatArray, flags: list[tuple[str, ...]]
+    fitted: FittedBands,
+    errors: FloatArray,
+    shape_errors: FloatArray,
+    scales: FloatArray,
+    flags: list[tuple[str, ...]],
 ) -> list[Peak]:
-    """`errors` has those of the four measures, and then of the shape."""
-    peaks, known = [], known_errors(errors.ravel().tolist(), 1)
-    for k, (position, height, fwhm, area) in enumerate(fitted.measures.tolist()):
-        position_err, height_err, fwhm_err, area_err, shape_err = known[5 * k : 5 * k + 5]
-        profile, _, names, values, own_errors = fitted.shapes[k]
-        measures = position, position_err, height, height_err, fwhm, fwhm_err, area, area_err
-        parameters = dict(zip(names, values, strict=False))
-        parameters_err = dict(zip(names, known_errors(own_errors, scales.item(k)), strict=False))
-        peaks.append(Peak(profile, *measures, flags[k], parameters, parameters_err, None, shape_err))
-    return peaks
+    """`scales` are the factors on the errors of each one's further parameters."""
+    profiles, parameters, parameters_err = [], [], []
+    for (profile, _, names, values, own_errors), scale in zip(fitted.shapes, scales.tolist(), strict=True):
+        profiles.append(profile)
+        parameters.append(dict(zip(names, values, strict=False)))
+        parameters_err.append(dict(zip(names, known_errors(own_errors, scale), strict=False)))
+    rest = flags, parameters, parameters_err, [None] * len(flags), known_errors(shape_errors.tolist(), 1)
+    return list(map(Peak, profiles, *measure_columns(fitted.measures, errors, 1), *rest))
 
 
 def _outside_masks(peaks: list[Peak], points: Points) -> list[Peak]:

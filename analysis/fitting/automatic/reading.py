@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from ...arrays import FloatArray
 from ..model import Curve, Model
@@ -12,10 +13,10 @@ from ..problem import Solution
 from .curves import separation
 from .grouping import group_curves
 
-BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
+_BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
 _VAGUE_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
 _UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on that scale
-_PLAIN_TO_SEE = 0.03  # of the range of y: no curve so high is too low for a band
+_PLAIN_TO_SEE = 0.02  # of the range of y: no curve so high is too low for a band
 _BROADEST_SHARE = 1 / 8  # of the range
 _BROADEST_CM1 = 250.0
 _COARSE_CM1_PER_PIXEL = 4.0
@@ -41,15 +42,20 @@ def read_bands(
     points, curves = solution.problem.points, solution.model.peaks
     fitted = points.y - solution.residual / points.weights
     broadest = _broadest_band(points, unit)
-    humps = Model(tuple(curve for curve in curves if curve.fwhm >= broadest))
-    background = fitted - solution.signal + humps.evaluate(points.x)
-    doubtful = {
-        k for k, curve in enumerate(curves) if k in irregular or curve.fwhm > BROAD_SHARE * points.span
-    }
+    # The spline under irregular curves is one of many that would do. The valleys are the data's own.
+    valleys = ndimage.grey_opening(fitted, int(_BROADEST_SHARE * fitted.size), mode="nearest")
+    spline, broad = fitted - solution.signal, _BROAD_SHARE * points.span
+    doubtful = {k for k, curve in enumerate(curves) if k in irregular or curve.fwhm > broad}
+
+    def least_height(k: int) -> float:
+        if k in irregular:
+            return min(_least_height(curves[k], points, valleys), _PLAIN_TO_SEE * float(np.ptp(points.y)))
+        return _least_height(curves[k], points, spline) if k in doubtful else 0.0
+
     kept = {
         k: curve
         for k, curve in enumerate(curves)
-        if curve.fwhm < broadest and not (k in doubtful and _mends_background(curve, points, background))
+        if curve.fwhm < broadest and curve.height >= least_height(k)
     }
     laser = [
         k for k in kept if unit == "cm-1" and abs(curves[k].position) < min(2 * curves[k].fwhm, _LASER_CM1)
@@ -68,14 +74,16 @@ def read_bands(
         # One plain line cannot draw a step, so an edge is a doubtful curve or leans on one.
         may_be_edge = near_end and any(separation(lead, curves[k]) < 1 for k in doubtful)
         is_cut_off = _inward(lead, points) < lead.fwhm / 3
-        if band[0] in leads and not (is_cut_off or (may_be_edge and _is_edge(lead, others, points, fitted))):
+        if band[0] in leads and not (
+            is_cut_off or (may_be_edge and _is_edge(lead, others, points, fitted, near_filter))
+        ):
             bands.append(band)
     return bands
 
 
 def unevenness(fwhm: ArrayLike, background: ArrayLike, points: Points) -> FloatArray:
     """How high a bump of this width the detector's response may put on the background."""
-    breadth = np.minimum(np.divide(fwhm, BROAD_SHARE * points.span), 1)
+    breadth = np.minimum(np.divide(fwhm, _BROAD_SHARE * points.span), 1)
     return np.asarray(_UNEVEN_RESPONSE * np.subtract(background, points.y.min()) * breadth)
 
 
@@ -85,15 +93,12 @@ def _broadest_band(points: Points, unit: str) -> float:
     return max(_BROADEST_SHARE * points.span, _BROADEST_CM1 * per_cm1)
 
 
-def _mends_background(curve: Curve, points: Points, background: FloatArray) -> bool:
-    """Whether a low curve may be the background's own unevenness. The broader it is, the higher it may be."""
+def _least_height(curve: Curve, points: Points, background: FloatArray) -> float:
+    """A lower curve may be the background's own unevenness. The broader it is, the higher that may be."""
     left, under, right = np.interp(curve.position + curve.fwhm * np.array([-1, 0, 1]), points.x, background)
     noise = 1 / np.interp(curve.position, points.x, points.weights)
-    vague = max(abs(right - left), noise) if curve.fwhm > _VAGUE_SHARE * points.span else 0
-    return bool(
-        curve.height
-        < min(max(unevenness(curve.fwhm, under, points), vague), _PLAIN_TO_SEE * np.ptp(points.y))
-    )
+    vague = max(abs(right - left), 3 * noise) if curve.fwhm > _VAGUE_SHARE * points.span else 0
+    return float(max(unevenness(curve.fwhm, under, points), vague))
 
 
 def _share_a_gap(a: Curve, b: Curve, points: Points) -> bool:
@@ -110,7 +115,9 @@ def _inward(curve: Curve, points: Points) -> float:
     return float(min(curve.position - points.x[0], points.x[-1] - curve.position))
 
 
-def _is_edge(curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray) -> bool:
+def _is_edge(
+    curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray, of_filter: bool
+) -> bool:
     """Whether the light sets in steeply at a curve near an end, and lasts, though not through other bands."""
     offsets = (points.x - curve.position) * (1 if curve.position < points.x.mean() else -1)
     top = np.interp(curve.position, points.x, fitted)
@@ -123,6 +130,7 @@ def _is_edge(curve: Curve, others: Sequence[Curve], points: Points, fitted: Floa
         if line.fwhm < curve.fwhm * (_WIDEST_NEIGHBOUR if line.height > curve.height else 1)
     )
     light = fitted - Model(lines, ()).evaluate(points.x)
-    dim = offsets[light < (dark + np.interp(curve.position, points.x, light)) / 2]
+    lasting = 0.5 if of_filter else 0.8  # behind a filter, the laser's wing soon fades
+    dim = offsets[light < dark + lasting * (np.interp(curve.position, points.x, light) - dark)]
     rise, fall = -dim[dim < 0].max(initial=-np.inf), dim[dim > 0].min(initial=np.inf)
     return bool(fall > _EDGE_STEEPNESS * rise)

@@ -84,7 +84,7 @@ def _detail(y: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def _phase(detail: FloatArray) -> FloatArray | None:
-    """That of the strongest wave, in radians at each point; None if no narrow band holds much of the power."""
+    """That of the strongest wave, in radians at each point; None if no narrow band holds much power."""
     size = detail.size
     spectrum = fft.rfft(detail, 2 * size)
     power, fringes = np.abs(spectrum) ** 2, np.arange(size + 1) / 2
@@ -113,7 +113,7 @@ def _splines(x: FloatArray, segments: int) -> FloatArray:
 def _robust_fit(
     rows: FloatArray, y: FloatArray, weights: FloatArray, window: int
 ) -> tuple[FloatArray, float]:
-    """The coefficients of a fit that passes under the bands, and the typical size of its smoothed residual."""
+    """The coefficients of a fit that passes under the bands, and the usual size of its smoothed residual."""
     trust, weights = np.ones(y.size), weights / np.median(weights)
     for _ in range(_ROUNDS):
         weighted = rows * (trust * weights**2)

@@ -66,7 +66,11 @@ class Scene(ABC):
 
     def _hold(self, problem: Problem, reach: float) -> None:
         """Make these the values that later fits are held to."""
-        self._problem, self._start, self._positions = problem, problem.values, problem.offsets[:-1] + POSITION
+        self._problem, self._start, self._positions = (
+            problem,
+            problem.values.copy(),
+            problem.offsets[:-1] + POSITION,
+        )
         self._restraints = restraints(problem, problem.values, self._noise, reach)
         self._restraints[1, self._positions] /= _POSITION_REACH**2
 

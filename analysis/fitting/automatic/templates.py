@@ -32,7 +32,7 @@ class Template:
         self._shape = shape._replace(errors=[math.nan] * len(shape.names))
         self.start = Curve("lorentzian", *band.measure(values)[0][:3].tolist())
         self.table = _packed(
-            self._curves, self.start, solution.appraisal.area_slopes[heights] @ values[heights]
+            self._curves, self.start, float(solution.appraisal.area_slopes[heights] @ values[heights])
         )
 
     def curves_at(self, position: float, height: float, fwhm: float) -> list[Curve]:

@@ -103,7 +103,7 @@ def shot_noise(solution: Solution, points: Points, least_gain: float) -> FloatAr
 
 
 def most_noise(points: Points) -> float:
-    """A limit on the noise over its stated size, where correlation would let a poor model's misfit pass for it."""
+    """A limit on the noise over its stated size. If that is correlated, a model's misfit can pass for it."""
     if correlated_points(points.y * np.median(points.weights)) == 1:
         return math.inf
     estimate = estimate_noise(Spectrum(points.x, points.y)) * points.weights if points.sigma_given else 1

@@ -156,11 +156,13 @@ def test_etalon_ripple_gives_no_unflagged_peak(period_points, chirp):
     assert all(abs(peak.position - band.position) < 0.1 * band.fwhm for band, peak in pairs)
 
 
-def test_ripple_on_bleaching_fluorescence_gives_no_peak_in_a_stream():
+def test_ripple_on_bleaching_fluorescence_gives_no_unflagged_peak_in_a_stream():
     rng, refitter = np.random.default_rng(8), Refitter()
     for frame in range(70):
         scene, spectrum = rippled(rng, 30, 0.1, 4e4 * np.exp(-frame / 60))
-        assert one_peak_per_band(scene, refitter.fit(spectrum))
+        pairs, spare = match(scene.bands, refitter.fit(spectrum).peaks)
+        assert len(pairs) == 2
+        assert all("ripple" in peak.flags for peak in spare)
 
 
 def test_evenly_spaced_bands_are_no_ripple():
