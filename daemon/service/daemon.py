@@ -1,5 +1,6 @@
 """The daemon: opens what a config names, answers requests, and shuts down in order."""
 
+import gc
 import logging
 import math
 import threading
@@ -93,6 +94,7 @@ class Compiler(Worker):
         log.info("loading the fit kernels; the first start compiles them, which can take a minute")
         joined_at = time.monotonic() + _JOIN_TIME_S
         compile_kernels(self._recipe)
+        gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
         time.sleep(max(0.0, joined_at - time.monotonic()))
 
 

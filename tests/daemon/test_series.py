@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from ramand.analysis import auto_fit, read_spectra
+from ramand.daemon.results import Results
+from support.daemon import ramand
 from support.data import real_file
 from support.scenes import Band, Scene, match
 from support.series import REAL_SERIES, Measures, evident_bands, nearest, presence
@@ -74,3 +76,15 @@ def test_another_sample_is_followed_within_one_spectrum():
     assert presence(evident_bands(other), reported[60:]) >= 0.99
     fresh = auto_fit(other[0]).peaks
     assert np.mean([bool(nearest(reported[60], peak.position, peak.fwhm / 4)) for peak in fresh]) > 0.8
+
+
+@pytest.mark.slow
+def test_reprocessing_gives_the_live_digits_through_reviews_and_added_bands(lab):
+    frames = tissue(np.random.default_rng(0), 270)
+    np.savetxt(lab.folder / "runs.tsv", np.column_stack([X, *(frame.y for frame in frames)]))
+    ramand("run", lab.configure(instrument={"driver": "replay", "files": ["runs.tsv"]}))
+    ramand("reprocess", lab.database, "again", "--jobs", 2)
+    with Results(lab.database) as live, Results(lab.database, analysis="again") as again:
+        peaks = list(live.peaks())
+        assert {peak["seq"] for peak in peaks} == set(range(1, 271))
+        assert list(again.peaks()) == peaks

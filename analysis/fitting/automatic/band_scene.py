@@ -18,7 +18,7 @@ from .curves import MAX_CURVES, PEAK_COST, in_order, is_rich
 from .features import KNOWN_SCORE, Features, find_features
 from .grouping import TOP_SHARE, is_on_top
 from .outline import FWHM_PER_WIDTH, feature_curves, outline, restrained_fit
-from .reading import read_bands
+from .reading import broadest_band, read_bands
 from .scene import Scene
 from .search import settled
 from .templates import Template, make_templates, pose_templates
@@ -34,12 +34,13 @@ _ENOUGH_SPECTRA = 32  # for shapes that need not be learned again
 _SURE_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
 _NEW_SCORE = 5.5  # of a feature that adds a band; above what finds one, as every spectrum is a new chance
 _UNEXPLAINED_SCORE = 3.5  # of the residual there
-_GROWTH = 2.0
+_GROWTH = 2.0  # over the median template
 _OTHER_SAMPLE = 4.0  # times the usual chi-square
+_MOST_LOST = 2.5  # the bands of the spectrum before, over those of this one: more is another sample too
 _REACH = 0.2  # of the restraints
-_DAMPING = 0.01
-_TOLERANCE = 8.0  # of chi-square, shared among a hundred parameters or so
-_LAST_FALL = 4.0
+_DAMPING = 1e-3
+_TOLERANCE = 12.0  # of chi-square, shared among a hundred parameters or so
+_LAST_FALL = 4.0  # of chi-square for each parameter
 _STEPS = 6
 
 
@@ -65,7 +66,8 @@ class BandScene(Scene):
         self._templates: list[Template] = []
         self._is_band, self._is_sure = np.empty((2, 0), bool)
         self._offsets, self._widths = np.empty((2, 0))
-        self._usual_chi2 = 0.0
+        self._last_seen = 0 if spectra > 1 else len(bands)
+        self._usual_chi2, self._broadest = 0.0, broadest_band(points, unit)
         self._learned = len(parts)  # the later templates were added by single spectra
         self._add(make_templates(solution, parts), [anchors[part[0]] for part in parts], scores, solution)
 
@@ -80,11 +82,13 @@ class BandScene(Scene):
             seen, _ = self._recognise(solution, features)
         chi2 = max(solution.objective / points.x.size, 1.0)
         self._usual_chi2 = self._usual_chi2 or self._expected_variance(solution.problem.points)
-        if chi2 > _OTHER_SAMPLE * self._usual_chi2:
+        before, self._last_seen = self._last_seen, np.count_nonzero(seen)
+        if chi2 > _OTHER_SAMPLE * self._usual_chi2 or before > _MOST_LOST * (self._last_seen + 1):
             return None
         self._usual_chi2 += (chi2 - self._usual_chi2) / 8
         self._remember(solution, np.flatnonzero(seen))
-        return self._measured(solution, self._apart(solution, np.flatnonzero(seen & self._is_band)))
+        is_band = self._is_band & (solution.values[self._positions + FWHM] < self._broadest)
+        return self._measured(solution, self._apart(solution, np.flatnonzero(seen & is_band)))
 
     def model_at(self, values: FloatArray) -> Model:
         count = 3 * len(self._templates)

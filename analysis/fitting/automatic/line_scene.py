@@ -25,7 +25,7 @@ _STACKED = 0.4  # in mean FWHM, as is the next
 _CROWDED = 0.68
 _VAGUE = 6.5  # standard errors of height
 # Of the summed heights: most real spectra have more. The second is for a fit that leaves only noise.
-_MOST_DOUBTFUL = (0.4, 0.7)
+_MOST_DOUBTFUL = (0.4, 0.5)
 _MOST_MISFIT = 1.5  # chi-square without the allowance for line shape, over that with it
 _MOST_BUMPS = 1 / 3  # of the curves: those so low that the detector's response could have made them
 

@@ -16,7 +16,8 @@ from .grouping import group_curves
 _BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
 _VAGUE_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
 _UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on that scale
-_PLAIN_TO_SEE = 0.02  # of the range of y: no curve so high is too low for a band
+_PLAIN_TO_SEE = 0.02  # of the range of y: only a very broad curve so high may still be background
+_LEAST_RISE = 0.05  # of a broad curve's height, above the valleys; else it only fills a dip of the spline
 _BROADEST_SHARE = 1 / 8  # of the range
 _BROADEST_CM1 = 250.0
 _COARSE_CM1_PER_PIXEL = 4.0
@@ -41,15 +42,19 @@ def read_bands(
     """
     points, curves = solution.problem.points, solution.model.peaks
     fitted = points.y - solution.residual / points.weights
-    broadest = _broadest_band(points, unit)
+    broadest = broadest_band(points, unit)
     # The spline under irregular curves is one of many that would do. The valleys are the data's own.
     valleys = ndimage.grey_opening(fitted, int(_BROADEST_SHARE * fitted.size), mode="nearest")
     spline, broad = fitted - solution.signal, _BROAD_SHARE * points.span
     doubtful = {k for k, curve in enumerate(curves) if k in irregular or curve.fwhm > broad}
 
     def least_height(k: int) -> float:
+        rise = np.interp(curves[k].position, points.x, fitted - valleys)
+        if curves[k].fwhm > broad and rise < _LEAST_RISE * curves[k].height:
+            return np.inf
         if k in irregular:
-            return min(_least_height(curves[k], points, valleys), _PLAIN_TO_SEE * float(np.ptp(points.y)))
+            plain = _PLAIN_TO_SEE * float(np.ptp(points.y)) if curves[k].fwhm < 2 * broad else np.inf
+            return min(_least_height(curves[k], points, valleys), plain)
         return _least_height(curves[k], points, spline) if k in doubtful else 0.0
 
     kept = {
@@ -87,7 +92,7 @@ def unevenness(fwhm: ArrayLike, background: ArrayLike, points: Points) -> FloatA
     return np.asarray(_UNEVEN_RESPONSE * np.subtract(background, points.y.min()) * breadth)
 
 
-def _broadest_band(points: Points, unit: str) -> float:
+def broadest_band(points: Points, unit: str) -> float:
     """The FWHM beyond which a curve is background. A narrow range may well be filled by one band."""
     per_cm1 = {"cm-1": 1.0, "nm": float(points.x[0]) ** 2 * 1e-7, "pixel": 1 / _COARSE_CM1_PER_PIXEL}[unit]
     return max(_BROADEST_SHARE * points.span, _BROADEST_CM1 * per_cm1)
