@@ -55,9 +55,7 @@ class Refitter:
         spectrum = flag_clipped(spectrum)
         points = usable_points(spectrum, MIN_POINTS)
         scene, fitted = self._scene, None
-        is_flat = (
-            points.y.min() == points.y.max()
-        )  # without noise, no remnant of a curve would count as small
+        is_flat = points.y.min() == points.y.max()  # it has no noise to judge a scene by
         if scene and scene.spans(points) and not is_flat:
             if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
                 scene = self._reviewed(scene, points.x, spectrum.unit)
@@ -102,9 +100,8 @@ class Refitter:
         if ripple := find_ripple(mean):
             mean, self._ripple = ripple.removed_from(mean), ripple.upon(self._ripple)
         noise = math.sqrt(max(self._repeat_variance or 1.0, 1.0))
-        lines = (
-            None if isinstance(scene, BandScene) and not ripple else line_scene(Search(mean), unit, spectra)
-        )
+        may_be_lines = ripple or not isinstance(scene, BandScene)
+        lines = line_scene(Search(mean), unit, spectra) if may_be_lines else None
         return lines or BandScene(mean, unit, noise, spectra)
 
 

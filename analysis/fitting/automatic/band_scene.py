@@ -48,12 +48,14 @@ class BandScene(Scene):
     """Whether a band is reported is decided by the spectrum's features, and so not by the model."""
 
     def __init__(self, points: Points, unit: str, noise: float, spectra: int) -> None:
+        # How much smaller than one spectrum's the errors may be taken to be, given the fixed pattern.
         sharpness = min(spectra, _MOST_SPECTRA_WEIGHED) ** 0.5
         sharpness /= max(noise, roughness(points) * sharpness / spectra**0.5)
         points = points._replace(weights=points.weights * (sharpness / spectra**0.5))
         leniency = (_STRICTNESS_FOR_A_MEAN, _PARTING_SCORE * math.hypot(1, sharpness)) if spectra > 1 else ()
         solution, anchors, leads, allowance, self.is_complete = outline(points, *leniency)
-        solution = msgspec.structs.replace(solution, converged=True)
+        if spectra == 1 and not solution.converged:  # this fit is reported; that of a mean only gives shapes
+            solution = settled(solution, solution.problem.points)
         curves = solution.model.peaks
         groups = read_bands(solution, unit, leads, range(len(curves)), is_on_top)
         bands = [Band(group, solution.problem) for group in groups if curves[group[0]].height > 0]
