@@ -84,7 +84,7 @@ class BandScene(Scene):
             seen, _ = self._recognise(solution, features)
         chi2 = max(solution.objective / points.x.size, 1.0)
         self._usual_chi2 = self._usual_chi2 or self._expected_variance(solution.problem.points)
-        before, self._last_seen = self._last_seen, np.count_nonzero(seen)
+        before, self._last_seen = self._last_seen, int(np.count_nonzero(seen))
         if chi2 > _OTHER_SAMPLE * self._usual_chi2 or before > _MOST_LOST * (self._last_seen + 1):
             return None
         self._usual_chi2 += (chi2 - self._usual_chi2) / 8
