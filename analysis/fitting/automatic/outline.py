@@ -28,7 +28,7 @@ FWHM_PER_WIDTH = 1.4  # of a band, over that of its feature
 
 _REACH = 0.1  # of the restraints
 _LEAST_WORTH = 5.0  # of chi-square: less is noise or ripple on the top of a broader band
-_FILLER_REACH = 0.3  # the same for a filler's height, lest it take over a band
+_FILLER_REACH = 0.3  # of a filler's height: its restraint, lest it take over a band
 _FILLER_SCORE = 6.0  # standard errors of height, with the shape error
 _FILLER_ROUNDS = 3
 _TOLERANCE = 3.0
