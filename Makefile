@@ -13,7 +13,7 @@ demo: .venv/installed
 # The kernels are compiled first, side by side, or several tests would each do it at once.
 # Without SLOW=1 the command is forked from a warm server instead of being started anew.
 test: .venv/installed
-	for part in fitting.auto cleaning.stream plasma.cleaner; do \
+	for part in fitting.automatic.auto_fit cleaning.stream cleaning.plasma.cleaner; do \
 		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
 	done; wait
 	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")

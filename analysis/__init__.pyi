@@ -1,39 +1,39 @@
-from .baseline import estimate_baseline
 from .calibration.calibration import Calibration, CalibrationError
-from .calibration.lamp import calibrate_lamp
+from .calibration.lamp.calibrate import calibrate_lamp
 from .calibration.response import Response, calibrate_response
 from .calibration.standards import calibrate_standard, verify_axis
 from .cleaning.averaging import average
 from .cleaning.pixels import clean_pixels
+from .cleaning.plasma.catalogue import learn_plasma
+from .cleaning.plasma.cleaner import remove_plasma
 from .cleaning.spikes import despike
-from .errors import InputError, RamandError
-from .fitting.auto import auto_fit
+from .core.errors import InputError, RamandError
+from .core.noise import estimate_noise
+from .core.spectrum import PointFlag, Spectrum
+from .fitting.automatic.auto_fit import auto_fit
 from .fitting.compare import compare_profiles
 from .fitting.fit import fit, fit_model
-from .fitting.guesses import FitModel, PeakGuess, TiedTo
-from .fitting.result import FitResult, Peak
+from .fitting.model.guesses import FitModel, PeakGuess, TiedTo
+from .fitting.peak_search import find_peaks, spline_maxima
+from .fitting.results.instrument_width import deconvolve_peaks
+from .fitting.results.result import FitResult, Peak
 from .fitting.stepper import FitStepper
-from .formats.read import read_spectra
-from .formats.write import write_spectra
-from .fourier import fourier_noise
-from .glue import glue
-from .noise import estimate_noise
-from .peak_search import find_peaks, spline_maxima
-from .physics import ruby_pressure_gpa, stokes_temperature_k
-from .plasma.catalogue import learn_plasma
-from .plasma.cleaner import remove_plasma
+from .formats.readers.read import read_spectra
+from .formats.writers.write import write_spectra
 from .plots.calibration import plot_calibration
 from .plots.fit import plot_fit
+from .plots.reports import peak_table, write_curves, write_fit_log
 from .plots.series import plot_series
 from .plots.tracks import plot_tracks
-from .reports import peak_table, write_curves, write_fit_log
-from .spectrum import PointFlag, Spectrum
-from .statistics import compare_means, linear_trend
+from .processing.process import process
 from .tools.areas import integrate
 from .tools.arithmetic import combine
 from .tools.axis import split
-from .tools.narrowing import deconvolve_peaks
-from .tools.process import process
+from .tools.baseline import estimate_baseline
+from .tools.fourier import fourier_noise
+from .tools.glue import glue
+from .tools.physics import ruby_pressure_gpa, stokes_temperature_k
+from .tools.statistics import compare_means, linear_trend
 
 __all__ = [
     "Calibration",

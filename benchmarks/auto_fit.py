@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ramand.analysis import Spectrum, auto_fit
-from ramand.analysis.fitting.auto import Refitter, compile_kernels
+from ramand.analysis.fitting.automatic.auto_fit import Refitter, compile_kernels
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.recipe import usual_recipe

@@ -20,10 +20,10 @@ from scipy.optimize import leastsq
 from scipy.special import wofz
 
 from ramand.analysis import PeakGuess, Spectrum, fit
-from ramand.analysis.fitting.backgrounds import starting_backgrounds
-from ramand.analysis.fitting.model import Curve, Model
-from ramand.analysis.fitting.problem import Limits, marquardt, pose
-from ramand.analysis.fitting.weighing import usable_points
+from ramand.analysis.fitting.methods.problem import Limits, marquardt, pose
+from ramand.analysis.fitting.model.backgrounds import starting_backgrounds
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.weights import usable_points
 
 SIZES = ((10, 1024), (35, 800), (50, 2048))
 LEAST_RATIO = 8.0

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ramand.analysis.spectrum import UNITS
+from ramand.analysis.core.spectrum import UNITS
 
 from .driver import Driver, Exposure, Monitor
 from .run import Instrument, Run

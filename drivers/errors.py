@@ -1,6 +1,6 @@
 """What can go wrong with a device."""
 
-from ramand.analysis.errors import RamandError
+from ramand.analysis.core.errors import RamandError
 
 from .run import Run
 

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.formats.columns import Column
-from ramand.analysis.formats.frames import Layout
-from ramand.analysis.formats.read import read_spectra
-from ramand.analysis.spectrum import Spectrum, Unit
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.formats.readers.read import read_spectra
+from ramand.analysis.formats.readers.tables.columns import Column
+from ramand.analysis.formats.readers.tables.frames import Layout
 
 from .driver import DriverSettings
 from .run import Region, Run

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Spectrum, Unit
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum, Unit
 
 from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError

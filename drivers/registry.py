@@ -4,7 +4,7 @@ from contextlib import suppress
 from importlib.metadata import entry_points
 from typing import Any
 
-from ramand.analysis.errors import InputError, unknown_name
+from ramand.analysis.core.errors import InputError, unknown_name
 
 from .driver import Driver
 

@@ -5,8 +5,8 @@ import math
 import re
 from pathlib import Path
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
 
 from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError

@@ -6,8 +6,8 @@ from datetime import datetime
 import msgspec
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.spectrum import Unit
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.spectrum import Unit
 
 
 class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -9,11 +9,12 @@ from itertools import combinations
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 
-from ..arrays import FloatArray, IndexArray
-from ..units import scattered_nm, wavenumber_cm1
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.units import scattered_nm, wavenumber_cm1
+
 from .dispersion import CalibrationError
 from .materials import Material
-from .sightings import Sightings
+from .standard_peaks import Sightings
 
 _STRETCHES = np.linspace(-0.01, 0.01, 21)
 _LASER_WING_CM1 = 140  # the laser line and the filter's edge lie below this

@@ -8,10 +8,11 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..spectrum import Spectrum, Unit
-from ..units import raman_shift_cm1, wavenumber_cm1
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.core.units import raman_shift_cm1, wavenumber_cm1
+
 from .dispersion import CalibrationError, Dispersion, fit_dispersion
 
 __all__ = ["Calibration", "CalibrationError", "CalibrationLine", "fit_calibration"]

@@ -14,10 +14,11 @@ import scipy  # its parts load on first use, which spares every client their imp
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..spectrum import Unit
-from ..units import NM_PER_CM
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Unit
+from ramand.analysis.core.units import NM_PER_CM
+
 from .seams import Seams, find_seams
 
 _TERMS = 6

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..tables import Band, standard_bands
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.tables import Band, standard_bands
 
 _ALIASES = {
     "si": "silicon",

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..arrays import FloatArray
-from ..errors import InputError, unknown_name
-from ..spectrum import Spectrum
-from ..units import wavenumber_cm1
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.units import wavenumber_cm1
 
 SECOND_RADIATION_CONSTANT_CM_K = 1.438776877
 

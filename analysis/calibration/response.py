@@ -8,10 +8,11 @@ from typing import Literal, Self
 import msgspec
 import numpy as np
 
-from ..arrays import FloatArray, IndexArray
-from ..errors import InputError
-from ..spectrum import PointFlag, Spectrum
-from ..units import raman_shift_cm1, scattered_nm, wavenumber_cm1
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
+
 from .radiance import black_body_photons, certified_photons, glass_photons
 
 _LEAST_SIGNAL_TO_NOISE = 5.0

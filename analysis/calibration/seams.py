@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray
-from ..errors import InputError
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
 
 _FEWEST_POINTS = 12
 _LEAST_LOG_ODDS = 5.0

@@ -5,14 +5,21 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ..arrays import FloatArray, IndexArray
-from ..errors import InputError
-from ..spectrum import Spectrum
-from ..units import NM_PER_CM, raman_shift_cm1, scattered_nm, vacuum_to_air_nm, wavenumber_cm1
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.units import (
+    NM_PER_CM,
+    raman_shift_cm1,
+    scattered_nm,
+    vacuum_to_air_nm,
+    wavenumber_cm1,
+)
+
 from .band_match import match_blind, match_near
 from .calibration import Calibration, CalibrationError, fit_calibration
 from .materials import Material, material_named
-from .sightings import Sightings, sight_peaks
+from .standard_peaks import Sightings, sight_peaks
 
 _LASER_DOUBT_NM = 2.0
 _AXIS_DOUBT_CM1 = 50.0

@@ -7,10 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
-from ..errors import InputError
-from ..noise import MAD_TO_SIGMA, MIN_POINTS, NoiseModel, fit_noise, padding, rounding_variance
-from ..spectrum import UNUSABLE, PointFlag, Spectrum
+from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.noise import (
+    MAD_TO_SIGMA,
+    MIN_POINTS,
+    NoiseModel,
+    fit_noise,
+    padding,
+    rounding_variance,
+)
+from ramand.analysis.core.spectrum import UNUSABLE, PointFlag, Spectrum
+
 from .kernels import bridge, smoothed, variance_at
 from .repeats import expectation, match, remove_rays
 

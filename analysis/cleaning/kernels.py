@@ -6,8 +6,8 @@ from typing import TypeVar, cast
 import numba
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..noise import NoiseModel
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.noise import NoiseModel
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
-from ..arrays import BoolArray, FloatArray, IndexArray
-from ..errors import InputError
-from ..noise import MAD_TO_SIGMA, rounding_variance
-from ..spectrum import PointFlag, Spectrum
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+
 from .kernels import bridge
-from .shapes import bad_points
+from .spike_shapes import bad_points
 
 _SIGNIFICANT = 5.5  # sigmas; chance gives one such pixel in some thousands of darks
 _NEIGHBOURS = np.arange(-7, 8) != 0

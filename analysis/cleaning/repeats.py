@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import BoolArray, FloatArray
-from ..noise import MAD_TO_SIGMA
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.noise import MAD_TO_SIGMA
+
 from .kernels import kernel, median
-from .shapes import MAX_RAY_POINTS
+from .spike_shapes import MAX_RAY_POINTS
 
 REFERENCE_RUNS = 4
 

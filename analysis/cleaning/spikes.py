@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arrays import BoolArray, FloatArray, IndexArray
-from ..spectrum import PointFlag, Spectrum
-from .breaks import find_breaks
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+
+from .discontinuities import find_breaks
 from .kernels import bridge
 from .pixels import interpolated
-from .shapes import NARROWEST_LINE, width_bounds
+from .spike_shapes import NARROWEST_LINE, width_bounds
 
 _WIDEST_DOUBT = 2.7  # FWHM in points up to which a tailless feature may be a ray
 _LOPSIDED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import BoolArray, FlagArray, FloatArray, IndexArray
-from ..noise import NoiseModel
-from ..spectrum import PointFlag, Spectrum
+from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.noise import NoiseModel
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+
 from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, order_of
 from .kernels import bridge, kernel, variance_at
 from .pixels import chosen, speckles
 from .repeats import REFERENCE_RUNS
-from .shapes import bad_points
+from .spike_shapes import bad_points
 from .spikes import despike
 
 _KEPT_RUNS = 9

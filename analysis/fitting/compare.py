@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, signal
 
-from ..errors import InputError
-from ..spectrum import Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
 from .fit import fit
-from .guesses import PeakGuess
-from .points import Points
-from .posing import within
-from .result import FitResult
-from .weighing import usable_points
+from .methods.model_problem import within
+from .model.guesses import PeakGuess
+from .model.points import Points
+from .model.weights import usable_points
+from .results.result import FitResult
 
 _REACH_FWHM = 2.5  # to each side of the band; the note's range is about as wide
 _LEAST_REACH_POINTS = 8

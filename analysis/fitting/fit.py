@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..clipping import flag_clipped
-from ..errors import InputError
-from ..spectrum import Spectrum
-from .checks import method_chain
-from .guesses import FitModel, PeakGuess
+from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
 from .methods.cycles import solve
-from .points import Points
-from .posing import pose_model, within
-from .problem import Solution
-from .report import report
-from .result import FitResult
-from .uncertainty import scanned, with_bin_widths
+from .methods.model_problem import pose_model, within
+from .methods.problem import Solution
+from .model.checks import method_chain
+from .model.guesses import FitModel, PeakGuess
+from .model.points import Points
+from .results.report import report
+from .results.result import FitResult
+from .results.uncertainty import scanned, with_bin_widths
 
 _NO_SCATTER = 1e-18  # of the squared data
 

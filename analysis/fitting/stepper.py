@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import msgspec
 
-from ..errors import InputError
-from ..spectrum import Spectrum
-from .checks import method_chain
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
 from .fit import conclude
-from .guesses import FitModel
 from .methods.cycles import CYCLES, MAX_CYCLES
-from .posing import pose_model, within
-from .problem import Solution, solution_at
-from .result import FitResult
+from .methods.model_problem import pose_model, within
+from .methods.problem import Solution, solution_at
+from .model.checks import method_chain
+from .model.guesses import FitModel
+from .results.result import FitResult
 
 _WORSE = 1e-9  # a relative rise of chi-square that is more than rounding
 

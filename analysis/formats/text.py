@@ -5,7 +5,7 @@ import os
 import stat
 from pathlib import Path
 
-from ..errors import InputError
+from ramand.analysis.core.errors import InputError
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (

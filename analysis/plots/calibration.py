@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import FloatArray
-from ..calibration.calibration import Calibration
-from ..spectrum import PointFlag, Spectrum
+from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+
 from .labels import label_peaks
 from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure
 

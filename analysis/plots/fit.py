@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import LineStyleType
 
-from ..arrays import BoolArray, FloatArray
-from ..fitting.posing import within
-from ..fitting.result import FitResult, Peak
-from ..reports import Fits, as_list, fitted_range
-from ..spectrum import Spectrum
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.results.result import FitResult, Peak
+
 from .labels import label_peaks
+from .reports import Fits, as_list, fitted_range
 from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
 
 _MOST_MARKERS = 300

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.optimize import isotonic_regression
 
-from ..arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
+
 from .style import GUIDE, SMALL_PT
 
 _LABEL_GAP = 0.018  # of the axis: a little more than a line of small print

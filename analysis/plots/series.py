@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import FloatArray
-from ..errors import InputError, unknown_name
-from ..spectrum import Spectrum
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Spectrum
+
 from .style import ACCENT, AXIS_LABELS, INK, INTENSITY_LABEL, saved_figure
 from .times import elapsed
 

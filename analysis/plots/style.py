@@ -10,9 +10,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..errors import InputError
-from ..formats.output import printable, replacing
-from ..spectrum import Spectrum, Unit
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.formats.writers.output import printable, replacing
 
 # These differ in lightness, so they survive printing in grey.
 INK, ACCENT, GUIDE, SHADE = "#1a1a1a", "#0072b2", "#8c8c8c", "#d5e3ee"

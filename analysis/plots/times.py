@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
 
 _UNITS_S = {"d": 86400, "h": 3600, "min": 60}
 

@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..formats.output import printable
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.formats.writers.output import printable
+
 from .style import GUIDE, INK, saved_figure
 from .times import elapsed
 

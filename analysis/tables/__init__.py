@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from ..errors import InputError, RamandError, unknown_name
+from ramand.analysis.core.errors import InputError, RamandError, unknown_name
 
 # Simulators may import nothing else of analysis, so the error family is passed on to them here.
 __all__ = [

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..spectrum import Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
 from .arithmetic import calculate
 from .points import extent, sound_points, within
 from .resampling import on_axis

@@ -5,9 +5,10 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..spectrum import Spectrum
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
 from .points import with_values
 from .resampling import aligned
 

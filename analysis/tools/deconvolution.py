@@ -7,12 +7,13 @@ from itertools import islice
 import numpy as np
 from scipy import fft
 
-from ..arrays import FloatArray
-from ..errors import InputError
-from ..spectrum import Spectrum
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.processing.steps import Deconvolve
+
 from .points import bridged
 from .resampling import cubic_weights
-from .steps import Deconvolve
 
 Cycles = Iterator[FloatArray]
 

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import fft
 
-from ..arrays import FloatArray
-from ..fourier import fast_share
-from ..spectrum import Spectrum
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.spectrum import Spectrum
+
+from .fourier import fast_share
 from .points import bridged, sound_points
 
 _BLOCK_WEIGHTS = 100_000  # bounds the memory, whatever the window and the spectrum's length

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import InputError
-from ..glue import glue
-from ..spectrum import PointFlag, Spectrum
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+
+from .glue import glue
 
 
 def with_values(spectrum: Spectrum, y: FloatArray, sigma: FloatArray) -> Spectrum:

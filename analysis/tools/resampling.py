@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import FlagArray, FloatArray
-from ..errors import InputError
-from ..spectrum import PointFlag, Spectrum
+from ramand.analysis.core.arrays import FlagArray, FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.processing.steps import MAX_POINTS
+
 from .points import distinct, extent, with_values
-from .steps import MAX_POINTS
 
 _GAP_STEPS = 5  # an interval this many times as long as those around it was not measured
 _ROUNDING = 1e-9  # of a step

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from ramand.analysis.errors import InputError, RamandError
+from ramand.analysis.core.errors import InputError, RamandError
+from ramand.daemon.core.worker import Worker
+from ramand.daemon.messages import commands
+from ramand.daemon.messages.commands import Command
+from ramand.daemon.messages.schema import Status
 from ramand.drivers import Monitor
 
-from ..messages import commands
-from ..messages.commands import Command
-from ..messages.schema import Status
-from ..worker import Worker
 from .progress import SweepProgress
 from .session import Session
 

@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import sqlalchemy as sa
 from msgspec.structs import replace
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages.commands import Calibrate
+from ramand.daemon.messages.schema import CalibrationReport
+from ramand.daemon.pipeline.calibrating import Proposal, propose
+from ramand.daemon.pipeline.detector import Detector, from_dark_runs
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import Setup, StoredCalibration
+from ramand.daemon.store import calibrations
 from ramand.drivers import Monitor
 
-from ..messages.commands import Calibrate
-from ..messages.schema import CalibrationReport
-from ..pipeline.calibrating import Proposal, propose
-from ..pipeline.detector import Detector, from_dark_runs
-from ..pipeline.setup import Setup, StoredCalibration
-from ..settings.schema import Recipe
-from ..store import calibrations
 from .exposure import better_exposure, ladder
-from .taking import Taker
+from .measuring import Taker
 
 _FEWEST_DARK_RUNS = 10
 _FEWEST_CALIBRATION_RUNS = 3  # enough to tell a cosmic ray from a lamp line

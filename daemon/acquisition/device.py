@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import DeviceError, Driver, Exposure, Instrument
 
 _FIRST_RETRY_S = 0.2

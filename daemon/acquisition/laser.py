@@ -6,12 +6,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages.schema import Interlock, LaserWord
+from ramand.daemon.settings.schema import LaserSettings
+from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, LaserState
 
-from ..journal import Journal
-from ..messages.schema import Interlock, LaserWord
-from ..settings.schema import LaserSettings
 from .device import Device
 
 _POLL_S = 0.5  # polling also restarts a device's watchdog, whose shortest time is 1 s

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from ramand.daemon.core.worker import Worker
+from ramand.daemon.messages.schema import PointMessage
+from ramand.daemon.store.database import StorageError
+from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.runs import add_runs
+from ramand.daemon.store.sweeps import add_points, drop_points
 from ramand.drivers import Run
-
-from ..journal import Journal
-from ..messages.schema import PointMessage
-from ..store.database import StorageError
-from ..store.runs import add_runs
-from ..store.sweeps import add_points, drop_points
-from ..worker import Worker
 
 MAX_QUEUED = 1024
 _LEAST_GAP_S = 0.015  # between commits, so that a fast detector's runs share them

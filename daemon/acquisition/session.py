@@ -6,16 +6,16 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages import commands
+from ramand.daemon.messages.schema import CalibrationReport, State
+from ramand.daemon.settings.load import changed_recipe
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
-from ..messages import commands
-from ..messages.schema import CalibrationReport, State
-from ..settings.load import changed_recipe
-from ..settings.schema import Recipe
-from ..store.shared_rows import to_json
 from .calibrator import Calibrator
-from .taking import Taker, check_recipe
+from .measuring import Taker, check_recipe
 
 
 class Session:

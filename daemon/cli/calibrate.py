@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.client import Client
+from ramand.daemon.core.validation import validated
+from ramand.daemon.messages.commands import Calibrate, Certificate
+from ramand.daemon.messages.schema import CalibrationReport
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from ..client import Client
-from ..messages.commands import Calibrate, Certificate
-from ..messages.schema import CalibrationReport
-from ..settings.schema import DEFAULT_CONTROL
-from ..validation import validated
 from .options import AsJson, Control, Timeout
 from .output import print_json, table_lines
 
 if TYPE_CHECKING:
-    from ..pipeline.calibrating import Proposal
+    from ramand.daemon.pipeline.calibrating import Proposal
 
 app = typer.Typer()
 
@@ -98,11 +98,10 @@ def _reference(text: str | None) -> Any:
 
 def _from_file(file: Path, request: Calibrate, laser_nm: float | None, axis: Path | None) -> "Proposal":
     from ramand.analysis import Calibration, average, read_spectra
+    from ramand.daemon.pipeline.calibrating import propose
+    from ramand.daemon.settings.schema import CalibrationSettings, InstrumentSettings, Recipe
+    from ramand.daemon.settings.setup import Setup
     from ramand.drivers import Instrument
-
-    from ..pipeline.calibrating import propose
-    from ..pipeline.setup import Setup
-    from ..settings.schema import CalibrationSettings, InstrumentSettings, Recipe
 
     if request.blank:
         raise InputError("--blank is learned by the daemon, which removes its lines; leave out the file")

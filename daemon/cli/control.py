@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import msgspec
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.client import Client, Status
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from ..client import Client, Status
-from ..settings.schema import DEFAULT_CONTROL
 from .options import AsJson, Control, Timeout
 from .output import print_json
 
@@ -77,7 +77,7 @@ def change_settings(
 ) -> None:
     """Change settings, or with no argument list them."""
     if changes:
-        from ..settings.load import with_named_files
+        from ramand.daemon.settings.load import with_named_files
 
         tables = with_named_files(parse_changes(changes), Path())
         _steer(lambda client: client.set(**tables), as_json, control, timeout_s)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 
 from .output import refuse_overwriting, with_progress
 

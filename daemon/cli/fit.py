@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ramand.analysis.calibration.calibration import Calibration
-from ramand.analysis.errors import InputError
-from ramand.analysis.fitting.guesses import FitModel
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.daemon.messages.schema import PEAK_FIELDS
 
-from ..messages.schema import PEAK_FIELDS
 from .options import AsCsv, AsJson, Jobs, Scheduler
 from .output import print_json_array, print_rows, refuse_overwriting, with_progress
 
 if TYPE_CHECKING:
-    from ..batch import FileFits, FitJob
+    from ramand.daemon.offline.file_fits import FileFits, FitJob
 
 app = typer.Typer()
 
@@ -58,8 +58,8 @@ def fit(
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
     _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
-    from ..batch import FitJob, fit_file
-    from ..parallel import workers
+    from ramand.daemon.offline.file_fits import FitJob, fit_file
+    from ramand.daemon.offline.parallel import workers
 
     job = FitJob(
         FitModel.load(model) if model else None,
@@ -128,7 +128,7 @@ def _write_log(done: list["FileFits"], path: Path) -> None:
 def _plot_series(done: list["FileFits"], job: "FitJob", path: Path, kind: str) -> None:
     """The files are read again, as a fit hands back no spectra."""
     from ramand.analysis import plot_series, read_spectra
-    from ramand.analysis.fitting.posing import within
+    from ramand.analysis.fitting.methods.model_problem import within
 
     spectra = (
         within(job.prepare(spectrum), job.x_range)

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ramand.analysis.errors import RamandError
+from ramand.analysis.core.errors import RamandError
 
 from . import (
     calibrate,

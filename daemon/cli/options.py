@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ramand.daemon.results import Results
 
 
 def _time(text: str) -> datetime:
@@ -39,6 +39,6 @@ Quantity = Literal["position", "height", "fwhm", "area"]
 
 
 def open_results(database: str, instrument: str | None, analysis: str) -> "Results":
-    from ..results import Results
+    from ramand.daemon.results import Results
 
     return Results(database, instrument=instrument, analysis=analysis)

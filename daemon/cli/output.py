@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 
 Row = Mapping[str, Any]

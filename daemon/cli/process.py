@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import typer
 
-from ramand.analysis.errors import InputError, unknown_name
-from ramand.analysis.spectrum import Spectrum
-from ramand.analysis.tools.steps import STEPS, Operand, Step, checked_step
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.processing.steps import STEPS, Operand, Step, checked_step
 
 from .options import AsCsv, AsJson
 from .output import print_rows
@@ -66,8 +66,8 @@ def process(
     \b
     ramand process a.txt subtract:blank.txt crop:400,1800 smooth:9,degree=3 -o b.csv
     """
-    from ramand.analysis.formats.read import read_spectra
-    from ramand.analysis.formats.write import write_spectra
+    from ramand.analysis.formats.readers.read import read_spectra
+    from ramand.analysis.formats.writers.write import write_spectra
 
     files = list(takewhile(_is_file_name, words))
     actions = [_action(word) for word in words[len(files) :]]

@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 
 from .options import Analysis, AsCsv, AsJson, DatabaseName, Id, Number, Quantity, Time, Within, open_results
 from .output import print_json, print_rows, with_error
@@ -30,7 +30,7 @@ def query(
     as_csv: AsCsv = False,
 ) -> None:
     """List stored peaks."""
-    from ..store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
+    from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
     if derived and (track, min_position, max_position) != (None, None, None):
         raise InputError("derived values have no track or position; leave those options out")
@@ -55,7 +55,7 @@ def measurements(
     as_csv: AsCsv = False,
 ) -> None:
     """List measurements, or find the samples that have a peak."""
-    from ..store.browsing import MEASUREMENT_COLUMNS, NEAR_COLUMNS
+    from ramand.daemon.store.browsing import MEASUREMENT_COLUMNS, NEAR_COLUMNS
 
     with open_results(database, instrument, analysis) as results:
         if near is None:

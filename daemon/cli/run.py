@@ -16,11 +16,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.client import Client, DaemonUnreachable
+from ramand.daemon.messages.commands import SwitchLaser
+from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
 
-from ..client import Client, DaemonUnreachable
-from ..messages.commands import SwitchLaser
-from ..settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
 from .options import SpectrumCount
 from .watch import show_peaks
 
@@ -42,8 +42,8 @@ def demo(
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
     stop = stop_on_signals()
-    from ..service.daemon import open_daemon
-    from ..settings.load import parse_config
+    from ramand.daemon.service.daemon import open_daemon
+    from ramand.daemon.settings.load import parse_config
 
     config = parse_config(
         {
@@ -102,10 +102,10 @@ def run(
 ) -> None:
     """Run the daemon until Ctrl-C, SIGTERM or the end of a replay."""
     stop = stop_on_signals()
-    from ..settings.load import load_config
+    from ramand.daemon.settings.load import load_config
 
     settings = load_config(config)
-    from ..service.daemon import open_daemon
+    from ramand.daemon.service.daemon import open_daemon
 
     _log_to_stderr(logging.DEBUG if verbose else logging.INFO)
     with open_daemon(settings, config.parent, spectra) as daemon:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 
 app = typer.Typer()
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 
 from .options import Analysis, DatabaseName, Number, Quantity, Time, open_results
 from .output import with_progress
@@ -34,11 +34,11 @@ def import_folder(
     """Store and fit each file as a measurement named after it."""
     from msgspec.structs import replace
 
-    from ..importing import import_files
-    from ..settings.load import load_config
-    from ..settings.schema import InstrumentSettings, Recipe
-    from ..store.database import Database
-    from ..validation import validated
+    from ramand.daemon.core.validation import validated
+    from ramand.daemon.offline.importing import import_files
+    from ramand.daemon.settings.load import load_config
+    from ramand.daemon.settings.schema import InstrumentSettings, Recipe
+    from ramand.daemon.store.database import Database
 
     files = [folder] if folder.is_file() else sorted(path for path in folder.rglob(pattern) if path.is_file())
     ours = Path(database).resolve()
@@ -72,7 +72,7 @@ def export(
     analysis: Analysis = "live",
 ) -> None:
     """Write stored spectra to a file, with errors and provenance. `query --csv` exports peaks."""
-    from ramand.analysis.formats.write import write_spectra
+    from ramand.analysis.formats.writers.write import write_spectra
 
     if output.resolve() == Path(database).resolve():
         raise InputError("the output would replace the database; name another file")

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from ramand.analysis.errors import unknown_name
+from ramand.analysis.core.errors import unknown_name
+from ramand.daemon.core.validation import check_names
+from ramand.daemon.messages.keys import Role, add_client
 
-from ..messages.keys import Role, add_client
-from ..validation import check_names
 from .control import parse_changes
 from .options import DatabaseName, Jobs, Scheduler
 
@@ -40,11 +40,11 @@ def reprocess(
     from rich.console import Console
     from rich.progress import Progress
 
-    from ..parallel import workers
-    from ..reprocessing import Reprocessing, Request
-    from ..store.browsing import instrument_names
-    from ..store.claim import claim_instrument
-    from ..store.database import Database
+    from ramand.daemon.offline.parallel import workers
+    from ramand.daemon.offline.reprocessing import Reprocessing, Request
+    from ramand.daemon.store.browsing import instrument_names
+    from ramand.daemon.store.database import Database
+    from ramand.daemon.store.writer_lock import claim_instrument
 
     request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)
     with Database(database) as opened, workers(jobs, scheduler) as (executor, width):
@@ -66,7 +66,7 @@ def reprocess(
 @app.command()
 def backup(database: DatabaseName, copy: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
     """Copy a database as it is at one moment, also while the daemon writes."""
-    from ..store.database import Database
+    from ramand.daemon.store.database import Database
 
     with Database(database) as opened:
         opened.back_up(copy)
@@ -85,7 +85,7 @@ def keys(
 
 def _settings(config: Path | None, changes: list[str]) -> dict[str, dict[str, Any]]:
     """Only what shapes the analysis: how the runs were taken cannot be changed afterwards."""
-    from ..settings.load import load_config, with_named_files
+    from ramand.daemon.settings.load import load_config, with_named_files
 
     tables: dict[str, dict[str, Any]] = {}
     if config:

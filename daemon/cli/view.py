@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from ..settings.schema import WebSettings
-from ..validation import validated
+from ramand.daemon.core.validation import validated
+from ramand.daemon.settings.schema import WebSettings
+
 from .options import DatabaseName, open_results
 from .run import has_desktop, stop_on_signals
 
@@ -25,7 +26,7 @@ def view(
 ) -> None:
     """Browse stored measurements and work on fits in the browser, until Ctrl-C."""
     stop = stop_on_signals()
-    from ..web.server import serve_page
+    from ramand.daemon.web.server import serve_page
 
     settings = validated({"port": port, "host": host, "token": token}, WebSettings, "option")
     open_results(database, None, "live").close()

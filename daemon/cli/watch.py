@@ -13,10 +13,10 @@ from typing import Annotated
 import msgspec
 import typer
 
-from ramand.analysis.errors import RamandError
+from ramand.analysis.core.errors import RamandError
+from ramand.daemon.client import Client, PeaksMessage, TrackedPeak
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from ..client import Client, PeaksMessage, TrackedPeak
-from ..settings.schema import DEFAULT_CONTROL
 from .options import AsJson, Control, SpectrumCount, Timeout
 from .output import print_json, table_lines
 

@@ -1,6 +1,7 @@
 """Talking to a running daemon from Python."""
 
-from ..messages.schema import CalibrationReport, DerivedValue, PeaksMessage, Status, TrackedPeak
+from ramand.daemon.messages.schema import CalibrationReport, DerivedValue, PeaksMessage, Status, TrackedPeak
+
 from .asynchronous import AsyncClient
 from .bluesky import BlueskyDetector
 from .client import Client

@@ -6,8 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from ..messages.schema import CalibrationReport, PeaksMessage, Status
-from ..settings.schema import DEFAULT_CONTROL
+from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Status
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
+
 from .client import Client
 from .link import KeySource
 from .stream import follow

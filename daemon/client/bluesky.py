@@ -8,9 +8,9 @@ from contextlib import closing
 from datetime import datetime
 from typing import Any
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages.schema import QUANTITIES, PeaksMessage
 
-from ..messages.schema import QUANTITIES, PeaksMessage
 from .client import Client
 from .errors import DaemonUnreachable
 from .stream import follow

@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import msgspec
 
-from ..messages import commands
-from ..messages.schema import CalibrationReport, PeaksMessage, Status
-from ..settings.schema import DEFAULT_CONTROL
-from ..validation import validated
+from ramand.daemon.core.validation import validated
+from ramand.daemon.messages import commands
+from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Status
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
+
 from .link import KeySource, Link
 from .stream import follow
 

@@ -1,6 +1,6 @@
 """What can go wrong between a client and its daemon."""
 
-from ramand.analysis.errors import RamandError
+from ramand.analysis.core.errors import RamandError
 
 
 class DaemonUnreachable(RamandError, TimeoutError):

@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 import zmq
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages import commands
+from ramand.daemon.messages.keys import ClientKey, load_keys
+from ramand.daemon.messages.schema import Status
+from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from ..messages import commands
-from ..messages.keys import ClientKey, load_keys
-from ..messages.schema import Status
-from ..settings.schema import DEFAULT_CONTROL
 from .errors import CommandRefused, DaemonUnreachable
 
 IDLE_S = 0.2

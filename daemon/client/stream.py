@@ -4,10 +4,10 @@ from collections.abc import Generator
 
 import msgspec
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages.commands import Replay
+from ramand.daemon.messages.schema import PeaksMessage, Replayed, Status
 
-from ..messages.commands import Replay
-from ..messages.schema import PeaksMessage, Replayed, Status
 from .errors import DatabaseChanged
 from .link import Link
 

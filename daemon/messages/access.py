@@ -8,9 +8,9 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.settings.schema import PublishSettings
 
-from ..settings.schema import PublishSettings
 from .keys import DAEMON_FILE, ClientKey, DaemonKeys, admit, load_keys
 
 

@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from ramand.analysis.errors import InputError, unknown_name
-
-from ..settings.schema import Finite, Name, Positive, RunCount
-from ..validation import validated
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.daemon.core.validation import validated
+from ramand.daemon.settings.schema import Finite, Name, Positive, RunCount
 
 MAX_REQUEST_BYTES = 1_000_000
 

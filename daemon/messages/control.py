@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import zmq
 
-from ramand.analysis.errors import InputError, RamandError
+from ramand.analysis.core.errors import InputError, RamandError
 
 from .access import Access
 from .commands import MAX_REQUEST_BYTES, Command, decode_command

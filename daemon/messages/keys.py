@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 import zmq
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 
 Role = Literal["read", "control"]
 Key = Annotated[str, msgspec.Meta(pattern=r"\A[-0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]  # Z85

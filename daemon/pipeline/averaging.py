@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramand.analysis.arrays import FlagArray, FloatArray, are_same
-from ramand.analysis.spectrum import UNUSABLE, PointFlag, Spectrum
+from ramand.analysis.core.arrays import FlagArray, FloatArray, are_same
+from ramand.analysis.core.spectrum import UNUSABLE, PointFlag, Spectrum
 
 _REPAIRED = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
 

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.arrays import FloatArray, are_same
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Spectrum
-from ramand.analysis.units import raman_shift_cm1
-
-from .setup import Setup
+from ramand.analysis.core.arrays import FloatArray, are_same
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.units import raman_shift_cm1
+from ramand.daemon.settings.setup import Setup
 
 _PLAUSIBLE_NM = (185.0, 3000.0)
 _SAME_LASER_NM = 2.0

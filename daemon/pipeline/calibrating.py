@@ -7,17 +7,17 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.calibration.calibration import Calibration
-from ramand.analysis.calibration.lamp import calibrate_lamp
+from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.response import calibrate_response
 from ramand.analysis.calibration.standards import calibrate_standard, verify_axis
-from ramand.analysis.errors import InputError
-from ramand.analysis.plasma.catalogue import learn_plasma
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.cleaning.plasma.catalogue import learn_plasma
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.messages.commands import Calibrate, Certificate
+from ramand.daemon.messages.schema import CalibrationReport
+from ramand.daemon.settings.setup import Blank, Setup, StoredAxis, StoredCalibration, StoredResponse
 
-from ..messages.commands import Calibrate, Certificate
-from ..messages.schema import CalibrationReport
 from .axis import Axis
-from .setup import Blank, Setup, StoredAxis, StoredCalibration, StoredResponse
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.physics import ruby_pressure_gpa, stokes_temperature_k
-from ramand.analysis.units import scattered_nm
-
-from ..messages.schema import DerivedValue, TrackedPeak
-from ..settings.schema import Derived
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.units import scattered_nm
+from ramand.analysis.tools.physics import ruby_pressure_gpa, stokes_temperature_k
+from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
+from ramand.daemon.settings.schema import Derived
 
 _UNKNOWN = DerivedValue(None, None)
 _APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other

@@ -7,16 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.arrays import FloatArray, are_same
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
-from ramand.analysis.clipping import clipped_points
-from ramand.analysis.glue import glue
-from ramand.analysis.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.arrays import FloatArray, are_same
+from ramand.analysis.core.clipping import clipped_points
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.tools.glue import glue
+from ramand.daemon.settings.setup import BadPixels, Dark, Setup
 from ramand.drivers import Instrument, Region, Run
-
-from .setup import BadPixels, Dark, Setup
 
 _SATURATED = np.uint8(PointFlag.SATURATED)
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.fitting.auto import Refitter
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.automatic.auto_fit import Refitter
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.guesses import FitModel
-from ramand.analysis.fitting.posing import within
-from ramand.analysis.fitting.result import FitResult
-from ramand.analysis.spectrum import Spectrum
-
-from ..settings.schema import FitRegion, FitSettings
+from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.analysis.fitting.results.result import FitResult
+from ramand.daemon.settings.schema import FitRegion, FitSettings
 
 _CLEAR_SIGMAS = 6
 _LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}

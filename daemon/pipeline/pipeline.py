@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ramand.analysis.arrays import are_same
 from ramand.analysis.cleaning import stream
-from ramand.analysis.errors import RamandError
-from ramand.analysis.fitting import auto
-from ramand.analysis.fitting.result import Peak
-from ramand.analysis.plasma import cleaner as plasma
-from ramand.analysis.spectrum import PointFlag, Spectrum
-from ramand.analysis.tools.process import process
+from ramand.analysis.cleaning.plasma import cleaner as plasma
+from ramand.analysis.core.arrays import are_same
+from ramand.analysis.core.errors import RamandError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.fitting.automatic import auto_fit as auto
+from ramand.analysis.fitting.results.result import Peak
+from ramand.analysis.processing.process import process
+from ramand.daemon.core.stopwatch import Stopwatch
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.messages.schema import PEAK_FIELDS, DerivedValue, TrackedPeak
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Run
 
-from ..messages.schema import PEAK_FIELDS, DerivedValue, TrackedPeak
-from ..settings.schema import Recipe
-from ..stopwatch import Stopwatch
-from ..times import timestamp
 from .averaging import Block, RunningMean
 from .axis import Axis
 from .derived import derive
 from .detector import Detector
 from .fitters import RegionFit, region_fitters
-from .setup import Setup
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)

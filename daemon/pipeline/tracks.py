@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
 
 MAX_TRACKS = 1000  # beyond this the one unseen for longest is forgotten; its number is never used again
 _ABSENCE_COST = 0.25  # so that a stray peak, once seen beside a band, cannot take over the band's track

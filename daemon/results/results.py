@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any, Self
 import msgspec
 import sqlalchemy as sa
 
-from ramand.analysis.errors import InputError, unknown_name
-from ramand.analysis.spectrum import Spectrum
-from ramand.analysis.statistics import Comparison, Trend, compare_means, linear_trend
-
-from ..messages.schema import PEAK_FIELDS, QUANTITIES
-from ..store import browsing, queries, tables
-from ..store.database import Database
-from ..store.queries import Record, Selection
-from ..store.runs import runs_between
-from ..times import timestamp
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.messages.schema import PEAK_FIELDS, QUANTITIES
+from ramand.daemon.store import browsing, queries, tables
+from ramand.daemon.store.database import Database
+from ramand.daemon.store.queries import Record, Selection
+from ramand.daemon.store.runs import runs_between
 
 if TYPE_CHECKING:
-    from ramand.analysis.fitting.result import FitResult
+    from ramand.analysis.fitting.results.result import FitResult
 
 
 class Results:
@@ -100,8 +99,8 @@ class Results:
 
     def fits(self, seq: int) -> list["FitResult"]:
         """A spectrum's fits, one for each region, from which its curves can be redrawn."""
-        from ramand.analysis.fitting.model import Model
-        from ramand.analysis.fitting.result import FitResult, Peak
+        from ramand.analysis.fitting.model.curves import Model
+        from ramand.analysis.fitting.results.result import FitResult, Peak
 
         with self._database.reading() as connection:
             rows = browsing.load_fits(connection, self._row(seq))

@@ -14,31 +14,31 @@ from typing import Any
 
 import zmq
 
-from ramand.analysis.errors import RamandError
+from ramand.analysis.core.errors import RamandError
+from ramand.daemon.acquisition.acquirer import Acquirer
+from ramand.daemon.acquisition.analyst import Analyst
+from ramand.daemon.acquisition.device import Device
+from ramand.daemon.acquisition.driver_factory import Station
+from ramand.daemon.acquisition.measuring import Taker, prepare
+from ramand.daemon.acquisition.recorder import Recorder
+from ramand.daemon.acquisition.session import Session
+from ramand.daemon.client import Client
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.core.worker import Worker
+from ramand.daemon.messages import commands
+from ramand.daemon.messages.access import guard
+from ramand.daemon.messages.control import ControlServer
+from ramand.daemon.messages.publisher import Publisher
+from ramand.daemon.messages.schema import Replayed, Status
+from ramand.daemon.pipeline.pipeline import compile_kernels
+from ramand.daemon.settings.schema import Config, Recipe
+from ramand.daemon.store.database import Database
+from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.measurements import mark_interrupted
+from ramand.daemon.store.replay import replay_peaks
+from ramand.daemon.store.sweeps import rescue_points
+from ramand.daemon.store.writer_lock import claim_instrument
 
-from ..acquisition.acquirer import Acquirer
-from ..acquisition.device import Device
-from ..acquisition.recorder import Recorder
-from ..acquisition.session import Session
-from ..acquisition.station import Station
-from ..acquisition.taking import Taker, prepare
-from ..client import Client
-from ..journal import Journal
-from ..messages import commands
-from ..messages.access import guard
-from ..messages.control import ControlServer
-from ..messages.publisher import Publisher
-from ..messages.schema import Replayed, Status
-from ..pipeline.pipeline import compile_kernels
-from ..settings.schema import Config, Recipe
-from ..store.claim import claim_instrument
-from ..store.database import Database
-from ..store.measurements import mark_interrupted
-from ..store.replay import replay_peaks
-from ..store.sweeps import rescue_points
-from ..times import timestamp
-from ..worker import Worker
-from .analyst import Analyst
 from .systemd import notify
 
 log = logging.getLogger("ramand")
@@ -69,7 +69,9 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         daemon = Daemon(config, station, device, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
         if config.web.port:
-            from ..web.server import serve_page  # only those who want the page pay for its imports
+            from ramand.daemon.web.server import (
+                serve_page,  # only those who want the page pay for its imports
+            )
 
             location = str(database.file or config.storage.url)
             daemon.page_url = stack.enter_context(serve_page(config.web, location, daemon.connect))

@@ -8,14 +8,14 @@ import msgspec
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
-from ramand.analysis.errors import InputError
-from ramand.analysis.fitting.guesses import FitModel
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.fitting.model.guesses import FitModel
 from ramand.analysis.formats.text import read_text
-from ramand.analysis.tools.steps import Operand
+from ramand.analysis.processing.steps import Operand
+from ramand.daemon.core.validation import check_names, validated
 from ramand.drivers import DriverSettings
 from ramand.drivers.registry import driver_class
 
-from ..validation import check_names, validated
 from .schema import Config, InstrumentSettings, Recipe
 
 MAX_CONFIG_BYTES = 1_000_000

@@ -8,10 +8,10 @@ from msgspec import Meta, field
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
-from ramand.analysis.fitting.checks import check_model
-from ramand.analysis.fitting.guesses import FitModel, PeakGuess
-from ramand.analysis.physics import RUBY_AMBIENT_NM
-from ramand.analysis.tools.steps import Step
+from ramand.analysis.fitting.model.checks import check_model
+from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.processing.steps import Step
+from ramand.analysis.tools.physics import RUBY_AMBIENT_NM
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"

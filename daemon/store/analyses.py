@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import sqlalchemy as sa
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.messages.schema import TrackedPeak
 
-from ..messages.schema import TrackedPeak
 from . import blobs
 from .queries import peak_from_row
 from .shared_rows import Axis, axis_ids, find_or_add, insert_rows, to_json
 from .tables import analyses, derived, fits, measurements, peaks, runs, spectra, spectrum_points
 
 if TYPE_CHECKING:
-    from ..pipeline.fitters import RegionFit
-    from ..pipeline.pipeline import Result
+    from ramand.daemon.pipeline.fitters import RegionFit
+    from ramand.daemon.pipeline.pipeline import Result
 
 
 @dataclass(frozen=True)

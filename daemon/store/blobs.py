@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ramand.analysis.arrays import FlagArray, FloatArray
+from ramand.analysis.core.arrays import FlagArray, FloatArray
 
 _SINGLE_RANGE = (1e-25, 1e35)
 

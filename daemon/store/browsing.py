@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
 
 from . import blobs, calibrations
 from .queries import Record, Selection, records, select_peaks, select_spectra

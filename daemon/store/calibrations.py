@@ -6,11 +6,11 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import KINDS, Setup, StoredCalibration
 from ramand.drivers import Instrument
 
-from ..pipeline.setup import KINDS, Setup, StoredCalibration
-from ..settings.schema import Recipe
-from ..times import timestamp
 from .shared_rows import to_json
 from .tables import calibration_uses, calibrations
 

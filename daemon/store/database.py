@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from ramand.analysis.errors import InputError, RamandError
+from ramand.analysis.core.errors import InputError, RamandError
 
 from . import tables
 

@@ -6,11 +6,11 @@ from typing import Literal
 import msgspec
 import sqlalchemy as sa
 
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Instrument
 
-from ..pipeline.setup import Setup
-from ..settings.schema import Recipe
-from ..times import timestamp
 from . import calibrations
 from .shared_rows import recipe_id, to_json
 from .tables import measurements, recipes, runs

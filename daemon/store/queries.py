@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from ..messages.schema import TrackedPeak
-from ..times import timestamp
+from ramand.daemon.core.times import timestamp
+from ramand.daemon.messages.schema import TrackedPeak
+
 from .tables import LIVE, analyses, derived, instruments, measurements, peaks, spectra
 
 Record = dict[str, Any]

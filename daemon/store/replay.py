@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import sqlalchemy as sa
 
-from ..messages.schema import DerivedValue, PeaksMessage
+from ramand.daemon.messages.schema import DerivedValue, PeaksMessage
+
 from .queries import Selection, peak_from_row, records, select_derived, select_peaks, select_spectra
 from .tables import identity, spectra
 

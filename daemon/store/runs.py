@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from ramand.daemon.core.times import timestamp
 from ramand.drivers import Region, Run
 
-from ..times import timestamp
 from . import blobs
 from .shared_rows import Axis, axis_ids, insert_rows, load_axis
 from .tables import runs

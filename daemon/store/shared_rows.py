@@ -10,8 +10,8 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.spectrum import Unit
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.spectrum import Unit
 
 from . import blobs, tables
 

@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
-from ramand.analysis.units import scattered_nm
+from ramand.analysis.core.units import scattered_nm
+from ramand.daemon.messages.schema import PointMessage
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Region, Run
 
-from ..messages.schema import PointMessage
-from ..pipeline.setup import Setup
 from .measurements import load_measurement
 from .runs import add_runs
 from .tables import sweep_points

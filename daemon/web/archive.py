@@ -8,13 +8,13 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.messages.schema import TrackedPeak
+from ramand.daemon.results.page_queries import Glances
+from ramand.daemon.settings.schema import CleaningSettings
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Run
 
-from ..messages.schema import TrackedPeak
-from ..pipeline.setup import Setup
-from ..results.glances import Glances
-from ..settings.schema import CleaningSettings
 from . import curves
 from .endpoints import Id
 
@@ -142,8 +142,8 @@ def _own_fields(peak: dict[str, Any]) -> dict[str, Any]:
 
 def _uncleaned(runs: list[Run], setup: Setup) -> Spectrum:
     """The mean of the runs on the spectrum's own axis and scale, with nothing taken out but the dark."""
-    from ..pipeline.axis import Axis
-    from ..pipeline.detector import Detector  # loads numba
+    from ramand.daemon.pipeline.axis import Axis
+    from ramand.daemon.pipeline.detector import Detector  # loads numba
 
     recipe = msgspec.structs.replace(
         setup.recipe, cleaning=CleaningSettings(cosmic_rays=False, hot_pixels=False)

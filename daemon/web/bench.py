@@ -7,16 +7,16 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import replace
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.fitting.auto import auto_fit
-from ramand.analysis.fitting.checks import check_model
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.automatic.auto_fit import auto_fit
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.guesses import FitModel, PeakGuess
-from ramand.analysis.fitting.posing import within
-from ramand.analysis.fitting.result import FitResult
+from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.model.checks import check_model
+from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.fitting.results.result import FitResult
 from ramand.analysis.fitting.stepper import FitStepper
-from ramand.analysis.spectrum import Spectrum
 
 from . import curves
 

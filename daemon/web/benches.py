@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
 
 from . import curves
 from .archive import Archive, OneSpectrum
@@ -46,7 +46,7 @@ class Benches:
         return self._add(spectrum, f"{spectrum.metadata['sample']}, spectrum {asked.seq}", frames=1)
 
     def open_file(self, asked: Upload, content: bytes) -> dict[str, Any]:
-        from ramand.analysis.formats.read import read_spectra
+        from ramand.analysis.formats.readers.read import read_spectra
 
         with self._lock, tempfile.TemporaryDirectory(prefix="ramand-") as folder:
             path = Path(folder, "upload")  # formats are known by content, so the given name is only shown

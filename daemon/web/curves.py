@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from ramand.analysis.fitting.model import Model
+    from ramand.analysis.fitting.model.curves import Model
 
 _AROUND_PEAK = np.linspace(-1.5, 1.5, 25)  # in FWHM
 _FAINTEST = 0.004  # of its height; a component is not drawn below this

@@ -11,11 +11,11 @@ import msgspec
 from starlette.background import BackgroundTask
 from starlette.responses import FileResponse
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
+from ramand.daemon.cli import transfer
+from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
-from ..cli import transfer
-from ..store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 from .archive import Archive
 from .endpoints import Id
 

@@ -11,10 +11,9 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from ramand.analysis.errors import InputError, RamandError
-
-from ..client import DaemonUnreachable
-from ..messages.commands import MAX_REQUEST_BYTES
+from ramand.analysis.core.errors import InputError, RamandError
+from ramand.daemon.client import DaemonUnreachable
+from ramand.daemon.messages.commands import MAX_REQUEST_BYTES
 
 log = logging.getLogger("ramand")
 

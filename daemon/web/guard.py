@@ -11,7 +11,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..messages.access import is_loopback
+from ramand.daemon.messages.access import is_loopback
 
 _HEADERS = {
     # plotly.js writes its own style sheet, hence the inline styles.

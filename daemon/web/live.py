@@ -8,11 +8,11 @@ from typing import Any
 
 import msgspec
 
-from ramand.analysis.errors import InputError, RamandError
+from ramand.analysis.core.errors import InputError, RamandError
+from ramand.daemon.client import Client
+from ramand.daemon.messages.commands import decode_command
+from ramand.daemon.messages.schema import Status
 
-from ..client import Client
-from ..messages.commands import decode_command
-from ..messages.schema import Status
 from .archive import Archive
 
 _FRESH_S = 0.1

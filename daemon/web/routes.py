@@ -10,11 +10,11 @@ from starlette.applications import Starlette
 from starlette.responses import FileResponse
 from starlette.routing import Route
 
-from ramand.analysis.errors import RamandError
-from ramand.analysis.fitting.checks import BACKGROUNDS, METHODS
-from ramand.analysis.fitting.profiles import PROFILES
+from ramand.analysis.core.errors import RamandError
+from ramand.analysis.fitting.kernels.profiles import PROFILES
+from ramand.analysis.fitting.model.checks import BACKGROUNDS, METHODS
+from ramand.daemon.client import Client
 
-from ..client import Client
 from .archive import Archive, Filter, OneSpectrum, OverTime
 from .benches import MAX_UPLOAD_BYTES, Benches, BenchKey, Upload
 from .downloads import Download, download

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 
 import uvicorn
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.client import Client
+from ramand.daemon.messages.access import is_loopback
+from ramand.daemon.settings.schema import WebSettings
 
-from ..client import Client
-from ..messages.access import is_loopback
-from ..settings.schema import WebSettings
 from .guard import Guard
 from .routes import Page
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
+from ramand.drivers.driver import Clock
+from ramand.drivers.errors import DeviceError
+from ramand.drivers.run import Instrument
+from ramand.drivers.stored import stored_text
+from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
-from ..driver import Clock
-from ..errors import DeviceError
-from ..run import Instrument
-from ..stored import stored_text
-from ..usb import GarbledTransfer, UsbTransport
 from . import messages
 from .calibration import checked_instrument
 from .messages import Kind, Message

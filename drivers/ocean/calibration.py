@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..run import Instrument
-from ..stored import NO_WAVELENGTHS, rises, within
+from ramand.drivers.run import Instrument
+from ramand.drivers.stored import NO_WAVELENGTHS, rises, within
+
 from .models import Model
 
 _PLAUSIBLE_NM = (100, 1500)  # generous for a silicon detector

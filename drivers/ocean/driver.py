@@ -7,13 +7,13 @@ from typing import ClassVar
 import msgspec
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.errors import InputError, unknown_name
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.drivers.driver import Connections, Driver, DriverSettings, Exposure, Monitor
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.run import Instrument, Region, Run
+from ramand.drivers.usb import GarbledTransfer, UsbTransport, connect_first, find_devices, require_serial
 
-from ..driver import Connections, Driver, DriverSettings, Exposure, Monitor
-from ..errors import DeviceError, DeviceTimeout
-from ..run import Instrument, Region, Run
-from ..usb import GarbledTransfer, UsbTransport, connect_first, find_devices, require_serial
 from .binary import BinaryProtocol
 from .legacy import LegacyProtocol
 from .models import MODELS, VENDOR_ID, BinaryModel, LegacyModel, Model

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 
-from ..run import Instrument
-from ..stored import stored_text
+from ramand.drivers.run import Instrument
+from ramand.drivers.stored import stored_text
+
 from .calibration import checked_instrument
 from .models import LegacyModel
 

@@ -4,10 +4,10 @@ import struct
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
+from ramand.drivers.errors import DeviceError
+from ramand.drivers.run import Instrument
 
-from ..errors import DeviceError
-from ..run import Instrument
 from .eeprom import read_instrument, read_serial
 from .models import FLAME_S, USB2000PLUS, LegacyModel
 from .protocol import REPLY_TIMEOUT_S, Awaited, OceanProtocol

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ..usb import GarbledTransfer
+from ramand.drivers.usb import GarbledTransfer
 
 _SHORTEST_BYTES = 64
 WANTS_ACK, IS_REFUSAL, IS_DOUBTFUL = 0x04, 0x08, 0x10

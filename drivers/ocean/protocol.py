@@ -6,12 +6,12 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray
+from ramand.drivers.driver import Clock, Monitor
+from ramand.drivers.errors import DeviceTimeout
+from ramand.drivers.run import Instrument
+from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
-from ..driver import Clock, Monitor
-from ..errors import DeviceTimeout
-from ..run import Instrument
-from ..usb import GarbledTransfer, UsbTransport
 from .models import Model
 
 REPLY_TIMEOUT_S = 1.0

@@ -1,8 +1,8 @@
 """Moving any monochromator safely: always arriving from below, and never lit inside the guard band."""
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.drivers.errors import DeviceError
 
-from ..errors import DeviceError
 from .parts import Monochromator, Watch
 from .plan import Plan
 

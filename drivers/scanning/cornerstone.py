@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Callable
 
-from ..errors import DeviceError, DeviceTimeout
-from ..serial import NUMBER
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.serial import NUMBER
+
 from .parts import Monochromator, Watch
 
 _ERRORS = {

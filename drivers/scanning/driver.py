@@ -2,12 +2,12 @@
 
 from contextlib import ExitStack, suppress
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.drivers.driver import Connections, Driver, Exposure, Monitor
+from ramand.drivers.errors import DeviceError
+from ramand.drivers.run import Instrument, Run
+from ramand.drivers.serial import SerialLine
 
-from ..driver import Connections, Driver, Exposure, Monitor
-from ..errors import DeviceError
-from ..run import Instrument, Run
-from ..serial import SerialLine
 from .carriage import Carriage
 from .cornerstone import Cornerstone
 from .parts import Detector, Interrupted, Monochromator

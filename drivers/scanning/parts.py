@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..driver import Clock, Monitor
-from ..serial import SerialLine
+from ramand.drivers.driver import Clock, Monitor
+from ramand.drivers.serial import SerialLine
+
 from .settings import ScanningSettings
 
 _ASK_EVERY_S = 0.1

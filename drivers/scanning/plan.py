@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.errors import InputError
-from ramand.analysis.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
-
-from ..driver import Exposure, SweepRegion
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
+from ramand.drivers.driver import Exposure, SweepRegion
 
 _MAX_POINTS = 200_000
 _DWELL_RANGE_S = (1e-3, 3600.0)

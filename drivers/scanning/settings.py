@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from ..driver import DriverSettings
+from ramand.drivers.driver import DriverSettings
 
 _Baud = Annotated[int, Meta(ge=300, le=115200)]
 

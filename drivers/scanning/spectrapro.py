@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..errors import DeviceError, DeviceTimeout
-from ..serial import NUMBER
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.serial import NUMBER
+
 from .parts import Monochromator, Watch
 
 _ENDING = r"ok\s*\n|\? ?\r\n"

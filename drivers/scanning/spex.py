@@ -3,8 +3,9 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ..errors import DeviceError, DeviceTimeout
-from ..serial import GarbledReply, SerialLine
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.serial import GarbledReply, SerialLine
+
 from .parts import Interrupted, Monochromator, Watch
 from .settings import ScanningSettings
 

@@ -2,8 +2,9 @@
 
 import math
 
-from ..errors import DeviceError, DeviceTimeout
-from ..serial import NUMBER
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.serial import NUMBER
+
 from .parts import Detector, Reading, Watch
 
 _CLOCK_HZ = 1e7

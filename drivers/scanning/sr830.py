@@ -3,8 +3,9 @@
 import math
 import statistics
 
-from ..errors import DeviceError
-from ..serial import NUMBER
+from ramand.drivers.errors import DeviceError
+from ramand.drivers.serial import NUMBER
+
 from .parts import Detector, Reading, Watch
 
 _FULL_SCALES_V = [(2, 5, 10)[index % 3] * 10.0 ** (index // 3 - 9) for index in range(27)]

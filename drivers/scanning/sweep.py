@@ -6,10 +6,10 @@ from datetime import datetime
 
 import numpy as np
 
-from ramand.analysis.units import raman_shift_cm1
+from ramand.analysis.core.units import raman_shift_cm1
+from ramand.drivers.driver import Monitor
+from ramand.drivers.run import Region, Run
 
-from ..driver import Monitor
-from ..run import Region, Run
 from .carriage import Carriage
 from .parts import Detector, Reading, Watch
 from .plan import Plan

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.arrays import FloatArray
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.usb import GarbledTransfer
 
-from ..errors import DeviceError, DeviceTimeout
-from ..usb import GarbledTransfer
 from . import protocol as wire
 from .eeprom import PLAUSIBLE_C, PLAUSIBLE_PIXELS, Eeprom, Feature
 

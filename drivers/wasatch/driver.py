@@ -8,12 +8,12 @@ from typing import ClassVar
 import msgspec
 import numpy as np
 
-from ramand.analysis.errors import InputError, unknown_name
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.drivers.driver import Connections, Driver, DriverSettings, Exposure, LaserState, Monitor
+from ramand.drivers.errors import DeviceError
+from ramand.drivers.run import Instrument, Region, Run
+from ramand.drivers.usb import UsbTransport, connect_first, find_devices, require_serial
 
-from ..driver import Connections, Driver, DriverSettings, Exposure, LaserState, Monitor
-from ..errors import DeviceError
-from ..run import Instrument, Region, Run
-from ..usb import UsbTransport, connect_first, find_devices, require_serial
 from .detector import Detector
 from .eeprom import Eeprom
 from .laser import Laser

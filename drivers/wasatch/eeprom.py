@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.errors import InputError
-
-from ..run import Instrument
-from ..stored import NO_WAVELENGTHS, rises, stored_text, within
+from ramand.analysis.core.errors import InputError
+from ramand.drivers.run import Instrument
+from ramand.drivers.stored import NO_WAVELENGTHS, rises, stored_text, within
 
 PAGES = 6  # the later ones hold nothing that we use
 PAGE_BYTES = 64

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal
 
-from ..driver import LaserState
-from ..errors import DeviceError
+from ramand.drivers.driver import LaserState
+from ramand.drivers.errors import DeviceError
+
 from .eeprom import Eeprom, Feature
 from .protocol import ATTEMPTS, MODULATED, PERIOD_US, WATCHDOG_S, WIDTH_US, FidProtocol
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ..driver import Clock
-from ..errors import DeviceError, DeviceTimeout
-from ..usb import GarbledTransfer, UsbTransport
+from ramand.drivers.driver import Clock
+from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.usb import GarbledTransfer, UsbTransport
+
 from .eeprom import PAGE_BYTES, PAGES, Eeprom
 
 VENDOR_ID = 0x24AA

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bench import Bench
-from ..ccd import ROOM_C
-from ..usb import UsbDevice
+from ramand.simulators.bench import Bench
+from ramand.simulators.ccd import ROOM_C
+from ramand.simulators.usb import UsbDevice
+
 from .messages import BAD_VALUE, NOT_READY, NOT_STORED, UNKNOWN_TYPE, WRONG_LENGTH, Nack, Request
 from .models import (
     BINNING,

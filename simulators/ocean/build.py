@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from ramand.analysis.tables import InputError
+from ramand.simulators.bench import Bench
+from ramand.simulators.usb import UsbDevice
 
-from ..bench import Bench
-from ..usb import UsbDevice
 from .binary import BinarySpectrometer
 from .legacy import LegacySpectrometer
 from .models import OCEAN_MODELS, LegacyModel

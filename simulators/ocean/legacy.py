@@ -6,9 +6,10 @@ import struct
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..bench import Bench
-from ..ccd import ROOM_C
-from ..usb import UsbDevice
+from ramand.simulators.bench import Bench
+from ramand.simulators.ccd import ROOM_C
+from ramand.simulators.usb import UsbDevice
+
 from .models import VENDOR_ID, LegacyModel
 
 _COMMAND_OUT, _REPLY_IN, _SPECTRUM_IN, _HEAD_IN = 0x01, 0x81, 0x82, 0x86

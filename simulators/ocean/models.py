@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ..ccd import Chip
+from ramand.simulators.ccd import Chip
 
 VENDOR_ID = 0x2457
 

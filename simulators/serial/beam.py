@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bench import Bench
-from ..optics import Array, wavenumber_cm1
-from ..samples import Lamp
+from ramand.simulators.bench import Bench
+from ramand.simulators.optics import Array, wavenumber_cm1
+from ramand.simulators.samples import Lamp
 
 _REMEMBERED = 256  # moves, and changes of the shutter
 _SLICES_PER_MOVE = 16

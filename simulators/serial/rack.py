@@ -6,8 +6,8 @@ import numpy as np
 import serial
 
 from ramand.analysis.tables import InputError, unknown_name
+from ramand.simulators.bench import Bench
 
-from ..bench import Bench
 from .beam import Beam
 from .cornerstone import Cornerstone
 from .device import SerialDevice

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import DeviceError, Exposure, Monitor
 from ramand.drivers.ocean.driver import OceanDriver
 from ramand.drivers.ocean.eeprom import read_instrument

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import DeviceError, Exposure, Monitor
 from ramand.drivers.ocean.messages import Kind, Message, decode, encode
 from ramand.simulators import usb_backend

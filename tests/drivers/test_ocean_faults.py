@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import usb.core
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.daemon.pipeline.detector import linear_counts
 from ramand.drivers import DeviceError, DeviceTimeout, Monitor, Region
 from ramand.drivers.ocean.driver import OceanDriver, OceanSettings

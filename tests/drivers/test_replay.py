@@ -3,7 +3,7 @@ import tracemalloc
 import msgspec
 import pytest
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import Connections, DeviceError, Exposure, Monitor
 from ramand.drivers.registry import driver_class
 

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit
 
-from ramand.analysis.errors import InputError
-from ramand.analysis.units import raman_shift_cm1
-from ramand.daemon.acquisition.station import Station
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.units import raman_shift_cm1
+from ramand.daemon.acquisition.driver_factory import Station
 from ramand.daemon.settings.load import parse_config
 from ramand.drivers import DeviceError, Monitor
 from ramand.drivers.scanning.driver import ScanningDriver

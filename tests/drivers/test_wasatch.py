@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import Connections, DeviceError, Exposure, Monitor
 from ramand.drivers.conformance import DriverConformance
 from ramand.drivers.wasatch.driver import WasatchDriver, WasatchSettings

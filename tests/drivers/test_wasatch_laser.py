@@ -2,7 +2,7 @@
 
 import pytest
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.drivers import DeviceError, Exposure, LaserState, Monitor
 from support.wasatch import ARM, MODELS, Rig
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import peak_widths
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.analysis.tables import plasma_lines
 from ramand.simulators import Band, Bench, Sample, SimulatedClock, usb_backend
 from ramand.simulators.optics import air_nm, wavenumber_cm1

@@ -9,7 +9,7 @@ import pytest
 import usb.core
 from numpy.polynomial.polynomial import polyval
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.simulators import usb_backend
 from support.ocean import MODEL_NAMES, connected, quiet_bench
 

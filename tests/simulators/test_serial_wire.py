@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.simulators import Bench, SimulatedClock
 from ramand.simulators.serial import SERIAL_MODELS, SerialRack
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from ramand.daemon.pipeline.pipeline import Pipeline
-from ramand.daemon.pipeline.setup import Setup
 from ramand.daemon.settings.load import parse_config
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Connections, Exposure, Monitor
 from ramand.drivers.ocean.driver import OceanDriver
 from ramand.simulators import usb_backend

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import voigt_profile
 
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum
 
 PIXELS = np.arange(1024.0)
 

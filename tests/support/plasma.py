@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import voigt_profile
 
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.units import wavenumber_cm1
 from ramand.analysis.tables import lamp_lines, plasma_lines
-from ramand.analysis.units import wavenumber_cm1
 from support.exposures import line
 
 LASERS_NM = {"argon-ion": 514.5308, "krypton-ion": 647.092, "helium-neon": 632.81646, "mercury": 532.0}

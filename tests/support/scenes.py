@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import voigt_profile
 from scipy.stats import norm
 
-from ramand.analysis.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum
 
 READ_NOISE = 5.0
 

@@ -8,8 +8,8 @@ from scipy.ndimage import correlate1d
 
 from ramand.analysis import Spectrum
 from ramand.daemon.pipeline.pipeline import Pipeline
-from ramand.daemon.pipeline.setup import Setup
 from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Instrument, Region, Run
 
 from .scenes import Band

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...arrays import FloatArray
-from ..backgrounds import Spline
-from ..points import Points
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.model.backgrounds import Spline
+from ramand.analysis.fitting.model.points import Points
 
 _FEWEST_FRINGES = 7  # a slower wave is left to the background
 _FEWEST_POINTS_PER_FRINGE = 4

@@ -2,9 +2,10 @@
 
 import math
 
-from ...arrays import FloatArray, IndexArray
-from ..profiles import FWHM, HEIGHT, POSITION
-from .compiler import helper, lean_kernel
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import helper, lean_kernel
+
+from .profiles import FWHM, HEIGHT, POSITION
 from .vectors import count_below, dot
 
 # An uneven band's position is the middle of its chord at this share of its height. Its very top wanders

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray
-from .compiler import allocating, helper
-from .lanes import WIDTH, load, repeat, sum_lanes
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, helper
+
+from .simd import WIDTH, load, repeat, sum_lanes
 from .vectors import between
 
 RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal

@@ -4,8 +4,13 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray
-from ..profiles import (
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, helper, kernel
+
+from .cholesky import factorise, invert, new_triangle
+from .numeric_profiles import landmarks
+from .profile_formulas import unit_area, voigt_scale
+from .profiles import (
     ASYMMETRIC_LORENTZIAN,
     DAMPED_CAUCHY,
     FWHM,
@@ -16,10 +21,6 @@ from ..profiles import (
     TABULATED,
     VOIGT,
 )
-from .cholesky import factorise, invert, new_triangle
-from .compiler import allocating, helper, kernel
-from .forms import landmarks
-from .shapes import unit_area, voigt_scale
 from .vectors import add_scaled, dot, dot_rows
 
 AREA = 3  # follows position, height and FWHM among a curve's measures

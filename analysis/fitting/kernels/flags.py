@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...arrays import FlagArray, FloatArray, IndexArray
-from ...spectrum import PointFlag
-from ..profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
-from .compiler import allocating, kernel
+from ramand.analysis.core.arrays import FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, kernel
+from ramand.analysis.core.spectrum import PointFlag
+
+from .profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
 from .vectors import count_below
 
 # The word, its points, and the share of the points within a peak's FWHM that they must exceed.

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray
-from ..profiles import EXPONENTIAL, FWHM, POSITION
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, helper, kernel
+
 from .cholesky import factorise, new_triangle, solve_lower, solve_upper
-from .compiler import allocating, helper, kernel
 from .normal import add_curves, enter_basis, fold_ties, linearise
 from .products import new_jacobian
+from .profiles import EXPONENTIAL, FWHM, POSITION
 from .vectors import add_scaled, dot
 
 _LEAST_DAMPING = 1e-12

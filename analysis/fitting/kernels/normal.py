@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray
-from ..profiles import HEIGHT, MAX_PARAMETERS
-from .compiler import allocating, helper, lean_kernel
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, helper, lean_kernel
+
 from .products import GROUP, PULL, Jacobian, multiply_rows, split_rows
-from .shapes import fill_rows
+from .profile_formulas import fill_rows
+from .profiles import HEIGHT, MAX_PARAMETERS
 from .vectors import add_scaled, between, dot, dot_rows
 
 NO_TABLES = np.zeros((1, 1))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ...arrays import FlagArray, FloatArray, IndexArray
-from .compiler import lean_kernel
+from ramand.analysis.core.arrays import FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.compiler import lean_kernel
+
 from .vectors import between, dot
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import FloatArray, IndexArray
-from .compiler import allocating, helper, spliced
-from .lanes import WIDTH, Lanes, load, repeat, store, sum_lanes
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import allocating, helper, spliced
+
+from .simd import WIDTH, Lanes, load, repeat, store, sum_lanes
 from .vectors import between, dot_rows
 
 _MEANS_PER_DETAIL_CUT = 0.1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .compiler import helper
+from ramand.analysis.core.compiler import helper
 
 FAR = 8.0  # the |z| from which `faddeeva_far` holds
 _ROOT_PI = math.sqrt(math.pi)

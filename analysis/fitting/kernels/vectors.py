@@ -5,8 +5,8 @@ numba vectorises only loops whose index cannot be negative: hence slices, or `be
 
 import numpy as np
 
-from ...arrays import FloatArray
-from .compiler import helper
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.compiler import helper
 
 
 @helper

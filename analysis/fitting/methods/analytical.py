@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..problem import Problem, Solution
-from .walk import Walk
+from .descent import Walk
+from .problem import Problem, Solution
 
 
 def analytical(problem: Problem) -> Iterator[Solution]:

@@ -4,11 +4,11 @@ import itertools
 import time
 from collections.abc import Callable, Iterator
 
-from ..problem import Problem, Solution, marquardt, solution_at
 from .analytical import analytical
 from .gradient import gradient, joint_gradient
 from .grid import cubic_grid, linear_grid
 from .mcga import mcga
+from .problem import Problem, Solution, marquardt, solution_at
 
 MAX_CYCLES = 3000
 MAX_SECONDS = 60.0

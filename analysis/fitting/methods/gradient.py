@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..problem import Problem, Solution
-from .walk import Block, Walk
+from .descent import Block, Walk
+from .problem import Problem, Solution
 
 
 def gradient(problem: Problem) -> Iterator[Solution]:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import FloatArray
-from ..problem import Problem, Solution
-from .walk import Block, Walk
+from ramand.analysis.core.arrays import FloatArray
+
+from .descent import Block, Walk
+from .problem import Problem, Solution
 
 FIRST_STEP = 0.1  # this and the next are in the parameter's own scale
 LEAST_STEP = 1e-10

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import FloatArray
-from ..problem import Problem, Solution
-from ..profiles import FWHM, POSITION
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
+
+from .descent import Block, Walk
 from .grid import FIRST_STEP, LEAST_STEP, cube
-from .walk import Block, Walk
+from .problem import Problem, Solution
 
 _RECALL = 0.75  # earlier step sizes return whenever chi-square has fallen to this share
 _HELD_CYCLES = 2  # positions wait so long, lest a small peak slide into its neighbour

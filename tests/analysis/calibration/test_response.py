@@ -7,9 +7,9 @@ from scipy import constants
 
 from ramand.analysis.calibration.radiance import glass_photons
 from ramand.analysis.calibration.response import Response, calibrate_response
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import PointFlag, Spectrum
-from ramand.analysis.units import raman_shift_cm1
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.units import raman_shift_cm1
 
 NM = np.linspace(790, 1050, 1000)
 SHIFT = raman_shift_cm1(NM, 785)

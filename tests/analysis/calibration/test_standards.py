@@ -4,12 +4,12 @@ import pytest
 
 from ramand.analysis import read_spectra
 from ramand.analysis.calibration.calibration import CalibrationError, fit_calibration
-from ramand.analysis.calibration.lamp import calibrate_lamp
+from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.materials import material_named
 from ramand.analysis.calibration.standards import AxisCheck, calibrate_standard, verify_axis
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import PointFlag, Spectrum
-from ramand.analysis.units import raman_shift_cm1, scattered_nm
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.units import raman_shift_cm1, scattered_nm
 from support.data import real_file
 
 PIXELS = np.arange(1600.0)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ramand.analysis.cleaning.averaging import average
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
 from support.exposures import PIXELS, TEN_BANDS, band, exposure, flagged, line
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ramand.analysis.cleaning.pixels import clean_pixels, find_bad_pixels, repair
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
 from support.exposures import PIXELS, TEN_BANDS, band, exposure, flagged, line
 
 

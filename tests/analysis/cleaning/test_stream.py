@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.stream import Cleaner
-from ramand.analysis.errors import InputError
-from ramand.analysis.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
 from support.exposures import TEN_BANDS, band, exposure, flagged, line
 
 HOT = [1, 200, 565, 800]

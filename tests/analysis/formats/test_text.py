@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.text import read_text
 
 TEXT = 'name = "Quarz, 5 µm, 20 °C"\nlaser_nm = 532\n'

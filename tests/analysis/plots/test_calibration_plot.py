@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ramand.analysis.calibration.calibration import fit_calibration
-from ramand.analysis.errors import InputError
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import PointFlag, Spectrum
 from ramand.analysis.plots.calibration import plot_calibration
-from ramand.analysis.spectrum import PointFlag, Spectrum
 
 
 def lamp(lines_x):

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from ramand.analysis import FitModel
 from ramand.daemon.client import Client
-from ramand.daemon.results.glances import Glances
+from ramand.daemon.results.page_queries import Glances
 from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
 
 pytestmark = pytest.mark.slow

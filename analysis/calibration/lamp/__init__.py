@@ -1,0 +1,1 @@
+"""Wavelength calibration from the emission lines of a lamp."""

@@ -1,0 +1,122 @@
+"""Fits that choose their own peaks, profiles and background."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.model.backgrounds import Polynomial
+from ramand.analysis.fitting.model.points import Points
+from ramand.analysis.fitting.model.weights import usable_points
+from ramand.analysis.fitting.results.result import FitResult
+from ramand.analysis.fitting.results.uncertainty import variance_factor
+
+from .bands.measures import FittedBands
+from .report import report
+from .ripple import Ripple, find_ripple
+from .search.stepwise import Search
+from .search.weights import noise_variance
+from .series.band_reference import BandScene
+from .series.line_reference import line_scene
+from .series.reference import Scene
+
+MIN_POINTS = 12
+
+# The scene is reviewed after so many spectra. They are counted, never timed, so that results repeat.
+_FIRST_REVIEWS = (4, 16, 64)
+_REVIEW_INTERVAL = 256
+_REMEMBERED_SPECTRA = 32
+_COMPARED_SPECTRA = 5  # for the noise
+
+
+def auto_fit(spectrum: Spectrum) -> FitResult:
+    """Find and fit the peaks of a spectrum, together with a smooth background."""
+    return Refitter().fit(spectrum)
+
+
+class Refitter:
+    """Automatic fits of a stream of spectra. Use it from one thread.
+
+    The scene is learned from the first spectrum, and now and then anew from the mean of the latest. It is
+    fitted to each spectrum, which alone decides what is reported. One that shows another scene starts afresh.
+    """
+
+    def __init__(self) -> None:
+        self._scene: Scene | None = None
+        self._ripple: Ripple | None = None
+        self._recent: deque[tuple[Points, FloatArray]] = deque(maxlen=_REMEMBERED_SPECTRA)  # with residuals
+        self._count = 0
+        self._repeat_variance: float | None = None
+
+    def fit(self, spectrum: Spectrum) -> FitResult:
+        """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
+        spectrum = flag_clipped(spectrum)
+        points = usable_points(spectrum, MIN_POINTS)
+        scene, fitted = self._scene, None
+        is_flat = points.y.min() == points.y.max()  # it has no noise to judge a scene by
+        if scene and scene.spans(points) and not is_flat:
+            if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
+                scene = self._reviewed(scene, points.x, spectrum.unit)
+            fitted = scene.follow(corrected := self._corrected(points))
+        if not (scene and fitted):
+            self._count, self._repeat_variance, self._ripple = 0, None, find_ripple(points)
+            self._recent.clear()
+            scene, corrected = _learn(self._corrected(points), spectrum.unit)
+            fitted = scene.first
+        self._scene = None if is_flat else scene
+        self._remember(corrected, fitted)
+        flags = () if scene.is_complete else ("search-incomplete",)
+        return report(spectrum, corrected, fitted, self._repeat_variance, self._ripple, flags)
+
+    def _corrected(self, points: Points) -> Points:
+        return self._ripple.removed_from(points) if self._ripple else points
+
+    def _remember(self, points: Points, fitted: FittedBands) -> None:
+        self._recent.append((points, fitted.solution.residual / fitted.solution.problem.points.weights))
+        self._count += 1
+        if self._count in (2, *_FIRST_REVIEWS) or self._count % _REVIEW_INTERVAL == 0:
+            # Misfit and the detector's fixed pattern are the same in each residual, and cancel.
+            residuals, variances = self._history(points.x, _COMPARED_SPECTRA)
+            changes = np.diff(residuals, axis=0) / np.sqrt(variances[1:] + variances[:-1])
+            self._repeat_variance = variance_factor(points, noise_variance(changes.ravel()))
+
+    def _history(self, x: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+        """The residuals and the variances of the latest spectra at x, a row for each."""
+        recent = list(self._recent)[-count:]
+        residuals = [np.interp(x, points.x, residual) for points, residual in recent]
+        return np.array(residuals), np.array(
+            [np.interp(x, points.x, points.weights**-2) for points, _ in recent]
+        )
+
+    def _reviewed(self, scene: Scene, x: FloatArray, unit: str) -> Scene:
+        """The mean is the latest model plus the mean residual, so a band that drifts is not smeared."""
+        residuals, variances = self._history(x, _REMEMBERED_SPECTRA)
+        residual, spectra = residuals.mean(axis=0), len(residuals)
+        mean = Points(x, scene.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
+        if not scene.is_outdated(mean, residual):
+            return scene
+        if ripple := find_ripple(mean):
+            mean, self._ripple = ripple.removed_from(mean), ripple.upon(self._ripple)
+        noise = math.sqrt(max(self._repeat_variance or 1.0, 1.0))
+        may_be_lines = ripple or not isinstance(scene, BandScene)
+        lines = line_scene(Search(mean), unit, spectra) if may_be_lines else None
+        return lines or BandScene(mean, unit, noise, spectra)
+
+
+def _learn(points: Points, unit: str) -> tuple[Scene, Points]:
+    """The scene of one spectrum, and its points with the errors that it was learned on."""
+    search = Search(points)
+    if not points.sigma_given and (noisier := search.with_shot_noise()):
+        search = Search(points := noisier)
+    return line_scene(search, unit, 1) or BandScene(points, unit, search.noise, 1), points
+
+
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from numba's cache, so that no later fit waits for that."""
+    x = np.arange(100.0)
+    result = auto_fit(Spectrum(x, 100 * np.exp(-np.square((x - 50) / np.where(x < 50, 3, 6))), sigma=0.1))
+    result.model.evaluate(x)
+    Polynomial(0.0, 1.0, (0.0,)).basis(x)

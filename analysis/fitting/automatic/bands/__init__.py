@@ -1,0 +1,1 @@
+"""From fitted curves to the bands that a spectroscopist would name."""

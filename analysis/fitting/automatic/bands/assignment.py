@@ -1,0 +1,142 @@
+"""From the curves of a model to the bands that a spectroscopist would name."""
+
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.automatic.search.curves import separation
+from ramand.analysis.fitting.methods.problem import Solution
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
+
+from .grouping import group_curves
+
+_BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
+_VAGUE_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
+_UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on that scale
+_PLAIN_TO_SEE = 0.02  # of the range of y: only a very broad curve so high may still be background
+_LEAST_RISE = 0.05  # of a broad curve's height, above the valleys; else it only fills a dip of the spline
+_BROADEST_SHARE = 1 / 8  # of the range
+_BROADEST_CM1 = 250.0
+_COARSE_CM1_PER_PIXEL = 4.0
+_LASER_CM1 = 20.0
+_FILTER_SHARE = 0.2  # of the range, at either end: where a filter's edge may lie
+_DETECTOR_SHARE = 0.05  # the same for the end of the detector's light
+_EDGE_STEEPNESS = 3.0  # how much longer the light takes to halve after an edge than before it
+_WIDEST_NEIGHBOUR = 5.0  # of a curve's FWHM: a broader one beside an edge is the light that it lets in
+_FILTER_CM1 = 600.0  # no filter begins to transmit further from the laser
+
+
+def read_bands(
+    solution: Solution,
+    unit: str,
+    leads: Collection[int],
+    irregular: Collection[int],
+    is_same: Callable[[Curve, Curve], bool],
+) -> list[list[int]]:
+    """The curves, by index, that form each band, however faint. The others belong to the background.
+
+    `leads` and `is_same` are as for `group_curves`. `irregular` curves are not known to be plain lines.
+    """
+    points, curves = solution.problem.points, solution.model.peaks
+    fitted = points.y - solution.residual / points.weights
+    broadest = broadest_band(points, unit)
+    # The spline under irregular curves is one of many that would do. The valleys are the data's own.
+    valleys = ndimage.grey_opening(fitted, int(_BROADEST_SHARE * fitted.size), mode="nearest")
+    spline, broad = fitted - solution.signal, _BROAD_SHARE * points.span
+    doubtful = {k for k, curve in enumerate(curves) if k in irregular or curve.fwhm > broad}
+
+    def least_height(k: int) -> float:
+        rise = np.interp(curves[k].position, points.x, fitted - valleys)
+        if curves[k].fwhm > broad and rise < _LEAST_RISE * curves[k].height:
+            return np.inf
+        if k in irregular:
+            plain = _PLAIN_TO_SEE * float(np.ptp(points.y)) if curves[k].fwhm < 2 * broad else np.inf
+            return min(_least_height(curves[k], points, valleys), plain)
+        return _least_height(curves[k], points, spline) if k in doubtful else 0.0
+
+    kept = {
+        k: curve
+        for k, curve in enumerate(curves)
+        if curve.fwhm < broadest and curve.height >= least_height(k)
+    }
+    laser = [
+        k for k in kept if unit == "cm-1" and abs(curves[k].position) < min(2 * curves[k].fwhm, _LASER_CM1)
+    ]
+    laser.sort(key=lambda k: (k not in leads, -curves[k].height))
+    kept = {k: curve for k, curve in kept.items() if k not in laser}
+    bands = []
+
+    def is_one_band(curve: Curve, lead: Curve) -> bool:
+        return is_same(curve, lead) or _share_a_gap(curve, lead, points)
+
+    for band in filter(None, [laser, *group_curves(kept, leads, is_one_band)]):
+        lead, others = curves[band[0]], [curve for k, curve in kept.items() if k not in band and k in leads]
+        near_filter = unit != "cm-1" or abs(lead.position) < _FILTER_CM1
+        near_end = _inward(lead, points) < (_FILTER_SHARE if near_filter else _DETECTOR_SHARE) * points.span
+        # One plain line cannot draw a step, so an edge is a doubtful curve or leans on one.
+        may_be_edge = near_end and any(separation(lead, curves[k]) < 1 for k in doubtful)
+        is_cut_off = _inward(lead, points) < lead.fwhm / 3
+        if band[0] in leads and not (
+            is_cut_off or (may_be_edge and _is_edge(lead, others, points, fitted, near_filter))
+        ):
+            bands.append(band)
+    return bands
+
+
+def unevenness(fwhm: ArrayLike, background: ArrayLike, points: Points) -> FloatArray:
+    """How high a bump of this width the detector's response may put on the background."""
+    breadth = np.minimum(np.divide(fwhm, _BROAD_SHARE * points.span), 1)
+    return np.asarray(_UNEVEN_RESPONSE * np.subtract(background, points.y.min()) * breadth)
+
+
+def broadest_band(points: Points, unit: str) -> float:
+    """The FWHM beyond which a curve is background. A narrow range may well be filled by one band."""
+    per_cm1 = {"cm-1": 1.0, "nm": float(points.x[0]) ** 2 * 1e-7, "pixel": 1 / _COARSE_CM1_PER_PIXEL}[unit]
+    return max(_BROADEST_SHARE * points.span, _BROADEST_CM1 * per_cm1)
+
+
+def _least_height(curve: Curve, points: Points, background: FloatArray) -> float:
+    """A lower curve may be the background's own unevenness. The broader it is, the higher that may be."""
+    left, under, right = np.interp(curve.position + curve.fwhm * np.array([-1, 0, 1]), points.x, background)
+    noise = 1 / np.interp(curve.position, points.x, points.weights)
+    vague = max(abs(right - left), 3 * noise) if curve.fwhm > _VAGUE_SHARE * points.span else 0
+    return float(max(unevenness(curve.fwhm, under, points), vague))
+
+
+def _share_a_gap(a: Curve, b: Curve, points: Points) -> bool:
+    """Whether two curves lie where a band's top is clipped or masked, so that only its flanks part them."""
+    first, second = sorted(points.x.searchsorted([a.position, b.position]).tolist())
+    if second - first > 2:
+        return False
+    steps = np.diff(points.x[max(first - 2, 0) : second + 2])
+    return bool(steps.max() > 2.5 * points.spacing(a.position))
+
+
+def _inward(curve: Curve, points: Points) -> float:
+    """The distance from the nearer end of the range."""
+    return float(min(curve.position - points.x[0], points.x[-1] - curve.position))
+
+
+def _is_edge(
+    curve: Curve, others: Sequence[Curve], points: Points, fitted: FloatArray, of_filter: bool
+) -> bool:
+    """Whether the light sets in steeply at a curve near an end, and lasts, though not through other bands."""
+    offsets = (points.x - curve.position) * (1 if curve.position < points.x.mean() else -1)
+    top = np.interp(curve.position, points.x, fitted)
+    dark = fitted[np.abs(offsets + curve.fwhm) < curve.fwhm].min(initial=top)
+    if dark - fitted.min() >= 0.25 * (top - dark):
+        return False
+    lines = tuple(
+        line
+        for line in others
+        if line.fwhm < curve.fwhm * (_WIDEST_NEIGHBOUR if line.height > curve.height else 1)
+    )
+    light = fitted - Model(lines, ()).evaluate(points.x)
+    lasting = 0.5 if of_filter else 0.8  # behind a filter, the laser's wing soon fades
+    dim = offsets[light < dark + lasting * (np.interp(curve.position, points.x, light) - dark)]
+    rise, fall = -dim[dim < 0].max(initial=-np.inf), dim[dim > 0].min(initial=np.inf)
+    return bool(fall > _EDGE_STEEPNESS * rise)

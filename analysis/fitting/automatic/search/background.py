@@ -1,0 +1,68 @@
+"""The smooth background of an automatic fit: its first estimate, its floor, and how stiff it should be."""
+
+import msgspec
+import numpy as np
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.methods.problem import Solution
+from ramand.analysis.fitting.model.backgrounds import Spline
+from ramand.analysis.fitting.model.curves import Model
+from ramand.analysis.fitting.model.points import Points
+
+_POINTS_PER_SEGMENT = 40
+_MOST_SEGMENTS = 24
+_CLIPPING_ROUNDS = 12
+_FIRST_ROUGHNESS = 0.5  # in sigma, as is the next
+_LEAST_ROUGHNESS = 1e-3
+_ROUGHNESS_STEPS = 2 ** np.linspace(-5, 2, 29)  # loosened slowly, lest the spline take bands yet to be found
+_FLOOR_WINDOW = 1 / 5  # of the points
+
+
+def first_background(points: Points) -> Spline:
+    """A spline under the peaks, found by taking weight from the points that stand above it."""
+    segments = min(max(points.x.size // _POINTS_PER_SEGMENT, 1), _MOST_SEGMENTS)
+    level, sigma = float(np.median(points.y)), float(1 / np.median(points.weights))
+    spline = Spline(
+        float(points.x[0]), float(points.x[-1]), (0.0,) * (segments + 3), _FIRST_ROUGHNESS * sigma
+    )
+    rows, penalty, y = spline.basis(points.x).rows, spline.penalty() * sigma, points.y - level
+    bending = penalty.T @ penalty + 1e-9 * np.eye(len(rows))
+    trust = np.ones(y.size)
+    for _ in range(_CLIPPING_ROUNDS):
+        weighted = rows * (trust * (points.weights * sigma) ** 2)
+        normal = weighted @ rows.T + bending
+        coefficients = np.linalg.solve(normal + np.diag(1e-12 * np.diag(normal)), weighted @ y)
+        trust = 1 / (1 + np.maximum((y - coefficients @ rows) * points.weights - 1, 0) ** 2)
+    return msgspec.structs.replace(spline, coefficients=tuple((coefficients + level).tolist()))
+
+
+def most_roughness(points: Points, spline: Spline) -> float:
+    """That of the level joining the valleys. A looser spline would climb bands or dive under them."""
+    window = max(int(_FLOOR_WINDOW * points.x.size), 3)
+    floor = ndimage.grey_opening(ndimage.uniform_filter1d(points.y, 5), window, mode="reflect")
+    knots = np.linspace(spline.low, spline.high, max(len(spline.coefficients) - 2, 5))
+    bends = np.diff(np.interp(knots, points.x, floor), 3)
+    return max(float(np.abs(bends).mean()), float(1 / np.median(points.weights)))
+
+
+def likeliest_roughness(solution: Solution, root: FloatArray, noise: float) -> float:
+    """The roughness with the highest marginal likelihood, the curves being free to make up for a change."""
+    spline, problem = spline_of(solution.model), solution.problem
+    spread = problem.penalty @ np.nan_to_num(root[problem.offsets[-1] :])
+    # In these directions the bends are independent, and the prior has the share `restraints` in each.
+    restraints, directions = np.linalg.eigh(spread @ spread.T)
+    freedoms = np.clip(1 - restraints, 1e-9, 1)
+    bends = directions.T @ (problem.penalty @ spline.coefficients) / noise
+    variances = 1 + freedoms * (_ROUGHNESS_STEPS[:, None] ** 2 - 1)
+    costs = (np.log(variances) + bends**2 * (1 - _ROUGHNESS_STEPS[:, None] ** 2) / variances).sum(axis=1)
+    # Of steps that the data cannot tell apart, the smallest is taken.
+    step = _ROUGHNESS_STEPS[np.argmin(costs + 0.3 * np.abs(np.log(_ROUGHNESS_STEPS)))]
+    return max(spline.roughness * float(step), _LEAST_ROUGHNESS / float(problem.points.weights.mean()))
+
+
+def spline_of(model: Model) -> Spline:
+    """The background of an automatic fit."""
+    (spline,) = model.backgrounds
+    assert isinstance(spline, Spline)
+    return spline

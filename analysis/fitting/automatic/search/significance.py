@@ -1,0 +1,39 @@
+"""What the parts of a model are worth, judged by how well the rest could make up for them."""
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.kernels.covariance import fill_root, significances
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
+from ramand.analysis.fitting.methods.problem import Problem, Solution
+
+_REACH = 0.2
+
+
+def restraints(problem: Problem, values: FloatArray, noise: float, reach: float) -> FloatArray:
+    """A prior about `values`: a change by `reach` of a half width, FWHM or shape costs 1 in chi-square."""
+    starts, errors = problem.offsets[:-1], np.full(values.size, np.inf)
+    errors[: problem.offsets[-1]] = reach
+    errors[starts + HEIGHT] = np.inf
+    errors[starts + FWHM] *= values[starts + FWHM]
+    errors[starts + POSITION] *= values[starts + FWHM] / 2
+    return np.array([values, (noise / errors) ** 2])
+
+
+def restrained_root(solution: Solution, noise: float) -> FloatArray:
+    """The root of the covariance, were each curve held loosely to its place, width and shape.
+
+    The plain covariance lets broad curves stand in for a neighbour by changes far beyond the reach of their
+    derivatives. A clear band would then seem worthless, and so would every bend of the background.
+    """
+    problem = solution.problem
+    _, weights = restraints(problem, solution.values, noise, _REACH)
+    root = np.empty_like(solution.normal)
+    fill_root(solution.normal + np.diag(weights), problem.lower, problem.upper, root)
+    return root
+
+
+def earnings(solution: Solution, noise: float, root: FloatArray | None = None) -> FloatArray:
+    """How far chi-square would rise without each curve, going by `root` or else the restrained one."""
+    root = restrained_root(solution, noise) if root is None else root
+    return significances(solution.problem.offsets, solution.values, root) / noise**2

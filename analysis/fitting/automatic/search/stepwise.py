@@ -1,0 +1,243 @@
+"""The choice of curves: add them where the residual asks, and keep those that pay for themselves."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.methods.problem import Solution, marquardt, pose
+from ramand.analysis.fitting.model.backgrounds import Spline
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
+from ramand.analysis.fitting.results.correlation import correlated_points
+
+from .background import first_background, likeliest_roughness, most_roughness, spline_of
+from .candidates import find_candidates, maxima
+from .curves import (
+    CURVE_COST,
+    PEAK_COST,
+    RICH_COST,
+    ROUGH_DAMPING,
+    alike,
+    in_order,
+    is_rich,
+    limits_of,
+    most_curves,
+    separation,
+    simplified,
+)
+from .significance import earnings, restrained_root
+from .trials import Draft
+from .weights import (
+    binned,
+    lone_point_error,
+    most_noise,
+    quiet_variance,
+    shape_error,
+    shot_noise,
+    tight_at_tops,
+    with_error,
+)
+
+_LEAST_SCORE = 3.5  # standard errors of height; below what is kept, as the template fits no peak exactly
+_LEAST_BESIDE = 2.9  # beside a curve, which will have bent to take up most of it
+_COINCIDENT = 0.8  # of their mean FWHM
+_ATTEMPTS = 2  # at one place
+_GROWING_ROUNDS = 7
+_MAX_ROUNDS = 10
+_MAX_WORK = 2e7  # curves times points, summed over fits: seconds, but counted so that results repeat
+_TOLERANCE = 1.0
+_STEPS_PER_ROUND = 5
+_LAST_STEPS = 5
+_LAST_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
+_LEFT_OUT_SCORE = 15.0
+_CLEAR_HARM = 50.0  # of chi-square: more than a stiffer spline accounts for
+_SHOT_NOISE_GAIN = 4.0  # of chi-square
+_CHANCE = 3.0  # standard errors of the reduced chi-square
+_REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
+
+
+class Search:
+    """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
+
+    def __init__(self, points: Points) -> None:
+        self.lone_error = lone_point_error(points)
+        self.points = points = with_error(points, self.lone_error) if self.lone_error.any() else points
+        spline = first_background(points)
+        self._most_roughness = most_roughness(points, spline)
+        self._most_curves = most_curves(points, spline)
+        self._tried: list[Curve] = []
+        self._kept_apart: list[Curve] = []
+        self._work = 0
+        excess = points.y - Model((), (spline,)).background(points.x)
+        self._error = shape_error(points, excess)
+        curves = maxima(with_error(points, self._error), excess)
+        self._start_on(binned(points, curves), points.x, curves[: self._most_curves], spline)
+
+    def with_shot_noise(self) -> Points | None:
+        """The points with the shot noise that the fit so far shows on the bands; None if it shows none."""
+        shares = shot_noise(self.best, self._searched, _SHOT_NOISE_GAIN)
+        if shares.max() == 1:
+            return None
+        factors = np.sqrt(np.interp(self.points.x, self._searched.x, shares))
+        return self.points._replace(weights=self.points.weights / factors)
+
+    @property
+    def allowance(self) -> FloatArray:
+        """What is added to the error of each point, for its shape or for standing alone."""
+        return np.hypot(self.lone_error, np.interp(self.points.x, self._searched.x, self._error))
+
+    def _start_on(self, points: Points, old_x: FloatArray, curves: Iterable[Curve], spline: Spline) -> None:
+        """Go over to other points for the same spectrum."""
+        self._searched, self._basis = points, spline.basis(points.x)
+        self._error = np.interp(points.x, old_x, self._error) if points.x is not old_x else self._error
+        self.noise = most_noise(points)
+        self._fit(curves, spline)
+
+    def run(self) -> bool:
+        """Prune and grow the model until the residual asks no more; False if a limit left a band out."""
+        passed = []
+        for round_ in range(_MAX_ROUNDS):
+            passed.append((self.best.model, self.best.residual / self.best.problem.points.weights))
+            curves, spline = self._revised(round_ < _GROWING_ROUNDS), spline_of(self.best.model)
+            roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._most_roughness)
+            if curves is None and abs(math.log(roughness / spline.roughness)) < 0.5:
+                break
+            self._error = shape_error(self._searched, self.best.signal)
+            spline = msgspec.structs.replace(spline, roughness=roughness)
+            self._fit(self.best.model.peaks if curves is None else curves, spline)
+            if self._work > _MAX_WORK:
+                break
+        self._return_to_best(passed)
+        if self._work > _MAX_WORK:
+            return False
+        left = find_candidates(self.best.problem.points, self.best.residual, _LEFT_OUT_SCORE * self.noise)
+        draft = self._draft()
+        untried = [curve for curve in left if not any(alike(curve, old) for old in self._tried)]
+        return len(draft.curves) < self._most_curves and all(map(draft.host_of, untried))
+
+    def polished(self) -> Solution:
+        """The chosen curves fitted closely: on the true weights, unless the shape error proves to be real."""
+        if self._searched is not self.points:
+            model = self.best.model
+            self._start_on(self.points, self._searched.x, model.peaks, spline_of(model))
+        best = self.best
+        strict = marquardt(best.problem._replace(points=self.points, values=best.values), _TOLERANCE / 5, 3)
+        if strict.objective < _REAL_SHAPE_ERROR * best.objective:
+            strict = strict if strict.converged else settled(strict, self.points)
+            clear = earnings(best, self.noise) > 2 * PEAK_COST
+            pairs = itertools.compress(zip(best.model.peaks, strict.model.peaks, strict=True), clear)
+            if all(alike(before, after) and after.height > 0 for before, after in pairs):
+                return strict
+        self._error = tight_at_tops(self._error, self.points, best)
+        self._fit(best.model.peaks, spline_of(best.model))
+        return settled(self.best, self.best.problem.points)
+
+    def _fit(self, curves: Iterable[Curve], spline: Spline) -> None:
+        ordered, points = in_order(curves), with_error(self._searched, self._error)
+        problem = pose(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
+        self._work += len(ordered) * points.x.size
+        self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
+        # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
+        self.noise = min(self.noise, math.sqrt(max(quiet_variance(self.best, self._searched), 1.0)))
+        self._root = restrained_root(self.best, self.noise)
+
+    def _return_to_best(self, passed: list[tuple[Model, FloatArray]]) -> None:
+        """Earnings are a forecast. If the last rounds did harm, go back to one of the models passed."""
+
+        def cost(model: Model, misfit: FloatArray) -> float:
+            chi2 = float(np.square(misfit * weights).sum())
+            return chi2 / self.noise**2 + PEAK_COST * len(model.peaks)
+
+        weights = self.best.problem.points.weights
+        model, misfit = min(passed, key=lambda state: cost(*state))
+        if cost(model, misfit) < cost(self.best.model, self.best.residual / weights) - _CLEAR_HARM:
+            self._fit(model.peaks, spline_of(model))
+
+    def _draft(self) -> Draft:
+        """A second curve beside a line must earn more, unless the model is right to within the noise."""
+        residual = self.best.residual_on(self._searched)
+        correlated = correlated_points(residual)
+        reduced_chi2 = correlated * (residual @ residual) / self.best.appraisal.dof
+        is_right = abs(reduced_chi2 - 1) < _CHANCE * math.sqrt(2 * correlated / residual.size)
+        return Draft(self.best, self.noise, CURVE_COST if is_right else PEAK_COST)
+
+    def _revised(self, growing: bool) -> list[Curve] | None:
+        """The curves for the next round, or None if they stay as they are."""
+        draft = self._draft()
+        changed = self._prune(draft)
+        if growing:
+            self._merge(draft, changed)
+            self._grow(draft, changed)
+        return draft.curves if changed else None
+
+    def _prune(self, draft: Draft) -> list[Curve]:
+        """Drop and return what does not pay. Of neighbours only the weakest goes at a time."""
+        curves, earned = self.best.model.peaks, earnings(self.best, self.noise, self._root)
+        dropped: list[Curve] = []
+        for k in np.argsort(earned)[: np.count_nonzero(earned < CURVE_COST)].tolist():
+            if curves[k].height == 0 or not any(_rivals(curves[k], other) for other in dropped):
+                dropped.append(curves[k])
+        overdone = [curve for k, curve in enumerate(curves) if is_rich(curve) and not self._needs_richness(k)]
+        draft.curves = [simplified(c) if c in overdone else c for c in curves if c not in dropped]
+        self._tried += dropped + overdone
+        return dropped + overdone
+
+    def _needs_richness(self, k: int) -> bool:
+        stop = self.best.problem.offsets[k + 1]
+        variances = np.square(self._root[stop - 2 : stop]).sum(axis=1) * self.noise**2
+        return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > RICH_COST / 4)
+
+    def _merge(self, draft: Draft, changed: list[Curve]) -> None:
+        """Try each pair of curves that nearly coincide as one, once."""
+        for a, b in itertools.pairwise(self.best.model.peaks):
+            if separation(a, b) > _COINCIDENT or not _rivals(a, b) or not {a, b} <= set(draft.curves):
+                continue
+            if not any(alike(a, old) for old in self._kept_apart):
+                self._kept_apart.append(a)
+                changed += [a, b] if draft.merge(a, b) else []
+
+    def _grow(self, draft: Draft, changed: list[Curve]) -> None:
+        """Act on each candidate but those near a change, whose residual is out of date. `changed` grows."""
+        points, residual = self.best.problem.points, self.best.residual
+        clear = find_candidates(points, residual, _LEAST_SCORE * self.noise)
+        for candidate in find_candidates(points, residual, _LEAST_BESIDE * self.noise):
+            if len(draft.curves) >= self._most_curves:
+                return
+            if any(_rivals(candidate, curve) for curve in changed):
+                continue
+            if sum(alike(candidate, old) for old in self._tried) >= _ATTEMPTS:
+                continue
+            host = draft.host_of(candidate)
+            if host is None and candidate not in clear:
+                continue
+            if host is None:
+                draft.curves.append(candidate)
+                changed.append(candidate)
+            elif draft.improve(host, candidate):
+                changed += [host, candidate]
+            else:
+                self._tried.append(candidate)
+
+
+def settled(start: Solution, points: Points) -> Solution:
+    """Marquardt's steps on these weights, until they converge or gain nothing worth having."""
+    solution, problem = start, start.problem._replace(points=points)
+    for _ in range(_MAX_ROUNDS):
+        before = solution
+        solution = marquardt(
+            problem._replace(values=before.values), _TOLERANCE / 5, _LAST_STEPS, damping=ROUGH_DAMPING
+        )
+        if solution.converged or (
+            before.problem.points is points and solution.objective > (1 - _LAST_GAIN) * before.objective
+        ):
+            return msgspec.structs.replace(solution, converged=True)
+    return solution
+
+
+def _rivals(a: Curve, b: Curve) -> bool:
+    """Whether either could stand in for the other."""
+    return separation(a, b) < 2 and 1 / 5 < a.fwhm / b.fwhm < 5

@@ -1,0 +1,118 @@
+"""The points that the search works on, weighted for what a real spectrum may differ by from its model."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.noise import estimate_noise, variance_by_level
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.methods.problem import Solution
+from ramand.analysis.fitting.model.curves import Curve
+from ramand.analysis.fitting.model.points import Points
+from ramand.analysis.fitting.results.correlation import correlated_points
+
+# The share of the signal by which a real band may differ from its profile. It grows with the strongest
+# line's signal to noise, as the cleaner a spectrum is, the more of such harmless differences it shows.
+_SHAPE_ERRORS = (0.015, 0.04)
+_SHAPE_ERROR_PER_SIGMA = 1e-4
+_LEFT_AT_TOP = 0.2  # of the shape error, in the last fit
+_STRAY_LIGHT = 1e-3  # the share of a line that may turn up beside it
+_STRAY_REACH = 1 / 16  # of the points
+_ENOUGH_POINTS = 1000
+_POINTS_PER_WIDTH = 3.0
+_MOSTLY_NOISE = 0.7  # of a point's weight, left after the shape error
+_ESTIMATE_DOUBT = 1.6  # the factor by which an estimate of correlated noise may be too small
+_MEDIAN_SQUARE = 0.4549  # of a standard normal variable
+_THIRD_QUANTILE = 0.4307  # of its size
+
+
+def shape_error(points: Points, signal: FloatArray) -> FloatArray:
+    """The error that the sum of the curves brings to each point."""
+    share = np.clip(_SHAPE_ERROR_PER_SIGMA * (signal * points.weights).max(), *_SHAPE_ERRORS)
+    nearby = ndimage.maximum_filter1d(signal, int(_STRAY_REACH * signal.size) + 1)
+    return np.asarray(np.maximum(share * signal, _STRAY_LIGHT * nearby))
+
+
+def tight_at_tops(error: FloatArray, points: Points, solution: Solution) -> FloatArray:
+    """A shape error that shrinks at each band's top, lest the many points of its flanks set its height."""
+    widths = [curve.fwhm / points.spacing(curve.position) for curve in solution.model.peaks]
+    highest = ndimage.maximum_filter1d(solution.signal, 2 * int(np.median(widths or [1])) + 1)
+    nearness = np.divide(solution.signal, highest, out=np.zeros(highest.size), where=highest > 0)
+    return np.asarray(error * (1 - (1 - _LEFT_AT_TOP) * nearness**4))
+
+
+def with_error(points: Points, error: FloatArray) -> Points:
+    return points._replace(weights=points.weights / np.sqrt(1 + (error * points.weights) ** 2))
+
+
+def lone_point_error(points: Points) -> FloatArray:
+    """An error that takes the weight from what is one point wide, like a hot pixel: no profile fits that."""
+    above_neighbours = points.y - ndimage.median_filter(points.y, 3, mode="mirror")
+    above_ground = points.y - ndimage.median_filter(points.y, 7, mode="mirror")
+    lone = (above_neighbours * points.weights > 3.5) & (above_neighbours > 0.75 * above_ground)
+    return np.asarray(3 * lone * above_neighbours)
+
+
+def binned(points: Points, curves: Sequence[Curve]) -> Points:
+    """Fewer points, if there are many and even the narrow ones of these curves have some to spare."""
+    if points.x.size < 2 * _ENOUGH_POINTS or not curves:
+        return points
+    narrow = np.quantile([curve.fwhm / points.spacing(curve.position) for curve in curves], 0.15)
+    size = min(points.x.size // _ENOUGH_POINTS, int(narrow / _POINTS_PER_WIDTH))
+    if size < 2:
+        return points
+    starts, trust = np.arange(0, points.x.size, size), points.weights**2
+    total, x, y = (np.add.reduceat(trust * values, starts) for values in (1, points.x, points.y))
+    return Points(x / total, y / total, np.sqrt(total), points.sigma_given)
+
+
+def quiet_variance(solution: Solution, points: Points) -> float:
+    """The variance of the noise over its stated size, from the residual of a fit that allows for shape.
+
+    Where the shape error outweighs the noise of `points` the residual tells nothing, so others are preferred.
+    """
+    kept = solution.problem.points.weights / points.weights
+    return noise_variance(solution.residual[kept >= min(_MOSTLY_NOISE, np.median(kept))])
+
+
+def noise_variance(residual: FloatArray) -> float:
+    """That of a weighted residual on the scale of a band, by its median, less the error of that."""
+    variance = float(np.median(residual**2)) / _MEDIAN_SQUARE * correlated_points(residual)
+    return variance / (1 + 2.3 / math.sqrt(residual.size))
+
+
+def shot_noise(solution: Solution, points: Points, least_gain: float) -> FloatArray:
+    """The variance of each point over its stated size, as far as the bands add to it. Its median is 1.
+
+    One spectrum shows the shot noise of a few lines only once they are taken away. Misfit is smooth and noise
+    is not, so it is judged by the residual's fine detail, if that gains `least_gain` in chi-square.
+    """
+    residual = solution.residual_on(points)
+    lag = max(round(0.7 * correlated_points(residual)), 1)
+    detail = residual
+    for _ in range(4):
+        detail = detail[lag:] - detail[:-lag]
+    if not detail.any():
+        return np.ones(residual.size)
+    signal = np.maximum(solution.signal, 0) * points.weights**2
+    floor, gain = variance_by_level(signal[2 * lag : -2 * lag], detail**2, 0.4 / lag, least_gain)
+    return np.asarray((floor + gain * signal) / (floor + gain * np.median(signal)))
+
+
+def most_noise(points: Points) -> float:
+    """A limit on the noise over its stated size. If that is correlated, a model's misfit can pass for it."""
+    if correlated_points(points.y * np.median(points.weights)) == 1:
+        return math.inf
+    estimate = estimate_noise(Spectrum(points.x, points.y)) * points.weights if points.sigma_given else 1
+    return _ESTIMATE_DOUBT * float(np.fmax(np.median(estimate), 1))
+
+
+def roughness(points: Points) -> float:
+    """The noise from point to point over its stated size, with the detector's fixed pattern."""
+    y = points.y
+    detail = (y[:-4] + y[4:] - 4 * (y[1:-3] + y[3:-1]) + 6 * y[2:-2]) * points.weights[2:-2]
+    third = detail.size // 3  # lower than the median, as narrow bands may be everywhere
+    return float(np.partition(np.abs(detail), third)[third] / (math.sqrt(70) * _THIRD_QUANTILE))

@@ -1,0 +1,1 @@
+"""Reference models, which are learned from earlier spectra of a series and fitted to later ones."""

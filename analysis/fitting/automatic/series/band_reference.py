@@ -1,0 +1,213 @@
+"""A scene of merged or irregular bands: each has the shape of the outline, and is reported when it shows."""
+
+import math
+
+import msgspec
+import numpy as np
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.fitting.automatic.bands.assignment import broadest_band, read_bands
+from ramand.analysis.fitting.automatic.bands.feature_model import (
+    FWHM_PER_WIDTH,
+    feature_curves,
+    outline,
+    restrained_fit,
+)
+from ramand.analysis.fitting.automatic.bands.features import KNOWN_SCORE, Features, find_features
+from ramand.analysis.fitting.automatic.bands.grouping import TOP_SHARE, is_on_top
+from ramand.analysis.fitting.automatic.bands.measures import Band, FittedBands, measure_bands
+from ramand.analysis.fitting.automatic.bands.templates import Template, make_templates, pose_templates
+from ramand.analysis.fitting.automatic.search.candidates import match_peaks
+from ramand.analysis.fitting.automatic.search.curves import MAX_CURVES, PEAK_COST, in_order, is_rich
+from ramand.analysis.fitting.automatic.search.significance import earnings
+from ramand.analysis.fitting.automatic.search.stepwise import settled
+from ramand.analysis.fitting.automatic.search.weights import roughness, shape_error, with_error
+from ramand.analysis.fitting.kernels.covariance import AREA
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
+from ramand.analysis.fitting.methods.problem import Solution, marquardt
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
+
+from .reference import Scene
+
+# A mean is read more leniently than a spectrum, so that a band is known before any spectrum shows it.
+_STRICTNESS_FOR_A_MEAN = 0.7
+_PARTING_SCORE = 3.0  # in one spectrum: a mean does not part a band that its spectra show as one
+_MOST_SPECTRA_WEIGHED = 9  # a mean's features are those that a spectrum with this many times the light shows
+_ENOUGH_SPECTRA = 32  # for shapes that need not be learned again
+
+_SURE_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
+_NEW_SCORE = 5.5  # of a feature that adds a band; above what finds one, as every spectrum is a new chance
+_UNEXPLAINED_SCORE = 3.5  # of the residual there
+_GROWTH = 2.0  # over the median template
+_OTHER_SAMPLE = 4.0  # times the usual chi-square
+_MOST_LOST = 2.5  # the bands of the spectrum before, over those of this one: more is another sample too
+_REACH = 0.2  # of the restraints
+_DAMPING = 1e-3
+_TOLERANCE = 12.0  # of chi-square, shared among a hundred parameters or so
+_LAST_FALL = 4.0  # of chi-square for each parameter
+_STEPS = 6
+
+
+class BandScene(Scene):
+    """Whether a band is reported is decided by the spectrum's features, and so not by the model."""
+
+    def __init__(self, points: Points, unit: str, noise: float, spectra: int) -> None:
+        # How much smaller than one spectrum's the errors may be taken to be, given the fixed pattern.
+        sharpness = min(spectra, _MOST_SPECTRA_WEIGHED) ** 0.5
+        sharpness /= max(noise, roughness(points) * sharpness / spectra**0.5)
+        points = points._replace(weights=points.weights * (sharpness / spectra**0.5))
+        leniency = (_STRICTNESS_FOR_A_MEAN, _PARTING_SCORE * math.hypot(1, sharpness)) if spectra > 1 else ()
+        solution, anchors, leads, allowance, self.is_complete = outline(points, *leniency)
+        if spectra == 1 and not solution.converged:  # this fit is reported; that of a mean only gives shapes
+            solution = settled(solution, solution.problem.points)
+        curves = solution.model.peaks
+        groups = read_bands(solution, unit, leads, range(len(curves)), is_on_top)
+        bands = [Band(group, solution.problem) for group in groups if curves[group[0]].height > 0]
+        super().__init__(
+            measure_bands(solution, bands)._replace(allows_for_shape=True), allowance, noise, spectra
+        )
+        grouped = {k for group in groups for k in group}
+        parts = sorted(groups + [[k] for k in range(len(curves)) if k not in grouped])
+        scores = [leads[part[0]] if part in groups else 0.0 for part in parts]
+        self._templates: list[Template] = []
+        self._is_band, self._is_sure = np.empty((2, 0), bool)
+        self._offsets, self._widths = np.empty((2, 0))
+        self._last_seen = 0 if spectra > 1 else len(bands)
+        self._usual_chi2, self._broadest = 0.0, broadest_band(points, unit)
+        self._learned = len(parts)  # the later templates were added by single spectra
+        self._add(make_templates(solution, parts), [anchors[part[0]] for part in parts], scores, solution)
+
+    def follow(self, points: Points) -> FittedBands | None:
+        solution = self._fit(self._tolerant(points))
+        features = find_features(points, max(self._noise, roughness(points)), KNOWN_SCORE)
+        seen, new = self._recognise(solution, features)
+        if new:
+            if len(self._templates) + len(new) > min(MAX_CURVES, points.x.size // 7):
+                return None
+            solution = self._with_bands(new, solution)
+            seen, _ = self._recognise(solution, features)
+        chi2 = max(solution.objective / points.x.size, 1.0)
+        self._usual_chi2 = self._usual_chi2 or self._expected_variance(solution.problem.points)
+        before, self._last_seen = self._last_seen, int(np.count_nonzero(seen))
+        if chi2 > _OTHER_SAMPLE * self._usual_chi2 or before > _MOST_LOST * (self._last_seen + 1):
+            return None
+        self._usual_chi2 += (chi2 - self._usual_chi2) / 8
+        self._remember(solution, np.flatnonzero(seen))
+        is_band = self._is_band & (solution.values[self._positions + FWHM] < self._broadest)
+        return self._measured(solution, self._apart(solution, np.flatnonzero(seen & is_band)))
+
+    def model_at(self, values: FloatArray) -> Model:
+        count = 3 * len(self._templates)
+        rows, (spline,) = values[:count].reshape(-1, 3).tolist(), self._problem.start.backgrounds
+        curves = [
+            curve
+            for template, row in zip(self._templates, rows, strict=True)
+            for curve in template.curves_at(*row)
+        ]
+        spline = msgspec.structs.replace(spline, coefficients=tuple(values[count:].tolist()))
+        return Model(in_order(curves), (spline,))
+
+    def is_outdated(self, mean: Points, residual: FloatArray) -> bool:
+        has_grown = len(self._templates) > self._learned
+        return has_grown or self.spectra < _ENOUGH_SPECTRA or super().is_outdated(mean, residual)
+
+    def _add(
+        self, templates: list[Template], anchors: list[Curve], scores: list[float], like: Solution
+    ) -> None:
+        """The anchors say where each one's feature is. A filler has none, and what is no band scores 0."""
+        offsets = [
+            anchor.position - each.start.position for anchor, each in zip(anchors, templates, strict=True)
+        ]
+        widths = [anchor.fwhm / FWHM_PER_WIDTH if is_rich(anchor) else np.nan for anchor in anchors]
+        self._templates += templates
+        self._is_band = np.append(self._is_band, np.greater(scores, 0))
+        self._is_sure = np.append(self._is_sure, np.greater(scores, _SURE_SCORE))
+        self._offsets, self._widths = np.append(self._offsets, offsets), np.append(self._widths, widths)
+        self._hold(pose_templates(self._templates, like), _REACH)
+
+    def _fit(self, tolerant: Points) -> Solution:
+        problem = self._posed(tolerant)
+        solution = marquardt(problem, _TOLERANCE, _STEPS, _LAST_FALL * problem.values.size, _DAMPING)
+        return solution if solution.converged else settled(solution, tolerant)
+
+    def _recognise(self, solution: Solution, features: Features) -> tuple[BoolArray, list[Curve]]:
+        """Which templates the spectrum shows, and a curve for each clear feature that is none of them."""
+        seen = self._is_sure & (earnings(solution, self._noise, solution.appraisal.root) > PEAK_COST)
+        places = solution.values[self._positions] + self._offsets
+        reach = 0.5 * features.widths + 0.3 * np.minimum(self._widths[:, None], 4 * features.widths)
+        apart = np.abs(features.positions - places[:, None]) / reach
+        apart[~(solution.values[self._positions + HEIGHT] * self._widths > 0)] = np.inf
+        is_known = (apart < 1).any(axis=0)
+        if is_known.any():
+            seen[apart.argmin(axis=0)[is_known]] = True
+            self._promote(solution, apart.argmin(axis=0)[is_known & (features.scores > _NEW_SCORE)])
+        return seen, self._unexplained(
+            features.where(~is_known & (features.scores > _NEW_SCORE)), solution, seen
+        )
+
+    def _promote(self, solution: Solution, clear: IndexArray) -> None:
+        """What was too low to be told from the background is a band once it has outgrown the rest."""
+        if not self._is_band[clear].all():
+            gains = solution.values[self._positions + HEIGHT] / self._problem.values[self._positions + HEIGHT]
+            self._is_band[clear] |= gains[clear] > _GROWTH * max(np.median(gains), 1)
+
+    def _unexplained(self, features: Features, solution: Solution, seen: BoolArray) -> list[Curve]:
+        """The curves of those features that are no detail of a band, and that the residual shows too."""
+        if not features.positions.size:
+            return []
+        points = solution.problem.points
+        residual = solution.residual_on(with_error(points, shape_error(points, solution.signal)))
+        scores = ndimage.maximum_filter1d(match_peaks(residual)[0], 5) / self._noise
+        bands = {
+            k: band for k, band in enumerate(solution.model.peaks) if self._is_band[k] and band.height > 0
+        }
+        new = []
+        for curve in feature_curves(features):
+            if hosts := [k for k, band in bands.items() if is_on_top(curve, band)]:
+                seen[max(hosts, key=lambda k: bands[k].height)] = True
+            elif np.interp(curve.position, points.x, scores) > _UNEXPLAINED_SCORE:
+                new.append(curve)
+        return new
+
+    def _with_bands(self, new: list[Curve], solution: Solution) -> Solution:
+        """Learn the shapes of new bands from the residual, and fit again. The others stay as they are."""
+        points, count = solution.problem.points, 3 * len(self._templates)
+        alone = restrained_fit(points._replace(y=solution.residual / points.weights), new, Model(tuple(new)))
+        expected = self._restraints[0, :count]
+        self._add(
+            make_templates(alone, [[k] for k in range(len(new))]), new, [_NEW_SCORE] * len(new), solution
+        )
+        self._restraints[0, :count], self._start[:count] = expected, solution.values[:count]
+        return self._fit(points)
+
+    def _apart(self, solution: Solution, shown: IndexArray) -> list[int]:
+        """Without the bands that have come to lie on the top of an older or taller one."""
+        rows = solution.appraisal.measures[shown, :AREA]
+        is_close = np.abs(rows[:, POSITION] - rows[:, [POSITION]]) < TOP_SHARE * rows[:, FWHM]
+        kept: list[int] = shown.tolist()
+        for pair in np.argwhere(is_close).tolist() if np.count_nonzero(is_close) > shown.size else ():
+            pair.sort(key=lambda row: (shown[row] < self._learned, self._templates[shown[row]].start.height))
+            detail, band = (Curve("lorentzian", *rows[row]) for row in pair)
+            if pair[0] != pair[1] and shown[pair[0]] in kept and is_on_top(detail, band):
+                kept.remove(shown[pair[0]])
+        return kept
+
+    def _measured(self, solution: Solution, shown: list[int]) -> FittedBands:
+        appraisal = solution.appraisal
+        measures, rows = appraisal.measures[shown], appraisal.root[self._positions[shown]]
+        shapes = [
+            self._templates[k].shape_at(position, fwhm)
+            for k, (position, _, fwhm, _) in zip(shown, measures.tolist(), strict=True)
+        ]
+        return FittedBands(
+            solution,
+            self.model_at(solution.values),
+            shown,
+            measures,
+            appraisal.errors[shown],
+            rows,
+            shapes,
+            True,
+        )

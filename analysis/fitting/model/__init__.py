@@ -1,0 +1,1 @@
+"""What is fitted: peak guesses, profiles, backgrounds, ties and model files."""

@@ -1,0 +1,267 @@
+"""Backgrounds that are fitted together with the peaks, and can be summed."""
+
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple
+
+import msgspec
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.fitting import kernels
+from ramand.analysis.fitting.kernels.profiles import EXPONENTIAL, GAUSSIAN, HEIGHT, RAYLEIGH_WING
+
+from .points import Points
+
+MAX_DEGREE = 30
+_FLOOR_SEGMENTS = 24
+_SPLINE_SEGMENTS = 12
+_PENALTY_ORDER = 3  # the stiffest spline is a parabola
+
+
+class Basis(NamedTuple):
+    """The functions that a background sums, at ascending points."""
+
+    rows: FloatArray  # one for each coefficient
+    spans: IndexArray  # the start and stop of the points outside which each row is 0
+
+
+class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"):
+    """A Chebyshev series, which stays well conditioned on any axis."""
+
+    low: float
+    high: float
+    coefficients: tuple[float, ...]
+
+    def basis(self, x: FloatArray) -> Basis:
+        count = len(self.coefficients)
+        rows, spans = np.empty((count, x.size)), np.empty((count, 2), np.intp)
+        kernels.points.chebyshev(x, float(self.low), float(self.high), rows, spans)
+        return Basis(rows, spans)
+
+    def penalty(self) -> FloatArray:
+        return np.empty((0, len(self.coefficients)))
+
+
+class Spline(msgspec.Struct, frozen=True, tag="spline", tag_field="kind"):
+    """Cubic B-splines on even knots, penalised as by Eilers and Marx, Statistical Science 11 (1996) 89.
+
+    `roughness` is the expected size of the coefficients' third differences, in units of y. Outside its span
+    the spline is constant.
+    """
+
+    low: float
+    high: float
+    coefficients: tuple[float, ...]
+    roughness: float
+
+    def basis(self, x: FloatArray) -> Basis:
+        count = len(self.coefficients)
+        place = np.clip((x - self.low) / (self.high - self.low), 0, 1) * (count - 3)
+        segment = np.minimum(place.astype(np.intp), count - 4)
+        t = place - segment
+        rows, points = np.zeros((count, x.size)), np.arange(x.size)
+        for outer, inner, s in ((3, 1, t), (0, 2, 1 - t)):
+            cube = s * s * s
+            rows[segment + outer, points] = cube / 6
+            rows[segment + inner, points] = cube / 2 - s * s + 2 / 3
+        return Basis(rows, np.searchsorted(segment, np.arange(count)[:, None] + (-3, 1)))
+
+    def penalty(self) -> FloatArray:
+        """Rows whose products with the coefficients are squared and added to chi-square."""
+        return _differences(len(self.coefficients)) / self.roughness
+
+
+class CurvedBackground(msgspec.Struct, frozen=True, tag_field="kind"):
+    """A background that is not linear in its coefficients. The kernels draw it as they do a peak."""
+
+    kernel_kind: ClassVar[int]
+    coefficients: tuple[float, ...]
+
+    @property
+    def constants(self) -> tuple[float, float]:
+        return (0.0, 0.0)
+
+    def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The least and the greatest coefficients."""
+        raise NotImplementedError
+
+    def derivatives(self, x: FloatArray) -> FloatArray:
+        """The derivative by each coefficient, a row each, at ascending `x`."""
+        coefficients, constants = (
+            np.array(self.coefficients, np.float64),
+            np.array(self.constants, np.float64),
+        )
+        return kernels.normal.derivatives(self.kernel_kind, x, coefficients, constants)
+
+    def basis(self, x: FloatArray) -> Basis:
+        count = len(self.coefficients)
+        return Basis(np.zeros((count, x.size)), np.zeros((count, 2), np.intp))
+
+    def penalty(self) -> FloatArray:
+        return np.empty((0, len(self.coefficients)))
+
+
+class Exponential(CurvedBackground, frozen=True, tag="exponential"):
+    """height * exp(-rate * (x - origin)). The coefficients are the rate and the height."""
+
+    kernel_kind = EXPONENTIAL
+    coefficients: tuple[float, float]
+    origin: float
+
+    @property
+    def constants(self) -> tuple[float, float]:
+        return (self.origin, 0.0)
+
+    def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return (-100 / points.span, -math.inf), (points.x.size / points.span, math.inf)
+
+
+class RayleighWing(CurvedBackground, frozen=True, tag="rayleigh"):
+    """A Lorentzian about the laser line.
+
+    The coefficients are its squared half width and its height at `reference`. Unlike the top, the data fix
+    these even when only the far wing is seen.
+    """
+
+    kernel_kind = RAYLEIGH_WING
+    coefficients: tuple[float, float]
+    reference: float
+    laser: float = 0.0
+
+    @property
+    def constants(self) -> tuple[float, float]:
+        return (self.laser, self.reference)
+
+    def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return ((0.1 * points.span / points.x.size) ** 2, 0.0), ((10 * points.span) ** 2, math.inf)
+
+
+class Fluorescence(CurvedBackground, frozen=True, tag="fluorescence"):
+    """A Gaussian at least a fifth as wide as the range. The coefficients are position, height and FWHM."""
+
+    kernel_kind = GAUSSIAN
+    coefficients: tuple[float, float, float]
+
+    def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        low, high, span = float(points.x[0]), float(points.x[-1]), points.span
+        return (low - 2 * span, 0.0, span / 5), (high + 2 * span, math.inf, 10 * span)
+
+
+Background = Polynomial | Spline | Exponential | RayleighWing | Fluorescence
+
+
+def evaluate_background(background: Background, x: FloatArray) -> FloatArray:
+    """One background at ascending `x`."""
+    if isinstance(background, CurvedBackground):
+        return background.coefficients[HEIGHT] * background.derivatives(x)[HEIGHT, :]
+    return np.asarray(background.coefficients @ background.basis(x).rows)
+
+
+def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Background, ...]:
+    """Backgrounds whose sum follows the floor of the points. An integer names a polynomial's degree."""
+    names = list(names)
+    if len(names) == 1 and not isinstance(names[0], str):  # linear, so that any start will do
+        sample = sorted(points.y[:: points.y.size // _FLOOR_SEGMENTS + 1].tolist())
+        return (_polynomial(names[0], points, sample[len(sample) // 10]),)
+    choices = [_choices(name, points) for name in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"each background may be named once, not as in {names}")
+    x, y = _floor(points)
+    chosen = [options[len(options) // 2] for options in choices]
+    for _ in range(2):
+        for k, options in enumerate(choices):
+            trials = [_matched([*chosen[:k], option, *chosen[k + 1 :]], x, y) for option in options]
+            chosen = min(trials, key=lambda trial: trial[0])[1]
+    return tuple(chosen)
+
+
+def _polynomial(degree: object, points: Points, level: float) -> Polynomial:
+    if not isinstance(degree, (int, numbers.Integral)) or not 0 <= int(degree) <= MAX_DEGREE:
+        raise InputError(f"a background is a name or a degree from 0 to {MAX_DEGREE}, not {degree!r}")
+    return Polynomial(points.x.item(0), points.x.item(-1), (level,) + (0.0,) * int(degree))
+
+
+def _choices(name: str | int, points: Points) -> Sequence[Background]:
+    """The shapes of a background that are worth trying."""
+    if not isinstance(name, str):
+        return [_polynomial(name, points, 0.0)]
+    low, high, span = float(points.x[0]), float(points.x[-1]), points.span
+    nearest = float(points.x[np.abs(points.x).argmin()])
+    segments = min(max(points.x.size // 20, 1), _SPLINE_SEGMENTS)
+    choices: dict[str, Sequence[Background]] = {
+        "spline": [Spline(low, high, (0.0,) * (segments + 3), 1 / float(np.median(points.weights)))],
+        "exponential": [
+            Exponential((rate / span, 1.0), low) for rate in (-8, -3, -1, 0.3, 1, 2, 4, 8, 16, 40)
+        ],
+        "rayleigh": [
+            RayleighWing(((share * span) ** 2, 1.0), nearest) for share in (0.003, 0.01, 0.03, 0.1, 0.3)
+        ],
+        "fluorescence": [
+            Fluorescence((low + place * span, 1.0, share * span))
+            for place in (0.0, 0.25, 0.5, 0.75, 1.0)
+            for share in (0.3, 0.6, 1.2)
+        ],
+    }
+    if name not in choices:
+        raise unknown_name("background", name, choices)
+    return choices[name]
+
+
+def _floor(points: Points) -> tuple[FloatArray, FloatArray]:
+    """The point at the lower quartile of each of several stretches."""
+    stretches = np.array_split(np.arange(points.x.size), min(_FLOOR_SEGMENTS, points.x.size))
+    picks = [stretch[np.argsort(points.y[stretch])[stretch.size // 4]] for stretch in stretches]
+    return points.x[picks], points.y[picks]
+
+
+def _matched(parts: Sequence[Background], x: FloatArray, y: FloatArray) -> tuple[float, list[Background]]:
+    """The misfit to some points, and the parts with the heights that give it. Linear parts are kept flat."""
+    shapes = np.column_stack(
+        [
+            part.derivatives(x)[HEIGHT] if isinstance(part, CurvedBackground) else np.ones(x.size)
+            for part in parts
+        ]
+    )
+    heights = np.linalg.lstsq(shapes, y, rcond=1e-6)[0]
+    matched = []
+    for k, part in enumerate(parts):
+        if isinstance(part, RayleighWing | Fluorescence):
+            heights[k] = max(heights[k], 0.01 * np.ptp(y))
+        coefficients = np.array(part.coefficients)
+        if isinstance(part, Spline):
+            coefficients[:] = heights[k]
+        else:
+            coefficients[0 if isinstance(part, Polynomial) else HEIGHT] = heights[k]
+        matched.append(msgspec.structs.replace(part, coefficients=tuple(coefficients.tolist())))
+    return float(np.abs(shapes @ heights - y).sum()), matched
+
+
+@functools.lru_cache(maxsize=64)
+def _differences(count: int) -> FloatArray:
+    return np.diff(np.eye(count), _PENALTY_ORDER, axis=0)
+
+
+def joint_basis(backgrounds: Sequence[Background], x: FloatArray) -> Basis:
+    """The basis of a sum of backgrounds."""
+    parts = [background.basis(x) for background in backgrounds]
+    if len(parts) == 1:
+        return parts[0]
+    parts.append(Basis(np.empty((0, x.size)), np.empty((0, 2), np.intp)))
+    return Basis(np.vstack([part.rows for part in parts]), np.vstack([part.spans for part in parts]))
+
+
+def joint_penalty(backgrounds: Sequence[Background]) -> FloatArray:
+    """The penalty of a sum of backgrounds: theirs, along the diagonal."""
+    parts = [background.penalty() for background in backgrounds]
+    if len(parts) == 1:
+        return parts[0]
+    joint = np.zeros((sum(len(part) for part in parts), sum(part.shape[1] for part in parts)))
+    row = column = 0
+    for part in parts:
+        joint[row : row + len(part), column : column + part.shape[1]] = part
+        row, column = row + len(part), column + part.shape[1]
+    return joint

@@ -1,0 +1,1 @@
+"""What a fit reports: peaks, their errors and their flags."""

@@ -1,0 +1,1 @@
+"""The reader of text tables, in any dialect and layout."""

@@ -1,0 +1,177 @@
+"""Finding the one table of numbers in a text, between whatever stands above and below it."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+
+from .cells import MISSING, NUMBER, Dialect, FormatError, sniff_dialect, to_numbers
+
+MAX_LINES = 10_000_000
+MAX_TEXT_LINES = 20_000
+
+_FILLER = " \t,;|\"'\f"
+_NUMERIC = "0123456789.+-eE" + _FILLER
+_ALL_NUMERIC = re.compile(f"[{re.escape(_NUMERIC)}]*+").fullmatch
+_LABELLED_ROW = re.compile(r"(?:[\s,;|\"]+[-+.\d][-+.\deE]*+){16}")
+_FREE_NUMBER = re.compile(rf"(?<![\w.,]){NUMBER.pattern}")
+_LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " "}
+
+
+@dataclass(frozen=True)
+class Table:
+    values: FloatArray  # NaN where a cell is missing
+    rows: list[str]
+    lines: list[int]  # of each row, from 1
+    labelled: list[int]  # the rows whose first cell is text
+    dialect: Dialect
+    above: list[str]
+    below: list[str]
+    unterminated: bool  # the file ends in the last row, with no line end
+
+
+def find_table(text: str, decimal: str | None = None) -> Table:
+    """The longest stretch of numeric lines. Other stretches that may be data too are an error."""
+    if text.count("\n") > MAX_LINES:
+        raise FormatError(f"more than the limit of {MAX_LINES:,} lines; split the file")
+    for lookalike, meant in _LOOKALIKES.items():
+        text = text.replace(lookalike, meant)
+    source = ["", *text.split("\n")]  # so that an index is a line number
+    _blank_text_columns(source)
+    blocks, words = _sort_lines(source)
+    if not blocks:
+        raise FormatError("no table of numbers found" if words else "the file is empty")
+    lines = max(blocks, key=lambda block: sum(len(source[line]) for line in block))
+    dialect = sniff_dialect([source[line] for line in lines], lines, decimal)
+    width = len(_filled_cells(source[lines[len(lines) // 2]], dialect))
+    _refuse_other_data(source, [block for block in blocks if block is not lines], lines, dialect, width)
+    if width > 1 and len(dialect.split(source[lines[0]])) == 1 and len(lines) > 2:
+        lines = lines[1:]  # a lone number on top, such as the count of points
+    above, below = [n for n in words if n < lines[0]], [n for n in words if n > lines[-1]]
+    rows = [source[line] for line in lines]
+    values, labelled = to_numbers(rows, lines, dialect)
+    table = Table(
+        values, rows, lines, labelled, dialect,
+        above=[source[line] for line in above],
+        below=[source[line] for line in below],
+        unterminated=lines[-1] == len(source) - 1,
+    )  # fmt: skip
+    for edge, beyond in ((values[:2, 0], above[-1:]), (values[:-3:-1, 0], below[:1])):
+        for line in beyond:
+            _refuse_damaged_row(source[line], line, dialect, width, edge)
+    _refuse_cut_number(table)
+    return table
+
+
+def _blank_text_columns(source: list[str]) -> None:
+    """Empty the cells of columns that hold names, times or remarks all the way down."""
+    half = len(source) // 2
+    sample = [row for row in source[half :: half // 20 + 1] if row.strip(_FILLER)]
+    wordy = [row for row in sample if len(row) < 10_000 and not _ALL_NUMERIC(row)]
+    for dialect in map(Dialect, "\t;,|"):
+        shapes = Counter(_text_cells(dialect.split(row)) for row in wordy)
+        for shape, count in shapes.most_common(1):
+            is_labelled_row = len(shape) > 16 and not any(shape[1:])
+            if (
+                count > max(2, len(sample) / 2)
+                and any(shape)
+                and shape.count(False) > 1
+                and not is_labelled_row
+            ):
+                for line, row in enumerate(source):
+                    source[line] = _without_text(row, dialect, shape)
+                return
+
+
+def _text_cells(cells: list[str]) -> tuple[bool, ...]:
+    """Which cells are text; nothing if a row so split is not numbers and text."""
+    shape = tuple(bool(MISSING.sub("", cell).strip(_NUMERIC)) for cell in cells)
+    numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells)
+    return shape if numbers > 1 and not any("\t" in cell for cell in cells) else ()
+
+
+def _without_text(row: str, dialect: Dialect, shape: tuple[bool, ...]) -> str:
+    cells = dialect.split(row)
+    if len(cells) != len(shape):
+        return row
+    kept = ["" if is_text else cell for cell, is_text in zip(cells, shape, strict=True)]
+    if not any(NUMBER.fullmatch(cell.strip()) for cell in kept):
+        return row
+    return str(dialect.separator).join(
+        f'"{cell}"' if str(dialect.separator) in cell else cell for cell in kept
+    )
+
+
+def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
+    """The numbers of the numeric lines, in stretches, and of the text lines. Blank lines are neither."""
+    blocks: list[list[int]] = [[]]
+    words = []
+    for line, content in enumerate(source):
+        if _ALL_NUMERIC(content):
+            if content.strip(_FILLER + "+-.eE"):
+                blocks[-1].append(line)
+        elif _is_row(content):
+            blocks[-1].append(line)
+        else:
+            words.append(line)
+            blocks.append([])
+            if len(words) > MAX_TEXT_LINES:
+                raise FormatError(
+                    f"over {MAX_TEXT_LINES:,} lines are not rows of numbers, from here on", words[0]
+                )
+    return [block for block in blocks if block], words
+
+
+def _is_row(content: str) -> bool:
+    """Whether a line with letters is a row all the same: with missing values, or long behind a label."""
+    if content.lstrip().startswith("#") and not MISSING.match(content.lstrip()):
+        return False
+    if _ALL_NUMERIC(content.replace("NA", "").replace("nan", "")):  # the usual ones, quickly
+        return True
+    content = MISSING.sub("0", content)
+    label = content.rstrip(_NUMERIC)
+    return not label or bool(_LABELLED_ROW.search(content[len(label) :][:600]))
+
+
+def _filled_cells(content: str, dialect: Dialect) -> list[str]:
+    return [cell.strip() for cell in dialect.split(content) if cell.strip()]
+
+
+def _refuse_other_data(
+    source: list[str], others: list[list[int]], table: list[int], dialect: Dialect, width: int
+) -> None:
+    for block in others:
+        alike = len(_filled_cells(source[block[0]], dialect)) == width
+        if len(block) >= 10 or (alike and (len(block) >= 3 or width > 1)):
+            end = min(block[-1], table[-1])
+            line = next(n for n in range(end + 1, len(source)) if source[n].strip(_NUMERIC))
+            shown = source[line].strip()[:40]
+            raise FormatError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
+
+
+def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, edge_x: FloatArray) -> None:
+    """A spoilt first or last row would pass for a header or a footer, but that it carries on the axis."""
+    cells = _filled_cells(content, dialect)
+    is_number = [bool(NUMBER.fullmatch(cell)) for cell in cells]
+    if content.lstrip().startswith("#") or not any(is_number):
+        return
+    leading = " ".join(cells[: 1 if dialect.separator else 2])
+    found = [float(match[0].replace(",", ".")) for match in _FREE_NUMBER.finditer(leading)]
+    carries_on = any(0 < abs(x - edge_x[0]) <= 2 * np.ptp(edge_x) for x in found)
+    one_spoilt = sum(is_number) >= max(width, len(cells)) - 1
+    if (carries_on and one_spoilt) or (is_number[0] and (carries_on or dialect.separator)):
+        raise FormatError(f"{content.strip()[:40]!r} is not a row of numbers; correct or remove it", line)
+
+
+def _refuse_cut_number(table: Table) -> None:
+    """Where all rows end in one form of number, a shorter one at the very end of the file was cut."""
+    if not table.unterminated or len(table.rows) < 10:
+        return
+    *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-50:])
+    tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
+    shorter = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
+    if (shorter and not np.isnan(table.values[-1, -1])) or (not last and all(others)):
+        raise FormatError(f"the file ends inside a number, at {last!r}; it is cut short", table.lines[-1])

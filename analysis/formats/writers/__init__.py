@@ -1,0 +1,1 @@
+"""One writer for each file format, and what the writers share."""

@@ -1,0 +1,96 @@
+"""Joining the regions of a spectrum that were recorded one after another."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+
+_FEWEST_SHARED_POINTS = 3
+_LEAST_SIGNAL_TO_NOISE = 5.0  # of the overlap's area; a ratio of less would mostly be noise
+
+
+def glue(spectra: Iterable[Spectrum]) -> Spectrum:
+    """The regions as one spectrum with rising x, on the scale of the lowest region.
+
+    Each region is scaled to have the same area as the one below where they overlap, and the scale's error
+    joins its sigma. One with no overlap, or no signal in it, is left as it is. Nothing is resampled: all
+    points are kept, and those at the very same x are averaged. The metadata are the lowest region's, with
+    `glue_scales` and `glue_scale_errs` from low x to high; the error is None where no scale was fitted.
+    """
+    regions = sorted(spectra, key=lambda region: (region.x.min(), region.x.max(), np.nansum(region.y)))
+    if not regions:
+        raise InputError("there are no spectra to glue")
+    if len(units := {region.unit for region in regions}) > 1:
+        raise InputError(f"cannot glue spectra in {' and '.join(sorted(units))}; convert them to one unit")
+    scales, rel_errs = np.ones(len(regions)), np.zeros(len(regions))
+    errs: list[float | None] = [None] * len(regions)
+    for k in range(1, len(regions)):
+        below = int(np.argmax([region.x.max() for region in regions[:k]]))
+        if match := _area_ratio(regions[below], regions[k]):
+            scales[k], rel_errs[k] = scales[below] * match[0], np.hypot(rel_errs[below], match[1])
+            errs[k] = float(scales[k] * rel_errs[k])
+    sizes = [len(region) for region in regions]
+    x, y, sigma, flags = (
+        np.concatenate([getattr(region, name) for region in regions]) for name in ("x", "y", "sigma", "flags")
+    )
+    scale = np.repeat(scales, sizes)
+    joined = regions[0].replace(
+        x=x,
+        y=scale * y,
+        sigma=scale * np.hypot(sigma, y * np.repeat(rel_errs, sizes)),
+        flags=flags,
+        metadata=regions[0].metadata | {"glue_scales": scales.tolist(), "glue_scale_errs": errs},
+    )
+    return _merged(joined)
+
+
+def _area_ratio(lower: Spectrum, upper: Spectrum) -> tuple[float, float] | None:
+    """The ratio of the areas where both are sound, and its relative error.
+
+    Unlike a regression of one on the other, it is not biased by noise, nor by unequal resolution.
+    """
+    lower, upper = (region.select(np.argsort(region.x, kind="stable")) for region in (lower, upper))
+    knots = np.union1d(lower.x, upper.x)
+    middles, widths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
+    shared = np.ones(middles.size, bool)
+    for region in (lower, upper):
+        shared &= np.interp(middles, region.x, region.usable, left=0, right=0) == 1
+    areas, rel_errs = [], []
+    for region in (lower, upper):
+        weights = _trapezium_weights(region.x, middles[shared], widths[shared])
+        used = weights > 0
+        area = float(weights[used] @ region.y[used])
+        error = float(np.linalg.norm(weights[used] * np.nan_to_num(region.sigma[used])))
+        if np.count_nonzero(used) < _FEWEST_SHARED_POINTS or area <= _LEAST_SIGNAL_TO_NOISE * error:
+            return None
+        areas.append(area)
+        rel_errs.append(error / area)
+    return areas[0] / areas[1], float(np.linalg.norm(rel_errs))
+
+
+def _trapezium_weights(x: FloatArray, middles: FloatArray, widths: FloatArray) -> FloatArray:
+    """What each point adds to the area over these intervals, none of which spans a point."""
+    right = np.searchsorted(x, middles)
+    share = (middles - x[right - 1]) / (x[right] - x[right - 1])
+    return np.asarray(
+        np.bincount(right, widths * share, x.size) + np.bincount(right - 1, widths * (1 - share), x.size),
+        float,
+    )
+
+
+def _merged(spectrum: Spectrum) -> Spectrum:
+    """One point for each x: the weighted mean of the sound points there, or of all if none is sound."""
+    x, place = np.unique(spectrum.x, return_inverse=True)
+    kept = spectrum.usable | (np.bincount(place, spectrum.usable) == 0)[place]
+    spectrum, place = spectrum.select(kept), place[kept]
+    is_known = spectrum.sigma > 0
+    is_weighted = (np.bincount(place, ~is_known) == 0)[place]
+    weights = np.where(is_weighted, spectrum.sigma, 1) ** -2.0
+    weights /= np.bincount(place, weights)[place]
+    flags = np.zeros(x.size, np.uint8)
+    np.bitwise_or.at(flags, place, spectrum.flags)
+    sigma = np.sqrt(np.bincount(place, (weights * spectrum.sigma) ** 2))
+    return spectrum.replace(x=x, y=np.bincount(place, weights * spectrum.y), sigma=sigma, flags=flags)

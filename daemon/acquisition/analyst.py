@@ -1,0 +1,194 @@
+"""The thread that analyses stored runs, stores the results and then publishes them.
+
+Its queue is the database. So a backlog costs no memory, and runs left by a crash need no special handling.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from ramand.daemon.core.stopwatch import Stopwatch
+from ramand.daemon.core.worker import Worker
+from ramand.daemon.messages.publisher import describe
+from ramand.daemon.messages.schema import PeaksMessage, SpectrumMessage
+from ramand.daemon.pipeline.pipeline import Pipeline, Result
+from ramand.daemon.store import analyses, measurements
+from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.measurements import Measurement
+from ramand.daemon.store.runs import runs_after
+from ramand.daemon.store.tables import LIVE
+from ramand.drivers import Run
+
+_MOST_BATCH_RUNS = 256
+_BATCH_S = 0.25  # of analysis per commit while behind; level with the detector, each spectrum goes at once
+_REPEAT_FAILURE_S = 600.0
+
+
+class Analyst(Worker):
+    def __init__(self, journal: Journal) -> None:
+        super().__init__()
+        self._journal = journal
+        with journal.database.writing() as connection:
+            self._start = analyses.open_analysis(connection, journal.instrument_id, LIVE)
+            self._stored = analyses.count_waiting_runs(connection, journal.instrument_id, self._start)
+        self.analysis_id = self._start.analysis_id
+        self.seq = self._start.seq  # the latest that is stored and published
+        self.stopwatch = Stopwatch()
+        self._analysed = 0
+        self._batch_runs = 1
+        self._news = threading.Event()
+        self._stop_at: float | None = None
+        self._beyond_limits: set[str] = set()
+        self._failure_told_at: dict[str, float] = {}
+
+    @property
+    def backlog(self) -> int:
+        return max(0, self._stored - self._analysed)
+
+    def notify(self, new_runs: int = 0) -> None:
+        """Runs were stored, or a measurement has ended."""
+        if new_runs:  # only the recorder's thread brings any
+            self._stored += new_runs
+        self._news.set()
+
+    def finish(self, within_s: float) -> None:
+        """End when all is analysed, or after this time; the rest then waits for the next start."""
+        self._stop_at = time.monotonic() + within_s
+        self._news.set()
+
+    def catch_up(self) -> None:
+        """Analyse all that is stored, on the caller's thread."""
+        self.finish(within_s=float("inf"))
+        self.work()
+
+    def work(self) -> None:
+        finished = self._start.finished_measurement
+        while not self._is_out_of_time():
+            self._news.clear()
+            was_finishing = self._stop_at is not None
+            following = partial(
+                measurements.next_measurement, instrument_id=self._journal.instrument_id, after=finished
+            )
+            measurement = self._journal.read(following)
+            if measurement:
+                self._analyse(measurement)
+                finished = measurement.id
+            elif was_finishing:
+                return
+            else:
+                self._news.wait(timeout=1)
+
+    def _analyse(self, measurement: Measurement) -> None:
+        self._beyond_limits.clear()
+        self._batch_runs = 1
+        seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
+        pipeline = Pipeline(measurement.setup, seen, self.stopwatch)
+        for results in self._batches(measurement.id, pipeline):
+            self._deliver(measurement, results)
+        if not self._is_out_of_time():
+            self._deliver(measurement, pipeline.flush())
+            finish = partial(
+                analyses.mark_finished, analysis_id=self.analysis_id, measurement_id=measurement.id
+            )
+            self._journal.commit(finish)
+
+    def _batches(self, measurement_id: int, pipeline: Pipeline) -> Iterator[list[Result]]:
+        for runs in self._stored_runs(measurement_id):
+            start = time.monotonic()
+            results = pipeline.push(runs)
+            self._analysed += len(runs)
+            affordable = int(len(runs) * _BATCH_S / max(time.monotonic() - start, 1e-6))
+            self._batch_runs = max(1, min(affordable, 2 * self._batch_runs, _MOST_BATCH_RUNS))
+            yield results
+
+    def _stored_runs(self, measurement_id: int) -> Iterator[dict[int, Run]]:
+        """The measurement's runs as they are stored, until it has ended."""
+        after, is_open = self._start.last_run_id, True
+        while not self._is_out_of_time():
+            self._news.clear()
+            self.stopwatch.restart()
+            runs = self._journal.read(
+                partial(runs_after, measurement_id=measurement_id, after=after, limit=self._batch_runs)
+            )
+            self.stopwatch.lap("read")
+            if runs:
+                after = max(runs)
+                yield runs
+            elif not is_open:  # this was one more read after its end, for the runs stored just before that
+                return
+            elif is_open := self._journal.read(partial(measurements.is_open, measurement_id=measurement_id)):
+                self._news.wait(timeout=1)
+
+    def _deliver(self, measurement: Measurement, results: list[Result]) -> None:
+        if not results:
+            return
+        facts = (
+            self.analysis_id,
+            {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id},
+            results,
+            self.seq + 1,
+        )
+        self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
+        self.stopwatch.lap("store")
+        with_points = self._journal.has_subscribers(SpectrumMessage.topic)
+        for result in results:
+            self._publish(measurement, result, self.seq + 1, with_points)
+            self.seq += 1
+            for flag, cause in result.failures.items():
+                self._tell_failure(flag, cause, measurement.id)
+            self._tell_limits(measurement, result)
+        self.stopwatch.lap("publish")
+
+    def _publish(self, measurement: Measurement, result: Result, seq: int, with_points: bool) -> None:
+        spectrum, send = result.spectrum, self._journal.publish
+        head = self._journal.header(result.block.time)
+        head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
+        send(
+            PeaksMessage(
+                **head,
+                sample=measurement.sample,
+                runs=result.block.runs,
+                reduced_chi2=result.reduced_chi2,
+                flags=result.flags,
+                peaks=result.peaks,
+                derived=result.derived,
+                calibrations=result.calibrations,
+                drift_cm1=result.drift_cm1,
+                drift_err_cm1=result.drift_err_cm1,
+            )
+        )
+        if with_points:
+            arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
+            send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
+
+    def _tell_failure(self, flag: str, cause: str, measurement_id: int) -> None:
+        """Every such spectrum carries the flag, but the logbook is not flooded."""
+        now = time.monotonic()
+        if now - self._failure_told_at.get(flag, -_REPEAT_FAILURE_S) >= _REPEAT_FAILURE_S:
+            self._failure_told_at[flag] = now
+            self._journal.event(
+                "warning", flag, f"spectrum {self.seq} is flagged {flag}: {cause}", measurement_id
+            )
+
+    def _tell_limits(self, measurement: Measurement, result: Result) -> None:
+        """An event when a derived value passes a limit, and one when it is back."""
+        for name, found in result.derived.items():
+            rule = measurement.setup.recipe.derived[name]
+            if found.value is not None and rule.is_beyond_limits(found.value) != (
+                name in self._beyond_limits
+            ):
+                self._beyond_limits ^= {name}
+                text = f"{name} is {found.value:.6g} in spectrum {self.seq}"
+                if name in self._beyond_limits:
+                    self._journal.event(
+                        "warning", "limit-passed", f"{text}, beyond its limit", measurement.id
+                    )
+                else:
+                    self._journal.event(
+                        "info", "limit-kept", f"{text}, within its limits again", measurement.id
+                    )
+
+    def _is_out_of_time(self) -> bool:
+        self.show_life()
+        return self._stop_at is not None and time.monotonic() > self._stop_at

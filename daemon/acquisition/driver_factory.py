@@ -1,0 +1,86 @@
+"""Making the driver that a config names, wired to the world or to a simulated bench."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.settings.load import driver_settings
+from ramand.daemon.settings.schema import Recipe
+from ramand.drivers import Connections, Driver, DriverSettings
+from ramand.drivers.registry import driver_class
+from ramand.drivers.scanning.settings import ScanningSettings
+from ramand.simulators import Bench, SimulatedClock, usb_backend
+from ramand.simulators.serial import SerialRack
+from ramand.simulators.serial.spex import Spex
+
+_DEFAULT_LASER_NM = 532.0
+
+_Wired = tuple[DriverSettings, Connections]
+
+
+class Station:
+    """The driver, and the simulated bench behind it where there is one."""
+
+    def __init__(self, recipe: Recipe, folder: Path) -> None:
+        instrument = recipe.instrument
+        settings, connections = driver_settings(instrument), Connections(folder=folder)
+        self.bench: Bench | None = None
+        if instrument.simulate:
+            if instrument.driver not in _WIRING:
+                raise InputError(f"driver {instrument.driver!r} has no simulator; remove instrument.simulate")
+            self.bench = _bench(recipe)
+            settings, connections = _WIRING[instrument.driver](settings, self.bench, recipe.simulation.seed)
+        self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
+
+    def load_sample(self, name: str) -> None:
+        """On a simulated bench, do what the user's hands would."""
+        if self.bench:
+            self.bench.sample = name
+
+    def present(self, kind: str, source: str) -> None:
+        """Likewise, put in the beam what a dark or a calibration is to see."""
+        names = {"dark": "none", "blank": "blank", "standard": source, "lamp": f"{source} lamp"}
+        if kind in names:
+            self.load_sample(names[kind])
+        elif kind == "response" and self.bench:
+            raise InputError("the simulated bench has no reference for a response")
+
+
+def _on_usb(usual_model: str, settings: Any, bench: Bench, seed: int) -> _Wired:
+    return settings, Connections(usb_backend(settings.model or usual_model, bench), bench.clock)
+
+
+def _on_serial_ports(settings: ScanningSettings, bench: Bench, seed: int) -> _Wired:
+    """What the config says of the real instrument's ports and mechanics gives way to the simulator's."""
+    rack = SerialRack([settings.monochromator, settings.detector], bench, seed)
+    wired = replace(
+        settings,
+        monochromator_port=settings.monochromator,
+        detector_port=settings.detector,
+        detector_exit="front",
+        spex_drive="500m",
+        spex_grooves_per_mm=None,
+        spex_dial=Spex.DIAL_NM,
+    )
+    return wired, Connections(clock=bench.clock, open_serial=rack.open_serial)
+
+
+_WIRING: dict[str, Callable[[Any, Bench, int], _Wired]] = {
+    "ocean": partial(_on_usb, "usb2000plus"),
+    "wasatch": partial(_on_usb, "wasatch-fx2"),
+    "scanning": _on_serial_ports,
+}
+
+
+def _bench(recipe: Recipe) -> Bench:
+    return Bench(
+        recipe.simulation.sample,
+        laser_nm=recipe.instrument.laser_nm or _DEFAULT_LASER_NM,
+        plasma=recipe.cleaning.plasma,
+        seed=recipe.simulation.seed,
+        clock=None if recipe.simulation.real_time else SimulatedClock(),
+    )

@@ -1,0 +1,183 @@
+"""Taking runs into stored measurements."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.pipeline.axis import check_axis
+from ramand.daemon.settings.schema import Config, Recipe
+from ramand.daemon.settings.setup import Setup
+from ramand.daemon.store import measurements
+from ramand.daemon.store.journal import Journal
+from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
+
+from .device import Device
+from .driver_factory import Station
+from .laser import Laser
+from .recorder import Recorder
+
+_COOLING_POLL_S = 0.2
+
+
+def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
+    """Refuse what can be refused without disturbing the instrument."""
+    acquisition = recipe.acquisition
+    check_axis(Setup(recipe, instrument))
+    shortest_s, longest_s = instrument.exposure_range_s or (0, math.inf)
+    if not shortest_s <= acquisition.exposure_s <= longest_s:
+        raise InputError(
+            f"the {instrument.model} cannot expose for {acquisition.exposure_s:g} s; "
+            f"choose {shortest_s:g} to {longest_s:g} s"
+        )
+    if acquisition.auto_exposure and not (instrument.exposure_range_s and instrument.saturation_counts):
+        raise InputError("this instrument has no exposure to choose; remove acquisition.auto_exposure")
+    if acquisition.regions and not instrument.is_scanning:
+        raise InputError("this instrument does not scan; remove acquisition.regions, or use fit.regions")
+    if acquisition.settle_c and instrument.cooled_to_c is None:
+        raise InputError("acquisition.settle_c needs a cooled detector; set instrument.detector_c")
+
+
+def prepare(station: Station, device: Device, recipe: Recipe) -> None:
+    """Set the instrument up for a recipe, or raise the reason why it cannot be."""
+    check_recipe(recipe, device.description)
+    station.load_sample(recipe.simulation.sample)
+    if device.is_connected:
+        with device.use() as driver:
+            driver.configure(_exposure(recipe, device))
+
+
+class Taker:
+    """Joins the device to the store. A device that fails is reported, and then reconnected by `recover`."""
+
+    def __init__(
+        self,
+        station: Station,
+        device: Device,
+        config: Config,
+        journal: Journal,
+        recorder: Recorder,
+        on_ended: Callable[[], None],
+    ) -> None:
+        self.station, self.device, self.journal, self.recorder = station, device, journal, recorder
+        self.laser = Laser(device, config.laser, journal)
+        self.measurement: int | None = None  # that of the run under way
+        self.temperature_c: float | None = None
+        self.is_cooling = False
+        self._recipe, self._on_ended = config.recipe, on_ended
+        self._has_settled = False
+        device.on_lost = self._report_loss
+        device.on_warning = partial(journal.event, "warning", "device-warning")
+        self.laser.switch_off("the instrument was connected")
+
+    def prepare(self, recipe: Recipe) -> None:
+        with suppress(DeviceError):  # reconnecting configures it anew
+            prepare(self.station, self.device, recipe)
+        self._recipe = recipe
+
+    def recover(self) -> None:
+        if self.device.reconnect(_exposure(self._recipe, self.device)):
+            self.laser.switch_off("the instrument was reconnected")
+        if self.device.is_connected:
+            self.journal.event("info", "device-restored", "the instrument answers again")
+
+    def begin(self, kind: measurements.Kind, sample: str, recipe: Recipe, follows: int | None = None) -> int:
+        facts = (self.journal.instrument_id, kind, sample, recipe, self.device.description, follows)
+        return self.journal.commit(
+            lambda connection: measurements.begin_measurement(connection, *facts), self.laser.watch
+        )
+
+    def take(self, measurement: int, monitor: Monitor, *, analysed: bool = True) -> Run | None:
+        run, self.measurement = None, measurement
+        try:
+            if self._settled(monitor):
+                with self.device.use() as driver:
+                    run = driver.acquire(monitor)
+        except DeviceError as error:
+            run = error.partial_run
+            raise
+        finally:
+            self.laser.watch()
+            self.measurement = None
+            if run:
+                self.recorder.record(measurement, run, analysed=analysed)
+                self.temperature_c = run.temperature_c
+        return run
+
+    def end(self, measurement: int) -> None:
+        self.recorder.flush(self.laser.watch)
+        self.journal.commit(
+            partial(measurements.end_measurement, measurement_id=measurement), self.laser.watch
+        )
+        self._on_ended()
+
+    def probe(
+        self, kind: measurements.Kind, source: str, recipe: Recipe, count: int, monitor: Monitor
+    ) -> tuple[list[Run], int]:
+        """Take runs of `source` as a measurement of their own, which is stored but not fitted."""
+        if kind == "dark":
+            self.laser.switch_off("a dark is being taken")
+        if self.journal.is_blocked or not self.device.is_connected:
+            raise InputError("nothing can be measured until the instrument and the database are back")
+        if kind == "dark" and self.laser.word == "unknown":
+            raise InputError("no dark is taken while the laser may be on; cut its power by hand")
+        measurement = self.begin(kind, source, recipe)
+        runs: list[Run] = []
+        try:
+            self.station.present(kind, source)
+            with self.device.use() as driver:
+                driver.block_light(kind == "dark")
+                driver.configure(_exposure(recipe, self.device))
+            while len(runs) < count and monitor.keep_going():
+                runs += filter(None, [self.take(measurement, monitor, analysed=False)])
+        except EOFError:
+            raise InputError(f"the source ended after {len(runs)} of {count} runs") from None
+        finally:
+            with suppress(DeviceError):
+                self.device.driver.block_light(False)
+            self.end(measurement)
+        if len(runs) < count or any(run.partial for run in runs):
+            raise InputError(f"the {kind} was interrupted after {len(runs)} of {count} runs, and is not used")
+        return runs, measurement
+
+    def _settled(self, monitor: Monitor) -> bool:
+        """After each connection, wait for the cooler if the recipe says so. False if interrupted."""
+        acquisition, set_c = self._recipe.acquisition, self.device.description.cooled_to_c
+        if self._has_settled or not acquisition.settle_c or set_c is None:
+            return True
+        clock = self.device.driver.connections.clock
+        deadline, self.is_cooling = clock.monotonic() + acquisition.settle_timeout_s, True
+        try:
+            while not self._has_settled and monitor.keep_going():
+                self.laser.watch()
+                with self.device.use() as driver:
+                    self.temperature_c = driver.temperature_c()
+                is_there = (
+                    self.temperature_c is None or abs(self.temperature_c - set_c) <= acquisition.settle_c
+                )
+                self._has_settled = is_there or clock.monotonic() > deadline
+                if self._has_settled and not is_there:
+                    text = f"the detector is at {self.temperature_c:g} °C, not {set_c:g}; going on regardless"
+                    self.journal.event("warning", "not-settled", text, self.measurement)
+                clock.sleep(_COOLING_POLL_S)
+            if self._has_settled:
+                with self.device.use() as driver:
+                    driver.configure(_exposure(self._recipe, self.device))  # drops the warm frames
+        finally:
+            self.is_cooling = False
+        return self._has_settled
+
+    def _report_loss(self, error: DeviceError) -> None:
+        self._has_settled = False
+        self.journal.event("error", "device-lost", f"{error}; reconnecting", self.measurement)
+        self.laser.switch_off("the instrument was lost")
+
+
+def _exposure(recipe: Recipe, device: Device) -> Exposure:
+    acquisition = recipe.acquisition
+    regions = tuple(
+        SweepRegion(*region.range, region.step_cm1, region.dwell_s or acquisition.exposure_s)
+        for region in acquisition.regions
+    )
+    return Exposure(acquisition.exposure_s, regions, Setup(recipe, device.description).laser_nm)

@@ -1,0 +1,1 @@
+"""What all of the daemon stands on: times, threads and validation."""

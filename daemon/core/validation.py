@@ -1,0 +1,48 @@
+"""Plain data into typed structs, with errors worded for the person who typed it."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from ramand.analysis.core.errors import InputError, unknown_name
+
+T = TypeVar("T")
+
+
+def validated(data: Any, kind: type[T], noun: str, path: str = "") -> T:
+    """`data` as a `kind`. Errors call a key a `noun` and put `path` before its name."""
+    _check_keys(data, inspect.type_info(kind), noun, path)
+    try:
+        return msgspec.convert(data, kind)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$")
+        name = f"{path}{place.rstrip('`')}".lstrip(".")
+        problem = re.sub(r"Expected `str` matching regex .*", "it must be one line of plain text", problem)
+        raise InputError(f"bad {noun} {name}: {problem}" if name else problem) from None
+
+
+def check_names(names: Iterable[str], known: Iterable[str], noun: str, path: str = "") -> None:
+    prefix = f"{path}." if path else ""
+    choices = [prefix + name for name in known]
+    for name in names:
+        if prefix + name not in choices:
+            raise unknown_name(noun, prefix + name, choices)
+
+
+def _check_keys(data: Any, kind: inspect.Type, noun: str, path: str) -> None:
+    """msgspec refuses an unknown key too, but does not suggest the near one."""
+    if isinstance(kind, inspect.StructType) and isinstance(data, dict):
+        fields = {field.encode_name: field.type for field in kind.fields}
+        keys = [key for key in data if key != kind.tag_field]
+        check_names(keys, fields, noun, path)
+        for key in keys:
+            _check_keys(data[key], fields[key], noun, f"{path}.{key}".lstrip("."))
+    elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
+        for key, item in data.items():
+            _check_keys(item, kind.value_type, noun, f"{path}.{key}")
+    elif isinstance(kind, inspect.CollectionType) and isinstance(data, list):
+        for item in data:
+            _check_keys(item, kind.item_type, noun, path)

@@ -1,0 +1,75 @@
+"""Spectrum files into a database: each file a measurement, each frame a run, analysed as if it were live."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from ramand.analysis import InputError, read_spectra
+from ramand.daemon.acquisition.analyst import Analyst
+from ramand.daemon.pipeline.axis import check_axis
+from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.setup import Setup
+from ramand.daemon.store import measurements
+from ramand.daemon.store.database import Database
+from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.runs import add_runs
+from ramand.daemon.store.writer_lock import claim_instrument
+from ramand.drivers import Instrument, Region, Run
+
+
+def import_files(
+    database: Database, files: Iterable[Path], recipe: Recipe, report: Callable[[str], None]
+) -> int:
+    """Returns how many could not be read. A file that is in the database already is passed over."""
+    failures = 0
+    with claim_instrument(database, recipe.instrument.name) as instrument_id:
+        journal = Journal(database, None, recipe.instrument.name, instrument_id)
+        journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
+        for file in files:
+            try:
+                device, runs = _read(file)
+                _check(file, Setup(recipe, device))
+            except InputError as error:
+                failures += 1
+                report(str(error))
+                continue
+            if not journal.commit(partial(_add, instrument_id, file.stem, recipe, device, runs)):
+                report(f"{file}: imported before")
+            Analyst(journal).catch_up()
+    return failures
+
+
+def _read(file: Path) -> tuple[Instrument, list[Run]]:
+    frames = read_spectra(file)
+    with file.open("rb") as content:
+        digest = hashlib.file_digest(content, "sha256").hexdigest()
+    saved, facts = datetime.fromtimestamp(file.stat().st_mtime, UTC), frames[0].metadata
+    runs = [Run((Region(s.x, s.unit, s.y, s.given_sigma),), saved, facts.get("exposure_s")) for s in frames]
+    return Instrument(model=f"file {file.name}", serial=digest, laser_nm=facts.get("laser_nm")), runs
+
+
+def _check(file: Path, setup: Setup) -> None:
+    try:
+        check_axis(setup)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _add(
+    instrument_id: int,
+    sample: str,
+    recipe: Recipe,
+    device: Instrument,
+    runs: list[Run],
+    connection: sa.Connection,
+) -> bool:
+    if measurements.has_device(connection, instrument_id, sample, device):
+        return False
+    measurement = measurements.begin_measurement(connection, instrument_id, "sample", sample, recipe, device)
+    add_runs(connection, [(measurement, run) for run in runs])
+    measurements.end_measurement(connection, measurement)
+    return True

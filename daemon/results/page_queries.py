@@ -1,0 +1,75 @@
+"""Questions that stay cheap however long a measurement is, for a display that asks several times a second."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from ramand.daemon.settings.setup import Setup
+from ramand.daemon.store import browsing, queries, tables
+from ramand.daemon.store.measurements import load_measurement
+from ramand.daemon.store.queries import Record
+from ramand.daemon.store.runs import runs_between
+from ramand.drivers import Run
+
+from .results import Results
+
+_SEQ = tables.spectra.c.seq
+
+
+class Glances(Results):
+    """The results of one instrument."""
+
+    def span(self, measurement: int, *, with_earlier: bool = False) -> range:
+        """The seqs of a measurement's spectra; `with_earlier`, also those of the ones that it follows."""
+        chain = [measurement]
+        while with_earlier and (earlier := self._followed_by(chain[-1])):
+            chain.append(earlier)
+        first = next(filter(None, (self._first(each, _SEQ.asc()) for each in reversed(chain))), 0)
+        last = next(filter(None, (self._first(each, _SEQ.desc()) for each in chain)), -1)
+        return range(first, last + 1)
+
+    def times_of(self, seqs: Sequence[int]) -> list[Record]:
+        return list(
+            self._records(queries.select_spectra(self._all, tables.spectra.c.unit).where(_SEQ.in_(seqs)))
+        )
+
+    def peaks_of(self, seqs: Sequence[int]) -> list[Record]:
+        return list(self._records(queries.select_peaks(self._all).where(_SEQ.in_(seqs))))
+
+    def derived_of(self, seqs: Sequence[int]) -> list[Record]:
+        return list(self._records(queries.select_derived(self._all).where(_SEQ.in_(seqs))))
+
+    def fitted_ranges(self, seq: int) -> list[tuple[float, float]]:
+        """Where each of `fits` holds."""
+        row = self._row(seq)
+        with self._database.reading() as connection:
+            return [(fit.low, fit.high) for fit in browsing.load_fits(connection, row)]
+
+    def last_runs(self, seq: int, most: int) -> list[Run]:
+        row = self._row(seq)
+        after = max(row["first_run_id"] - 1, row["last_run_id"] - most)
+        with self._database.reading() as connection:
+            return [run for _, run in runs_between(connection, row["measurement"], after, row["last_run_id"])]
+
+    def setup(self, measurement: int) -> Setup:
+        with self._database.reading() as connection:
+            return load_measurement(connection, measurement).setup
+
+    def last_events(self, count: int) -> list[Record]:
+        """The newest first."""
+        query = browsing.select_events(self._all).order_by(None).order_by(tables.events.c.id.desc())
+        return list(self._records(query.limit(count)))
+
+    def sweep(self, measurement: int) -> list[Record]:
+        """The points so far of a sweep under way."""
+        point = tables.sweep_points.c
+        query = sa.select(point.region, point.x, point.counts).where(point.measurement_id == measurement)
+        return list(self._records(query.order_by(point.id)))
+
+    def _followed_by(self, measurement: int) -> int | None:
+        query = sa.select(tables.measurements.c.follows_id).filter_by(id=measurement)
+        return max((record["follows_id"] for record in self._records(query)), default=None)
+
+    def _first(self, measurement: int, order: sa.UnaryExpression[int]) -> int | None:
+        query = queries.select_spectra(self._which(measurement=measurement)).order_by(None).order_by(order)
+        return max((record["seq"] for record in self._records(query.limit(1))), default=None)

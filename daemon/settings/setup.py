@@ -1,0 +1,141 @@
+"""What, besides the raw runs, decides a measurement's results."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import msgspec
+
+from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.response import Response
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.tables import gas_laser_nm
+from ramand.drivers import Instrument
+
+from .schema import Recipe
+
+
+class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True):
+    """Something measured once and applied to later runs. `kind` is also its field in `Setup`."""
+
+    kind: ClassVar[str]
+
+    @classmethod
+    def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
+        """All that must be the same for it to apply. The keys are stored, so they never change."""
+        return {"model": device.model, "serial": device.serial, "simulated": recipe.instrument.simulate}
+
+    @classmethod
+    def is_wanted(cls, recipe: Recipe) -> bool:
+        return recipe.calibration.stored
+
+
+class Dark(StoredCalibration, frozen=True, kw_only=True):
+    """The corrected counts of the active points with no light."""
+
+    kind = "dark"
+
+    x: list[float]
+    counts: list[float | None]
+    sigma: list[float | None]
+
+    @classmethod
+    def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
+        return super().setting(recipe, device) | {
+            "exposure_s": recipe.acquisition.exposure_s,
+            "cooled_to_c": device.cooled_to_c,
+        }
+
+    @classmethod
+    def is_wanted(cls, recipe: Recipe) -> bool:
+        return recipe.calibration.dark and super().is_wanted(recipe)
+
+
+class BadPixels(StoredCalibration, frozen=True, kw_only=True):
+    """Those that the latest dark showed. Unlike the dark, they hold for every exposure."""
+
+    kind = "bad_pixels"
+
+    frame_length: int
+    pixels: list[int]
+
+
+class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
+    """One that a change of laser, grating or window makes void."""
+
+    @classmethod
+    def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
+        return super().setting(recipe, device) | {
+            "laser_nm": recipe.instrument.laser_nm or device.laser_nm,
+            "wavelength_nm": device.wavelength_nm,
+            "optics": recipe.calibration.optics,
+        }
+
+
+class StoredAxis(OpticalCalibration, frozen=True, kw_only=True):
+    kind = "axis"
+
+    calibration: Calibration
+
+    @classmethod
+    def is_wanted(cls, recipe: Recipe) -> bool:
+        return super().is_wanted(recipe) and not (recipe.calibration.axis or recipe.calibration.wavelength_nm)
+
+
+class StoredResponse(OpticalCalibration, frozen=True, kw_only=True):
+    kind = "response"
+
+    response: Response
+
+    @classmethod
+    def is_wanted(cls, recipe: Recipe) -> bool:
+        return super().is_wanted(recipe) and not recipe.calibration.response
+
+
+class Blank(OpticalCalibration, frozen=True, kw_only=True):
+    """The sharp lines seen with no sample, as absolute wavenumbers."""
+
+    kind = "blank"
+
+    lines_cm1: tuple[float, ...]
+
+
+KINDS: dict[str, type[StoredCalibration]] = {
+    kind.kind: kind for kind in (Dark, BadPixels, StoredAxis, StoredResponse, Blank)
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    recipe: Recipe
+    device: Instrument
+    dark: Dark | None = None
+    bad_pixels: BadPixels | None = None
+    axis: StoredAxis | None = None
+    response: StoredResponse | None = None
+    blank: Blank | None = None
+    calibration_ids: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def axis_calibration(self) -> Calibration | None:
+        """With the best laser wavelength that is known; a gas line is better than any standard."""
+        found = self.axis.calibration if self.axis else self.recipe.calibration.axis
+        if found and (gas := self.recipe.cleaning.plasma):
+            return msgspec.structs.replace(
+                found, laser_nm=gas_laser_nm(gas, found.laser_nm), laser_err_nm=0.0
+            )
+        return found
+
+    @property
+    def response_correction(self) -> Response | None:
+        return self.response.response if self.response else self.recipe.calibration.response
+
+    @property
+    def laser_nm(self) -> float | None:
+        """In air. Raises InputError if the recipe names a gas laser that has no such line."""
+        if calibration := self.axis_calibration:
+            return calibration.laser_nm
+        nominal_nm = self.recipe.instrument.laser_nm or self.device.laser_nm
+        cleaning = self.recipe.cleaning
+        if nominal_nm is None and (cleaning.plasma or cleaning.room_light):
+            raise InputError("removing plasma or room-light lines needs the laser; set instrument.laser_nm")
+        return gas_laser_nm(cleaning.plasma, nominal_nm) if cleaning.plasma and nominal_nm else nominal_nm

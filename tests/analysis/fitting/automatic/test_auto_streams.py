@@ -1,0 +1,146 @@
+"""Automatic fits that start from the spectrum before."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ramand.analysis import Spectrum, auto_fit, read_spectra
+from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.fitting.automatic.auto_fit import Refitter
+from support.data import real_file
+from support.scenes import Band, cramer_rao, fluorescent_scene, match, one_peak_per_band
+
+SILICON = "silicon_100frames_witec.txt"
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def real_stream(name, average, count):
+    """Cleaned averages of a real series, which starts again when it ends."""
+    frames, cleaner = itertools.cycle(read_spectra(real_file(f"series/{name}"))), Cleaner()
+    return [cleaner.clean(list(itertools.islice(frames, average))) for _ in range(count)]
+
+
+def near(result, position, reach):
+    return [peak for peak in result.peaks if abs(peak.position - position) < reach]
+
+
+@pytest.mark.parametrize("points", [1024, 3648])
+def test_streams_give_one_peak_per_band_with_honest_errors(rng, points):
+    deviations = []
+    for _ in range(6):
+        scene, refitter = fluorescent_scene(rng, points), Refitter()
+        for _ in range(6):
+            result = refitter.fit(scene.observe(rng))
+            assert one_peak_per_band(scene, result)
+            assert result.converged
+            deviations += [
+                [
+                    (getattr(peak, name) - getattr(band, name)) / getattr(peak, f"{name}_err")
+                    for name in ("position", "height", "fwhm", "area")
+                ]
+                for band, peak in match(scene.bands, result.peaks)[0]
+            ]
+    assert np.mean(np.abs(deviations) < 2, axis=0) == pytest.approx(0.955, abs=0.03)
+
+
+def test_bands_are_followed_as_they_drift_fade_and_return(rng):
+    scene, refitter = fluorescent_scene(rng), Refitter()
+    for step in range(60):
+        present = [band for k, band in enumerate(scene.bands) if k != step // 5]
+        now = scene.with_bands(replace(band, position=band.position + 0.3 * step) for band in present)
+        assert one_peak_per_band(now, refitter.fit(now.observe(rng)))
+
+
+def test_an_unchanged_scene_keeps_its_description_and_the_values_of_a_fresh_fit(rng):
+    scene, refitter = fluorescent_scene(rng), Refitter()
+    results = [refitter.fit(spectrum := scene.observe(rng)) for _ in range(30)]
+    assert len({tuple(peak.profile for peak in result.peaks) for result in results}) == 1
+    for followed, fresh in zip(results[-1].peaks, auto_fit(spectrum).peaks, strict=True):
+        assert followed.position == pytest.approx(fresh.position, abs=fresh.position_err / 2)
+
+
+def test_nothing_is_left_over_from_another_sample_or_axis(rng):
+    refitter = Refitter()
+    for points, bands in [(1024, 10), (1024, 3), (1024, 0), (1024, 12), (300, 4), (2048, 10), (100, 1)]:
+        scene = fluorescent_scene(rng, points, bands)
+        assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
+
+
+def test_a_band_that_grows_slowly_out_of_the_noise_is_found_and_then_fitted_freely(rng):
+    scene, refitter = fluorescent_scene(rng, bands=0), Refitter()
+    band = Band(1000, 100, 15)
+    error = cramer_rao(scene.with_bands([band]))[0, 1]
+    for ratio in np.arange(0, 12, 0.1):
+        result = refitter.fit(scene.with_bands([replace(band, height=ratio * error)]).observe(rng))
+        assert ratio < 8 or len(near(result, 1000, 7)) == 1
+        assert all(peak.position_err and peak.fwhm_err for peak in result.peaks)
+
+
+def test_a_band_at_the_limit_of_detection_comes_and_goes_without_disturbing_the_others(rng):
+    scene, refitter = fluorescent_scene(rng, bands=0), Refitter()
+    clear, faint = Band(600, 5000, 12), Band(1400, 100, 15)
+    faint = replace(faint, height=4 * cramer_rao(scene.with_bands([faint]))[0, 1])
+    results = [refitter.fit(scene.with_bands([clear, faint]).observe(rng)) for _ in range(150)]
+    assert {len(result.peaks) for result in results} == {1, 2}
+    assert all(result.converged and len(near(result, 600, 0.2)) == 1 for result in results)
+    assert all(peak.position_err and peak.fwhm_err for result in results for peak in result.peaks)
+
+
+@pytest.mark.parametrize("average", [1, 5, 10])
+def test_a_real_silicon_series_keeps_its_bands_for_good(average):
+    spectra, refitter = real_stream(SILICON, average, 60), Refitter()
+    for spectrum in spectra:
+        result = refitter.fit(spectrum)
+        (silicon,) = near(result, 527, 18)
+        assert result.flags == ()
+        assert silicon.position == pytest.approx(527.1, abs=0.5)
+        ground = spectrum.y[abs(spectrum.x - 527) < 80].min()
+        assert silicon.height == pytest.approx(spectrum.y.max() - ground, rel=0.04)
+        assert near(result, 315, 10) and near(result, 963, 20)
+
+
+@pytest.mark.parametrize(
+    ("name", "average"), [(SILICON, 5), ("acetaminophen_20frames.json", 2), ("blood_250frames_cosmic.spe", 5)]
+)
+def test_a_real_stream_holds_on_to_its_peaks_and_fits_as_well_as_a_fresh_search(name, average):
+    spectra, refitter = real_stream(name, average, 25), Refitter()
+    results = [refitter.fit(spectrum) for spectrum in spectra]
+    kept = [
+        bool(near(after, peak.position, peak.fwhm / 4))
+        for before, after in itertools.pairwise(results)
+        for peak in before.peaks
+    ]
+    assert np.mean(kept) > 0.95
+    fresh = np.median([auto_fit(spectrum).reduced_chi2 for spectrum in spectra[-3:]])
+    assert results[-1].reduced_chi2 < 1.5 * fresh
+
+
+def test_fresh_searches_of_like_real_spectra_end_alike():
+    results = [auto_fit(spectrum) for spectrum in real_stream(SILICON, 5, 10)]
+    misfits = [result.reduced_chi2 for result in results]
+    assert max(misfits) < 2 * min(misfits)
+    assert not any(result.flags for result in results)
+
+
+def test_a_spectrum_of_zeros_in_a_stream_is_flagged_flat_and_the_next_is_fitted(rng):
+    for _ in range(5):
+        scene, refitter = fluorescent_scene(rng), Refitter()
+        refitter.fit(scene.observe(rng))
+        blank = refitter.fit(Spectrum(scene.x, np.zeros(scene.x.size)))
+        assert (blank.peaks, blank.flags) == ((), ("flat",))
+        assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
+
+
+@pytest.mark.parametrize("seed", [102, 171])  # the shot noise of their first run splits the line
+def test_a_line_of_two_interchangeable_curves_stays_in_the_report(seed):
+    x, rng, cleaner, refitter = np.arange(1024.0), np.random.default_rng(seed), Cleaner(), Refitter()
+    light = 100 + 500 * np.exp(-np.log(2) * ((x - 200.3) / 3) ** 2)
+    results = [refitter.fit(cleaner.clean([Spectrum(x, rng.poisson(light))])) for _ in range(4)]
+    assert all(near(result, 200.3, 3) for result in results)
+    assert [peak.height for peak in results[-1].peaks] == pytest.approx([500], rel=0.1)

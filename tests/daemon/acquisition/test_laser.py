@@ -1,0 +1,149 @@
+"""The laser's safety, judged by the light on the simulated bench and not by what the daemon says."""
+
+import signal
+import sqlite3
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import pytest
+
+from ramand.analysis.core.errors import InputError
+from ramand.daemon.acquisition import calibrator
+from ramand.daemon.client import CommandRefused
+from ramand.daemon.service.daemon import open_daemon
+from ramand.daemon.settings.load import load_config
+from ramand.drivers.wasatch.driver import WasatchDriver
+from support.daemon import wait_until
+
+
+def configure(lab, exposure_s=0.02, **laser):
+    instrument = {"driver": "wasatch", "simulate": True, "laser_nm": 785}
+    lab.configure(instrument=instrument, acquisition={"exposure_s": exposure_s}, laser=laser)
+
+
+@contextmanager
+def firing(lab, exposure_s=0.02, **laser):
+    configure(lab, exposure_s, allow=True, **laser)
+    with lab.in_process() as rig:
+        rig.bench, rig.backend = rig.station.bench, rig.station.driver.connections.usb_backend
+        assert not rig.bench.laser_on
+        assert rig.client.laser(True).laser == "on"
+        assert rig.bench.laser_on
+        yield rig
+    assert not rig.bench.laser_on
+
+
+def test_without_the_configs_leave_it_never_fires(lab):
+    configure(lab)
+    with lab.in_process() as rig:
+        with pytest.raises(CommandRefused, match="allow = true"):
+            rig.client.laser(True)
+        with pytest.raises(CommandRefused, match="restart"):
+            rig.client.set(laser={"allow": True})
+        assert (rig.station.bench.laser_on, rig.client.status().laser) == (False, "off")
+
+
+def test_pause_stop_and_a_dark_switch_it_off_and_nothing_but_the_command_on(lab):
+    with firing(lab) as rig:
+        client = rig.client
+        for off, back in (
+            (client.pause, client.resume),
+            (client.stop, client.start),
+            (client.dark, client.status),
+        ):
+            assert client.laser(True).laser == "on"
+            assert (off().laser, rig.bench.laser_on) == ("off", False)
+            assert (back().laser, rig.bench.laser_on) == ("off", False)
+        client.laser(True)
+        assert client.start("next").laser == "on"
+
+
+def test_the_time_limit_cuts_a_long_exposure_short(lab):
+    with firing(lab, exposure_s=30, max_on_s=1) as rig:
+        wait_until(lambda: not rig.bench.laser_on, timeout_s=10)
+    assert "max_on_s" in lab.events_of("laser-off")[0]["text"]
+
+
+def test_the_time_limit_holds_while_a_calibration_is_worked_out(lab, monkeypatch):
+    def slowly(*_):
+        was_on = rig.bench.laser_on
+        wait_until(lambda: not rig.bench.laser_on, timeout_s=10)
+        raise InputError(f"it was on: {was_on}")
+
+    monkeypatch.setattr(calibrator, "propose", slowly)
+    with firing(lab, max_on_s=3) as rig, pytest.raises(CommandRefused, match="it was on: True"):
+        rig.client.calibrate(standard="silicon")
+
+
+def test_it_is_watched_while_the_detector_cools(lab):
+    instrument = {"driver": "wasatch", "simulate": True, "laser_nm": 785, "detector_c": 10}
+    lab.configure(instrument=instrument, acquisition={"settle_c": 1e-9}, laser={"allow": True})
+    with lab.in_process() as rig:
+        rig.client.laser(True)
+        wait_until(lambda: rig.client.status().state == "cooling")
+        rig.station.bench.interlock_open = True
+        wait_until(lambda: lab.events_of("laser-off"), timeout_s=10)
+        rig.station.bench.interlock_open = False
+        assert (rig.station.bench.laser_on, rig.client.status().state) == (False, "cooling")
+
+
+def test_a_refused_command_leaves_it_on(lab):
+    with firing(lab) as rig:
+        with pytest.raises(CommandRefused, match="cannot expose"):
+            rig.client.set(acquisition={"exposure_s": 700})
+        assert (rig.bench.laser_on, rig.client.status().laser) == (True, "on")
+
+
+def test_it_is_switched_off_at_connect_even_if_the_driver_forgets(lab, monkeypatch):
+    def open_firing(driver, opened=WasatchDriver.open):
+        instrument = opened(driver)
+        driver.set_laser(True)
+        return instrument
+
+    monkeypatch.setattr(WasatchDriver, "open", open_firing)
+    configure(lab)
+    with open_daemon(load_config(lab.config), lab.folder) as daemon:
+        assert not daemon.station.bench.laser_on
+
+
+def test_it_stays_off_after_an_interlock_was_opened_and_closed(lab):
+    with firing(lab) as rig:
+        rig.bench.interlock_open = True
+        wait_until(lambda: lab.events_of("laser-off"))
+        losses = len(lab.events_of("device-lost"))
+        with pytest.raises(CommandRefused, match="interlock is open"):
+            rig.client.laser(True)
+        assert len(lab.events_of("device-lost")) == losses
+        rig.bench.interlock_open = False
+        time.sleep(0.2)
+        assert not rig.bench.laser_on
+
+
+def test_a_lost_instrument_leaves_it_unknown_and_comes_back_with_it_off(lab):
+    with firing(lab) as rig:
+        rig.backend.unplug()
+        wait_until(lambda: rig.client.status().laser == "unknown")
+        with pytest.raises(CommandRefused, match="treat it as on"):
+            rig.client.laser(False)
+        rig.backend.plug_in()
+        wait_until(lambda: rig.client.status().state == "running")
+        wait_until(lambda: rig.client.status().laser == "off")
+        assert not rig.bench.laser_on
+
+
+def test_a_database_that_cannot_be_written_switches_it_off(lab):
+    with firing(lab) as rig, closing(sqlite3.connect(lab.database, timeout=30)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        wait_until(lambda: not rig.bench.laser_on)
+        other.rollback()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGTERM to a process")
+def test_sigterm_switches_it_off_and_checks(lab):
+    configure(lab, exposure_s=30, allow=True)
+    with lab.running() as client:
+        client.laser(True)
+    lab.processes[0].send_signal(signal.SIGTERM)
+    assert lab.processes[0].wait(20) == 0
+    assert [event["kind"] for event in lab.events_of("laser-on", "laser-off")] == ["laser-on", "laser-off"]

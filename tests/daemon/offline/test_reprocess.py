@@ -1,0 +1,98 @@
+"""Stored runs through another recipe, here, on other cores and on a Dask cluster."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ramand.daemon.offline import reprocessing
+from ramand.daemon.results import Results
+from ramand.daemon.store.database import Database
+from support.daemon import Lab, ramand, refusal, strict_json, wait_until, write_runs
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """Four measurements, of which the second follows a change of recipe and the third a dark."""
+    lab = Lab(tmp_path_factory.mktemp("reprocess"))
+    lab.simulating(acquisition={"exposure_s": 0.01, "average": 3}, simulation={"sample": "cyclohexane"})
+    with lab.in_process() as rig:
+        client = rig.client
+        for change in (
+            lambda: client.set(acquisition={"average": 2}),
+            client.dark,
+            client.start,
+            client.stop,
+        ):
+            enough = client.status().runs + 8
+            wait_until(lambda enough=enough: client.status().runs >= enough)
+            change()
+        wait_until(lambda: client.status().backlog == 0)
+    return lab
+
+
+def peaks(lab, analysis):
+    with Results(lab.database, analysis=analysis) as results:
+        return list(results.peaks())
+
+
+def test_the_same_recipe_on_two_processes_gives_the_live_results(lab):
+    live = peaks(lab, "live")
+    ramand("reprocess", lab.database, "again", "--jobs", 2)
+    assert len({peak["measurement"] for peak in live}) == 4
+    assert peaks(lab, "again") == live
+    assert len(lab.rows("SELECT * FROM peak_results")) == len(live)
+
+
+def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, monkeypatch):
+    monkeypatch.setattr(reprocessing, "_RUNS_PER_CHUNK", 4)
+
+    def attempt(spectra):
+        work = reprocessing.Reprocessing(database, 1, "resumed", reprocessing.Request())
+
+        def advance(_):
+            if work.seq >= spectra:
+                raise KeyboardInterrupt
+
+        work.run(executor, 1, advance)
+
+    with Database(lab.database) as database, ThreadPoolExecutor(1) as executor:
+        for spectra in (1, 5):
+            with pytest.raises(KeyboardInterrupt):
+                attempt(spectra)
+            assert 0 < len(peaks(lab, "resumed")) < len(peaks(lab, "live"))
+        attempt(10**6)
+    assert peaks(lab, "resumed") == peaks(lab, "live")
+
+
+def test_another_recipe_stands_beside_the_live_one(lab):
+    assert "acquisition.average" in refusal(
+        "reprocess", lab.database, "main", "--set", "acquisition.avrage=1"
+    )
+    options = ("--set", "acquisition.average=1000", "--set", "fit.range=[750, 850]", "--latest-calibrations")
+    ramand("reprocess", lab.database, "main", *options, "--jobs", 1)
+    rows = strict_json(ramand("query", lab.database, "--analysis", "main", "--json").stdout)
+    assert [(row["seq"], round(row["position"])) for row in rows] == [(seq, 801) for seq in (1, 2, 3, 4)]
+    with Results(lab.database, analysis="main") as new, Results(lab.database) as live:
+        assert (new.provenance(1)["recipe"]["fit"]["range"], "dark" in new.provenance(1)["calibrations"]) == (
+            [750, 850],
+            True,
+        )
+        assert live.provenance(1)["calibrations"] == {}
+    assert "other options" in refusal("reprocess", lab.database, "main", "--jobs", 1)
+    assert "daemon" in refusal("reprocess", lab.database, "live")
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_dask_cluster_reprocesses_and_fits_files(lab):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    files = [lab.folder / f"{number}.tsv" for number in range(3)]
+    for number, file in enumerate(files):
+        write_runs(file, 1, ((700 + 100 * number, 2000, 9),))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 2}
+    with distributed.LocalCluster(**options) as cluster:
+        ramand("reprocess", lab.database, "dask", "--scheduler", cluster.scheduler_address)
+        fits = strict_json(ramand("fit", *files, "--json", "--scheduler", cluster.scheduler_address).stdout)
+    assert peaks(lab, "dask") == peaks(lab, "live")
+    assert [round(fit["peaks"][0]["position"]) for fit in fits] == [700, 800, 900]

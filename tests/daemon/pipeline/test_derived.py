@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from ramand.analysis.core.units import raman_shift_cm1
+from ramand.daemon.messages.schema import TrackedPeak
+from ramand.daemon.pipeline.derived import derive
+from ramand.daemon.settings.schema import Derived
+
+
+def peak(position, area, fwhm=10.0):
+    return TrackedPeak(round(position), "voigt", position, 0.1, area / fwhm, 0.2, fwhm, 0.1, area, 3.0, ())
+
+
+@pytest.mark.parametrize(
+    ("kind", "formula"),
+    [("ratio", lambda a, b: a / b), ("share", lambda a, b: a / (a + b)), ("difference", np.subtract)],
+)
+def test_errors_are_those_of_a_monte_carlo(kind, formula):
+    found = derive(
+        Derived(kind=kind, peaks=(1352, 1578), of="area"), [peak(1350, 200), peak(1580, 500)], "cm-1", None
+    )
+    draws = formula(*np.random.default_rng(0).normal([200, 500], 3, (100_000, 2)).T)
+    assert (found.value, found.value_err) == pytest.approx((formula(200, 500), draws.std()), rel=0.01)
+
+
+def test_overlapping_peaks_get_the_worst_case_and_a_missing_one_null():
+    rule = Derived(kind="difference", peaks=(1012, 1000))
+    assert derive(rule, [peak(1000, 9), peak(1012, 9)], "cm-1", None).value_err == pytest.approx(0.2)
+    assert derive(rule, [peak(1005, 9)], "cm-1", None).value is None
+
+
+def test_pressure_from_either_unit_and_temperature():
+    shift_cm1 = float(raman_shift_cm1(700, 532))
+    in_nm = derive(
+        Derived(kind="ruby-pressure", peaks=(697,), within=8), [peak(698.5, 5), peak(700, 9)], "nm", None
+    )
+    in_cm1 = derive(Derived(kind="ruby-pressure", peaks=(shift_cm1,)), [peak(shift_cm1, 9)], "cm-1", 532)
+    assert [in_nm.value, in_cm1.value] == pytest.approx([16.21, 16.21], abs=0.005)
+    pair = [peak(-520.45, 967.8), peak(520.45, 10_000)]
+    assert derive(Derived(kind="temperature", peaks=(520,)), pair, "cm-1", 514.5308).value == pytest.approx(
+        300, abs=0.02
+    )
