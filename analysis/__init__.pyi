@@ -8,12 +8,13 @@ from .cleaning.plasma.catalogue import learn_plasma
 from .cleaning.plasma.cleaner import remove_plasma
 from .cleaning.spikes import despike
 from .core.errors import InputError, RamandError
-from .core.noise import estimate_noise
-from .core.spectrum import PointFlag, Spectrum
+from .core.point_arrays import PointFlag
+from .core.spectrum import Spectrum, estimate_noise
 from .fitting.automatic.auto_fit import auto_fit
 from .fitting.compare import compare_profiles
 from .fitting.fit import fit, fit_model
-from .fitting.model.guesses import FitModel, PeakGuess, TiedTo
+from .fitting.model.fit_model import FitModel
+from .fitting.model.guesses import PeakGuess, TiedTo
 from .fitting.peak_search import find_peaks, spline_maxima
 from .fitting.results.instrument_width import deconvolve_peaks
 from .fitting.results.result import FitResult, Peak

@@ -108,9 +108,11 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
     def with_standard(self, spectrum: Spectrum, material: str) -> "Calibration":
         """A copy whose laser wavelength is fixed by the bands of a standard, measured on the same axis."""
-        from .standards import fix_laser  # only those who need the fitter pay for its imports
+        from .laser import measure_laser  # only those who need the fitter pay for its imports
 
-        return fix_laser(self, spectrum, material)
+        axis_alone = msgspec.structs.replace(self, laser_err_nm=None)
+        laser = measure_laser(self.apply(spectrum), spectrum.x, material, axis_alone.shift_err_cm1)
+        return msgspec.structs.replace(self, **laser._asdict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON, which `load` reads."""

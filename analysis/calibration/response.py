@@ -10,7 +10,8 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
 
 from .radiance import black_body_photons, certified_photons, glass_photons

@@ -8,7 +8,8 @@ from scipy import ndimage, signal
 from ramand.analysis.cleaning.spikes import despike
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.fit import fit
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import Peak

@@ -17,7 +17,8 @@ from ramand.analysis.core.noise import (
     padding,
     rounding_variance,
 )
-from ramand.analysis.core.spectrum import UNUSABLE, PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 from .kernels import bridge, smoothed, variance_at
 from .repeats import expectation, match, remove_rays

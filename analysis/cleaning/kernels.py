@@ -1,32 +1,15 @@
 """Small compiled tools that the cleaning steps share. All work on points in the order of x."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-import numba
 import numpy as np
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.noise import NoiseModel
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
-
-_LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _MAX_CUBIC_GAP = 3  # across more points a cubic magnifies the noise
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing: its caller brings the arrays to fill and to work in.
-
-    Doing without numba's reference counts, and giving private functions no entry from Python, saves both
-    compile time and run time.
-    """
-    private = function.__name__.startswith("_")
-    options = {"error_model": "numpy", "no_cpython_wrapper": private}
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_LEAN, **options)(function))
-
-
-@kernel
+@strict_lean_kernel
 def median(values: FloatArray) -> float:
     """The upper median, by Hoare's selection. It reorders `values`, which must be finite."""
     rank, low, high = values.size // 2, 0, values.size - 1
@@ -55,7 +38,7 @@ def smoothed(level: FloatArray) -> FloatArray:
     return result
 
 
-@kernel
+@strict_lean_kernel
 def smooth_into(level: FloatArray, result: FloatArray) -> None:
     for i in range(level.size - 2):
         result[i + 1] = (level[i] + 2 * level[i + 1] + level[i + 2]) / 4
@@ -68,7 +51,7 @@ def variance_at(level: FloatArray, noise: NoiseModel) -> FloatArray:
     return result
 
 
-@kernel
+@strict_lean_kernel
 def fill_variance(
     level: FloatArray,
     read: float,
@@ -82,7 +65,7 @@ def fill_variance(
         result[i] = max((read + gain * max(level[i] - base, 0.0)) * trend[i], floor)
 
 
-@kernel
+@strict_lean_kernel
 def bridge(y: FloatArray, gaps: BoolArray) -> None:
     """Interpolate y across the gaps, in place."""
     after = 0

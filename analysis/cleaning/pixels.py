@@ -7,7 +7,8 @@ from scipy import ndimage, signal
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 from .kernels import bridge
 from .spike_shapes import bad_points

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.noise import MAD_TO_SIGMA
 
-from .kernels import kernel, median
+from .kernels import median
 from .spike_shapes import MAX_RAY_POINTS
 
 REFERENCE_RUNS = 4
@@ -46,7 +47,7 @@ def _reference(runs: FloatArray, run: int) -> FloatArray:
     return result
 
 
-@kernel
+@strict_lean_kernel
 def median_of_four(a: FloatArray, b: FloatArray, c: FloatArray, d: FloatArray, result: FloatArray) -> None:
     for i in range(result.size):
         low, high = max(min(a[i], b[i]), min(c[i], d[i])), min(max(a[i], b[i]), max(c[i], d[i]))
@@ -64,7 +65,7 @@ def match(model: FloatArray, y: FloatArray) -> float:
     return gain
 
 
-@kernel
+@strict_lean_kernel
 def scale_and_offset(
     model: FloatArray, y: FloatArray, gain: float, offsets: FloatArray, scratch: FloatArray
 ) -> None:
@@ -87,7 +88,7 @@ def scale_and_offset(
             model[i] += offset + slope * (i - centre)
 
 
-@kernel
+@strict_lean_kernel
 def fit_gain(
     model: FloatArray, y: FloatArray, ratios: FloatArray, weights: FloatArray, scratch: FloatArray
 ) -> float:
@@ -132,7 +133,7 @@ def remove_rays(
     return found
 
 
-@kernel
+@strict_lean_kernel
 def typical_size(excess: FloatArray, sigma: FloatArray, sizes: FloatArray) -> float:
     count = (excess.size + 3) // 4
     for i in range(count):
@@ -140,7 +141,7 @@ def typical_size(excess: FloatArray, sigma: FloatArray, sizes: FloatArray) -> fl
     return median(sizes[:count])
 
 
-@kernel
+@strict_lean_kernel
 def remove_events(
     runs: FloatArray,
     run: int,
@@ -162,7 +163,7 @@ def remove_events(
     return removed > 0
 
 
-@kernel
+@strict_lean_kernel
 def _is_top(excess: FloatArray, top: int) -> bool:
     highest = excess[top]
     for i in range(max(0, top - 2), min(excess.size, top + 3)):
@@ -170,7 +171,7 @@ def _is_top(excess: FloatArray, top: int) -> bool:
     return bool(highest == excess[top])
 
 
-@kernel
+@strict_lean_kernel
 def _remove_event(
     runs: FloatArray,
     run: int,
@@ -212,7 +213,7 @@ def _remove_event(
     return True
 
 
-@kernel
+@strict_lean_kernel
 def _edges(event: FloatArray, top: int, noise: float) -> tuple[int, int]:
     """The last point on each side that is high or still falling steeply."""
     first = edge = top
@@ -226,7 +227,7 @@ def _edges(event: FloatArray, top: int, noise: float) -> tuple[int, int]:
     return first, edge
 
 
-@kernel
+@strict_lean_kernel
 def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> bool:
     total = height = 0.0
     for i in range(first, last + 1):
@@ -235,7 +236,7 @@ def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> b
     return bool(max(height, 0.85 * total / np.sqrt(last - first + 1)) > _SIGNIFICANT * noise)
 
 
-@kernel
+@strict_lean_kernel
 def _is_ray(
     event: FloatArray,
     model: FloatArray,
@@ -280,7 +281,7 @@ def _is_ray(
     return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
 
 
-@kernel
+@strict_lean_kernel
 def _steepest_step(event: FloatArray, first: int, last: int) -> float:
     step = 0.0
     for i in range(max(first, 1), min(last + 2, event.size)):
@@ -288,7 +289,7 @@ def _steepest_step(event: FloatArray, first: int, last: int) -> float:
     return step
 
 
-@kernel
+@strict_lean_kernel
 def _is_band(event: FloatArray, first: int, last: int, height: float, noise: float) -> bool:
     """Whether a pseudo-Voigt on a constant, about 3 points wide or more, fits the event and its flanks."""
     total = moment = 0.0
@@ -317,7 +318,7 @@ def _is_band(event: FloatArray, first: int, last: int, height: float, noise: flo
     return bool(least < dof + 2 * np.sqrt(2 * dof))
 
 
-@kernel
+@strict_lean_kernel
 def _is_restless(runs: FloatArray, run: int, first: int, last: int, height: float, noise: float) -> bool:
     """Whether a band moves here between the two nearest other runs, which leaves a rise beside a dip."""
     earlier = 1 if run == 0 else min(run - 1, runs.shape[0] - 3)
@@ -331,7 +332,7 @@ def _is_restless(runs: FloatArray, run: int, first: int, last: int, height: floa
     return bool(min(rise, dip) > max(0.4 * height, 5 * noise, 0.5 * max(rise, dip)))
 
 
-@kernel
+@strict_lean_kernel
 def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, last: int) -> bool:
     """Whether the other run has much the same feature in the same place."""
     before, after = max(first - 1, 0), min(last + 1, y.size - 1)

@@ -8,8 +8,9 @@ however wide the whole feature is. A track nine pixels long gives itself away by
 import numpy as np
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.compiler import strict_lean_kernel
 
-from .kernels import kernel, median
+from .kernels import median
 
 MAX_RAY_POINTS = 9
 NARROWEST_LINE = 1.35  # FWHM in points; real lines go down to 1.5
@@ -34,7 +35,7 @@ def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
     return bounds
 
 
-@kernel
+@strict_lean_kernel
 def fill_bounds(
     y: FloatArray,
     sigma: FloatArray,
@@ -58,7 +59,7 @@ def fill_bounds(
         _bound_feature(rest, top, noise, excess, bounds)
 
 
-@kernel
+@strict_lean_kernel
 def _is_corner(y: FloatArray, top: int, noise: float) -> bool:
     """A quick screen. On a smooth top, the bend over twice the distance is three or four times as large."""
     last = y.size - 1
@@ -69,7 +70,7 @@ def _is_corner(y: FloatArray, top: int, noise: float) -> bool:
     return bool(wider < 2.3 * bend + 6 * noise and max(bend, wider) > 8 * noise)
 
 
-@kernel
+@strict_lean_kernel
 def _is_lone(y: FloatArray, top: int, noise: float) -> bool:
     """Whether one point stands out of a curve that is smooth without it, as on the side or top of a band.
 
@@ -86,12 +87,12 @@ def _is_lone(y: FloatArray, top: int, noise: float) -> bool:
     return bool(height > 1.7 * roughness)
 
 
-@kernel
+@strict_lean_kernel
 def _fourth_difference(y: FloatArray, i: int) -> float:
     return float(6 * y[i] - 4 * (y[i - 1] + y[i + 1]) + y[i - 2] + y[i + 2])
 
 
-@kernel
+@strict_lean_kernel
 def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bounds: FloatArray) -> None:
     """Find the shortest stretch around `top` outside which the spectrum is smooth, and set its bound."""
     for width in range(1, MAX_RAY_POINTS + 1):
@@ -111,7 +112,7 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
                     return
 
 
-@kernel
+@strict_lean_kernel
 def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, excess: FloatArray) -> float:
     """Fill `excess` for the stretch and one point beyond each end; return the error of its points.
 
@@ -150,7 +151,7 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, exce
     return float(max(noise, np.sqrt(misfit / 4)))
 
 
-@kernel
+@strict_lean_kernel
 def _flanks(y: FloatArray, left: int, right: int) -> tuple[float, float]:
     """Two points on either side of a stretch. At the spectrum's end, one stands in for the other."""
     if left < 0:
@@ -160,7 +161,7 @@ def _flanks(y: FloatArray, left: int, right: int) -> tuple[float, float]:
     return y[left], y[right]
 
 
-@kernel
+@strict_lean_kernel
 def _width_bound(excess: FloatArray, width: int, error: float) -> float:
     least = 1.0
     for i in range(1, width + 1):
@@ -177,7 +178,7 @@ def bad_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
     return bad
 
 
-@kernel
+@strict_lean_kernel
 def mark_bad_points(
     y: FloatArray, sigma: FloatArray, bounds: FloatArray, bad: BoolArray, scratch: FloatArray
 ) -> None:
@@ -203,7 +204,7 @@ def mark_bad_points(
                     bad[first] = bad[last] = True
 
 
-@kernel
+@strict_lean_kernel
 def _is_dead(y: FloatArray, first: int, last: int, noise: float, scratch: FloatArray) -> bool:
     """Whether these points are a hole in a smooth curve. A valley between two lines has curved sides."""
     depth = min(y[first - 1], y[last + 1]) - max(y[first], y[last])
@@ -215,7 +216,7 @@ def _is_dead(y: FloatArray, first: int, last: int, noise: float, scratch: FloatA
     return bool(depth > _SIGNIFICANT * _pattern(y, first, scratch))
 
 
-@kernel
+@strict_lean_kernel
 def _pattern(y: FloatArray, point: int, bends: FloatArray) -> float:
     """The scatter from pixel to pixel near a point, as a sigma. Repeats share it, so cannot show it."""
     start = max(1, point - bends.size // 2)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 from .discontinuities import find_breaks
 from .kernels import bridge

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.noise import NoiseModel
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, order_of
-from .kernels import bridge, kernel, variance_at
+from .kernels import bridge, variance_at
 from .pixels import chosen, speckles
 from .repeats import REFERENCE_RUNS
 from .spike_shapes import bad_points
@@ -125,7 +127,7 @@ class _PixelWatch:
             repair_suspects(mean.y, sigma, mean.flags, repaired, seen, self._sightings)
 
 
-@kernel
+@strict_lean_kernel
 def count_sightings(
     seen: BoolArray,
     flags: FlagArray,
@@ -144,7 +146,7 @@ def count_sightings(
     return suspects
 
 
-@kernel
+@strict_lean_kernel
 def repair_suspects(
     y: FloatArray,
     sigma: FloatArray,
@@ -199,7 +201,7 @@ def _fingerprint(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
     return roughness_and_span(series[-1], level, variance_at(level, model))
 
 
-@kernel
+@strict_lean_kernel
 def roughness_and_span(y: FloatArray, level: FloatArray, variance: FloatArray) -> tuple[float, float]:
     """A quick, robust measure of a run's noise in units of the model's, and the range of its level."""
     total, low, high = 0.0, level[0], level[0]

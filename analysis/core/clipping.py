@@ -3,7 +3,8 @@
 import numpy as np
 
 from .arrays import BoolArray, FloatArray
-from .spectrum import PointFlag, Spectrum
+from .point_arrays import PointFlag
+from .spectrum import Spectrum
 
 _FEWEST_POINTS = 3
 _LEVEL = 0.01  # of the range of y: how level a clipped top stays when a dark has been subtracted

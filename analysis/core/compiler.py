@@ -1,7 +1,9 @@
 """How the kernels are compiled and cached."""
 
 import contextlib
+import functools
 import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,22 +21,43 @@ _OPTIONS = {
     "forceinline": True,
     "no_cfunc_wrapper": True,
 }
-_SOURCES = b"".join(
-    path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("fitting/kernels/*.py"))
-)
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, **options)(function)
+    # numba watches only a function's own file, and would keep stale copies of what it calls in others.
+    with contextlib.suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = _digest_of_folder(Path(inspect.getfile(function)).parent)
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _digest_of_folder(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).digest()
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls. Give it one set of argument types, as each set compiles anew."""
-    compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    # numba watches only a function's own file, and would keep stale copies of what it calls in others.
-    with contextlib.suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = hashlib.sha256(_SOURCES).digest()
-    return cast(Function, compiled)
+    return _cached(function, **_OPTIONS, **options)
+
+
+def strict_kernel(function: Function) -> Function:
+    """Compile a function whose sums must keep their order, and which may allocate."""
+    return _cached(function, nogil=True)
+
+
+def strict_lean_kernel(function: Function) -> Function:
+    """The same for one that allocates nothing: its caller brings the arrays to fill and to work in.
+
+    Doing without numba's reference counts, and giving private functions no entry from Python, saves both
+    compile time and run time.
+    """
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True, "error_model": "numpy"}
+    return _cached(function, nogil=True, no_cpython_wrapper=function.__name__.startswith("_"), **options)
 
 
 def lean_kernel(function: Function) -> Function:
-    """The same for one that makes and returns no array, and so need not count references, which is slow."""
+    """Like `kernel`, for one that makes and returns no array, and so need not count references."""
     return kernel(function, _nrt=False)
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import ndimage
 
 from .arrays import BoolArray, FloatArray
-from .spectrum import Spectrum
 
 MAD_TO_SIGMA = 1.4826
 MIN_POINTS = 8
@@ -46,11 +45,11 @@ class NoiseModel:
         return np.maximum((self.read + self.gain * above_base) * self.trend, self.floor)
 
 
-def estimate_noise(spectrum: Spectrum) -> FloatArray:
-    """The standard error of each point, in the spectrum's order; NaN where there is nothing to go by."""
-    order = np.argsort(spectrum.x, kind="stable")
-    y = spectrum.y[order]
-    sound = spectrum.usable[order] & ~padding(y)
+def estimate_sigma(x: FloatArray, y: FloatArray, usable: BoolArray) -> FloatArray:
+    """The standard error of each point, in the given order; NaN where there is nothing to go by."""
+    order = np.argsort(x, kind="stable")
+    y = y[order]
+    sound = usable[order] & ~padding(y)
     sigma = np.full(y.size, np.nan)
     y = y[sound]
     if y.size < MIN_POINTS or y.min() == y.max():

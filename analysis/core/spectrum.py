@@ -1,7 +1,7 @@
 """The spectrum: values, their standard errors and their flags on one axis."""
 
-import enum
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any, Literal, TypeGuard, get_args
 
 import numpy as np
@@ -9,24 +9,19 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .arrays import BoolArray, FlagArray, FloatArray, IndexArray
 from .errors import InputError, unknown_name
+from .point_arrays import PointArrays, PointFlag, is_usable
 
 Unit = Literal["cm-1", "nm", "pixel"]
 UNITS: tuple[Unit, ...] = get_args(Unit)
 
 
-class PointFlag(enum.IntEnum):
-    """The bits of `Spectrum.flags`. They are stored in databases, so their values never change."""
-
-    SATURATED = 1
-    BAD_PIXEL = 2  # hot or dead; y is interpolated
-    SPIKE = 4  # a cosmic ray; y is interpolated
-    PLASMA = 8  # under a plasma or room-light line
-    MASKED = 16  # left out by the user, or not measured
-    RUN_REJECTED = 32  # a cosmic ray was left out of the average here; the other runs give a sound value
-    PLASMA_FITTED = 64  # a plasma line was subtracted, with its error added to sigma, or may hide in a band
-
-
-UNUSABLE = PointFlag.SATURATED | PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.PLASMA | PointFlag.MASKED
+# Each with the size of its derivative by the left and by the right side.
+_OPERATORS: dict[str, tuple[np.ufunc, Callable[..., tuple[FloatArray | int, FloatArray | int]]]] = {
+    "add": (np.add, lambda _a, _b: (1, 1)),
+    "subtract": (np.subtract, lambda _a, _b: (1, 1)),
+    "multiply": (np.multiply, lambda a, b: (b, a)),
+    "divide": (np.divide, lambda a, b: (1 / b, a / b / b)),
+}
 
 
 class Spectrum:
@@ -70,8 +65,6 @@ class Spectrum:
         if self._given_sigma is not None:
             return self._given_sigma
         if self._estimated_sigma is None:
-            from .noise import estimate_noise  # only those who need it pay for its imports
-
             self._estimated_sigma = _frozen("sigma", estimate_noise(self), np.float64)
         return self._estimated_sigma
 
@@ -83,8 +76,7 @@ class Spectrum:
     @property
     def usable(self) -> BoolArray:
         """Which points are sound measurements. The others carry no weight in a fit."""
-        usable: BoolArray = np.logical_and(np.isfinite(self.y), self.flags & UNUSABLE == 0)
-        return usable
+        return is_usable(self.y, self.flags)
 
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some of the constructor's arguments changed."""
@@ -106,22 +98,22 @@ class Spectrum:
         return self.select(chosen)
 
     def __add__(self, other: "Spectrum | float") -> "Spectrum":
-        return self._calculate("add", other)
+        return calculate("add", self, other)
 
     def __sub__(self, other: "Spectrum | float") -> "Spectrum":
-        return self._calculate("subtract", other)
+        return calculate("subtract", self, other)
 
     def __rsub__(self, other: float) -> "Spectrum":
-        return self._calculate("subtract", other, reflected=True)
+        return calculate("subtract", self, other, reflected=True)
 
     def __mul__(self, other: "Spectrum | float") -> "Spectrum":
-        return self._calculate("multiply", other)
+        return calculate("multiply", self, other)
 
     def __truediv__(self, other: "Spectrum | float") -> "Spectrum":
-        return self._calculate("divide", other)
+        return calculate("divide", self, other)
 
     def __rtruediv__(self, other: float) -> "Spectrum":
-        return self._calculate("divide", other, reflected=True)
+        return calculate("divide", self, other, reflected=True)
 
     def __neg__(self) -> "Spectrum":
         return self * -1
@@ -129,16 +121,84 @@ class Spectrum:
     __radd__, __rmul__ = __add__, __mul__
     __array_ufunc__ = None  # a NumPy number on the left then leaves the operation to us
 
-    def _calculate(self, op: str, other: "Spectrum | float", *, reflected: bool = False) -> "Spectrum":
-        from ramand.analysis.tools.arithmetic import calculate  # only those who need it pay for its imports
-
-        return calculate(op, self, other, reflected=reflected)
-
     def __len__(self) -> int:
         return self.x.size
 
     def __repr__(self) -> str:
         return f"<Spectrum of {len(self)} points, {self.x[0]:g} to {self.x[-1]:g} {self.unit}>"
+
+
+def estimate_noise(spectrum: Spectrum) -> FloatArray:
+    """The standard error of each point, in the spectrum's order; NaN where there is nothing to go by."""
+    from .noise import estimate_sigma  # only those who need it pay for SciPy
+
+    return estimate_sigma(spectrum.x, spectrum.y, spectrum.usable)
+
+
+def arrays_of(spectrum: Spectrum) -> PointArrays:
+    """The points with their errors settled, and with NaN for an infinite y."""
+    return PointArrays(
+        spectrum.x, np.where(np.isinf(spectrum.y), np.nan, spectrum.y), spectrum.sigma, spectrum.flags
+    )
+
+
+def with_values(spectrum: Spectrum, y: FloatArray, sigma: FloatArray) -> Spectrum:
+    """The spectrum with new values. Where there is none, y is NaN; a point that had one is then masked."""
+    is_finite = np.isfinite(y)
+    lost = np.isfinite(spectrum.y) & ~is_finite
+    sigma = np.where(is_finite & np.isfinite(sigma), sigma, np.nan)
+    return spectrum.replace(
+        y=np.where(is_finite, y, np.nan),
+        sigma=None if np.isnan(sigma).all() else sigma,
+        flags=spectrum.flags | lost * np.uint8(PointFlag.MASKED),
+    )
+
+
+def on_axis(spectrum: Spectrum, x: FloatArray) -> Spectrum:
+    """The spectrum interpolated at rising `x`, with NaN beyond its ends."""
+    from .interpolation import interpolate  # only those who need it pay for SciPy
+
+    points = interpolate(arrays_of(spectrum), x)
+    return with_values(spectrum.replace(**points._asdict()), points.y, points.sigma)
+
+
+def aligned(other: Spectrum, spectrum: Spectrum) -> Spectrum:
+    """`other` on the points of `spectrum`."""
+    if other.unit != spectrum.unit:
+        raise InputError(f"one spectrum is in {spectrum.unit} and the other in {other.unit}; convert one")
+    if np.array_equal(other.x, spectrum.x):
+        return other
+    if other.x.min() > spectrum.x.max() or other.x.max() < spectrum.x.min():
+        raise InputError(f"the other spectrum does not overlap this one; {extent(spectrum)}")
+    x, place = np.unique(spectrum.x, return_inverse=True)
+    result = on_axis(other, x)
+    return with_values(
+        result.select(place), result.y[place], result.sigma[place] * np.sqrt(np.bincount(place))[place]
+    )
+
+
+def calculate(op: str, spectrum: Spectrum, other: Spectrum | float, *, reflected: bool = False) -> Spectrum:
+    """The spectrum `op` an exact number or an independent spectrum, or the other way round if `reflected`."""
+    if isinstance(other, Spectrum):
+        other = aligned(other, spectrum)
+        spectrum = spectrum.replace(flags=spectrum.flags | other.flags)
+        # An operand without any noise to estimate, such as a computed curve, is exact.
+        is_exact = other.given_sigma is None and np.isnan(other.sigma).all()
+        values, errors = other.y, np.zeros(len(other)) if is_exact else other.sigma
+    elif isinstance(other, Real):
+        values, errors = np.full(len(spectrum), float(other)), np.zeros(len(spectrum))
+    else:
+        raise InputError(f"cannot {op} with a {type(other).__name__}; give a number or a Spectrum")
+    sides = [(spectrum.y, spectrum.sigma), (values, errors)]
+    (a, a_err), (b, b_err) = reversed(sides) if reflected else sides
+    operator, slopes = _OPERATORS[op]
+    with np.errstate(all="ignore"):
+        by_a, by_b = slopes(a, b)
+        return with_values(spectrum, operator(a, b), np.hypot(by_a * a_err, by_b * b_err))
+
+
+def extent(spectrum: Spectrum) -> str:
+    return f"the spectrum runs from {spectrum.x.min():g} to {spectrum.x.max():g} {spectrum.unit}"
 
 
 def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = None) -> NDArray[Any]:

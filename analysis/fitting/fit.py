@@ -10,7 +10,8 @@ from .methods.cycles import solve
 from .methods.model_problem import pose_model, within
 from .methods.problem import Solution
 from .model.checks import method_chain
-from .model.guesses import FitModel, PeakGuess
+from .model.fit_model import FitModel
+from .model.guesses import PeakGuess
 from .model.points import Points
 from .results.report import report
 from .results.result import FitResult

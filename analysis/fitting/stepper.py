@@ -13,7 +13,7 @@ from .methods.cycles import CYCLES, MAX_CYCLES
 from .methods.model_problem import pose_model, within
 from .methods.problem import Solution, solution_at
 from .model.checks import method_chain
-from .model.guesses import FitModel
+from .model.fit_model import FitModel
 from .results.result import FitResult
 
 _WORSE = 1e-9  # a relative rise of chi-square that is more than rounding

@@ -9,7 +9,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 from .labels import label_peaks
 from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure

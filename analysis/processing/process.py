@@ -6,15 +6,15 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum, calculate, with_values
 from ramand.analysis.tools.areas import normalise
-from ramand.analysis.tools.arithmetic import apply_function, calculate, combine
+from ramand.analysis.tools.arithmetic import apply_function, combine
 from ramand.analysis.tools.axis import convert
 from ramand.analysis.tools.baseline import estimate_baseline
 from ramand.analysis.tools.deconvolution import deconvolve
 from ramand.analysis.tools.filters import fourier_filter, polynomial, savitzky_golay
 from ramand.analysis.tools.glue import glue
-from ramand.analysis.tools.points import distinct, filtered, with_values, within
+from ramand.analysis.tools.points import distinct, filtered, within
 from ramand.analysis.tools.resampling import resample
 
 from . import steps as kinds
@@ -80,7 +80,7 @@ def _apply(step: Step, spectrum: Spectrum) -> Spectrum:
         case kinds.Polynomial(degree):
             return filtered(spectrum, lambda each: polynomial(each, degree), keeps_unusable=False)
         case kinds.Deconvolve():
-            return filtered(spectrum, lambda each: deconvolve(each, step))
+            return filtered(spectrum, lambda each: deconvolve(each, **msgspec.structs.asdict(step)))
         case kinds.Baseline():
             baseline = estimate_baseline(spectrum, **msgspec.structs.asdict(step))
             return with_values(spectrum, spectrum.y - baseline, spectrum.sigma)

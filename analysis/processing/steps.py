@@ -12,15 +12,13 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.tools.baseline import BaselineMethod
-
-MAX_POINTS = 1_000_000
+from ramand.analysis.tools.options import MAX_POINTS, InstrumentProfile
 
 Number = Annotated[float, Meta(ge=-1e300, le=1e300)]
 Positive = Annotated[float, Meta(gt=0, le=1e300)]
 Degree = Annotated[int, Meta(ge=0, le=30)]
 Window = Annotated[int, Meta(ge=3, le=1001)]
 Values = Annotated[tuple[float | None, ...], Meta(max_length=MAX_POINTS)]  # None is NaN, which JSON lacks
-InstrumentProfile = Literal["lorentzian", "gaussian"]
 
 
 class Operand(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -44,9 +42,7 @@ class Operand(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Operand":
         """The one spectrum in a file."""
-        from ramand.analysis.formats.readers.read import (
-            read_spectra,  # only those who name a file pay for the readers
-        )
+        from ramand.analysis.formats.readers.read import read_spectra
 
         spectra = read_spectra(path)
         if len(spectra) > 1:

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum, calculate, extent, on_axis
 
-from .arithmetic import calculate
-from .points import extent, sound_points, within
-from .resampling import on_axis
+from .points import sound_points, within
 
 
 class Measure(NamedTuple):

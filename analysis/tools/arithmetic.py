@@ -1,27 +1,16 @@
-"""Sums, products and functions of y, with errors to first order, and the mean of measurements."""
+"""Functions of y, with errors to first order, and the mean of measurements."""
 
 from collections.abc import Callable, Iterable
-from numbers import Real
 
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum
-
-from .points import with_values
-from .resampling import aligned
+from ramand.analysis.core.spectrum import Spectrum, aligned, with_values
 
 Operator = Callable[[FloatArray, FloatArray], FloatArray]
 Function = Callable[[FloatArray], FloatArray]
 
-# Each with the size of its derivative by the left and by the right side.
-_OPERATORS: dict[str, tuple[Operator, Callable[..., tuple[FloatArray | int, FloatArray | int]]]] = {
-    "add": (np.add, lambda _a, _b: (1, 1)),
-    "subtract": (np.subtract, lambda _a, _b: (1, 1)),
-    "multiply": (np.multiply, lambda a, b: (b, a)),
-    "divide": (np.divide, lambda a, b: (1 / b, a / b / b)),
-}
 # Each with its error. That of the square is exact, since first order would give 0 at y = 0.
 FUNCTIONS: dict[str, tuple[Function, Operator]] = {
     "square": (np.square, lambda y, sigma: sigma * np.hypot(2 * y, np.sqrt(2) * sigma)),
@@ -30,26 +19,6 @@ FUNCTIONS: dict[str, tuple[Function, Operator]] = {
     "log10": (np.log10, lambda y, sigma: sigma / (y * np.log(10))),
     "inverse": (np.reciprocal, lambda y, sigma: sigma / y / y),
 }
-
-
-def calculate(op: str, spectrum: Spectrum, other: Spectrum | float, *, reflected: bool = False) -> Spectrum:
-    """The spectrum `op` an exact number or an independent spectrum, or the other way round if `reflected`."""
-    if isinstance(other, Spectrum):
-        other = aligned(other, spectrum)
-        spectrum = spectrum.replace(flags=spectrum.flags | other.flags)
-        # An operand without any noise to estimate, such as a computed curve, is exact.
-        is_exact = other.given_sigma is None and np.isnan(other.sigma).all()
-        values, errors = other.y, np.zeros(len(other)) if is_exact else other.sigma
-    elif isinstance(other, Real):
-        values, errors = np.full(len(spectrum), float(other)), np.zeros(len(spectrum))
-    else:
-        raise InputError(f"cannot {op} with a {type(other).__name__}; give a number or a Spectrum")
-    sides = [(spectrum.y, spectrum.sigma), (values, errors)]
-    (a, a_err), (b, b_err) = reversed(sides) if reflected else sides
-    operator, slopes = _OPERATORS[op]
-    with np.errstate(all="ignore"):
-        by_a, by_b = slopes(a, b)
-        return with_values(spectrum, operator(a, b), np.hypot(by_a * a_err, by_b * b_err))
 
 
 def apply_function(name: str, spectrum: Spectrum) -> Spectrum:

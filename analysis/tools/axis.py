@@ -5,10 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.core.spectrum import Spectrum, Unit, extent
 from ramand.analysis.core.units import NM_PER_CM, raman_shift_cm1, scattered_nm, wavenumber_cm1
-
-from .points import extent
 
 _LIGHT_NM = (185, 20_000)  # below, the index of air has poles; above, the axis is surely something else
 

@@ -9,11 +9,11 @@ from scipy import fft
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.interpolation import cubic_weights
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.processing.steps import Deconvolve
 
+from .options import InstrumentProfile
 from .points import bridged
-from .resampling import cubic_weights
 
 Cycles = Iterator[FloatArray]
 
@@ -23,24 +23,26 @@ _MOST_REFINEMENT = 4  # the even grid has at most this many points for each of t
 _FLOOR = 1e-6  # of the range of y: the iteration multiplies, so it needs all values above 0
 
 
-def deconvolve(spectrum: Spectrum, step: Deconvolve) -> Spectrum:
+def deconvolve(
+    spectrum: Spectrum, fwhm: float, profile: InstrumentProfile, damping: float, accuracy: float
+) -> Spectrum:
     """The spectrum before the instrument broadened it, with the same area."""
     points = bridged(spectrum, 8)
     x = points.x
-    if step.fwhm > (x[-1] - x[0]) / 2:
-        raise InputError(f"an FWHM of {step.fwhm:g} is over half the spectrum; give it in {spectrum.unit}")
+    if fwhm > (x[-1] - x[0]) / 2:
+        raise InputError(f"an FWHM of {fwhm:g} is over half the spectrum; give it in {spectrum.unit}")
     if x.size > MAX_POINTS:
         raise InputError(f"this takes at most {MAX_POINTS} points, not {x.size}; crop or resample them")
     grid = _even_grid(x)
     measured = cubic_weights(x, grid) @ points.y
     pedestal = max(_FLOOR * (np.ptp(measured) or 1) - measured.min(), 0)
     measured += pedestal
-    transfer = _transfer(grid.size, step.fwhm / (grid[1] - grid[0]), step.profile)
-    if step.damping:
-        cycles = _damped(measured, transfer, step.damping, step.accuracy)
+    transfer = _transfer(grid.size, fwhm / (grid[1] - grid[0]), profile)
+    if damping:
+        cycles = _damped(measured, transfer, damping, accuracy)
     else:
         sigma = np.interp(grid, x, points.sigma * np.sqrt(np.gradient(x) / (grid[1] - grid[0])))
-        cycles = _until_noise(measured, transfer, sigma, step.accuracy)
+        cycles = _until_noise(measured, transfer, sigma, accuracy)
     count, sharp = 0, measured
     for estimate in islice(cycles, MAX_CYCLES):
         count, sharp = count + 1, estimate

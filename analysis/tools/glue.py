@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum, arrays_of
 
 _FEWEST_SHARED_POINTS = 3
 _LEAST_SIGNAL_TO_NOISE = 5.0  # of the overlap's area; a ratio of less would mostly be noise
@@ -44,7 +44,7 @@ def glue(spectra: Iterable[Spectrum]) -> Spectrum:
         flags=flags,
         metadata=regions[0].metadata | {"glue_scales": scales.tolist(), "glue_scale_errs": errs},
     )
-    return _merged(joined)
+    return joined.replace(**arrays_of(joined).merged()._asdict())
 
 
 def _area_ratio(lower: Spectrum, upper: Spectrum) -> tuple[float, float] | None:
@@ -79,18 +79,3 @@ def _trapezium_weights(x: FloatArray, middles: FloatArray, widths: FloatArray) -
         np.bincount(right, widths * share, x.size) + np.bincount(right - 1, widths * (1 - share), x.size),
         float,
     )
-
-
-def _merged(spectrum: Spectrum) -> Spectrum:
-    """One point for each x: the weighted mean of the sound points there, or of all if none is sound."""
-    x, place = np.unique(spectrum.x, return_inverse=True)
-    kept = spectrum.usable | (np.bincount(place, spectrum.usable) == 0)[place]
-    spectrum, place = spectrum.select(kept), place[kept]
-    is_known = spectrum.sigma > 0
-    is_weighted = (np.bincount(place, ~is_known) == 0)[place]
-    weights = np.where(is_weighted, spectrum.sigma, 1) ** -2.0
-    weights /= np.bincount(place, weights)[place]
-    flags = np.zeros(x.size, np.uint8)
-    np.bitwise_or.at(flags, place, spectrum.flags)
-    sigma = np.sqrt(np.bincount(place, (weights * spectrum.sigma) ** 2))
-    return spectrum.replace(x=x, y=np.bincount(place, weights * spectrum.y), sigma=sigma, flags=flags)

@@ -4,31 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.arrays import BoolArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
-
-from .glue import glue
-
-
-def with_values(spectrum: Spectrum, y: FloatArray, sigma: FloatArray) -> Spectrum:
-    """The spectrum with new values. Where there is none, y is NaN; a point that had one is then masked."""
-    is_finite = np.isfinite(y)
-    lost = np.isfinite(spectrum.y) & ~is_finite
-    sigma = np.where(is_finite & np.isfinite(sigma), sigma, np.nan)
-    return spectrum.replace(
-        y=np.where(is_finite, y, np.nan),
-        sigma=None if np.isnan(sigma).all() else sigma,
-        flags=spectrum.flags | lost * np.uint8(PointFlag.MASKED),
-    )
+from ramand.analysis.core.spectrum import Spectrum, arrays_of, extent, with_values
 
 
 def distinct(spectrum: Spectrum) -> Spectrum:
     """One point for each x, rising, with its error settled before any tool changes the look of the noise."""
-    spectrum = spectrum.replace(y=np.where(np.isinf(spectrum.y), np.nan, spectrum.y), sigma=spectrum.sigma)
-    if (np.diff(spectrum.x) > 0).all():
-        return spectrum
-    return glue([spectrum]).replace(metadata=spectrum.metadata)
+    return spectrum.replace(**arrays_of(spectrum).merged()._asdict())
 
 
 def sound_points(spectrum: Spectrum, fewest: int) -> Spectrum:
@@ -75,7 +58,3 @@ def within(spectrum: Spectrum, low: float | None, high: float | None) -> BoolArr
     if not inside.any():
         raise InputError(f"there are no points from {low:g} to {high:g}; {extent(spectrum)}")
     return inside
-
-
-def extent(spectrum: Spectrum) -> str:
-    return f"the spectrum runs from {spectrum.x.min():g} to {spectrum.x.max():g} {spectrum.unit}"

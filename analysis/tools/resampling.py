@@ -1,17 +1,12 @@
 """A spectrum on other points."""
 
 import numpy as np
-from scipy import sparse
 
-from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
-from ramand.analysis.processing.steps import MAX_POINTS
+from ramand.analysis.core.interpolation import ROUNDING
+from ramand.analysis.core.spectrum import Spectrum, extent, on_axis
 
-from .points import distinct, extent, with_values
-
-_GAP_STEPS = 5  # an interval this many times as long as those around it was not measured
-_ROUNDING = 1e-9  # of a step
+from .options import MAX_POINTS
 
 
 def resample(spectrum: Spectrum, step: float | None = None) -> Spectrum:
@@ -22,89 +17,7 @@ def resample(spectrum: Spectrum, step: float | None = None) -> Spectrum:
     step = step or float(np.median(np.diff(x)))
     if x[-1] - x[0] > step * (MAX_POINTS - 1):
         raise InputError(f"a step of {step:g} gives over {MAX_POINTS} points; choose a larger one")
-    even = step * np.arange(np.ceil(x[0] / step - _ROUNDING), np.floor(x[-1] / step + _ROUNDING) + 1)
+    even = step * np.arange(np.ceil(x[0] / step - ROUNDING), np.floor(x[-1] / step + ROUNDING) + 1)
     if even.size < 2:
         raise InputError(f"a step of {step:g} leaves under 2 points; {extent(spectrum)}")
     return on_axis(spectrum, np.clip(even, x[0], x[-1]))
-
-
-def aligned(other: Spectrum, spectrum: Spectrum) -> Spectrum:
-    """`other` on the points of `spectrum`."""
-    if other.unit != spectrum.unit:
-        raise InputError(f"one spectrum is in {spectrum.unit} and the other in {other.unit}; convert one")
-    if np.array_equal(other.x, spectrum.x):
-        return other
-    if other.x.min() > spectrum.x.max() or other.x.max() < spectrum.x.min():
-        raise InputError(f"the other spectrum does not overlap this one; {extent(spectrum)}")
-    x, place = np.unique(spectrum.x, return_inverse=True)
-    result = on_axis(other, x)
-    return with_values(
-        result.select(place), result.y[place], result.sigma[place] * np.sqrt(np.bincount(place))[place]
-    )
-
-
-def on_axis(spectrum: Spectrum, x: FloatArray) -> Spectrum:
-    """The spectrum at rising `x`: cubic between its points, their mean where `x` is coarser, NaN beyond.
-
-    Sigma is what a band feels: a point's variance is shared out among the new points that draw on it, so
-    that more points give no more certainty.
-    """
-    points = distinct(spectrum)
-    sound = points.ascending(2)
-    inside = np.flatnonzero((points.x[0] <= x) & (x <= points.x[-1]))
-    y, sigma = np.full((2, x.size), np.nan)
-    flags = np.full(x.size, PointFlag.MASKED, np.uint8)
-    if inside.size:
-        rows, samples = _samples(points.x, x[inside])
-        means = sparse.csr_array((1 / np.bincount(rows)[rows], (rows, np.arange(rows.size))))
-        weights = means @ cubic_weights(sound.x, samples)
-        weights.eliminate_zeros()  # lest an unknown error spread through a weight of 0
-        y[inside], sigma[inside] = weights @ sound.y, _band_sigma(weights, sound.sigma**2)
-        flags[inside] = 0
-        np.bitwise_or.at(flags, inside[rows], _flags_at(points, samples))
-    return with_values(spectrum.replace(x=x, y=y, sigma=None, flags=flags), y, sigma)
-
-
-def _samples(old: FloatArray, new: FloatArray) -> tuple[np.ndarray, FloatArray]:
-    """Places spread over each new point's bin, about one for each old point in it, and whose they are."""
-    steps = np.diff(new) if new.size > 1 else np.zeros(1)
-    widths = np.minimum(np.append(steps, steps[-1]), np.append(steps[0], steps))[: new.size]
-    widths = np.minimum(widths, 2 * np.minimum(new - old[0], old[-1] - new))
-    index = np.arange(old.size)
-    covered = np.interp(new + widths / 2, old, index) - np.interp(new - widths / 2, old, index)
-    counts = np.maximum(np.rint(covered), 1).astype(np.intp)
-    rows = np.repeat(np.arange(new.size), counts)
-    rank = np.arange(rows.size) - (np.cumsum(counts) - counts)[rows]
-    return rows, new[rows] + widths[rows] * ((rank + 0.5) / counts[rows] - 0.5)
-
-
-def cubic_weights(x: FloatArray, at: FloatArray) -> sparse.csr_array:
-    """The matrix that interpolates from rising `x`: Catmull and Rom's cubic, which stays tame on any axis."""
-    left = np.clip(np.searchsorted(x, at, "right") - 1, 0, x.size - 2)
-    before, right, after = np.maximum(left - 1, 0), left + 1, np.minimum(left + 2, x.size - 1)
-    width = x[right] - x[left]
-    t = np.clip((at - x[left]) / width, 0, 1)
-    rise = t * t * (3 - 2 * t)
-    leaving = t * (1 - t) ** 2 * width / (x[right] - x[before])
-    arriving = t * t * (t - 1) * width / (x[after] - x[left])
-    values = np.concatenate([-leaving, 1 - rise - arriving, rise + leaving, arriving])
-    places = np.tile(np.arange(at.size), 4), np.concatenate([before, left, right, after])
-    return sparse.csr_array((values, places), shape=(at.size, x.size))
-
-
-def _band_sigma(weights: sparse.csr_array, variance: FloatArray) -> FloatArray:
-    sizes = abs(weights)
-    shared_out = sizes @ (variance * weights.sum(axis=0)) / sizes.sum(axis=1)
-    return np.asarray(np.sqrt(np.maximum(shared_out, weights.power(2) @ variance)))
-
-
-def _flags_at(points: Spectrum, at: FloatArray) -> FlagArray:
-    """The flags of the point at each place or of the two around it, and MASKED where nothing was measured."""
-    masked = np.uint8(PointFlag.MASKED)
-    flags = points.flags | ~np.isfinite(points.y) * masked
-    index = np.interp(at, points.x, np.arange(len(points)))
-    left, right = np.floor(index + _ROUNDING).astype(np.intp), np.ceil(index - _ROUNDING).astype(np.intp)
-    steps = np.diff(points.x)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 2, "reflect"), 5)[:, [0, 1, 3, 4]]
-    is_gap = np.append(steps > _GAP_STEPS * around.max(axis=1), False)
-    return np.asarray(flags[left] | flags[right] | (is_gap[left] & (right > left)) * masked)

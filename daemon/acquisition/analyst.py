@@ -12,10 +12,11 @@ from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.worker import Worker
 from ramand.daemon.messages.publisher import describe
 from ramand.daemon.messages.schema import PeaksMessage, SpectrumMessage
-from ramand.daemon.pipeline.pipeline import Pipeline, Result
+from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.store import analyses, measurements
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import Measurement
+from ramand.daemon.store.records import Result
 from ramand.daemon.store.runs import runs_after
 from ramand.daemon.store.tables import LIVE
 from ramand.drivers import Run

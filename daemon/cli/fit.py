@@ -10,7 +10,7 @@ import typer
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.daemon.messages.schema import PEAK_FIELDS
 
 from .options import AsCsv, AsJson, Jobs, Scheduler

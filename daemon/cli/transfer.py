@@ -1,12 +1,8 @@
 """Spectra into and out of the database: `import`, `export` and `plot`."""
 
-import itertools
 import sys
-from collections import defaultdict
-from collections.abc import Iterable
-from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,9 +12,6 @@ from .options import Analysis, DatabaseName, Number, Quantity, Time, open_result
 from .output import with_progress
 
 app = typer.Typer()
-
-_MOST_PLOTTED_SPECTRA = 400
-_MOST_PLOTTED_TRACKS = 6
 
 
 @app.command("import")
@@ -72,16 +65,13 @@ def export(
     analysis: Analysis = "live",
 ) -> None:
     """Write stored spectra to a file, with errors and provenance. `query --csv` exports peaks."""
-    from ramand.analysis.formats.writers.write import write_spectra
+    from ramand.daemon.offline.exports import export_spectra
 
     if output.resolve() == Path(database).resolve():
         raise InputError("the output would replace the database; name another file")
     which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
     with open_results(database, instrument, analysis) as results:
-        spectra = (results.raw_runs if raw else results.spectra)(from_seq=from_seq, to_seq=to_seq, **which)
-        if (first := next(spectra, None)) is None:
-            raise InputError("no stored spectrum matches; see `ramand measurements`")
-        write_spectra(output, itertools.chain([first], spectra))
+        export_spectra(results, output, raw=raw, from_seq=from_seq, to_seq=to_seq, **which)
 
 
 @app.command()
@@ -97,57 +87,12 @@ def plot(
     analysis: Analysis = "live",
 ) -> None:
     """Draw one stored spectrum, or a measurement's tracks, derived values or spectra over time."""
-    from ramand.analysis import plot_fit, plot_series, plot_tracks
+    from ramand.daemon.offline.exports import plot_measurement, plot_spectrum
 
     if (seq is None) == (measurement is None):
         raise InputError("give one of --seq and --measurement")
     with open_results(database, instrument, analysis) as results:
-        count = sum(row["spectra"] for row in results.measurements() if row["measurement"] == measurement)
         if seq:
-            plot_fit(results.spectrum(seq), results.fits(seq), output)
-        elif not count:
-            raise InputError(f"measurement {measurement} has no spectra; see `ramand measurements`")
-        elif kind == "tracks":
-            peaks = [
-                peak for peak in results.peaks(measurement=measurement) if not track or peak["track"] in track
-            ]
-            series = _series(_of_tallest_tracks(peaks) if not track else peaks, "track", quantity)
-            labelled = {f"track {number}": values for number, values in series.items()}
-            plot_tracks(labelled, output, quantity=quantity, unit=peaks[0]["unit"])
-        elif kind == "derived":
-            plot_tracks(
-                _series(results.derived(measurement=measurement), "name", "value"),
-                output,
-                quantity="value",
-                unit=None,
-            )
-        else:
-            step = -(-count // _MOST_PLOTTED_SPECTRA)
-            spectra = list(itertools.islice(results.spectra(measurement=measurement), None, None, step))
-            plot_series(
-                spectra,
-                output,
-                kind=kind,
-                times=[datetime.fromisoformat(s.metadata["time"]) for s in spectra],
-            )
-
-
-def _of_tallest_tracks(peaks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    heights: dict[int, float] = defaultdict(float)
-    for peak in peaks:
-        heights[peak["track"]] += peak["height"]
-    tallest = sorted(heights, key=heights.__getitem__)[-_MOST_PLOTTED_TRACKS:]
-    return [peak for peak in peaks if peak["track"] in tallest]
-
-
-def _series(rows: Iterable[dict[str, Any]], key: str, quantity: str) -> dict[Any, Any]:
-    """Times, values and errors, by `key`."""
-    points = defaultdict(list)
-    for row in rows:
-        if row[quantity] is not None:
-            points[row[key]].append(
-                (datetime.fromisoformat(row["time"]), row[quantity], row[f"{quantity}_err"])
-            )
-    if not points:
-        raise InputError("there is nothing of that kind in this measurement to draw")
-    return {name: tuple(zip(*points[name], strict=True)) for name in sorted(points)}
+            plot_spectrum(results, output, seq)
+        elif measurement:
+            plot_measurement(results, output, measurement, kind, track or (), quantity)

@@ -13,12 +13,13 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.core.errors import InputError
-from ramand.daemon.pipeline.pipeline import Pipeline, Result
+from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.load import changed_recipe
 from ramand.daemon.settings.setup import KINDS
 from ramand.daemon.store import analyses, calibrations, measurements
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.measurements import Measurement
+from ramand.daemon.store.records import Result
 from ramand.daemon.store.runs import runs_after
 from ramand.daemon.store.shared_rows import recipe_id, to_json
 from ramand.daemon.store.tables import LIVE

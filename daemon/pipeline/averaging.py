@@ -1,26 +1,16 @@
 """Averages that outlast one block of runs: rolling, cumulative, or until a target is reached."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ramand.analysis.core.arrays import FlagArray, FloatArray, are_same
-from ramand.analysis.core.spectrum import UNUSABLE, PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.store.records import Block
 
 _REPAIRED = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
-
-
-@dataclass(frozen=True)
-class Block:
-    """The clean mean of some runs."""
-
-    spectrum: Spectrum
-    first_run_id: int
-    last_run_id: int
-    runs: int
-    time: str
-    is_interrupted: bool
 
 
 class RunningMean:

@@ -12,7 +12,8 @@ from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.clipping import clipped_points
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.glue import glue
 from ramand.daemon.settings.setup import BadPixels, Dark, Setup
 from ramand.drivers import Instrument, Region, Run

@@ -1,7 +1,6 @@
 """The fits that a recipe asks for: automatic, or a model followed from spectrum to spectrum, per region."""
 
 import math
-from dataclasses import dataclass
 
 from msgspec.structs import replace
 
@@ -10,22 +9,13 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic.auto_fit import Refitter
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import within
-from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.results.result import FitResult
 from ramand.daemon.settings.schema import FitRegion, FitSettings
+from ramand.daemon.store.records import RegionFit
 
 _CLEAR_SIGMAS = 6
 _LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}
-
-
-@dataclass(frozen=True)
-class RegionFit:
-    """The fit of one stretch of a spectrum."""
-
-    region: int
-    low: float
-    high: float
-    result: FitResult
 
 
 class RegionFitter:

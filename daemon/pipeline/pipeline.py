@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
@@ -13,49 +12,30 @@ from ramand.analysis.cleaning import stream
 from ramand.analysis.cleaning.plasma import cleaner as plasma
 from ramand.analysis.core.arrays import are_same
 from ramand.analysis.core.errors import RamandError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic import auto_fit as auto
 from ramand.analysis.fitting.results.result import Peak
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import PEAK_FIELDS, DerivedValue, TrackedPeak
+from ramand.daemon.messages.schema import PEAK_FIELDS, TrackedPeak
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
+from ramand.daemon.store.records import Block, RegionFit, Result
 from ramand.drivers import Run
 
-from .averaging import Block, RunningMean
+from .averaging import RunningMean
 from .axis import Axis
 from .derived import derive
 from .detector import Detector
-from .fitters import RegionFit, region_fitters
+from .fitters import region_fitters
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)
 
 _SATURATED = np.uint8(PointFlag.SATURATED)
 _fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
-
-
-@dataclass
-class Result:
-    """One spectrum, as the steps fill it in."""
-
-    block: Block  # the runs that it is made of
-    spectrum: Spectrum
-    calibrations: dict[str, int]
-    failures: dict[str, str]  # the cause of each flag that marks a failed step
-    fits: list[RegionFit] = field(default_factory=list)
-    peaks: tuple[TrackedPeak, ...] = ()
-    derived: dict[str, DerivedValue] = field(default_factory=dict)
-    flags: tuple[str, ...] = ()
-    drift_cm1: float | None = None
-    drift_err_cm1: float | None = None
-
-    @property
-    def reduced_chi2(self) -> float | None:
-        dof = sum(fit.result.dof for fit in self.fits)
-        return sum(fit.result.chi2 for fit in self.fits) / dof if dof else None
 
 
 def compile_kernels(recipe: Recipe) -> None:

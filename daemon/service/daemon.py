@@ -69,9 +69,7 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         daemon = Daemon(config, station, device, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
         if config.web.port:
-            from ramand.daemon.web.server import (
-                serve_page,  # only those who want the page pay for its imports
-            )
+            from ramand.daemon.web.server import serve_page
 
             location = str(database.file or config.storage.url)
             daemon.page_url = stack.enter_context(serve_page(config.web, location, daemon.connect))

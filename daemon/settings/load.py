@@ -9,7 +9,7 @@ import msgspec
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.formats.text import read_text
 from ramand.analysis.processing.steps import Operand
 from ramand.daemon.core.validation import check_names, validated

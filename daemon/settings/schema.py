@@ -8,8 +8,8 @@ from msgspec import Meta, field
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
-from ramand.analysis.fitting.model.checks import check_model
-from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.fitting.model.fit_model import FitModel, check_model
+from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.processing.steps import Step
 from ramand.analysis.tools.physics import RUBY_AMBIENT_NM
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import sqlalchemy as sa
@@ -12,12 +12,9 @@ from ramand.daemon.messages.schema import TrackedPeak
 
 from . import blobs
 from .queries import peak_from_row
+from .records import RegionFit, Result
 from .shared_rows import Axis, axis_ids, find_or_add, insert_rows, to_json
 from .tables import analyses, derived, fits, measurements, peaks, runs, spectra, spectrum_points
-
-if TYPE_CHECKING:
-    from ramand.daemon.pipeline.fitters import RegionFit
-    from ramand.daemon.pipeline.pipeline import Result
 
 
 @dataclass(frozen=True)
@@ -67,7 +64,7 @@ def add_results(
     connection: sa.Connection,
     analysis_id: int,
     origin: dict[str, int],
-    results: Sequence["Result"],
+    results: Sequence[Result],
     first_seq: int,
 ) -> None:
     """`origin` holds the `measurement_id` and `recipe_id`."""
@@ -120,7 +117,7 @@ def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id:
     return [peak_from_row(row) for row in connection.execute(query)]
 
 
-def _summary(result: "Result") -> dict[str, Any]:
+def _summary(result: Result) -> dict[str, Any]:
     return {
         "time": result.block.time,
         "first_run_id": result.block.first_run_id,
@@ -137,7 +134,7 @@ def _summary(result: "Result") -> dict[str, Any]:
     }
 
 
-def _fit(fit: "RegionFit") -> dict[str, Any]:
+def _fit(fit: RegionFit) -> dict[str, Any]:
     return {
         "region": fit.region,
         "low": fit.low,
@@ -149,7 +146,7 @@ def _fit(fit: "RegionFit") -> dict[str, Any]:
     }
 
 
-def _points(result: "Result") -> dict[str, Any]:
+def _points(result: Result) -> dict[str, Any]:
     return {
         "y": blobs.pack_rounded(result.spectrum.y),
         "sigma": blobs.pack_rounded(result.spectrum.sigma),

@@ -13,8 +13,8 @@ from ramand.analysis.fitting.automatic.auto_fit import auto_fit
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import within
-from ramand.analysis.fitting.model.checks import check_model
-from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.fitting.model.fit_model import FitModel, check_model
+from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import FitResult
 from ramand.analysis.fitting.stepper import FitStepper
 

@@ -13,7 +13,7 @@ from starlette.responses import FileResponse
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
-from ramand.daemon.cli import transfer
+from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
 from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
 from .archive import Archive
@@ -48,25 +48,21 @@ def download(archive: Archive, asked: Download) -> FileResponse:
 
 
 def _write(archive: Archive, asked: Download, path: Path) -> None:
-    database, instrument, measurement = archive.database, asked.instrument, asked.measurement
+    results, measurement = archive.of(asked.instrument), asked.measurement
     match asked.what:
         case "spectrum":
-            transfer.export(database, path, instrument, from_seq=asked.seq, to_seq=asked.seq)
+            export_spectra(results, path, from_seq=asked.seq, to_seq=asked.seq)
         case "spectra" | "runs":
-            transfer.export(database, path, instrument, measurement=measurement, raw=asked.what == "runs")
+            export_spectra(results, path, measurement=measurement, raw=asked.what == "runs")
         case "fit":
             with _DRAWING:
-                transfer.plot(database, path, seq=asked.seq, instrument=instrument)
+                plot_spectrum(results, path, asked.seq)
         case "tracks" | "waterfall":
             with _DRAWING:
-                transfer.plot(database, path, measurement=measurement, kind=asked.what, instrument=instrument)
+                plot_measurement(results, path, measurement, asked.what)
         case _:
-            results, of_peaks = archive.of(instrument), asked.what == "peaks"
-            rows = (
-                results.peaks(measurement=measurement)
-                if of_peaks
-                else results.derived(measurement=measurement)
-            )
+            of_peaks = asked.what == "peaks"
+            rows = (results.peaks if of_peaks else results.derived)(measurement=measurement)
             columns = PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS
             with path.open("w", encoding="utf-8", newline="") as file:
                 writer = csv.writer(file)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
-from ramand.analysis.core.spectrum import UNUSABLE, PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 
 _MOST_PEAKS = 48
 _FEWEST_POINTS = 32

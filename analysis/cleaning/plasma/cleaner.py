@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import scattered_nm, vacuum_to_air_nm
 
 from .catalogue import catalogue_of

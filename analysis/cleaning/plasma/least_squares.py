@@ -4,13 +4,10 @@ A curve is a row of height, place, FWHM, Lorentzian share and skew. A rule is fo
 mean, the inverse of its standard deviation, and the lower and upper bounds.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
 import numpy as np
-from numba import njit
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import strict_kernel
 
 HEIGHT, PLACE, WIDTH, WINGS, SKEW = range(5)
 MEAN, STIFFNESS, LOWER, UPPER = range(4)
@@ -22,14 +19,8 @@ _MAX_STEPS = 40
 _SETTLED_CHI2 = 0.05
 _RIDGE = 1e-9
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, njit(cache=True, nogil=True)(function))
-
-
-@_compiled
+@strict_kernel
 def evaluate(curves: FloatArray, places: FloatArray, slopes: FloatArray) -> FloatArray:
     """The sum of these skewed pseudo-Voigts. Their derivatives go into the first rows of `slopes`."""
     total = np.zeros(places.size)
@@ -52,7 +43,7 @@ def evaluate(curves: FloatArray, places: FloatArray, slopes: FloatArray) -> Floa
     return total
 
 
-@_compiled
+@strict_kernel
 def _linearise(
     values: FloatArray, rules: FloatArray, places: FloatArray, y: FloatArray, weights: FloatArray
 ) -> tuple[float, FloatArray, FloatArray, FloatArray]:
@@ -79,7 +70,7 @@ def _linearise(
     return chi2, normal, downhill, residuals
 
 
-@_compiled
+@strict_kernel
 def _inverse(normal: FloatArray, damping: float, held: FloatArray) -> FloatArray:
     """By Gauss-Jordan elimination, which needs no pivoting here. Parameters that are held get zeros."""
     size = normal.shape[0]
@@ -100,14 +91,14 @@ def _inverse(normal: FloatArray, damping: float, held: FloatArray) -> FloatArray
     return matrix
 
 
-@_compiled
+@strict_kernel
 def _confine(values: FloatArray, rules: FloatArray) -> None:
     for j in range(values.size - BACKGROUND_TERMS):
         k, p = divmod(j, PARAMETERS)
         values[j] = min(max(values[j], rules[k, LOWER, p]), rules[k, UPPER, p])
 
 
-@_compiled
+@strict_kernel
 def solve(
     start: FloatArray, rules: FloatArray, places: FloatArray, y: FloatArray, weights: FloatArray
 ) -> tuple[float, FloatArray, FloatArray, FloatArray]:
@@ -142,7 +133,7 @@ def solve(
     return chi2, values[:count].reshape(-1, PARAMETERS), covariance, residuals
 
 
-@_compiled
+@strict_kernel
 def bare_chi2(windows: IndexArray, y: FloatArray, weights: FloatArray) -> FloatArray:
     """Two rows: chi-square about the background alone in each window, and its degrees of freedom."""
     result = np.zeros((2, windows.shape[0]))

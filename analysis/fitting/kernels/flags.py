@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FlagArray, FloatArray, IndexArray
 from ramand.analysis.core.compiler import allocating, kernel
-from ramand.analysis.core.spectrum import PointFlag
+from ramand.analysis.core.point_arrays import PointFlag
 
 from .profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
 from .vectors import count_below

@@ -9,15 +9,10 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.profiles import FWHM
 from ramand.analysis.fitting.model.backgrounds import Background, starting_backgrounds
-from ramand.analysis.fitting.model.checks import (
-    background_terms,
-    check_model,
-    check_range,
-    parameter_names,
-    resolve_tie,
-)
+from ramand.analysis.fitting.model.checks import background_terms, check_range, parameter_names, resolve_tie
 from ramand.analysis.fitting.model.curves import Curve, Model
-from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.fitting.model.fit_model import FitModel, check_model
+from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.model.start_values import start_curves
 from ramand.analysis.fitting.model.weights import usable_points

@@ -8,25 +8,12 @@ from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.fitting.kernels.profiles import shape_of
 
 from .backgrounds import MAX_DEGREE
-from .guesses import FitModel, PeakGuess, TiedTo
+from .guesses import PeakGuess, TiedTo
 from .tabulated import outline_of, table_of
 
 METHODS = ("marquardt", "analytical", "linear-grid", "cubic-grid", "gradient", "joint-gradient", "mcga")
 ERRORS = ("covariance", "x-bin", "scan")
 BACKGROUNDS = ("exponential", "rayleigh", "fluorescence", "spline")
-
-
-def check_model(model: FitModel) -> None:
-    """Raise InputError at the first thing that is wrong with a model."""
-    for guess in model.peaks:
-        _check_guess(guess, model.peaks)
-    if not background_terms(model.background) and not model.peaks:
-        raise InputError("there is nothing to fit; give a peak or a background")
-    method_chain(model.method)
-    if model.errors not in ERRORS:
-        raise unknown_name("kind of errors", str(model.errors), ERRORS)
-    if model.x_range is not None:
-        check_range(model.x_range)
 
 
 def check_range(x_range: tuple[float, float]) -> None:
@@ -95,7 +82,7 @@ def _find(peaks: Sequence[PeakGuess], key: int | str) -> int:
     return found[0]
 
 
-def _check_guess(guess: PeakGuess, peaks: Sequence[PeakGuess]) -> None:
+def check_guess(guess: PeakGuess, peaks: Sequence[PeakGuess]) -> None:
     if not isinstance(guess, PeakGuess):
         raise InputError("peaks must be a list of PeakGuess")
     shape_of(guess.profile)

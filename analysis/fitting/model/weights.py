@@ -4,7 +4,8 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import UNUSABLE, Spectrum
+from ramand.analysis.core.point_arrays import UNUSABLE
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.points import weigh
 
 from .points import Points

@@ -14,7 +14,7 @@ from scipy.special import voigt_profile
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.fitting.model.curves import Curve
-from ramand.analysis.processing.steps import InstrumentProfile
+from ramand.analysis.tools.options import InstrumentProfile
 
 from .result import FitResult, Peak
 

@@ -13,7 +13,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.points import misfit
 from ramand.analysis.fitting.kernels.profiles import OWN_PARAMETERS, POSITION
 from ramand.analysis.fitting.methods.problem import Solution
-from ramand.analysis.fitting.model.guesses import FitModel
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.model.points import Points
 
 from .correlation import correlated_points

@@ -4,7 +4,8 @@ import msgspec
 
 from ramand.analysis.fitting.kernels.profiles import shape_of
 from ramand.analysis.fitting.model.curves import Curve, Model
-from ramand.analysis.fitting.model.guesses import FitModel, PeakGuess
+from ramand.analysis.fitting.model.fit_model import FitModel
+from ramand.analysis.fitting.model.guesses import PeakGuess
 
 
 class Peak(msgspec.Struct, frozen=True):

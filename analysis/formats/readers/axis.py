@@ -7,7 +7,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Unit
 
-from .tables.cells import FormatError
+from .errors import FormatError
 
 PER_CM = r"(?:rel\.? ?)?(?:1 ?/ ?cm|cm\W{0,3}[1\xb9]|/cm)"
 # A unit outranks a quantity: "Wavelength (cm-1)" is in cm-1.

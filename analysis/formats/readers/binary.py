@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .tables.cells import FormatError
+from .errors import FormatError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ramand.analysis.core.arrays import FloatArray
 
-from .tables.cells import NUMBER, Dialect
+from .cells import NUMBER, Dialect
 
 Header = dict[str, str]
 

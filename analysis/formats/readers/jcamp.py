@@ -11,13 +11,13 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.formats.writers.jcamp import X_UNITS
-from ramand.analysis.formats.writers.output import parse_metadata
+from ramand.analysis.formats.exports import JCAMP_X_UNITS
 
 from . import header as headers
+from .cells import NUMBER
+from .errors import FormatError
 from .jcamp_data import Lines, numbers, ordinates, pairs
-from .recording import Recording, restored
-from .tables.cells import NUMBER, FormatError
+from .recording import Recording, parse_metadata, restored
 from .tables.locate import MAX_LINES
 
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
@@ -114,7 +114,7 @@ def _exported(block: _Block, x: FloatArray, y: FloatArray) -> Spectrum:
     sigma, flags = (numbers(block.ours[name]) if name in block.ours else None for name in ("SIGMA", "FLAGS"))
     metadata = parse_metadata("".join(text[1:-1] for _, text in block.ours["METADATA"]), block.start)
     stated = block.labels.get("XUNITS", "")
-    unit = next((unit for unit, name in X_UNITS.items() if name == stated), stated)
+    unit = next((unit for unit, name in JCAMP_X_UNITS.items() if name == stated), stated)
     return restored(x, y, sigma, unit, flags, metadata, block.start)
 
 

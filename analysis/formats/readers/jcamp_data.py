@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 
-from .tables.cells import FormatError
+from .errors import FormatError
 
 Lines = list[tuple[int, str]]  # each with its number in the file
 

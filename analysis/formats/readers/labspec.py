@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from . import header as headers
+from .errors import FormatError
 from .markup import numbers, parse_xml
 from .recording import Recording
-from .tables.cells import FormatError
 
 _AXES, _AXIS_TYPE, _AXIS_VALUES, _UNIT = "0x7B697861", "0x6D707974", "0x7D6CD4DB", "0x7C696E75"
 _NAME, _VALUE, _EXACT_VALUE = "0x6D6D616E", "0x7D6C61DB", "0x8736F70"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 
-from .tables.cells import FormatError
+from .errors import FormatError
 
 MAX_TAGS = 2_000_000
 

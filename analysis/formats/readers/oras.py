@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .errors import FormatError
 from .header import leading_number
 from .recording import Recording, check_size
-from .tables.cells import FormatError
 
 
 def read_oras(text: str) -> Iterator[Recording]:

@@ -7,7 +7,7 @@ import lzma
 import re
 import zlib
 
-from .tables.cells import FormatError
+from .errors import FormatError
 
 _PACKERS = (
     ("gzip", re.compile(rb"\x1f\x8b\x08"), gzip.open),

@@ -11,18 +11,18 @@ import numpy as np
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import UNITS, Spectrum
 from ramand.analysis.formats.text import decode, read_bytes
-from ramand.analysis.formats.writers.nexus import is_hdf5, read_nexus
-from ramand.analysis.formats.writers.ramand_json import JSON_START, read_json
-from ramand.analysis.formats.writers.ramand_table import TABLE_START, read_table
 
+from .errors import FormatError
 from .jcamp import read_jcamp
 from .labspec import read_labspec
+from .nexus import is_hdf5, read_nexus
 from .oras import read_oras
 from .packed import unpacked
+from .ramand_json import JSON_START, read_json
+from .ramand_table import TABLE_START, read_table
 from .recording import Recording, recorded_spectra
 from .spc import is_spc, read_spc
 from .spe import is_spe, read_spe
-from .tables.cells import FormatError
 from .tables.columns import Choice, Column
 from .tables.frames import Layout, table_spectra
 from .tables.locate import find_table

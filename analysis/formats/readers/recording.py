@@ -1,5 +1,6 @@
 """What the readers of formats other than tables hand back, and the checks that all of it must pass."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,8 +12,8 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
 from .axis import guessed_unit, stated_unit
+from .errors import FormatError
 from .header import LASERS_NM, Header
-from .tables.cells import FormatError
 
 MAX_FRAMES = 200_000
 MAX_POINTS = 2**26  # in all frames together
@@ -98,3 +99,13 @@ def _spectra(recording: Recording, unit: str | None, source: str) -> list[Spectr
         Spectrum(x, np.where(np.isinf(y), np.nan, y), sigma, unit, metadata=metadata)
         for y, sigma in zip(recording.frames, sigmas, strict=True)
     ]
+
+
+def parse_metadata(text: str | bytes, line: int | None = None) -> dict[str, Any]:
+    try:
+        metadata = json.loads(text or "{}")
+    except (ValueError, RecursionError):
+        metadata = None
+    if not isinstance(metadata, dict):
+        raise FormatError("the metadata are no JSON object; the file is cut short or damaged", line)
+    return metadata

@@ -14,8 +14,8 @@ from ramand.analysis.formats.text import unicode_encoding
 
 from . import header as headers
 from .binary import Binary
+from .errors import FormatError
 from .recording import Recording, check_size
-from .tables.cells import FormatError
 
 _NEW, _BIG_ENDIAN, _OLD = b"K", b"L", b"M"
 _SHORT_Y, _MULTIPLE, _LABELLED, _OWN_AXES, _LISTED_X = 0x01, 0x04, 0x20, 0x40, 0x80

@@ -12,10 +12,10 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 
 from .binary import Binary
+from .errors import FormatError
 from .header import leading_number
 from .markup import numbers, parse_xml
 from .recording import Recording, check_size
-from .tables.cells import FormatError
 
 _HEADER_BYTES = 4100
 _PIXEL_CODES = {0: "f4", 1: "i4", 2: "i2", 3: "u2", 5: "f8", 6: "u1", 8: "u4"}

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 
 from .binary import Binary
+from .errors import FormatError
 from .recording import Recording, check_size
-from .tables.cells import FormatError
 
 _BLOCK_HEADER_BYTES = 16
 _MAX_BLOCKS = 100_000

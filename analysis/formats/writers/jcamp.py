@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.formats.exports import JCAMP_X_UNITS
 
 from .output import metadata_json, printable
 from .ramand_table import number_texts
 
-X_UNITS = {"cm-1": "1/CM", "nm": "NANOMETERS", "pixel": "PIXELS"}
 _LINE = 80  # the standard's limit
 _ORIGIN = "##ORIGIN=ramand\n##OWNER=\n"
 
@@ -50,7 +50,12 @@ def _block(spectrum: Spectrum, number: int | None) -> str:
         lines += ["##$RAMAND SIGMA=", *_in_lines(number_texts(spectrum.given_sigma, "?"), 3)]
     if np.any(spectrum.flags):
         lines += ["##$RAMAND FLAGS=", *_in_lines(list(map(str, spectrum.flags.tolist())), 20)]
-    lines += [f"##XUNITS={X_UNITS[spectrum.unit]}", "##YUNITS=ARBITRARY UNITS", "##XFACTOR=1", "##YFACTOR=1"]
+    lines += [
+        f"##XUNITS={JCAMP_X_UNITS[spectrum.unit]}",
+        "##YUNITS=ARBITRARY UNITS",
+        "##XFACTOR=1",
+        "##YFACTOR=1",
+    ]
     lines += [f"##FIRSTX={x[0]}", f"##LASTX={x[-1]}", f"##NPOINTS={len(x)}", f"##FIRSTY={y[0]}"]
     lines += ["##XYPOINTS=(XY..XY)", *map(", ".join, zip(x, y, strict=True)), "##END=\n"]
     return "\n".join(lines)

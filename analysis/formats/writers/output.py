@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.formats.readers.tables.cells import FormatError
 
 
 @contextmanager
@@ -49,16 +48,6 @@ def metadata_json(metadata: Mapping[str, Any]) -> str:
     if "NaN" in text or "Infinity" in text:
         return json.dumps(json.loads(text, parse_constant=lambda _: None))
     return text
-
-
-def parse_metadata(text: str | bytes, line: int | None = None) -> dict[str, Any]:
-    try:
-        metadata = json.loads(text or "{}")
-    except (ValueError, RecursionError):
-        metadata = None
-    if not isinstance(metadata, dict):
-        raise FormatError("the metadata are no JSON object; the file is cut short or damaged", line)
-    return metadata
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,8 @@ from scipy import constants
 from ramand.analysis.calibration.radiance import glass_photons
 from ramand.analysis.calibration.response import Response, calibrate_response
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1
 
 NM = np.linspace(790, 1050, 1000)

@@ -8,7 +8,8 @@ from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.materials import material_named
 from ramand.analysis.calibration.standards import AxisCheck, calibrate_standard, verify_axis
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm
 from support.data import real_file
 

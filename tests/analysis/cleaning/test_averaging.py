@@ -3,7 +3,8 @@ import pytest
 
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from support.exposures import PIXELS, TEN_BANDS, band, exposure, flagged, line
 
 

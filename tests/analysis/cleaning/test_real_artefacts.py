@@ -12,7 +12,8 @@ from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.pixels import clean_pixels, find_bad_pixels
 from ramand.analysis.cleaning.spikes import despike
 from ramand.analysis.cleaning.stream import Cleaner
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from support.data import real_file
 from support.exposures import flagged, plant_rays
 from support.standards import BANDS

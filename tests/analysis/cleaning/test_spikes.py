@@ -3,7 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from ramand.analysis.cleaning.spikes import despike
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from support.exposures import PIXELS, TEN_BANDS, exposure, flagged, line
 
 

@@ -7,7 +7,8 @@ from hypothesis.extra.numpy import arrays
 from ramand.analysis.cleaning.averaging import average
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from support.exposures import TEN_BANDS, band, exposure, flagged, line
 
 HOT = [1, 200, 565, 800]

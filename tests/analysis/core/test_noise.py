@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import ndimage
 
-from ramand.analysis.core.noise import estimate_noise
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.spectrum import Spectrum, estimate_noise
 
 X = np.arange(2048.0)
 BANDS = sum(height / (1 + ((X - place) / 6) ** 2) for place, height in [(300, 300), (900, 40), (1500, 150)])

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramand.analysis import InputError, tables, units
+from ramand.analysis import InputError, tables
+from ramand.analysis.core import units
 
 
 def test_helium_neon_line_in_air():

@@ -13,7 +13,7 @@ PROGRAM = """
 import sys
 import numpy as np
 from ramand.analysis import Spectrum, auto_fit
-from ramand.analysis.fitting.model import Curve
+from ramand.analysis.fitting.model.curves import Curve
 
 for profile in sys.argv[2:]:
     Curve(profile, 50.0, 1.0, 5.0, (0.5,)).evaluate(np.arange(100.0))

@@ -5,7 +5,8 @@ import pytest
 
 from ramand.analysis.calibration.calibration import fit_calibration
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.plots.calibration import plot_calibration
 
 

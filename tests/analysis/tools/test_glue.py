@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import PointFlag, Spectrum
+from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.glue import glue
 
 

@@ -8,11 +8,11 @@ axis and among the scales (Lindeberg, Int. J. Comput. Vis. 30 (1998) 79).
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.compiler import allocating, kernel
 from ramand.analysis.fitting.model.points import Points
 
 # In standard errors of a feature's height.
@@ -60,7 +60,7 @@ def find_features(
     return Features(*_distinct(_scan(points.x, points.y, variance, signal, least_score), parting_score))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@kernel
 def _scan(
     x: FloatArray, y: FloatArray, variance: FloatArray, signal: FloatArray, least_score: float
 ) -> FloatArray:
@@ -104,7 +104,7 @@ def _scan(
     return found[:first]  # what still grows on the broadest scale is background
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@kernel
 def _distinct(found: FloatArray, parting_score: float) -> FloatArray:
     """The rows of `Features`. Of a broad feature and the narrow ones on its top, only one kind is kept."""
     is_dropped = np.zeros(len(found), np.bool_)
@@ -127,7 +127,7 @@ def _distinct(found: FloatArray, parting_score: float) -> FloatArray:
     return columns[:, :count]
 
 
-@numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
+@allocating
 def _double_sums(y: FloatArray, margin: int) -> FloatArray:
     """A triangle is their second difference, so its width costs nothing. Slopes go on beyond each end."""
     sums, running = np.zeros(y.size + 2 * margin + 1), 0.0
@@ -138,7 +138,7 @@ def _double_sums(y: FloatArray, margin: int) -> FloatArray:
     return sums
 
 
-@numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
+@allocating
 def _is_top(sums: FloatArray, i: int, width: int) -> bool:
     """Whether the smoothed data fall on both sides. A neighbour's flank pushes a feature off the very top."""
     for j in (i - width // 2, i, i + width // 2):

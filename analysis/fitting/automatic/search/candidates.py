@@ -1,10 +1,10 @@
 """Where the data, or the residual of a fit, ask for another peak."""
 
-import numba
 import numpy as np
 from scipy import ndimage, signal
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.compiler import kernel
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
@@ -51,7 +51,7 @@ def _curve_at(points: Points, index: int, height: float, width_points: float) ->
     return plain_curve(position, float(height), max(float(width_points), 2.0) * points.spacing(position))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@kernel
 def match_peaks(residual: FloatArray) -> FloatArray:
     """Match a triangle less a broader one of equal area, at each point of a weighted residual and each width.
 

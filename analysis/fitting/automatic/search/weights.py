@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.noise import estimate_noise, variance_by_level
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.noise import variance_by_level
+from ramand.analysis.core.spectrum import Spectrum, estimate_noise
 from ramand.analysis.fitting.methods.problem import Solution
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points

@@ -8,8 +8,9 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.formats.readers.axis import PER_CM, could_be_axis, is_counter, is_ordered, stated_unit
+from ramand.analysis.formats.readers.cells import Dialect, filled_columns
+from ramand.analysis.formats.readers.errors import FormatError
 
-from .cells import Dialect, FormatError, filled_columns
 from .locate import Table
 
 Column = str | int  # a heading, or a position from 0

@@ -18,9 +18,10 @@ from ramand.analysis.formats.readers.axis import (
     stated_unit,
 )
 from ramand.analysis.formats.readers.bwtek import with_whole_axes
+from ramand.analysis.formats.readers.cells import filled_columns, not_a_number
+from ramand.analysis.formats.readers.errors import FormatError
 from ramand.analysis.formats.readers.recording import MAX_FRAMES
 
-from .cells import FormatError, filled_columns, not_a_number
 from .columns import Choice, Series, assign_columns, find_headings, is_frame_key
 from .locate import Table
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-
-from .cells import MISSING, NUMBER, Dialect, FormatError, sniff_dialect, to_numbers
+from ramand.analysis.formats.readers.cells import MISSING, NUMBER, Dialect, sniff_dialect, to_numbers
+from ramand.analysis.formats.readers.errors import FormatError
 
 MAX_LINES = 10_000_000
 MAX_TEXT_LINES = 20_000

@@ -5,7 +5,7 @@ PROGRAM = """
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from ramand.analysis import PeakGuess, Spectrum, auto_fit, fit
-from ramand.analysis.fitting.auto import compile_kernels
+from ramand.analysis.fitting.automatic.auto_fit import compile_kernels
 
 compile_kernels()
 Dispatcher._compile_for_args = lambda kernel, *arguments: exit(f"{kernel.__name__} was not ready")

@@ -6,7 +6,8 @@ from ramand.analysis import InputError, PeakGuess, Spectrum, fit
 from ramand.analysis.fitting.methods.cycles import CYCLES
 from ramand.analysis.fitting.methods.grid import cube, parabola_minimum
 from ramand.analysis.fitting.model.checks import METHODS
-from ramand.analysis.fitting.model.guesses import FitModel, TiedTo
+from ramand.analysis.fitting.model.fit_model import FitModel
+from ramand.analysis.fitting.model.guesses import TiedTo
 from ramand.analysis.fitting.model.start_values import start_curves
 from ramand.analysis.fitting.model.weights import usable_points
 from ramand.analysis.fitting.stepper import FitStepper

@@ -7,7 +7,8 @@ from scipy.optimize import curve_fit
 
 from ramand.analysis import InputError, PeakGuess, Spectrum, auto_fit, fit
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.model.guesses import FitModel, TiedTo
+from ramand.analysis.fitting.model.fit_model import FitModel
+from ramand.analysis.fitting.model.guesses import TiedTo
 
 X = np.linspace(0, 100, 300)
 TIES = {"position": TiedTo("main", offset=-9), "height": TiedTo("main", 0.5), "fwhm": TiedTo(0)}
@@ -122,8 +123,6 @@ def test_bad_constraints_are_explained(spectrum, options, message):
 
 def test_a_model_is_loaded_without_numba(tmp_path):
     FitModel(tuple(DOUBLET)).save(tmp_path / "model.json")
-    code = (
-        "import sys; from ramand.analysis.fitting.model.guesses import FitModel; FitModel.load('model.json')"
-    )
+    code = "import sys; from ramand.analysis import FitModel; FitModel.load('model.json')"
     command = [sys.executable, "-c", code + "; sys.exit('numba' in sys.modules)"]
     assert subprocess.run(command, cwd=tmp_path, timeout=60).returncode == 0

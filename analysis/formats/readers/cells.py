@@ -10,17 +10,11 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 
+from .errors import FormatError
+
 MISSING = re.compile(r"#?n/?a\b|[-+]?(?:nan|inf(?:inity)?)\b|null\b|none\b|#(?:nv|div/0!|value!|num!)", re.I)
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SAMPLED_LINES, _SAMPLED_CHARACTERS, _SAMPLED_CELLS = 400, 160, 16
-
-
-class FormatError(Exception):
-    """What is wrong with a file, and on which line. The reader adds the name of the file."""
-
-    def __init__(self, problem: str, line: int | None = None) -> None:
-        super().__init__(problem)
-        self.line = line
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,46 @@
+"""The bands of a shift standard, matched to its table and measured."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.spectrum import Spectrum
+
+from .band_match import match_near
+from .dispersion import CalibrationError
+from .materials import Material, material_named
+from .standard_peaks import Sightings, sight_peaks
+
+_SHAPE_ERR = 0.1  # of a band's width beyond the sharpest one's: wide bands are skewed, or blends
+LARGEST_MISFIT = 3.0  # rms, in standard errors
+
+
+class MeasuredBands(NamedTuple):
+    """Measured bands; `x`, `x_err` and `fwhm` are on the axis on which they were sighted."""
+
+    expected_cm1: FloatArray
+    expected_err_cm1: FloatArray
+    x: FloatArray
+    x_err: FloatArray
+    fwhm: FloatArray
+
+
+def measure_bands_near(spectrum: Spectrum, material: str, reach_cm1: float) -> MeasuredBands:
+    standard, seen = material_named(material), sight_peaks(spectrum)
+    return measure_bands(seen, standard, match_near(seen, standard, reach_cm1))
+
+
+def measure_bands(seen: Sightings, standard: Material, peaks: IndexArray) -> MeasuredBands:
+    rows = [
+        (standard.shift_cm1[k], standard.shift_err_cm1[k], peak.position, peak.position_err, peak.fwhm)
+        for k in np.flatnonzero(peaks >= 0)
+        if (peak := seen.measure(peaks[k]))
+    ]
+    if not rows:
+        raise CalibrationError(
+            f"no band of {standard.name} can be measured: saturated, masked or hit by a ray; record it again"
+        )
+    bands = MeasuredBands(*np.array(rows, float).T)
+    sharp_fwhm = np.quantile(bands.fwhm, 0.25)
+    return bands._replace(x_err=np.hypot(bands.x_err, _SHAPE_ERR * np.maximum(bands.fwhm - sharp_fwhm, 0)))

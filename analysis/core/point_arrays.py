@@ -1,0 +1,62 @@
+"""The flags of a spectrum's points, and its points as bare arrays for the routines below `Spectrum`."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import BoolArray, FlagArray, FloatArray, IndexArray
+
+
+class PointFlag(enum.IntEnum):
+    """The bits of `Spectrum.flags`. They are stored in databases, so their values never change."""
+
+    SATURATED = 1
+    BAD_PIXEL = 2  # hot or dead; y is interpolated
+    SPIKE = 4  # a cosmic ray; y is interpolated
+    PLASMA = 8  # under a plasma or room-light line
+    MASKED = 16  # left out by the user, or not measured
+    RUN_REJECTED = 32  # a cosmic ray was left out of the average here; the other runs give a sound value
+    PLASMA_FITTED = 64  # a plasma line was subtracted, with its error added to sigma, or may hide in a band
+
+
+UNUSABLE = PointFlag.SATURATED | PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.PLASMA | PointFlag.MASKED
+
+
+def is_usable(y: FloatArray, flags: FlagArray) -> BoolArray:
+    """Which points are sound measurements: finite, and with no flag that makes them unusable."""
+    usable: BoolArray = np.logical_and(np.isfinite(y), flags & UNUSABLE == 0)
+    return usable
+
+
+class PointArrays(NamedTuple):
+    """A spectrum without its unit and metadata. The fields are named as the arguments of `Spectrum`."""
+
+    x: FloatArray
+    y: FloatArray
+    sigma: FloatArray
+    flags: FlagArray
+
+    @property
+    def usable(self) -> BoolArray:
+        """Which points are sound measurements."""
+        return is_usable(self.y, self.flags)
+
+    def select(self, points: BoolArray | IndexArray) -> "PointArrays":
+        """The chosen points, in the chosen order."""
+        return PointArrays(self.x[points], self.y[points], self.sigma[points], self.flags[points])
+
+    def merged(self) -> "PointArrays":
+        """One point for each x, rising: the weighted mean of the sound points there, or else of all."""
+        if (np.diff(self.x) > 0).all():
+            return self
+        x, place = np.unique(self.x, return_inverse=True)
+        is_kept = self.usable | (np.bincount(place, self.usable) == 0)[place]
+        kept, place = self.select(is_kept), place[is_kept]
+        is_weighted = (np.bincount(place, ~(kept.sigma > 0)) == 0)[place]
+        weights = np.where(is_weighted, kept.sigma, 1) ** -2.0
+        weights /= np.bincount(place, weights)[place]
+        flags = np.zeros(x.size, np.uint8)
+        np.bitwise_or.at(flags, place, kept.flags)
+        sigma = np.sqrt(np.bincount(place, (weights * kept.sigma) ** 2))
+        return PointArrays(x, np.asarray(np.bincount(place, weights * kept.y), float), sigma, flags)

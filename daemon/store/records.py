@@ -1,0 +1,53 @@
+"""The results of analysis as plain records: the pipeline fills them in and the store writes them."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
+
+if TYPE_CHECKING:
+    from ramand.analysis.fitting.results.result import FitResult
+
+
+@dataclass(frozen=True)
+class Block:
+    """The clean mean of some runs."""
+
+    spectrum: Spectrum
+    first_run_id: int
+    last_run_id: int
+    runs: int
+    time: str
+    is_interrupted: bool
+
+
+@dataclass(frozen=True)
+class RegionFit:
+    """The fit of one stretch of a spectrum."""
+
+    region: int
+    low: float
+    high: float
+    result: "FitResult"
+
+
+@dataclass
+class Result:
+    """One spectrum, as the steps fill it in."""
+
+    block: Block  # the runs that it is made of
+    spectrum: Spectrum
+    calibrations: dict[str, int]
+    failures: dict[str, str]  # the cause of each flag that marks a failed step
+    fits: list[RegionFit] = field(default_factory=list)
+    peaks: tuple[TrackedPeak, ...] = ()
+    derived: dict[str, DerivedValue] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+    drift_cm1: float | None = None
+    drift_err_cm1: float | None = None
+
+    @property
+    def reduced_chi2(self) -> float | None:
+        dof = sum(fit.result.dof for fit in self.fits)
+        return sum(fit.result.chi2 for fit in self.fits) / dof if dof else None
