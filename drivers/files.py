@@ -39,7 +39,8 @@ class RunMaker:
     def run(self, spectrum: Spectrum, time: datetime) -> Run:
         if not np.array_equal(self._x, spectrum.x):
             self._x = spectrum.x
-        region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma)
+        flags = spectrum.flags if spectrum.flags.any() else None
+        region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma, flags)
         return Run((region,), time, spectrum.metadata.get("exposure_s"))
 
 

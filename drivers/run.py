@@ -6,7 +6,7 @@ from datetime import datetime
 import msgspec
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.spectrum import Unit
 
 
@@ -42,6 +42,7 @@ class Region:
     unit: Unit
     counts: FloatArray
     sigma: FloatArray | None = None  # only where the source knows its errors
+    flags: FlagArray | None = None  # bits of `PointFlag`, only where the source has flagged points
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,15 @@ class Run:
     def sigma(self) -> FloatArray | None:
         known = [region.sigma for region in self.regions if region.sigma is not None]
         return _joined(known) if len(known) == len(self.regions) else None
+
+    @property
+    def flags(self) -> FlagArray | None:
+        """The flags of all regions' points, or None if the source has flagged none."""
+        if all(region.flags is None for region in self.regions):
+            return None
+        return np.concatenate(
+            [np.zeros(part.x.size, np.uint8) if part.flags is None else part.flags for part in self.regions]
+        )
 
 
 def _joined(parts: list[FloatArray]) -> FloatArray:

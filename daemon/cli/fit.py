@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -10,8 +11,10 @@ import typer
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.fitting.model.checks import check_range
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.daemon.messages.schema import PEAK_FIELDS
+from ramand.daemon.settings.schema import FitSettings
 
 from .options import AsCsv, AsJson, Jobs, Scheduler
 from .output import print_json_array, print_rows, refuse_overwriting, with_progress
@@ -30,13 +33,18 @@ def fit(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     model: Annotated[Path | None, typer.Option(help="A model file, in place of the automatic fit.")] = None,
     axis: Annotated[Path | None, typer.Option(help="A saved calibration to apply first.")] = None,
+    shift: Annotated[
+        bool, typer.Option("--shift", help="Turn nm into Raman shift where the file names its laser.")
+    ] = False,
     x_range: Annotated[
         tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="Fit only this part.")
     ] = None,
     compare_profiles: Annotated[
         bool, typer.Option("--compare-profiles", help="Fit the tallest band with each of three profiles.")
     ] = False,
-    keep_spikes: Annotated[bool, typer.Option("--keep-spikes", help="Do not remove cosmic rays.")] = False,
+    keep_spikes: Annotated[
+        bool, typer.Option("--keep-spikes", help="Remove neither cosmic rays nor hot pixels.")
+    ] = False,
     plot: Annotated[Path | None, typer.Option(help="Plot each fit, as .png, .pdf or .svg.")] = None,
     curves: Annotated[Path | None, typer.Option(help="Write the curves of each fit as a table.")] = None,
     log: Annotated[Path | None, typer.Option(help="Write all peaks with each fit's chi-square.")] = None,
@@ -49,28 +57,27 @@ def fit(
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
-    """Remove spikes from every spectrum in the files and fit its peaks.
+    """Clean every spectrum in the files and fit its peaks.
 
-    With several files or frames, their names and numbers are added to those of --plot and --curves.
+    The frames of a file are a series, as they are for the daemon. With several files or frames, their
+    names and numbers are added to those of --plot and --curves.
     """
     if model and compare_profiles:
         raise InputError("choose one of --model and --compare-profiles")
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
     _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
+    from ramand.daemon.offline.file_analysis import FileRecipe
     from ramand.daemon.offline.file_fits import FitJob, fit_file
     from ramand.daemon.offline.parallel import workers
 
-    job = FitJob(
-        FitModel.load(model) if model else None,
-        Calibration.load(axis) if axis else None,
-        x_range,
-        compare_profiles,
-        keep_spikes,
-        plot,
-        curves,
-        name_by_file=len(files) > 1,
+    if x_range:
+        check_range(x_range)
+    settings = FitSettings(range=x_range, model=FitModel.load(model) if model else None)
+    recipe = FileRecipe(
+        None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
+    job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
     with workers(jobs or int(len(files) < _FILES_WORTH_PROCESSES), scheduler) as (executor, _):
         done = list(with_progress(executor.map(partial(fit_file, job=job), files), len(files), "fitting"))
     problems = [problem for each in done for problem in each.problems]
@@ -129,12 +136,13 @@ def _plot_series(done: list["FileFits"], job: "FitJob", path: Path, kind: str) -
     """The files are read again, as a fit hands back no spectra."""
     from ramand.analysis import plot_series, read_spectra
     from ramand.analysis.fitting.methods.model_problem import within
+    from ramand.daemon.offline.file_analysis import analyse_frames
 
     spectra = (
-        within(job.prepare(spectrum), job.x_range)
+        within(result.spectrum, job.x_range)
         for each in done
         if each.frames
-        for frame, spectrum in enumerate(read_spectra(each.file))
+        for frame, result in enumerate(analyse_frames(read_spectra(each.file), replace(job.recipe, fit=None)))
         if frame in each.frames
     )
     plot_series(spectra, path, kind)

@@ -7,48 +7,47 @@ from pathlib import Path
 from typing import Any
 
 from ramand.analysis import (
-    Calibration,
-    FitModel,
     FitResult,
     InputError,
     Spectrum,
-    auto_fit,
     compare_profiles,
-    despike,
-    fit_model,
     read_spectra,
 )
-from ramand.analysis.fitting.methods.model_problem import within
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
+from ramand.daemon.pipeline.fitters import with_given_names
+from ramand.daemon.store.records import Result
+
+from .file_analysis import FileRecipe, analyse_frames
 
 
 @dataclass(frozen=True)
 class FitJob:
-    """What to do with each spectrum."""
+    """What to do with each file."""
 
-    model: FitModel | None = None
-    axis: Calibration | None = None
+    recipe: FileRecipe = field(default_factory=FileRecipe)
     x_range: tuple[float, float] | None = None
-    compare_profiles: bool = False
-    keep_spikes: bool = False
     plot: Path | None = None
     curves: Path | None = None
     name_by_file: bool = False  # whether those two names get the stem of each file added
 
-    def prepare(self, spectrum: Spectrum) -> Spectrum:
-        spectrum = spectrum if self.keep_spikes else despike(spectrum)
-        return self.axis.apply(spectrum) if self.axis else spectrum
+    @property
+    def compares_profiles(self) -> bool:
+        """Whether the comparison of profiles takes the place of the pipeline's fit."""
+        return self.recipe.fit is None
 
-    def fit(self, spectrum: Spectrum) -> list[FitResult]:
-        if self.compare_profiles:
-            return list(compare_profiles(spectrum, self.x_range).values())
-        part = within(spectrum, self.x_range)
-        return [fit_model(part, self.model) if self.model else auto_fit(part)]
+    def fits_of(self, result: Result) -> list[FitResult]:
+        """A frame's fits. Raises InputError with the cause if a step of the pipeline failed."""
+        if result.failures:
+            raise InputError(next(iter(result.failures.values())))
+        if self.recipe.fit is None:
+            return list(compare_profiles(result.spectrum, self.x_range).values())
+        return [with_given_names(fit.result, self.recipe.fit.model) for fit in result.fits]
 
     def draw(self, spectrum: Spectrum, results: list[FitResult], name_parts: list[str]) -> None:
-        shown = self.x_range or (fitted_range(results[0]) if self.compare_profiles else None)
+        """Write the curves and the plot of one frame, where they were asked for."""
+        shown = self.x_range or (fitted_range(results[0]) if self.compares_profiles else None)
         if self.curves:
             write_curves(spectrum, results, _named(self.curves, name_parts), shown)
         if self.plot:
@@ -73,17 +72,16 @@ class FileFits:
 
 
 def fit_file(file: Path, job: FitJob) -> FileFits:
-    """Bad input is reported in the result and never raised, so that it costs no other frame or file."""
+    """Fit every frame. Bad input is reported in the result, so that it costs no other frame or file."""
     try:
         spectra = read_spectra(file)
     except InputError as error:
         return FileFits(file, problems=[str(error)])
     done, failures = FileFits(file), defaultdict(list)
-    for frame, raw in enumerate(spectra):
+    for frame, result in enumerate(analyse_frames(spectra, job.recipe)):
         numbered = [f"{frame:0{len(str(len(spectra) - 1))}}"] * (len(spectra) > 1)
         try:
-            spectrum = job.prepare(raw)
-            results = job.fit(spectrum)
+            spectrum, results = result.spectrum, job.fits_of(result)
             done.frames[frame] = spectrum.unit, results
             job.draw(spectrum, results, [file.stem] * job.name_by_file + numbered)
         except InputError as error:

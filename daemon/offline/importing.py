@@ -18,7 +18,8 @@ from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.runs import add_runs
 from ramand.daemon.store.writer_lock import claim_instrument
-from ramand.drivers import Instrument, Region, Run
+from ramand.drivers import Instrument, Run
+from ramand.drivers.files import RunMaker
 
 
 def import_files(
@@ -47,9 +48,9 @@ def _read(file: Path) -> tuple[Instrument, list[Run]]:
     frames = read_spectra(file)
     with file.open("rb") as content:
         digest = hashlib.file_digest(content, "sha256").hexdigest()
-    saved, facts = datetime.fromtimestamp(file.stat().st_mtime, UTC), frames[0].metadata
-    runs = [Run((Region(s.x, s.unit, s.y, s.given_sigma),), saved, facts.get("exposure_s")) for s in frames]
-    return Instrument(model=f"file {file.name}", serial=digest, laser_nm=facts.get("laser_nm")), runs
+    saved, maker = datetime.fromtimestamp(file.stat().st_mtime, UTC), RunMaker()
+    device = Instrument(model=f"file {file.name}", serial=digest, laser_nm=frames[0].metadata.get("laser_nm"))
+    return device, [maker.run(frame, saved) for frame in frames]
 
 
 def _check(file: Path, setup: Setup) -> None:

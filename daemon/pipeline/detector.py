@@ -30,12 +30,13 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
     active = slice(*(device.active_pixels or (None,)))
     raw = region.counts[active]
     saturated = raw >= device.saturation_counts if device.saturation_counts else clipped_points(raw)
+    flags = np.zeros(raw.size, np.uint8) if region.flags is None else region.flags[active]
     return Spectrum(
         region.x[active],
         (counts / response)[active],
         None if region.sigma is None else (region.sigma * device.scale / response)[active],
         region.unit,
-        flags=None if saturated is None else saturated * _SATURATED,
+        flags=flags if saturated is None else flags | saturated * _SATURATED,
     )
 
 

@@ -58,6 +58,15 @@ def _with_unique_names(model: FitModel) -> FitModel:
     return replace(model, peaks=peaks)
 
 
+def with_given_names(result: FitResult, model: FitModel | None) -> FitResult:
+    """The result with the peaks named as in the user's model, in place of the unique names."""
+    if model is None:
+        return result
+    pairs = zip(_with_unique_names(model).peaks, model.peaks, strict=True)
+    given = {unique.name: guess.name for unique, guess in pairs}
+    return replace(result, peaks=tuple(replace(peak, name=given[peak.name]) for peak in result.peaks))
+
+
 def _is_sound(result: FitResult) -> bool:
     """Only a clear peak is followed: a faded one would latch on to noise and never find its way back."""
     return result.converged and all(

@@ -47,17 +47,26 @@ def compile_kernels(recipe: Recipe) -> None:
 
 
 class Pipeline:
-    """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on."""
+    """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on.
+
+    `last_seen` are the peaks whose tracks it continues. With `fits=False` it stops before the fit, for
+    those who fit the cleaned spectra by hand.
+    """
 
     def __init__(
-        self, setup: Setup, last_seen: Iterable[TrackedPeak] = (), stopwatch: Stopwatch | None = None
+        self,
+        setup: Setup,
+        last_seen: Iterable[TrackedPeak] = (),
+        stopwatch: Stopwatch | None = None,
+        *,
+        fits: bool = True,
     ) -> None:
         self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
         self._detector = Detector(setup)
         self._axis = Axis(setup)
         self._plasma = _plasma_cleaner(setup)
-        self._fitters = region_fitters(setup.recipe.fit)
+        self._fitters = region_fitters(setup.recipe.fit) if fits else []
         self._tracker = Tracker((peak.track, peak) for peak in last_seen)
         self._mean = RunningMean(
             self._acquisition.average if self._acquisition.averaging == "rolling" else None

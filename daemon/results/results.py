@@ -95,7 +95,9 @@ class Results:
             with self._database.reading() as connection:
                 for run_id, run in runs_between(connection, row["measurement"], after, row["last_run_id"]):
                     facts = {"run": run_id, "time": timestamp(run.time), "exposure_s": run.exposure_s}
-                    yield Spectrum(run.x, run.counts, run.sigma, run.unit, metadata=head | facts)
+                    yield Spectrum(
+                        run.x, run.counts, run.sigma, run.unit, flags=run.flags, metadata=head | facts
+                    )
 
     def fits(self, seq: int) -> list["FitResult"]:
         """A spectrum's fits, one for each region, from which its curves can be redrawn."""

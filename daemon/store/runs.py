@@ -35,6 +35,7 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
             "partial": bool(run.partial),
             "counts": blobs.pack_exactly(run.counts),
             "sigma": None if run.sigma is None else blobs.pack_exactly(run.sigma),
+            "flags": None if run.flags is None else blobs.pack_flags(run.flags),
         }
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
@@ -69,10 +70,17 @@ def _axis(run: Run) -> Axis:
 def _run(row: sa.Row[Any], axis: Axis) -> Run:
     counts = blobs.unpack(row.counts)
     sigma = None if row.sigma is None else blobs.unpack(row.sigma)
+    flags = None if row.flags is None else blobs.unpack_flags(row.flags)
     stops = np.cumsum(axis.region_lengths).tolist()
     parts = [slice(stop - length, stop) for stop, length in zip(stops, axis.region_lengths, strict=True)]
     regions = tuple(
-        Region(axis.x[part], axis.unit, counts[part], None if sigma is None else sigma[part])
+        Region(
+            axis.x[part],
+            axis.unit,
+            counts[part],
+            None if sigma is None else sigma[part],
+            None if flags is None else flags[part],
+        )
         for part in parts
     )
     return Run(regions, datetime.fromisoformat(row.time), row.exposure_s, row.temperature_c, row.partial)

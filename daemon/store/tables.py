@@ -81,6 +81,7 @@ runs = sa.Table(
     sa.Column("partial", sa.Boolean, nullable=False),
     sa.Column("counts", sa.LargeBinary, nullable=False),
     sa.Column("sigma", sa.LargeBinary),
+    sa.Column("flags", sa.LargeBinary),  # of the points, where a file brings them
     sa.Index("ix_runs_measurement", "measurement_id", "id"),
 )
 

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.automatic.auto_fit import auto_fit
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import within
@@ -17,6 +16,8 @@ from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import FitResult
 from ramand.analysis.fitting.stepper import FitStepper
+from ramand.daemon.pipeline.fitters import RegionFitter
+from ramand.daemon.settings.schema import FitRegion
 
 from . import curves
 
@@ -55,7 +56,8 @@ class Bench:
             case "best":
                 stepper.restore_best()
             case "find":
-                found = _of_bands(auto_fit(within(self._spectrum, stepper.model.x_range)))
+                fitter = RegionFitter(0, FitRegion(range=stepper.model.x_range))
+                found = _of_bands(fitter.fit(self._spectrum).result)
                 self._edit(replace(found, x_range=stepper.model.x_range))
                 self._run("marquardt")
             case "compare":

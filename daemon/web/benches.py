@@ -4,6 +4,7 @@ import os
 import secrets
 import tempfile
 import threading
+from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,10 +44,13 @@ class Benches:
 
     def open_stored(self, asked: OneSpectrum, _: bytes) -> dict[str, Any]:
         spectrum = self._archive.of(asked.instrument).spectrum(asked.seq)
-        return self._add(spectrum, f"{spectrum.metadata['sample']}, spectrum {asked.seq}", frames=1)
+        title = f"{spectrum.metadata['sample']}, spectrum {asked.seq}"
+        _check_size(spectrum, title)
+        return self._add(spectrum, title, frames=1)
 
     def open_file(self, asked: Upload, content: bytes) -> dict[str, Any]:
         from ramand.analysis.formats.readers.read import read_spectra
+        from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 
         with self._lock, tempfile.TemporaryDirectory(prefix="ramand-") as folder:
             path = Path(folder, "upload")  # formats are known by content, so the given name is only shown
@@ -57,7 +61,10 @@ class Benches:
                 raise InputError(str(error).replace(os.fspath(path), asked.name)) from None
         if not 1 <= asked.frame <= len(spectra):
             raise InputError(f"{asked.name} has frames 1 to {len(spectra)}, so there is no {asked.frame}")
-        return self._add(spectra[asked.frame - 1], asked.name, len(spectra))
+        _check_size(max(spectra[: asked.frame], key=len), asked.name)
+        with self._lock:  # a frame is cleaned by comparing it with those before it
+            (cleaned,) = deque(analyse_frames(spectra[: asked.frame], FileRecipe(fit=None)), maxlen=1)
+        return self._add(cleaned.spectrum, asked.name, len(spectra))
 
     def move(self, asked: BenchKey, body: bytes) -> dict[str, Any]:
         from .bench import Move
@@ -72,8 +79,6 @@ class Benches:
     def _add(self, spectrum: Spectrum, title: str, frames: int) -> dict[str, Any]:
         from .bench import Bench
 
-        if len(spectrum) > _MOST_POINTS:
-            raise InputError(f"the bench takes {_MOST_POINTS} points at most; use `ramand fit` for {title}")
         key = secrets.token_hex(8)
         with self._lock:
             bench = self._open[key] = Bench(spectrum)
@@ -81,3 +86,8 @@ class Benches:
                 del self._open[next(iter(self._open))]
             facts = {"key": key, "title": title, "frames": frames}
             return facts | {"points": curves.points(spectrum), "state": bench.state()}
+
+
+def _check_size(spectrum: Spectrum, title: str) -> None:
+    if len(spectrum) > _MOST_POINTS:
+        raise InputError(f"the bench takes {_MOST_POINTS} points at most; use `ramand fit` for {title}")

@@ -7,7 +7,9 @@ import numpy as np
 
 from ramand.analysis import read_spectra
 from ramand.daemon.cli.output import with_progress
+from ramand.daemon.offline.file_analysis import FileRecipe
 from ramand.daemon.offline.file_fits import FitJob, fit_file
+from ramand.daemon.settings.schema import FitSettings
 from support.daemon import ramand, refusal, strict_json, write_runs
 
 
@@ -37,10 +39,10 @@ def test_fit_refuses_outputs_that_would_lose_something(tmp_path):
 
 def test_a_job_and_its_result_can_cross_to_another_process(tmp_path):
     write_runs(tmp_path / "a.tsv", 3)
-    work, job = pickle.loads(pickle.dumps((fit_file, FitJob(x_range=(500, 700)))))  # noqa: S301
+    work, job = pickle.loads(pickle.dumps((fit_file, FitJob(FileRecipe(FitSettings(range=(500, 700)))))))  # noqa: S301
     done = pickle.loads(pickle.dumps(work(tmp_path / "a.tsv", job)))  # noqa: S301
     assert [round(record["peaks"][0]["position"]) for record in done.records()] == [600] * 3
-    (problem,) = fit_file(tmp_path / "a.tsv", FitJob(x_range=(8000, 9000))).problems
+    (problem,) = fit_file(tmp_path / "a.tsv", FitJob(FileRecipe(FitSettings(range=(8000, 9000))))).problems
     assert "frame 0 and 2 more" in problem
 
 

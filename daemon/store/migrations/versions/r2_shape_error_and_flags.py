@@ -1,4 +1,7 @@
-"""Peaks gain `shape_err`. In older rows it is null, and `position_err` includes the allowance for shape."""
+"""Peaks gain `shape_err`, and runs the flags of their points.
+
+In older rows `shape_err` is null, and `position_err` includes the allowance for shape.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -18,6 +21,7 @@ PEAK_RESULTS = """
 
 
 def upgrade() -> None:
+    op.add_column("runs", sa.Column("flags", sa.LargeBinary(), nullable=True))
     op.add_column("peaks", sa.Column("shape_err", sa.Double(), nullable=True))
     if op.get_bind().dialect.name == "sqlite":
         op.execute("DROP VIEW peak_results")
