@@ -16,7 +16,7 @@ from ramand.daemon.store import calibrations
 from ramand.drivers import Monitor
 
 from .exposure import better_exposure, ladder
-from .measuring import Taker
+from .spectrometer import Taker
 
 _FEWEST_DARK_RUNS = 10
 _FEWEST_CALIBRATION_RUNS = 3  # enough to tell a cosmic ray from a lamp line

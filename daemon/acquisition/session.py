@@ -15,7 +15,7 @@ from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
 from .calibrator import Calibrator
-from .measuring import Taker, check_recipe
+from .spectrometer import Taker, check_recipe
 
 
 class Session:

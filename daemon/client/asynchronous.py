@@ -10,7 +10,7 @@ from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Statu
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
 from .client import Client
-from .link import KeySource
+from .connection import KeySource
 from .stream import follow
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from ramand.daemon.messages import commands
 from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Status
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from .link import KeySource, Link
+from .connection import KeySource, Link
 from .stream import follow
 
 

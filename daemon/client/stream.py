@@ -8,8 +8,8 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.commands import Replay
 from ramand.daemon.messages.schema import PeaksMessage, Replayed, Status
 
+from .connection import Link
 from .errors import DatabaseChanged
-from .link import Link
 
 Stream = Generator[PeaksMessage | None, None, None]  # None means that nothing has come for a moment
 

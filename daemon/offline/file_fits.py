@@ -6,13 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ramand.analysis import (
-    FitResult,
-    InputError,
-    Spectrum,
-    compare_profiles,
-    read_spectra,
-)
+from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles, read_spectra
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS

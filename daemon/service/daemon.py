@@ -18,10 +18,10 @@ from ramand.analysis.core.errors import RamandError
 from ramand.daemon.acquisition.acquirer import Acquirer
 from ramand.daemon.acquisition.analyst import Analyst
 from ramand.daemon.acquisition.device import Device
-from ramand.daemon.acquisition.driver_factory import Station
-from ramand.daemon.acquisition.measuring import Taker, prepare
+from ramand.daemon.acquisition.hardware import Station
 from ramand.daemon.acquisition.recorder import Recorder
 from ramand.daemon.acquisition.session import Session
+from ramand.daemon.acquisition.spectrometer import Taker, prepare
 from ramand.daemon.client import Client
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.core.worker import Worker

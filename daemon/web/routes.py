@@ -16,9 +16,9 @@ from ramand.analysis.fitting.model.checks import BACKGROUNDS, METHODS
 from ramand.daemon.client import Client
 
 from .archive import Archive, Filter, OneSpectrum, OverTime
-from .benches import MAX_UPLOAD_BYTES, Benches, BenchKey, Upload
 from .downloads import Download, download
 from .endpoints import get, post
+from .fit_benches import MAX_UPLOAD_BYTES, Benches, BenchKey, Upload
 from .live import Live
 
 _STATIC = Path(__file__).with_name("static")

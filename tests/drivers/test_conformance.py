@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ramand.daemon.acquisition.driver_factory import Station
+from ramand.daemon.acquisition.hardware import Station
 from ramand.daemon.settings.load import parse_config
 from ramand.drivers import Connections, Exposure, SweepRegion
 from ramand.drivers.conformance import DriverConformance

@@ -12,7 +12,7 @@ from scipy.optimize import curve_fit
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.units import raman_shift_cm1
-from ramand.daemon.acquisition.driver_factory import Station
+from ramand.daemon.acquisition.hardware import Station
 from ramand.daemon.settings.load import parse_config
 from ramand.drivers import DeviceError, Monitor
 from ramand.drivers.scanning.driver import ScanningDriver

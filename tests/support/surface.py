@@ -1,4 +1,4 @@
-"""All that a user's program can rely on, as lines of text. Run it on a release to record what that offered."""
+"""All that a program can rely on, as lines of text. Run it on a release to record what that offered."""
 
 import inspect
 import sqlite3

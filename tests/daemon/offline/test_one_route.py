@@ -8,7 +8,7 @@ from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.results import Results
 from ramand.daemon.web.archive import Archive
-from ramand.daemon.web.benches import Benches, Upload
+from ramand.daemon.web.fit_benches import Benches, Upload
 from support.daemon import ramand, strict_json, write_runs
 from support.data import real_file
 

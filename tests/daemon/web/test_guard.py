@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from ramand.analysis import InputError
 from ramand.daemon.settings.schema import WebSettings
-from ramand.daemon.web.benches import MAX_UPLOAD_BYTES
+from ramand.daemon.web.fit_benches import MAX_UPLOAD_BYTES
 from ramand.daemon.web.guard import Guard
 from ramand.daemon.web.server import serve_page
 from support.daemon import refusal

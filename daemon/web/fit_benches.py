@@ -18,7 +18,7 @@ from .archive import Archive, OneSpectrum
 from .endpoints import Id
 
 if TYPE_CHECKING:
-    from .bench import Bench
+    from .fit_bench import Bench
 
 MAX_UPLOAD_BYTES = 32_000_000
 _MOST_BENCHES = 16
@@ -67,7 +67,7 @@ class Benches:
         return self._add(cleaned.spectrum, asked.name, len(spectra))
 
     def move(self, asked: BenchKey, body: bytes) -> dict[str, Any]:
-        from .bench import Move
+        from .fit_bench import Move
 
         move = msgspec.json.decode(body, type=Move)
         with self._lock:
@@ -77,7 +77,7 @@ class Benches:
             return bench.make(move)
 
     def _add(self, spectrum: Spectrum, title: str, frames: int) -> dict[str, Any]:
-        from .bench import Bench
+        from .fit_bench import Bench
 
         key = secrets.token_hex(8)
         with self._lock:

@@ -14,7 +14,7 @@ from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
 
 from .device import Device
-from .driver_factory import Station
+from .hardware import Station
 from .laser import Laser
 from .recorder import Recorder
 
