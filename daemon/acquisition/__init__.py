@@ -1,1 +1,1 @@
-"""From the instrument into the store."""
+"""The instrument and its laser, and the threads that take, store and analyse runs."""

@@ -21,13 +21,13 @@ _IDLE_POLL_S = 0.02
 
 
 class Acquirer(Worker, Monitor):
-    """A command ends the run under way, to take effect at once. Only a sweep can pause in mid-run."""
+    """Takes runs and carries out commands. A command ends the run under way, but a sweep can pause."""
 
     def __init__(
         self, session: Session, may_acquire: Callable[[], bool], status: Callable[[], Status]
     ) -> None:
         super().__init__()
-        self._session, self._taker = session, session.taker
+        self._session, self._spectrometer = session, session.spectrometer
         self._may_acquire, self._status = may_acquire, status
         self._commands: deque[tuple[Command, Future[Any]]] = deque()
         self._news = threading.Event()
@@ -48,18 +48,19 @@ class Acquirer(Worker, Monitor):
         return outcome
 
     def finish(self) -> None:
+        """Ask the thread to switch the laser off, end the measurement and stop."""
         self._finishing = True
 
     def keep_going(self) -> bool:
-        self.show_life()
+        self.heartbeat()
         is_wanted = not self._commands or self.pause_requested()
-        in_trouble = self._taker.laser.is_overdue or (
-            self._taker.journal.is_blocked and self._taker.laser.word == "on"
+        in_trouble = self._spectrometer.laser.is_overdue or (
+            self._spectrometer.journal.is_blocked and self._spectrometer.laser.status == "on"
         )
         return is_wanted and not in_trouble and not self._finishing
 
     def pause_requested(self) -> bool:
-        is_sweeping = self._taker.device.description.is_scanning and self._session.state == "running"
+        is_sweeping = self._spectrometer.device.description.is_scanning and self._session.state == "running"
         return is_sweeping and self._next_is(commands.Pause)
 
     def hold(self) -> None:
@@ -73,28 +74,28 @@ class Acquirer(Worker, Monitor):
         self._progress.interrupt()
 
     def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
-        if self._taker.measurement:
+        if self._spectrometer.measurement:
             left_s = self._progress.seconds_left(fraction_done)
-            self._taker.recorder.record_point(
-                self._taker.measurement, region, x, counts, fraction_done, left_s
+            self._spectrometer.recorder.record_point(
+                self._spectrometer.measurement, region, x, counts, fraction_done, left_s
             )
 
     def warn(self, text: str) -> None:
-        self._taker.journal.event("warning", "device-warning", text, self._taker.measurement)
+        self._spectrometer.journal.event("warning", "device-warning", text, self._spectrometer.measurement)
 
     def work(self) -> None:
         try:
             self._session.open(self)
             while not self._finishing and not self._session.is_exhausted:
-                self.show_life()
-                self._taker.laser.watch()
+                self.heartbeat()
+                self._spectrometer.laser.watch()
                 if self._commands:
                     self._carry_out(*self._commands.popleft())
                 elif not (self._may_acquire() and self._session.step(self)):
                     self._wait()
         finally:
             self._finishing = True
-            self._taker.laser.switch_off("the daemon is ending")
+            self._spectrometer.laser.switch_off("the daemon is ending")
             while self._commands:
                 self._commands.popleft()[1].set_exception(InputError("the daemon is shutting down"))
             self._session.stop()
@@ -103,7 +104,7 @@ class Acquirer(Worker, Monitor):
         return bool(self._commands) and isinstance(self._commands[0][0], kinds)
 
     def _wait(self) -> None:
-        self.show_life()
+        self.heartbeat()
         self._news.wait(_IDLE_POLL_S)
         self._news.clear()
 

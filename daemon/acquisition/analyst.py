@@ -27,6 +27,8 @@ _REPEAT_FAILURE_S = 600.0
 
 
 class Analyst(Worker):
+    """Sends the stored runs of one instrument through the pipeline, in order."""
+
     def __init__(self, journal: Journal) -> None:
         super().__init__()
         self._journal = journal
@@ -45,6 +47,7 @@ class Analyst(Worker):
 
     @property
     def backlog(self) -> int:
+        """How many runs are stored but not yet analysed."""
         return max(0, self._stored - self._analysed)
 
     def notify(self, new_runs: int = 0) -> None:
@@ -191,5 +194,5 @@ class Analyst(Worker):
                     )
 
     def _is_out_of_time(self) -> bool:
-        self.show_life()
+        self.heartbeat()
         return self._stop_at is not None and time.monotonic() > self._stop_at

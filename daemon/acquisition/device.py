@@ -11,18 +11,18 @@ from ramand.drivers import DeviceError, Driver, Exposure, Instrument
 _FIRST_RETRY_S = 0.2
 _SLOWEST_RETRY_S = 5.0
 _HEALTHY_AFTER_S = 60.0
-_MAX_OBSTACLES = 3  # reported in one outage, as garbled replies differ each time
+_MAX_REPORTED_ERRORS = 3  # reported in one outage, as garbled replies differ each time
 
 
 class Device:
-    """After a `DeviceError` the driver is closed, and `reconnect` must succeed before it is used again."""
+    """An open driver. After a `DeviceError` it is closed until `reconnect` succeeds."""
 
     def __init__(self, driver: Driver[Any]) -> None:
         self.driver = driver
         self.on_lost: Callable[[DeviceError], None] = lambda _: None
         self.on_warning: Callable[[str], None] = lambda _: None
         self.is_connected = True
-        self._obstacles: set[str] = set()
+        self._reported_errors: set[str] = set()
         self._retry_at = 0.0
         self._retry_s = _FIRST_RETRY_S
         try:
@@ -33,6 +33,7 @@ class Device:
 
     @contextmanager
     def use(self) -> Iterator[Driver[Any]]:
+        """Yield the driver, and close it and report the loss if it raises `DeviceError`."""
         try:
             yield self.driver
         except DeviceError as error:
@@ -52,18 +53,19 @@ class Device:
             self.driver.configure(exposure)
         except (DeviceError, InputError) as error:  # a drive that has homed may make the sweep unsafe
             self.close()
-            if str(error) not in self._obstacles and len(self._obstacles) < _MAX_OBSTACLES:
-                self._obstacles.add(str(error))
+            if str(error) not in self._reported_errors and len(self._reported_errors) < _MAX_REPORTED_ERRORS:
+                self._reported_errors.add(str(error))
                 self.on_warning(str(error))
             return False
         self.is_connected = True
-        self._obstacles.clear()
+        self._reported_errors.clear()
         for warning in found.warnings:
             if warning not in known.warnings:
                 self.on_warning(warning)
         return True
 
     def close(self) -> None:
+        """Close the driver, and wait longer before the next try if it has failed recently."""
         self.is_connected = False
         now = time.monotonic()
         is_relapse = now < self._retry_at + _HEALTHY_AFTER_S

@@ -12,21 +12,21 @@ _STEPS = (1.0, 1.5, 2.2, 3.3, 4.7, 6.8)  # few and fixed, so that a stored dark 
 _MOST_FILL = 0.85
 
 
-def ladder(shortest_s: float, longest_s: float) -> list[float]:
+def exposure_steps(shortest_s: float, longest_s: float) -> list[float]:
     """The exposures to choose from, in rising order."""
     decades = range(math.floor(math.log10(shortest_s)), math.ceil(math.log10(longest_s)) + 1)
-    rungs = [float(f"{step}e{decade}") for decade in decades for step in _STEPS]
-    return [rung for rung in rungs if shortest_s <= rung <= longest_s] or [shortest_s]
+    steps_s = [float(f"{step}e{decade}") for decade in decades for step in _STEPS]
+    return [step_s for step_s in steps_s if shortest_s <= step_s <= longest_s] or [shortest_s]
 
 
-def better_exposure(runs: Sequence[Run], device: Instrument, rungs: list[float]) -> float:
-    """The longest rung at which the tallest band of these runs would stay under 85 % of full scale."""
+def better_exposure(runs: Sequence[Run], device: Instrument, steps_s: list[float]) -> float:
+    """The longest exposure at which the tallest band of these runs would stay under 85 % of full scale."""
     counts = np.min([run.counts for run in runs], axis=0)  # no cosmic ray hits both runs
     offset = np.median(counts[list(device.dark_pixels)]) if device.dark_pixels else counts.min()
     active = counts[slice(*(device.active_pixels or (None,)))]
     pairs = ndimage.minimum_filter1d(active, 2)  # and a hot pixel stands alone
     top = active[max(pairs.argmax() - 1, 0) : pairs.argmax() + 1].max()
-    saturation, exposure_s = device.saturation_counts or math.inf, runs[-1].exposure_s or rungs[0]
+    saturation, exposure_s = device.saturation_counts or math.inf, runs[-1].exposure_s or steps_s[0]
     fill = max((top - offset) / (saturation - offset), 0.01)
     wanted_s = exposure_s / 8 if top >= saturation else exposure_s * _MOST_FILL / fill
-    return max((rung for rung in rungs if rung <= wanted_s), default=rungs[0])
+    return max((step_s for step_s in steps_s if step_s <= wanted_s), default=steps_s[0])

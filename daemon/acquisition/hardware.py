@@ -1,4 +1,4 @@
-"""Making the driver that a config names, wired to the world or to a simulated bench."""
+"""The driver that a config names, connected to a real instrument or to a simulated bench."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,7 +22,7 @@ _DEFAULT_LASER_NM = 532.0
 _Wired = tuple[DriverSettings, Connections]
 
 
-class Station:
+class Hardware:
     """The driver, and the simulated bench behind it where there is one."""
 
     def __init__(self, recipe: Recipe, folder: Path) -> None:
@@ -37,12 +37,12 @@ class Station:
         self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
 
     def load_sample(self, name: str) -> None:
-        """On a simulated bench, do what the user's hands would."""
+        """Put a sample on the simulated bench. With a real instrument the user does that."""
         if self.bench:
             self.bench.sample = name
 
-    def present(self, kind: str, source: str) -> None:
-        """Likewise, put in the beam what a dark or a calibration is to see."""
+    def load_reference(self, kind: str, source: str) -> None:
+        """Put on the simulated bench what a dark or a calibration is to see."""
         names = {"dark": "none", "blank": "blank", "standard": source, "lamp": f"{source} lamp"}
         if kind in names:
             self.load_sample(names[kind])

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from ramand.analysis.core.errors import InputError
-from ramand.daemon.messages.schema import Interlock, LaserWord
+from ramand.daemon.messages.schema import Interlock, LaserStatus
 from ramand.daemon.settings.schema import LaserSettings
 from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, LaserState
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 class Laser:
-    """Used from the acquisition thread; others may read `word` and `interlock`."""
+    """The instrument's laser. Only the acquisition thread switches it; others may read its status."""
 
     def __init__(self, device: Device, settings: LaserSettings, journal: Journal) -> None:
         self._device, self._settings, self._journal = device, settings, journal
@@ -31,7 +31,7 @@ class Laser:
         self._poll_at = 0.0
 
     @property
-    def word(self) -> LaserWord:
+    def status(self) -> LaserStatus:
         state = self._state
         return "none" if not self._exists else "unknown" if state is None else "on" if state.is_on else "off"
 
@@ -41,9 +41,11 @@ class Laser:
 
     @property
     def is_overdue(self) -> bool:
+        """Whether it has been on for longer than the config allows."""
         return time.monotonic() >= self._off_at
 
     def check_allowed(self) -> None:
+        """Raise InputError unless there is a laser and the config lets it fire."""
         if not self._exists:
             raise InputError("this instrument controls no laser")
         if not self._settings.allow:
@@ -63,7 +65,7 @@ class Laser:
             with self._device.use() as driver:
                 driver.set_laser(True)
                 self._state = driver.laser()
-                if self.word != "on":
+                if self.status != "on":
                     raise DeviceError("the laser did not come on; check its key, interlock and power supply")
         except DeviceError as error:
             self.switch_off(str(error))

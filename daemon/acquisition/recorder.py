@@ -22,21 +22,21 @@ MAX_QUEUED = 1024
 _LEAST_GAP_S = 0.015  # between commits, so that a fast detector's runs share them
 
 
-class _Taken(NamedTuple):
+class _AcquiredRun(NamedTuple):
     measurement: int
     run: Run
     analysed: bool
 
 
 class Recorder(Worker):
-    """Commits at once, and whatever arrived during one commit goes into the next together."""
+    """Commits runs at once. Those that arrive during one commit go into the next together."""
 
     def __init__(self, journal: Journal, on_stored: Callable[[int], None]) -> None:
         super().__init__()
         self.stored_runs = 0
         self._journal = journal
         self._on_stored = on_stored
-        self._queue: queue.Queue[_Taken | PointMessage | None] = queue.Queue(MAX_QUEUED)
+        self._queue: queue.Queue[_AcquiredRun | PointMessage | None] = queue.Queue(MAX_QUEUED)
         self._taken = self._stored = 0
         self._has_points = False
         self._progress = threading.Condition()
@@ -46,7 +46,8 @@ class Recorder(Worker):
         return self._taken - self._stored
 
     def record(self, measurement: int, run: Run, *, analysed: bool = True) -> None:
-        self._put(_Taken(measurement, run, analysed))
+        """Queue a run for storing. `analysed` says whether the analyst is to be told of it."""
+        self._put(_AcquiredRun(measurement, run, analysed))
 
     def record_point(
         self,
@@ -81,7 +82,7 @@ class Recorder(Worker):
             finished = items[-1] is None
             if batch := [item for item in items if item]:
                 self._journal.commit(partial(self._write, batch))
-            taken = [item for item in batch if isinstance(item, _Taken)]
+            taken = [item for item in batch if isinstance(item, _AcquiredRun)]
             for point in (item for item in batch if isinstance(item, PointMessage)):
                 self._journal.publish(point)
             self._on_stored(sum(item.analysed for item in taken))
@@ -90,17 +91,17 @@ class Recorder(Worker):
                 self.stored_runs += len(taken)
                 self._progress.notify_all()
 
-    def _write(self, batch: list[_Taken | PointMessage], connection: sa.Connection) -> None:
+    def _write(self, batch: list[_AcquiredRun | PointMessage], connection: sa.Connection) -> None:
         for _, group in itertools.groupby(batch, type):
             alike = list(group)
             if points := [item for item in alike if isinstance(item, PointMessage)]:
                 add_points(connection, points)
-            if runs := [(item.measurement, item.run) for item in alike if isinstance(item, _Taken)]:
+            if runs := [(item.measurement, item.run) for item in alike if isinstance(item, _AcquiredRun)]:
                 add_runs(connection, runs)
                 if self._has_points:
                     drop_points(connection, {measurement for measurement, _ in runs})
 
-    def _put(self, item: _Taken | PointMessage) -> None:
+    def _put(self, item: _AcquiredRun | PointMessage) -> None:
         self._wait_until(lambda: not self._queue.full(), lambda: None)
         self._taken += 1
         self._queue.put(item)

@@ -15,7 +15,7 @@ from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
 from .calibrator import Calibrator
-from .spectrometer import Taker, check_recipe
+from .spectrometer import Spectrometer, check_recipe
 
 
 class Session:
@@ -25,25 +25,26 @@ class Session:
     follows it, with the same sample and tracks.
     """
 
-    def __init__(self, taker: Taker, recipe: Recipe, blocks: int | None) -> None:
+    def __init__(self, spectrometer: Spectrometer, recipe: Recipe, blocks: int | None) -> None:
         self.recipe = recipe
         self.sample = recipe.acquisition.sample
         self.measurement: int | None = None
         self.is_exhausted = False  # the source has ended, or so many `blocks` of runs are taken
-        self.calibrator = Calibrator(taker)
+        self.calibrator = Calibrator(spectrometer)
         self._activity: State = "starting"
-        self.taker = taker
+        self.spectrometer = spectrometer
         self._blocks_left = blocks
         self._runs_in_block = 0
 
     @property
     def state(self) -> State:
-        in_trouble = self.taker.journal.is_blocked or not self.taker.device.is_connected
-        return "recovering" if in_trouble else "cooling" if self.taker.is_cooling else self._activity
+        in_trouble = self.spectrometer.journal.is_blocked or not self.spectrometer.device.is_connected
+        return "recovering" if in_trouble else "cooling" if self.spectrometer.is_cooling else self._activity
 
     def open(self, monitor: Monitor) -> None:
-        for warning in self.taker.device.description.warnings:
-            self.taker.journal.event("warning", "device-warning", warning)
+        """Report the device's warnings, and start measuring if the recipe says so."""
+        for warning in self.spectrometer.device.description.warnings:
+            self.spectrometer.journal.event("warning", "device-warning", warning)
         self.calibrator.refresh(self.recipe)
         if self.recipe.acquisition.autostart:
             self._start(None, monitor)
@@ -52,13 +53,13 @@ class Session:
 
     def step(self, monitor: Monitor) -> bool:
         """Take one run, or try to get the device back. False if there is nothing to do just now."""
-        if not self.taker.device.is_connected:
-            self.taker.recover()
+        if not self.spectrometer.device.is_connected:
+            self.spectrometer.recover()
         if self.state != "running" or self.measurement is None:
             return False
         try:
             with suppress(DeviceError):  # it was reported, and the next steps reconnect
-                self._runs_in_block += self.taker.take(self.measurement, monitor) is not None
+                self._runs_in_block += self.spectrometer.take(self.measurement, monitor) is not None
         except EOFError:
             self.is_exhausted = True
         if self._runs_in_block == self.recipe.acquisition.runs_per_block:
@@ -70,18 +71,19 @@ class Session:
         if isinstance(command, commands.Pause | commands.Resume) and self._activity == "idle":
             raise InputError("no measurement is under way; start one first")
         if isinstance(command, commands.SwitchLaser) and command.on:
-            self.taker.laser.check_allowed()
+            self.spectrometer.laser.check_allowed()
         if isinstance(command, commands.TakeDark) and len(self.recipe.acquisition.regions) > 1:
             raise InputError("a dark is taken of one region; the background of several is fitted instead")
         if isinstance(command, commands.ChangeSettings):
-            check_recipe(changed_recipe(self.recipe, command.settings), self.taker.device.description)
+            check_recipe(changed_recipe(self.recipe, command.settings), self.spectrometer.device.description)
 
     def carry_out(self, command: commands.Command, monitor: Monitor) -> CalibrationReport | None:
+        """Carry out a command that has passed `check`. Only a calibration returns a report."""
         match command:
             case commands.Start(sample):
                 self._start(sample, monitor)
             case commands.Stop():
-                self.taker.laser.switch_off("stopped")
+                self.spectrometer.laser.switch_off("stopped")
                 self.stop()
             case commands.Pause():
                 self._pause()
@@ -107,29 +109,32 @@ class Session:
         if self.recipe.acquisition.auto_exposure:
             try:
                 with self._calibrating():
-                    self.recipe = self.calibrator.exposed_well(self.recipe, self.sample, monitor)
+                    self.recipe = self.calibrator.with_auto_exposure(self.recipe, self.sample, monitor)
             except (DeviceError, InputError) as error:
-                self.taker.journal.event("warning", "exposure-kept", f"the exposure stays as it was: {error}")
-        self.taker.prepare(self.recipe)
+                self.spectrometer.journal.event(
+                    "warning", "exposure-kept", f"the exposure stays as it was: {error}"
+                )
+        self.spectrometer.prepare(self.recipe)
         self._begin(follows=None)
         self._activity = "running"
         self._event("started", f"measurement {self.measurement} of {self.sample!r} started")
 
     def stop(self) -> None:
+        """End the measurement under way, if there is one."""
         if ended := self._end():
-            self.taker.journal.event("info", "stopped", f"measurement {ended} ended", ended)
+            self.spectrometer.journal.event("info", "stopped", f"measurement {ended} ended", ended)
             self._activity = "idle"
 
     def _pause(self) -> None:
-        self.taker.laser.switch_off("paused")
+        self.spectrometer.laser.switch_off("paused")
         if self._activity == "running":
             self._activity = "paused"
             self._event("paused", f"measurement {self.measurement} paused")
 
     def _resume(self) -> None:
         if self._activity == "paused":
-            if self.taker.measurement is None:  # else a sweep is being held, and goes on as it was
-                self.taker.prepare(self.recipe)
+            if self.spectrometer.measurement is None:  # else a sweep is being held, and goes on as it was
+                self.spectrometer.prepare(self.recipe)
             self._activity = "running"
             self._event("resumed", f"measurement {self.measurement} resumed")
 
@@ -138,9 +143,9 @@ class Session:
         if recipe == self.recipe:
             return
         try:
-            self.taker.prepare(recipe)
+            self.spectrometer.prepare(recipe)
         except InputError:
-            self.taker.prepare(self.recipe)
+            self.spectrometer.prepare(self.recipe)
             raise
         with self._between_measurements():
             if recipe.acquisition.sample != self.recipe.acquisition.sample:
@@ -150,11 +155,11 @@ class Session:
 
     def _switch_laser(self, on: bool) -> None:
         if on:
-            self.taker.laser.switch_on()
+            self.spectrometer.laser.switch_on()
         else:
-            self.taker.laser.switch_off("by command")
-        self.taker.prepare(self.recipe)  # so that no frame straddles the change
-        if self.taker.laser.word == "unknown":
+            self.spectrometer.laser.switch_off("by command")
+        self.spectrometer.prepare(self.recipe)  # so that no frame straddles the change
+        if self.spectrometer.laser.status == "unknown":
             raise DeviceError("the laser could not be checked to be off; treat it as on")
 
     def _calibrate(self, request: commands.Calibrate, monitor: Monitor) -> CalibrationReport:
@@ -173,7 +178,7 @@ class Session:
                 yield
             finally:
                 self._activity = activity
-                self.taker.prepare(self.recipe)  # so that no frame of the lamp passes for the sample's
+                self.spectrometer.prepare(self.recipe)  # so that no frame of the lamp passes for the sample's
 
     @contextmanager
     def _between_measurements(self) -> Iterator[None]:
@@ -186,12 +191,12 @@ class Session:
                 self._begin(follows=previous)
 
     def _begin(self, follows: int | None) -> None:
-        self.measurement = self.taker.begin("sample", self.sample, self.recipe, follows)
+        self.measurement = self.spectrometer.begin("sample", self.sample, self.recipe, follows)
 
     def _end(self) -> int | None:
         ended, self.measurement = self.measurement, None
         if ended:
-            self.taker.end(ended)
+            self.spectrometer.end(ended)
         if self._runs_in_block:
             self._count_block()
         return ended
@@ -203,4 +208,4 @@ class Session:
             self.is_exhausted |= self._blocks_left == 0
 
     def _event(self, kind: str, text: str) -> None:
-        self.taker.journal.event("info", kind, text, self.measurement)
+        self.spectrometer.journal.event("info", kind, text, self.measurement)

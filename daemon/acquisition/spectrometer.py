@@ -1,4 +1,4 @@
-"""Taking runs into stored measurements."""
+"""The spectrometer as a session uses it: it takes runs into stored measurements."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
 
 from .device import Device
-from .hardware import Station
+from .hardware import Hardware
 from .laser import Laser
 from .recorder import Recorder
 
@@ -39,28 +39,28 @@ def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
         raise InputError("acquisition.settle_c needs a cooled detector; set instrument.detector_c")
 
 
-def prepare(station: Station, device: Device, recipe: Recipe) -> None:
+def prepare(hardware: Hardware, device: Device, recipe: Recipe) -> None:
     """Set the instrument up for a recipe, or raise the reason why it cannot be."""
     check_recipe(recipe, device.description)
-    station.load_sample(recipe.simulation.sample)
+    hardware.load_sample(recipe.simulation.sample)
     if device.is_connected:
         with device.use() as driver:
             driver.configure(_exposure(recipe, device))
 
 
-class Taker:
-    """Joins the device to the store. A device that fails is reported, and then reconnected by `recover`."""
+class Spectrometer:
+    """The device and its laser, joined to the store. A device that fails is reconnected by `recover`."""
 
     def __init__(
         self,
-        station: Station,
+        hardware: Hardware,
         device: Device,
         config: Config,
         journal: Journal,
         recorder: Recorder,
         on_ended: Callable[[], None],
     ) -> None:
-        self.station, self.device, self.journal, self.recorder = station, device, journal, recorder
+        self.hardware, self.device, self.journal, self.recorder = hardware, device, journal, recorder
         self.laser = Laser(device, config.laser, journal)
         self.measurement: int | None = None  # that of the run under way
         self.temperature_c: float | None = None
@@ -72,23 +72,27 @@ class Taker:
         self.laser.switch_off("the instrument was connected")
 
     def prepare(self, recipe: Recipe) -> None:
+        """Set the instrument up for a recipe. One that is disconnected is set up when it returns."""
         with suppress(DeviceError):  # reconnecting configures it anew
-            prepare(self.station, self.device, recipe)
+            prepare(self.hardware, self.device, recipe)
         self._recipe = recipe
 
     def recover(self) -> None:
+        """Try once to reconnect the device, with its laser off."""
         if self.device.reconnect(_exposure(self._recipe, self.device)):
             self.laser.switch_off("the instrument was reconnected")
         if self.device.is_connected:
             self.journal.event("info", "device-restored", "the instrument answers again")
 
     def begin(self, kind: measurements.Kind, sample: str, recipe: Recipe, follows: int | None = None) -> int:
+        """Store a new measurement and return its id."""
         facts = (self.journal.instrument_id, kind, sample, recipe, self.device.description, follows)
         return self.journal.commit(
             lambda connection: measurements.begin_measurement(connection, *facts), self.laser.watch
         )
 
     def take(self, measurement: int, monitor: Monitor, *, analysed: bool = True) -> Run | None:
+        """Take one run and queue it for storing. Returns None if it was interrupted."""
         run, self.measurement = None, measurement
         try:
             if self._settled(monitor):
@@ -106,13 +110,14 @@ class Taker:
         return run
 
     def end(self, measurement: int) -> None:
+        """Wait until all runs are stored, and mark the measurement as complete."""
         self.recorder.flush(self.laser.watch)
         self.journal.commit(
             partial(measurements.end_measurement, measurement_id=measurement), self.laser.watch
         )
         self._on_ended()
 
-    def probe(
+    def take_reference(
         self, kind: measurements.Kind, source: str, recipe: Recipe, count: int, monitor: Monitor
     ) -> tuple[list[Run], int]:
         """Take runs of `source` as a measurement of their own, which is stored but not fitted."""
@@ -120,12 +125,12 @@ class Taker:
             self.laser.switch_off("a dark is being taken")
         if self.journal.is_blocked or not self.device.is_connected:
             raise InputError("nothing can be measured until the instrument and the database are back")
-        if kind == "dark" and self.laser.word == "unknown":
+        if kind == "dark" and self.laser.status == "unknown":
             raise InputError("no dark is taken while the laser may be on; cut its power by hand")
         measurement = self.begin(kind, source, recipe)
         runs: list[Run] = []
         try:
-            self.station.present(kind, source)
+            self.hardware.load_reference(kind, source)
             with self.device.use() as driver:
                 driver.block_light(kind == "dark")
                 driver.configure(_exposure(recipe, self.device))

@@ -18,7 +18,7 @@ from .options import AsJson, Control, Timeout
 from .output import print_json, table_lines
 
 if TYPE_CHECKING:
-    from ramand.daemon.pipeline.calibrating import Proposal
+    from ramand.daemon.pipeline.calibrating import CalibrationOutcome
 
 app = typer.Typer()
 
@@ -69,8 +69,8 @@ def calibrate(
         raise InputError("--output saves an axis, or the response from a file")
     saved: Any = None
     if file:
-        proposal = _from_file(file, request, laser_nm, axis)
-        report, saved = proposal.report, getattr(proposal.calibration, "response", None)
+        outcome = _from_file(file, request, laser_nm, axis)
+        report, saved = outcome.report, getattr(outcome.calibration, "response", None)
     elif laser_nm or axis:
         raise InputError("--laser-nm and --axis go with a file; the daemon knows its own")
     else:
@@ -96,9 +96,11 @@ def _reference(text: str | None) -> Any:
         return msgspec.to_builtins(Certificate(table.x.tolist(), table.y.tolist(), errors))
 
 
-def _from_file(file: Path, request: Calibrate, laser_nm: float | None, axis: Path | None) -> "Proposal":
+def _from_file(
+    file: Path, request: Calibrate, laser_nm: float | None, axis: Path | None
+) -> "CalibrationOutcome":
     from ramand.analysis import Calibration, average, read_spectra
-    from ramand.daemon.pipeline.calibrating import propose
+    from ramand.daemon.pipeline.calibrating import evaluate_calibration
     from ramand.daemon.settings.schema import CalibrationSettings, InstrumentSettings, Recipe
     from ramand.daemon.settings.setup import Setup
     from ramand.drivers import Instrument
@@ -110,7 +112,7 @@ def _from_file(file: Path, request: Calibrate, laser_nm: float | None, axis: Pat
         instrument=InstrumentSettings(driver="replay", laser_nm=laser_nm),
         calibration=CalibrationSettings(axis=Calibration.load(axis) if axis else None),
     )
-    return propose(
+    return evaluate_calibration(
         request, spectrum, Setup(recipe, Instrument(model="", laser_nm=spectrum.metadata.get("laser_nm")))
     )
 

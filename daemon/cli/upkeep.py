@@ -44,7 +44,7 @@ def reprocess(
     from ramand.daemon.offline.reprocessing import Reprocessing, Request
     from ramand.daemon.store.browsing import instrument_names
     from ramand.daemon.store.database import Database
-    from ramand.daemon.store.writer_lock import claim_instrument
+    from ramand.daemon.store.writer_lock import lock_instrument
 
     request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)
     with Database(database) as opened, workers(jobs, scheduler) as (executor, width):
@@ -54,7 +54,7 @@ def reprocess(
             raise unknown_name("instrument", str(instrument), names)
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
-            with claim_instrument(opened, each, name) as instrument_id, bar:
+            with lock_instrument(opened, each, name) as instrument_id, bar:
                 work = Reprocessing(opened, instrument_id, name, request)
                 task = bar.add_task("reprocessing", total=work.runs_to_do)
                 work.run(executor, width, partial(bar.advance, task))

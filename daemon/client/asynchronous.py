@@ -18,7 +18,10 @@ _MOST_CALLS_AT_ONCE = 16
 
 
 class AsyncClient:
-    """`Client` with each method awaited. Its waiting is done on threads, so the event loop never blocks."""
+    """The client for asyncio programs. It waits on threads, so that the event loop never blocks.
+
+    Its arguments, results and errors are those of `Client`.
+    """
 
     def __init__(
         self, address: str = DEFAULT_CONTROL, *, timeout_s: float = 30.0, key: KeySource = None
@@ -29,46 +32,59 @@ class AsyncClient:
     async def peaks(
         self, from_seq: int | None = None, *, until_end: bool = False
     ) -> AsyncIterator[PeaksMessage]:
-        stream = await self._call(follow, self._client._link, from_seq, until_end)
+        """Follow the peaks of each spectrum, with `async for`. See `Client.peaks`."""
+        stream = await self._call(follow, self._client._connection, from_seq, until_end)
         while (message := await self._call(next, stream, False)) is not False:
             if isinstance(message, PeaksMessage):
                 yield message
 
     async def status(self) -> Status:
+        """Ask what the daemon is doing. See `Client.status`."""
         return await self._call(self._client.status)
 
     async def settings(self) -> dict[str, dict[str, Any]]:
+        """Ask for the recipe in force. See `Client.settings`."""
         return await self._call(self._client.settings)
 
     async def start(self, sample: str | None = None) -> Status:
+        """Begin a measurement. See `Client.start`."""
         return await self._call(self._client.start, sample)
 
     async def stop(self) -> Status:
+        """End the measurement. See `Client.stop`."""
         return await self._call(self._client.stop)
 
     async def pause(self) -> Status:
+        """Stop taking runs. See `Client.pause`."""
         return await self._call(self._client.pause)
 
     async def resume(self) -> Status:
+        """Go on after a pause. See `Client.resume`."""
         return await self._call(self._client.resume)
 
     async def laser(self, on: bool) -> Status:
+        """Switch the laser. See `Client.laser`."""
         return await self._call(self._client.laser, on)
 
     async def dark(self, runs: int | None = None) -> Status:
+        """Take and store a dark. See `Client.dark`."""
         return await self._call(self._client.dark, runs)
 
     async def calibrate(self, **step: Any) -> CalibrationReport:
+        """Do one step of a calibration. See `Client.calibrate`."""
         return await self._call(partial(self._client.calibrate, **step))
 
     async def accept(self) -> Status:
+        """Store the calibration that was last made. See `Client.accept`."""
         return await self._call(self._client.accept)
 
     async def set(self, **tables: dict[str, Any]) -> Status:
+        """Change settings. See `Client.set`."""
         return await self._call(partial(self._client.set, **tables))
 
     async def close(self) -> None:
-        self._client._link.interrupt()
+        """End the calls under way, and close the sockets. See `Client.close`."""
+        self._client._connection.interrupt()
         await asyncio.to_thread(self._threads.shutdown)
         self._client.close()
 

@@ -40,9 +40,15 @@ class _Triggered:
 
 
 class BlueskyDetector:
-    """Triggerable and Readable. `peaks` names the positions to read; a peak that is absent reads NaN.
+    """A daemon as a Triggerable and Readable device in bluesky's plans.
 
     Each trigger is a measurement of its own, so that no light from before it counts.
+
+    Args:
+        client: A connection to the daemon.
+        peaks: The peaks to read, as labels with positions in the unit of the axis, usually cm-1.
+        name: The start of each data key.
+        within: How far from its position a peak may be, in the same unit. The tallest is taken.
     """
 
     parent = None
@@ -55,6 +61,11 @@ class BlueskyDetector:
         self._message: PeaksMessage | None = None
 
     def trigger(self) -> _Triggered:
+        """Begin to take one spectrum.
+
+        Returns:
+            A bluesky status, which is done when the spectrum is fitted or has failed.
+        """
         future: Future[None] = Future()
 
         def measure() -> None:
@@ -69,6 +80,15 @@ class BlueskyDetector:
         return _Triggered(future)
 
     def read(self) -> dict[str, dict[str, Any]]:
+        """Give the values of the last trigger.
+
+        Returns:
+            The seq, and the position, height, FWHM and area of each peak with their errors. A peak that is
+            absent reads NaN.
+
+        Raises:
+            InputError: If there has been no trigger.
+        """
         if (message := self._message) is None:
             raise InputError("there is nothing to read before the first trigger")
         values: dict[str, Any] = {f"{self.name}_seq": message.seq}
@@ -82,6 +102,11 @@ class BlueskyDetector:
         return {key: {"value": value, "timestamp": time} for key, value in values.items()}
 
     def describe(self) -> dict[str, dict[str, Any]]:
+        """Describe the data keys.
+
+        Returns:
+            bluesky's description of each key that `read` gives.
+        """
         scalar = {"source": f"ramand {self._client.address}", "shape": []}
         numbers = [f"{self.name}_{label}_{field}" for label in self._peaks for field in _FIELDS]
         return {f"{self.name}_seq": scalar | {"dtype": "integer"}} | {
@@ -89,7 +114,7 @@ class BlueskyDetector:
         }
 
     def _one_spectrum(self) -> PeaksMessage:
-        with closing(follow(self._client._link, None, until_end=True)) as stream:
+        with closing(follow(self._client._connection, None, until_end=True)) as stream:
             measurement = self._client.start().measurement
             for message in stream:
                 if message and message.measurement == measurement:

@@ -22,7 +22,9 @@ _SILENCE_S = 2.0  # a status is due each second
 KeySource = str | os.PathLike[str] | ClientKey | None
 
 
-class Link:
+class Connection:
+    """Sends commands to a daemon's control socket, and listens to its events socket."""
+
     def __init__(self, address: str, timeout_s: float, key: KeySource) -> None:
         self.address, self.timeout_s = address, timeout_s
         key = key or os.environ.get("RAMAND_KEY") or None
@@ -36,7 +38,7 @@ class Link:
 
     def request(self, command: commands.Command) -> dict[str, Any]:
         reply: dict[str, Any] = msgspec.json.decode(
-            (self._ask if command.is_question else self._order)(command)
+            (self._send_query if command.is_read_only else self._send_command)(command)
         )
         if not reply["ok"]:
             raise CommandRefused(reply["error"])
@@ -70,11 +72,11 @@ class Link:
         is_wildcard = host in ("tcp://0.0.0.0", "tcp://[::]")
         return f"{self.address.rpartition(':')[0]}:{port}" if is_wildcard else events
 
-    def _ask(self, question: commands.Command) -> bytes:
-        """A question changes nothing, so it is put again in case a dying daemon swallowed it."""
+    def _send_query(self, query: commands.Command) -> bytes:
+        """A query changes nothing, so it is sent again in case a dying daemon swallowed it."""
         attempts = max(1, round(self.timeout_s / 3))
         for _ in range(attempts):
-            with self._send(question) as socket:
+            with self._send(query) as socket:
                 if self._wait(socket, self.timeout_s / attempts):
                     return socket.recv()
         cure = (
@@ -82,8 +84,8 @@ class Link:
         )
         raise DaemonUnreachable(f"no daemon answered at {self.address} within {self.timeout_s:g} s; {cure}")
 
-    def _order(self, command: commands.Command) -> bytes:
-        """An order is sent once, and may take long (a dark does) so long as the same daemon stays alive."""
+    def _send_command(self, command: commands.Command) -> bytes:
+        """A command is sent once, and may take long (a dark does) while the same daemon stays alive."""
         started = self.status().started
         with self._send(command) as socket:
             while not self._wait(socket, _SILENCE_S):

@@ -1,4 +1,4 @@
-"""Where the time goes."""
+"""The time spent in each stage of the analysis."""
 
 import time
 from collections import defaultdict

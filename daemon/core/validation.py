@@ -25,6 +25,7 @@ def validated(data: Any, kind: type[T], noun: str, path: str = "") -> T:
 
 
 def check_names(names: Iterable[str], known: Iterable[str], noun: str, path: str = "") -> None:
+    """Raise InputError, suggesting the near name, at the first name that is not known."""
     prefix = f"{path}." if path else ""
     choices = [prefix + name for name in known]
     for name in names:

@@ -8,6 +8,8 @@ _STUCK_AFTER_S = 300.0
 
 
 class Worker(threading.Thread, ABC):
+    """A thread that keeps its exception in `failure`, and counts as stuck without a `heartbeat`."""
+
     def __init__(self) -> None:
         super().__init__(name=type(self).__name__.lower(), daemon=True)
         self.failure: Exception | None = None
@@ -17,7 +19,7 @@ class Worker(threading.Thread, ABC):
     def is_stuck(self) -> bool:
         return self.is_alive() and time.monotonic() - self._seen_at > _STUCK_AFTER_S
 
-    def show_life(self) -> None:
+    def heartbeat(self) -> None:
         self._seen_at = time.monotonic()
 
     def run(self) -> None:
@@ -27,4 +29,5 @@ class Worker(threading.Thread, ABC):
             self.failure = error
 
     @abstractmethod
-    def work(self) -> None: ...
+    def work(self) -> None:
+        """Do the work of the thread."""

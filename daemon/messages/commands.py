@@ -16,45 +16,53 @@ class Command(msgspec.Struct, frozen=True, tag_field="command", forbid_unknown_f
     """A request; its `command` field says which."""
 
     @property
-    def is_question(self) -> bool:
+    def is_read_only(self) -> bool:
         """Whether it changes nothing."""
         return isinstance(self, GetStatus | GetSettings | Replay)
 
 
 class GetStatus(Command, frozen=True, tag="status"):
-    pass
+    """Ask what the daemon is doing."""
 
 
 class GetSettings(Command, frozen=True, tag="settings"):
-    pass
+    """Ask for the recipe in force."""
 
 
 class Replay(Command, frozen=True, tag="replay"):
+    """Ask for stored `peaks` messages."""
+
     from_seq: Annotated[int, Meta(ge=1, le=2**62)]
     limit: Annotated[int, Meta(ge=1, le=1000)] = 200
 
 
 class Start(Command, frozen=True, tag="start"):
+    """Begin a measurement."""
+
     sample: Name | None = None
 
 
 class Stop(Command, frozen=True, tag="stop"):
-    pass
+    """End the measurement."""
 
 
 class Pause(Command, frozen=True, tag="pause"):
-    pass
+    """Stop taking runs."""
 
 
 class Resume(Command, frozen=True, tag="resume"):
-    pass
+    """Go on after a pause."""
 
 
 class TakeDark(Command, frozen=True, tag="dark"):
+    """Measure and store a dark."""
+
     runs: RunCount | None = None
 
 
 class SwitchLaser(Command, frozen=True, tag="laser"):
+    """Switch the laser."""
+
     on: bool
 
 
@@ -67,6 +75,8 @@ class Certificate(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Calibrate(Command, frozen=True, tag="calibrate"):
+    """Measure a reference for one step of a calibration."""
+
     lamp: Name | None = None
     standard: Name | None = None
     verify: Name | None = None
@@ -92,10 +102,12 @@ class Calibrate(Command, frozen=True, tag="calibrate"):
 
 
 class Accept(Command, frozen=True, tag="accept"):
-    pass
+    """Store the calibration that was last made without accepting it."""
 
 
 class ChangeSettings(Command, frozen=True, tag="set"):
+    """Change the recipe."""
+
     settings: dict[str, dict[str, Any]]
 
 
@@ -103,6 +115,7 @@ _COMMANDS = {str(kind.__struct_config__.tag): kind for kind in Command.__subclas
 
 
 def decode_command(request: bytes) -> Command:
+    """The command in a JSON request. Raises InputError for one that is not valid."""
     if len(request) > MAX_REQUEST_BYTES:
         raise InputError(f"a request may have {MAX_REQUEST_BYTES} bytes at most")
     try:

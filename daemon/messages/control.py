@@ -57,7 +57,7 @@ def _attempt(handle: Handler, body: list[bytes], may_steer: bool) -> "Future[Any
         if len(body) != 1:
             raise InputError("a request is one frame of JSON")
         command = decode_command(body[0])
-        if not (may_steer or command.is_question):
+        if not (may_steer or command.is_read_only):
             raise InputError("this key may only read; `ramand keys --role control` makes one that may steer")
         return handle(command)
     except Exception as error:  # no request may end the daemon

@@ -1,4 +1,4 @@
-"""What the daemon publishes. Fields may be added but never removed; docs/messages.md describes them."""
+"""What the daemon publishes. Fields may be added but never removed; the manual describes them."""
 
 from typing import Any, ClassVar, Literal
 
@@ -7,13 +7,29 @@ import msgspec
 from ramand.analysis.calibration.calibration import Calibration
 
 State = Literal["starting", "idle", "running", "paused", "calibrating", "cooling", "recovering", "ended"]
-LaserWord = Literal["none", "off", "on", "unknown"]
+LaserStatus = Literal["none", "off", "on", "unknown"]
 Interlock = Literal["closed", "open", "unknown"]
 Level = Literal["info", "warning", "error"]
 
 
 class TrackedPeak(msgspec.Struct, frozen=True):
-    """One peak of one spectrum. An error that could not be estimated is None."""
+    """One peak of one spectrum. Errors are standard errors, and None where they cannot be estimated.
+
+    Attributes:
+        track: The number under which this peak is followed from spectrum to spectrum.
+        profile: The name of the fitted profile.
+        position: Where its top is, in the unit of the spectrum's axis, usually cm-1.
+        position_err: The scatter that noise gives the position.
+        height: Its height above the background, in the unit of the signal.
+        height_err: The error of the height.
+        fwhm: Its full width at half maximum, in the unit of the axis.
+        fwhm_err: The error of the width.
+        area: Its area, in the unit of the signal times that of the axis.
+        area_err: The error of the area.
+        flags: Reasons to doubt it; see `Peak`.
+        axis_err: The error of the calibration at this position.
+        shape_err: What an imperfect profile may add to the error of the position.
+    """
 
     track: int
     profile: str
@@ -26,8 +42,8 @@ class TrackedPeak(msgspec.Struct, frozen=True):
     area: float | None
     area_err: float | None
     flags: tuple[str, ...]
-    axis_err: float | None = None  # of the calibration at this position; `position_err` is the fit's alone
-    shape_err: float | None = None  # what an imperfect profile may add to the position
+    axis_err: float | None = None
+    shape_err: float | None = None
 
 
 PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-2]  # those that a fit gives, but for `shape_err`
@@ -37,23 +53,52 @@ QUANTITIES = ("position", "height", "fwhm", "area")
 
 
 class DerivedValue(msgspec.Struct, frozen=True):
-    """None where a peak that it needs is missing."""
+    """A value that the recipe works out from the peaks, such as a ratio or a pressure in GPa.
+
+    Attributes:
+        value: The value, or None if a peak that it needs is missing.
+        value_err: Its standard error, or None if that is not known.
+    """
 
     value: float | None
     value_err: float | None
 
 
 class Message(msgspec.Struct, frozen=True, kw_only=True):
+    """What every message has.
+
+    Attributes:
+        v: The version of the message format.
+        database: The identity of the database, within which `seq` has its meaning.
+        instrument: The name of the instrument.
+        time: The time in UTC, as ISO 8601 text. For a spectrum it is when the last run ended.
+    """
+
     topic: ClassVar[bytes]
 
     v: int = 1
-    database: str  # identifies the database, within which `seq` has its meaning
+    database: str
     instrument: str
     time: str
 
 
 class PeaksMessage(Message, frozen=True, kw_only=True):
-    """The fit of one spectrum."""
+    """The fit of one spectrum. It also has `v`, `database`, `instrument` and `time`, as every message does.
+
+    Attributes:
+        seq: The number of the spectrum, counted from 1 for each instrument.
+        measurement: The number of the measurement.
+        sample: The name of the sample.
+        runs: How many runs were averaged.
+        unit: The unit of the axis: "cm-1", "nm" or "pixel".
+        reduced_chi2: Chi-square over the degrees of freedom, or None if nothing was fitted.
+        flags: Reasons to doubt the spectrum, such as "saturated" or "fit-failed".
+        peaks: The peaks by rising position.
+        derived: The derived values by name.
+        calibrations: The ids of the stored calibrations that were used, by kind.
+        drift_cm1: The drift of the axis as measured on plasma lines, if there are any.
+        drift_err_cm1: Its standard error.
+    """
 
     topic = b"peaks"
 
@@ -66,12 +111,14 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     flags: tuple[str, ...]
     peaks: tuple[TrackedPeak, ...]
     derived: dict[str, DerivedValue]
-    calibrations: dict[str, int]  # the ids of the stored ones that were used, by kind
+    calibrations: dict[str, int]
     drift_cm1: float | None
     drift_err_cm1: float | None
 
 
 class ArrayFrame(msgspec.Struct, frozen=True):
+    """The description of one raw frame that follows a `spectrum` message."""
+
     name: str
     dtype: str  # as NumPy spells it, such as "<f8"
     length: int
@@ -113,37 +160,68 @@ class EventMessage(Message, frozen=True, kw_only=True):
 
 
 class Status(Message, frozen=True, kw_only=True):
-    """Where the daemon stands."""
+    """What the daemon is doing. It also has `v`, `database`, `instrument` and `time`, as every message does.
+
+    Attributes:
+        state: One word for its activity, such as "running" or "idle".
+        seq: The number of the latest spectrum, or 0 before the first.
+        measurement: The number of the open measurement, if there is one.
+        sample: The name of the sample.
+        model: The model of the instrument.
+        exposure_s: The exposure of one run.
+        average: How many runs make a spectrum.
+        laser: Whether the laser fires; "none" if the instrument controls none.
+        interlock: Whether the laser's interlock is closed.
+        temperature_c: The temperature of the detector, if it reports one.
+        calibrations: When each calibration in force was made, by kind.
+        runs: How many runs were stored since the daemon started.
+        rejected_frames: How many damaged frames the driver has dropped.
+        backlog: How many runs are stored but not yet analysed.
+        stage_s: The time spent in each stage of the analysis since the daemon started.
+        started: When the daemon started, in UTC.
+        events: The address at which it publishes.
+    """
 
     topic = b"status"
 
     state: State
-    seq: int  # of the latest spectrum; 0 before the first
+    seq: int
     measurement: int | None
     sample: str
     model: str
     exposure_s: float
     average: int
-    laser: LaserWord
+    laser: LaserStatus
     interlock: Interlock
     temperature_c: float | None
-    calibrations: dict[str, str]  # when each of those in force was made, by kind
-    runs: int  # stored since the daemon started
+    calibrations: dict[str, str]
+    runs: int
     rejected_frames: int
-    backlog: int  # runs stored but not yet analysed
-    stage_s: dict[str, float]  # the time spent in each stage since the daemon started
+    backlog: int
+    stage_s: dict[str, float]
     started: str
-    events: str  # the address of the PUB socket
+    events: str
 
 
 class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
-    """The reply to `calibrate`: what was found, and the spectrum that it was found in."""
+    """What one step of a calibration found, and the spectrum that it was found in.
+
+    Attributes:
+        text: A summary in one line.
+        accepted: Whether the result was stored.
+        axis: The calibration of the axis, after a lamp or a standard.
+        passed: Whether the axis is within its tolerance, after a verification.
+        bands: The expected and found position of each band in cm-1, after a verification.
+        unit: The unit of `x`.
+        x: The axis of the measured spectrum.
+        y: Its signal.
+    """
 
     text: str
     accepted: bool = False
     axis: Calibration | None = None
-    passed: bool | None = None  # of a verification
-    bands: list[dict[str, Any]] = []  # likewise
+    passed: bool | None = None
+    bands: list[dict[str, Any]] = []
     unit: str
     x: list[float]
     y: list[float | None]

@@ -17,7 +17,7 @@ from ramand.daemon.store import measurements
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.runs import add_runs
-from ramand.daemon.store.writer_lock import claim_instrument
+from ramand.daemon.store.writer_lock import lock_instrument
 from ramand.drivers import Instrument, Run
 from ramand.drivers.files import RunMaker
 
@@ -27,7 +27,7 @@ def import_files(
 ) -> int:
     """Returns how many could not be read. A file that is in the database already is passed over."""
     failures = 0
-    with claim_instrument(database, recipe.instrument.name) as instrument_id:
+    with lock_instrument(database, recipe.instrument.name) as instrument_id:
         journal = Journal(database, None, recipe.instrument.name, instrument_id)
         journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
         for file in files:

@@ -21,14 +21,14 @@ from .axis import Axis
 
 
 @dataclass(frozen=True)
-class Proposal:
+class CalibrationOutcome:
     """What a step found, and what is stored if it is accepted."""
 
     report: CalibrationReport
     calibration: StoredCalibration | None = None
 
 
-def propose(request: Calibrate, spectrum: Spectrum, setup: Setup) -> Proposal:
+def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -> CalibrationOutcome:
     """`spectrum` is clean and on the detector's axis. Raises InputError where the step is not sure."""
     if request.lamp:
         return _axis_proposal(calibrate_lamp(spectrum, request.lamp, _laser_nm(setup)), spectrum)
@@ -41,7 +41,9 @@ def propose(request: Calibrate, spectrum: Spectrum, setup: Setup) -> Proposal:
         check = verify_axis(spectrum, request.verify, request.tolerance_cm1)
         verdict = "passes" if check.passed else "fails"
         text = f"the axis {verdict} on {check.material}: {check.rms_cm1:.2f} cm-1 rms"
-        return Proposal(_report(text, spectrum, passed=check.passed, bands=msgspec.to_builtins(check.bands)))
+        return CalibrationOutcome(
+            _report(text, spectrum, passed=check.passed, bands=msgspec.to_builtins(check.bands))
+        )
     if request.response is not None:
         reference = request.response
         true = (
@@ -50,14 +52,16 @@ def propose(request: Calibrate, spectrum: Spectrum, setup: Setup) -> Proposal:
             else reference
         )
         response = calibrate_response(spectrum, true, setup.laser_nm)
-        return Proposal(
+        return CalibrationOutcome(
             _report(f"response from {response.reference}", spectrum), StoredResponse(response=response)
         )
     lines_cm1 = learn_plasma(spectrum, _laser_nm(setup))
-    return Proposal(_report(f"the blank shows {len(lines_cm1)} lines", spectrum), Blank(lines_cm1=lines_cm1))
+    return CalibrationOutcome(
+        _report(f"the blank shows {len(lines_cm1)} lines", spectrum), Blank(lines_cm1=lines_cm1)
+    )
 
 
-def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> Proposal:
+def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> CalibrationOutcome:
     laser = f"{calibration.laser_nm:g} nm (nominal)"
     if calibration.laser_err_nm is not None:
         laser = f"{calibration.laser_nm:.4f} ± {calibration.laser_err_nm:.4f} nm"
@@ -68,7 +72,7 @@ def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> Proposal:
     ):
         facts += [] if value_nm is None else [form.format(value_nm)]
     report = _report(", ".join([*facts, f"laser {laser}"]), spectrum, axis=calibration)
-    return Proposal(report, StoredAxis(calibration=calibration))
+    return CalibrationOutcome(report, StoredAxis(calibration=calibration))
 
 
 def _report(text: str, spectrum: Spectrum, **findings: Any) -> CalibrationReport:

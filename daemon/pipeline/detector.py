@@ -41,6 +41,7 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
 
 
 def from_dark_runs(runs: Sequence[Run], device: Instrument) -> tuple[Dark, BadPixels]:
+    """The mean dark of runs with no light, and the bad pixels that it shows."""
     mean = average([linear_counts(run.regions[0], device) for run in runs])
     pixels = (find_bad_pixels(mean) + _first_pixel(device)).tolist()
     dark = Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist())
@@ -80,6 +81,7 @@ class Detector:
         return mean.replace(sigma=np.hypot(mean.sigma, np.nan_to_num(self._dark.sigma)))
 
     def misses_its_dark(self, spectrum: Spectrum) -> bool:
+        """Whether there is a dark, but on another axis, so that it was not subtracted."""
         return self._dark is not None and not are_same(self._dark.x, spectrum.x)
 
     def _corrected(self, region: Region) -> Spectrum:

@@ -14,11 +14,13 @@ from ramand.analysis.fitting.results.result import FitResult
 from ramand.daemon.settings.schema import FitRegion, FitSettings
 from ramand.daemon.store.records import RegionFit
 
-_CLEAR_SIGMAS = 6
+_CLEAR_SIGMAS = 6  # of its height, which noise does not reach anywhere in a spectrum
 _LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}
 
 
 class RegionFitter:
+    """Fits one region of successive spectra, automatically or with a model."""
+
     def __init__(self, number: int, region: FitRegion) -> None:
         self._number = number
         self._range = region.range or (region.model.x_range if region.model else None)
@@ -27,6 +29,7 @@ class RegionFitter:
         self._automatic = Refitter()
 
     def fit(self, spectrum: Spectrum) -> RegionFit:
+        """Fit the next spectrum. Raises InputError if that cannot be done."""
         part = within(spectrum, self._range)
         result = self._automatic.fit(part) if self._next is None else self._follow(part, self._next)
         if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
@@ -45,6 +48,7 @@ class RegionFitter:
 
 
 def region_fitters(settings: FitSettings) -> list[RegionFitter]:
+    """A fitter for each region that the settings name."""
     return [RegionFitter(number, region) for number, region in enumerate(settings.regions or (settings,))]
 
 

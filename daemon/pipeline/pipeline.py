@@ -39,7 +39,7 @@ _fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 
 def compile_kernels(recipe: Recipe) -> None:
-    """So that the first spectrum does not wait for them."""
+    """Compile or load the kernels that a recipe needs, so that the first spectrum does not wait."""
     stream.compile_kernels()
     auto.compile_kernels()
     if recipe.cleaning.plasma or recipe.cleaning.room_light:

@@ -9,13 +9,19 @@ from scipy.optimize import linear_sum_assignment
 from ramand.analysis.core.arrays import FloatArray
 
 MAX_TRACKS = 1000  # beyond this the one unseen for longest is forgotten; its number is never used again
+
+# The costs and limits of a match, all chosen on simulated series that drift, fade and cross.
+_MAX_WIDTH_RATIO = 5.0  # between a peak and the track that it continues
+_ABSENT_REACH = 1.5  # widths that a peak may move while unseen; between two spectra it may move by one
 _ABSENCE_COST = 0.25  # so that a stray peak, once seen beside a band, cannot take over the band's track
-_UNMOVED_FWHM = 0.2
-_NO_MATCH_COST = 3.0
-_MAX_WIDTH_RATIO = 5.0
+_NO_MATCH_COST = 3.0  # above that of any match within the limits
+_UNMOVED_FWHM = 0.2  # peaks that all stay this near, and within these ratios of width, need no search
+_UNMOVED_WIDTH_RATIOS = (0.7, 1.4)
 
 
 class Located(Protocol):
+    """What the tracker needs to know of a peak."""
+
     @property
     def position(self) -> float: ...
     @property
@@ -57,11 +63,12 @@ class Tracker:
         """The usual case, which needs no search: the last spectrum's peaks, each all but where it was."""
         if self._pinned or len(peaks) != len(self._present):
             return {}
+        narrowest, widest = _UNMOVED_WIDTH_RATIOS
         for peak, number in zip(peaks, self._present, strict=True):
             last = self._tracks[number]
             if (
                 abs(peak.position - last.position) > _UNMOVED_FWHM * last.fwhm
-                or not 0.7 < peak.fwhm / last.fwhm < 1.4
+                or not narrowest < peak.fwhm / last.fwhm < widest
             ):
                 return {}
         return dict(enumerate(self._present))
@@ -76,12 +83,13 @@ class Tracker:
         last_position, last_error, last_fwhm = _columns(map(self._tracks.__getitem__, numbers))[:, None, :]
         present = set(self._present)
         absent = np.array([number not in present for number in numbers])
-        # A peak may move by its width between two spectra, and half as far again while unseen.
-        reach = np.sqrt(fwhm * last_fwhm) * np.where(absent, 1.5, 1.0) + 3 * np.hypot(error, last_error)
+        reach = np.sqrt(fwhm * last_fwhm) * np.where(absent, _ABSENT_REACH, 1.0) + 3 * np.hypot(
+            error, last_error
+        )
         distance = np.abs(position - last_position) / reach
-        unlikeness = np.abs(np.log(fwhm / last_fwhm)) / np.log(_MAX_WIDTH_RATIO)
-        cost = distance**2 + unlikeness**2 / 2 + _ABSENCE_COST * absent
-        cost[(distance > 1) | (unlikeness > 1)] = _NO_MATCH_COST
+        width_change = np.abs(np.log(fwhm / last_fwhm)) / np.log(_MAX_WIDTH_RATIO)
+        cost = distance**2 + width_change**2 / 2 + _ABSENCE_COST * absent
+        cost[(distance > 1) | (width_change > 1)] = _NO_MATCH_COST
         pairs = zip(*linear_sum_assignment(cost), strict=True)
         return {indices[row]: numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
 

@@ -1,4 +1,4 @@
-"""Questions to a results database, whether or not a daemon is writing to it."""
+"""Queries on a results database, whether or not a daemon is writing to it."""
 
 from .results import Results, to_frame
 

@@ -1,4 +1,4 @@
-"""Questions that stay cheap however long a measurement is, for a display that asks several times a second."""
+"""Queries that stay cheap however long a measurement is, as the page repeats them many times a second."""
 
 from collections.abc import Sequence
 
@@ -16,8 +16,8 @@ from .results import Results
 _SEQ = tables.spectra.c.seq
 
 
-class Glances(Results):
-    """The results of one instrument."""
+class PageQueries(Results):
+    """The results of one instrument, as the page needs them."""
 
     def span(self, measurement: int, *, with_earlier: bool = False) -> range:
         """The seqs of a measurement's spectra; `with_earlier`, also those of the ones that it follows."""

@@ -1,4 +1,4 @@
-"""The answers, as plain records and spectra."""
+"""Stored results as plain records and spectra."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -25,10 +25,19 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """One analysis in a database, by default the live one, of all instruments or of one.
+    """One analysis in a results database. It is safe to use while a daemon writes; close it after use.
 
-    Methods that take `**which` choose spectra by `sample`, `measurement`, `since`, `until` (datetimes),
-    `from_seq` and `to_seq`. What may be long is streamed.
+    Methods that take `**which` choose spectra by `sample`, `measurement`, `since` and `until` (datetimes),
+    `from_seq` and `to_seq`. Ranges include their ends. Answers that may be long are streamed. Positions and
+    widths are in the unit of each spectrum's axis, usually cm-1.
+
+    Args:
+        database: A path or an SQLAlchemy URL.
+        instrument: The name of one instrument. By default all are included.
+        analysis: The name of a reprocessing. By default it is the daemon's own analysis.
+
+    Raises:
+        RamandError: If the database cannot be opened, or has no such instrument or analysis.
     """
 
     def __init__(
@@ -46,9 +55,25 @@ class Results:
                 raise unknown_name(kind, str(name), known)
 
     def measurements(self, sample: str | None = None) -> list[Record]:
+        """List the measurements, darks and calibrations among them.
+
+        Args:
+            sample: Only those of this sample.
+
+        Returns:
+            A record for each, with its state, times and numbers of runs and spectra.
+        """
         return list(self._records(browsing.select_measurements(self._which(sample=sample))))
 
     def events(self, measurement: int | None = None) -> Iterator[Record]:
+        """Read the logbook.
+
+        Args:
+            measurement: Only the events of this measurement.
+
+        Returns:
+            A record for each event, the oldest first.
+        """
         return self._records(browsing.select_events(self._which(measurement=measurement)))
 
     def peaks(
@@ -59,33 +84,95 @@ class Results:
         max_position: float | None = None,
         **which: Any,
     ) -> Iterator[Record]:
-        """Records with the columns of `peak_results`."""
+        """Find peaks.
+
+        Args:
+            track: Only those of this track.
+            min_position: Only those from this position on.
+            max_position: Only those up to this position.
+            **which: Which spectra; see the class.
+
+        Returns:
+            Records with the columns of the view `peak_results`.
+        """
         return self._records(queries.select_peaks(self._which(**which), track, min_position, max_position))
 
     def derived(self, name: str | None = None, **which: Any) -> Iterator[Record]:
+        """Find derived values.
+
+        Args:
+            name: Only the values of this name.
+            **which: Which spectra; see the class.
+
+        Returns:
+            Records with the columns of the view `derived_results`.
+        """
         return self._records(queries.select_derived(self._which(**which), name))
 
     def samples_near(self, position: float, within: float = 5.0) -> list[Record]:
-        """The measurements with a peak near a position, with its mean position and height."""
+        """Find the measurements that have a peak near a position.
+
+        Args:
+            position: Where to look.
+            within: How far from there a peak may be.
+
+        Returns:
+            A record for each measurement, with the mean position and height of those peaks.
+        """
         return list(self._records(browsing.select_samples_near(self._all, position, within)))
 
     def spectra(self, **which: Any) -> Iterator[Spectrum]:
-        """Cleaned spectra. Their metadata say where each came from."""
+        """Read cleaned spectra.
+
+        Args:
+            **which: Which spectra; see the class.
+
+        Yields:
+            Each spectrum, with metadata that say where it came from.
+        """
         with self._database.reading() as connection:
             yield from browsing.load_spectra(connection, self._which(**which))
 
     def spectrum(self, seq: int) -> Spectrum:
+        """Read one cleaned spectrum.
+
+        Args:
+            seq: Its number.
+
+        Returns:
+            The spectrum.
+
+        Raises:
+            InputError: If there is none of that number, or several instruments have one.
+        """
         self._row(seq)
         (found,) = self.spectra(from_seq=seq, to_seq=seq)
         return found
 
     def provenance(self, seq: int) -> Record:
-        """The runs, recipe, device and calibrations that a spectrum was made from."""
+        """Say what a spectrum was made from.
+
+        Args:
+            seq: Its number.
+
+        Returns:
+            A record of its runs, recipe, device and calibrations.
+
+        Raises:
+            InputError: If there is none of that number, or several instruments have one.
+        """
         with self._database.reading() as connection:
             return browsing.provenance(connection, self._which(from_seq=seq, to_seq=seq))
 
     def raw_runs(self, **which: Any) -> Iterator[Spectrum]:
-        """The counts that the chosen spectra were made from, as the detector gave them, each run once."""
+        """Read the raw runs that the chosen spectra were made from.
+
+        Args:
+            **which: Which spectra; see the class.
+
+        Yields:
+            Each run once, with its counts and axis as the detector gave them.
+        """
         ends = tables.spectra.c.first_run_id, tables.spectra.c.last_run_id
         given: dict[str, int] = {}  # rolling and cumulative spectra share runs
         for row in self._records(queries.select_spectra(self._which(**which), *ends)):
@@ -100,7 +187,17 @@ class Results:
                     )
 
     def fits(self, seq: int) -> list["FitResult"]:
-        """A spectrum's fits, one for each region, from which its curves can be redrawn."""
+        """Read the fits of a spectrum, from which its curves can be redrawn.
+
+        Args:
+            seq: Its number.
+
+        Returns:
+            One fit for each region.
+
+        Raises:
+            InputError: If there is none of that number, or several instruments have one.
+        """
         from ramand.analysis.fitting.model.curves import Model
         from ramand.analysis.fitting.results.result import FitResult, Peak
 
@@ -128,7 +225,19 @@ class Results:
         ]
 
     def track_near(self, measurement: int, position: float, within: float = 5.0) -> int:
-        """The measurement's track that is most often near a position."""
+        """Find the track that is most often near a position.
+
+        Args:
+            measurement: The number of the measurement.
+            position: Where to look.
+            within: How far from there a peak may be.
+
+        Returns:
+            The number of the track.
+
+        Raises:
+            InputError: If the measurement has no peak there.
+        """
         near = queries.select_peaks(
             self._which(measurement=measurement), None, position - within, position + within
         )
@@ -147,7 +256,22 @@ class Results:
         quantity: str = "position",
         confidence: float = 0.95,
     ) -> Comparison:
-        """Whether the peak near `position` differs between two measurements, by Welch's t-test."""
+        """Test whether a peak differs between two measurements, by Welch's t-test.
+
+        Args:
+            first: The number of one measurement.
+            second: The number of the other.
+            position: Where the peak is.
+            within: How far from there it may be.
+            quantity: "position", "height", "fwhm" or "area".
+            confidence: The level of the interval, between 0 and 1.
+
+        Returns:
+            The difference of the means, with its interval and significance.
+
+        Raises:
+            InputError: If either measurement has the peak in fewer than two independent spectra.
+        """
         sets = [
             self._series(each, self.track_near(each, position, within), quantity)[1]
             for each in (first, second)
@@ -157,11 +281,25 @@ class Results:
     def trend(
         self, measurement: int, track: int, *, quantity: str = "position", confidence: float = 0.95
     ) -> Trend:
-        """A track's slope per hour; the intercept is at its first spectrum."""
+        """Fit a straight line to a track against time.
+
+        Args:
+            measurement: The number of the measurement.
+            track: The number of the track.
+            quantity: "position", "height", "fwhm" or "area".
+            confidence: The level of the intervals, between 0 and 1.
+
+        Returns:
+            The slope per hour, and the intercept at the track's first spectrum.
+
+        Raises:
+            InputError: If the track has too few independent spectra.
+        """
         times, values = self._series(measurement, track, quantity)
         return linear_trend([(time - times[0]).total_seconds() / 3600 for time in times], values, confidence)
 
     def close(self) -> None:
+        """Close the database."""
         self._database.close()
 
     def __enter__(self) -> Self:
@@ -202,7 +340,17 @@ class Results:
 
 
 def to_frame(records: Iterable[Record]) -> Any:
-    """Records as a pandas DataFrame, with times as timestamps."""
+    """Make a pandas DataFrame.
+
+    Args:
+        records: Records from the methods of `Results`.
+
+    Returns:
+        The frame, with times as timestamps.
+
+    Raises:
+        InputError: If pandas is not installed.
+    """
     try:
         import pandas
     except ImportError:

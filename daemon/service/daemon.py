@@ -18,10 +18,10 @@ from ramand.analysis.core.errors import RamandError
 from ramand.daemon.acquisition.acquirer import Acquirer
 from ramand.daemon.acquisition.analyst import Analyst
 from ramand.daemon.acquisition.device import Device
-from ramand.daemon.acquisition.hardware import Station
+from ramand.daemon.acquisition.hardware import Hardware
 from ramand.daemon.acquisition.recorder import Recorder
 from ramand.daemon.acquisition.session import Session
-from ramand.daemon.acquisition.spectrometer import Taker, prepare
+from ramand.daemon.acquisition.spectrometer import Spectrometer, prepare
 from ramand.daemon.client import Client
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.core.worker import Worker
@@ -36,8 +36,8 @@ from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import mark_interrupted
 from ramand.daemon.store.replay import replay_peaks
-from ramand.daemon.store.sweeps import rescue_points
-from ramand.daemon.store.writer_lock import claim_instrument
+from ramand.daemon.store.sweeps import recover_sweep
+from ramand.daemon.store.writer_lock import lock_instrument
 
 from .systemd import notify
 
@@ -45,14 +45,14 @@ log = logging.getLogger("ramand")
 
 _STATUS_EVERY_S = 1.0
 _JOIN_TIME_S = 0.5  # subscribers that were waiting for the port need a moment to get through
-_PATIENT_BACKLOG = 600  # a source that can wait is held at this many waiting runs, until half are done
+_MAX_BACKLOG = 600  # a source that can wait is held at this many waiting runs, until half are done
 _SHUTDOWN_S = 10.0
-_FAREWELL_QUIET_S = 0.25
+_QUIET_BEFORE_EXIT_S = 0.25
 
 
 @contextmanager
 def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Iterator["Daemon"]:
-    """Everything that can be wrong with a config is found here, before anything is acquired."""
+    """Open all that a config names, so that whatever is wrong with it is found before any run is taken."""
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context[zmq.Socket[bytes]]())
         access = stack.enter_context(guard(context, config.publish, folder))
@@ -60,13 +60,13 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         control = ControlServer(
             stack.enter_context(context.socket(zmq.ROUTER)), config.publish.control, access
         )
-        station = Station(config.recipe, folder)
-        device = stack.enter_context(closing(Device(station.driver)))
-        prepare(station, device, config.recipe)
+        hardware = Hardware(config.recipe, folder)
+        device = stack.enter_context(closing(Device(hardware.driver)))
+        prepare(hardware, device, config.recipe)
         database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
-        instrument_id = stack.enter_context(claim_instrument(database, config.instrument.name))
+        instrument_id = stack.enter_context(lock_instrument(database, config.instrument.name))
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
-        daemon = Daemon(config, station, device, journal, control, publisher.address, spectra)
+        daemon = Daemon(config, hardware, device, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
         if config.web.port:
             from ramand.daemon.web.server import serve_page
@@ -76,16 +76,18 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         yield daemon
 
 
-def _close_what_a_crash_left(journal: Journal) -> None:
+def _close_interrupted_measurements(journal: Journal) -> None:
     with journal.database.writing() as connection:
         interrupted = mark_interrupted(connection, journal.instrument_id)
         for measurement in interrupted:
-            rescue_points(connection, measurement)
+            recover_sweep(connection, measurement)
     for measurement in interrupted:
         journal.event("warning", "interrupted", f"measurement {measurement} was interrupted", measurement)
 
 
-class Compiler(Worker):
+class KernelLoader(Worker):
+    """Compiles or loads the numba kernels while the daemon already answers requests."""
+
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
         self._recipe = recipe
@@ -107,7 +109,7 @@ class Daemon:
     def __init__(
         self,
         config: Config,
-        station: Station,
+        hardware: Hardware,
         device: Device,
         journal: Journal,
         control: ControlServer,
@@ -117,16 +119,16 @@ class Daemon:
         self.journal = journal
         self.control = control
         self.events_address = events_address
-        self.station = station
+        self.hardware = hardware
         self._device = device
-        _close_what_a_crash_left(journal)
+        _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
         # How many runs a target takes is known only once they are analysed.
         has_target = config.acquisition.has_target
         self._last_seq = self._analyst.seq + spectra if spectra and has_target else math.inf
-        taker = Taker(station, device, config, journal, self._recorder, self._analyst.notify)
-        self._session = Session(taker, config.recipe, blocks=None if has_target else spectra)
+        spectrometer = Spectrometer(hardware, device, config, journal, self._recorder, self._analyst.notify)
+        self._session = Session(spectrometer, config.recipe, blocks=None if has_target else spectra)
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
         self._started = timestamp()
         self._status_due = 0.0
@@ -134,11 +136,11 @@ class Daemon:
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
-        compiler = Compiler(self._session.recipe)
-        compiler.start()
-        self._serve_while(lambda: compiler.is_alive() and not stop.is_set())
+        loader = KernelLoader(self._session.recipe)
+        loader.start()
+        self._serve_while(lambda: loader.is_alive() and not stop.is_set())
         workers = [self._recorder, self._analyst, self._acquirer]
-        if not stop.is_set() and not compiler.failure:
+        if not stop.is_set() and not loader.failure:
             if backlog := self._analyst.backlog:
                 self.journal.event("info", "catching-up", f"analysing {backlog} runs left from before")
             for worker in workers:
@@ -152,9 +154,9 @@ class Daemon:
                 )
             )
             notify("STOPPING=1")
-            self._wind_down(stop)
-        self._say_farewell()
-        for worker in (compiler, *workers):
+            self._shut_down(stop)
+        self._announce_end()
+        for worker in (loader, *workers):
             if worker.failure:
                 raise worker.failure
 
@@ -169,9 +171,9 @@ class Daemon:
             model=self._device.description.model,
             exposure_s=session.recipe.acquisition.exposure_s,
             average=session.recipe.acquisition.average,
-            laser=session.taker.laser.word,
-            interlock=session.taker.laser.interlock,
-            temperature_c=session.taker.temperature_c,
+            laser=session.spectrometer.laser.status,
+            interlock=session.spectrometer.laser.interlock,
+            temperature_c=session.spectrometer.temperature_c,
             calibrations=session.calibrator.times,
             runs=self._recorder.stored_runs,
             rejected_frames=self._device.driver.rejected_frames,
@@ -182,7 +184,7 @@ class Daemon:
         )
 
     def handle(self, command: commands.Command) -> "Future[Any]":
-        """Questions are answered at once; orders go to the acquisition thread."""
+        """Answer a query at once, and hand any other command to the acquisition thread."""
         answer: Future[Any] = Future()
         match command:
             case commands.GetStatus():
@@ -200,10 +202,10 @@ class Daemon:
 
     def _may_acquire(self) -> bool:
         waiting = self._analyst.backlog + self._recorder.unstored
-        self._is_held = waiting >= (_PATIENT_BACKLOG // 2 if self._is_held else _PATIENT_BACKLOG)
+        self._is_held = waiting >= (_MAX_BACKLOG // 2 if self._is_held else _MAX_BACKLOG)
         return not (self._device.description.can_wait and self._is_held)
 
-    def _wind_down(self, stop: threading.Event) -> None:
+    def _shut_down(self, stop: threading.Event) -> None:
         self.journal.give_up_at = time.monotonic() + _SHUTDOWN_S
         self._acquirer.finish()
         self._await(self._acquirer)
@@ -225,12 +227,12 @@ class Daemon:
         if worker.is_alive():
             worker.failure = RamandError(f"the {worker.name} did not stop within {2 * _SHUTDOWN_S:g} s")
 
-    def _say_farewell(self) -> None:
+    def _announce_end(self) -> None:
         """Tell subscribers the last seq, and stay while they fetch what they missed."""
         self._has_ended = True
         self.journal.publish(self.status())
         deadline = time.monotonic() + _SHUTDOWN_S / 2
-        while self.control.serve(self.handle, _FAREWELL_QUIET_S) and time.monotonic() < deadline:
+        while self.control.serve(self.handle, _QUIET_BEFORE_EXIT_S) and time.monotonic() < deadline:
             pass
 
     def _serve_while(self, condition: Callable[[], bool]) -> None:

@@ -1,4 +1,4 @@
-"""Every setting, with its type, limits and default. docs/settings.md describes them."""
+"""Every setting, with its type, limits and default. The manual describes them."""
 
 import math
 from typing import Annotated, Any, Literal

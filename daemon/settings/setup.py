@@ -51,7 +51,7 @@ class Dark(StoredCalibration, frozen=True, kw_only=True):
 
 
 class BadPixels(StoredCalibration, frozen=True, kw_only=True):
-    """Those that the latest dark showed. Unlike the dark, they hold for every exposure."""
+    """The hot and dead pixels of the latest dark. Unlike the dark, they hold for every exposure."""
 
     kind = "bad_pixels"
 
@@ -60,7 +60,7 @@ class BadPixels(StoredCalibration, frozen=True, kw_only=True):
 
 
 class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
-    """One that a change of laser, grating or window makes void."""
+    """A calibration that a change of laser, grating or window makes void."""
 
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
@@ -72,6 +72,8 @@ class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
 
 
 class StoredAxis(OpticalCalibration, frozen=True, kw_only=True):
+    """The calibration from pixel or nominal axis to wavelength."""
+
     kind = "axis"
 
     calibration: Calibration
@@ -82,6 +84,8 @@ class StoredAxis(OpticalCalibration, frozen=True, kw_only=True):
 
 
 class StoredResponse(OpticalCalibration, frozen=True, kw_only=True):
+    """The correction for the instrument's uneven sensitivity."""
+
     kind = "response"
 
     response: Response
@@ -106,6 +110,8 @@ KINDS: dict[str, type[StoredCalibration]] = {
 
 @dataclass(frozen=True)
 class Setup:
+    """A recipe, the device that it ran on, and the stored calibrations that were in force."""
+
     recipe: Recipe
     device: Instrument
     dark: Dark | None = None

@@ -28,6 +28,7 @@ class Progress:
 
 
 def open_analysis(connection: sa.Connection, instrument_id: int, name: str, request: str = "") -> Progress:
+    """Find or begin an analysis, and say how far it has come. `request` must be as when it began."""
     key = {"instrument_id": instrument_id, "name": name}
     analysis_id = find_or_add(connection, analyses, key, finished_measurement=0, request=request)
     row = connection.execute(sa.select(analyses).filter_by(id=analysis_id)).one()
@@ -43,6 +44,7 @@ def open_analysis(connection: sa.Connection, instrument_id: int, name: str, requ
 def count_waiting_runs(
     connection: sa.Connection, instrument_id: int, progress: Progress, *, ended_only: bool = False
 ) -> int:
+    """How many stored runs the analysis has still to go through."""
     query = (
         sa.select(sa.func.count())
         .select_from(runs.join(measurements))
@@ -67,7 +69,7 @@ def add_results(
     results: Sequence[Result],
     first_seq: int,
 ) -> None:
-    """`origin` holds the `measurement_id` and `recipe_id`."""
+    """Store results under successive seqs. `origin` holds their `measurement_id` and `recipe_id`."""
     ids = axis_ids(connection, [Axis(r.spectrum.x, r.spectrum.unit, (len(r.spectrum),)) for r in results])
     rows: dict[sa.Table, list[dict[str, Any]]] = {
         spectra: [],

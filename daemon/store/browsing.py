@@ -117,6 +117,7 @@ def one_spectrum(connection: sa.Connection, wanted: Selection) -> Record:
 
 
 def provenance(connection: sa.Connection, wanted: Selection) -> Record:
+    """The runs, recipe, device and calibrations behind the one spectrum that `wanted` names."""
     record = one_spectrum(connection, wanted)
     del record["analysis_id"]
     used = {

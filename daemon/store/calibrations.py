@@ -51,6 +51,7 @@ def latest(connection: sa.Connection, instrument_id: int, recipe: Recipe, device
 
 
 def record_use(connection: sa.Connection, measurement_id: int, rows: Rows) -> None:
+    """Note that a measurement uses these calibrations."""
     for row in rows:
         connection.execute(
             sa.insert(calibration_uses), {"measurement_id": measurement_id, "calibration_id": row.id}
@@ -67,6 +68,7 @@ def with_ids(connection: sa.Connection, ids: Iterable[int]) -> Rows:
 
 
 def as_setup(recipe: Recipe, device: Instrument, rows: Rows) -> Setup:
+    """The pipeline's setup from stored calibrations."""
     contents: dict[str, Any] = {
         row.kind: msgspec.json.decode(row.content, type=KINDS[row.kind]) for row in rows
     }

@@ -1,4 +1,4 @@
-"""Writes that outlast a full disk or a lock, and the logbook of events."""
+"""Database access that is retried through a full disk or a lock, and the logbook of events."""
 
 import logging
 import threading
@@ -26,7 +26,7 @@ _MAX_UNSAVED_EVENTS = 1000
 
 
 class Journal:
-    """Shared by all threads of one daemon."""
+    """One daemon's way to its database and its subscribers. All of its threads share it."""
 
     def __init__(
         self, database: Database, publisher: Publisher | None, instrument: str, instrument_id: int
@@ -66,7 +66,7 @@ class Journal:
         return result
 
     def read(self, query: Callable[[sa.Connection], T]) -> T:
-        """Likewise, as a database server may be restarting."""
+        """Run a query, retrying as `commit` does, since a database server may be restarting."""
         return self._persist(self.database.reading, query, lambda: None)
 
     def _persist(

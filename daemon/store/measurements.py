@@ -20,6 +20,8 @@ Kind = Literal["sample", "dark", "lamp", "standard", "response", "blank", "expos
 
 @dataclass(frozen=True)
 class Measurement:
+    """A stored measurement, with all that is needed to analyse its runs."""
+
     id: int
     sample: str
     setup: Setup
@@ -36,6 +38,7 @@ def begin_measurement(
     device: Instrument,
     follows_id: int | None = None,
 ) -> int:
+    """Store an open measurement with the calibrations that fit it, and return its id."""
     row = {
         "instrument_id": instrument_id,
         "recipe_id": recipe_id(connection, recipe),
@@ -73,6 +76,7 @@ def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]
 
 
 def has_device(connection: sa.Connection, instrument_id: int, sample: str, device: Instrument) -> bool:
+    """Whether this sample was stored from this device before. A file counts as a device."""
     same = {"instrument_id": instrument_id, "sample": sample, "device": to_json(device)}
     return connection.scalar(sa.select(measurements.c.id).filter_by(**same).limit(1)) is not None
 

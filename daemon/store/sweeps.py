@@ -29,7 +29,7 @@ def drop_points(connection: sa.Connection, measurement_ids: Collection[int]) -> 
     connection.execute(sa.delete(sweep_points).where(sweep_points.c.measurement_id.in_(measurement_ids)))
 
 
-def rescue_points(connection: sa.Connection, measurement_id: int) -> None:
+def recover_sweep(connection: sa.Connection, measurement_id: int) -> None:
     """Make a partial run of the points that a crash left."""
     query = sa.select(sweep_points).filter_by(measurement_id=measurement_id).order_by(sweep_points.c.id)
     if not (rows := connection.execute(query).all()):

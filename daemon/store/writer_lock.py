@@ -1,6 +1,6 @@
 """One writer for each analysis of an instrument: two would both number its spectra.
 
-The system, or the database server, lets go of a claim when its holder dies.
+The system, or the database server, releases a lock when its holder dies.
 """
 
 import zlib
@@ -19,8 +19,8 @@ from .tables import LIVE, instruments
 
 
 @contextmanager
-def claim_instrument(database: Database, name: str, analysis: str = LIVE) -> Iterator[int]:
-    """Yields the instrument's id."""
+def lock_instrument(database: Database, name: str, analysis: str = LIVE) -> Iterator[int]:
+    """Become the only writer of an instrument's analysis, and yield the instrument's id."""
     with database.writing() as connection:
         instrument_id = find_or_add(connection, instruments, {"name": name})
     number = 0 if analysis == LIVE else zlib.crc32(analysis.encode()) >> 1

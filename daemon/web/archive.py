@@ -10,7 +10,7 @@ import numpy as np
 
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.daemon.messages.schema import TrackedPeak
-from ramand.daemon.results.page_queries import Glances
+from ramand.daemon.results.page_queries import PageQueries
 from ramand.daemon.settings.schema import CleaningSettings
 from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Run
@@ -44,20 +44,20 @@ class Filter(msgspec.Struct, frozen=True):
 
 
 class Archive:
-    """Safe to use from several threads."""
+    """Answers the page's requests for stored results. It is safe to use from several threads."""
 
     def __init__(self, database: str) -> None:
         self.database = database
-        self._opened: dict[str | None, Glances] = {}
+        self._opened: dict[str | None, PageQueries] = {}
         self._lock = threading.Lock()
         self._setup = lru_cache(4)(lambda instrument, measurement: self.of(instrument).setup(measurement))
         self.spectrum = lru_cache(4)(self._spectrum)  # several browsers ask for the same one
         self.saturation = lru_cache(1)(self._saturation)
 
-    def of(self, instrument: str | None) -> Glances:
+    def of(self, instrument: str | None) -> PageQueries:
         with self._lock:
             if instrument not in self._opened:
-                self._opened[instrument] = Glances(self.database, instrument=instrument)
+                self._opened[instrument] = PageQueries(self.database, instrument=instrument)
             return self._opened[instrument]
 
     def close(self) -> None:
@@ -127,7 +127,7 @@ class Archive:
         }
 
 
-def _thinned(results: Glances, asked: OverTime, most: int) -> tuple[range, dict[str, int]]:
+def _thinned(results: PageQueries, asked: OverTime, most: int) -> tuple[range, dict[str, int]]:
     """Every `stride`-th spectrum. The stride only doubles, so the browser can thin what it already has."""
     span = results.span(asked.measurement, with_earlier=asked.with_earlier)
     stride = 1 << (max(len(span) - 1, 0) // most).bit_length()

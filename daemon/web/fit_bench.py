@@ -29,21 +29,23 @@ _COMPARED = ("lorentzian", "gaussian", "voigt", "pseudo-voigt")
 _COMMON_PARAMETERS = ("position", "height", "fwhm")
 
 
-class Move(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class FitAction(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """What the user has asked the bench to do."""
+
     action: Literal["edit", "cycle", "all", "best", "find", "compare"]
     model: FitModel | None = None  # for `edit`
     method: str = "marquardt"
 
 
-class Bench:
-    """Use it from one thread at a time."""
+class FitBench:
+    """One spectrum that a user fits step by step. Use it from one thread at a time."""
 
     def __init__(self, spectrum: Spectrum) -> None:
         self._spectrum = spectrum
         self._stepper = FitStepper(spectrum, FitModel((), background=1))
         self._cycles = 0
 
-    def make(self, move: Move) -> dict[str, Any]:
+    def make(self, move: FitAction) -> dict[str, Any]:
         stepper = self._stepper
         match move.action:
             case "edit":

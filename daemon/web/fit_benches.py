@@ -18,7 +18,7 @@ from .archive import Archive, OneSpectrum
 from .endpoints import Id
 
 if TYPE_CHECKING:
-    from .fit_bench import Bench
+    from .fit_bench import FitBench
 
 MAX_UPLOAD_BYTES = 32_000_000
 _MOST_BENCHES = 16
@@ -34,12 +34,12 @@ class BenchKey(msgspec.Struct, frozen=True):
     key: str
 
 
-class Benches:
-    """One fit runs at a time, so that they cannot crowd out the pipeline."""
+class FitBenches:
+    """The open fit benches. One fit runs at a time, so that they cannot crowd out the pipeline."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        self._open: dict[str, Bench] = {}  # the longest unused first
+        self._open: dict[str, FitBench] = {}  # the longest unused first
         self._lock = threading.Lock()
 
     def open_stored(self, asked: OneSpectrum, _: bytes) -> dict[str, Any]:
@@ -67,9 +67,9 @@ class Benches:
         return self._add(cleaned.spectrum, asked.name, len(spectra))
 
     def move(self, asked: BenchKey, body: bytes) -> dict[str, Any]:
-        from .fit_bench import Move
+        from .fit_bench import FitAction
 
-        move = msgspec.json.decode(body, type=Move)
+        move = msgspec.json.decode(body, type=FitAction)
         with self._lock:
             if asked.key not in self._open:
                 raise InputError("this fit is no longer open; open its spectrum again")
@@ -77,11 +77,11 @@ class Benches:
             return bench.make(move)
 
     def _add(self, spectrum: Spectrum, title: str, frames: int) -> dict[str, Any]:
-        from .fit_bench import Bench
+        from .fit_bench import FitBench
 
         key = secrets.token_hex(8)
         with self._lock:
-            bench = self._open[key] = Bench(spectrum)
+            bench = self._open[key] = FitBench(spectrum)
             if len(self._open) > _MOST_BENCHES:
                 del self._open[next(iter(self._open))]
             facts = {"key": key, "title": title, "frames": frames}

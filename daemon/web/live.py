@@ -22,7 +22,7 @@ _EVENTS = 40
 
 
 class Live:
-    """Safe to use from several threads."""
+    """Answers the page's requests about the running daemon. It is safe to use from several threads."""
 
     def __init__(self, archive: Archive, connect: Callable[[], Client] | None) -> None:
         self._archive, self._connect = archive, connect

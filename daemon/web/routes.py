@@ -18,7 +18,7 @@ from ramand.daemon.client import Client
 from .archive import Archive, Filter, OneSpectrum, OverTime
 from .downloads import Download, download
 from .endpoints import get, post
-from .fit_benches import MAX_UPLOAD_BYTES, Benches, BenchKey, Upload
+from .fit_benches import MAX_UPLOAD_BYTES, BenchKey, FitBenches, Upload
 from .live import Live
 
 _STATIC = Path(__file__).with_name("static")
@@ -27,10 +27,12 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 
 
 class Page:
+    """The web application, on a database and, where there is one, a running daemon."""
+
     def __init__(self, database: str, connect: Callable[[], Client] | None) -> None:
         self._archive = archive = Archive(database)
         self._live = live = Live(archive, connect)
-        benches = Benches(archive)
+        benches = FitBenches(archive)
         files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
         files |= {"/": _STATIC / "index.html", "/plotly.js": _plotly_file()}
         self.app = Starlette(

@@ -114,7 +114,7 @@ def test_a_region_on_the_laser_line_is_refused(lab):
 def test_a_lost_ccd_is_found_again_and_nothing_damaged_is_stored(lab, fault):
     simulate(lab, {"driver": "ocean"}, {"exposure_s": 0.05}, real_time=True)
     with lab.in_process() as rig:
-        backend = rig.station.driver.connections.usb_backend
+        backend = rig.hardware.driver.connections.usb_backend
         wait_until(lambda: rig.client.status().seq)
         backend.unplug() if fault == "unplugged" else backend.fault(fault)
         wait_until(lambda: lab.events_of("device-lost"))

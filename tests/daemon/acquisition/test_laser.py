@@ -26,7 +26,7 @@ def configure(lab, exposure_s=0.02, **laser):
 def firing(lab, exposure_s=0.02, **laser):
     configure(lab, exposure_s, allow=True, **laser)
     with lab.in_process() as rig:
-        rig.bench, rig.backend = rig.station.bench, rig.station.driver.connections.usb_backend
+        rig.bench, rig.backend = rig.hardware.bench, rig.hardware.driver.connections.usb_backend
         assert not rig.bench.laser_on
         assert rig.client.laser(True).laser == "on"
         assert rig.bench.laser_on
@@ -41,7 +41,7 @@ def test_without_the_configs_leave_it_never_fires(lab):
             rig.client.laser(True)
         with pytest.raises(CommandRefused, match="restart"):
             rig.client.set(laser={"allow": True})
-        assert (rig.station.bench.laser_on, rig.client.status().laser) == (False, "off")
+        assert (rig.hardware.bench.laser_on, rig.client.status().laser) == (False, "off")
 
 
 def test_pause_stop_and_a_dark_switch_it_off_and_nothing_but_the_command_on(lab):
@@ -71,7 +71,7 @@ def test_the_time_limit_holds_while_a_calibration_is_worked_out(lab, monkeypatch
         wait_until(lambda: not rig.bench.laser_on, timeout_s=10)
         raise InputError(f"it was on: {was_on}")
 
-    monkeypatch.setattr(calibrator, "propose", slowly)
+    monkeypatch.setattr(calibrator, "evaluate_calibration", slowly)
     with firing(lab, max_on_s=3) as rig, pytest.raises(CommandRefused, match="it was on: True"):
         rig.client.calibrate(standard="silicon")
 
@@ -82,10 +82,10 @@ def test_it_is_watched_while_the_detector_cools(lab):
     with lab.in_process() as rig:
         rig.client.laser(True)
         wait_until(lambda: rig.client.status().state == "cooling")
-        rig.station.bench.interlock_open = True
+        rig.hardware.bench.interlock_open = True
         wait_until(lambda: lab.events_of("laser-off"), timeout_s=10)
-        rig.station.bench.interlock_open = False
-        assert (rig.station.bench.laser_on, rig.client.status().state) == (False, "cooling")
+        rig.hardware.bench.interlock_open = False
+        assert (rig.hardware.bench.laser_on, rig.client.status().state) == (False, "cooling")
 
 
 def test_a_refused_command_leaves_it_on(lab):
@@ -104,7 +104,7 @@ def test_it_is_switched_off_at_connect_even_if_the_driver_forgets(lab, monkeypat
     monkeypatch.setattr(WasatchDriver, "open", open_firing)
     configure(lab)
     with open_daemon(load_config(lab.config), lab.folder) as daemon:
-        assert not daemon.station.bench.laser_on
+        assert not daemon.hardware.bench.laser_on
 
 
 def test_it_stays_off_after_an_interlock_was_opened_and_closed(lab):

@@ -8,7 +8,7 @@ from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.results import Results
 from ramand.daemon.web.archive import Archive
-from ramand.daemon.web.fit_benches import Benches, Upload
+from ramand.daemon.web.fit_benches import FitBenches, Upload
 from support.daemon import ramand, strict_json, write_runs
 from support.data import real_file
 
@@ -90,7 +90,7 @@ def test_the_log_names_the_peaks_as_the_model_does(tmp_path):
 
 def test_the_bench_shows_a_frame_as_the_pipeline_cleans_it(tmp_path):
     file = with_a_ray(tmp_path, 6)
-    shown = Benches(Archive("unused.db")).open_file(Upload("ray.json", 6), file.read_bytes())["points"]
+    shown = FitBenches(Archive("unused.db")).open_file(Upload("ray.json", 6), file.read_bytes())["points"]
     *_, last = analyse_frames(read_spectra(file), FileRecipe())
     np.testing.assert_array_equal(shown["y"], last.spectrum.y)
     assert shown["y"][200] < 400 and shown["flags"][200] & PointFlag.SPIKE

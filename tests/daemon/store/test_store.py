@@ -14,7 +14,7 @@ from ramand.daemon.store import blobs, tables
 from ramand.daemon.store.database import VERSION_TABLE, Database
 from ramand.daemon.store.measurements import begin_measurement, load_measurement
 from ramand.daemon.store.runs import add_runs, runs_after
-from ramand.daemon.store.writer_lock import claim_instrument
+from ramand.daemon.store.writer_lock import lock_instrument
 from ramand.drivers import Instrument, Region, Run
 
 
@@ -65,7 +65,7 @@ def test_runs_and_their_setup_come_back_exactly(database):
     device = Instrument(model="X", wavelength_nm=(780.0, 0.1), active_pixels=(2, 9))
     regions = tuple(Region(x, "cm-1", x**2 / 3, np.sqrt(x)) for x in (np.arange(3.0), np.linspace(9, 10, 5)))
     run = Run(regions, datetime(2026, 1, 1, 12, 0, 0, 125_000, UTC), 0.5, -10.0, partial=True)
-    with claim_instrument(database, "a") as instrument_id, database.writing() as connection:
+    with lock_instrument(database, "a") as instrument_id, database.writing() as connection:
         measurement = begin_measurement(connection, instrument_id, "sample", "s", recipe, device)
         add_runs(connection, [(measurement, run)] * 2)
         (back,) = runs_after(connection, measurement, after=1, limit=10).values()

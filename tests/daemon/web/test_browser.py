@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from ramand.analysis import FitModel
 from ramand.daemon.client import Client
-from ramand.daemon.results.page_queries import Glances
+from ramand.daemon.results.page_queries import PageQueries
 from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
 
 pytestmark = pytest.mark.slow
@@ -129,7 +129,7 @@ def test_start_pause_stop_and_exposure(page, shared):
     shared.client.set(acquisition={"averaging": "blocks"})
     expect(page.get_by_label("Kind of averaging")).to_have_value("blocks")
 
-    with Glances(shared.database) as results:  # tracks go on through a change of recipe
+    with PageQueries(shared.database) as results:  # tracks go on through a change of recipe
         measurement = shared.client.status().measurement
         own = wait_until(lambda: results.span(measurement))
         assert results.span(measurement, with_earlier=True).start == first_seq < own.start
