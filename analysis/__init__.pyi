@@ -19,6 +19,7 @@ from .fitting.peak_search import find_peaks, spline_maxima
 from .fitting.results.instrument_width import deconvolve_peaks
 from .fitting.results.result import FitResult, Peak
 from .fitting.stepper import FitStepper
+from .formats.readers.file_format import FileFormat
 from .formats.readers.read import read_spectra
 from .formats.writers.write import write_spectra
 from .plots.calibration import plot_calibration
@@ -39,6 +40,7 @@ from .tools.statistics import compare_means, linear_trend
 __all__ = [
     "Calibration",
     "CalibrationError",
+    "FileFormat",
     "FitModel",
     "FitResult",
     "FitStepper",

@@ -10,8 +10,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.formats.readers.read import read_spectra
-from ramand.analysis.formats.readers.tables.columns import Column
-from ramand.analysis.formats.readers.tables.frames import Layout
+from ramand.analysis.formats.readers.tables.choice import Column, Layout
 
 from .driver import DriverSettings
 from .run import Region, Run
@@ -48,6 +47,12 @@ def unit_warning(spectrum: Spectrum) -> str | None:
     if spectrum.metadata.get("unit_guessed") and spectrum.unit != "cm-1":
         return f"the files state no unit; x is taken as {spectrum.unit} (x_unit sets another)"
     return None
+
+
+def reader_warnings(path: Path, spectra: list[Spectrum]) -> list[str]:
+    """What the reader says that the user should know about a file, each once."""
+    told = (spectrum.metadata.get("warnings") for spectrum in spectra)
+    return list(dict.fromkeys(f"{path}: {text}" for each in told if isinstance(each, list) for text in each))
 
 
 def natural_order(name: str) -> list[str | int]:

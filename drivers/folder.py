@@ -15,7 +15,7 @@ from ramand.analysis.core.spectrum import Spectrum, Unit
 
 from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError
-from .files import ReaderSettings, RunMaker, natural_order, unit_warning
+from .files import ReaderSettings, RunMaker, natural_order, reader_warnings, unit_warning
 from .run import Instrument, Run
 
 _POLL_S = 0.1
@@ -146,8 +146,9 @@ class FolderDriver(Driver[FolderSettings]):
         unit = self._unit or spectra[0].unit
         if other := next((each.unit for each in spectra if each.unit != unit), None):
             raise InputError(f"{path} is in {other} but earlier frames in {unit}; set pattern or x_unit")
-        if not self._unit and (warning := unit_warning(spectra[0])):
-            monitor.warn(warning)
+        if not self._unit:  # the warnings of the first file stand for all
+            for warning in filter(None, (unit_warning(spectra[0]), *reader_warnings(path, spectra))):
+                monitor.warn(warning)
         self._unit = unit
 
     def _put_off(self, file: _File, problem: str, monitor: Monitor) -> None:

@@ -10,7 +10,7 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError
-from .files import ReaderSettings, RunMaker, natural_order, unit_warning
+from .files import ReaderSettings, RunMaker, natural_order, reader_warnings, unit_warning
 from .run import Instrument, Run
 
 _POLL_S = 0.05
@@ -78,16 +78,18 @@ class ReplayDriver(Driver[ReplaySettings]):
     def _check_files(self) -> tuple[float | None, tuple[str, ...]]:
         """Read every file, keeping only the laser wavelength and what the user should be told."""
         lasers_nm, units, guessed = [], {}, set()
+        doubts: list[str] = []
         for path in self._paths:
             first = self.settings.read(path)[0]
             units[first.unit] = path
             if "laser_nm" in first.metadata:
                 lasers_nm.append(first.metadata["laser_nm"])
+            doubts = doubts or reader_warnings(path, [first])  # those of one file stand for all
             guessed.add(unit_warning(first))
         if len(units) > 1:
             found = " but ".join(f"{path} is in {unit}" for unit, path in units.items())
             raise InputError(f"{found}; replay them apart, or set x_unit")
-        warnings = [warning for warning in guessed if warning]
+        warnings = [warning for warning in guessed if warning] + doubts
         if lasers_nm and max(lasers_nm) - min(lasers_nm) > _SAME_LASER_NM:
             warnings.append(f"the files name lasers from {min(lasers_nm):g} to {max(lasers_nm):g} nm")
             lasers_nm = []

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from ramand.analysis.core.errors import InputError
 
+from .errors import FormatError, naming_file
+
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 27))]
+_START_BYTES = 16_384
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -24,7 +27,9 @@ def read_text(path: str | os.PathLike[str], max_bytes: int, *, strict: bool = Fa
 
     `strict` refuses legacy code pages, whose letters can only be guessed: for files of names and paths.
     """
-    return decode(read_bytes(path, max_bytes), str(path), strict=strict)
+    content = read_bytes(path, max_bytes)
+    with naming_file(path):
+        return decode(content, strict=strict)
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
@@ -41,8 +46,8 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def decode(content: bytes, name: str, *, strict: bool = False) -> str:
-    """Unicode is recognised; the rest is taken as Windows-1252 unless `strict`. `name` is for messages."""
+def decode(content: bytes, *, strict: bool = False) -> str:
+    """Unicode is recognised; the rest is taken as Windows-1252 unless `strict`."""
     encoding = unicode_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -50,13 +55,19 @@ def decode(content: bytes, name: str, *, strict: bool = False) -> str:
         if encoding or strict:
             line = _plain_line_ends(content[: error.start].decode(encoding or "utf-8", "replace")).count("\n")
             problem = f"broken {encoding} text" if encoding else "a letter in an unknown legacy encoding"
-            raise InputError(f"{name}, line {line + 1}: {problem}; save the file as UTF-8") from None
+            raise FormatError(f"{problem}; save the file as UTF-8", line + 1) from None
         text = content.decode("cp1252", "replace")
     text = _plain_line_ends(text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE))
     if found := [at for character in _CONTROL_CHARACTERS if (at := text.find(character)) >= 0]:
         line = text.count("\n", 0, min(found)) + 1
-        raise InputError(f"{name}, line {line}: binary data, cut short or of no known format; save as text")
+        raise FormatError("binary data of no known format, or damaged text; export the spectra as text", line)
     return text
+
+
+def first_lines(content: bytes) -> str:
+    """The start of a file as text, to recognise its format by. Nothing is refused."""
+    text = content[:_START_BYTES].decode(unicode_encoding(content) or "utf-8", "replace")
+    return _plain_line_ends(text.replace("\ufeff", ""))
 
 
 def _plain_line_ends(text: str) -> str:

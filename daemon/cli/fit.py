@@ -89,7 +89,7 @@ def fit(
             if series:
                 _plot_series(done, job, series, kind)
     finally:
-        for problem in problems:
+        for problem in [warning for each in done for warning in each.warnings] + problems:
             print("ramand:", " ".join(problem.splitlines()), file=sys.stderr)
     if problems:
         raise typer.Exit(2)
@@ -129,7 +129,9 @@ def _write_log(done: list["FileFits"], path: Path) -> None:
     from ramand.analysis import write_fit_log
 
     frames = ((each.file, *item) for each in done for item in each.frames.items())
-    write_fit_log(path, {f"{file} frame {frame} ({unit})": fits for file, frame, (unit, fits) in frames})
+    write_fit_log(
+        path, {f"{file} frame {frame} ({unit})": fits for file, frame, (unit, _, fits) in frames if fits}
+    )
 
 
 def _plot_series(done: list["FileFits"], job: "FitJob", path: Path, kind: str) -> None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles, read_spectra
 from ramand.analysis.formats.writers.output import printable
@@ -12,8 +12,11 @@ from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.pipeline.fitters import with_given_names
 from ramand.daemon.store.records import Result
+from ramand.drivers.files import reader_warnings
 
 from .file_analysis import FileRecipe, analyse_frames
+
+_SKIPPED = {"reduced_chi2": None, "rmse": None, "flags": ("skipped",), "peaks": ()}
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,12 @@ class FitJob:
         """A frame's fits. Raises InputError with the cause if a step of the pipeline failed."""
         if result.failures:
             raise InputError(next(iter(result.failures.values())))
-        if self.recipe.fit is None:
+        if self.recipe.fit is None and "skipped" not in result.flags:
             return list(compare_profiles(result.spectrum, self.x_range).values())
-        return [with_given_names(fit.result, self.recipe.fit.model) for fit in result.fits]
+        return [
+            with_given_names(fit.result, self.recipe.fit.model if self.recipe.fit else None)
+            for fit in result.fits
+        ]
 
     def draw(self, spectrum: Spectrum, results: list[FitResult], name_parts: list[str]) -> None:
         """Write the curves and the plot of one frame, where they were asked for."""
@@ -50,19 +56,32 @@ class FitJob:
             plot_fit(spectrum, results, _named(self.plot, name_parts), shown)
 
 
+class FrameFits(NamedTuple):
+    """The fits of one frame. One that a map has skipped has none."""
+
+    unit: str
+    conditions: dict[str, Any]
+    fits: list[FitResult]
+
+
 @dataclass
 class FileFits:
-    """What came of one file: the unit and the fits of each frame, and a line for each failure."""
+    """What came of one file: the fits of each frame, and a line for each failure and each warning."""
 
     file: Path
-    frames: dict[int, tuple[str, list[FitResult]]] = field(default_factory=dict)
+    frames: dict[int, FrameFits] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """One plain record for each fit of each frame."""
-        for frame, (unit, results) in self.frames.items():
-            for result in results:
-                yield {"file": printable(self.file), "frame": frame, "unit": unit} | _record(result)
+        for frame, (unit, conditions, fits) in self.frames.items():
+            for record in map(_record, fits) if fits else [_SKIPPED]:
+                yield (
+                    {"file": printable(self.file), "frame": frame, "unit": unit}
+                    | record
+                    | {"conditions": conditions}
+                )
 
 
 def fit_file(file: Path, job: FitJob) -> FileFits:
@@ -71,13 +90,14 @@ def fit_file(file: Path, job: FitJob) -> FileFits:
         spectra = read_spectra(file)
     except InputError as error:
         return FileFits(file, problems=[str(error)])
-    done, failures = FileFits(file), defaultdict(list)
+    done, failures = FileFits(file, warnings=reader_warnings(file, spectra)), defaultdict(list)
     for frame, result in enumerate(analyse_frames(spectra, job.recipe)):
         numbered = [f"{frame:0{len(str(len(spectra) - 1))}}"] * (len(spectra) > 1)
         try:
-            spectrum, results = result.spectrum, job.fits_of(result)
-            done.frames[frame] = spectrum.unit, results
-            job.draw(spectrum, results, [file.stem] * job.name_by_file + numbered)
+            spectrum, fits = result.spectrum, job.fits_of(result)
+            done.frames[frame] = FrameFits(spectrum.unit, spectrum.metadata.get("conditions", {}), fits)
+            if fits:
+                job.draw(spectrum, fits, [file.stem] * job.name_by_file + numbered)
         except InputError as error:
             failures[str(error)].append(frame)
     for problem, (first, *others) in failures.items():

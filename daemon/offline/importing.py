@@ -19,7 +19,7 @@ from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.runs import add_runs
 from ramand.daemon.store.writer_lock import lock_instrument
 from ramand.drivers import Instrument, Run
-from ramand.drivers.files import RunMaker
+from ramand.drivers.files import RunMaker, reader_warnings
 
 
 def import_files(
@@ -32,7 +32,7 @@ def import_files(
         journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
         for file in files:
             try:
-                device, runs = _read(file)
+                device, runs = _read(file, report)
                 _check(file, Setup(recipe, device))
             except InputError as error:
                 failures += 1
@@ -44,8 +44,10 @@ def import_files(
     return failures
 
 
-def _read(file: Path) -> tuple[Instrument, list[Run]]:
+def _read(file: Path, report: Callable[[str], None]) -> tuple[Instrument, list[Run]]:
     frames = read_spectra(file)
+    for warning in reader_warnings(file, frames):
+        report(warning)
     with file.open("rb") as content:
         digest = hashlib.file_digest(content, "sha256").hexdigest()
     saved, maker = datetime.fromtimestamp(file.stat().st_mtime, UTC), RunMaker()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ramand.analysis.cleaning import stream
 from ramand.analysis.cleaning.plasma import cleaner as plasma
-from ramand.analysis.core.arrays import are_same
+from ramand.analysis.core.arrays import FlagArray, are_same
 from ramand.analysis.core.errors import RamandError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
@@ -34,7 +34,7 @@ from .tracks import Tracker
 
 log = logging.getLogger(__name__)
 
-_SATURATED = np.uint8(PointFlag.SATURATED)
+_SATURATED, _MASKED = np.uint8(PointFlag.SATURATED), np.uint8(PointFlag.MASKED)
 _fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 
@@ -109,10 +109,12 @@ class Pipeline:
     def _cleaned(self) -> tuple[Block, dict[str, str]]:
         failures: dict[str, str] = {}
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
-        with self._stage("cleaning", failures):
-            spectrum = self._detector.clean(runs)
-        if failures:
-            spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit)
+        spectrum = None
+        if not all(run.flags is not None and _is_skipped(run.flags) for run in runs):
+            with self._stage("cleaning", failures):
+                spectrum = self._detector.clean(runs)
+        if spectrum is None:
+            spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
         block = Block(spectrum, ids[0], ids[-1], len(runs), timestamp(runs[-1].time), runs[-1].partial)
         return block, failures
 
@@ -122,6 +124,8 @@ class Pipeline:
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
             if response := self._setup.response_correction:
                 result.spectrum = response.apply(result.spectrum)
+        if _is_skipped(block.spectrum.flags):
+            return result
         if self._plasma:
             with self._stage("plasma", failures):
                 found = self._plasma.clean(result.spectrum)
@@ -154,6 +158,7 @@ class Pipeline:
         conditions = {
             "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
             "target-missed": self._short_of_target is not None,
+            "skipped": _is_skipped(result.spectrum.flags),
             "saturated": np.count_nonzero(result.spectrum.flags & _SATURATED),
             "uncalibrated": result.spectrum.unit != "cm-1",
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
@@ -192,6 +197,11 @@ class Pipeline:
             log.debug("the %s failed", name, exc_info=True)
             failures[f"{name}-failed"] = f"{type(error).__name__}: {error}"
         self._stopwatch.lap(name)
+
+
+def _is_skipped(flags: FlagArray) -> bool:
+    """Whether no point was measured, as where a map has passed a place over."""
+    return bool(flags.item(0) & _MASKED and (flags & _MASKED).all())
 
 
 def _plasma_cleaner(setup: Setup) -> plasma.PlasmaCleaner | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 
 @dataclass(frozen=True)

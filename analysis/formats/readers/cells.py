@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 MISSING = re.compile(r"#?n/?a\b|[-+]?(?:nan|inf(?:inity)?)\b|null\b|none\b|#(?:nv|div/0!|value!|num!)", re.I)
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")

@@ -11,11 +11,12 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.exports import JCAMP_X_UNITS
 
 from . import header as headers
 from .cells import NUMBER
-from .errors import FormatError
+from .file_format import text_format
 from .jcamp_data import Lines, numbers, ordinates, pairs
 from .recording import Recording, parse_metadata, restored
 from .tables.locate import MAX_LINES
@@ -173,3 +174,6 @@ def _value(labels: headers.Header, label: str, default: float | None = None) -> 
     if not NUMBER.fullmatch(text):
         raise FormatError(f"##{label}= must give a number, not {text[:20]!r}")
     return headers.leading_number(text)
+
+
+FORMAT = text_format("JCAMP-DX", r"(?im)^ *##(JCAMP.?DX|XY ?DATA|XY ?POINTS|PEAK ?TABLE) *=", read_jcamp)

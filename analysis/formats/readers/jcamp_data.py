@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 Lines = list[tuple[int, str]]  # each with its number in the file
 

@@ -5,8 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 MAX_TAGS = 2_000_000
 

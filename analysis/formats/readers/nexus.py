@@ -8,14 +8,11 @@ import numpy as np
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.exports import NEXUS_AXES, import_h5py
 
-from .errors import FormatError
+from .file_format import FileFormat, starts_with
 from .recording import MAX_POINTS, Recording, check_size, parse_metadata, restored
-
-
-def is_hdf5(content: bytes) -> bool:
-    return content.startswith(b"\x89HDF\r\n\x1a\n")
 
 
 def read_nexus(content: bytes) -> Iterator[Recording | Spectrum]:
@@ -93,3 +90,6 @@ def _foreign(entry: Any, x: Any, y: Any, sigma: Any, axis: str) -> Recording:
     in_nm = np.size(wavelength) == 1 and wavelength and _text(entry[laser].attrs.get("units")) == "nm"
     errors = None if sigma is None else sigma.reshape(y.shape)
     return Recording(x, y, axis, laser_nm=float(wavelength.item()) if in_nm else None, sigmas=errors)
+
+
+FORMAT = FileFormat("NeXus HDF5", starts_with(b"\x89HDF\r\n\x1a\n"), read_nexus)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
+
+from .file_format import text_format
 from .header import leading_number
 from .recording import Recording, check_size
 
@@ -36,3 +38,6 @@ def _acquisition(fields: Any) -> Recording:
     header = {key: str(value).strip() for key, value in fields.items() if not isinstance(value, list | dict)}
     laser_nm, exposure_ms = (leading_number(header.get(key, "")) for key in ("Wavelength", "ExpTime"))
     return Recording(np.arange(frames.shape[1]), frames, "pixel", header, laser_nm, exposure_ms / 1e3)
+
+
+FORMAT = text_format("ORAS JSON", r"\A\s*(\{\s*\"|\[\s*[\[{\"]|\[\s*[-\d.]+,)", read_oras)

@@ -7,7 +7,7 @@ import lzma
 import re
 import zlib
 
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 _PACKERS = (
     ("gzip", re.compile(rb"\x1f\x8b\x08"), gzip.open),

@@ -1,18 +1,16 @@
 """ramand's own JSON export."""
 
-import re
 from collections.abc import Iterator
 
 import msgspec
 import numpy as np
 
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.exports import JSON_VERSION, JsonFrame
 
-from .errors import FormatError
+from .file_format import text_format
 from .recording import parse_metadata, restored
-
-JSON_START = re.compile(r'\A\s*\{\s*"format"\s*:\s*"ramand-spectra"')
 
 
 class _Document(msgspec.Struct):
@@ -32,3 +30,6 @@ def read_json(text: str) -> Iterator[Spectrum]:
             yield restored(frame.x, np.array(frame.y, float), sigma, frame.unit, frame.flags, metadata)
     except (msgspec.DecodeError, RecursionError) as error:
         raise FormatError(f"the JSON is cut short or damaged ({error})") from None
+
+
+FORMAT = text_format("ramand JSON", r'\A\s*\{\s*"format"\s*:\s*"ramand-spectra"', read_json)

@@ -10,14 +10,15 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.exports import TABLE_COLUMNS
 
 from .cells import MISSING
-from .errors import FormatError
+from .file_format import text_format
 from .recording import parse_metadata, restored
 
 _HEADING = r'(?=(?:.*[,;\t])?[ "]*{}[ "]*(?:[,;\t]|$))'
-TABLE_START = re.compile("^" + "".join(map(_HEADING.format, TABLE_COLUMNS[:6])) + ".*", re.I | re.M)
+_TABLE_START = re.compile("(?im)^" + "".join(map(_HEADING.format, TABLE_COLUMNS[:6])) + ".*")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _LONGEST_CELL = 2**24
 
@@ -44,7 +45,7 @@ def read_table(text: str) -> Iterator[Spectrum]:
 
 def _rows(text: str) -> Iterator[tuple[int, tuple[str, ...]]]:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    start = next(TABLE_START.finditer(text))
+    start = next(_TABLE_START.finditer(text))
     lines = (match[0] for match in _LINE.finditer(text, start.start()))
     above = text.count("\n", 0, start.start())
     reader = csv.reader(lines, delimiter=max(",;\t", key=start[0].count), skipinitialspace=True, strict=True)
@@ -70,3 +71,6 @@ def _numbers(cells: tuple[str, ...], lines: tuple[int, ...]) -> FloatArray:
         problem = f"{cells[len(numbers)][:40]!r} is not a number; correct it"
         raise FormatError(problem, lines[len(numbers)]) from None
     return np.array(numbers)
+
+
+FORMAT = text_format("ramand CSV", _TABLE_START.pattern, read_table)

@@ -10,9 +10,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.formats.errors import FormatError
 
 from .binary import Binary
-from .errors import FormatError
+from .file_format import FileFormat
 from .header import leading_number
 from .markup import numbers, parse_xml
 from .recording import Recording, check_size
@@ -128,3 +129,6 @@ def _whole(element: Element, name: str, least: int = 1) -> int:
     if not (text.isdecimal() and len(text) < 19 and int(text) >= least):
         raise FormatError(f"its footer gives {text[:20]!r} as a {name}; the file is damaged")
     return int(text)
+
+
+FORMAT = FileFormat("Princeton SPE", is_spe, read_spe)

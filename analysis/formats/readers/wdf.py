@@ -7,13 +7,23 @@ what it reads from it, and gives no exposure.
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
+from ramand.analysis.formats.errors import FormatError
+
 from .binary import Binary
-from .errors import FormatError
+from .coordinates import Coordinates, coordinate
+from .file_format import FileFormat
 from .recording import Recording, check_size
 
 _BLOCK_HEADER_BYTES = 16
 _MAX_BLOCKS = 100_000
 _AXES = {1: "cm-1", 3: "nm", 4: "eV", 5: "microns", 16: "pixel"}
+_ORIGIN_HEADER_BYTES = 24
+_PRIMARY_ORIGIN = 1 << 31  # marks the lists along which the measurement ran
+_PLACES, _TIME = {3: "x", 4: "y", 5: "z"}, 11
+_LENGTHS = {3: "nm", 5: "um", 8: "mm", 9: "m"}
+_TICKS_PER_S = 1e7  # of Windows' file times
 _EXPOSURE_KEY = re.compile(rb"k\0(..)\x0d\0\0\0Exposure Time", re.S)
 
 
@@ -39,7 +49,26 @@ def read_wdf(content: bytes) -> Iterator[Recording]:
         "Frames planned": str(room),
     }
     laser_nm = 1e7 / laser_per_cm if laser_per_cm else None
-    yield Recording(x, frames, _AXES.get(axis_code, ""), header, laser_nm, _exposure_s(blocks))
+    conditions = _origins(blocks["ORGN"], room, count) if "ORGN" in blocks else {}
+    yield Recording(
+        x, frames, _AXES.get(axis_code, ""), header, laser_nm, _exposure_s(blocks), conditions=conditions
+    )
+
+
+def _origins(block: Binary, room: int, count: int) -> Coordinates:
+    """The block holds lists of 8 bytes for each planned frame, each behind its kind, unit and name."""
+    found: Coordinates = {}
+    (lists,), stride = block.fields(0, "I"), _ORIGIN_HEADER_BYTES + 8 * room
+    block.require(4, lists * stride)
+    for at in range(4, 4 + lists * stride, stride):
+        kind, unit = block.fields(at, "II")
+        kind, start = kind & ~_PRIMARY_ORIGIN, at + _ORIGIN_HEADER_BYTES
+        if kind in _PLACES and unit in _LENGTHS:
+            found |= coordinate(f"{_PLACES[kind]} {_LENGTHS[unit]}", block.array(start, "f8", count))
+        elif kind == _TIME and count > 1:
+            ticks = block.array(start, "i8", count)
+            found["elapsed_s"] = np.where(ticks > 0, (ticks - ticks[0]) / _TICKS_PER_S, np.nan)
+    return found
 
 
 def _blocks(file: Binary) -> dict[str, Binary]:
@@ -70,3 +99,6 @@ def _exposure_s(blocks: dict[str, Binary]) -> float | None:
     key = _EXPOSURE_KEY.search(properties)
     values_ms = set(re.findall(rb"i\0" + re.escape(key[1]) + rb"(....)", properties, re.S)) if key else set()
     return int.from_bytes(values_ms.pop(), "little") / 1e3 if len(values_ms) == 1 else None
+
+
+FORMAT = FileFormat("Renishaw WDF", is_wdf, read_wdf)

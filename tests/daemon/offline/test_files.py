@@ -74,3 +74,22 @@ def test_the_daemon_fits_the_files_of_a_folder(lab):
     lab.configure(instrument=instrument, acquisition={"average": 1})
     assert ramand("run", lab.config, "--spectra", 3).stderr.count("b.tsv") == 1
     assert lab.column("SELECT peaks FROM spectrum_results") == [2, 2, 2]
+
+
+def test_a_frame_that_a_map_skipped_is_flagged_so_and_is_no_failed_fit(lab):
+    counts = write_runs(lab.folder / "plain.tsv", 4)
+    counts[[0, 2]] = 0
+    np.savetxt(lab.folder / "map.tsv", np.c_[np.linspace(400, 1200, 400), counts.T])
+    fits = strict_json(ramand("fit", lab.folder / "map.tsv", "--json", "--log", lab.folder / "log").stdout)
+    assert [(fit["flags"], len(fit["peaks"])) for fit in fits] == [(["skipped"], 0), ([], 2)] * 2
+    ramand("import", lab.folder / "map.tsv", lab.database)
+    assert lab.column("SELECT flags FROM spectrum_results") == ["skipped", ""] * 2
+    assert lab.rows("SELECT * FROM events") == []
+
+
+def test_every_route_says_when_an_axis_looks_like_absolute_wavenumbers(lab):
+    counts = write_runs(file := lab.folder / "runs.tsv", 1)
+    np.savetxt(file, np.c_[np.linspace(17_400, 18_200, 400), counts.T])
+    config = lab.configure(instrument={"driver": "replay", "files": ["runs.tsv"]})
+    for arguments in ("fit", file), ("import", file, lab.database), ("run", config):
+        assert "looks like absolute wavenumbers" in ramand(*arguments).stderr

@@ -7,39 +7,20 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
-from ramand.analysis.formats.readers.axis import PER_CM, could_be_axis, is_counter, is_ordered, stated_unit
-from ramand.analysis.formats.readers.cells import Dialect, filled_columns
-from ramand.analysis.formats.readers.errors import FormatError
-
-from .locate import Table
-
-Column = str | int  # a heading, or a position from 0
-
-# Patterns for the stems of headings. Axes and signals stand best first.
-_AXES = (
-    "(raman)?shifts?",
-    "(rel(ative)?|raman)?wave(numbers?)?|percm",
-    "wavelengths?|lambda|nm",
-    "x(axis|data|values?)?",
-    "pixels?(number|index)?|px|channel",
+from ramand.analysis.formats.errors import FormatError
+from ramand.analysis.formats.readers.axis import (
+    could_be_axis,
+    is_counter,
+    is_ordered,
+    is_smooth_axis,
+    stated_unit,
 )
-_SIGNALS = ("processed|darksubtracted|corrected", "intensity|counts", "raw(data)?")
-_AUXILIARY = "dark|reference|background|baseline|raw(data)?|tr|absorbance|irradiance"
-_ERRORS = (
-    "(y|intensity|counts)?(err(or)?s?|sigma|(std|standard)(err(or)?|dev(iation)?)?|stdev|sd|sem|uncertainty)"
-)
-_ERRORS += "(of)?(y|intensity|counts)?|dy"
-_UNIT_ONLY = re.compile(rf"\W*({PER_CM}|nm|px|pixels?|m?ev)\W*", re.I)
+from ramand.analysis.formats.readers.cells import filled_columns
 
+from .choice import Choice, Column
+from .headings import Role, axis_rank, names_an_error, role_of, stem_of
 
-@dataclass(frozen=True)
-class Choice:
-    """The user's say in how a table is read."""
-
-    x: Column | None = None
-    y: Column | None = None
-    sigma: Column | None = None
-    unit: str | None = None
+_ROUNDING = 2e-3  # of the signal; a table may print a difference with as few as four digits
 
 
 @dataclass(frozen=True)
@@ -48,93 +29,112 @@ class Series:
 
     x: int
     signals: dict[int, int | None]
-
-
-def find_headings(table: Table) -> tuple[list[str], int]:
-    """A heading for each column ("" without any), and how many lines above the table hold only them."""
-    width = table.values.shape[1]
-    if not table.above:
-        return [""] * width, 0
-    filled = [not np.isnan(column).all() for column in table.values.T]
-    *higher, last = table.above[-2:]
-    headings = _split_headings(last, table.dialect, filled)
-    if headings is None:
-        words = last.lstrip("#/% ").split(table.dialect.separator)
-        names_axis = len(words) > 1 and _axis_rank(words[0]) is not None and not re.search(r"[=:]|,\d", last)
-        if names_axis and table.dialect.separator == "," and width == 2 * len(words):
-            raise FormatError(
-                "twice as many cells as headings; save decimal commas with semicolons", table.lines[0]
-            )
-        return [last if names_axis else ""] + [""] * (width - 1), 0
-    if higher and _UNIT_ONLY.fullmatch(headings[0]):
-        names = _split_headings(higher[0], table.dialect, filled)
-        if names and _axis_rank(names[0]) is not None:
-            return [f"{name} ({unit})" for name, unit in zip(names, headings, strict=True)], 2
-    return headings, int(any(_axis_rank(heading) is not None for heading in headings))
-
-
-def _split_headings(line: str, dialect: Dialect, filled: list[bool]) -> list[str] | None:
-    line = re.sub(r"^ *(?:[#%/]+|\w+:(?= )) *", "", line)
-    splits = [re.split(r"\t|\s{2,}", line), re.split("[,;]", line)]
-    if dialect.separator or '"' in line:
-        splits.insert(0, dialect.split(line))
-    words = re.split(r"\s+(?![\s(\[])", line)
-    if "=" not in words and (dialect.separator is None or _axis_rank(words[0]) is not None):
-        splits.append(words)  # otherwise it is a title that happens to have as many words
-    for cells in splits:
-        cells = [cell.strip(' \t"').lstrip("#") for cell in cells]
-        named = [cell for cell in cells if cell]
-        if len(named) <= 2 and any(dialect.number(cell) is not None for cell in named):
-            return None  # a key and its value
-        if len(named) == sum(filled):
-            names = iter(named)
-            return [next(names) if has_values else "" for has_values in filled]
-        if len(cells) >= len(filled) and len(named) > 1 and not any(cells[len(filled) :]):
-            return cells[: len(filled)]
-    return None
-
-
-def _stem(heading: str) -> str:
-    """A heading without its unit, number and punctuation: "Raw data #1" gives "rawdata"."""
-    if _UNIT_ONLY.fullmatch(heading):
-        return re.sub("[^a-z]", "", re.sub(PER_CM, "percm", heading.lower()))
-    return re.sub(rf"\(.*\)|\[.*\]|{PER_CM}|(?<![a-z])nm\b|[^a-z]", "", heading.lower()[:200])
-
-
-def _axis_rank(heading: str) -> int | None:
-    stem = _stem(heading)
-    return next((rank for rank, pattern in enumerate(_AXES) if re.fullmatch(pattern, stem)), None)
+    keys: list[int]  # the columns before the axis, which may hold the place or time of frames
 
 
 def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> list[Series]:
     """Raman shift and the processed signal where the headings offer several, else every column."""
-    filled = filled_columns(values)
-    ranks = {column: rank for column in filled if (rank := _axis_rank(headings[column])) is not None}
-    axes = {column: rank for column, rank in ranks.items() if could_be_axis(values[:, column])}
-    if choice.x is not None:
-        x = _position(choice.x, headings)
-        if x not in filled:
-            raise FormatError(f"column {choice.x!r} is empty; choose another axis")
-    elif axes or filled[0] in ranks or (len(ranks) == 1 and not could_be_axis(values[:, filled[0]])):
-        x = _best_axis(axes or ranks, values, headings, choice.unit)
-    else:
-        x = _unnamed_axis(values, headings, filled)
-    rest = [column for column in filled if column != x and column not in axes]
-    rest = [column for column in rest if column > x] or rest
-    if choice.y is not None:
-        y = _position(choice.y, headings)
-        return [Series(x, _with_errors([y], rest, headings, choice.sigma))]
-    # In x, y, x, y each signal goes with the axis on its left.
-    repeats = [c for c in filled if c > x + 1 and _repeats_axis(c, x, values, axes)]
-    rest = [column for column in rest if column not in repeats]
+    groups = _side_by_side(values, headings)
+    x, y = (None if column is None else _position(column, headings) for column in (choice.x, choice.y))
+    if x is not None and not any(x in group for group in groups):
+        raise FormatError(f"column {choice.x!r} is empty; choose another axis")
+    if y is not None:
+        groups = [next((group for group in groups if y in group), groups[0])]
+    elif x is not None:
+        groups = [group for group in groups if group[-1] >= x]
     series = []
-    for axis, end in zip([x, *repeats], [*repeats, len(headings)], strict=True):
-        own = [column for column in rest if not repeats or axis < column < end]
-        if signals := _best_signals(own, headings, choice.sigma):
-            series.append(Series(axis, _with_errors(signals, own, headings, choice.sigma)))
+    for group in groups:
+        ranks = {column: rank for column in group if (rank := axis_rank(headings[column])) is not None}
+        axes = {column: rank for column, rank in ranks.items() if could_be_axis(values[:, column])}
+        if x is not None and group is groups[0]:
+            axis = x
+        elif axes or group[0] in ranks or (len(ranks) == 1 and not could_be_axis(values[:, group[0]])):
+            axis = _best_axis(axes or ranks, values, headings, choice.unit)
+        else:
+            axis = _unnamed_axis(values, headings, group)
+        rest = [column for column in group if column != axis and column not in axes]
+        rest = [column for column in rest if column > axis] or rest
+        errors = {column for column in rest[1:] if names_an_error(headings[column])}
+        sigma = None if choice.sigma is None else _position(choice.sigma, headings)
+        signals = (
+            [y]
+            if y is not None
+            else _best_signals([c for c in rest if c not in errors and c != sigma], values, headings)
+        )
+        if signals:
+            paired = {
+                each: sigma if sigma is not None else each + 1 if each + 1 in errors else None
+                for each in signals
+            }
+            series.append(
+                Series(axis, paired, [column for column in group if column < axis and column not in paired])
+            )
     if not series:
         raise FormatError("the table has an axis but no signal; name its column with y=")
     return series
+
+
+def _side_by_side(values: FloatArray, headings: list[str]) -> list[list[int]]:
+    """The filled columns, in a group for each spectrum that was pasted in with an axis of its own."""
+    filled = filled_columns(values)
+    groups: list[list[int]] = [[]]
+    axes: list[int] = []  # of the last group
+    for column in filled:
+        follows_a_signal = bool(axes) and groups[-1][-1] not in axes
+        if not follows_a_signal:
+            is_named = axis_rank(headings[column]) is not None
+            axes += [column] * ((is_named or not axes) and could_be_axis(values[:, column]))
+        elif column != filled[-1] and _begins_another_spectrum(column, axes, values, headings):
+            groups.append([])
+            axes = [column]
+        groups[-1].append(column)
+    if len(groups[-1]) == len(axes) and len(groups) > 1:  # axes with no signal after them belong to the last
+        groups[-2:] = [groups[-2] + groups[-1]]
+    return groups
+
+
+def _begins_another_spectrum(column: int, axes: list[int], values: FloatArray, headings: list[str]) -> bool:
+    x, own = values[:, axes[0]], values[:, column]
+    rank, ranks = axis_rank(headings[column]), [axis_rank(headings[axis]) for axis in axes]
+    if rank is not None and could_be_axis(own):
+        # Under another name, and just as long, it is another axis of the same spectrum.
+        return rank in ranks or None in ranks or not np.array_equal(np.isnan(own), np.isnan(x))
+    if role_of(headings[column])[0] is not None and not stated_unit(headings[column], own[~np.isnan(own)]):
+        return False  # a fitted baseline can be as smooth as an axis
+    if is_smooth_axis(own):
+        return True
+    return is_ordered(own) and not (np.abs(own - x) > 0.05 * (np.nanmax(x) - np.nanmin(x))).any()
+
+
+def _best_signals(columns: list[int], values: FloatArray, headings: list[str]) -> list[int]:
+    """Of the raw, background and processed forms of a spectrum, only the most processed."""
+    roles = {column: role_of(headings[column]) for column in columns}
+    if processed := [column for column in columns if roles[column] == (Role.PROCESSED, "")]:
+        return [c for c in processed if stem_of(headings[c]) == stem_of(headings[processed[-1]])]
+    best: dict[str, Role] = {}
+    for role, sample in roles.values():
+        if role is not None:
+            best[sample] = min(role, best.get(sample, role))
+    kept = [
+        column
+        for column, (role, sample) in roles.items()
+        if role is None or (role == best[sample] and (role, sample) != (Role.BACKGROUND, ""))
+    ]
+    if len(columns) == 3 and (difference := _difference_among(columns, values)) in kept:
+        return [difference]
+    return kept or columns
+
+
+def _difference_among(columns: list[int], values: FloatArray) -> int:
+    """The processed one of raw, background and processed, or of processed, raw and background; else -1."""
+    table = values[:, columns]
+    first, second, third = table[~np.isnan(table).any(axis=1)].T
+    for raw, background, difference, column in ((first, second, third, 2), (second, third, first, 0)):
+        if raw.size >= 16 and background.any() and np.ptp(difference):
+            tolerance = _ROUNDING * min(np.abs(each).max() for each in (raw, background, difference))
+            if (np.abs(raw - background - difference) <= tolerance).all():
+                return columns[column]
+    return -1
 
 
 def _position(column: Column, headings: list[str]) -> int:
@@ -144,7 +144,7 @@ def _position(column: Column, headings: list[str]) -> int:
         return column
     if not any(headings):
         raise InputError(f"there are no headings, so give the position of {column!r}, from 0")
-    for simplify in (str.lower, _stem) if not re.search(r"\d", column) else (str.lower,):
+    for simplify in (str.lower, stem_of) if not re.search(r"\d", column) else (str.lower,):
         if simplify(column) in (simple := [simplify(heading) for heading in headings]):
             return simple.index(simplify(column))
     raise unknown_name("column", column, [heading for heading in headings[:20] if heading])
@@ -159,8 +159,8 @@ def _best_axis(ranks: dict[int, int], values: FloatArray, headings: list[str], u
 
 def _unnamed_axis(values: FloatArray, headings: list[str], filled: list[int]) -> int:
     """The first column, but for row numbers and for the time or place of frames in long form."""
-    first, second = filled[:2]
-    row_numbers = any(headings) and _stem(headings[first]) in ("", "index", "no", "row")
+    first, second = filled[0], filled[min(1, len(filled) - 1)]
+    row_numbers = any(headings) and stem_of(headings[first]) in ("", "index", "no", "row")
     if row_numbers and len(filled) > 2 and is_counter(values[:, first]) and is_ordered(values[:, second]):
         return second
     for column in filled[:-1]:
@@ -174,40 +174,3 @@ def _unnamed_axis(values: FloatArray, headings: list[str], filled: list[int]) ->
 def is_frame_key(values: FloatArray) -> bool:
     """Whether a column stays the same over many rows, as the time or place of a frame does."""
     return bool((values[1:] != values[:-1]).sum() < values.size / 3)
-
-
-def _repeats_axis(column: int, x: int, values: FloatArray, axes: dict[int, int]) -> bool:
-    if column in axes and x in axes:
-        return axes[column] == axes[x]
-    if column + 1 == values.shape[1] or (column - x) % 2 or not is_ordered(values[:, column]):
-        return False
-    span = np.nanmax(values[:, x]) - np.nanmin(values[:, x])
-    return not (np.abs(values[:, column] - values[:, x]) > 0.05 * span).any()
-
-
-def _named(pattern: str, columns: list[int], headings: list[str]) -> list[int]:
-    return [c for c in columns if headings[c] and re.fullmatch(pattern, _stem(headings[c]))]
-
-
-def _error_columns(columns: list[int], headings: list[str]) -> set[int]:
-    suffixed = (c for c in columns if re.search(r"[_ ](err(or)?|sigma|std|sd)$", headings[c], re.I))
-    return {*_named(_ERRORS, columns, headings), *suffixed} - set(columns[:1])
-
-
-def _best_signals(columns: list[int], headings: list[str], sigma: Column | None) -> list[int]:
-    errors = _error_columns(columns, headings) | (set() if sigma is None else {_position(sigma, headings)})
-    columns = [column for column in columns if column not in errors]
-    for pattern in _SIGNALS:
-        if best := _named(pattern, columns, headings):
-            lesser = set(_named("|".join((_AUXILIARY, *_SIGNALS)), columns, headings)) - set(best)
-            return best if pattern == _SIGNALS[0] else [column for column in columns if column not in lesser]
-    return columns
-
-
-def _with_errors(
-    signals: list[int], columns: list[int], headings: list[str], sigma: Column | None
-) -> dict[int, int | None]:
-    if sigma is not None:
-        return dict.fromkeys(signals, _position(sigma, headings))
-    errors = _error_columns(columns, headings)
-    return {signal: signal + 1 if signal + 1 in errors else None for signal in signals}

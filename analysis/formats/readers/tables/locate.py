@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.readers.cells import MISSING, NUMBER, Dialect, sniff_dialect, to_numbers
-from ramand.analysis.formats.readers.errors import FormatError
 
 MAX_LINES = 10_000_000
 MAX_TEXT_LINES = 20_000
 
+_COMPARED_CELLS, _FEWEST_COMPARED = 50, 10  # by which the last number of a file is judged
+_AXIS_COLUMNS = 4  # at most; three coordinates and the axis
+_LOST_DIGIT = 3  # a lost digit divides by 10, which leaves room for the signal's own changes
 _FILLER = " \t,;|\"'\f"
 _NUMERIC = "0123456789.+-eE" + _FILLER
 _ALL_NUMERIC = re.compile(f"[{re.escape(_NUMERIC)}]*+").fullmatch
@@ -167,11 +170,20 @@ def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, e
 
 
 def _refuse_cut_number(table: Table) -> None:
-    """Where all rows end in one form of number, a shorter one at the very end of the file was cut."""
-    if not table.unterminated or len(table.rows) < 10:
+    """Without a line end after it, a last number that is shorter than all those near it was cut."""
+    if not table.unterminated or len(table.rows) < 2:
         return
-    *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-50:])
-    tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
-    shorter = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
-    if (shorter and not np.isnan(table.values[-1, -1])) or (not last and all(others)):
-        raise FormatError(f"the file ends inside a number, at {last!r}; it is cut short", table.lines[-1])
+    *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-_COMPARED_CELLS:])
+    value, is_cut = table.values[-1, -1], False
+    if len(table.rows) >= _FEWEST_COMPARED:
+        tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
+        lacks_decimals = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
+        is_cut = (lacks_decimals and not np.isnan(value)) or (not last and all(others))
+    near = np.r_[table.values[-_COMPARED_CELLS:-1, -1], table.values[-1, -_COMPARED_CELLS:-1][_AXIS_COLUMNS:]]
+    if near.size >= _FEWEST_COMPARED and last.lstrip("-").isdecimal():
+        is_cut |= 0 < _LOST_DIGIT * abs(value) < np.abs(near).min()
+    if is_cut:
+        problem = (
+            f"the file ends inside a number, at {last!r}; it is cut short (if it is whole, add a line end)"
+        )
+        raise FormatError(problem, table.lines[-1])

@@ -1,142 +1,36 @@
 """Formats other than text tables, on files written here from their specifications."""
 
-import io
 import json
-import struct
-import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.formats.readers.read import read_spectra
+from support.files import (
+    ORAS,
+    X,
+    Y,
+    difdup,
+    jcamp,
+    labspec,
+    old_spc,
+    opus,
+    oras,
+    patched,
+    sif,
+    spc,
+    spc_with_own_axes,
+    spe_2,
+    spe_3,
+    trivista,
+    truematch,
+    wdf,
+    witec_project,
+    xlsx,
+)
 
-X = np.linspace(900, 510, 40)
-Y = np.random.default_rng(1).integers(1, 30_000, (3, 40))
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("formats") / "nameless"
-
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_spectra(path, **options)
-
-    return read
-
-
-def patched(content, *fields, order="<"):
-    content = bytearray(content)
-    for at, codes, *values in fields:
-        struct.pack_into(order + codes, content, at, *values)
-    return bytes(content)
-
-
-def spc(flags=0x04, shared=-128, own=-128, kind="<f4", scale=1, frames=Y):
-    order, version = kind[0], b"K" if kind[0] == "<" else b"L"
-    fields = (0, "BcxbIddIB", flags, version, shared, X.size, X[0], X[-1], len(frames), 13)
-    listed = X.astype(order + "f4").tobytes() if flags & 0x80 else b""
-    subheader = patched(bytes(32), (1, "b", own))
-    subfiles = b"".join(subheader + (y * scale).astype(kind).tobytes() for y in frames)
-    return patched(bytes(512), fields, order=order) + listed + subfiles
-
-
-def spc_with_own_axes(directory=False):
-    subfiles = [
-        patched(bytes(32), (1, "b", -128), (16, "I", n)) + np.array([X[:n] + n, y[:n]], "<f4").tobytes()
-        for n, y in zip((40, 30, 20), Y, strict=True)
-    ]
-    starts = 512 + np.cumsum([0, *map(len, subfiles)])
-    entries = b"".join(struct.pack("<I8x", start) for start in starts[2::-1]) * directory
-    return patched(spc(0xC4)[:512], (4, "I", starts[-1] * directory)) + b"".join(subfiles) + entries
-
-
-def old_spc():
-    words = (Y[0] * 2**12).astype("<i4").view("<u2").reshape(-1, 2)[:, ::-1]
-    return patched(bytes(256), (1, "chfffB", b"M", 20, X.size, X[0], X[-1], 13)) + words.tobytes()
-
-
-def wdf(count=3, x=X):
-    exposure = b"PSET....i\0&\x80" + struct.pack("<I", 2500) + b"k\0&\x80\x0d\0\0\0Exposure Time"
-    blocks = {
-        b"WDF1": patched(bytes(512), (60, "IQQIII", 40, 3, count, 1, 1, 40), (156, "f", 1e7 / 500))[16:],
-        b"DATA": Y.astype("<f4").tobytes(),
-        b"WXDM": exposure,
-        b"XLST": struct.pack("<II", 1, 1) + x.astype("<f4").tobytes(),
-    }
-    return b"".join(struct.pack("<4sIQ", name, 0, 16 + len(body)) + body for name, body in blocks.items())
-
-
-def spe_2():
-    sizes = (42, "H", 40), (656, "H", 1), (1446, "I", 3), (108, "h", 3), (1992, "f", 2.2), (4098, "H", 0x5555)
-    facts = (3098, "BxBB", 1, 4, 1), (3263, "3d", 910, -10, 1e-3), (3311, "d", 500), (10, "f", 2.5)
-    return patched(bytes(4100), *sizes, *facts) + Y.astype("<u2").tobytes()
-
-
-def spe_3(wavelengths=X):
-    """A whole row and a cropped, binned one, with 16 bytes of time stamps after each frame."""
-    frames = b"".join(np.r_[y, y[:5]].astype("<u2").tobytes() + b"\xff" * 16 for y in Y)
-    footer = f"""<SpeFormat xmlns="http://www.princetoninstruments.com/spe/2009"><DataFormat>
-    <DataBlock type="Frame" count="3" pixelFormat="MonochromeUnsigned16" size="90" stride="106"
-    calibrations="1"><DataBlock type="Region" width="40" height="1" size="80" stride="80"/>
-    <DataBlock type="Region" width="5" height="1" size="10" stride="10" calibrations="2"/></DataBlock>
-    </DataFormat><Calibrations><WavelengthMapping id="1" laserLine="500">
-    <Wavelength>{",".join(map(str, wavelengths))}</Wavelength></WavelengthMapping>
-    <SensorMapping id="2" x="4" width="10" xBinning="2"/></Calibrations>
-    <ShutterTiming><ExposureTime>2500</ExposureTime></ShutterTiming></SpeFormat>"""
-    header = patched(bytes(4100), (1992, "f", 3), (678, "Q", 4100 + len(frames)), (2996, "I", 0x1234567))
-    return header + frames + footer.encode()
-
-
-def jcamp(data, points, form="(X++(Y..Y))"):
-    labels = f"##XUNITS=1/CM\n##FIRSTX=1\n##LASTX={points}\n##YFACTOR=0.5\n##NPOINTS={points}"
-    return f"##TITLE=a\n##JCAMP-DX=4.24 $$ remark\n{labels}\n##XYDATA={form}\n{data}\n##END="
-
-
-def difdup(y):
-    def coded(value, positive, negative=""):
-        digits = str(abs(value))
-        return (negative if value < 0 else positive)[int(digits[0])] + digits[1:]
-
-    lines = []
-    for start in range(0, len(y), 7):
-        line, steps = f"{start + 1}" + coded(y[start], "@ABCDEFGHI", " abcdefghi"), np.diff(y[start:][:8])
-        for run in np.split(steps, np.flatnonzero(np.diff(steps)) + 1) if steps.size else ():
-            line += coded(run[0], "%JKLMNOPQR", " jklmnopqr") + coded(run.size, " STUVWXYZs") * (run.size > 1)
-        lines.append(line)
-    return jcamp("\n".join(lines), len(y))
-
-
-def labspec():
-    def axis(kind, unit, values):
-        items = {"0x6D707974": kind, "0x7C696E75": unit, "0x7D6CD4DB": " ".join(map(str, values))}
-        return "<LSX>" + "".join(f'<LSX ID="{key}">{text}</LSX>' for key, text in items.items()) + "</LSX>"
-
-    axes = axis("X", "µm", [0, 1, 2]) + axis("Spectr", "1/cm", X)
-    rows = "".join(f"<LSX_Row>{' '.join(map(str, y))}</LSX_Row>" for y in Y)
-    tree = f'<LSX_Tree><LSX><LSX ID="0x7B697861">{axes}</LSX></LSX></LSX_Tree>'
-    return f"<LSX_Data>{tree}<LSX_Matrix>{rows}</LSX_Matrix></LSX_Data>"
-
-
-def xlsx(change=lambda sheet: sheet):
-    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    book.active.append(["Notes", 2024])
-    sheet = book.create_sheet("Data")
-    for row in [["Laser", 500], [], ["Raman shift", "a", "b", "c"], *np.c_[X, Y.T].tolist()]:
-        sheet.append(row)
-    book.save(saved)
-    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(changed, "w", zipfile.ZIP_DEFLATED) as new:
-        for name in sorted(set(old.namelist()) - {"docProps/core.xml"}):  # which holds the time
-            content = change(old.read(name)) if "sheet2" in name else old.read(name)
-            new.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return changed.getvalue()
-
-
-ORAS = {"Wavelength": 500, "ExpTime": 2500, "RawSpectra": Y.T.tolist()}
 SERIES = {
     "SPC of floats": spc(),
     "SPC of floats with subfile exponents of 0": spc(own=0),
@@ -145,16 +39,16 @@ SERIES = {
     "SPC with listed x, big-endian": spc(0x84, kind=">f4"),
     "WDF": wdf(),
     "SPE 2": spe_2(),
+    "SIF": sif(),
+    "SIF of one image": sif(rows=3),
+    "OPUS": opus(),
+    "WITec project": witec_project(),
+    "WITec project of single spectra": witec_project(singles=True),
+    "WITec TrueMatch": truematch(),
+    "TriVista": trivista(),
     "LabSpec": labspec().encode(),
     "xlsx": xlsx(),
     "xlsx of a wrong size": xlsx(lambda sheet: sheet.replace(b"A1:D43", b"A1:B9")),
-}
-FILES = SERIES | {
-    "SPC with own axes": spc_with_own_axes(directory=True),
-    "old SPC": old_spc(),
-    "SPE 3": spe_3(),
-    "JCAMP": difdup(Y[0]).encode(),
-    "ORAS": json.dumps(ORAS).encode(),
 }
 
 
@@ -163,12 +57,12 @@ def test_a_series_reads_back(read, name):
     spectra = read(SERIES[name])
     assert np.array_equal([s.y for s in spectra], Y)
     assert all(np.array_equal(s.x, X) and not s.metadata["unit_guessed"] for s in spectra)
-    assert spectra[0].unit == ("nm" if "SPE" in name else "cm-1")
+    assert spectra[0].unit == ("nm" if name.startswith(("SPE", "SIF", "WITec", "TriVista")) else "cm-1")
 
 
-@pytest.mark.parametrize("name", ["WDF", "SPE 2", "SPE 3", "ORAS"])
-def test_laser_and_exposure_are_kept(read, name):
-    metadata = read(FILES[name])[-1].metadata
+@pytest.mark.parametrize("make", [wdf, spe_2, spe_3, oras, lambda: sif(axis=b"Raman shift")])
+def test_laser_and_exposure_are_kept(read, make):
+    metadata = read(make())[-1].metadata
     assert (metadata["laser_nm"], metadata["exposure_s"]) == (500, 2.5)
 
 
@@ -265,7 +159,15 @@ REFUSED = {
     "limit of 200,000 frames": patched(spe_2(), (1446, "I", 2**31)),
     "more data than its header": patched(spe_2(), (1446, "I", 2)),
     "not of the length that its footer": spe_3().replace(b'count="3"', b'count="9999999999"'),
-    "axis is in 'eV'": labspec().replace("1/cm", "eV"),
+    "axis is in 'THz'": labspec().replace("1/cm", "THz"),
+    "sizes in its header disagree": sif().replace(b" 3 1 120 ", b" 3 1 121 "),
+    "SIF file is cut short": sif()[:100],
+    "no spectrum of a sample": opus(kind=2),
+    "negative size": opus().replace(b"RLW\0\x01\0\x04\0", b"RLW\0\x01\0\xfc\xff"),
+    "tag at byte 45 is damaged": patched(witec_project(), (60, "Q", 8)),
+    "LabSpec 6 file.*export it from LabSpec as text": b"LabSpec6" + bytes(100),
+    "old Renishaw WiRE file.*export it from WiRE as WDF": b"#WXD0000" + bytes(100),
+    "OMNIC.*as SPC": b"Spectral Data File\r\n" + bytes(100),
     "DOCTYPE": ENTITY + labspec(),
     "not a spectrum of LabSpec": "<html><p>1 2</p></html>",
     "equally many": '{"RawSpectra": [[1, 2], [3]]}',
@@ -292,26 +194,16 @@ def test_columns_cannot_be_chosen_where_there_are_none(read):
     assert read(wdf(), unit="nm")[0].unit == "nm"
 
 
-@pytest.mark.parametrize("name", FILES)
-@settings(max_examples=25)
-@given(data=st.data())
-def test_a_cut_file_is_refused(read, name, data):
-    lost = data.draw(st.integers(2, len(FILES[name])))
-    with pytest.raises(InputError, match=r"^[^\n]*nameless[^\n]*$"):
-        read(FILES[name][:-lost])
+def test_a_sif_laser_counts_only_while_the_axis_is_raman_shift(read):
+    assert "laser_nm" not in read(sif())[0].metadata
 
 
-@pytest.mark.parametrize("name", FILES)
-@settings(max_examples=40)
-@given(data=st.data())
-def test_a_corrupt_file_is_read_or_refused_in_one_line(read, name, data):
-    content = bytearray(FILES[name])
-    places = st.sampled_from(np.flatnonzero(content).tolist())
-    for at, byte in data.draw(st.lists(st.tuples(places, st.integers(0, 255)), min_size=1, max_size=3)):
-        content[at] = byte
-    try:
-        spectra = read(content)
-    except InputError as error:
-        assert "nameless" in str(error) and "\n" not in str(error)
-    else:
-        assert spectra and all(len(s) > 1 and not np.isinf(s.y).any() for s in spectra)
+def test_a_witec_graph_that_is_shown_as_raman_shift_is_read_so(read):
+    first = read(witec_project(unit_index=3))[0]
+    assert (first.unit, first.metadata["laser_nm"]) == ("cm-1", 500)
+    assert first.x == pytest.approx(1e7 / 500 - 1e7 / X)
+
+
+def test_a_lone_opus_spectrum(read):
+    (spectrum,) = read(opus(Y[:1]))
+    assert np.array_equal([spectrum.x, spectrum.y], [X, Y[0]]) and spectrum.metadata["laser_nm"] == 500

@@ -11,24 +11,10 @@ from hypothesis import strategies as st
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.readers.read import MAX_BYTES, read_spectra
+from support.files import lines
 
 X = 100.25 + 1.5 * np.arange(80)
 Y = np.random.default_rng(1).normal(2000, 900, (3, 80)).round(2)
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "table.txt"
-
-    def read(content, **options):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_spectra(path, **options)
-
-    return read
-
-
-def lines(rows, separator="\t"):
-    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
 
 
 def columns(*values, separator="\t"):
@@ -77,7 +63,7 @@ def test_nonsense_is_refused_or_gives_finite_points(read, pieces):
 def test_a_spoilt_cell_is_reported_with_its_line(read, row, column, spoil):
     rows = [[x, y] for x, y in zip(X, Y[0], strict=True)]
     rows[row][column] = spoil.format(rows[row][column])
-    with pytest.raises(InputError, match=rf"table.txt, line {row + 2}: "):
+    with pytest.raises(InputError, match=rf"nameless, line {row + 2}: "):
         read("shift,counts\n" + lines(rows, ","))
 
 
@@ -179,7 +165,7 @@ def test_thousands(read):
     assert read("10\t1,234\n11\t999\n", decimal=",")[0].y.tolist() == [1.234, 999]
 
 
-SQUARE = lines([["", *X], *([x, *Y[0]] for x in X * 2)])
+SQUARE = lines([["", *X], *np.c_[X * 2, np.random.default_rng(2).integers(0, 99, (80, 80))]])
 
 
 def test_layout_settles_a_square_table(read):
@@ -204,14 +190,14 @@ REFUSED = {
     "line 1: the first row and the first column": SQUARE,
     "line 1: the spectra seem to stand in rows": lines(Y),
     "neither rises nor falls": columns(Y[0], X),
-    "axis is in 'eV'": "XAxisUnit = eV\n" + columns(X, Y[0]),
+    "axis is in 'GHz'": "XAxisUnit = GHz\n" + columns(X, Y[0]),
     "line 3: an error cannot be negative": "x,y,err\n1,2,3\n2,3,-1\n",
 }
 
 
 @pytest.mark.parametrize("message", REFUSED)
 def test_refused(read, message):
-    with pytest.raises(InputError, match=f"table.txt.*{message}"):
+    with pytest.raises(InputError, match=f"nameless.*{message}"):
         read(REFUSED[message])
 
 

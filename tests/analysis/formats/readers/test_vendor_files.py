@@ -77,22 +77,56 @@ def test_a_file_cut_at_a_line_end_is_known_by_its_header(tmp_path, name):
         read_spectra(tmp_path / "cut")
 
 
-# Kinds that have no reader yet, and two layouts of text that are misread. docs/files.md lists them.
-NOT_READ = {
-    "andor_20frames.sif",
-    "andor_iron_oxide785.sif",
-    "andor_step_and_glue.sif",
-    "bruker_opus_raman.0",
-    "horiba_labspec6.l6s",
-    "labspec_time_series.txt",
-    "raw_background_processed.txt",
-    "renishaw_old.wxd",
-    "side_by_side.csv",
-    "trivista_2frames.tvf",
-    "trivista_line.tvf",
-    "witec_26windows.wip",
-    "witec_truematch.txt",
+CLOSED = {
+    "horiba_labspec6.l6s": "LabSpec 6 .*export it from LabSpec",
+    "renishaw_old.wxd": "WiRE .*export it from WiRE",
 }
+# name: frames, unit, laser_nm, and the first and last point of the first frame
+IN_WORDS = {
+    "andor_iron_oxide785.sif": (1, "nm", 785, (789.835, 33205, 894.761, 33451)),
+    "labspec_time_series.txt": (100, "cm-1", 532.1, (400.964, 875, 681.0, None)),
+    "raw_background_processed.txt": (1, "cm-1", None, (-1118.290, -3210, 4751.537, 31)),
+    "side_by_side.csv": (2, "cm-1", None, (400, 277, 890, 208)),
+    "witec_26windows.wip": (26, "nm", 632.7233, (381.864, None, 517.002, None)),
+    "witec_truematch.txt": (2, "nm", 532.201, (528.208, 683, None, None)),
+}
+
+
+@pytest.mark.parametrize("name", CLOSED)
+def test_a_closed_format_is_named_with_what_to_export(name):
+    with pytest.raises(InputError, match=CLOSED[name]):
+        read_spectra(real_file(f"formats/{name}"))
+
+
+@pytest.mark.parametrize("name", IN_WORDS)
+def test_files_that_are_described_in_words(name):
+    spectra = read_spectra(real_file(f"formats/{name}"))
+    s, (*facts, ends) = spectra[0], IN_WORDS[name]
+    assert [len(spectra), s.unit, s.metadata.get("laser_nm")] == pytest.approx(facts)
+    for found, expected in zip((s.x[0], s.y[0], s.x[-1], s.y[-1]), ends, strict=True):
+        assert expected is None or found == pytest.approx(expected, abs=1e-3)
+
+
+def test_their_further_frames():
+    second = read_spectra(real_file("formats/side_by_side.csv"))[1]
+    assert (len(second), second.x[0], second.x[-1], second.x[second.y.argmax()]) == (70, 900, 1245, 1085)
+    first, *_, last = read_spectra(real_file("formats/witec_26windows.wip"))
+    assert (first.y.max(), last.x[0], last.x[-1]) == pytest.approx((17526.03, 633.936, 764.706), abs=0.01)
+
+
+def test_a_sif_equals_its_export_as_text():
+    (binary,) = read_spectra(real_file("formats/andor_step_and_glue.sif"))
+    (text,) = read_spectra(real_file("lamps/argon_hydrogen_andor.asc"))
+    np.testing.assert_allclose([binary.x, binary.y], [text.x, text.y], rtol=1e-5)
+
+
+def test_only_the_mercury_file_looks_like_absolute_wavenumbers():
+    paths = [path for path in real_file("lamps").iterdir() if "warnings" in read_spectra(path)[0].metadata]
+    assert [path.name for path in paths] == ["mercury_absolute_wavenumber.spc"]
+
+
+def _half_a_digit(number):
+    return 0.5 * 10.0 ** -len(number.partition(".")[2]) if "." in number else 0
 
 
 def test_every_real_file_agrees_with_its_description():
@@ -102,7 +136,7 @@ def test_every_real_file_agrees_with_its_description():
         if not (row := re.match(r"\| `(.+?)` \|(.*?)\|.*?\|(.*)\|", line)):
             continue
         name, what, expected = row.groups()
-        if NOT_READ.issuperset(name.split("`, `")):
+        if {*CLOSED, *IN_WORDS}.issuperset(name.split("`, `")):
             continue
         spectra = read_spectra(real_file(folder + name))
         s, checked = spectra[0], checked + 1
@@ -113,10 +147,10 @@ def test_every_real_file_agrees_with_its_description():
             assert f"x: {s.unit}" in what, name
         if ends := re.search(r"First \((.+?), (.+?)\), last \((.+?), (.+?)\)", expected):
             s = s.ascending() if "returns ascending" in expected else s
-            ends = pytest.approx([float(end) for end in ends.groups()], rel=1e-6)
+            ends = [pytest.approx(float(end), rel=1e-6, abs=_half_a_digit(end)) for end in ends.groups()]
             assert [s.x[0], s.y[0], s.x[-1], s.y[-1]] == ends, name
     described = [path for path in real_file("README.md").parent.glob("*/*") if path.parent.name != "library"]
-    assert checked == len([path for path in described if path.name not in NOT_READ])
+    assert checked == len([path for path in described if path.name not in CLOSED | IN_WORDS])
 
 
 def test_every_spectrum_of_the_library_opens():

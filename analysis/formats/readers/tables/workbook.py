@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from .errors import FormatError
+from ramand.analysis.formats.errors import FormatError
 
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_CELLS = 4_000_000

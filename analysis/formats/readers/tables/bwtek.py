@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-
-from . import header as headers
+from ramand.analysis.formats.readers import header as headers
 
 _ROUNDING_NM = 0.011
 

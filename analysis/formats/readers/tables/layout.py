@@ -1,0 +1,130 @@
+"""Whether the frames of a table stand in columns or in rows, and the table with them in columns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.formats.errors import FormatError
+from ramand.analysis.formats.readers.axis import could_be_axis, is_counter, is_ordered
+from ramand.analysis.formats.readers.cells import filled_columns, not_a_number
+
+from .choice import Layout
+from .headings import find_headings
+from .locate import Table
+
+_LONG_AXIS = 64  # so many values are not in order by chance
+_SHORT_AXIS = 16
+_BAND_CONTRAST = 3  # in mean squares; noise alone gives 1
+
+
+class Columns(NamedTuple):
+    """A table in which the axis runs down a column."""
+
+    values: FloatArray
+    headings: list[str]
+    heading_lines: int  # how many of the lines above the table hold only headings
+    lines: list[int]  # of each row
+    keys: Sequence[FloatArray] = ()  # places or times, each with a value for every column
+
+
+def in_columns(table: Table, layout: Layout | None) -> Columns:
+    """The table, turned if its frames stand in rows."""
+    if layout == "rows" or (layout is None and _is_in_rows(table)):
+        return _from_rows(table)
+    height, width = table.values.shape
+    if not layout and height < _SHORT_AXIS and width > _LONG_AXIS:
+        raise FormatError("the spectra seem to stand in rows, but the first row is no axis", table.lines[0])
+    return _from_columns(table)
+
+
+def _is_in_rows(table: Table) -> bool:
+    """Whether the first row is the axis, rather than the first column."""
+    top, left = table.values[0], table.values[:, 0]
+    across, down = top[~np.isnan(top)], left[~np.isnan(left)]
+    if across.size < 4 or left.size < 2 or not could_be_axis(across):
+        return False
+    has_corner = np.isnan(top[0])
+    if not has_corner and not is_ordered(across, 0.01):
+        return False
+    if not could_be_axis(down):
+        return bool((has_corner and across.size >= _SHORT_AXIS) or across.size > left.size)
+    if (
+        has_corner
+        and across.size >= _SHORT_AXIS
+        and (verdict := _is_axis_on_top(table, across, down)) is not None
+    ):
+        return verdict
+    if min(across.size, down.size) < _LONG_AXIS:
+        return across.size > down.size and bool(has_corner or across.size >= _SHORT_AXIS)
+    if not has_corner:
+        return False
+    problem = "the first row and the first column could each be the axis; give layout='rows' or 'columns'"
+    raise FormatError(problem, table.lines[0])
+
+
+def _is_axis_on_top(table: Table, across: FloatArray, down: FloatArray) -> bool | None:
+    """For a blank corner with values in order along both edges, as in LabSpec's series. None if unclear."""
+    if np.isnan(table.values[0, 1]) or any("AxisType" in line for line in table.above):
+        return True
+    if down.size < _SHORT_AXIS:
+        return None
+    if is_counter(across) != is_counter(down) and (min(across.size, down.size) >= _LONG_AXIS):
+        return is_counter(down)
+    if (across[0] == 0) != (down[0] == 0) and not (is_counter(across) or is_counter(down)):
+        return bool(down[0] == 0)  # times begin at 0, and axes seldom do
+    # Bands make the signal change from point to point, while from frame to frame it hardly does.
+    signals = np.nan_to_num(table.values[1:, 1:])
+    sideways, downwards = (np.mean(np.diff(signals, axis=axis) ** 2) for axis in (1, 0))
+    if max(sideways, downwards) > _BAND_CONTRAST * min(sideways, downwards):
+        return bool(sideways > downwards)
+    is_labspec = any(line.startswith("#") and "=\t" in line for line in table.above)
+    return True if is_labspec else None
+
+
+def _from_rows(table: Table) -> Columns:
+    is_point = ~np.isnan(table.values[0])
+    values, margin = table.values[:, is_point].T, table.values[:, : np.argmax(is_point)].T
+    headings = [""] * len(table.rows)
+    for row in table.labelled:
+        headings[row] = table.dialect.split(table.rows[row])[0].strip()
+    if values.shape[0] < 2 or np.isnan(values[:, 1:]).all():
+        raise FormatError("an axis in a row needs rows of signals below it", table.lines[0])
+    keys = [key for key in margin if not np.isnan(key).all()]
+    return Columns(values, headings, 0, [table.lines[0]] * len(values), keys)
+
+
+def _from_columns(table: Table) -> Columns:
+    values = table.values
+    for row in table.labelled:
+        first = table.dialect.split(table.rows[row])[0]
+        if row > 0 or first.strip()[0] in "+-.0123456789":
+            raise not_a_number(first, table.lines[row])
+    headings, heading_lines = find_headings(table)
+    if table.labelled:  # frames headed by numbers
+        headings, heading_lines = [cell.strip() for cell in table.dialect.split(table.rows[0])], 0
+    if _is_numbered_on_top(values):
+        values = np.vstack([np.full_like(values[0], np.nan), values[1:]])
+    filled = filled_columns(values)
+    if (
+        len(values) < 2
+        or not filled
+        or (len(filled) == 1 and (len(values) < 16 or is_ordered(values[:, filled[0]])))
+    ):
+        raise FormatError("a spectrum needs at least two rows, and columns of x and y", table.lines[0])
+    if len(filled) == 1:  # bare counts, as a camera saves them
+        return Columns(
+            np.column_stack([np.arange(len(values)), values[:, filled[0]]]), ["Pixel", ""], 0, table.lines
+        )
+    headings = (headings + [""] * values.shape[1])[: values.shape[1]]
+    is_keyed = np.isnan(values[0, 0]) and not np.isnan(values[0, 1:]).any() and not is_counter(values[0, 1:])
+    return Columns(values, headings, heading_lines, table.lines, [values[0]] * bool(is_keyed))
+
+
+def _is_numbered_on_top(values: FloatArray) -> bool:
+    """Whether the first row is 0, 1, 2 and off the axis: the headings of a data frame without names."""
+    if len(values) < 3 or values.shape[1] < 2 or values[0, 0] != 0 or not is_counter(values[0]):
+        return False
+    first, second = values[1:3, 0]
+    return bool(first == 0 or abs(second - 2 * first) > abs(second - first))
