@@ -17,7 +17,7 @@ from .model.weights import usable_points
 from .results.result import FitResult
 
 _REACH_FWHM = 2.5  # to each side of the band; the note's range is about as wide
-_LEAST_REACH_POINTS = 8
+_MIN_REACH_POINTS = 8
 
 
 def compare_profiles(
@@ -36,7 +36,7 @@ def compare_profiles(
     points = usable_points(spectrum, 5)
     position, height, fwhm = _tallest_band(points)
     if x_range is None:
-        reach = max(_REACH_FWHM * fwhm, _LEAST_REACH_POINTS * points.spacing(position))
+        reach = max(_REACH_FWHM * fwhm, _MIN_REACH_POINTS * points.spacing(position))
         spectrum = within(spectrum, (position - reach, position + reach))
     results = {
         name: fit(spectrum, [PeakGuess(name, position, height, fwhm)], background) for name in profiles

@@ -7,7 +7,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
 from .methods.cycles import solve
-from .methods.model_problem import pose_model, within
+from .methods.model_problem import problem_from_model, within
 from .methods.problem import Solution
 from .model.checks import method_chain
 from .model.fit_model import FitModel
@@ -15,7 +15,7 @@ from .model.guesses import PeakGuess
 from .model.points import Points
 from .results.report import report
 from .results.result import FitResult
-from .results.uncertainty import scanned, with_bin_widths
+from .results.uncertainty import with_bin_widths, with_scanned_errors
 
 _NO_SCATTER = 1e-18  # of the squared data
 
@@ -44,15 +44,15 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
     spectrum, chain = flag_clipped(within(spectrum, model.x_range)), method_chain(model.method)
-    solution = solve(pose_model(spectrum, model), chain)
+    solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":
         solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])
     elif model.errors == "scan":
-        solution = scanned(_points_of(solution), solution)
-    return conclude(spectrum, solution, model)
+        solution = with_scanned_errors(_points_of(solution), solution)
+    return build_result(spectrum, solution, model)
 
 
-def conclude(spectrum: Spectrum, solution: Solution, request: FitModel | None) -> FitResult:
+def build_result(spectrum: Spectrum, solution: Solution, request: FitModel | None) -> FitResult:
     """The result of a fit that was asked for by `request`."""
     return report(spectrum, _points_of(solution), solution, request=request)
 

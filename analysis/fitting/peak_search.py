@@ -11,10 +11,8 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .model.guesses import PeakGuess
 
-_SIGNIFICANT = 4.5  # standard errors of the curvature
-_WIDTH_PER_LOBE = (
-    1.4  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
-)
+_MIN_SCORE = 4.5  # standard errors of the curvature
+_FWHM_PER_LOBE = 1.4  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
 
 
 def find_peaks(
@@ -34,21 +32,21 @@ def find_peaks(
     if window < 5 or window % 2 == 0:
         raise InputError(f"window must be an odd number of points, 5 or more, not {window}")
     points = spectrum.ascending(window)
-    smooth, slope, bend = (signal.savgol_filter(points.y, window, 3, deriv=order) for order in range(3))
-    bend_err = np.linalg.norm(signal.savgol_coeffs(window, 3, deriv=2)) * points.sigma
+    smooth, slope, curvature = (signal.savgol_filter(points.y, window, 3, deriv=order) for order in range(3))
+    curvature_err = np.linalg.norm(signal.savgol_coeffs(window, 3, deriv=2)) * points.sigma
     rounding = 1e-12 * np.abs(points.y).max()
-    lobes, _ = signal.find_peaks(-bend, prominence=np.fmax(_SIGNIFICANT * bend_err, rounding))
-    concave = np.concatenate(([False], bend < 0, [False]))
+    lobes, _ = signal.find_peaks(-curvature, prominence=np.fmax(_MIN_SCORE * curvature_err, rounding))
+    concave = np.concatenate(([False], curvature < 0, [False]))
     starts, stops = np.flatnonzero(np.diff(concave)).reshape(-1, 2).T
     maxima = np.flatnonzero((slope[:-1] > 0) & (slope[1:] <= 0))
     maxima = maxima + slope[maxima] / (slope[maxima] - slope[maxima + 1])
     guesses = []
-    for lobe in lobes[-bend[lobes] > np.fmax(_SIGNIFICANT * bend_err[lobes], rounding)]:
+    for lobe in lobes[-curvature[lobes] > np.fmax(_MIN_SCORE * curvature_err[lobes], rounding)]:
         stretch = np.searchsorted(starts, lobe, side="right") - 1
         reach = (stops[stretch] - starts[stretch]) / 2
         tops = [top for top in maxima[np.abs(maxima - lobe) <= reach] if _nearest(lobes, top) == lobe]
         place = _nearest(np.array(tops), lobe) if tops else lobe
-        span = math.ceil(3 * _WIDTH_PER_LOBE * reach)
+        span = math.ceil(3 * _FWHM_PER_LOBE * reach)
         height = smooth[round(place)] - smooth[max(lobe - span, 0) : lobe + span + 1].min()
         if (tops or shoulders) and height >= min_height:
             guesses.append(PeakGuess(profile, float(np.interp(place, np.arange(len(points)), points.x))))

@@ -8,9 +8,9 @@ import msgspec
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
-from .fit import conclude
+from .fit import build_result
 from .methods.cycles import CYCLES, MAX_CYCLES
-from .methods.model_problem import pose_model, within
+from .methods.model_problem import problem_from_model, within
 from .methods.problem import Solution, solution_at
 from .model.checks import method_chain
 from .model.fit_model import FitModel
@@ -88,7 +88,7 @@ class FitStepper:
 
     def _start(self, model: FitModel, previous: FitResult | None) -> _State:
         spectrum = within(self._spectrum, model.x_range)
-        problem = pose_model(spectrum, model, previous.model.backgrounds if previous else None)
+        problem = problem_from_model(spectrum, model, previous.model.backgrounds if previous else None)
         return _state(spectrum, solution_at(problem, problem.values, False), model)
 
     def _move_to(self, state: _State) -> None:
@@ -101,4 +101,4 @@ class FitStepper:
 
 
 def _state(spectrum: Spectrum, solution: Solution, request: FitModel | None) -> _State:
-    return _State(spectrum, solution, conclude(spectrum, solution, request))
+    return _State(spectrum, solution, build_result(spectrum, solution, request))

@@ -17,19 +17,19 @@ from ramand.analysis.fitting.results.uncertainty import variance_factor
 from .bands.measures import FittedBands
 from .report import report
 from .ripple import Ripple, find_ripple
-from .search.stepwise import Search
+from .search.stepwise import StepwiseSearch
 from .search.weights import noise_variance
-from .series.band_reference import BandScene
-from .series.line_reference import line_scene
-from .series.reference import Scene
+from .series.band_reference import BandReference
+from .series.line_reference import learn_line_reference
+from .series.reference import ReferenceModel
 
 MIN_POINTS = 12
 
 # The scene is reviewed after so many spectra. They are counted, never timed, so that results repeat.
 _FIRST_REVIEWS = (4, 16, 64)
 _REVIEW_INTERVAL = 256
-_REMEMBERED_SPECTRA = 32
-_COMPARED_SPECTRA = 5  # for the noise
+_AVERAGED_SPECTRA = 32
+_NOISE_SPECTRA = 5  # for the noise
 
 
 def auto_fit(spectrum: Spectrum) -> FitResult:
@@ -45,9 +45,9 @@ class Refitter:
     """
 
     def __init__(self) -> None:
-        self._scene: Scene | None = None
+        self._reference: ReferenceModel | None = None
         self._ripple: Ripple | None = None
-        self._recent: deque[tuple[Points, FloatArray]] = deque(maxlen=_REMEMBERED_SPECTRA)  # with residuals
+        self._recent: deque[tuple[Points, FloatArray]] = deque(maxlen=_AVERAGED_SPECTRA)  # with residuals
         self._count = 0
         self._repeat_variance: float | None = None
 
@@ -55,31 +55,31 @@ class Refitter:
         """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
         spectrum = flag_clipped(spectrum)
         points = usable_points(spectrum, MIN_POINTS)
-        scene, fitted = self._scene, None
+        reference, fitted = self._reference, None
         is_flat = points.y.min() == points.y.max()  # it has no noise to judge a scene by
-        if scene and scene.spans(points) and not is_flat:
+        if reference and reference.covers_axis(points) and not is_flat:
             if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
-                scene = self._reviewed(scene, points.x, spectrum.unit)
-            fitted = scene.follow(corrected := self._corrected(points))
-        if not (scene and fitted):
+                reference = self._relearned(reference, points.x, spectrum.unit)
+            fitted = reference.fit_next(corrected := self._corrected(points))
+        if not (reference and fitted):
             self._count, self._repeat_variance, self._ripple = 0, None, find_ripple(points)
             self._recent.clear()
-            scene, corrected = _learn(self._corrected(points), spectrum.unit)
-            fitted = scene.first
-        self._scene = None if is_flat else scene
-        self._remember(corrected, fitted)
-        flags = () if scene.is_complete else ("search-incomplete",)
+            reference, corrected = _learn(self._corrected(points), spectrum.unit)
+            fitted = reference.first
+        self._reference = None if is_flat else reference
+        self._record(corrected, fitted)
+        flags = () if reference.is_complete else ("search-incomplete",)
         return report(spectrum, corrected, fitted, self._repeat_variance, self._ripple, flags)
 
     def _corrected(self, points: Points) -> Points:
         return self._ripple.removed_from(points) if self._ripple else points
 
-    def _remember(self, points: Points, fitted: FittedBands) -> None:
+    def _record(self, points: Points, fitted: FittedBands) -> None:
         self._recent.append((points, fitted.solution.residual / fitted.solution.problem.points.weights))
         self._count += 1
         if self._count in (2, *_FIRST_REVIEWS) or self._count % _REVIEW_INTERVAL == 0:
             # Misfit and the detector's fixed pattern are the same in each residual, and cancel.
-            residuals, variances = self._history(points.x, _COMPARED_SPECTRA)
+            residuals, variances = self._history(points.x, _NOISE_SPECTRA)
             changes = np.diff(residuals, axis=0) / np.sqrt(variances[1:] + variances[:-1])
             self._repeat_variance = variance_factor(points, noise_variance(changes.ravel()))
 
@@ -91,27 +91,27 @@ class Refitter:
             [np.interp(x, points.x, points.weights**-2) for points, _ in recent]
         )
 
-    def _reviewed(self, scene: Scene, x: FloatArray, unit: str) -> Scene:
+    def _relearned(self, reference: ReferenceModel, x: FloatArray, unit: str) -> ReferenceModel:
         """The mean is the latest model plus the mean residual, so a band that drifts is not smeared."""
-        residuals, variances = self._history(x, _REMEMBERED_SPECTRA)
+        residuals, variances = self._history(x, _AVERAGED_SPECTRA)
         residual, spectra = residuals.mean(axis=0), len(residuals)
-        mean = Points(x, scene.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
-        if not scene.is_outdated(mean, residual):
-            return scene
+        mean = Points(x, reference.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
+        if not reference.is_outdated(mean, residual):
+            return reference
         if ripple := find_ripple(mean):
             mean, self._ripple = ripple.removed_from(mean), ripple.upon(self._ripple)
         noise = math.sqrt(max(self._repeat_variance or 1.0, 1.0))
-        may_be_lines = ripple or not isinstance(scene, BandScene)
-        lines = line_scene(Search(mean), unit, spectra) if may_be_lines else None
-        return lines or BandScene(mean, unit, noise, spectra)
+        may_be_lines = ripple or not isinstance(reference, BandReference)
+        lines = learn_line_reference(StepwiseSearch(mean), unit, spectra) if may_be_lines else None
+        return lines or BandReference(mean, unit, noise, spectra)
 
 
-def _learn(points: Points, unit: str) -> tuple[Scene, Points]:
+def _learn(points: Points, unit: str) -> tuple[ReferenceModel, Points]:
     """The scene of one spectrum, and its points with the errors that it was learned on."""
-    search = Search(points)
+    search = StepwiseSearch(points)
     if not points.sigma_given and (noisier := search.with_shot_noise()):
-        search = Search(points := noisier)
-    return line_scene(search, unit, 1) or BandScene(points, unit, search.noise, 1), points
+        search = StepwiseSearch(points := noisier)
+    return learn_line_reference(search, unit, 1) or BandReference(points, unit, search.noise, 1), points
 
 
 def compile_kernels() -> None:

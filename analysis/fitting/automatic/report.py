@@ -7,7 +7,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.kernels.points import misfit
+from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import HEIGHT, POSITION
 from ramand.analysis.fitting.methods.problem import NO_RESTRAINTS, Solution, solution_at
 from ramand.analysis.fitting.model.points import Points
@@ -20,9 +20,9 @@ from ramand.analysis.fitting.results.uncertainty import variance_factor
 
 from .bands.measures import FittedBands
 from .ripple import Ripple
-from .search.weights import quiet_variance, shot_noise
+from .search.weights import residual_noise_variance, shot_noise
 
-_SHOT_NOISE_GAIN = 2.0  # of chi-square. Little proof is asked, as nearly every detector has it.
+_SHOT_NOISE_CHI2 = 2.0  # of chi-square. Little proof is asked, as nearly every detector has it.
 _POSITION = operator.attrgetter("position")
 
 
@@ -38,13 +38,13 @@ def report(
 
     `repeat_variance` is that of the weighted points from spectrum to spectrum, if a stream has shown it.
     """
-    solution, dof = fitted.solution, fitted.solution.appraisal.dof
+    solution, dof = fitted.solution, fitted.solution.estimates.dof
     residual = solution.residual_on(points)
-    chi2, rmse, is_flat = misfit(points.y, points.weights, residual)
+    chi2, rmse, is_flat = residual_statistics(points.y, points.weights, residual)
     correlated = correlated_points(residual)
     variance = variance_factor(points, correlated * float(solution.residual @ solution.residual) / dof)
     factors, shape_shares = local_scatter(
-        solution, solution.residual, fitted.leads, fitted.measures, variance, correlated
+        solution, solution.residual, fitted.main_curves, fitted.measures, variance, correlated
     )
     scale, unscaled = math.sqrt(variance), fitted.errors * factors[:, None]
     errors = scale * unscaled
@@ -53,7 +53,7 @@ def report(
     else:  # the model fits on the whole, so a local excess is noise
         noise_errors = _unrestrained_errors(fitted) * factors * math.sqrt(repeat_variance or variance)
         if repeat_variance is None:
-            shares = shot_noise(solution, points, _SHOT_NOISE_GAIN)
+            shares = shot_noise(solution, points, _SHOT_NOISE_CHI2)
             at_flanks = (1 + np.interp(fitted.measures[:, POSITION], points.x, shares)) / 2
             noise_errors *= np.maximum(np.sqrt(at_flanks) / factors, 1)
     allowances = np.maximum(errors[:, POSITION] ** 2 - noise_errors**2, 0)
@@ -70,13 +70,13 @@ def _true_weights(solution: Solution, points: Points, repeat_variance: float | N
     """Those of the noise alone, as repeats show it, or else the residual of this one spectrum."""
     if repeat_variance:
         return points.weights / math.sqrt(repeat_variance)
-    variance = variance_factor(points, quiet_variance(solution, points))
-    return points.weights / np.sqrt(variance * shot_noise(solution, points, _SHOT_NOISE_GAIN) + 1e-30)
+    variance = variance_factor(points, residual_noise_variance(solution, points))
+    return points.weights / np.sqrt(variance * shot_noise(solution, points, _SHOT_NOISE_CHI2) + 1e-30)
 
 
-def _pulls(fitted: FittedBands) -> FloatArray:
+def _position_covariances(fitted: FittedBands) -> FloatArray:
     """The covariance of each band's position with each value, a row for each band."""
-    rows, root = fitted.position_rows, fitted.solution.appraisal.root
+    rows, root = fitted.position_rows, fitted.solution.estimates.root
     return rows @ (root if math.isfinite(root.trace()) else np.nan_to_num(root)).T
 
 
@@ -85,19 +85,20 @@ def _unrestrained_errors(fitted: FittedBands) -> FloatArray:
     errors, restraints = fitted.errors[:, POSITION], fitted.solution.problem.restraints
     if not restraints.size:
         return errors
-    restrained: FloatArray = np.square(_pulls(fitted)) @ restraints[1]
+    restrained: FloatArray = np.square(_position_covariances(fitted)) @ restraints[1]
     return np.sqrt(np.maximum(errors * errors - restrained, 0))
 
 
 def _sandwich_errors(fitted: FittedBands, true_weights: FloatArray) -> FloatArray:
     """How far noise moves each position, in a fit on other weights than its own: the sandwich estimate."""
-    problem, pulls = fitted.solution.problem, _pulls(fitted)
+    problem, covariances = fitted.solution.problem, _position_covariances(fitted)
     noisy = problem.points._replace(weights=problem.points.weights**2 / true_weights)
     lower = solution_at(
         problem._replace(points=noisy, restraints=NO_RESTRAINTS), fitted.solution.values, True
     ).normal
     variances: FloatArray = (
-        2 * np.einsum("ij,ij->i", pulls @ lower, pulls) - np.square(pulls) @ lower.diagonal()
+        2 * np.einsum("ij,ij->i", covariances @ lower, covariances)
+        - np.square(covariances) @ lower.diagonal()
     )
     return np.sqrt(np.abs(variances))
 
@@ -110,11 +111,11 @@ def _flags(
     scale: float,
     ripple: Ripple | None,
 ) -> list[tuple[str, ...]]:
-    solution, leads, measures = fitted.solution, fitted.leads, fitted.measures
-    if leads != list(range(solution.problem.kinds.size)):  # the kernel takes a row for each curve
-        by_curve = np.full((2, *solution.appraisal.measures.shape), np.nan)
-        by_curve[0, leads], by_curve[1, leads] = measures, errors
-        bits = flag_bits(spectrum, points, solution, by_curve[0], by_curve[1], scale)[leads].tolist()
+    solution, main_curves, measures = fitted.solution, fitted.main_curves, fitted.measures
+    if main_curves != list(range(solution.problem.kinds.size)):  # the kernel takes a row for each curve
+        by_curve = np.full((2, *solution.estimates.measures.shape), np.nan)
+        by_curve[0, main_curves], by_curve[1, main_curves] = measures, errors
+        bits = flag_bits(spectrum, points, solution, by_curve[0], by_curve[1], scale)[main_curves].tolist()
     else:
         bits = flag_bits(spectrum, points, solution, measures, errors, scale).tolist()
     words = [

@@ -13,16 +13,16 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.points import Points
 
-_FEWEST_FRINGES = 7  # a slower wave is left to the background
-_FEWEST_POINTS_PER_FRINGE = 4
+_MIN_FRINGES = 7  # a slower wave is left to the background
+_MIN_POINTS_PER_FRINGE = 4
 _BANDWIDTH = 0.3  # of the frequency, to each side: how far the period may change along the axis
-_LEAST_POWER = 0.45  # the share of the detail in that band, beyond the noise, that is worth a closer look
+_MIN_POWER = 0.45  # the share of the detail in that band, beyond the noise, that is worth a closer look
 _FRINGES_PER_SEGMENT = 5  # of the wave's size and phase
-_MOST_SEGMENTS = 16
+_MAX_SEGMENTS = 16
 _ROUNDS = 6
-_MOST_LEFT = 0.45  # of the typical detail on the wave's scale, once the wave is taken out
-_LEAST_SCORE = 1.5  # of one fringe, in standard errors: fainter ones are never taken for peaks
-_MOST_DEPTH = 0.06  # of the light, to each side
+_MAX_REMAINDER = 0.45  # of the typical detail on the wave's scale, once the wave is taken out
+_MIN_SCORE = 1.5  # of one fringe, in standard errors: fainter ones are never taken for peaks
+_MAX_DEPTH = 0.06  # of the light, to each side
 
 
 class Ripple(NamedTuple):
@@ -34,7 +34,7 @@ class Ripple(NamedTuple):
         gain = np.interp(points.x, self.x, self.gain)
         return points._replace(y=points.y / gain, weights=points.weights * gain)
 
-    def upon(self, other: "Ripple | None") -> "Ripple":
+    def combined_with(self, other: "Ripple | None") -> "Ripple":
         """This one and another, which had been removed before it was found."""
         if other is None:
             return self
@@ -45,7 +45,7 @@ class Ripple(NamedTuple):
 def find_ripple(points: Points) -> Ripple | None:
     """The ripple of a spectrum, or None if it has none that could pass for peaks."""
     size = points.x.size
-    if size < 4 * _FEWEST_FRINGES * _FEWEST_POINTS_PER_FRINGE:
+    if size < 4 * _MIN_FRINGES * _MIN_POINTS_PER_FRINGE:
         return None
     x = np.linspace(points.x[0], points.x[-1], size)
     y, weights = np.interp(x, points.x, points.y), np.interp(x, points.x, points.weights)
@@ -53,18 +53,18 @@ def find_ripple(points: Points) -> Ripple | None:
     if phase is None:
         return None
     fringes = (phase[-1] - phase[0]) / (2 * np.pi)
-    if fringes < _FEWEST_FRINGES:
+    if fringes < _MIN_FRINGES:
         return None
     smooth = _splines(x, min(int(fringes / 1.5), 24))
-    envelope = _splines(x, min(int(fringes / _FRINGES_PER_SEGMENT), _MOST_SEGMENTS))
+    envelope = _splines(x, min(int(fringes / _FRINGES_PER_SEGMENT), _MAX_SEGMENTS))
     rows = np.vstack([envelope * np.cos(phase), envelope * np.sin(phase), smooth])
     window = max(int(size / fringes / 3), 1)
-    (coefficients, left), (_, before) = (_robust_fit(part, y, weights, window) for part in (rows, smooth))
+    (coefficients, after), (_, before) = (_robust_fit(part, y, weights, window) for part in (rows, smooth))
     cosines, sines, levels = np.split(coefficients, [len(envelope), 2 * len(envelope)])
     level, amplitude = levels @ smooth, np.hypot(cosines @ envelope, sines @ envelope)
     score = np.median(amplitude * weights) * np.sqrt(size / fringes / 2)
-    is_shallow = amplitude < _MOST_DEPTH * level
-    if left > _MOST_LEFT * before or score < _LEAST_SCORE or is_shallow.mean() < 0.8:
+    is_shallow = amplitude < _MAX_DEPTH * level
+    if after > _MAX_REMAINDER * before or score < _MIN_SCORE or is_shallow.mean() < 0.8:
         return None
     wave = coefficients[: -len(smooth)] @ rows[: -len(smooth)]
     return Ripple(x, 1 + np.divide(wave, level, out=np.zeros(size), where=is_shallow), 2 * amplitude)
@@ -72,7 +72,7 @@ def find_ripple(points: Points) -> Ripple | None:
 
 def _detail(y: FloatArray, weights: FloatArray) -> FloatArray:
     """The weighted data without their background, and with their bands cut down to the size of the rest."""
-    window = y.size // _FEWEST_FRINGES
+    window = y.size // _MIN_FRINGES
     for _ in range(3):
         smooth = ndimage.uniform_filter1d(np.pad(y, window, "reflect", reflect_type="odd"), window)
         smooth = (2 * smooth - ndimage.uniform_filter1d(smooth, window))[window:-window]
@@ -90,19 +90,19 @@ def _phase(detail: FloatArray) -> FloatArray | None:
     power, fringes = np.abs(spectrum) ** 2, np.arange(size + 1) / 2
     power -= np.median(power[size // 2 :]) / np.log(2)  # the mean of white noise
     totals = np.concatenate(([0.0], np.cumsum(power)))
-    centres = np.arange(2 * _FEWEST_FRINGES, 2 * size // _FEWEST_POINTS_PER_FRINGE)
+    centres = np.arange(2 * _MIN_FRINGES, 2 * size // _MIN_POINTS_PER_FRINGE)
     sums = totals[(centres * (1 + _BANDWIDTH)).astype(int)] - totals[(centres * (1 - _BANDWIDTH)).astype(int)]
-    if not sums.max() > _LEAST_POWER * totals[-1] > 0:
+    if not sums.max() > _MIN_POWER * totals[-1] > 0:
         return None
     is_near = np.abs(fringes / fringes[centres[sums.argmax()]] - 1) < _BANDWIDTH
     centre = np.average(fringes[is_near], weights=np.square(power[is_near]))
     wave = fft.ifft(spectrum * np.exp(-(((fringes / centre - 1) / (1.3 * _BANDWIDTH)) ** 4)), 2 * size)[:size]
     turns, t = wave[1:] * wave[:-1].conj(), np.linspace(-1, 1, size - 1)
-    trust = np.sqrt(np.abs(turns))
+    robust_weights = np.sqrt(np.abs(turns))
     for _ in range(3):  # a band upsets the phase around it
-        frequency = np.polynomial.Polynomial.fit(t, np.angle(turns), 2, w=trust)(t)
+        frequency = np.polynomial.Polynomial.fit(t, np.angle(turns), 2, w=robust_weights)(t)
         misses = np.abs(np.angle(turns) - frequency)
-        trust = np.sqrt(np.abs(turns)) / np.hypot(1, misses / (np.median(misses) or 1))
+        robust_weights = np.sqrt(np.abs(turns)) / np.hypot(1, misses / (np.median(misses) or 1))
     return np.concatenate(([0.0], np.cumsum(frequency)))
 
 
@@ -114,14 +114,14 @@ def _robust_fit(
     rows: FloatArray, y: FloatArray, weights: FloatArray, window: int
 ) -> tuple[FloatArray, float]:
     """The coefficients of a fit that passes under the bands, and the usual size of its smoothed residual."""
-    trust, weights = np.ones(y.size), weights / np.median(weights)
+    robust_weights, weights = np.ones(y.size), weights / np.median(weights)
     for _ in range(_ROUNDS):
-        weighted = rows * (trust * weights**2)
+        weighted = rows * (robust_weights * weights**2)
         normal = weighted @ rows.T
         coefficients = np.linalg.solve(
             normal + 1e-9 * np.trace(normal) / len(rows) * np.eye(len(rows)), weighted @ y
         )
         residual = ndimage.uniform_filter1d((y - coefficients @ rows) * weights, window)
         typical = float(np.median(np.abs(residual))) or 1e-300
-        trust = 1 / (1 + np.minimum(np.maximum(residual, 0) / (3 * typical), 1e3) ** 4)
+        robust_weights = 1 / (1 + np.minimum(np.maximum(residual, 0) / (3 * typical), 1e3) ** 4)
     return coefficients, typical

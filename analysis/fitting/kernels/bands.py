@@ -11,7 +11,7 @@ from .vectors import count_below, dot
 # An uneven band's position is the middle of its chord at this share of its height. Its very top wanders
 # with the noise where it is flat, and lies off the centre that tables list.
 _CENTRE_LEVEL = 0.75
-_LEAST_DOF = 4
+_MIN_DOF = 4
 _BEYOND_CHANCE = 3.1  # standard normal deviations: once in a thousand peaks
 _MISFIT_MODES = 3.0  # the smooth patterns that share a band's misfit. As much again may have moved the band.
 
@@ -55,7 +55,7 @@ def measure_sum(
 
 
 @lean_kernel
-def judge_residuals(
+def fill_local_scatter(
     x: FloatArray,
     residual: FloatArray,
     parameters: IndexArray,
@@ -67,12 +67,12 @@ def judge_residuals(
     """Fill the two rows that `local_scatter` describes. Each band has so many `parameters`."""
     for k in range(len(measures)):
         position, fwhm = measures[k, POSITION], measures[k, FWHM]
-        centre, least_reach = (
+        centre, min_reach = (
             count_below(x, position),
-            int(correlated * ((parameters[k] + _LEAST_DOF + 1) // 2)),
+            int(correlated * ((parameters[k] + _MIN_DOF + 1) // 2)),
         )
-        start = min(count_below(x, position - fwhm), max(centre - least_reach, 0))
-        stop = max(count_below(x, position + fwhm), min(centre + least_reach, x.size))
+        start = min(count_below(x, position - fwhm), max(centre - min_reach, 0))
+        stop = max(count_below(x, position + fwhm), min(centre + min_reach, x.size))
         dof = max((stop - start) / correlated - parameters[k], 1.0)
         chi2 = dot(residual[start:stop], residual[start:stop]) / variance if variance > 0.0 else 0.0
         spread = 2.0 / (9.0 * dof)  # of the cube root, which is nearly normal (Wilson and Hilferty, 1931)

@@ -10,7 +10,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import allocating, helper
 
-from .simd import WIDTH, load, repeat, sum_lanes
+from .simd import WIDTH, broadcast, load, sum_vector
 from .vectors import between
 
 RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal
@@ -23,12 +23,12 @@ def new_triangle(size: int) -> FloatArray:
 
 
 @helper
-def _dot_lanes(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
+def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
     """a[i, start:stop] @ b[j, start:stop], taken in whole lanes: outside the range, one of them must be 0."""
-    total, k = repeat(0.0), start & -WIDTH
+    total, k = broadcast(0.0), start & -WIDTH
     while k < stop:
         total, k = total + load(a, i, k) * load(b, j, k), k + WIDTH
-    return sum_lanes(total)
+    return sum_vector(total)
 
 
 @allocating
@@ -46,11 +46,11 @@ def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: Flo
         for j in range(factor.shape[1]):
             factor[i, j] = 0.0
     for j in range(scale.size):  # by columns, whose entries do not wait for each other
-        pivot = 1.0 + damping + RIDGE - _dot_lanes(factor, j, factor, j, first[j], j)
+        pivot = 1.0 + damping + RIDGE - _dot_vectors(factor, j, factor, j, first[j], j)
         inverse = 1.0 / math.sqrt(max(pivot, RIDGE))
         for i in between(j + 1, scale.size):
             if first[i] <= j:
-                known = _dot_lanes(factor, i, factor, j, max(first[i], first[j]), j)
+                known = _dot_vectors(factor, i, factor, j, max(first[i], first[j]), j)
                 factor[i, j] = (normal[i, j] * scale[i] * scale[j] - known) * inverse
         factor[j, j] = inverse
     return first
@@ -81,4 +81,4 @@ def invert(factor: FloatArray, first: IndexArray, inverse: FloatArray) -> None:
     for i in range(first.size):
         inverse[i, i] = factor[i, i]
         for j in range(i):
-            inverse[j, i] = -_dot_lanes(factor, i, inverse, j, max(first[i], j), i) * factor[i, i]
+            inverse[j, i] = -_dot_vectors(factor, i, inverse, j, max(first[i], j), i) * factor[i, i]

@@ -8,14 +8,14 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import allocating, helper, kernel
 
 from .cholesky import factorise, invert, new_triangle
-from .numeric_profiles import landmarks
+from .numeric_profiles import top_and_width
 from .profile_formulas import unit_area, voigt_scale
 from .profiles import (
     ASYMMETRIC_LORENTZIAN,
     DAMPED_CAUCHY,
     FWHM,
     HEIGHT,
-    MAX_OWN_PARAMETERS,
+    MAX_EXTRA_PARAMETERS,
     MAX_PARAMETERS,
     POSITION,
     TABULATED,
@@ -28,7 +28,7 @@ _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only ro
 
 
 @kernel
-def fill_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: FloatArray) -> None:
+def fill_covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: FloatArray) -> None:
     """Make root @ root.T the covariance. A fixed parameter's row is 0, an undetermined one's is NaN."""
     size = lower.size
     scale, factor, inverse = np.zeros(size), new_triangle(size), new_triangle(size)
@@ -47,7 +47,9 @@ def fill_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: Fl
 
 
 @allocating
-def _freedom_used(lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray) -> float:
+def _effective_parameters(
+    lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray
+) -> float:
     """The number of free parameters, less as many as the penalty on the last ones takes away."""
     used, linear = 0.0, lower.size - penalty.shape[1]
     for i in range(lower.size):
@@ -69,7 +71,7 @@ def _error(slopes: FloatArray, root: FloatArray, first: int) -> float:
 
 
 @kernel
-def appraise(
+def fill_estimates(
     kinds: IndexArray,
     offsets: IndexArray,
     tables: FloatArray,
@@ -85,8 +87,8 @@ def appraise(
     errors: FloatArray,
     area_slopes: FloatArray,
 ) -> tuple[float, float]:
-    """Fill the four arrays of an `Appraisal`. Returns the freedom that the fit used, and its vagueness."""
-    fill_root(normal, lower, upper, root)
+    """Fill the four arrays of an `Estimates`. Returns the freedom that the fit used, and its vagueness."""
+    fill_covariance_root(normal, lower, upper, root)
     for k in range(len(ties)):
         index, source = int(ties[k, 0]), int(ties[k, 1])
         for j in range(values.size):
@@ -95,11 +97,11 @@ def appraise(
         for j in range(values.size):
             root[i, j] *= error_factors[i]
     _measure_curves(kinds, offsets, values, root, tables, measures, errors, area_slopes)
-    return _freedom_used(lower, upper, penalty, root), _vagueness(measures, errors)
+    return _effective_parameters(lower, upper, penalty, root), _worst_relative_error(measures, errors)
 
 
 @helper
-def _vagueness(measures: FloatArray, errors: FloatArray) -> float:
+def _worst_relative_error(measures: FloatArray, errors: FloatArray) -> float:
     most = 0.0
     for k in range(len(measures)):
         for j in (HEIGHT, FWHM):
@@ -145,7 +147,7 @@ def _derive(kind: int, p: FloatArray, derived: FloatArray, slopes: FloatArray) -
     elif kind == TABULATED:  # yet to be set against the table's own
         derived[0], derived[1], slopes[0, POSITION], slopes[1, HEIGHT] = p[POSITION], p[HEIGHT], 1.0, 1.0
     elif kind >= ASYMMETRIC_LORENTZIAN:  # a form's nominal centre and width
-        top, top_slope, _, _, widths, widths_slope = landmarks(kind, shape)
+        top, top_slope, _, _, widths, widths_slope = top_and_width(kind, shape)
         width = fwhm / widths
         derived[0], slopes[0, POSITION], slopes[0, FWHM] = p[POSITION] - top * width, 1.0, -top / widths
         derived[1], slopes[1, FWHM] = width, 1.0 / widths
@@ -155,18 +157,18 @@ def _derive(kind: int, p: FloatArray, derived: FloatArray, slopes: FloatArray) -
 
 
 @kernel
-def own_parameters(
+def extra_parameters(
     kinds: IndexArray, offsets: IndexArray, values: FloatArray, root: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """A row for each curve that begins with its shape parameters and then its derived ones; their errors."""
-    found, errors = np.zeros((kinds.size, MAX_OWN_PARAMETERS)), np.zeros((kinds.size, MAX_OWN_PARAMETERS))
+    found, errors = np.zeros((kinds.size, MAX_EXTRA_PARAMETERS)), np.zeros((kinds.size, MAX_EXTRA_PARAMETERS))
     for k in range(kinds.size):
         p = values[offsets[k] : offsets[k + 1]]
-        shapes, slopes = p.size - FWHM - 1, np.zeros((MAX_OWN_PARAMETERS, p.size))
+        shapes, slopes = p.size - FWHM - 1, np.zeros((MAX_EXTRA_PARAMETERS, p.size))
         for j in range(shapes):
             found[k, j], slopes[j, FWHM + 1 + j] = p[FWHM + 1 + j], 1.0
         _derive(kinds[k], p, found[k, shapes:], slopes[shapes:])
-        for j in range(MAX_OWN_PARAMETERS):
+        for j in range(MAX_EXTRA_PARAMETERS):
             errors[k, j] = _error(slopes[j], root, offsets[k])
     return found, errors
 
@@ -179,7 +181,7 @@ def _project_out(rows: FloatArray, i: int, j: int) -> None:
 
 
 @kernel
-def significances(offsets: IndexArray, values: FloatArray, root: FloatArray) -> FloatArray:
+def chi2_increases(offsets: IndexArray, values: FloatArray, root: FloatArray) -> FloatArray:
     """How far chi-square would rise without each curve, were the rest to make up for it linearly.
 
     That is the squared height over its variance when the curve's own position and shape are held.

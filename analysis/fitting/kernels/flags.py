@@ -32,7 +32,7 @@ _AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, UNRESOLVED, _UNDETERMINED, 
     1 << FLAGS.index(word) for word in _FAULTS
 )
 _RULES = tuple((int(marks), share) for _, marks, share in _MARKS)
-_LEAST_ERRORS = 2.0  # the height of a significant peak, in its own standard errors
+_MIN_ERRORS = 2.0  # the height of a significant peak, in its own standard errors
 _DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
 
 # By kind and parameter, the ends of a shape's own range. To lie there, as a Gaussian Voigt does, is no fault.
@@ -136,6 +136,6 @@ def flag_curves(
     _flag_implausible(x, weights, measures, errors, noise, degree, bits)
     _flag_unresolved(kinds, measures, bits)
     for k in range(bits.size):
-        if not bits[k] and abs(measures[k, HEIGHT]) < _LEAST_ERRORS * scale * errors[k, HEIGHT]:
+        if not bits[k] and abs(measures[k, HEIGHT]) < _MIN_ERRORS * scale * errors[k, HEIGHT]:
             bits[k] = _INSIGNIFICANT
     return bits

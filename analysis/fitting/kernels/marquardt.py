@@ -13,7 +13,7 @@ from .products import new_jacobian
 from .profiles import EXPONENTIAL, FWHM, POSITION
 from .vectors import add_scaled, dot
 
-_LEAST_DAMPING = 1e-12
+_MIN_DAMPING = 1e-12
 _ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
 _WIDTH_FACTOR = 3.0  # the most that a width changes in one step
 _PIN_ROUNDS = 4
@@ -56,13 +56,13 @@ def _propose(
         blocked = values[i] <= least[i] if gradient[i] < 0.0 else values[i] >= most[i]
         if normal[i, i] > 0.0 and not blocked:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
-    in_sight = 0.0
+    possible_fall = 0.0
     for _ in range(_PIN_ROUNDS):
         first = factorise(normal, scale, damping, factor)
         for i in range(size):
             step[i] = wanted[i] * scale[i]
         solve_lower(factor, first, step)
-        in_sight = max(dot(step, step), in_sight)
+        possible_fall = max(dot(step, step), possible_fall)
         solve_upper(factor, first, step)
         pinned = False
         for i in range(size):
@@ -75,7 +75,7 @@ def _propose(
                         wanted[j] -= normal[max(i, j), min(i, j)] * (trial[i] - values[i])
         if not pinned:
             break
-    return trial, in_sight
+    return trial, possible_fall
 
 
 @allocating
@@ -186,7 +186,7 @@ def minimise(
         converged |= is_last and abs(objective - trial_objective - predicted) <= tolerance * mean
         if accepted:
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
-            damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _LEAST_DAMPING), 2.0
+            damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _MIN_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
         else:
             damping, growth = max(damping * growth * 2.0, first_damping), growth * 2.0
@@ -203,11 +203,11 @@ def minimise(
         least, most = lower.copy(), upper.copy()
         _confine(kinds, offsets, values, least, most)
         _confine(curved_kinds, curved_offsets, values, least, most)
-        trial, in_sight = _propose(normal, gradient, damping, values, least, most, factor)
+        trial, possible_fall = _propose(normal, gradient, damping, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
-        is_seen, mean = damping <= 1e-3 or not accepted, objective / x.size
-        converged = is_seen and in_sight <= tolerance * mean + rounding
-        is_last = damping <= 1e-3 and in_sight <= last_fall * mean
+        is_reliable, mean = damping <= 1e-3 or not accepted, objective / x.size
+        converged = is_reliable and possible_fall <= tolerance * mean + rounding
+        is_last = damping <= 1e-3 and possible_fall <= last_fall * mean
         if converged and not is_last:
             break
         predicted = _predicted_fall(normal, gradient, values, trial)

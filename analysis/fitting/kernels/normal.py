@@ -5,7 +5,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import allocating, helper, lean_kernel
 
-from .products import GROUP, PULL, Jacobian, multiply_rows, split_rows
+from .products import GRADIENT_FACTOR, GROUP, Jacobian, multiply_rows, split_rows
 from .profile_formulas import fill_rows
 from .profiles import HEIGHT, MAX_PARAMETERS
 from .vectors import add_scaled, between, dot, dot_rows
@@ -76,12 +76,12 @@ def linearise(
     zero = int(np.intp(0))  # a literal 0 would compile `split_rows` anew
     factors, everywhere = jacobian.factors, (zero, residual.size)
     for i in range(residual.size):
-        factors[PULL, i] = weights[i] * residual[i]
+        factors[GRADIENT_FACTOR, i] = weights[i] * residual[i]
     split_rows(jacobian, zero, linear, everywhere, cut, gradient)
     for j in range(linear, len(normal)):
         start, stop = spans[j - linear, 0], spans[j - linear, 1]
         if start < stop:
-            gradient[j] = dot_rows(basis, j - linear, factors, PULL, start, stop)
+            gradient[j] = dot_rows(basis, j - linear, factors, GRADIENT_FACTOR, start, stop)
         else:  # a curved background, whose row changes as a curve's does
             split_rows(jacobian, j, j + 1, everywhere, cut, gradient)
     multiply_rows(jacobian, normal)

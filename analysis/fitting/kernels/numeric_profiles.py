@@ -75,7 +75,7 @@ def _form_area(kind: int, shape: float) -> tuple[float, float]:
 
 
 @helper
-def _walk(kind: int, shape: float, t: float, step: float, level: float) -> float:
+def _find_crossing(kind: int, shape: float, t: float, step: float, level: float) -> float:
     """Walk from t to where the form falls to `level`; if that is 0, to where it stops rising."""
     change = 2.0
     while abs(step) > 1e-15 and abs(step) < 1e6:
@@ -89,16 +89,16 @@ def _walk(kind: int, shape: float, t: float, step: float, level: float) -> float
 
 
 @kernel
-def landmarks(kind: int, shape: float) -> tuple[float, float, float, float, float, float]:
+def top_and_width(kind: int, shape: float) -> tuple[float, float, float, float, float, float]:
     """Where a form is highest, how high, and its FWHM; each followed by its derivative by the shape."""
-    top = _walk(kind, shape, 0.0, math.copysign(0.5, _form(kind, 0.0, shape)[1]), 0.0)
+    top = _find_crossing(kind, shape, 0.0, math.copysign(0.5, _form(kind, 0.0, shape)[1]), 0.0)
     height, _, height_slope = _form(kind, top, shape)
     # The top and both half points are roots of equations, so they move by implicit differentiation.
     before, after = _form(kind, top - _NUDGE, shape), _form(kind, top + _NUDGE, shape)
     top_slope = (before[2] - after[2]) / (after[1] - before[1])
     width = width_slope = 0.0
     for side in (-1.0, 1.0):
-        half = _walk(kind, shape, top, side, 0.5 * height)
+        half = _find_crossing(kind, shape, top, side, 0.5 * height)
         _, by_t, by_shape = _form(kind, half, shape)
         width += side * half
         width_slope += side * (0.5 * height_slope - by_shape) / by_t
@@ -106,10 +106,10 @@ def landmarks(kind: int, shape: float) -> tuple[float, float, float, float, floa
 
 
 @helper
-def fill_formed(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
+def fill_numeric(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     """The derivatives of a form that is moved and scaled to the position, height and FWHM in `p`."""
     shape = 0.0 if kind == DAMPED_CAUCHY else p[3]
-    top, top_slope, height, height_slope, width, width_slope = landmarks(kind, shape)
+    top, top_slope, height, height_slope, width, width_slope = top_and_width(kind, shape)
     gain = p[1] / height
     for i in range(x.size):
         widths = (x[i] - p[0]) / p[2]
@@ -123,10 +123,10 @@ def fill_formed(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> No
 
 
 @helper
-def formed_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
+def numeric_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
     """Area / (height * FWHM) of a form."""
     shape = 0.0 if kind == DAMPED_CAUCHY else p[3]
-    _, _, height, height_slope, width, width_slope = landmarks(kind, shape)
+    _, _, height, height_slope, width, width_slope = top_and_width(kind, shape)
     area, slope = _form_area(kind, shape)
     if kind != DAMPED_CAUCHY:
         slopes[3] = (slope - area * (height_slope / height + width_slope / width)) / (height * width)

@@ -11,7 +11,7 @@ from .vectors import between, dot
 
 
 @lean_kernel
-def weigh(
+def select_usable(
     x: FloatArray,
     y: FloatArray,
     sigma: FloatArray,
@@ -52,7 +52,9 @@ def chebyshev(x: FloatArray, low: float, high: float, rows: FloatArray, spans: I
 
 
 @lean_kernel
-def misfit(y: FloatArray, weights: FloatArray, residual: FloatArray) -> tuple[float, float, bool]:
+def residual_statistics(
+    y: FloatArray, weights: FloatArray, residual: FloatArray
+) -> tuple[float, float, bool]:
     """Chi-square and the RMSE of a weighted residual, and whether y is flat."""
     squares, is_flat = 0.0, True
     for i in range(y.size):

@@ -15,15 +15,15 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import allocating, helper, spliced
 
-from .simd import WIDTH, Lanes, load, repeat, store, sum_lanes
+from .simd import WIDTH, Vector, broadcast, load, store, sum_vector
 from .vectors import between, dot_rows
 
 _MEANS_PER_DETAIL_CUT = 0.1
 GROUP = 8 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
-_MOST_KEPT = 2**23  # numbers, or 64 MB, between fits
+_MAX_KEPT = 2**23  # numbers, or 64 MB, between fits
 _MEANS, _DETAIL = range(2)
-_WEIGHT, _SQUARED_WEIGHT, PULL = range(3)
+_WEIGHT, _SQUARED_WEIGHT, GRADIENT_FACTOR = range(3)
 
 
 class Jacobian(NamedTuple):
@@ -44,10 +44,10 @@ class _Scratch(threading.local):
 _SCRATCH = _Scratch()
 
 
-def spare_rows(size: int, points: int) -> FloatArray:
+def scratch_rows(size: int, points: int) -> FloatArray:
     """Room for a Jacobian, until this thread asks again. Fresh pages would slow a fit by a quarter."""
     height, width = size + -size % _BLOCK, points + -points % GROUP + 8  # the 8 spreads rows over the cache
-    if height * width > _MOST_KEPT:
+    if height * width > _MAX_KEPT:
         return np.empty((height, width))
     if height * width > _SCRATCH.numbers.size:
         _SCRATCH.numbers = np.empty(height * width)
@@ -93,17 +93,17 @@ def split_rows(
     rows, means, windows, energies, scales, factors = jacobian
     low, high = span[0] // GROUP, -(-span[1] // GROUP)
     for j in between(first, last):
-        pulls = repeat(0.0)
+        slopes = broadcast(0.0)
         for g in between(low, high):
-            total = squares = pull = repeat(0.0)
+            total = squares = slope = broadcast(0.0)
             for k in range(GROUP // WIDTH):
                 i: int = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
                 value = load(rows, j, i)
                 weighted = value * load(factors, _SQUARED_WEIGHT, i)
                 total, squares = total + weighted, squares + weighted * value
-                pull = pull + value * load(factors, PULL, i)
-            means[j, g], energies[_DETAIL, g], pulls = sum_lanes(total), sum_lanes(squares), pulls + pull
-        gradient[j], in_means, in_detail = sum_lanes(pulls), 0.0, 0.0
+                slope = slope + value * load(factors, GRADIENT_FACTOR, i)
+            means[j, g], energies[_DETAIL, g], slopes = sum_vector(total), sum_vector(squares), slopes + slope
+        gradient[j], in_means, in_detail = sum_vector(slopes), 0.0, 0.0
         for g in between(low, high):
             means[j, g] = mean = means[j, g] * scales[g]
             energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(energies[_DETAIL, g] - mean * mean)
@@ -113,7 +113,7 @@ def split_rows(
         start, stop = _trim(energies, _DETAIL, low, high, in_detail * cut * cut)
         windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * GROUP, stop * GROUP
         for g in range(start, stop):
-            level = repeat(means[j, g] * scales[g])
+            level = broadcast(means[j, g] * scales[g])
             for k in range(GROUP // WIDTH):
                 i = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
                 store(rows, j, i, (load(rows, j, i) - level) * load(factors, _WEIGHT, i))
@@ -138,9 +138,9 @@ def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
 
 
 @helper
-def _add_sums(normal: FloatArray, row: int, first: int, u: Lanes, v: Lanes, w: Lanes) -> None:
+def _add_sums(normal: FloatArray, row: int, first: int, u: Vector, v: Vector, w: Vector) -> None:
     """Add to a block's entries in one row, as far as they lie in the lower triangle."""
-    for column, total in ((first, sum_lanes(u)), (first + 1, sum_lanes(v)), (first + 2, sum_lanes(w))):
+    for column, total in ((first, sum_vector(u)), (first + 1, sum_vector(v)), (first + 2, sum_vector(w))):
         if column <= row < len(normal):
             normal[np.uintp(row), np.uintp(column)] += total
 
@@ -155,7 +155,7 @@ def _add_products(
 ) -> None:
     for i in range(0, len(means), _BLOCK):
         for j in range(0, i + 1, _BLOCK):
-            au = av = aw = bu = bv = bw = cu = cv = cw = repeat(0.0)
+            au = av = aw = bu = bv = bw = cu = cv = cw = broadcast(0.0)
             overlap = False
             for part in range(2):
                 rows, windows = (means, means_windows) if part == _MEANS else (detail, detail_windows)

@@ -13,7 +13,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import helper, spliced
 
-from .numeric_profiles import fill_formed, formed_area
+from .numeric_profiles import fill_numeric, numeric_area
 from .profiles import EXPONENTIAL, GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, RAYLEIGH_WING, SKEWED, TABULATED, VOIGT
 from .special import FAR, decay, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
 from .vectors import between, count_below
@@ -236,7 +236,7 @@ def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: 
     elif kind == RAYLEIGH_WING:
         _rayleigh_wing(x, p, table[0], table[1], rows)
     else:
-        fill_formed(kind, x, p, rows)
+        fill_numeric(kind, x, p, rows)
 
 
 @spliced
@@ -252,4 +252,4 @@ def unit_area(kind: int, p: FloatArray, table: FloatArray, slopes: FloatArray) -
         return _voigt_area(p, slopes)
     if kind == TABULATED:
         return float(table[1]) if table[0] else math.nan
-    return _skewed_area(p, slopes) if kind == SKEWED else formed_area(kind, p, slopes)
+    return _skewed_area(p, slopes) if kind == SKEWED else numeric_area(kind, p, slopes)

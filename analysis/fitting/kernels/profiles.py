@@ -48,8 +48,8 @@ ASYMMETRIC_LORENTZIAN, ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, FANO, EXPONENTIAL_GAU
 TABULATED, EXPONENTIAL, RAYLEIGH_WING = range(10, 13)  # the last two are backgrounds
 MAX_PARAMETERS = 3 + max(len(profile.shape) for profile in PROFILES)
 # By kind, the names in `Peak.parameters`.
-OWN_PARAMETERS = [(*(each.name for each in profile.shape), *profile.derived) for profile in PROFILES]
-MAX_OWN_PARAMETERS = max(map(len, OWN_PARAMETERS))
+EXTRA_PARAMETERS = [(*(each.name for each in profile.shape), *profile.derived) for profile in PROFILES]
+MAX_EXTRA_PARAMETERS = max(map(len, EXTRA_PARAMETERS))
 _KINDS = {profile.name: kind for kind, profile in enumerate(PROFILES)}
 _SHAPES = {profile.name: profile.shape for profile in PROFILES}
 

@@ -18,25 +18,27 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ("nsz", "contract", "reassoc")
 
 
-class Lanes(Protocol):
+class Vector(Protocol):
     def __add__(self, other: Self) -> Self: ...
     def __sub__(self, other: Self) -> Self: ...
     def __mul__(self, other: Self) -> Self: ...
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    """Lanes, as numba knows them."""
+class _VectorType(types.Type):  # type: ignore[misc]
+    """The numba type of a `Vector`."""
 
 
-_LANES = _LanesType("Lanes")
-extending.register_model(_LanesType)(
+_VECTOR_TYPE = _VectorType("Vector")
+extending.register_model(_VectorType)(
     lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _VECTOR)
 )
 
 
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    extending.type_callable(operation)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
-    extending.lower_builtin(operation, _LanesType, _LanesType)(
+    extending.type_callable(operation)(
+        lambda _: lambda a, b: _VECTOR_TYPE if a == b == _VECTOR_TYPE else None
+    )
+    extending.lower_builtin(operation, _VectorType, _VectorType)(
         lambda _, builder, __, operands: getattr(builder, instruction)(*operands, flags=_FLAGS)
     )
 
@@ -59,37 +61,37 @@ def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), typ=_VECTOR, align=8)
 
-    return _LANES(array, row, column), emit
+    return _VECTOR_TYPE(array, row, column), emit
 
 
-def _store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+def _store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
 
-    return types.none(array, row, column, lanes), emit
+    return types.none(array, row, column, vector), emit
 
 
-def _repeat(_: Any, value: Any) -> Any:
+def _broadcast(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = _VECTOR(None)
-        for lane in range(WIDTH):
-            lanes = builder.insert_element(lanes, arguments[0], ir.IntType(32)(lane))
-        return lanes
+        vector = _VECTOR(None)
+        for element in range(WIDTH):
+            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(element))
+        return vector
 
-    return _LANES(types.float64), emit
+    return _VECTOR_TYPE(types.float64), emit
 
 
-def _sum_lanes(_: Any, lanes: Any) -> Any:
+def _sum_vector(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR.element, [_VECTOR.element, _VECTOR])
         reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{WIDTH}f64")
         return builder.call(reduce, [_VECTOR.element(-0.0), arguments[0]], fastmath=_FLAGS)
 
-    return types.float64(lanes), emit
+    return types.float64(vector), emit
 
 
 # `load` and `store` reach array[row, column : column + WIDTH] of a C-ordered array, and check no bounds.
-load: Callable[[FloatArray, int, int], Lanes] = extending.intrinsic(_load)
-store: Callable[[FloatArray, int, int, Lanes], None] = extending.intrinsic(_store)
-repeat: Callable[[float], Lanes] = extending.intrinsic(_repeat)
-sum_lanes: Callable[[Lanes], float] = extending.intrinsic(_sum_lanes)
+load: Callable[[FloatArray, int, int], Vector] = extending.intrinsic(_load)
+store: Callable[[FloatArray, int, int, Vector], None] = extending.intrinsic(_store)
+broadcast: Callable[[float], Vector] = extending.intrinsic(_broadcast)
+sum_vector: Callable[[Vector], float] = extending.intrinsic(_sum_vector)

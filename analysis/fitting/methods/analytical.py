@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from .descent import Walk
+from .descent import Descent
 from .problem import Problem, Solution
 
 
 def analytical(problem: Problem) -> Iterator[Solution]:
-    walk = Walk(problem)
+    descent = Descent(problem)
     while True:
-        walk.whole.search_line(walk.newton_step()[0])
-        yield walk.solution()
+        descent.whole.search_line(descent.newton_step()[0])
+        yield descent.solution()

@@ -15,7 +15,7 @@ MAX_SECONDS = 60.0
 _IDLE_CYCLES = 25  # without gain; enough for step sizes to shrink by many powers of ten
 _LAST_STEP_FALL, _LAST_STEP_MISS = 2.0, 0.05  # of chi-square: its most gain, and miss of the forecast
 _WELL_DETERMINED = 0.05  # relative error
-_FAIR_CHI2 = 2.0  # for each point; above it the errors will be scaled up
+_ACCEPTABLE_CHI2 = 2.0  # for each point; above it the errors will be scaled up
 _SMALL_FIT = 10_000  # entries of the Jacobian, up to which another step costs microseconds
 _LARGE_FIT_TOLERANCE = 1e-3  # the last step is at most 3 % of a standard error
 
@@ -69,8 +69,10 @@ def _run(problem: Problem, method: str) -> Solution:
 def _large_marquardt(problem: Problem) -> Solution:
     """Errors come from before the last step. That is near enough only if every peak is well determined."""
     solution = marquardt(problem, _LAST_STEP_MISS, last_fall=_LAST_STEP_FALL)
-    is_fair = solution.objective < _FAIR_CHI2 * problem.points.x.size
-    if not solution.converged or (is_fair and solution.appraisal.vagueness <= _WELL_DETERMINED):
+    is_acceptable = solution.objective < _ACCEPTABLE_CHI2 * problem.points.x.size
+    if not solution.converged or (
+        is_acceptable and solution.estimates.worst_relative_error <= _WELL_DETERMINED
+    ):
         return solution
     return marquardt(
         problem._replace(values=solution.values), _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE

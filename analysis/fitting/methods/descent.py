@@ -22,7 +22,7 @@ _FRACTIONS = 0.5 ** np.arange(12)[:, None]
 _BATCH_POINTS = 2_000_000  # bounds the memory of the trials that are judged at once
 
 
-class Walk:
+class Descent:
     """The residual is weighted, and the background's penalty is appended to it."""
 
     def __init__(self, problem: Problem) -> None:
@@ -36,10 +36,10 @@ class Walk:
         self.design = np.hstack([problem.basis.rows * weights, problem.penalty.T])
         self.whole = Block(self, 0, start.values.size)
         self._data = np.append(problem.points.y * weights, np.zeros(len(problem.penalty)))
-        self._settle(start.values)
+        self._set_values(start.values)
         spans = zip(problem.offsets[:-1], problem.offsets[1:], strict=True)
         self._blocks = [Block(self, first, stop) for first, stop in spans if self.free[first:stop].any()]
-        self._trail = collections.deque([self.values], _MEMORY)
+        self._history = collections.deque([self.values], _MEMORY)
 
     @property
     def cost(self) -> float:
@@ -53,7 +53,7 @@ class Walk:
 
     def newton_step(self) -> tuple[FloatArray, FloatArray]:
         """The solution of the normal equations, and their right-hand side."""
-        normal, slope, scale = self.downhill()
+        normal, slope, scale = self.normal_equations()
         scaled = normal * scale * scale[:, None] + _RIDGE * np.eye(scale.size)
         return scale * np.linalg.solve(scaled, slope * scale), slope
 
@@ -67,7 +67,7 @@ class Walk:
         scales[problem.offsets[-1] :] = np.abs(self.values[problem.offsets[-1] :]) + self._background_steps
         return scales
 
-    def downhill(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def normal_equations(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The normal equations of the free parameters, and their natural steps: 0 where a bound blocks."""
         _, slope, normal = linearised(self.problem, self.values)
         blocked = np.where(slope < 0, self.values <= self.lower, self.values >= self.upper)
@@ -82,25 +82,25 @@ class Walk:
         held = np.arange(self.values.size) < self.problem.offsets[-1]
         lower, upper = np.where(held, self.values, self.lower), np.where(held, self.values, self.upper)
         problem = self.problem._replace(values=self.values, lower=lower, upper=upper, ties=())
-        self._settle(marquardt(problem, 1e-10, _BACKGROUND_STEPS).values)
+        self._set_values(marquardt(problem, 1e-10, _BACKGROUND_STEPS).values)
 
-    def _settle(self, values: FloatArray) -> None:
+    def _set_values(self, values: FloatArray) -> None:
         self.values: FloatArray = values
-        self.residual: FloatArray = self._data - self.whole.share(values[None])[0]
+        self.residual: FloatArray = self._data - self.whole.contribution(values[None])[0]
 
-    def follow_valley(self) -> None:
+    def pattern_move(self) -> None:
         """Go on to the best combination of the last cycles' moves.
 
         Overlapping peaks make long, narrow valleys, along which the published searches creep for thousands
         of cycles. This is a pattern move (Hooke and Jeeves, J. ACM 8 (1961) 212) with a longer memory.
         """
-        moves = np.diff([*self._trail, self.values], axis=0)[:, self.free]
+        moves = np.diff([*self._history, self.values], axis=0)[:, self.free]
         moves[:, ((self.values <= self.lower) | (self.values >= self.upper))[self.free]] = 0
         sizes = np.abs(moves / self.whole.scales()).max(axis=1, initial=0)
         moves = moves[sizes > 0] / sizes[sizes > 0, None]
         if moves.size:
             self.whole.search_line(-self.residual @ _pseudo_inverse(self.whole.slopes(moves)) @ moves)
-        self._trail.append(self.values)
+        self._history.append(self.values)
 
     def peak_by_peak(self, visit: Callable[["Block"], None]) -> Iterator[Solution]:
         """Cycles in which `visit` improves each peak, after which the background is fitted."""
@@ -109,7 +109,7 @@ class Walk:
             for block in self.tallest_first():
                 visit(block)
             self.fit_background()
-            self.follow_valley()
+            self.pattern_move()
             yield self.solution()
 
 
@@ -119,40 +119,42 @@ class Block:
     A move is a row with a change for each of `own`, the free parameters from `first` to `stop`.
     """
 
-    def __init__(self, walk: Walk, first: int, stop: int) -> None:
-        self.walk, self.first = walk, first
-        self.own: IndexArray = first + np.flatnonzero(walk.free[first:stop])
-        offsets = walk.problem.offsets
-        self._ties = [tie for tie in walk.problem.ties if first <= tie.source < stop]
+    def __init__(self, descent: Descent, first: int, stop: int) -> None:
+        self.descent, self.first = descent, first
+        self.own: IndexArray = first + np.flatnonzero(descent.free[first:stop])
+        offsets = descent.problem.offsets
+        self._ties = [tie for tie in descent.problem.ties if first <= tie.source < stop]
         touched = np.array(
             [*range(first, min(stop, offsets[-1])), *(tie.index for tie in self._ties)], np.intp
         )
         self.curves: IndexArray = np.unique(offsets.searchsorted(touched, "right") - 1)
         self._columns = np.array([i for k in self.curves for i in range(offsets[k], offsets[k + 1])], np.intp)
         self._offsets = np.cumsum([0, *np.diff(offsets)[self.curves]], dtype=np.intp)
-        self._kinds = walk.problem.kinds[self.curves]
-        self._tables = walk.problem.tables.take(self.curves if self.curves.size else [0], axis=0, mode="clip")
+        self._kinds = descent.problem.kinds[self.curves]
+        self._tables = descent.problem.tables.take(
+            self.curves if self.curves.size else [0], axis=0, mode="clip"
+        )
         self._has_background = stop > offsets[-1]
 
     @property
     def residual(self) -> FloatArray:
-        return self.walk.residual
+        return self.descent.residual
 
     def scales(self) -> FloatArray:
-        return self.walk.scales()[self.own]
+        return self.descent.scales()[self.own]
 
-    def share(self, trials: FloatArray) -> FloatArray:
+    def contribution(self, trials: FloatArray) -> FloatArray:
         """What the block takes from the residual, for each row of values."""
-        problem = self.walk.problem
-        x, shares = problem.points.x, np.zeros((len(trials), self.walk.design.shape[1]))
-        for row, values in zip(shares, np.ascontiguousarray(trials[:, self._columns]), strict=True):
+        problem = self.descent.problem
+        x, contributions = problem.points.x, np.zeros((len(trials), self.descent.design.shape[1]))
+        for row, values in zip(contributions, np.ascontiguousarray(trials[:, self._columns]), strict=True):
             row[: x.size] = sum_curves(x, self._kinds, self._offsets, values, self._tables)
         if self._has_background and problem.curved.kinds.size:
-            shares[:, : x.size] += [_curved_backgrounds(problem, values) for values in trials]
-        shares[:, : x.size] *= problem.points.weights
+            contributions[:, : x.size] += [_curved_backgrounds(problem, values) for values in trials]
+        contributions[:, : x.size] *= problem.points.weights
         if self._has_background:
-            shares += trials[:, problem.offsets[-1] :] @ self.walk.design
-        return shares
+            contributions += trials[:, problem.offsets[-1] :] @ self.descent.design
+        return contributions
 
     def costs(self, moves: FloatArray, window: FloatArray | None = None) -> FloatArray:
         """Chi-square after each move, with the residual multiplied by any window."""
@@ -172,7 +174,7 @@ class Block:
         trials, residuals = self._try(moves)
         best = int(_squares(residuals).argmin())
         if np.isfinite(residuals[best]).all():
-            self.walk.values, self.walk.residual = trials[best], residuals[best]
+            self.descent.values, self.descent.residual = trials[best], residuals[best]
         return best
 
     def search_line(self, direction: FloatArray) -> None:
@@ -190,8 +192,12 @@ class Block:
 
     def _try(self, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The values after each move, within bounds and with ties kept, and their residuals."""
-        problem, values = self.walk.problem, self.walk.values
-        least, most, firsts = self.walk.lower.copy(), self.walk.upper.copy(), problem.offsets[self.curves]
+        problem, values = self.descent.problem, self.descent.values
+        least, most, firsts = (
+            self.descent.lower.copy(),
+            self.descent.upper.copy(),
+            problem.offsets[self.curves],
+        )
         widths = np.abs(values[firsts + FWHM])
         for columns, down, up in ((firsts + POSITION, widths, widths), (firsts + FWHM, widths / 2, widths)):
             least[columns] = np.maximum(least[columns], values[columns] - down)  # no peak leaps off its band
@@ -202,8 +208,8 @@ class Block:
         )
         for tie in self._ties:
             trials[:, tie.index] = tie.factor * trials[:, tie.source] + tie.offset
-        shares = self.share(trials)
-        return trials[1:], self.residual + (shares[0] - shares[1:])
+        contributions = self.contribution(trials)
+        return trials[1:], self.residual + (contributions[0] - contributions[1:])
 
 
 def _curved_backgrounds(problem: Problem, values: FloatArray) -> FloatArray:

@@ -4,27 +4,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .descent import Block, Walk
+from .descent import Block, Descent
 from .problem import Problem, Solution
 
 
 def gradient(problem: Problem) -> Iterator[Solution]:
     """Peak by peak, and then the background."""
-    return Walk(problem).peak_by_peak(_descend)
+    return Descent(problem).peak_by_peak(_descend)
 
 
 def joint_gradient(problem: Problem) -> Iterator[Solution]:
     """All parameters of the peaks and the background at once."""
-    walk = Walk(problem)
+    descent = Descent(problem)
     while True:
-        _, slope, scale = walk.downhill()
-        walk.whole.search_line(slope * scale * scale)
-        walk.follow_valley()
-        yield walk.solution()
+        _, slope, scale = descent.normal_equations()
+        descent.whole.search_line(slope * scale * scale)
+        descent.pattern_move()
+        yield descent.solution()
 
 
 def _descend(block: Block) -> None:
     slopes = block.slopes(np.diag(block.scales()))
     curvatures = np.square(slopes).sum(axis=1)
-    pull = -(slopes @ block.residual) / np.where(curvatures > 0, curvatures, np.inf)
-    block.search_line(pull * block.scales())
+    direction = -(slopes @ block.residual) / np.where(curvatures > 0, curvatures, np.inf)
+    block.search_line(direction * block.scales())

@@ -8,12 +8,12 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 
-from .descent import Block, Walk
+from .descent import Block, Descent
 from .problem import Problem, Solution
 
 FIRST_STEP = 0.1  # this and the next are in the parameter's own scale
-LEAST_STEP = 1e-10
-_REACH = 4.0  # how many steps away a parabola is trusted
+MIN_STEP = 1e-10
+_MAX_EXTRAPOLATION = 4.0  # how many steps away a parabola is trusted
 
 
 def linear_grid(problem: Problem) -> Iterator[Solution]:
@@ -24,13 +24,13 @@ def linear_grid(problem: Problem) -> Iterator[Solution]:
         for axis in np.eye(block.own.size):
             _search(block, steps, axis[None])
 
-    return Walk(problem).peak_by_peak(visit)
+    return Descent(problem).peak_by_peak(visit)
 
 
 def cubic_grid(problem: Problem) -> Iterator[Solution]:
     """All parameters of one peak at a time."""
     steps = np.full(problem.values.size, FIRST_STEP)
-    return Walk(problem).peak_by_peak(lambda block: _search(block, steps, np.eye(block.own.size)))
+    return Descent(problem).peak_by_peak(lambda block: _search(block, steps, np.eye(block.own.size)))
 
 
 @functools.cache
@@ -47,8 +47,8 @@ def parabola_minimum(grid: FloatArray, costs: FloatArray) -> FloatArray:
     with np.errstate(all="ignore"):  # a flat axis has no vertex
         below, centre, above = (costs @ (grid == level) for level in (-1, 0, 1))
         bend = below + above - 2 * centre
-        vertex = np.where(bend > 0, (below - above) / (2 * bend), _REACH * np.sign(below - above))
-    return np.asarray(np.clip(np.nan_to_num(vertex), -_REACH, _REACH))
+        vertex = np.where(bend > 0, (below - above) / (2 * bend), _MAX_EXTRAPOLATION * np.sign(below - above))
+    return np.asarray(np.clip(np.nan_to_num(vertex), -_MAX_EXTRAPOLATION, _MAX_EXTRAPOLATION))
 
 
 def _search(block: Block, steps: FloatArray, axes: FloatArray) -> None:
@@ -57,6 +57,6 @@ def _search(block: Block, steps: FloatArray, axes: FloatArray) -> None:
     costs = block.costs(grid @ strides)
     vertex = parabola_minimum(grid, costs)
     choices = np.array([grid[0], grid[costs.argmin()], vertex, vertex / 2])
-    gone = choices[block.take_best(choices @ strides)]
+    taken = choices[block.take_best(choices @ strides)]
     moved = block.own[axes.any(axis=0)]
-    steps[moved] = np.clip(steps[moved] * np.clip(np.abs(gone), 0.4, 2.0), LEAST_STEP, 2 * FIRST_STEP)
+    steps[moved] = np.clip(steps[moved] * np.clip(np.abs(taken), 0.4, 2.0), MIN_STEP, 2 * FIRST_STEP)

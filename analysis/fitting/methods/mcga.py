@@ -8,11 +8,11 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
 
-from .descent import Block, Walk
-from .grid import FIRST_STEP, LEAST_STEP, cube
+from .descent import Block, Descent
+from .grid import FIRST_STEP, MIN_STEP, cube
 from .problem import Problem, Solution
 
-_RECALL = 0.75  # earlier step sizes return whenever chi-square has fallen to this share
+_RESTORE_STEPS_RATIO = 0.75  # earlier step sizes return whenever chi-square has fallen to this share
 _HELD_CYCLES = 2  # positions wait so long, lest a small peak slide into its neighbour
 _WING_FWHM = 6 / math.sqrt(8 * math.log(2))  # six standard deviations
 _WINDOW_GAIN = 0.98
@@ -21,22 +21,22 @@ _MOVES = 3  # in one visit to a peak
 
 def mcga(problem: Problem) -> Iterator[Solution]:
     """The window and the wing limit shift the minimum, so they are dropped once they stop paying."""
-    walk, steps = Walk(problem), np.full(problem.values.size, FIRST_STEP)
-    walk.fit_background()
-    remembered, mark = steps.copy(), walk.cost
+    descent, steps = Descent(problem), np.full(problem.values.size, FIRST_STEP)
+    descent.fit_background()
+    remembered, cost_at_restore = steps.copy(), descent.cost
     cycle, windowed = 0, True
     while True:
-        before = walk.cost
-        for block in walk.tallest_first():
+        before = descent.cost
+        for block in descent.tallest_first():
             _search(block, steps, windowed, hold_position=cycle < _HELD_CYCLES)
-        walk.fit_background()
+        descent.fit_background()
         if not windowed:
-            walk.follow_valley()
-        if walk.cost < _RECALL * mark:
-            steps, remembered, mark = np.maximum(steps, remembered), steps, walk.cost
+            descent.pattern_move()
+        if descent.cost < _RESTORE_STEPS_RATIO * cost_at_restore:
+            steps, remembered, cost_at_restore = np.maximum(steps, remembered), steps, descent.cost
         cycle += 1
-        windowed = windowed and (cycle <= _HELD_CYCLES or walk.cost < _WINDOW_GAIN * before)
-        yield walk.solution()
+        windowed = windowed and (cycle <= _HELD_CYCLES or descent.cost < _WINDOW_GAIN * before)
+        yield descent.solution()
 
 
 def _search(block: Block, steps: FloatArray, windowed: bool, hold_position: bool) -> None:
@@ -49,13 +49,13 @@ def _search(block: Block, steps: FloatArray, windowed: bool, hold_position: bool
         best = block.costs(moves, _window(block) if windowed else None).argmin()
         if best:
             block.take_best(moves[best, None])
-        steps[own] = np.clip(steps[own] * np.where(grid[best] == 0, 0.5, 1.3), LEAST_STEP, 2 * FIRST_STEP)
+        steps[own] = np.clip(steps[own] * np.where(grid[best] == 0, 0.5, 1.3), MIN_STEP, 2 * FIRST_STEP)
 
 
 def _window(block: Block) -> FloatArray:
     """Weights that favour the centre of the peak and cut off its wings. Tied peaks share them."""
-    values, firsts = block.walk.values, block.walk.problem.offsets[block.curves, None]
-    distance = (np.abs(block.walk.problem.points.x - values[firsts + POSITION]) / values[firsts + FWHM]).min(
-        0
-    )
+    values, firsts = block.descent.values, block.descent.problem.offsets[block.curves, None]
+    distance = (
+        np.abs(block.descent.problem.points.x - values[firsts + POSITION]) / values[firsts + FWHM]
+    ).min(0)
     return np.asarray((distance < _WING_FWHM) / (1 + distance))

@@ -33,7 +33,7 @@ def within(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
     return spectrum.select(inside)
 
 
-def pose_model(
+def problem_from_model(
     spectrum: Spectrum, model: FitModel, backgrounds: tuple[Background, ...] | None = None
 ) -> Problem:
     """Check a model and lay it out. `backgrounds` replaces their usual start values."""

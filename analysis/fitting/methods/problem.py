@@ -11,10 +11,10 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.fitting.kernels.covariance import appraise, own_parameters
+from ramand.analysis.fitting.kernels.covariance import extra_parameters, fill_estimates
 from ramand.analysis.fitting.kernels.marquardt import minimise
 from ramand.analysis.fitting.kernels.normal import NO_TABLES
-from ramand.analysis.fitting.kernels.products import spare_rows
+from ramand.analysis.fitting.kernels.products import scratch_rows
 from ramand.analysis.fitting.kernels.profiles import PROFILES, TABULATED, kind_of
 from ramand.analysis.fitting.model.backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
 from ramand.analysis.fitting.model.curves import Curve, Model
@@ -98,7 +98,7 @@ class Problem(NamedTuple):
         return Model(tuple(curves), tuple(backgrounds))
 
 
-class Appraisal(msgspec.Struct, frozen=True):
+class Estimates(msgspec.Struct, frozen=True):
     """What follows from a solution's normal matrix. No error is scaled by chi-square yet."""
 
     root: FloatArray  # root @ root.T is the covariance of the values
@@ -106,7 +106,7 @@ class Appraisal(msgspec.Struct, frozen=True):
     errors: FloatArray  # of those
     area_slopes: FloatArray  # the derivative of its curve's area by each value
     dof: int
-    vagueness: float  # the largest relative error of a height or FWHM
+    worst_relative_error: float  # the largest relative error of a height or FWHM
 
 
 class Solution(msgspec.Struct, frozen=True, dict=True):
@@ -126,18 +126,20 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
         return self.problem.model_at(self.values)
 
     @functools.cached_property
-    def appraisal(self) -> Appraisal:
+    def estimates(self) -> Estimates:
         problem, size = self.problem, self.values.size
         by_curve = problem.kinds.size, 4
         found = np.empty((size, size)), np.empty(by_curve), np.empty(by_curve), np.empty(size)
         layout = problem.kinds, problem.offsets, problem.tables, problem.penalty, *problem.constraints
-        freedom, vagueness = appraise(*layout, self.values, self.normal, self.error_factors, *found)
-        return Appraisal(*found, max(round(self.residual.size - freedom), 1), vagueness)
+        freedom, worst_relative_error = fill_estimates(
+            *layout, self.values, self.normal, self.error_factors, *found
+        )
+        return Estimates(*found, max(round(self.residual.size - freedom), 1), worst_relative_error)
 
-    def own_parameters(self) -> tuple[FloatArray, FloatArray]:
+    def extra_parameters(self) -> tuple[FloatArray, FloatArray]:
         """A row for each curve, in the order of `profiles.OWN_PARAMETERS`; the errors before any scaling."""
         problem = self.problem
-        found, errors = own_parameters(problem.kinds, problem.offsets, self.values, self.appraisal.root)
+        found, errors = extra_parameters(problem.kinds, problem.offsets, self.values, self.estimates.root)
         for k, curve in enumerate(problem.start.peaks):
             if curve.table is not None:
                 position, height, _, _ = curve.outline
@@ -269,7 +271,7 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty, problem.restraints
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, ties, lower, upper, values
-    ending = minimise(*arrays, spare_rows(values.size, x.size), tolerance, steps, last_fall, damping)
+    ending = minimise(*arrays, scratch_rows(values.size, x.size), tolerance, steps, last_fall, damping)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

@@ -16,7 +16,7 @@ from .points import Points
 _START_SHAPES = {profile.name: tuple(each.start for each in profile.shape) for profile in PROFILES}
 _TOP = 0.8  # the share of its height above which a band's width is read when peaks overlap
 _LORENTZIAN_TOP_WIDTH = math.sqrt(1 / _TOP - 1)  # in FWHM
-_LEAST_SHARE = 0.1  # of the height seen at its position, which a peak keeps however tall its neighbours
+_MIN_SHARE = 0.1  # of the height seen at its position, which a peak keeps however tall its neighbours
 
 
 def _floor_level(points: Points) -> float:
@@ -31,8 +31,8 @@ def start_curves(guesses: Sequence[PeakGuess], points: Points) -> list[Curve]:
     if len(complete) == len(guesses):
         return complete
     floor, centres = _floor_level(points), np.array([guess.position for guess in guesses], np.float64)
-    seen = [_read_peak(points, centre, centres, floor) for centre in centres.tolist()]
-    curves = [_curve(guess, *reading) for guess, reading in zip(guesses, seen, strict=True)]
+    seen = [_estimate_peak(points, centre, centres, floor) for centre in centres.tolist()]
+    curves = [_curve(guess, *estimate) for guess, estimate in zip(guesses, seen, strict=True)]
     unknown = [k for k, guess in enumerate(guesses) if guess.height is None]
     if unknown and len(curves) > 1:
         for k, height in zip(unknown, _shared_heights(curves, centres, unknown).tolist(), strict=True):
@@ -61,10 +61,10 @@ def _shared_heights(curves: Sequence[Curve], centres: FloatArray, unknown: list[
     for _ in range(4):  # unlike a direct solution, this is indifferent to coincident peaks
         total = overlap @ np.abs(heights)
         heights[unknown] *= np.abs(seen) / np.where(total > 0, total, 1.0)
-    return np.asarray(np.copysign(np.maximum(np.abs(heights[unknown]), _LEAST_SHARE * np.abs(seen)), seen))
+    return np.asarray(np.copysign(np.maximum(np.abs(heights[unknown]), _MIN_SHARE * np.abs(seen)), seen))
 
 
-def _read_peak(points: Points, position: float, centres: FloatArray, floor: float) -> tuple[float, float]:
+def _estimate_peak(points: Points, position: float, centres: FloatArray, floor: float) -> tuple[float, float]:
     """The height near a position, above the lowest points around, and a FWHM.
 
     A lone peak is measured at half its height. Where that takes in other centres, the band's width near its

@@ -6,7 +6,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import UNUSABLE
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.kernels.points import weigh
+from ramand.analysis.fitting.kernels.points import select_usable
 
 from .points import Points
 
@@ -34,7 +34,7 @@ def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, 
         _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
     size = spectrum.x.size
     x, y, weights = np.empty(size), np.empty(size), np.empty(size)
-    count, ascends = weigh(
+    count, ascends = select_usable(
         spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, _UNUSABLE, _EXTREME, x, y, weights
     )
     if is_estimated and not count:  # data without noise: weigh all alike

@@ -10,10 +10,10 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.points import detail_size
 
-_LEAST_GROWTH = 1.1  # of the detail from lag 1 to lag 2, besides chance. A running mean gives 1.4 or more.
+_MIN_GROWTH = 1.1  # of the detail from lag 1 to lag 2, besides chance. A running mean gives 1.4 or more.
 _CHANCE = 4.0  # over the root of the number of points: three standard errors
 _CLIP = 3.0  # times the typical size, so that a stretch of misfit has little say
-_FEWEST_POINTS = 64
+_MIN_POINTS = 64
 _FADED = 0.05
 _LONGEST_LAG = 64  # points
 
@@ -23,8 +23,8 @@ def correlated_points(residual: FloatArray) -> float:
 
     It is 1 unless the finest detail is damped, which a poor model does not cause.
     """
-    least = _LEAST_GROWTH + _CHANCE / math.sqrt(residual.size)
-    if residual.size < _FEWEST_POINTS or not detail_size(residual, 2) > least * detail_size(residual, 1):
+    least = _MIN_GROWTH + _CHANCE / math.sqrt(residual.size)
+    if residual.size < _MIN_POINTS or not detail_size(residual, 2) > least * detail_size(residual, 1):
         return 1.0
     limit = _CLIP * 1.4826 * float(np.median(np.abs(residual)))
     clipped = residual.clip(-limit, limit)

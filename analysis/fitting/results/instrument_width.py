@@ -19,7 +19,7 @@ from ramand.analysis.tools.options import InstrumentProfile
 from .result import FitResult, Peak
 
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
 
 
 def deconvolve_peaks(result: FitResult, fwhm: float, profile: InstrumentProfile = "lorentzian") -> FitResult:
@@ -47,17 +47,21 @@ def deconvolve_peaks(result: FitResult, fwhm: float, profile: InstrumentProfile 
 def _narrowed(peak: Peak, instrument: FloatArray) -> Peak | None:
     if peak.profile not in ("lorentzian", "gaussian", "voigt"):
         return None
-    broad, errors = _parts(peak)
+    broad, errors = _width_components(peak)
     parts = np.maximum(broad - instrument, 0)
-    if not parts.any() or not (broad @ instrument) or _outline(broad)[0] <= _outline(instrument)[0]:
+    if (
+        not parts.any()
+        or not (broad @ instrument)
+        or _fwhm_and_height(broad)[0] <= _fwhm_and_height(instrument)[0]
+    ):
         return None
     covariance = _covariance(broad, errors, peak.fwhm_err)
-    (fwhm, top), slopes, broad_slopes = _outline(parts), _slopes(parts), _slopes(broad)
-    height = peak.height * top / _outline(broad)[1]
+    (fwhm, top), slopes, broad_slopes = _fwhm_and_height(parts), _slopes(parts), _slopes(broad)
+    height = peak.height * top / _fwhm_and_height(broad)[1]
     sharp = replace(
         peak,
         fwhm=fwhm,
-        fwhm_err=_known(fwhm * _spread(slopes[0], covariance)),
+        fwhm_err=_known(fwhm * _propagated_error(slopes[0], covariance)),
         height=height,
         height_err=_known(abs(height) * _height_error(peak, broad_slopes[1], slopes[1], covariance)),
         flags=tuple(dict.fromkeys([*peak.flags, *["at-bound"] * bool((broad < instrument).any())])),
@@ -68,7 +72,7 @@ def _narrowed(peak: Peak, instrument: FloatArray) -> Peak | None:
         pure = "gaussian" if parts[0] else "lorentzian"
         return replace(sharp, profile=pure, parameters={}, parameters_err={})
     gaussian, lorentzian = math.sqrt(parts[0]), float(parts[1])
-    of_fraction = _spread(np.array([0, 1 / lorentzian]) - slopes[0], covariance)
+    of_fraction = _propagated_error(np.array([0, 1 / lorentzian]) - slopes[0], covariance)
     found = {
         "lorentzian_fraction": (lorentzian / fwhm, lorentzian / fwhm * of_fraction),
         "gaussian_fwhm": (gaussian, errors[0] / (2 * gaussian)),
@@ -88,7 +92,7 @@ def _height_error(peak: Peak, before: FloatArray, after: FloatArray, covariance:
     top may be correlated with it in any way, so the worst is assumed.
     """
     of_area, of_height = _relative(peak.area_err, peak.area), _relative(peak.height_err, peak.height)
-    old, new = _spread(before, covariance) or math.nan, _spread(after, covariance)
+    old, new = _propagated_error(before, covariance) or math.nan, _propagated_error(after, covariance)
     area_along, top_along = (
         (of_height**2 - of_area**2 - old**2) / (2 * old),
         after @ covariance @ before / old,
@@ -97,7 +101,7 @@ def _height_error(peak: Peak, before: FloatArray, after: FloatArray, covariance:
     return float(np.hypot(area_along + top_along, across.sum()))
 
 
-def _parts(peak: Peak) -> tuple[FloatArray, FloatArray]:
+def _width_components(peak: Peak) -> tuple[FloatArray, FloatArray]:
     """The square of the Gaussian FWHM and the Lorentzian FWHM, and their errors, NaN if unknown."""
     widths = {f"{peak.profile}_fwhm": peak.fwhm} | peak.parameters
     errors = {f"{peak.profile}_fwhm": peak.fwhm_err} | peak.parameters_err
@@ -108,7 +112,7 @@ def _parts(peak: Peak) -> tuple[FloatArray, FloatArray]:
     return np.array([gaussian**2, lorentzian]), np.array([2 * gaussian * gaussian_err, lorentzian_err])
 
 
-def _outline(parts: FloatArray) -> tuple[float, float]:
+def _fwhm_and_height(parts: FloatArray) -> tuple[float, float]:
     """The FWHM and the height of the Voigt of area 1."""
     gaussian, lorentzian = math.sqrt(parts[0]), parts[1]
     scale = gaussian + lorentzian
@@ -120,20 +124,24 @@ def _outline(parts: FloatArray) -> tuple[float, float]:
 
 def _slopes(parts: FloatArray) -> FloatArray:
     """How the logarithms of the FWHM (first row) and of the height change with each part."""
-    here = np.array(_outline(parts))
-    nudges = _NUDGE * here[0] ** np.array([2, 1])
-    return np.asarray(np.log([_outline(parts + nudge) / here for nudge in np.diag(nudges)]).T / nudges)
+    here = np.array(_fwhm_and_height(parts))
+    nudges = _DIFFERENCE_STEP * here[0] ** np.array([2, 1])
+    return np.asarray(
+        np.log([_fwhm_and_height(parts + nudge) / here for nudge in np.diag(nudges)]).T / nudges
+    )
 
 
 def _covariance(parts: FloatArray, errors: FloatArray, fwhm_err: float | None) -> FloatArray:
     """That of the parts, which follows from their errors and the whole width's."""
     slopes = _slopes(parts)[0]
-    shared = (_relative(fwhm_err, _outline(parts)[0]) ** 2 - np.sum((slopes * errors) ** 2)) / slopes.prod()
+    shared = (
+        _relative(fwhm_err, _fwhm_and_height(parts)[0]) ** 2 - np.sum((slopes * errors) ** 2)
+    ) / slopes.prod()
     shared = np.clip(shared / 2, -errors.prod(), errors.prod())
     return np.array([[errors[0] ** 2, shared], [shared, errors[1] ** 2]])
 
 
-def _spread(slopes: FloatArray, covariance: FloatArray) -> float:
+def _propagated_error(slopes: FloatArray, covariance: FloatArray) -> float:
     return float(np.sqrt(np.maximum(slopes @ covariance @ slopes, 0)))
 
 

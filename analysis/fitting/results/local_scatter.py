@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.fitting.kernels.bands import judge_residuals
+from ramand.analysis.fitting.kernels.bands import fill_local_scatter
 from ramand.analysis.fitting.methods.problem import Solution
 
 
@@ -27,7 +27,7 @@ def local_scatter(
     """
     offsets, found = solution.problem.offsets, np.empty((2, len(measures)))
     parameters = np.ascontiguousarray((offsets[1:] - offsets[:-1])[curves])
-    judge_residuals(solution.problem.points.x, residual, parameters, measures, variance, correlated, found)
+    fill_local_scatter(solution.problem.points.x, residual, parameters, measures, variance, correlated, found)
     return found
 
 

@@ -19,7 +19,7 @@ def variance_factor(points: Points, reduced_chi2: float) -> float:
 
 
 def _reduced_chi2(solution: Solution) -> float:
-    return float(solution.residual @ solution.residual) / solution.appraisal.dof
+    return float(solution.residual @ solution.residual) / solution.estimates.dof
 
 
 def with_bin_widths(points: Points, solution: Solution) -> Problem:
@@ -36,13 +36,13 @@ def with_bin_widths(points: Points, solution: Solution) -> Problem:
     return solution.problem._replace(points=widened, values=solution.values)
 
 
-def scanned(points: Points, solution: Solution) -> Solution:
+def with_scanned_errors(points: Points, solution: Solution) -> Solution:
     """The solution with each peak parameter's error replaced by that of MCGA's doubling scan.
 
     The paper holds the other parameters still, and warns that this fails for overlapping peaks. Here they
     are fitted anew, and the error is the farther of the two ways to a rise of one in chi-square.
     """
-    root, rise = solution.appraisal.root, variance_factor(points, _reduced_chi2(solution))
+    root, rise = solution.estimates.root, variance_factor(points, _reduced_chi2(solution))
     errors = np.linalg.norm(root, axis=1) * math.sqrt(rise)
     sources = {tie.index: tie.source for tie in solution.problem.ties}
     ratios = np.ones(errors.size)

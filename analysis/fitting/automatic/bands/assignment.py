@@ -15,10 +15,10 @@ from ramand.analysis.fitting.model.points import Points
 from .grouping import group_curves
 
 _BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
-_VAGUE_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
+_MEDIUM_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
 _UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on that scale
-_PLAIN_TO_SEE = 0.02  # of the range of y: only a very broad curve so high may still be background
-_LEAST_RISE = 0.05  # of a broad curve's height, above the valleys; else it only fills a dip of the spline
+_OBVIOUS_HEIGHT = 0.02  # of the range of y: only a very broad curve so high may still be background
+_MIN_RISE = 0.05  # of a broad curve's height, above the valleys; else it only fills a dip of the spline
 _BROADEST_SHARE = 1 / 8  # of the range
 _BROADEST_CM1 = 250.0
 _COARSE_CM1_PER_PIXEL = 4.0
@@ -30,16 +30,16 @@ _WIDEST_NEIGHBOUR = 5.0  # of a curve's FWHM: a broader one beside an edge is th
 _FILTER_CM1 = 600.0  # no filter begins to transmit further from the laser
 
 
-def read_bands(
+def assign_bands(
     solution: Solution,
     unit: str,
-    leads: Collection[int],
+    main_curves: Collection[int],
     irregular: Collection[int],
     is_same: Callable[[Curve, Curve], bool],
 ) -> list[list[int]]:
     """The curves, by index, that form each band, however faint. The others belong to the background.
 
-    `leads` and `is_same` are as for `group_curves`. `irregular` curves are not known to be plain lines.
+    `main_curves` and `is_same` are as for `group_curves`. `irregular` curves are not known to be plain lines.
     """
     points, curves = solution.problem.points, solution.model.peaks
     fitted = points.y - solution.residual / points.weights
@@ -49,39 +49,43 @@ def read_bands(
     spline, broad = fitted - solution.signal, _BROAD_SHARE * points.span
     doubtful = {k for k, curve in enumerate(curves) if k in irregular or curve.fwhm > broad}
 
-    def least_height(k: int) -> float:
+    def min_height(k: int) -> float:
         rise = np.interp(curves[k].position, points.x, fitted - valleys)
-        if curves[k].fwhm > broad and rise < _LEAST_RISE * curves[k].height:
+        if curves[k].fwhm > broad and rise < _MIN_RISE * curves[k].height:
             return np.inf
         if k in irregular:
-            plain = _PLAIN_TO_SEE * float(np.ptp(points.y)) if curves[k].fwhm < 2 * broad else np.inf
-            return min(_least_height(curves[k], points, valleys), plain)
-        return _least_height(curves[k], points, spline) if k in doubtful else 0.0
+            obvious = _OBVIOUS_HEIGHT * float(np.ptp(points.y)) if curves[k].fwhm < 2 * broad else np.inf
+            return min(_min_height(curves[k], points, valleys), obvious)
+        return _min_height(curves[k], points, spline) if k in doubtful else 0.0
 
     kept = {
-        k: curve
-        for k, curve in enumerate(curves)
-        if curve.fwhm < broadest and curve.height >= least_height(k)
+        k: curve for k, curve in enumerate(curves) if curve.fwhm < broadest and curve.height >= min_height(k)
     }
     laser = [
         k for k in kept if unit == "cm-1" and abs(curves[k].position) < min(2 * curves[k].fwhm, _LASER_CM1)
     ]
-    laser.sort(key=lambda k: (k not in leads, -curves[k].height))
+    laser.sort(key=lambda k: (k not in main_curves, -curves[k].height))
     kept = {k: curve for k, curve in kept.items() if k not in laser}
     bands = []
 
-    def is_one_band(curve: Curve, lead: Curve) -> bool:
-        return is_same(curve, lead) or _share_a_gap(curve, lead, points)
+    def is_one_band(curve: Curve, main: Curve) -> bool:
+        return is_same(curve, main) or _share_a_gap(curve, main, points)
 
-    for band in filter(None, [laser, *group_curves(kept, leads, is_one_band)]):
-        lead, others = curves[band[0]], [curve for k, curve in kept.items() if k not in band and k in leads]
-        near_filter = unit != "cm-1" or abs(lead.position) < _FILTER_CM1
-        near_end = _inward(lead, points) < (_FILTER_SHARE if near_filter else _DETECTOR_SHARE) * points.span
+    for band in filter(None, [laser, *group_curves(kept, main_curves, is_one_band)]):
+        main, others = (
+            curves[band[0]],
+            [curve for k, curve in kept.items() if k not in band and k in main_curves],
+        )
+        near_filter = unit != "cm-1" or abs(main.position) < _FILTER_CM1
+        near_end = (
+            _distance_from_end(main, points)
+            < (_FILTER_SHARE if near_filter else _DETECTOR_SHARE) * points.span
+        )
         # One plain line cannot draw a step, so an edge is a doubtful curve or leans on one.
-        may_be_edge = near_end and any(separation(lead, curves[k]) < 1 for k in doubtful)
-        is_cut_off = _inward(lead, points) < lead.fwhm / 3
-        if band[0] in leads and not (
-            is_cut_off or (may_be_edge and _is_edge(lead, others, points, fitted, near_filter))
+        may_be_edge = near_end and any(separation(main, curves[k]) < 1 for k in doubtful)
+        is_cut_off = _distance_from_end(main, points) < main.fwhm / 3
+        if band[0] in main_curves and not (
+            is_cut_off or (may_be_edge and _is_edge(main, others, points, fitted, near_filter))
         ):
             bands.append(band)
     return bands
@@ -99,12 +103,12 @@ def broadest_band(points: Points, unit: str) -> float:
     return max(_BROADEST_SHARE * points.span, _BROADEST_CM1 * per_cm1)
 
 
-def _least_height(curve: Curve, points: Points, background: FloatArray) -> float:
+def _min_height(curve: Curve, points: Points, background: FloatArray) -> float:
     """A lower curve may be the background's own unevenness. The broader it is, the higher that may be."""
     left, under, right = np.interp(curve.position + curve.fwhm * np.array([-1, 0, 1]), points.x, background)
     noise = 1 / np.interp(curve.position, points.x, points.weights)
-    vague = max(abs(right - left), 3 * noise) if curve.fwhm > _VAGUE_SHARE * points.span else 0
-    return float(max(unevenness(curve.fwhm, under, points), vague))
+    slope_or_noise = max(abs(right - left), 3 * noise) if curve.fwhm > _MEDIUM_SHARE * points.span else 0
+    return float(max(unevenness(curve.fwhm, under, points), slope_or_noise))
 
 
 def _share_a_gap(a: Curve, b: Curve, points: Points) -> bool:
@@ -116,7 +120,7 @@ def _share_a_gap(a: Curve, b: Curve, points: Points) -> bool:
     return bool(steps.max() > 2.5 * points.spacing(a.position))
 
 
-def _inward(curve: Curve, points: Points) -> float:
+def _distance_from_end(curve: Curve, points: Points) -> float:
     """The distance from the nearer end of the range."""
     return float(min(curve.position - points.x[0], points.x[-1] - curve.position))
 

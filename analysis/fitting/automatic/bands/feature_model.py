@@ -12,22 +12,22 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.fitting.automatic.search.background import first_background, most_roughness
+from ramand.analysis.fitting.automatic.search.background import initial_background, max_roughness
 from ramand.analysis.fitting.automatic.search.candidates import find_candidates
 from ramand.analysis.fitting.automatic.search.curves import (
-    RICH_PROFILE,
     ROUGH_DAMPING,
+    SKEWED_PROFILE,
+    curve_limit,
     in_order,
-    is_rich,
+    is_skewed,
     limits_of,
-    most_curves,
 )
-from ramand.analysis.fitting.automatic.search.significance import earnings, restraints
+from ramand.analysis.fitting.automatic.search.significance import chi2_increase_without, restraints
 from ramand.analysis.fitting.automatic.search.weights import (
     binned,
     lone_point_error,
+    reduced_at_tops,
     shape_error,
-    tight_at_tops,
     with_error,
 )
 from ramand.analysis.fitting.kernels.profiles import HEIGHT
@@ -40,74 +40,78 @@ from .features import NEW_SCORE, Features, find_features
 
 FWHM_PER_WIDTH = 1.4  # of a band, over that of its feature
 
-_REACH = 0.1  # of the restraints
-_LEAST_WORTH = 5.0  # of chi-square: less is noise or ripple on the top of a broader band
-_FILLER_REACH = 0.3  # of a filler's height: its restraint, lest it take over a band
-_FILLER_SCORE = 6.0  # standard errors of height, with the shape error
-_FILLER_ROUNDS = 3
+_RESTRAINT_WIDTH = 0.1  # of the restraints
+_MIN_CHI2_INCREASE = 5.0  # of chi-square: less is noise or ripple on the top of a broader band
+_AUXILIARY_RESTRAINT = 0.3  # of a filler's height: its restraint, lest it take over a band
+_AUXILIARY_SCORE = 6.0  # standard errors of height, with the shape error
+_AUXILIARY_ROUNDS = 3
 _TOLERANCE = 3.0
 _STEPS = 6
 
 
-class Outline(NamedTuple):
+class FeatureFit(NamedTuple):
     solution: Solution
-    anchors: tuple[Curve, ...]  # what each curve is held to. Those of the features are rich.
-    leads: dict[int, float]  # the curves that stand for a feature and that the fit needs, with its score
+    targets: tuple[Curve, ...]  # what each curve is held to. Those of the features are rich.
+    main_curves: dict[
+        int, float
+    ]  # the curves that stand for a feature and that the fit needs, with its score
     allowance: FloatArray  # what was added to the error of each point
     is_complete: bool  # False if there were too many features for a model
 
 
-def outline(points: Points, strictness: float = 1.0, parting_score: float = 0.0) -> Outline:
-    """`strictness` and `parting_score` are those of `find_features`."""
-    lone, spline = lone_point_error(points), first_background(points)
+def fit_features(points: Points, strictness: float = 1.0, split_score: float = 0.0) -> FeatureFit:
+    """`strictness` and `split_score` are those of `find_features`."""
+    lone, spline = lone_point_error(points), initial_background(points)
     signal = np.maximum(points.y - Model((), (spline,)).background(points.x), 0)
-    features = find_features(points, 1.0, NEW_SCORE, strictness, parting_score)
+    features = find_features(points, 1.0, NEW_SCORE, strictness, split_score)
     features = features.where(np.interp(features.positions, points.x, lone) < 1.5 * features.heights)
-    room = most_curves(points, spline)
+    room = curve_limit(points, spline)
     scores = dict(zip(feature_curves(features), features.scores.tolist(), strict=True))
     new = sorted(scores, key=lambda curve: -scores[curve])[:room]
-    spline = msgspec.structs.replace(spline, roughness=most_roughness(points, spline))
-    anchors: tuple[Curve, ...] = ()
+    spline = msgspec.structs.replace(spline, roughness=max_roughness(points, spline))
+    targets: tuple[Curve, ...] = ()
     coarse = binned(with_error(points, lone), new)
-    tolerant = with_error(coarse, shape_error(coarse, np.interp(coarse.x, points.x, signal)))
-    model, basis = Model((), (spline,)), spline.basis(tolerant.x)
-    for _ in range(_FILLER_ROUNDS + 1):
-        starts = dict(zip((*anchors, *new), (*model.peaks, *new), strict=True))
-        anchors = in_order(starts)
-        model = Model(tuple(starts[anchor] for anchor in anchors), model.backgrounds)
-        solution = restrained_fit(tolerant, anchors, model, basis)
+    widened = with_error(coarse, shape_error(coarse, np.interp(coarse.x, points.x, signal)))
+    model, basis = Model((), (spline,)), spline.basis(widened.x)
+    for _ in range(_AUXILIARY_ROUNDS + 1):
+        starts = dict(zip((*targets, *new), (*model.peaks, *new), strict=True))
+        targets = in_order(starts)
+        model = Model(tuple(starts[target] for target in targets), model.backgrounds)
+        solution = restrained_fit(widened, targets, model, basis)
         model = solution.model
-        if not (new := find_candidates(tolerant, solution.residual, _FILLER_SCORE)[: room - len(anchors)]):
+        if not (new := find_candidates(widened, solution.residual, _AUXILIARY_SCORE)[: room - len(targets)]):
             break
-    earned = earnings(solution, 1.0, solution.appraisal.root)
-    leads = {
-        k: scores[anchor] for k, anchor in enumerate(anchors) if anchor in scores and earned[k] > _LEAST_WORTH
+    increases = chi2_increase_without(solution, 1.0, solution.estimates.root)
+    main_curves = {
+        k: scores[target]
+        for k, target in enumerate(targets)
+        if target in scores and increases[k] > _MIN_CHI2_INCREASE
     }
-    error = tight_at_tops(shape_error(coarse, solution.signal), tolerant, solution)
-    allowance = np.hypot(lone, np.interp(points.x, tolerant.x, error))
+    error = reduced_at_tops(shape_error(coarse, solution.signal), widened, solution)
+    allowance = np.hypot(lone, np.interp(points.x, widened.x, error))
     # With every curve in its place, they may now go as far again from there.
-    placed = [curve if curve.height else anchor for curve, anchor in zip(model.peaks, anchors, strict=True)]
+    placed = [curve if curve.height else target for curve, target in zip(model.peaks, targets, strict=True)]
     solution = restrained_fit(with_error(points, allowance), placed, model)
-    return Outline(solution, anchors, leads, allowance, features.positions.size <= room)
+    return FeatureFit(solution, targets, main_curves, allowance, features.positions.size <= room)
 
 
 def feature_curves(features: Features) -> list[Curve]:
     """A curve for each, to start a fit from and to hold it to."""
     return [
-        Curve(RICH_PROFILE, position, height, FWHM_PER_WIDTH * width, (0.4, 0.0, 0.0))
+        Curve(SKEWED_PROFILE, position, height, FWHM_PER_WIDTH * width, (0.4, 0.0, 0.0))
         for position, width, height in zip(*(column.tolist() for column in features[:3]), strict=True)
     ]
 
 
 def restrained_fit(
-    points: Points, anchors: Sequence[Curve], start: Model, basis: Basis | None = None
+    points: Points, targets: Sequence[Curve], start: Model, basis: Basis | None = None
 ) -> Solution:
     """A fit from `start`, each of whose curves is held loosely to the anchor of the same index."""
     problem = pose(points, start, limits_of(start.peaks, points), basis)
     expected = problem.values.copy()
-    expected[: problem.offsets[-1]] = [value for curve in anchors for value in curve.parameters]
-    held = restraints(problem, expected, 1.0, _REACH)
-    fillers = problem.offsets[[k for k, anchor in enumerate(anchors) if not is_rich(anchor)]] + HEIGHT
-    held[1, fillers] = (_FILLER_REACH * expected[fillers]) ** -2
+    expected[: problem.offsets[-1]] = [value for curve in targets for value in curve.parameters]
+    held = restraints(problem, expected, 1.0, _RESTRAINT_WIDTH)
+    auxiliary = problem.offsets[[k for k, target in enumerate(targets) if not is_skewed(target)]] + HEIGHT
+    held[1, auxiliary] = (_AUXILIARY_RESTRAINT * expected[auxiliary]) ** -2
     problem = problem._replace(restraints=held)
     return marquardt(problem, _TOLERANCE, _STEPS, damping=ROUGH_DAMPING)

@@ -20,13 +20,13 @@ NEW_SCORE = 4.5  # noise reaches this in about one spectrum in two hundred
 KNOWN_SCORE = 3.5  # enough where a band is known to be
 
 # The shares of the signal up to which a feature may be no more than the shape of the band that it is on.
-_LEAST_TOP = 0.05
-_LEAST_SHOULDER = 0.2
-_LEAST_OF_TALLEST = 1e-3  # below this an instrument shows its stray light
+_MIN_TOP = 0.05
+_MIN_SHOULDER = 0.2
+_MIN_OF_TALLEST = 1e-3  # below this an instrument shows its stray light
 _FLOOR_WINDOW = 1 / 8  # of the points: the signal is what stands above the lowest of them
 
 _WIDTH_RATIO = 1.3  # from one scale to the next
-_BROADEST_SHARE = 1 / 4  # of the points
+_MAX_WIDTH_SHARE = 1 / 4  # of the points
 _FLANK, _CORE = 0.6, 0.4  # how far these parts of a feature reach, in its width
 _ENVELOPE = 0.4  # of a feature's height: if narrower ones on it add up to more, it is only their envelope
 _OWN_WIDTH_RATIO = 0.15  # a feature so much narrower than the one that it is on is a line of its own
@@ -47,28 +47,28 @@ class Features(NamedTuple):
 
 
 def find_features(
-    points: Points, noise: float, least_score: float, strictness: float = 1.0, parting_score: float = 0.0
+    points: Points, noise: float, min_score: float, strictness: float = 1.0, split_score: float = 0.0
 ) -> Features:
     """Each top or shoulder once: without the envelopes of groups, and without the details of tops.
 
     `strictness` scales the share of the signal that a feature must reach. Narrow features part a broad one
-    into a group only if they reach `parting_score`.
+    into a group only if they reach `split_score`.
     """
     floor = ndimage.minimum_filter1d(points.y, int(_FLOOR_WINDOW * points.y.size), mode="nearest")
     signal = strictness * (points.y - floor)
     variance = np.square(noise / points.weights)
-    return Features(*_distinct(_scan(points.x, points.y, variance, signal, least_score), parting_score))
+    return Features(*_distinct(_scan(points.x, points.y, variance, signal, min_score), split_score))
 
 
 @kernel
 def _scan(
-    x: FloatArray, y: FloatArray, variance: FloatArray, signal: FloatArray, least_score: float
+    x: FloatArray, y: FloatArray, variance: FloatArray, signal: FloatArray, min_score: float
 ) -> FloatArray:
     """A row for each feature on each scale, the narrowest first. It scores 0 if another scale is better."""
     size, width, stray = y.size, 2, 0.0
     for i in range(size):
-        stray = max(stray, _LEAST_OF_TALLEST * signal[i])
-    margin = 3 * int(_BROADEST_SHARE * size)
+        stray = max(stray, _MIN_OF_TALLEST * signal[i])
+    margin = 3 * int(_MAX_WIDTH_SHARE * size)
     sums = _double_sums(y, margin)
     found, matches, count, previous, first = np.empty((2 * size, 5)), np.empty(size), 0, 0, 0
     while 3 * width <= margin:
@@ -81,17 +81,17 @@ def _scan(
         previous, first = first, count
         for i in range(width, size - width):
             match = matches[i]
-            is_clear = match * abs(match) > least_score**2 * squares * variance[i]
+            is_clear = match * abs(match) > min_score**2 * squares * variance[i]
             if not (is_clear and matches[i - 1] < match >= matches[i + 1]):
                 continue
             nearby = max((variance[i - width] + 2 * variance[i] + variance[i + width]) / 4, variance[i])
             height, noise = match * width / squares, math.sqrt(nearby / squares) * width
-            least = _LEAST_TOP * signal[i]
+            least = _MIN_TOP * signal[i]
             if not _is_top(sums, margin + i, width):
                 beside = max(signal[max(i - 2 * width, 0)], signal[min(i + 2 * width, size - 1)])
-                least = _LEAST_SHOULDER * max(signal[i], beside / 2)
-            score = height / math.hypot(noise, max(least, stray) / least_score)
-            if score > least_score and count < len(found):
+                least = _MIN_SHOULDER * max(signal[i], beside / 2)
+            score = height / math.hypot(noise, max(least, stray) / min_score)
+            if score > min_score and count < len(found):
                 row, count = found[count], count + 1
                 row[_POSITION], row[_WIDTH] = x[i], (x[i + width] - x[i - width]) / 2
                 # This power makes the best scale a little narrower than a band, which parts close ones.
@@ -105,14 +105,14 @@ def _scan(
 
 
 @kernel
-def _distinct(found: FloatArray, parting_score: float) -> FloatArray:
+def _distinct(found: FloatArray, split_score: float) -> FloatArray:
     """The rows of `Features`. Of a broad feature and the narrow ones on its top, only one kind is kept."""
     is_dropped = np.zeros(len(found), np.bool_)
     for j in range(len(found)):
         position, width, total, first, last = found[j, _POSITION], found[j, _WIDTH], 0.0, 1.0, -1.0
         for k in range(j if found[j, _SCORE] else 0):
             place = (found[k, _POSITION] - position) / width
-            if abs(place) < _FLANK and found[k, _WIDTH] < 0.9 * width and found[k, _SCORE] > parting_score:
+            if abs(place) < _FLANK and found[k, _WIDTH] < 0.9 * width and found[k, _SCORE] > split_score:
                 total, first, last = total + found[k, _HEIGHT], min(first, place), max(last, place)
         is_covered = first < _CORE and last > -_CORE  # lines on one flank leave a band its own top
         is_dropped[j] = (is_covered and total > _ENVELOPE * found[j, _HEIGHT]) or not found[j, _SCORE]

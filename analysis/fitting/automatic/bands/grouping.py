@@ -9,41 +9,41 @@ _RESOLVED_SEPARATION = 0.58  # in mean FWHM, as is the next
 _WING_SEPARATION = 1.5
 _DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is a peak of its own
 TOP_SHARE = 0.25  # of the FWHM, to each side
-_MOST_PULL = 1.0  # of the FWHM: how far a wing's distance, weighted by its height, may reach
+_MAX_WING_SHIFT = 1.0  # of the FWHM: how far a wing's distance, weighted by its height, may reach
 
 
 def group_curves(
-    curves: Mapping[int, Curve], leads: Collection[int], is_same: Callable[[Curve, Curve], bool]
+    curves: Mapping[int, Curve], main_curves: Collection[int], is_same: Callable[[Curve, Curve], bool]
 ) -> list[list[int]]:
-    """Each of `leads` starts a band, unless it `is_same` as a taller one. Other curves can only be wings."""
+    """Each main curve starts a band, unless it `is_same` as a taller one. The others can only be wings."""
     bands: list[list[int]] = []
-    for k in sorted(curves, key=lambda k: (k not in leads, -curves[k].height)):
-        curve, belongs = curves[k], is_same if k in leads else _is_wing
+    for k in sorted(curves, key=lambda k: (k not in main_curves, -curves[k].height)):
+        curve, belongs = curves[k], is_same if k in main_curves else _is_wing
         hosts = [band for band in bands if belongs(curve, curves[band[0]])]
         if hosts:
             min(hosts, key=lambda band: separation(curve, curves[band[0]])).append(k)
-        elif k in leads:
+        elif k in main_curves:
             bands.append([k])
     return sorted(bands)
 
 
-def is_unresolved(curve: Curve, lead: Curve) -> bool:
+def is_unresolved(curve: Curve, main: Curve) -> bool:
     """Whether a plain line is too close to another to be told from it."""
-    is_narrower = curve.fwhm * _DISTINCT_WIDTH_RATIO < lead.fwhm
-    return separation(curve, lead) < _RESOLVED_SEPARATION / (2 if is_narrower else 1)
+    is_narrower = curve.fwhm * _DISTINCT_WIDTH_RATIO < main.fwhm
+    return separation(curve, main) < _RESOLVED_SEPARATION / (2 if is_narrower else 1)
 
 
-def is_on_top(curve: Curve, lead: Curve) -> bool:
+def is_on_top(curve: Curve, main: Curve) -> bool:
     """Whether a feature's curve is only a detail of another's top, and not a tall line on a broad band."""
-    narrow, broad = (curve, lead) if curve.fwhm < lead.fwhm else (lead, curve)
+    narrow, broad = (curve, main) if curve.fwhm < main.fwhm else (main, curve)
     is_line = narrow.height > broad.height / 2 and narrow.fwhm * 2 * _DISTINCT_WIDTH_RATIO < broad.fwhm
-    return abs(curve.position - lead.position) < TOP_SHARE * broad.fwhm and not is_line
+    return abs(curve.position - main.position) < TOP_SHARE * broad.fwhm and not is_line
 
 
-def _is_wing(curve: Curve, lead: Curve) -> bool:
+def _is_wing(curve: Curve, main: Curve) -> bool:
     """Whether a curve can be counted to a band without becoming most of it, or moving it away."""
     return (
-        separation(curve, lead) < _WING_SEPARATION
-        and curve.fwhm < 2 * _DISTINCT_WIDTH_RATIO * lead.fwhm
-        and abs(curve.position - lead.position) * curve.height <= _MOST_PULL * lead.fwhm * lead.height
+        separation(curve, main) < _WING_SEPARATION
+        and curve.fwhm < 2 * _DISTINCT_WIDTH_RATIO * main.fwhm
+        and abs(curve.position - main.position) * curve.height <= _MAX_WING_SHIFT * main.fwhm * main.height
     )

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.fitting.automatic.search.curves import RICH_COST
+from ramand.analysis.fitting.automatic.search.curves import SKEW_CHI2
 from ramand.analysis.fitting.kernels.bands import measure_sum
 from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.normal import NO_TABLES, add_curves
-from ramand.analysis.fitting.kernels.profiles import FWHM, OWN_PARAMETERS, POSITION, SKEWED, VOIGT
+from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, POSITION, SKEWED, VOIGT
 from ramand.analysis.fitting.methods.problem import Problem, Solution
 from ramand.analysis.fitting.model.curves import Model
 
@@ -32,7 +32,7 @@ class FittedBands(NamedTuple):
 
     solution: Solution
     model: Model
-    leads: list[int]  # the solution's curve that stands for the band
+    main_curves: list[int]  # the solution's curve that stands for the band
     measures: FloatArray  # position, height, FWHM and area
     errors: FloatArray  # of those, not scaled yet
     position_rows: FloatArray  # of the covariance's root
@@ -64,46 +64,46 @@ class Band:
         measure_sum(x, y, rows, measures, slopes)
         return measures, slopes
 
-    def appraise(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
+    def measure_with_errors(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """All four measures, and their rows of the covariance's root."""
-        appraisal = solution.appraisal
+        estimates = solution.estimates
         measures, slopes = self.measure(solution.values)
         measures[AREA], slopes[AREA] = (
-            appraisal.measures[self.curves, AREA].sum(),
-            appraisal.area_slopes[self._own],
+            estimates.measures[self.curves, AREA].sum(),
+            estimates.area_slopes[self._own],
         )
-        return measures, slopes @ appraisal.root[self._own]
+        return measures, slopes @ estimates.root[self._own]
 
 
 def measure_bands(solution: Solution, bands: Sequence[Band]) -> FittedBands:
     """The bands of a solution whose curves were all fitted freely."""
-    appraisal, leads = solution.appraisal, [band.curves[0] for band in bands]
-    rows = np.array(leads, np.intp)
-    measures, errors = appraisal.measures.take(rows, 0), appraisal.errors.take(rows, 0)
-    position_rows = appraisal.root.take(solution.problem.offsets[rows] + POSITION, 0)
+    estimates, main_curves = solution.estimates, [band.curves[0] for band in bands]
+    rows = np.array(main_curves, np.intp)
+    measures, errors = estimates.measures.take(rows, 0), estimates.errors.take(rows, 0)
+    position_rows = estimates.root.take(solution.problem.offsets[rows] + POSITION, 0)
     for row, band in enumerate(bands):
         if not band.is_plain:
-            measures[row], spread = band.appraise(solution)
+            measures[row], spread = band.measure_with_errors(solution)
             errors[row], position_rows[row] = np.linalg.norm(spread, axis=1), spread[POSITION]
     return FittedBands(
-        solution, solution.model, leads, measures, errors, position_rows, shapes_of(solution, bands)
+        solution, solution.model, main_curves, measures, errors, position_rows, shapes_of(solution, bands)
     )
 
 
 def shapes_of(solution: Solution, bands: Sequence[Band]) -> list[Shape]:
     curves, kinds = solution.model.peaks, solution.problem.kinds.tolist()
-    values, errors = (part.tolist() for part in solution.own_parameters())
+    values, errors = (part.tolist() for part in solution.extra_parameters())
     shapes = []
     for k, *others in (band.curves for band in bands):
-        shape = Shape(curves[k].profile, (), OWN_PARAMETERS[kinds[k]], values[k], errors[k])
+        shape = Shape(curves[k].profile, (), EXTRA_PARAMETERS[kinds[k]], values[k], errors[k])
         if others:
             shape = Shape("composite", ("unresolved",))
         elif kinds[k] == SKEWED:
             (_, skew, flatness), (_, skew_err, flatness_err) = values[k], errors[k]
             is_uneven = (
-                np.hypot(np.divide(skew, skew_err), np.divide(flatness, flatness_err)) ** 2 > RICH_COST
+                np.hypot(np.divide(skew, skew_err), np.divide(flatness, flatness_err)) ** 2 > SKEW_CHI2
             )
-            top, top_err = curves[k].position, solution.appraisal.errors.item(k, POSITION)
+            top, top_err = curves[k].position, solution.estimates.errors.item(k, POSITION)
             with_top = (*shape.names, "top"), [*values[k], top], [*errors[k], top_err]
             shape = Shape(shape.profile, ("asymmetric",) if is_uneven else (), *with_top)
         shapes.append(shape)

@@ -33,7 +33,7 @@ class Template:
         self._shape = shape._replace(errors=[math.nan] * len(shape.names))
         self.start = Curve("lorentzian", *band.measure(values)[0][:3].tolist())
         self.table = _packed(
-            self._curves, self.start, float(solution.appraisal.area_slopes[heights] @ values[heights])
+            self._curves, self.start, float(solution.estimates.area_slopes[heights] @ values[heights])
         )
 
     def curves_at(self, position: float, height: float, fwhm: float) -> list[Curve]:
@@ -70,7 +70,7 @@ def make_templates(solution: Solution, groups: Sequence[list[int]]) -> list[Temp
     ]
 
 
-def pose_templates(templates: Sequence[Template], like: Solution) -> Problem:
+def template_problem(templates: Sequence[Template], like: Solution) -> Problem:
     """Their fit to the points of another, from its background. The kernels take them for tabulated curves."""
     points, starts = like.problem.points, tuple(template.start for template in templates)
     problem = pose(

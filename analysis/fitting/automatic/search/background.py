@@ -11,33 +11,33 @@ from ramand.analysis.fitting.model.curves import Model
 from ramand.analysis.fitting.model.points import Points
 
 _POINTS_PER_SEGMENT = 40
-_MOST_SEGMENTS = 24
+_MAX_SEGMENTS = 24
 _CLIPPING_ROUNDS = 12
-_FIRST_ROUGHNESS = 0.5  # in sigma, as is the next
-_LEAST_ROUGHNESS = 1e-3
+_INITIAL_ROUGHNESS = 0.5  # in sigma, as is the next
+_MIN_ROUGHNESS = 1e-3
 _ROUGHNESS_STEPS = 2 ** np.linspace(-5, 2, 29)  # loosened slowly, lest the spline take bands yet to be found
 _FLOOR_WINDOW = 1 / 5  # of the points
 
 
-def first_background(points: Points) -> Spline:
+def initial_background(points: Points) -> Spline:
     """A spline under the peaks, found by taking weight from the points that stand above it."""
-    segments = min(max(points.x.size // _POINTS_PER_SEGMENT, 1), _MOST_SEGMENTS)
+    segments = min(max(points.x.size // _POINTS_PER_SEGMENT, 1), _MAX_SEGMENTS)
     level, sigma = float(np.median(points.y)), float(1 / np.median(points.weights))
     spline = Spline(
-        float(points.x[0]), float(points.x[-1]), (0.0,) * (segments + 3), _FIRST_ROUGHNESS * sigma
+        float(points.x[0]), float(points.x[-1]), (0.0,) * (segments + 3), _INITIAL_ROUGHNESS * sigma
     )
     rows, penalty, y = spline.basis(points.x).rows, spline.penalty() * sigma, points.y - level
     bending = penalty.T @ penalty + 1e-9 * np.eye(len(rows))
-    trust = np.ones(y.size)
+    robust_weights = np.ones(y.size)
     for _ in range(_CLIPPING_ROUNDS):
-        weighted = rows * (trust * (points.weights * sigma) ** 2)
+        weighted = rows * (robust_weights * (points.weights * sigma) ** 2)
         normal = weighted @ rows.T + bending
         coefficients = np.linalg.solve(normal + np.diag(1e-12 * np.diag(normal)), weighted @ y)
-        trust = 1 / (1 + np.maximum((y - coefficients @ rows) * points.weights - 1, 0) ** 2)
+        robust_weights = 1 / (1 + np.maximum((y - coefficients @ rows) * points.weights - 1, 0) ** 2)
     return msgspec.structs.replace(spline, coefficients=tuple((coefficients + level).tolist()))
 
 
-def most_roughness(points: Points, spline: Spline) -> float:
+def max_roughness(points: Points, spline: Spline) -> float:
     """That of the level joining the valleys. A looser spline would climb bands or dive under them."""
     window = max(int(_FLOOR_WINDOW * points.x.size), 3)
     floor = ndimage.grey_opening(ndimage.uniform_filter1d(points.y, 5), window, mode="reflect")
@@ -58,7 +58,7 @@ def likeliest_roughness(solution: Solution, root: FloatArray, noise: float) -> f
     costs = (np.log(variances) + bends**2 * (1 - _ROUGHNESS_STEPS[:, None] ** 2) / variances).sum(axis=1)
     # Of steps that the data cannot tell apart, the smallest is taken.
     step = _ROUGHNESS_STEPS[np.argmin(costs + 0.3 * np.abs(np.log(_ROUGHNESS_STEPS)))]
-    return max(spline.roughness * float(step), _LEAST_ROUGHNESS / float(problem.points.weights.mean()))
+    return max(spline.roughness * float(step), _MIN_ROUGHNESS / float(problem.points.weights.mean()))
 
 
 def spline_of(model: Model) -> Spline:

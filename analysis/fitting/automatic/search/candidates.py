@@ -8,19 +8,19 @@ from ramand.analysis.core.compiler import kernel
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .curves import plain_curve
+from .curves import voigt_curve
 
-_LEAST_PROMINENCE = 4.5  # sigmas; smoothed noise reaches about 3.5
+_MIN_PROMINENCE = 4.5  # sigmas; smoothed noise reaches about 3.5
 _WIDTH_RATIO = 1.5
-_BROADEST_SHARE = 1 / 12  # of the points
+_MAX_WIDTH_SHARE = 1 / 12  # of the points
 _SURROUND = 3  # how much broader the template's negative part is
 
 
-def maxima(points: Points, excess: FloatArray) -> list[Curve]:
+def curves_at_maxima(points: Points, excess: FloatArray) -> list[Curve]:
     """A curve for each clear maximum of what stands above the background, the clearest first."""
     smooth = ndimage.gaussian_filter1d(excess, 1.0)
     tops, found = signal.find_peaks(
-        smooth, height=3 / points.weights, prominence=_LEAST_PROMINENCE / points.weights
+        smooth, height=3 / points.weights, prominence=_MIN_PROMINENCE / points.weights
     )
     # A maximum is measured down to the background at most, however deep the valleys are.
     rises = np.minimum(found["prominences"], smooth[tops])
@@ -33,10 +33,10 @@ def maxima(points: Points, excess: FloatArray) -> list[Curve]:
     ]
 
 
-def find_candidates(points: Points, residual: FloatArray, least_score: float) -> list[Curve]:
+def find_candidates(points: Points, residual: FloatArray, min_score: float) -> list[Curve]:
     """Peaks that stand apart in a weighted residual, the clearest first."""
-    scores, heights, widths = match_peaks(residual)
-    tops = np.flatnonzero(scores > least_score)
+    scores, heights, widths = matched_filter(residual)
+    tops = np.flatnonzero(scores > min_score)
     tops = tops[np.argsort(-scores[tops])]
     found = []
     while tops.size:
@@ -48,18 +48,18 @@ def find_candidates(points: Points, residual: FloatArray, least_score: float) ->
 
 def _curve_at(points: Points, index: int, height: float, width_points: float) -> Curve:
     position = float(points.x[index])
-    return plain_curve(position, float(height), max(float(width_points), 2.0) * points.spacing(position))
+    return voigt_curve(position, float(height), max(float(width_points), 2.0) * points.spacing(position))
 
 
 @kernel
-def match_peaks(residual: FloatArray) -> FloatArray:
+def matched_filter(residual: FloatArray) -> FloatArray:
     """Match a triangle less a broader one of equal area, at each point of a weighted residual and each width.
 
     Returns three rows for the best width at each point: height over its error, height, and FWHM in points.
     A triangle is the second difference of a double running sum, so its width costs nothing.
     """
     size = residual.size
-    broadest = max(int(_BROADEST_SHARE * size), 2)
+    broadest = max(int(_MAX_WIDTH_SHARE * size), 2)
     margin = _SURROUND * broadest
     sums, running = np.zeros(size + 2 * margin + 1), 0.0
     for i in range(size + margin):

@@ -14,40 +14,40 @@ from ramand.analysis.fitting.model.points import Points
 
 MAX_CURVES = 200
 
-PLAIN_PROFILE = "voigt"
-RICH_PROFILE = "skewed-pseudo-voigt"
+VOIGT_PROFILE = "voigt"
+SKEWED_PROFILE = "skewed-pseudo-voigt"
 
 # Each is a fall of chi-square.
-PEAK_COST = 26.0  # earns a curve its place in the report
-CURVE_COST = 14.0  # earns it a place in the model, where it keeps a doubtful band from biasing the others
-RICH_COST = 12.0  # earns it the richer profile
+REPORT_CHI2 = 26.0  # earns a curve its place in the report
+KEEP_CHI2 = 14.0  # earns it a place in the model, where it keeps a doubtful band from biasing the others
+SKEW_CHI2 = 12.0  # earns it the richer profile
 
 ROUGH_DAMPING = 0.03  # Marquardt's first, where curves are new or overlap much: bolder steps mostly fail
 
-_NARROWEST_POINTS = 1.2
-_BROADEST_SHARE = 1 / 3  # of the range
+_MIN_FWHM_POINTS = 1.2
+_MAX_FWHM_SHARE = 1 / 3  # of the range
 
 
-def plain_curve(position: float, height: float, fwhm: float) -> Curve:
-    return Curve(PLAIN_PROFILE, position, height, fwhm, (0.5,))
+def voigt_curve(position: float, height: float, fwhm: float) -> Curve:
+    return Curve(VOIGT_PROFILE, position, height, fwhm, (0.5,))
 
 
-def is_rich(curve: Curve) -> bool:
-    return curve.profile == RICH_PROFILE
+def is_skewed(curve: Curve) -> bool:
+    return curve.profile == SKEWED_PROFILE
 
 
-def enriched(curve: Curve) -> Curve:
-    return Curve(RICH_PROFILE, curve.position, curve.height, curve.fwhm, (curve.shape[0], 0.0, 0.0))
+def as_skewed(curve: Curve) -> Curve:
+    return Curve(SKEWED_PROFILE, curve.position, curve.height, curve.fwhm, (curve.shape[0], 0.0, 0.0))
 
 
-def simplified(curve: Curve) -> Curve:
-    return Curve(PLAIN_PROFILE, curve.position, curve.height, curve.fwhm, curve.shape[:1])
+def as_voigt(curve: Curve) -> Curve:
+    return Curve(VOIGT_PROFILE, curve.position, curve.height, curve.fwhm, curve.shape[:1])
 
 
-def halves(curve: Curve) -> list[Curve]:
+def split_in_two(curve: Curve) -> list[Curve]:
     """Two curves that together look much like this one."""
     return [
-        plain_curve(curve.position + side * curve.fwhm, 0.7 * curve.height, 0.7 * curve.fwhm)
+        voigt_curve(curve.position + side * curve.fwhm, 0.7 * curve.height, 0.7 * curve.fwhm)
         for side in (-0.22, 0.22)
     ]
 
@@ -56,16 +56,16 @@ def merged(a: Curve, b: Curve) -> Curve:
     """One curve that looks much like these two, if they nearly coincide."""
     height = a.height + b.height
     position = (a.height * a.position + b.height * b.position) / height
-    return plain_curve(position, height, (a.height * a.fwhm + b.height * b.fwhm) / height)
+    return voigt_curve(position, height, (a.height * a.fwhm + b.height * b.fwhm) / height)
 
 
-def flanked(a: Curve, b: Curve) -> list[Curve]:
+def line_with_neighbour(a: Curve, b: Curve) -> list[Curve]:
     """One line and a small neighbour, for which a narrow curve on a broad one may have been standing in."""
     narrow, broad = sorted((a, b), key=lambda curve: curve.fwhm)
     under = float(broad.evaluate(np.array([narrow.position]))[0])
-    line = merged(narrow, plain_curve(narrow.position, under, math.sqrt(narrow.fwhm * broad.fwhm)))
+    line = merged(narrow, voigt_curve(narrow.position, under, math.sqrt(narrow.fwhm * broad.fwhm)))
     far_side = broad.position + math.copysign(0.4 * broad.fwhm, broad.position - narrow.position)
-    return [line, plain_curve(far_side, 0.4 * broad.height, broad.fwhm / 2)]
+    return [line, voigt_curve(far_side, 0.4 * broad.height, broad.fwhm / 2)]
 
 
 def in_order(curves: Iterable[Curve]) -> tuple[Curve, ...]:
@@ -83,17 +83,17 @@ def separation(a: Curve, b: Curve) -> float:
     return 2 * abs(a.position - b.position) / (a.fwhm + b.fwhm)
 
 
-def alike(a: Curve, b: Curve) -> bool:
+def are_similar(a: Curve, b: Curve) -> bool:
     return abs(a.position - b.position) < max(a.fwhm, b.fwhm) / 2 and 1 / 3 < a.fwhm / b.fwhm < 3
 
 
-def most_curves(points: Points, spline: Spline) -> int:
+def curve_limit(points: Points, spline: Spline) -> int:
     """As many as a model of these points may have."""
     return min(MAX_CURVES, (points.x.size - len(spline.coefficients)) // 7)
 
 
 def limits_of(curves: Iterable[Curve], points: Points) -> list[Limits]:
     """Positive curves inside the range, wider than a point."""
-    low, high, broadest = float(points.x[0]), float(points.x[-1]), _BROADEST_SHARE * points.span
-    narrowest = [min(_NARROWEST_POINTS * points.spacing(curve.position), broadest / 2) for curve in curves]
+    low, high, broadest = float(points.x[0]), float(points.x[-1]), _MAX_FWHM_SHARE * points.span
+    narrowest = [min(_MIN_FWHM_POINTS * points.spacing(curve.position), broadest / 2) for curve in curves]
     return [Limits((low, 0.0, fwhm), (high, math.inf, broadest)) for fwhm in narrowest]

@@ -3,37 +3,37 @@
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.fitting.kernels.covariance import fill_root, significances
+from ramand.analysis.fitting.kernels.covariance import chi2_increases, fill_covariance_root
 from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.methods.problem import Problem, Solution
 
-_REACH = 0.2
+_RESTRAINT_WIDTH = 0.2
 
 
-def restraints(problem: Problem, values: FloatArray, noise: float, reach: float) -> FloatArray:
-    """A prior about `values`: a change by `reach` of a half width, FWHM or shape costs 1 in chi-square."""
+def restraints(problem: Problem, values: FloatArray, noise: float, width: float) -> FloatArray:
+    """A prior about `values`: a change by `width` of a half width, FWHM or shape costs 1 in chi-square."""
     starts, errors = problem.offsets[:-1], np.full(values.size, np.inf)
-    errors[: problem.offsets[-1]] = reach
+    errors[: problem.offsets[-1]] = width
     errors[starts + HEIGHT] = np.inf
     errors[starts + FWHM] *= values[starts + FWHM]
     errors[starts + POSITION] *= values[starts + FWHM] / 2
     return np.array([values, (noise / errors) ** 2])
 
 
-def restrained_root(solution: Solution, noise: float) -> FloatArray:
+def restrained_covariance_root(solution: Solution, noise: float) -> FloatArray:
     """The root of the covariance, were each curve held loosely to its place, width and shape.
 
     The plain covariance lets broad curves stand in for a neighbour by changes far beyond the reach of their
     derivatives. A clear band would then seem worthless, and so would every bend of the background.
     """
     problem = solution.problem
-    _, weights = restraints(problem, solution.values, noise, _REACH)
+    _, weights = restraints(problem, solution.values, noise, _RESTRAINT_WIDTH)
     root = np.empty_like(solution.normal)
-    fill_root(solution.normal + np.diag(weights), problem.lower, problem.upper, root)
+    fill_covariance_root(solution.normal + np.diag(weights), problem.lower, problem.upper, root)
     return root
 
 
-def earnings(solution: Solution, noise: float, root: FloatArray | None = None) -> FloatArray:
+def chi2_increase_without(solution: Solution, noise: float, root: FloatArray | None = None) -> FloatArray:
     """How far chi-square would rise without each curve, going by `root` or else the restrained one."""
-    root = restrained_root(solution, noise) if root is None else root
-    return significances(solution.problem.offsets, solution.values, root) / noise**2
+    root = restrained_covariance_root(solution, noise) if root is None else root
+    return chi2_increases(solution.problem.offsets, solution.values, root) / noise**2

@@ -14,72 +14,72 @@ from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.results.correlation import correlated_points
 
-from .background import first_background, likeliest_roughness, most_roughness, spline_of
-from .candidates import find_candidates, maxima
+from .background import initial_background, likeliest_roughness, max_roughness, spline_of
+from .candidates import curves_at_maxima, find_candidates
 from .curves import (
-    CURVE_COST,
-    PEAK_COST,
-    RICH_COST,
+    KEEP_CHI2,
+    REPORT_CHI2,
     ROUGH_DAMPING,
-    alike,
+    SKEW_CHI2,
+    are_similar,
+    as_voigt,
+    curve_limit,
     in_order,
-    is_rich,
+    is_skewed,
     limits_of,
-    most_curves,
     separation,
-    simplified,
 )
-from .significance import earnings, restrained_root
-from .trials import Draft
+from .significance import chi2_increase_without, restrained_covariance_root
+from .trials import LocalTrials
 from .weights import (
     binned,
     lone_point_error,
-    most_noise,
-    quiet_variance,
+    max_noise,
+    reduced_at_tops,
+    residual_noise_variance,
     shape_error,
     shot_noise,
-    tight_at_tops,
     with_error,
 )
 
-_LEAST_SCORE = 3.5  # standard errors of height; below what is kept, as the template fits no peak exactly
-_LEAST_BESIDE = 2.9  # beside a curve, which will have bent to take up most of it
-_COINCIDENT = 0.8  # of their mean FWHM
-_ATTEMPTS = 2  # at one place
+_MIN_SCORE = 3.5  # standard errors of height; below what is kept, as the template fits no peak exactly
+_MIN_SCORE_BESIDE_CURVE = 2.9  # beside a curve, which will have bent to take up most of it
+_MERGE_SEPARATION = 0.8  # of their mean FWHM
+_MAX_ATTEMPTS = 2  # at one place
 _GROWING_ROUNDS = 7
 _MAX_ROUNDS = 10
 _MAX_WORK = 2e7  # curves times points, summed over fits: seconds, but counted so that results repeat
 _TOLERANCE = 1.0
 _STEPS_PER_ROUND = 5
-_LAST_STEPS = 5
-_LAST_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
+_FINAL_STEPS = 5
+_MIN_RELATIVE_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
 _LEFT_OUT_SCORE = 15.0
-_CLEAR_HARM = 50.0  # of chi-square: more than a stiffer spline accounts for
-_SHOT_NOISE_GAIN = 4.0  # of chi-square
-_CHANCE = 3.0  # standard errors of the reduced chi-square
-_REAL_SHAPE_ERROR = 1.5  # chi-square on the true weights over that on the tolerant ones
+_BACKTRACK_CHI2 = 50.0  # of chi-square: more than a stiffer spline accounts for
+_SHOT_NOISE_CHI2 = 4.0  # of chi-square
+_GOOD_FIT_SIGMAS = 3.0  # standard errors of the reduced chi-square
+MAX_MISFIT_RATIO = 1.5  # chi-square on the true weights over that on the tolerant ones
 
 
-class Search:
+class StepwiseSearch:
     """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
 
     def __init__(self, points: Points) -> None:
         self.lone_error = lone_point_error(points)
         self.points = points = with_error(points, self.lone_error) if self.lone_error.any() else points
-        spline = first_background(points)
-        self._most_roughness = most_roughness(points, spline)
-        self._most_curves = most_curves(points, spline)
+        spline = initial_background(points)
+        self._max_roughness = max_roughness(points, spline)
+        self._curve_limit = curve_limit(points, spline)
         self._tried: list[Curve] = []
         self._kept_apart: list[Curve] = []
         self._work = 0
         excess = points.y - Model((), (spline,)).background(points.x)
         self._error = shape_error(points, excess)
-        curves = maxima(with_error(points, self._error), excess)
-        self._start_on(binned(points, curves), points.x, curves[: self._most_curves], spline)
+        curves = curves_at_maxima(with_error(points, self._error), excess)
+        self._start_on(binned(points, curves), points.x, curves[: self._curve_limit], spline)
 
     def with_shot_noise(self) -> Points | None:
         """The points with the shot noise that the fit so far shows on the bands; None if it shows none."""
-        shares = shot_noise(self.best, self._searched, _SHOT_NOISE_GAIN)
+        shares = shot_noise(self.best, self._searched, _SHOT_NOISE_CHI2)
         if shares.max() == 1:
             return None
         factors = np.sqrt(np.interp(self.points.x, self._searched.x, shares))
@@ -94,16 +94,16 @@ class Search:
         """Go over to other points for the same spectrum."""
         self._searched, self._basis = points, spline.basis(points.x)
         self._error = np.interp(points.x, old_x, self._error) if points.x is not old_x else self._error
-        self.noise = most_noise(points)
+        self.noise = max_noise(points)
         self._fit(curves, spline)
 
     def run(self) -> bool:
         """Prune and grow the model until the residual asks no more; False if a limit left a band out."""
-        passed = []
+        visited = []
         for round_ in range(_MAX_ROUNDS):
-            passed.append((self.best.model, self.best.residual / self.best.problem.points.weights))
+            visited.append((self.best.model, self.best.residual / self.best.problem.points.weights))
             curves, spline = self._revised(round_ < _GROWING_ROUNDS), spline_of(self.best.model)
-            roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._most_roughness)
+            roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._max_roughness)
             if curves is None and abs(math.log(roughness / spline.roughness)) < 0.5:
                 break
             self._error = shape_error(self._searched, self.best.signal)
@@ -111,30 +111,30 @@ class Search:
             self._fit(self.best.model.peaks if curves is None else curves, spline)
             if self._work > _MAX_WORK:
                 break
-        self._return_to_best(passed)
+        self._return_to_best(visited)
         if self._work > _MAX_WORK:
             return False
         left = find_candidates(self.best.problem.points, self.best.residual, _LEFT_OUT_SCORE * self.noise)
-        draft = self._draft()
-        untried = [curve for curve in left if not any(alike(curve, old) for old in self._tried)]
-        return len(draft.curves) < self._most_curves and all(map(draft.host_of, untried))
+        trials = self._local_trials()
+        untried = [curve for curve in left if not any(are_similar(curve, old) for old in self._tried)]
+        return len(trials.curves) < self._curve_limit and all(map(trials.host_of, untried))
 
-    def polished(self) -> Solution:
+    def final_fit(self) -> Solution:
         """The chosen curves fitted closely: on the true weights, unless the shape error proves to be real."""
         if self._searched is not self.points:
             model = self.best.model
             self._start_on(self.points, self._searched.x, model.peaks, spline_of(model))
         best = self.best
         strict = marquardt(best.problem._replace(points=self.points, values=best.values), _TOLERANCE / 5, 3)
-        if strict.objective < _REAL_SHAPE_ERROR * best.objective:
-            strict = strict if strict.converged else settled(strict, self.points)
-            clear = earnings(best, self.noise) > 2 * PEAK_COST
+        if strict.objective < MAX_MISFIT_RATIO * best.objective:
+            strict = strict if strict.converged else fit_to_convergence(strict, self.points)
+            clear = chi2_increase_without(best, self.noise) > 2 * REPORT_CHI2
             pairs = itertools.compress(zip(best.model.peaks, strict.model.peaks, strict=True), clear)
-            if all(alike(before, after) and after.height > 0 for before, after in pairs):
+            if all(are_similar(before, after) and after.height > 0 for before, after in pairs):
                 return strict
-        self._error = tight_at_tops(self._error, self.points, best)
+        self._error = reduced_at_tops(self._error, self.points, best)
         self._fit(best.model.peaks, spline_of(best.model))
-        return settled(self.best, self.best.problem.points)
+        return fit_to_convergence(self.best, self.best.problem.points)
 
     def _fit(self, curves: Iterable[Curve], spline: Spline) -> None:
         ordered, points = in_order(curves), with_error(self._searched, self._error)
@@ -142,102 +142,109 @@ class Search:
         self._work += len(ordered) * points.x.size
         self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
         # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
-        self.noise = min(self.noise, math.sqrt(max(quiet_variance(self.best, self._searched), 1.0)))
-        self._root = restrained_root(self.best, self.noise)
+        self.noise = min(self.noise, math.sqrt(max(residual_noise_variance(self.best, self._searched), 1.0)))
+        self._root = restrained_covariance_root(self.best, self.noise)
 
-    def _return_to_best(self, passed: list[tuple[Model, FloatArray]]) -> None:
+    def _return_to_best(self, visited: list[tuple[Model, FloatArray]]) -> None:
         """Earnings are a forecast. If the last rounds did harm, go back to one of the models passed."""
 
         def cost(model: Model, misfit: FloatArray) -> float:
             chi2 = float(np.square(misfit * weights).sum())
-            return chi2 / self.noise**2 + PEAK_COST * len(model.peaks)
+            return chi2 / self.noise**2 + REPORT_CHI2 * len(model.peaks)
 
         weights = self.best.problem.points.weights
-        model, misfit = min(passed, key=lambda state: cost(*state))
-        if cost(model, misfit) < cost(self.best.model, self.best.residual / weights) - _CLEAR_HARM:
+        model, misfit = min(visited, key=lambda state: cost(*state))
+        if cost(model, misfit) < cost(self.best.model, self.best.residual / weights) - _BACKTRACK_CHI2:
             self._fit(model.peaks, spline_of(model))
 
-    def _draft(self) -> Draft:
+    def _local_trials(self) -> LocalTrials:
         """A second curve beside a line must earn more, unless the model is right to within the noise."""
         residual = self.best.residual_on(self._searched)
         correlated = correlated_points(residual)
-        reduced_chi2 = correlated * (residual @ residual) / self.best.appraisal.dof
-        is_right = abs(reduced_chi2 - 1) < _CHANCE * math.sqrt(2 * correlated / residual.size)
-        return Draft(self.best, self.noise, CURVE_COST if is_right else PEAK_COST)
+        reduced_chi2 = correlated * (residual @ residual) / self.best.estimates.dof
+        fits_the_noise = abs(reduced_chi2 - 1) < _GOOD_FIT_SIGMAS * math.sqrt(2 * correlated / residual.size)
+        return LocalTrials(self.best, self.noise, KEEP_CHI2 if fits_the_noise else REPORT_CHI2)
 
     def _revised(self, growing: bool) -> list[Curve] | None:
         """The curves for the next round, or None if they stay as they are."""
-        draft = self._draft()
-        changed = self._prune(draft)
+        trials = self._local_trials()
+        changed = self._prune(trials)
         if growing:
-            self._merge(draft, changed)
-            self._grow(draft, changed)
-        return draft.curves if changed else None
+            self._merge(trials, changed)
+            self._grow(trials, changed)
+        return trials.curves if changed else None
 
-    def _prune(self, draft: Draft) -> list[Curve]:
+    def _prune(self, trials: LocalTrials) -> list[Curve]:
         """Drop and return what does not pay. Of neighbours only the weakest goes at a time."""
-        curves, earned = self.best.model.peaks, earnings(self.best, self.noise, self._root)
+        curves, increases = self.best.model.peaks, chi2_increase_without(self.best, self.noise, self._root)
         dropped: list[Curve] = []
-        for k in np.argsort(earned)[: np.count_nonzero(earned < CURVE_COST)].tolist():
-            if curves[k].height == 0 or not any(_rivals(curves[k], other) for other in dropped):
+        for k in np.argsort(increases)[: np.count_nonzero(increases < KEEP_CHI2)].tolist():
+            if curves[k].height == 0 or not any(_are_interchangeable(curves[k], other) for other in dropped):
                 dropped.append(curves[k])
-        overdone = [curve for k, curve in enumerate(curves) if is_rich(curve) and not self._needs_richness(k)]
-        draft.curves = [simplified(c) if c in overdone else c for c in curves if c not in dropped]
-        self._tried += dropped + overdone
-        return dropped + overdone
+        needlessly_skewed = [
+            curve for k, curve in enumerate(curves) if is_skewed(curve) and not self._needs_skew(k)
+        ]
+        trials.curves = [as_voigt(c) if c in needlessly_skewed else c for c in curves if c not in dropped]
+        self._tried += dropped + needlessly_skewed
+        return dropped + needlessly_skewed
 
-    def _needs_richness(self, k: int) -> bool:
+    def _needs_skew(self, k: int) -> bool:
         stop = self.best.problem.offsets[k + 1]
         variances = np.square(self._root[stop - 2 : stop]).sum(axis=1) * self.noise**2
-        return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > RICH_COST / 4)
+        return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > SKEW_CHI2 / 4)
 
-    def _merge(self, draft: Draft, changed: list[Curve]) -> None:
+    def _merge(self, trials: LocalTrials, changed: list[Curve]) -> None:
         """Try each pair of curves that nearly coincide as one, once."""
         for a, b in itertools.pairwise(self.best.model.peaks):
-            if separation(a, b) > _COINCIDENT or not _rivals(a, b) or not {a, b} <= set(draft.curves):
+            if (
+                separation(a, b) > _MERGE_SEPARATION
+                or not _are_interchangeable(a, b)
+                or not {a, b} <= set(trials.curves)
+            ):
                 continue
-            if not any(alike(a, old) for old in self._kept_apart):
+            if not any(are_similar(a, old) for old in self._kept_apart):
                 self._kept_apart.append(a)
-                changed += [a, b] if draft.merge(a, b) else []
+                changed += [a, b] if trials.merge(a, b) else []
 
-    def _grow(self, draft: Draft, changed: list[Curve]) -> None:
+    def _grow(self, trials: LocalTrials, changed: list[Curve]) -> None:
         """Act on each candidate but those near a change, whose residual is out of date. `changed` grows."""
         points, residual = self.best.problem.points, self.best.residual
-        clear = find_candidates(points, residual, _LEAST_SCORE * self.noise)
-        for candidate in find_candidates(points, residual, _LEAST_BESIDE * self.noise):
-            if len(draft.curves) >= self._most_curves:
+        clear = find_candidates(points, residual, _MIN_SCORE * self.noise)
+        for candidate in find_candidates(points, residual, _MIN_SCORE_BESIDE_CURVE * self.noise):
+            if len(trials.curves) >= self._curve_limit:
                 return
-            if any(_rivals(candidate, curve) for curve in changed):
+            if any(_are_interchangeable(candidate, curve) for curve in changed):
                 continue
-            if sum(alike(candidate, old) for old in self._tried) >= _ATTEMPTS:
+            if sum(are_similar(candidate, old) for old in self._tried) >= _MAX_ATTEMPTS:
                 continue
-            host = draft.host_of(candidate)
+            host = trials.host_of(candidate)
             if host is None and candidate not in clear:
                 continue
             if host is None:
-                draft.curves.append(candidate)
+                trials.curves.append(candidate)
                 changed.append(candidate)
-            elif draft.improve(host, candidate):
+            elif trials.improve(host, candidate):
                 changed += [host, candidate]
             else:
                 self._tried.append(candidate)
 
 
-def settled(start: Solution, points: Points) -> Solution:
+def fit_to_convergence(start: Solution, points: Points) -> Solution:
     """Marquardt's steps on these weights, until they converge or gain nothing worth having."""
     solution, problem = start, start.problem._replace(points=points)
     for _ in range(_MAX_ROUNDS):
         before = solution
         solution = marquardt(
-            problem._replace(values=before.values), _TOLERANCE / 5, _LAST_STEPS, damping=ROUGH_DAMPING
+            problem._replace(values=before.values), _TOLERANCE / 5, _FINAL_STEPS, damping=ROUGH_DAMPING
         )
         if solution.converged or (
-            before.problem.points is points and solution.objective > (1 - _LAST_GAIN) * before.objective
+            before.problem.points is points
+            and solution.objective > (1 - _MIN_RELATIVE_GAIN) * before.objective
         ):
             return msgspec.structs.replace(solution, converged=True)
     return solution
 
 
-def _rivals(a: Curve, b: Curve) -> bool:
+def _are_interchangeable(a: Curve, b: Curve) -> bool:
     """Whether either could stand in for the other."""
     return separation(a, b) < 2 and 1 / 5 < a.fwhm / b.fwhm < 5

@@ -8,33 +8,33 @@ from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
 from .curves import (
-    RICH_COST,
     ROUGH_DAMPING,
-    enriched,
-    flanked,
-    halves,
+    SKEW_CHI2,
+    as_skewed,
+    as_voigt,
     in_order,
-    is_rich,
+    is_skewed,
     limits_of,
+    line_with_neighbour,
     merged,
     separation,
-    simplified,
+    split_in_two,
 )
 
-_REACH = 2.0  # of the window beyond the host and the candidate, in their FWHM
-_MOST_NEIGHBOURS = 3
+_WINDOW_FWHM = 2.0  # of the window beyond the host and the candidate, in their FWHM
+_MAX_NEIGHBOURS = 3
 _TOLERANCE = 0.3
 _MAX_STEPS = 12
 
 
-class Draft:
+class LocalTrials:
     """The curves of a fit as they change, one neighbourhood at a time, and their residual."""
 
-    def __init__(self, solution: Solution, noise: float, curve_cost: float) -> None:
+    def __init__(self, solution: Solution, noise: float, curve_penalty: float) -> None:
         self.curves = list(solution.model.peaks)
         self._points = solution.problem.points
-        self._left_over = solution.residual / self._points.weights
-        self._noise, self._curve_cost = noise, curve_cost
+        self._residual = solution.residual / self._points.weights
+        self._noise, self._curve_penalty = noise, curve_penalty
 
     def host_of(self, candidate: Curve) -> Curve | None:
         """The curve whose misfit a candidate may merely be: the one that is highest under it."""
@@ -51,56 +51,56 @@ class Draft:
 
     def improve(self, host: Curve, candidate: Curve) -> bool:
         """Add the candidate, split its host or enrich it, whichever pays best; False if none does."""
-        options = [[simplified(host), candidate]]
+        options = [[as_voigt(host), candidate]]
         if candidate.fwhm > host.fwhm / 8 and candidate.fwhm < 2 * host.fwhm:
-            options += [halves(host)] + ([] if is_rich(host) else [[enriched(host)]])
-        if is_rich(host):
+            options += [split_in_two(host)] + ([] if is_skewed(host) else [[as_skewed(host)]])
+        if is_skewed(host):
             options.append([host, candidate])
         return self._choose([host], options)
 
     def merge(self, a: Curve, b: Curve) -> bool:
         """Put one curve in the place of two, or one with another beside it; False if neither pays."""
         one = merged(a, b)
-        return self._choose([a, b], [[one], [enriched(one)], flanked(a, b)])
+        return self._choose([a, b], [[one], [as_skewed(one)], line_with_neighbour(a, b)])
 
     def _choose(self, old: list[Curve], options: list[list[Curve]]) -> bool:
         """Replace curves by the best of the options, refitting their neighbours; False if none is better."""
-        low = min(curve.position - _REACH * curve.fwhm for curve in old + options[0])
-        high = max(curve.position + _REACH * curve.fwhm for curve in old + options[0])
+        low = min(curve.position - _WINDOW_FWHM * curve.fwhm for curve in old + options[0])
+        high = max(curve.position + _WINDOW_FWHM * curve.fwhm for curve in old + options[0])
         window = slice(*self._points.x.searchsorted([low, high]))
         near = [c for c in self.curves if low < c.position < high and c.fwhm < high - low and c not in old]
-        others = sorted(near, key=lambda curve: separation(old[0], curve))[:_MOST_NEIGHBOURS]
+        others = sorted(near, key=lambda curve: separation(old[0], curve))[:_MAX_NEIGHBOURS]
         if window.stop - window.start < 8 + len(others):
             return False
         present = self._isolate(window, old + others)
-        tried = (self._pose(present.points, [*option, *others]) for option in options)
+        tried = (self._local_problem(present.points, [*option, *others]) for option in options)
         solutions = [
             marquardt(problem, _TOLERANCE, _MAX_STEPS, damping=ROUGH_DAMPING) for problem in (present, *tried)
         ]
-        winner = min(solutions, key=self._cost)
-        if winner is solutions[0]:
+        best = min(solutions, key=self._cost)
+        if best is solutions[0]:
             return False
-        self.curves = [c for c in self.curves if c not in old + others] + list(winner.model.peaks)
-        self._left_over[window] = winner.residual / present.points.weights
+        self.curves = [c for c in self.curves if c not in old + others] + list(best.model.peaks)
+        self._residual[window] = best.residual / present.points.weights
         return True
 
     def _isolate(self, window: slice, curves: list[Curve]) -> Problem:
         """The fit of these curves alone, to the data less all else in the model."""
         x, weights = self._points.x, self._points.weights
-        part = self._points._replace(x=x[window], y=self._left_over[window], weights=weights[window])
-        problem = self._pose(part, curves)
+        part = self._points._replace(x=x[window], y=self._residual[window], weights=weights[window])
+        problem = self._local_problem(part, curves)
         own: FloatArray = sum_curves(x[window], problem.kinds, problem.offsets, problem.values)
-        return problem._replace(points=problem.points._replace(y=self._left_over[window] + own))
+        return problem._replace(points=problem.points._replace(y=self._residual[window] + own))
 
-    def _pose(self, part: Points, curves: list[Curve]) -> Problem:
+    def _local_problem(self, part: Points, curves: list[Curve]) -> Problem:
         ordered = in_order(curves)
         level = Polynomial(float(self._points.x[0]), float(self._points.x[-1]), (0.0,))
         return pose(part, Model(ordered, (level,)), limits_of(ordered, self._points))
 
     def _cost(self, solution: Solution) -> float:
         curves = solution.problem.start.peaks
-        price = self._curve_cost * len(curves) + RICH_COST * sum(map(is_rich, curves))
-        return solution.objective / self._noise**2 + price
+        penalty = self._curve_penalty * len(curves) + SKEW_CHI2 * sum(map(is_skewed, curves))
+        return solution.objective / self._noise**2 + penalty
 
 
 def _distance(a: Curve, b: Curve) -> float:

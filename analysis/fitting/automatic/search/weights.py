@@ -18,13 +18,13 @@ from ramand.analysis.fitting.results.correlation import correlated_points
 # line's signal to noise, as the cleaner a spectrum is, the more of such harmless differences it shows.
 _SHAPE_ERRORS = (0.015, 0.04)
 _SHAPE_ERROR_PER_SIGMA = 1e-4
-_LEFT_AT_TOP = 0.2  # of the shape error, in the last fit
+_SHAPE_ERROR_AT_TOP = 0.2  # of the shape error, in the last fit
 _STRAY_LIGHT = 1e-3  # the share of a line that may turn up beside it
 _STRAY_REACH = 1 / 16  # of the points
 _ENOUGH_POINTS = 1000
 _POINTS_PER_WIDTH = 3.0
-_MOSTLY_NOISE = 0.7  # of a point's weight, left after the shape error
-_ESTIMATE_DOUBT = 1.6  # the factor by which an estimate of correlated noise may be too small
+_MIN_WEIGHT_KEPT = 0.7  # of a point's weight, left after the shape error
+_NOISE_ESTIMATE_MARGIN = 1.6  # the factor by which an estimate of correlated noise may be too small
 _MEDIAN_SQUARE = 0.4549  # of a standard normal variable
 _THIRD_QUANTILE = 0.4307  # of its size
 
@@ -36,12 +36,12 @@ def shape_error(points: Points, signal: FloatArray) -> FloatArray:
     return np.asarray(np.maximum(share * signal, _STRAY_LIGHT * nearby))
 
 
-def tight_at_tops(error: FloatArray, points: Points, solution: Solution) -> FloatArray:
+def reduced_at_tops(error: FloatArray, points: Points, solution: Solution) -> FloatArray:
     """A shape error that shrinks at each band's top, lest the many points of its flanks set its height."""
     widths = [curve.fwhm / points.spacing(curve.position) for curve in solution.model.peaks]
     highest = ndimage.maximum_filter1d(solution.signal, 2 * int(np.median(widths or [1])) + 1)
     nearness = np.divide(solution.signal, highest, out=np.zeros(highest.size), where=highest > 0)
-    return np.asarray(error * (1 - (1 - _LEFT_AT_TOP) * nearness**4))
+    return np.asarray(error * (1 - (1 - _SHAPE_ERROR_AT_TOP) * nearness**4))
 
 
 def with_error(points: Points, error: FloatArray) -> Points:
@@ -64,18 +64,18 @@ def binned(points: Points, curves: Sequence[Curve]) -> Points:
     size = min(points.x.size // _ENOUGH_POINTS, int(narrow / _POINTS_PER_WIDTH))
     if size < 2:
         return points
-    starts, trust = np.arange(0, points.x.size, size), points.weights**2
-    total, x, y = (np.add.reduceat(trust * values, starts) for values in (1, points.x, points.y))
+    starts, squares = np.arange(0, points.x.size, size), points.weights**2
+    total, x, y = (np.add.reduceat(squares * values, starts) for values in (1, points.x, points.y))
     return Points(x / total, y / total, np.sqrt(total), points.sigma_given)
 
 
-def quiet_variance(solution: Solution, points: Points) -> float:
+def residual_noise_variance(solution: Solution, points: Points) -> float:
     """The variance of the noise over its stated size, from the residual of a fit that allows for shape.
 
     Where the shape error outweighs the noise of `points` the residual tells nothing, so others are preferred.
     """
     kept = solution.problem.points.weights / points.weights
-    return noise_variance(solution.residual[kept >= min(_MOSTLY_NOISE, np.median(kept))])
+    return noise_variance(solution.residual[kept >= min(_MIN_WEIGHT_KEPT, np.median(kept))])
 
 
 def noise_variance(residual: FloatArray) -> float:
@@ -84,11 +84,11 @@ def noise_variance(residual: FloatArray) -> float:
     return variance / (1 + 2.3 / math.sqrt(residual.size))
 
 
-def shot_noise(solution: Solution, points: Points, least_gain: float) -> FloatArray:
+def shot_noise(solution: Solution, points: Points, min_gain: float) -> FloatArray:
     """The variance of each point over its stated size, as far as the bands add to it. Its median is 1.
 
     One spectrum shows the shot noise of a few lines only once they are taken away. Misfit is smooth and noise
-    is not, so it is judged by the residual's fine detail, if that gains `least_gain` in chi-square.
+    is not, so it is judged by the residual's fine detail, if that gains `min_gain` in chi-square.
     """
     residual = solution.residual_on(points)
     lag = max(round(0.7 * correlated_points(residual)), 1)
@@ -98,19 +98,19 @@ def shot_noise(solution: Solution, points: Points, least_gain: float) -> FloatAr
     if not detail.any():
         return np.ones(residual.size)
     signal = np.maximum(solution.signal, 0) * points.weights**2
-    floor, gain = variance_by_level(signal[2 * lag : -2 * lag], detail**2, 0.4 / lag, least_gain)
+    floor, gain = variance_by_level(signal[2 * lag : -2 * lag], detail**2, 0.4 / lag, min_gain)
     return np.asarray((floor + gain * signal) / (floor + gain * np.median(signal)))
 
 
-def most_noise(points: Points) -> float:
+def max_noise(points: Points) -> float:
     """A limit on the noise over its stated size. If that is correlated, a model's misfit can pass for it."""
     if correlated_points(points.y * np.median(points.weights)) == 1:
         return math.inf
     estimate = estimate_noise(Spectrum(points.x, points.y)) * points.weights if points.sigma_given else 1
-    return _ESTIMATE_DOUBT * float(np.fmax(np.median(estimate), 1))
+    return _NOISE_ESTIMATE_MARGIN * float(np.fmax(np.median(estimate), 1))
 
 
-def roughness(points: Points) -> float:
+def point_to_point_noise(points: Points) -> float:
     """The noise from point to point over its stated size, with the detector's fixed pattern."""
     y = points.y
     detail = (y[:-4] + y[4:] - 4 * (y[1:-3] + y[3:-1]) + 6 * y[2:-2]) * points.weights[2:-2]

@@ -7,96 +7,100 @@ import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
-from ramand.analysis.fitting.automatic.bands.assignment import broadest_band, read_bands
+from ramand.analysis.fitting.automatic.bands.assignment import assign_bands, broadest_band
 from ramand.analysis.fitting.automatic.bands.feature_model import (
     FWHM_PER_WIDTH,
     feature_curves,
-    outline,
+    fit_features,
     restrained_fit,
 )
 from ramand.analysis.fitting.automatic.bands.features import KNOWN_SCORE, Features, find_features
 from ramand.analysis.fitting.automatic.bands.grouping import TOP_SHARE, is_on_top
 from ramand.analysis.fitting.automatic.bands.measures import Band, FittedBands, measure_bands
-from ramand.analysis.fitting.automatic.bands.templates import Template, make_templates, pose_templates
-from ramand.analysis.fitting.automatic.search.candidates import match_peaks
-from ramand.analysis.fitting.automatic.search.curves import MAX_CURVES, PEAK_COST, in_order, is_rich
-from ramand.analysis.fitting.automatic.search.significance import earnings
-from ramand.analysis.fitting.automatic.search.stepwise import settled
-from ramand.analysis.fitting.automatic.search.weights import roughness, shape_error, with_error
+from ramand.analysis.fitting.automatic.bands.templates import Template, make_templates, template_problem
+from ramand.analysis.fitting.automatic.search.candidates import matched_filter
+from ramand.analysis.fitting.automatic.search.curves import MAX_CURVES, REPORT_CHI2, in_order, is_skewed
+from ramand.analysis.fitting.automatic.search.significance import chi2_increase_without
+from ramand.analysis.fitting.automatic.search.stepwise import fit_to_convergence
+from ramand.analysis.fitting.automatic.search.weights import point_to_point_noise, shape_error, with_error
 from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.methods.problem import Solution, marquardt
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
-from .reference import Scene
+from .reference import ReferenceModel
 
 # A mean is read more leniently than a spectrum, so that a band is known before any spectrum shows it.
 _STRICTNESS_FOR_A_MEAN = 0.7
-_PARTING_SCORE = 3.0  # in one spectrum: a mean does not part a band that its spectra show as one
-_MOST_SPECTRA_WEIGHED = 9  # a mean's features are those that a spectrum with this many times the light shows
+_SPLIT_SCORE = 3.0  # in one spectrum: a mean does not part a band that its spectra show as one
+_MAX_EFFECTIVE_SPECTRA = 9  # a mean's features are those that a spectrum with this many times the light shows
 _ENOUGH_SPECTRA = 32  # for shapes that need not be learned again
 
-_SURE_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
+_STRONG_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
 _NEW_SCORE = 5.5  # of a feature that adds a band; above what finds one, as every spectrum is a new chance
 _UNEXPLAINED_SCORE = 3.5  # of the residual there
-_GROWTH = 2.0  # over the median template
-_OTHER_SAMPLE = 4.0  # times the usual chi-square
-_MOST_LOST = 2.5  # the bands of the spectrum before, over those of this one: more is another sample too
-_REACH = 0.2  # of the restraints
+_PROMOTION_GROWTH = 2.0  # over the median template
+_MAX_CHI2_RATIO = 4.0  # times the usual chi-square
+_MAX_BAND_COUNT_RATIO = (
+    2.5  # the bands of the spectrum before, over those of this one: more is another sample too
+)
+_RESTRAINT_WIDTH = 0.2  # of the restraints
 _DAMPING = 1e-3
 _TOLERANCE = 12.0  # of chi-square, shared among a hundred parameters or so
 _LAST_FALL = 4.0  # of chi-square for each parameter
 _STEPS = 6
 
 
-class BandScene(Scene):
+class BandReference(ReferenceModel):
     """Whether a band is reported is decided by the spectrum's features, and so not by the model."""
 
     def __init__(self, points: Points, unit: str, noise: float, spectra: int) -> None:
         # How much smaller than one spectrum's the errors may be taken to be, given the fixed pattern.
-        sharpness = min(spectra, _MOST_SPECTRA_WEIGHED) ** 0.5
-        sharpness /= max(noise, roughness(points) * sharpness / spectra**0.5)
-        points = points._replace(weights=points.weights * (sharpness / spectra**0.5))
-        leniency = (_STRICTNESS_FOR_A_MEAN, _PARTING_SCORE * math.hypot(1, sharpness)) if spectra > 1 else ()
-        solution, anchors, leads, allowance, self.is_complete = outline(points, *leniency)
+        snr_gain = min(spectra, _MAX_EFFECTIVE_SPECTRA) ** 0.5
+        snr_gain /= max(noise, point_to_point_noise(points) * snr_gain / spectra**0.5)
+        points = points._replace(weights=points.weights * (snr_gain / spectra**0.5))
+        criteria = (_STRICTNESS_FOR_A_MEAN, _SPLIT_SCORE * math.hypot(1, snr_gain)) if spectra > 1 else ()
+        solution, targets, main_curves, allowance, self.is_complete = fit_features(points, *criteria)
         if spectra == 1 and not solution.converged:  # this fit is reported; that of a mean only gives shapes
-            solution = settled(solution, solution.problem.points)
+            solution = fit_to_convergence(solution, solution.problem.points)
         curves = solution.model.peaks
-        groups = read_bands(solution, unit, leads, range(len(curves)), is_on_top)
+        groups = assign_bands(solution, unit, main_curves, range(len(curves)), is_on_top)
         bands = [Band(group, solution.problem) for group in groups if curves[group[0]].height > 0]
         super().__init__(
             measure_bands(solution, bands)._replace(allows_for_shape=True), allowance, noise, spectra
         )
         grouped = {k for group in groups for k in group}
         parts = sorted(groups + [[k] for k in range(len(curves)) if k not in grouped])
-        scores = [leads[part[0]] if part in groups else 0.0 for part in parts]
+        scores = [main_curves[part[0]] if part in groups else 0.0 for part in parts]
         self._templates: list[Template] = []
-        self._is_band, self._is_sure = np.empty((2, 0), bool)
+        self._is_band, self._is_strong = np.empty((2, 0), bool)
         self._offsets, self._widths = np.empty((2, 0))
         self._last_seen = 0 if spectra > 1 else len(bands)
         self._usual_chi2, self._broadest = 0.0, broadest_band(points, unit)
         self._learned = len(parts)  # the later templates were added by single spectra
-        self._add(make_templates(solution, parts), [anchors[part[0]] for part in parts], scores, solution)
+        self._add(make_templates(solution, parts), [targets[part[0]] for part in parts], scores, solution)
 
-    def follow(self, points: Points) -> FittedBands | None:
-        solution = self._fit(self._tolerant(points))
-        features = find_features(points, max(self._noise, roughness(points)), KNOWN_SCORE)
-        seen, new = self._recognise(solution, features)
+    def fit_next(self, points: Points) -> FittedBands | None:
+        solution = self._fit(self._with_allowance(points))
+        features = find_features(points, max(self._noise, point_to_point_noise(points)), KNOWN_SCORE)
+        seen, new = self._match_features(solution, features)
         if new:
             if len(self._templates) + len(new) > min(MAX_CURVES, points.x.size // 7):
                 return None
             solution = self._with_bands(new, solution)
-            seen, _ = self._recognise(solution, features)
+            seen, _ = self._match_features(solution, features)
         chi2 = max(solution.objective / points.x.size, 1.0)
         self._usual_chi2 = self._usual_chi2 or self._expected_variance(solution.problem.points)
         before, self._last_seen = self._last_seen, int(np.count_nonzero(seen))
-        if chi2 > _OTHER_SAMPLE * self._usual_chi2 or before > _MOST_LOST * (self._last_seen + 1):
+        if chi2 > _MAX_CHI2_RATIO * self._usual_chi2 or before > _MAX_BAND_COUNT_RATIO * (
+            self._last_seen + 1
+        ):
             return None
         self._usual_chi2 += (chi2 - self._usual_chi2) / 8
-        self._remember(solution, np.flatnonzero(seen))
+        self._follow_drift(solution, np.flatnonzero(seen))
         is_band = self._is_band & (solution.values[self._positions + FWHM] < self._broadest)
-        return self._measured(solution, self._apart(solution, np.flatnonzero(seen & is_band)))
+        return self._measured(solution, self._without_overlaps(solution, np.flatnonzero(seen & is_band)))
 
     def model_at(self, values: FloatArray) -> Model:
         count = 3 * len(self._templates)
@@ -114,27 +118,29 @@ class BandScene(Scene):
         return has_grown or self.spectra < _ENOUGH_SPECTRA or super().is_outdated(mean, residual)
 
     def _add(
-        self, templates: list[Template], anchors: list[Curve], scores: list[float], like: Solution
+        self, templates: list[Template], targets: list[Curve], scores: list[float], like: Solution
     ) -> None:
         """The anchors say where each one's feature is. A filler has none, and what is no band scores 0."""
         offsets = [
-            anchor.position - each.start.position for anchor, each in zip(anchors, templates, strict=True)
+            target.position - each.start.position for target, each in zip(targets, templates, strict=True)
         ]
-        widths = [anchor.fwhm / FWHM_PER_WIDTH if is_rich(anchor) else np.nan for anchor in anchors]
+        widths = [target.fwhm / FWHM_PER_WIDTH if is_skewed(target) else np.nan for target in targets]
         self._templates += templates
         self._is_band = np.append(self._is_band, np.greater(scores, 0))
-        self._is_sure = np.append(self._is_sure, np.greater(scores, _SURE_SCORE))
+        self._is_strong = np.append(self._is_strong, np.greater(scores, _STRONG_SCORE))
         self._offsets, self._widths = np.append(self._offsets, offsets), np.append(self._widths, widths)
-        self._hold(pose_templates(self._templates, like), _REACH)
+        self._restrain_to(template_problem(self._templates, like), _RESTRAINT_WIDTH)
 
-    def _fit(self, tolerant: Points) -> Solution:
-        problem = self._posed(tolerant)
+    def _fit(self, widened: Points) -> Solution:
+        problem = self._problem_for(widened)
         solution = marquardt(problem, _TOLERANCE, _STEPS, _LAST_FALL * problem.values.size, _DAMPING)
-        return solution if solution.converged else settled(solution, tolerant)
+        return solution if solution.converged else fit_to_convergence(solution, widened)
 
-    def _recognise(self, solution: Solution, features: Features) -> tuple[BoolArray, list[Curve]]:
+    def _match_features(self, solution: Solution, features: Features) -> tuple[BoolArray, list[Curve]]:
         """Which templates the spectrum shows, and a curve for each clear feature that is none of them."""
-        seen = self._is_sure & (earnings(solution, self._noise, solution.appraisal.root) > PEAK_COST)
+        seen = self._is_strong & (
+            chi2_increase_without(solution, self._noise, solution.estimates.root) > REPORT_CHI2
+        )
         places = solution.values[self._positions] + self._offsets
         reach = 0.5 * features.widths + 0.3 * np.minimum(self._widths[:, None], 4 * features.widths)
         apart = np.abs(features.positions - places[:, None]) / reach
@@ -151,7 +157,7 @@ class BandScene(Scene):
         """What was too low to be told from the background is a band once it has outgrown the rest."""
         if not self._is_band[clear].all():
             gains = solution.values[self._positions + HEIGHT] / self._problem.values[self._positions + HEIGHT]
-            self._is_band[clear] |= gains[clear] > _GROWTH * max(np.median(gains), 1)
+            self._is_band[clear] |= gains[clear] > _PROMOTION_GROWTH * max(np.median(gains), 1)
 
     def _unexplained(self, features: Features, solution: Solution, seen: BoolArray) -> list[Curve]:
         """The curves of those features that are no detail of a band, and that the residual shows too."""
@@ -159,7 +165,7 @@ class BandScene(Scene):
             return []
         points = solution.problem.points
         residual = solution.residual_on(with_error(points, shape_error(points, solution.signal)))
-        scores = ndimage.maximum_filter1d(match_peaks(residual)[0], 5) / self._noise
+        scores = ndimage.maximum_filter1d(matched_filter(residual)[0], 5) / self._noise
         bands = {
             k: band for k, band in enumerate(solution.model.peaks) if self._is_band[k] and band.height > 0
         }
@@ -182,9 +188,9 @@ class BandScene(Scene):
         self._restraints[0, :count], self._start[:count] = expected, solution.values[:count]
         return self._fit(points)
 
-    def _apart(self, solution: Solution, shown: IndexArray) -> list[int]:
+    def _without_overlaps(self, solution: Solution, shown: IndexArray) -> list[int]:
         """Without the bands that have come to lie on the top of an older or taller one."""
-        rows = solution.appraisal.measures[shown, :AREA]
+        rows = solution.estimates.measures[shown, :AREA]
         is_close = np.abs(rows[:, POSITION] - rows[:, [POSITION]]) < TOP_SHARE * rows[:, FWHM]
         kept: list[int] = shown.tolist()
         for pair in np.argwhere(is_close).tolist() if np.count_nonzero(is_close) > shown.size else ():
@@ -195,8 +201,8 @@ class BandScene(Scene):
         return kept
 
     def _measured(self, solution: Solution, shown: list[int]) -> FittedBands:
-        appraisal = solution.appraisal
-        measures, rows = appraisal.measures[shown], appraisal.root[self._positions[shown]]
+        estimates = solution.estimates
+        measures, rows = estimates.measures[shown], estimates.root[self._positions[shown]]
         shapes = [
             self._templates[k].shape_at(position, fwhm)
             for k, (position, _, fwhm, _) in zip(shown, measures.tolist(), strict=True)
@@ -206,7 +212,7 @@ class BandScene(Scene):
             self.model_at(solution.values),
             shown,
             measures,
-            appraisal.errors[shown],
+            estimates.errors[shown],
             rows,
             shapes,
             True,

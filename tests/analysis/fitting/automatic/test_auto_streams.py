@@ -57,7 +57,7 @@ def test_bands_are_followed_as_they_drift_fade_and_return(rng):
         assert one_peak_per_band(now, refitter.fit(now.observe(rng)))
 
 
-def test_an_unchanged_scene_keeps_its_description_and_the_values_of_a_fresh_fit(rng):
+def test_an_unchanged_sample_keeps_its_bands_and_the_values_of_a_fresh_fit(rng):
     scene, refitter = fluorescent_scene(rng), Refitter()
     results = [refitter.fit(spectrum := scene.observe(rng)) for _ in range(30)]
     assert len({tuple(peak.profile for peak in result.peaks) for result in results}) == 1

@@ -35,13 +35,13 @@ def test_a_band_is_measured_on_the_sum_of_its_curves():
         (1, 0.1, 40, True, True),
     ],
 )
-def test_which_neighbours_form_one_band(position, height, fwhm, is_lead, merged):
+def test_which_neighbours_form_one_band(position, height, fwhm, is_main, merged):
     curves = {0: Curve("gaussian", 0, 1, 10), 1: Curve("gaussian", position, height, fwhm)}
-    bands = group_curves(curves, {0, 1} if is_lead else {0}, is_unresolved)
+    bands = group_curves(curves, {0, 1} if is_main else {0}, is_unresolved)
     assert bands == ([[0, 1]] if merged else [[0], [1]])
 
 
-def test_a_curve_that_is_neither_a_lead_nor_a_wing_is_background():
+def test_a_curve_that_is_neither_a_main_curve_nor_a_wing_is_background():
     curves = {0: Curve("gaussian", 0, 1, 10), 1: Curve("gaussian", 5, 2, 100)}
     assert group_curves(curves, {0}, is_unresolved) == [[0]]
 

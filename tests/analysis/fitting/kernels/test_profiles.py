@@ -7,7 +7,7 @@ from scipy.stats import exponnorm
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.fitting.kernels.covariance import AREA
-from ramand.analysis.fitting.kernels.numeric_profiles import landmarks
+from ramand.analysis.fitting.kernels.numeric_profiles import top_and_width
 from ramand.analysis.fitting.kernels.profiles import PROFILES, kind_of
 from ramand.analysis.fitting.methods.problem import Limits, pose, solution_at
 from ramand.analysis.fitting.model.curves import Curve, Model, tabulated_curve
@@ -33,8 +33,8 @@ def area_and_slopes(profile, parameters):
     x, free = np.sort(X), Limits((-np.inf,) * 3, (np.inf,) * 3)
     points = Points(x, np.zeros(x.size), np.ones(x.size), True)
     problem = pose(points, Model((curve_of(profile, parameters),)), [free])
-    appraisal = solution_at(problem, parameters, converged=True).appraisal
-    return appraisal.measures[0, AREA], appraisal.area_slopes
+    estimates = solution_at(problem, parameters, converged=True).estimates
+    return estimates.measures[0, AREA], estimates.area_slopes
 
 
 def finite_differences(function, parameters, step=1e-5):
@@ -94,7 +94,7 @@ PUBLISHED = {
 @pytest.mark.parametrize("share", [0, 0.01, 0.4, 1])
 def test_profiles_match_their_published_formulas(profile, share):
     curve = curve_of(profile, parameters_of(profile, [share] * 6))
-    top, _, height, _, width, _ = landmarks(kind_of(profile.name), sum(curve.shape, 0.0))
+    top, _, height, _, width, _ = top_and_width(kind_of(profile.name), sum(curve.shape, 0.0))
     t = np.linspace(-30, 30, 601)
     drawn = curve.evaluate(curve.position + (t - top) * curve.fwhm / width) * height / curve.height
     np.testing.assert_allclose(drawn, PUBLISHED[profile.name](t, *curve.shape), atol=1e-10)

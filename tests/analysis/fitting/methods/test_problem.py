@@ -23,7 +23,7 @@ def problem_of(y, curves, backgrounds=(0,), x=X):
 
 
 def errors_of(solution):
-    return np.linalg.norm(solution.appraisal.root, axis=1)
+    return np.linalg.norm(solution.estimates.root, axis=1)
 
 
 def scipy_fit(function, y, start):
@@ -51,7 +51,7 @@ def test_ties_match_a_model_with_fewer_parameters():
     assert solution.values[[0, 1, 2, 7, 9]] == pytest.approx(values, rel=1e-5)
     assert solution.values[[6, 4, 8]] == pytest.approx([values[0] + 70, values[1] / 2, values[2]], rel=1e-5)
     assert errors_of(solution)[[6, 4, 2, 7, 9]] == pytest.approx(errors * [1, 0.5, 1, 1, 1], rel=1e-3)
-    assert (solution.converged, solution.appraisal.dof) == (True, X.size - 5)
+    assert (solution.converged, solution.estimates.dof) == (True, X.size - 5)
 
 
 def test_the_bound_of_a_tied_parameter_holds_its_source():
@@ -130,7 +130,7 @@ def test_nist_certified_values_are_met(name, start):
     from_zero = msgspec.structs.replace(problem.start.backgrounds[0], origin=0.0)
     solution = marquardt(pose(problem.points, Model(problem.start.peaks, (from_zero,)), [FREE] * 2))
     assert solution.values == pytest.approx(certified, rel=1e-6)
-    assert errors_of(solution) * math.sqrt(solution.objective / solution.appraisal.dof) == pytest.approx(
+    assert errors_of(solution) * math.sqrt(solution.objective / solution.estimates.dof) == pytest.approx(
         errors, rel=5e-4
     )
 
@@ -142,7 +142,7 @@ def test_a_fano_line_reports_the_parameters_of_its_formula():
 
     y = fano(X, -0.3, 600, 25, 80) + NOISE
     solution = marquardt(problem_of(y, [Curve("breit-wigner-fano", 590, 70, 40, (0.0,))], []))
-    own = np.transpose(solution.own_parameters())[:, 0]  # inverse_q, centre and half_width
+    own = np.transpose(solution.extra_parameters())[:, 0]  # inverse_q, centre and half_width
     np.testing.assert_allclose(own, np.transpose(scipy_fit(fano, y, [-0.3, 600, 25, 80]))[:3], rtol=1e-3)
 
 
@@ -158,9 +158,9 @@ def test_a_mixture_gives_the_scale_and_shift_of_each_constituent():
 
     y, wide = mixture(X, 3, 0.7, -2, 0.2, 9) + NOISE, np.linspace(0, 1200, 1500)
     solution = marquardt(problem_of(y, [tabulated_curve(wide, f(wide)) for f in (first, second)]))
-    found = np.dstack(solution.own_parameters())[:, :2].reshape(-1, 2)
+    found = np.dstack(solution.extra_parameters())[:, :2].reshape(-1, 2)
     np.testing.assert_allclose(found, np.transpose(scipy_fit(mixture, y, [1] * 5))[:4], rtol=1e-3)
-    assert solution.appraisal.measures[0, 3] == pytest.approx(
+    assert solution.estimates.measures[0, 3] == pytest.approx(
         found[1][0] * np.trapezoid(first(wide), wide), rel=1e-5
     )
     assert msgspec.json.decode(msgspec.json.encode(solution.model), type=Model) == solution.model
@@ -194,7 +194,7 @@ def test_a_finishing_step_makes_up_for_a_loose_tolerance(seed):
     np.testing.assert_allclose(y - solution.model.evaluate(X), solution.residual, atol=1e-9)
 
 
-def test_a_last_step_that_does_not_gain_as_foretold_is_not_the_last():
+def test_a_last_step_that_does_not_gain_as_predicted_is_not_the_last():
     problem = problem_of(lorentzian(X, 500, 90, 30) + NOISE, [Curve("lorentzian", 510, 40, 50)])
     hasty = marquardt(problem, 1.0, last_fall=1e6)
     assert hasty.converged
