@@ -1,1 +1,1 @@
-"""The parts of the automatic fit, whose entry is `fitting/auto.py`."""
+"""The automatic fit. Its entry points are in `auto_fit.py`."""

@@ -23,25 +23,46 @@ from .series.band_reference import BandReference
 from .series.line_reference import learn_line_reference
 from .series.reference import ReferenceModel
 
-MIN_POINTS = 12
+MIN_POINTS = 12  # room for the smallest spline's 4 coefficients and for one curve
 
-# The scene is reviewed after so many spectra. They are counted, never timed, so that results repeat.
-_FIRST_REVIEWS = (4, 16, 64)
-_REVIEW_INTERVAL = 256
-_AVERAGED_SPECTRA = 32
-_NOISE_SPECTRA = 5  # for the noise
+# Chosen on the real series. Spectra are counted, never timed, so that results repeat.
+_FIRST_REVIEWS = (4, 16, 64)  # the reference model is reviewed after so many spectra
+_REVIEW_INTERVAL = 256  # and then after every so many
+_AVERAGED_SPECTRA = 32  # the latest, from whose mean it is learned anew
+_NOISE_SPECTRA = 5  # the latest, whose differences give the noise
 
 
 def auto_fit(spectrum: Spectrum) -> FitResult:
-    """Find and fit the peaks of a spectrum, together with a smooth background."""
+    """Find and fit the peaks of a spectrum, together with a smooth background.
+
+    Voigt lines on a penalised spline are added and removed stepwise. If the bands merge or are not plain
+    lines, each top or shoulder of the data gets one skewed pseudo-Voigt curve instead. Etalon ripple is
+    divided out first. Cosmic rays should have been removed, as by `despike`.
+
+    Args:
+        spectrum: The spectrum, on an axis in cm-1, nm or pixels. Its sigma is estimated if it has none.
+
+    Returns:
+        The bands as `peaks`, in the units of the spectrum. Its `model` may hold more curves than that: those
+            that are too weak to report, part of a composite band, or background.
+
+    Raises:
+        InputError: If the spectrum has fewer than 12 usable points, more than 1,000,000 points, or only one
+            x.
+
+    References:
+        Eilers and Marx, Statistical Science 11 (1996) 89, for the spline. Lindeberg, Int. J. Comput. Vis. 30
+        (1998) 79, for the choice of a feature's scale.
+    """
     return Refitter().fit(spectrum)
 
 
 class Refitter:
-    """Automatic fits of a stream of spectra. Use it from one thread.
+    """Automatic fits of a series of spectra. Use it from one thread.
 
-    The scene is learned from the first spectrum, and now and then anew from the mean of the latest. It is
-    fitted to each spectrum, which alone decides what is reported. One that shows another scene starts afresh.
+    A reference model is learned from the first spectrum, and now and then anew from the mean of the latest.
+    It is fitted to each spectrum, which alone decides what is reported. A spectrum that it does not fit
+    starts a new one.
     """
 
     def __init__(self) -> None:
@@ -56,7 +77,7 @@ class Refitter:
         spectrum = flag_clipped(spectrum)
         points = usable_points(spectrum, MIN_POINTS)
         reference, fitted = self._reference, None
-        is_flat = points.y.min() == points.y.max()  # it has no noise to judge a scene by
+        is_flat = points.y.min() == points.y.max()  # it has no noise to judge a model by
         if reference and reference.covers_axis(points) and not is_flat:
             if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
                 reference = self._relearned(reference, points.x, spectrum.unit)
@@ -92,14 +113,17 @@ class Refitter:
         )
 
     def _relearned(self, reference: ReferenceModel, x: FloatArray, unit: str) -> ReferenceModel:
-        """The mean is the latest model plus the mean residual, so a band that drifts is not smeared."""
+        """The reference model to go on with: this one, or if it is outdated, one from the mean spectrum.
+
+        That mean is the latest model plus the mean residual, so a band that drifts is not smeared.
+        """
         residuals, variances = self._history(x, _AVERAGED_SPECTRA)
         residual, spectra = residuals.mean(axis=0), len(residuals)
         mean = Points(x, reference.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
         if not reference.is_outdated(mean, residual):
             return reference
         if ripple := find_ripple(mean):
-            mean, self._ripple = ripple.removed_from(mean), ripple.upon(self._ripple)
+            mean, self._ripple = ripple.removed_from(mean), ripple.combined_with(self._ripple)
         noise = math.sqrt(max(self._repeat_variance or 1.0, 1.0))
         may_be_lines = ripple or not isinstance(reference, BandReference)
         lines = learn_line_reference(StepwiseSearch(mean), unit, spectra) if may_be_lines else None
@@ -107,7 +131,7 @@ class Refitter:
 
 
 def _learn(points: Points, unit: str) -> tuple[ReferenceModel, Points]:
-    """The scene of one spectrum, and its points with the errors that it was learned on."""
+    """The reference model of one spectrum, and its points with the errors that it was learned on."""
     search = StepwiseSearch(points)
     if not points.sigma_given and (noisier := search.with_shot_noise()):
         search = StepwiseSearch(points := noisier)

@@ -22,7 +22,8 @@ from .bands.measures import FittedBands
 from .ripple import Ripple
 from .search.weights import residual_noise_variance, shot_noise
 
-_SHOT_NOISE_CHI2 = 2.0  # of chi-square. Little proof is asked, as nearly every detector has it.
+# The fall of chi-square from which errors include shot noise. Set low, as nearly every detector has it.
+_SHOT_NOISE_CHI2 = 2.0
 _POSITION = operator.attrgetter("position")
 
 
@@ -34,9 +35,9 @@ def report(
     ripple: Ripple | None,
     flags: tuple[str, ...],
 ) -> FitResult:
-    """Chi-square is stated on the weights of `points`.
+    """Turn fitted bands into a result, whose chi-square is stated on the weights of `points`.
 
-    `repeat_variance` is that of the weighted points from spectrum to spectrum, if a stream has shown it.
+    `repeat_variance` is that of the weighted points from spectrum to spectrum, if a series has shown it.
     """
     solution, dof = fitted.solution, fitted.solution.estimates.dof
     residual = solution.residual_on(points)
@@ -67,7 +68,7 @@ def report(
 
 
 def _true_weights(solution: Solution, points: Points, repeat_variance: float | None) -> FloatArray:
-    """Those of the noise alone, as repeats show it, or else the residual of this one spectrum."""
+    """The weights of the noise alone, from repeats or else from the residual of this one spectrum."""
     if repeat_variance:
         return points.weights / math.sqrt(repeat_variance)
     variance = variance_factor(points, residual_noise_variance(solution, points))
@@ -136,7 +137,7 @@ def _peaks(
     scales: FloatArray,
     flags: list[tuple[str, ...]],
 ) -> list[Peak]:
-    """`scales` are the factors on the errors of each one's further parameters."""
+    """A `Peak` for each band. `scales` are the factors on the errors of its extra parameters."""
     profiles, parameters, parameters_err = [], [], []
     for (profile, _, names, values, own_errors), scale in zip(fitted.shapes, scales.tolist(), strict=True):
         profiles.append(profile)
@@ -147,7 +148,7 @@ def _peaks(
 
 
 def _outside_masks(peaks: list[Peak], points: Points) -> list[Peak]:
-    """Without the peaks that are made of what spills out of a mask."""
+    """Drop the peaks that lie in a masked gap, and so only fit the wings of what was masked."""
     after = points.x[1:-1].searchsorted([peak.position for peak in peaks]) + 1
     gaps = (points.x[after] - points.x[after - 1]).tolist()
     return [

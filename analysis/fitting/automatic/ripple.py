@@ -1,7 +1,7 @@
 """Etalon ripple: the fringes that a detector or a filter lays over a bright background.
 
-It is told from bands by keeping step: one wave, whose period and size change only slowly along the axis,
-accounts for most of what the spectrum does on that scale.
+It is told from bands by its regularity: one wave, whose period and amplitude change only slowly along the
+axis, accounts for most of what the spectrum does on that scale.
 """
 
 from typing import NamedTuple
@@ -13,29 +13,41 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.points import Points
 
+# All were chosen on simulated ripple, as no real spectrum at hand has a regular one.
+
+# What counts as ripple.
 _MIN_FRINGES = 7  # a slower wave is left to the background
-_MIN_POINTS_PER_FRINGE = 4
+_MIN_POINTS_PER_FRINGE = 4  # a faster wave is left to the noise
 _BANDWIDTH = 0.3  # of the frequency, to each side: how far the period may change along the axis
-_MIN_POWER = 0.45  # the share of the detail in that band, beyond the noise, that is worth a closer look
-_FRINGES_PER_SEGMENT = 5  # of the wave's size and phase
-_MAX_SEGMENTS = 16
-_ROUNDS = 6
+_MIN_POWER = 0.45  # the share of the detail's power, beyond the noise, that must lie in that band
 _MAX_REMAINDER = 0.45  # of the typical detail on the wave's scale, once the wave is taken out
 _MIN_SCORE = 1.5  # of one fringe, in standard errors: fainter ones are never taken for peaks
 _MAX_DEPTH = 0.06  # of the light, to each side
+_MIN_SHALLOW_SHARE = 0.8  # of the points, at which the wave must be no deeper than that
+
+# How it is fitted.
+_FRINGES_PER_SEGMENT, _MAX_SEGMENTS = 5, 16  # of the splines for the wave's amplitude and phase
+_FRINGES_PER_LEVEL_SEGMENT, _MAX_LEVEL_SEGMENTS = 1.5, 24  # of the spline for the light under it
+_PASSBAND = 1.3 * _BANDWIDTH  # of the filter that isolates the wave
+_DETAIL_CLIP = 2.5  # times the median detail: bands are cut down to this
+_OUTLIER_RESIDUAL = 3  # times the median residual: a point so far above the fit has half its weight
+_ROUNDS = 6  # of reweighting
 
 
 class Ripple(NamedTuple):
+    """An etalon ripple, sampled on an even grid `x`."""
+
     x: FloatArray
     gain: FloatArray  # the light with the ripple, over that without
     depth: FloatArray  # from a fringe's trough to its crest, in units of y
 
     def removed_from(self, points: Points) -> Points:
+        """The points, and their errors, divided by the ripple."""
         gain = np.interp(points.x, self.x, self.gain)
         return points._replace(y=points.y / gain, weights=points.weights * gain)
 
     def combined_with(self, other: "Ripple | None") -> "Ripple":
-        """This one and another, which had been removed before it was found."""
+        """The product of this ripple and another, which had been removed before this was found."""
         if other is None:
             return self
         gain, depth = (np.interp(self.x, other.x, values) for values in (other.gain, other.depth))
@@ -55,7 +67,7 @@ def find_ripple(points: Points) -> Ripple | None:
     fringes = (phase[-1] - phase[0]) / (2 * np.pi)
     if fringes < _MIN_FRINGES:
         return None
-    smooth = _splines(x, min(int(fringes / 1.5), 24))
+    smooth = _splines(x, min(int(fringes / _FRINGES_PER_LEVEL_SEGMENT), _MAX_LEVEL_SEGMENTS))
     envelope = _splines(x, min(int(fringes / _FRINGES_PER_SEGMENT), _MAX_SEGMENTS))
     rows = np.vstack([envelope * np.cos(phase), envelope * np.sin(phase), smooth])
     window = max(int(size / fringes / 3), 1)
@@ -64,7 +76,7 @@ def find_ripple(points: Points) -> Ripple | None:
     level, amplitude = levels @ smooth, np.hypot(cosines @ envelope, sines @ envelope)
     score = np.median(amplitude * weights) * np.sqrt(size / fringes / 2)
     is_shallow = amplitude < _MAX_DEPTH * level
-    if after > _MAX_REMAINDER * before or score < _MIN_SCORE or is_shallow.mean() < 0.8:
+    if after > _MAX_REMAINDER * before or score < _MIN_SCORE or is_shallow.mean() < _MIN_SHALLOW_SHARE:
         return None
     wave = coefficients[: -len(smooth)] @ rows[: -len(smooth)]
     return Ripple(x, 1 + np.divide(wave, level, out=np.zeros(size), where=is_shallow), 2 * amplitude)
@@ -77,14 +89,14 @@ def _detail(y: FloatArray, weights: FloatArray) -> FloatArray:
         smooth = ndimage.uniform_filter1d(np.pad(y, window, "reflect", reflect_type="odd"), window)
         smooth = (2 * smooth - ndimage.uniform_filter1d(smooth, window))[window:-window]
         detail = (y - smooth) * weights
-        limit = 2.5 * np.median(np.abs(detail))
+        limit = _DETAIL_CLIP * np.median(np.abs(detail))
         detail = detail.clip(-limit, limit)
         y = smooth + detail / weights
     return np.asarray(detail)
 
 
 def _phase(detail: FloatArray) -> FloatArray | None:
-    """That of the strongest wave, in radians at each point; None if no narrow band holds much power."""
+    """The strongest wave's phase in radians at each point; None if no narrow band holds much power."""
     size = detail.size
     spectrum = fft.rfft(detail, 2 * size)
     power, fringes = np.abs(spectrum) ** 2, np.arange(size + 1) / 2
@@ -96,7 +108,7 @@ def _phase(detail: FloatArray) -> FloatArray | None:
         return None
     is_near = np.abs(fringes / fringes[centres[sums.argmax()]] - 1) < _BANDWIDTH
     centre = np.average(fringes[is_near], weights=np.square(power[is_near]))
-    wave = fft.ifft(spectrum * np.exp(-(((fringes / centre - 1) / (1.3 * _BANDWIDTH)) ** 4)), 2 * size)[:size]
+    wave = fft.ifft(spectrum * np.exp(-(((fringes / centre - 1) / _PASSBAND) ** 4)), 2 * size)[:size]
     turns, t = wave[1:] * wave[:-1].conj(), np.linspace(-1, 1, size - 1)
     robust_weights = np.sqrt(np.abs(turns))
     for _ in range(3):  # a band upsets the phase around it
@@ -123,5 +135,7 @@ def _robust_fit(
         )
         residual = ndimage.uniform_filter1d((y - coefficients @ rows) * weights, window)
         typical = float(np.median(np.abs(residual))) or 1e-300
-        robust_weights = 1 / (1 + np.minimum(np.maximum(residual, 0) / (3 * typical), 1e3) ** 4)
+        robust_weights = 1 / (
+            1 + np.minimum(np.maximum(residual, 0) / (_OUTLIER_RESIDUAL * typical), 1e3) ** 4
+        )
     return coefficients, typical

@@ -1,4 +1,4 @@
-"""From the curves of a model to the bands that a spectroscopist would name."""
+"""Which curves of a model form bands, and which are background, the laser line or the edge of a filter."""
 
 from collections.abc import Callable, Collection, Sequence
 
@@ -14,20 +14,30 @@ from ramand.analysis.fitting.model.points import Points
 
 from .grouping import group_curves
 
-_BROAD_SHARE = 1 / 30  # of the range: a curve that vies with the spline
-_MEDIUM_SHARE = 1 / 120  # of the range: a broader curve must also exceed the noise and the background's slope
-_UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on that scale
+# Chosen on real spectra and on simulated ones.
+
+# Band or background. A share is a FWHM over the range.
+_MEDIUM_SHARE = 1 / 120  # a broader curve must exceed the background's slope, and the noise
+_MEDIUM_MIN_SIGMAS = 3  # by this factor
+_BROAD_SHARE = 1 / 30  # a broader curve competes with the spline
+_BROADEST_SHARE, _BROADEST_CM1 = 1 / 8, 250.0  # a curve that is broader than both is background
+_COARSE_CM1_PER_PIXEL = 4.0  # assumed on an axis of pixels
+_UNEVEN_RESPONSE = 0.05  # of the background's rise: what a detector may add to it on a broad curve's scale
 _OBVIOUS_HEIGHT = 0.02  # of the range of y: only a very broad curve so high may still be background
 _MIN_RISE = 0.05  # of a broad curve's height, above the valleys; else it only fills a dip of the spline
-_BROADEST_SHARE = 1 / 8  # of the range
-_BROADEST_CM1 = 250.0
-_COARSE_CM1_PER_PIXEL = 4.0
-_LASER_CM1 = 20.0
+
+_LASER_FWHM, _LASER_CM1 = 2, 20.0  # a curve within both of a shift of 0 is part of the laser line
+_GAP_STEPS = 2.5  # times the usual spacing: a longer step is a clipped or masked stretch
+
+# Edges.
+_CUT_OFF_FWHM = 1 / 3  # a band that is nearer to an end of the range is cut off by it
 _FILTER_SHARE = 0.2  # of the range, at either end: where a filter's edge may lie
 _DETECTOR_SHARE = 0.05  # the same for the end of the detector's light
-_EDGE_STEEPNESS = 3.0  # how much longer the light takes to halve after an edge than before it
-_WIDEST_NEIGHBOUR = 5.0  # of a curve's FWHM: a broader one beside an edge is the light that it lets in
 _FILTER_CM1 = 600.0  # no filter begins to transmit further from the laser
+_MAX_DARK_LEVEL = 0.25  # of the step: how far the dark side may lie above the spectrum's lowest point
+_FILTER_LASTING, _DETECTOR_LASTING = 0.5, 0.8  # of the step: what lasts. The laser's wing soon fades
+_EDGE_STEEPNESS = 3.0  # how much longer the light takes to fall to that after an edge than before it
+_WIDEST_NEIGHBOUR = 5.0  # of a curve's FWHM: a broader one beside an edge is the light that it lets in
 
 
 def assign_bands(
@@ -62,7 +72,9 @@ def assign_bands(
         k: curve for k, curve in enumerate(curves) if curve.fwhm < broadest and curve.height >= min_height(k)
     }
     laser = [
-        k for k in kept if unit == "cm-1" and abs(curves[k].position) < min(2 * curves[k].fwhm, _LASER_CM1)
+        k
+        for k in kept
+        if unit == "cm-1" and abs(curves[k].position) < min(_LASER_FWHM * curves[k].fwhm, _LASER_CM1)
     ]
     laser.sort(key=lambda k: (k not in main_curves, -curves[k].height))
     kept = {k: curve for k, curve in kept.items() if k not in laser}
@@ -83,7 +95,7 @@ def assign_bands(
         )
         # One plain line cannot draw a step, so an edge is a doubtful curve or leans on one.
         may_be_edge = near_end and any(separation(main, curves[k]) < 1 for k in doubtful)
-        is_cut_off = _distance_from_end(main, points) < main.fwhm / 3
+        is_cut_off = _distance_from_end(main, points) < _CUT_OFF_FWHM * main.fwhm
         if band[0] in main_curves and not (
             is_cut_off or (may_be_edge and _is_edge(main, others, points, fitted, near_filter))
         ):
@@ -104,10 +116,12 @@ def broadest_band(points: Points, unit: str) -> float:
 
 
 def _min_height(curve: Curve, points: Points, background: FloatArray) -> float:
-    """A lower curve may be the background's own unevenness. The broader it is, the higher that may be."""
+    """The height below which a curve may be the background's own unevenness. It grows with the FWHM."""
     left, under, right = np.interp(curve.position + curve.fwhm * np.array([-1, 0, 1]), points.x, background)
     noise = 1 / np.interp(curve.position, points.x, points.weights)
-    slope_or_noise = max(abs(right - left), 3 * noise) if curve.fwhm > _MEDIUM_SHARE * points.span else 0
+    slope_or_noise = (
+        max(abs(right - left), _MEDIUM_MIN_SIGMAS * noise) if curve.fwhm > _MEDIUM_SHARE * points.span else 0
+    )
     return float(max(unevenness(curve.fwhm, under, points), slope_or_noise))
 
 
@@ -117,7 +131,7 @@ def _share_a_gap(a: Curve, b: Curve, points: Points) -> bool:
     if second - first > 2:
         return False
     steps = np.diff(points.x[max(first - 2, 0) : second + 2])
-    return bool(steps.max() > 2.5 * points.spacing(a.position))
+    return bool(steps.max() > _GAP_STEPS * points.spacing(a.position))
 
 
 def _distance_from_end(curve: Curve, points: Points) -> float:
@@ -132,7 +146,7 @@ def _is_edge(
     offsets = (points.x - curve.position) * (1 if curve.position < points.x.mean() else -1)
     top = np.interp(curve.position, points.x, fitted)
     dark = fitted[np.abs(offsets + curve.fwhm) < curve.fwhm].min(initial=top)
-    if dark - fitted.min() >= 0.25 * (top - dark):
+    if dark - fitted.min() >= _MAX_DARK_LEVEL * (top - dark):
         return False
     lines = tuple(
         line
@@ -140,7 +154,7 @@ def _is_edge(
         if line.fwhm < curve.fwhm * (_WIDEST_NEIGHBOUR if line.height > curve.height else 1)
     )
     light = fitted - Model(lines, ()).evaluate(points.x)
-    lasting = 0.5 if of_filter else 0.8  # behind a filter, the laser's wing soon fades
+    lasting = _FILTER_LASTING if of_filter else _DETECTOR_LASTING
     dim = offsets[light < dark + lasting * (np.interp(curve.position, points.x, light) - dark)]
     rise, fall = -dim[dim < 0].max(initial=-np.inf), dim[dim > 0].min(initial=np.inf)
     return bool(fall > _EDGE_STEEPNESS * rise)

@@ -1,15 +1,18 @@
-"""Which curves are not told apart, and so form one band. A band is a list of indices, its lead first."""
+"""Which curves are not resolved, and so form one band. A band is a list of indices, its main curve first."""
 
 from collections.abc import Callable, Collection, Mapping
 
 from ramand.analysis.fitting.automatic.search.curves import separation
 from ramand.analysis.fitting.model.curves import Curve
 
-_RESOLVED_SEPARATION = 0.58  # in mean FWHM, as is the next
-_WING_SEPARATION = 1.5
-_DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is a peak of its own
-TOP_SHARE = 0.25  # of the FWHM, to each side
-_MAX_WING_SHIFT = 1.0  # of the FWHM: how far a wing's distance, weighted by its height, may reach
+# Chosen on real spectra and on simulated ones.
+_RESOLVED_SEPARATION = 0.58  # in mean FWHM: the sum of two equal Lorentzians has a dip from 1 / sqrt(3) on
+_DISTINCT_WIDTH_RATIO = 2.5  # a line on a band so much broader is resolved at half that separation
+_LINE_WIDTH_RATIO = 5.0  # a curve so much broader than a line neither hides it nor is its wing
+_MIN_LINE_HEIGHT = 0.5  # of the broad curve's: a lower line on its top is hidden all the same
+TOP_SHARE = 0.25  # of the FWHM, to each side: the top of a band
+_WING_SEPARATION = 1.5  # in mean FWHM: how far from its band a wing may lie
+_MAX_WING_SHIFT = 1.0  # of the band's FWHM: the most for a wing's distance times its relative height
 
 
 def group_curves(
@@ -36,7 +39,7 @@ def is_unresolved(curve: Curve, main: Curve) -> bool:
 def is_on_top(curve: Curve, main: Curve) -> bool:
     """Whether a feature's curve is only a detail of another's top, and not a tall line on a broad band."""
     narrow, broad = (curve, main) if curve.fwhm < main.fwhm else (main, curve)
-    is_line = narrow.height > broad.height / 2 and narrow.fwhm * 2 * _DISTINCT_WIDTH_RATIO < broad.fwhm
+    is_line = narrow.height > _MIN_LINE_HEIGHT * broad.height and narrow.fwhm * _LINE_WIDTH_RATIO < broad.fwhm
     return abs(curve.position - main.position) < TOP_SHARE * broad.fwhm and not is_line
 
 
@@ -44,6 +47,6 @@ def _is_wing(curve: Curve, main: Curve) -> bool:
     """Whether a curve can be counted to a band without becoming most of it, or moving it away."""
     return (
         separation(curve, main) < _WING_SEPARATION
-        and curve.fwhm < 2 * _DISTINCT_WIDTH_RATIO * main.fwhm
+        and curve.fwhm < _LINE_WIDTH_RATIO * main.fwhm
         and abs(curve.position - main.position) * curve.height <= _MAX_WING_SHIFT * main.fwhm * main.height
     )

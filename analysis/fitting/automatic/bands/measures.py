@@ -1,4 +1,4 @@
-"""The measures of bands, each of which is one curve or a sum of them."""
+"""The position, height, FWHM and area of bands, each of which is one curve or a sum of them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, POS
 from ramand.analysis.fitting.methods.problem import Problem, Solution
 from ramand.analysis.fitting.model.curves import Model
 
-_GRID = np.linspace(0, 1, 256)
+_GRID = np.linspace(0, 1, 256)  # on which a sum of curves is measured
 
 
 class Shape(NamedTuple):
-    """What a peak says of its profile. The errors are not scaled yet."""
+    """A band's profile, flags and extra parameters, as its `Peak` will give them. Errors are unscaled."""
 
     profile: str
     flags: tuple[str, ...] = ()
@@ -41,7 +41,7 @@ class FittedBands(NamedTuple):
 
 
 class Band:
-    """Some curves of a problem, by index, the lead first."""
+    """The curves of a problem that form one band, by index, the main curve first."""
 
     def __init__(self, curves: Sequence[int], problem: Problem) -> None:
         self.curves = list(curves)
@@ -76,7 +76,7 @@ class Band:
 
 
 def measure_bands(solution: Solution, bands: Sequence[Band]) -> FittedBands:
-    """The bands of a solution whose curves were all fitted freely."""
+    """Measure the bands of a solution whose curves were all fitted freely."""
     estimates, main_curves = solution.estimates, [band.curves[0] for band in bands]
     rows = np.array(main_curves, np.intp)
     measures, errors = estimates.measures.take(rows, 0), estimates.errors.take(rows, 0)
@@ -91,6 +91,7 @@ def measure_bands(solution: Solution, bands: Sequence[Band]) -> FittedBands:
 
 
 def shapes_of(solution: Solution, bands: Sequence[Band]) -> list[Shape]:
+    """The `Shape` of each band: that of its curve, or "composite" if it has several."""
     curves, kinds = solution.model.peaks, solution.problem.kinds.tolist()
     values, errors = (part.tolist() for part in solution.extra_parameters())
     shapes = []

@@ -1,4 +1,4 @@
-"""Bands whose shapes are settled, so that a spectrum sets only the position, height and width of each."""
+"""Bands whose shapes are fixed, so that a spectrum sets only the position, height and width of each."""
 
 import math
 from collections.abc import Sequence
@@ -37,6 +37,7 @@ class Template:
         )
 
     def curves_at(self, position: float, height: float, fwhm: float) -> list[Curve]:
+        """The template's curves when their sum has these measures."""
         gain, stretch = height / self.start.height, fwhm / self.start.fwhm
         origin = position - stretch * self.start.position
         return [
@@ -51,6 +52,7 @@ class Template:
         ]
 
     def shape_at(self, position: float, fwhm: float) -> Shape:
+        """The template's `Shape`, with any `top` moved to suit this position and FWHM."""
         if "top" not in self._shape.names:
             return self._shape
         profile, flags, names, (*held, top), errors = self._shape
@@ -64,6 +66,7 @@ class Template:
 
 
 def make_templates(solution: Solution, groups: Sequence[list[int]]) -> list[Template]:
+    """A template for each group of a solution's curves."""
     bands = [Band(group, solution.problem) for group in groups]
     return [
         Template(band, shape, solution) for band, shape in zip(bands, shapes_of(solution, bands), strict=True)
@@ -71,7 +74,7 @@ def make_templates(solution: Solution, groups: Sequence[list[int]]) -> list[Temp
 
 
 def template_problem(templates: Sequence[Template], like: Solution) -> Problem:
-    """Their fit to the points of another, from its background. The kernels take them for tabulated curves."""
+    """The fit of templates, as tabulated curves, to the points of `like` and from its background."""
     points, starts = like.problem.points, tuple(template.start for template in templates)
     problem = pose(
         points, Model(starts, like.model.backgrounds), limits_of(starts, points), like.problem.basis
@@ -81,7 +84,7 @@ def template_problem(templates: Sequence[Template], like: Solution) -> Problem:
 
 
 def _packed(curves: Sequence[Curve], band: Curve, area: float) -> FloatArray:
-    """Their sum as a cubic Hermite spline, laid out as `tabulated.Outline` describes."""
+    """The sum of the curves as a cubic Hermite spline, laid out as `tabulated.Outline` describes."""
     x = band.position + band.fwhm / 2 * _KNOTS
     y, slope = np.zeros((2, x.size))
     for curve in curves:

@@ -1,1 +1,1 @@
-"""The stepwise search that chooses the curves and the background of one spectrum."""
+"""The search for the features, the curves and the background of one spectrum."""

@@ -1,4 +1,4 @@
-"""The smooth background of an automatic fit: its first estimate, its floor, and how stiff it should be."""
+"""The spline background of an automatic fit: its first estimate, and how stiff it should be."""
 
 import msgspec
 import numpy as np
@@ -10,13 +10,15 @@ from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.curves import Model
 from ramand.analysis.fitting.model.points import Points
 
-_POINTS_PER_SEGMENT = 40
-_MAX_SEGMENTS = 24
-_CLIPPING_ROUNDS = 12
-_INITIAL_ROUGHNESS = 0.5  # in sigma, as is the next
-_MIN_ROUGHNESS = 1e-3
-_ROUGHNESS_STEPS = 2 ** np.linspace(-5, 2, 29)  # loosened slowly, lest the spline take bands yet to be found
-_FLOOR_WINDOW = 1 / 5  # of the points
+# Chosen on simulated spectra and real standards. Roughness is that of `Spline`.
+_POINTS_PER_SEGMENT, _MAX_SEGMENTS = 40, 24  # of the spline
+_CLIPPING_ROUNDS = 12  # of reweighting, for the first estimate
+_INITIAL_ROUGHNESS, _MIN_ROUGHNESS = 0.5, 1e-3  # in sigma
+# The factors on the roughness that one round may apply. It rises slowly, lest the spline take unfound bands.
+_ROUGHNESS_STEPS = 2 ** np.linspace(-5, 2, 29)
+_STEP_PENALTY = 0.3  # chi-square per e-fold: of steps that the data cannot tell apart, the smallest wins
+_FLOOR_WINDOW = 1 / 5  # of the points: the level that joins the valleys passes under anything narrower
+_FLOOR_SMOOTHING = 5  # points, so that noise makes no valleys
 
 
 def initial_background(points: Points) -> Spline:
@@ -38,9 +40,9 @@ def initial_background(points: Points) -> Spline:
 
 
 def max_roughness(points: Points, spline: Spline) -> float:
-    """That of the level joining the valleys. A looser spline would climb bands or dive under them."""
+    """The roughness of the level that joins the valleys. A looser spline would follow the bands."""
     window = max(int(_FLOOR_WINDOW * points.x.size), 3)
-    floor = ndimage.grey_opening(ndimage.uniform_filter1d(points.y, 5), window, mode="reflect")
+    floor = ndimage.grey_opening(ndimage.uniform_filter1d(points.y, _FLOOR_SMOOTHING), window, mode="reflect")
     knots = np.linspace(spline.low, spline.high, max(len(spline.coefficients) - 2, 5))
     bends = np.diff(np.interp(knots, points.x, floor), 3)
     return max(float(np.abs(bends).mean()), float(1 / np.median(points.weights)))
@@ -56,8 +58,7 @@ def likeliest_roughness(solution: Solution, root: FloatArray, noise: float) -> f
     bends = directions.T @ (problem.penalty @ spline.coefficients) / noise
     variances = 1 + freedoms * (_ROUGHNESS_STEPS[:, None] ** 2 - 1)
     costs = (np.log(variances) + bends**2 * (1 - _ROUGHNESS_STEPS[:, None] ** 2) / variances).sum(axis=1)
-    # Of steps that the data cannot tell apart, the smallest is taken.
-    step = _ROUGHNESS_STEPS[np.argmin(costs + 0.3 * np.abs(np.log(_ROUGHNESS_STEPS)))]
+    step = _ROUGHNESS_STEPS[np.argmin(costs + _STEP_PENALTY * np.abs(np.log(_ROUGHNESS_STEPS)))]
     return max(spline.roughness * float(step), _MIN_ROUGHNESS / float(problem.points.weights.mean()))
 
 

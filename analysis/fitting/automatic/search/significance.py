@@ -1,4 +1,4 @@
-"""What the parts of a model are worth, judged by how well the rest could make up for them."""
+"""How significant each curve is, judged by how well the rest of the model could make up for it."""
 
 import numpy as np
 
@@ -7,11 +7,15 @@ from ramand.analysis.fitting.kernels.covariance import chi2_increases, fill_cova
 from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.methods.problem import Problem, Solution
 
-_RESTRAINT_WIDTH = 0.2
+_RESTRAINT_WIDTH = 0.2  # as `restraints` takes it; chosen on simulated spectra and real standards
 
 
 def restraints(problem: Problem, values: FloatArray, noise: float, width: float) -> FloatArray:
-    """A prior about `values`: a change by `width` of a half width, FWHM or shape costs 1 in chi-square."""
+    """A Gaussian prior about `values`, as `Problem.restraints` takes it. Heights and background stay free.
+
+    A shift by `width` half widths adds 1 to chi-square, as does a change by that share of the FWHM, or by
+    that much of a shape parameter.
+    """
     starts, errors = problem.offsets[:-1], np.full(values.size, np.inf)
     errors[: problem.offsets[-1]] = width
     errors[starts + HEIGHT] = np.inf
@@ -24,7 +28,7 @@ def restrained_covariance_root(solution: Solution, noise: float) -> FloatArray:
     """The root of the covariance, were each curve held loosely to its place, width and shape.
 
     The plain covariance lets broad curves stand in for a neighbour by changes far beyond the reach of their
-    derivatives. A clear band would then seem worthless, and so would every bend of the background.
+    derivatives. A clear band would then seem insignificant, as would every bend of the background.
     """
     problem = solution.problem
     _, weights = restraints(problem, solution.values, noise, _RESTRAINT_WIDTH)
@@ -34,6 +38,9 @@ def restrained_covariance_root(solution: Solution, noise: float) -> FloatArray:
 
 
 def chi2_increase_without(solution: Solution, noise: float, root: FloatArray | None = None) -> FloatArray:
-    """How far chi-square would rise without each curve, going by `root` or else the restrained one."""
+    """For each curve, how much chi-square would rise if it were removed and the others refitted.
+
+    This is a linear prediction from the covariance's `root`, by default the restrained one.
+    """
     root = restrained_covariance_root(solution, noise) if root is None else root
     return chi2_increases(solution.problem.offsets, solution.values, root) / noise**2

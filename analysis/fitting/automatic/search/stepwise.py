@@ -1,4 +1,4 @@
-"""The choice of curves: add them where the residual asks, and keep those that pay for themselves."""
+"""Stepwise choice of curves: add them where the residual shows a peak, and drop the insignificant ones."""
 
 import itertools
 import math
@@ -42,33 +42,49 @@ from .weights import (
     with_error,
 )
 
-_MIN_SCORE = 3.5  # standard errors of height; below what is kept, as the template fits no peak exactly
-_MIN_SCORE_BESIDE_CURVE = 2.9  # beside a curve, which will have bent to take up most of it
-_MERGE_SEPARATION = 0.8  # of their mean FWHM
+# Chosen on simulated spectra and real standards. A score is a height in its standard errors.
+
+# Adding, merging and dropping curves.
+_MIN_SCORE = 3.5  # of a candidate; below what is kept, as the matched filter fits no peak exactly
+_MIN_SCORE_BESIDE_CURVE = 2.9  # lower, as the curve will have bent to take up most of it
 _MAX_ATTEMPTS = 2  # at one place
-_GROWING_ROUNDS = 7
-_MAX_ROUNDS = 10
+_MERGE_SEPARATION = 0.8  # in mean FWHM: closer curves are tried as one
+_INTERCHANGE_SEPARATION, _INTERCHANGE_WIDTH_RATIO = 2, 5  # within both, one curve can stand in for another
+_KEEP_SKEW_CHI2 = SKEW_CHI2 / 4  # a curve stays skewed on less evidence than made it so
+_GOOD_FIT_SIGMAS = 3.0  # standard errors of the reduced chi-square, within which a model fits the noise
+
+# Ending the search.
+_GROWING_ROUNDS, _MAX_ROUNDS = 7, 10  # the rounds between them only drop curves
+_STEADY_ROUGHNESS = 0.5  # a change of the logarithm of the spline's roughness that needs no further round
 _MAX_WORK = 2e7  # curves times points, summed over fits: seconds, but counted so that results repeat
-_TOLERANCE = 1.0
-_STEPS_PER_ROUND = 5
-_FINAL_STEPS = 5
+_BACKTRACK_CHI2 = 50.0  # a rise that a stiffer spline does not account for: an earlier model is taken
+_LEFT_OUT_SCORE = 15.0  # an untried candidate so clear makes the search incomplete
+
+# The fits. A tolerance is in chi-square, and steps are Marquardt's.
+_TOLERANCE, _STEPS_PER_ROUND = 1.0, 5
+_FINAL_TOLERANCE, _FINAL_STEPS = 0.2, 5
+_STRICT_STEPS = 3  # to see whether the curves fit without the shape error
 _MIN_RELATIVE_GAIN = 0.005  # of chi-square: curves that form one band can trade parts of it without end
-_LEFT_OUT_SCORE = 15.0
-_BACKTRACK_CHI2 = 50.0  # of chi-square: more than a stiffer spline accounts for
-_SHOT_NOISE_CHI2 = 4.0  # of chi-square
-_GOOD_FIT_SIGMAS = 3.0  # standard errors of the reduced chi-square
-MAX_MISFIT_RATIO = 1.5  # chi-square on the true weights over that on the tolerant ones
+
+# The weights.
+_SHOT_NOISE_CHI2 = 4.0  # the fall of chi-square from which they include shot noise
+MAX_MISFIT_RATIO = 1.5  # chi-square without the shape error over that with it: above this the error is real
+_CLEAR_CHI2 = 2 * REPORT_CHI2  # a curve so significant must survive the fit without the shape error
 
 
 class StepwiseSearch:
-    """The search of one spectrum. `best` is the fit so far, on weights that allow for the shape error."""
+    """The search for the curves of one spectrum.
+
+    `best` is the fit so far, on weights that allow for the shape error. `noise` is the noise over its stated
+    size.
+    """
 
     def __init__(self, points: Points) -> None:
         self.lone_error = lone_point_error(points)
         self.points = points = with_error(points, self.lone_error) if self.lone_error.any() else points
         spline = initial_background(points)
         self._max_roughness = max_roughness(points, spline)
-        self._curve_limit = curve_limit(points, spline)
+        self._curve_limit = curve_limit(points.x.size - len(spline.coefficients))
         self._tried: list[Curve] = []
         self._kept_apart: list[Curve] = []
         self._work = 0
@@ -87,7 +103,7 @@ class StepwiseSearch:
 
     @property
     def allowance(self) -> FloatArray:
-        """What is added to the error of each point, for its shape or for standing alone."""
+        """What is added to the error of each point, for line shape or for being a lone outlier."""
         return np.hypot(self.lone_error, np.interp(self.points.x, self._searched.x, self._error))
 
     def _start_on(self, points: Points, old_x: FloatArray, curves: Iterable[Curve], spline: Spline) -> None:
@@ -98,13 +114,13 @@ class StepwiseSearch:
         self._fit(curves, spline)
 
     def run(self) -> bool:
-        """Prune and grow the model until the residual asks no more; False if a limit left a band out."""
+        """Drop and add curves until the model stops changing; False if a limit left a band out."""
         visited = []
         for round_ in range(_MAX_ROUNDS):
             visited.append((self.best.model, self.best.residual / self.best.problem.points.weights))
             curves, spline = self._revised(round_ < _GROWING_ROUNDS), spline_of(self.best.model)
             roughness = min(likeliest_roughness(self.best, self._root, self.noise), self._max_roughness)
-            if curves is None and abs(math.log(roughness / spline.roughness)) < 0.5:
+            if curves is None and abs(math.log(roughness / spline.roughness)) < _STEADY_ROUGHNESS:
                 break
             self._error = shape_error(self._searched, self.best.signal)
             spline = msgspec.structs.replace(spline, roughness=roughness)
@@ -125,10 +141,12 @@ class StepwiseSearch:
             model = self.best.model
             self._start_on(self.points, self._searched.x, model.peaks, spline_of(model))
         best = self.best
-        strict = marquardt(best.problem._replace(points=self.points, values=best.values), _TOLERANCE / 5, 3)
+        strict = marquardt(
+            best.problem._replace(points=self.points, values=best.values), _FINAL_TOLERANCE, _STRICT_STEPS
+        )
         if strict.objective < MAX_MISFIT_RATIO * best.objective:
             strict = strict if strict.converged else fit_to_convergence(strict, self.points)
-            clear = chi2_increase_without(best, self.noise) > 2 * REPORT_CHI2
+            clear = chi2_increase_without(best, self.noise) > _CLEAR_CHI2
             pairs = itertools.compress(zip(best.model.peaks, strict.model.peaks, strict=True), clear)
             if all(are_similar(before, after) and after.height > 0 for before, after in pairs):
                 return strict
@@ -141,12 +159,12 @@ class StepwiseSearch:
         problem = pose(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
         self._work += len(ordered) * points.x.size
         self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
-        # A worse model says nothing new of the noise, and a rise would make yet more curves seem worthless.
+        # A worse model says nothing new of the noise, and a rise would drop yet more curves.
         self.noise = min(self.noise, math.sqrt(max(residual_noise_variance(self.best, self._searched), 1.0)))
         self._root = restrained_covariance_root(self.best, self.noise)
 
     def _return_to_best(self, visited: list[tuple[Model, FloatArray]]) -> None:
-        """Earnings are a forecast. If the last rounds did harm, go back to one of the models passed."""
+        """Go back to an earlier model if it was clearly better. Curves are dropped on a mere prediction."""
 
         def cost(model: Model, misfit: FloatArray) -> float:
             chi2 = float(np.square(misfit * weights).sum())
@@ -158,7 +176,7 @@ class StepwiseSearch:
             self._fit(model.peaks, spline_of(model))
 
     def _local_trials(self) -> LocalTrials:
-        """A second curve beside a line must earn more, unless the model is right to within the noise."""
+        """Trials in which a second curve beside a line must gain more, unless the model fits the noise."""
         residual = self.best.residual_on(self._searched)
         correlated = correlated_points(residual)
         reduced_chi2 = correlated * (residual @ residual) / self.best.estimates.dof
@@ -175,7 +193,7 @@ class StepwiseSearch:
         return trials.curves if changed else None
 
     def _prune(self, trials: LocalTrials) -> list[Curve]:
-        """Drop and return what does not pay. Of neighbours only the weakest goes at a time."""
+        """Drop or simplify insignificant curves, and return them. Of neighbours only the weakest goes."""
         curves, increases = self.best.model.peaks, chi2_increase_without(self.best, self.noise, self._root)
         dropped: list[Curve] = []
         for k in np.argsort(increases)[: np.count_nonzero(increases < KEEP_CHI2)].tolist():
@@ -191,7 +209,7 @@ class StepwiseSearch:
     def _needs_skew(self, k: int) -> bool:
         stop = self.best.problem.offsets[k + 1]
         variances = np.square(self._root[stop - 2 : stop]).sum(axis=1) * self.noise**2
-        return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > SKEW_CHI2 / 4)
+        return bool((np.square(self.best.model.peaks[k].shape[1:]) / variances).sum() > _KEEP_SKEW_CHI2)
 
     def _merge(self, trials: LocalTrials, changed: list[Curve]) -> None:
         """Try each pair of curves that nearly coincide as one, once."""
@@ -230,12 +248,12 @@ class StepwiseSearch:
 
 
 def fit_to_convergence(start: Solution, points: Points) -> Solution:
-    """Marquardt's steps on these weights, until they converge or gain nothing worth having."""
+    """Go on with Marquardt's steps on the weights of `points`, until they converge or gain little."""
     solution, problem = start, start.problem._replace(points=points)
     for _ in range(_MAX_ROUNDS):
         before = solution
         solution = marquardt(
-            problem._replace(values=before.values), _TOLERANCE / 5, _FINAL_STEPS, damping=ROUGH_DAMPING
+            problem._replace(values=before.values), _FINAL_TOLERANCE, _FINAL_STEPS, damping=ROUGH_DAMPING
         )
         if solution.converged or (
             before.problem.points is points
@@ -247,4 +265,5 @@ def fit_to_convergence(start: Solution, points: Points) -> Solution:
 
 def _are_interchangeable(a: Curve, b: Curve) -> bool:
     """Whether either could stand in for the other."""
-    return separation(a, b) < 2 and 1 / 5 < a.fwhm / b.fwhm < 5
+    is_near = separation(a, b) < _INTERCHANGE_SEPARATION
+    return is_near and 1 / _INTERCHANGE_WIDTH_RATIO < a.fwhm / b.fwhm < _INTERCHANGE_WIDTH_RATIO

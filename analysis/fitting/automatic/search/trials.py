@@ -1,4 +1,4 @@
-"""Trials of another curve or a richer profile, each on the few points and curves that it concerns."""
+"""Trials of another curve or a skewed profile, each on the few points and curves that it concerns."""
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.normal import sum_curves
@@ -21,14 +21,26 @@ from .curves import (
     split_in_two,
 )
 
-_WINDOW_FWHM = 2.0  # of the window beyond the host and the candidate, in their FWHM
-_MAX_NEIGHBOURS = 3
-_TOLERANCE = 0.3
-_MAX_STEPS = 12
+# Chosen on simulated spectra and real standards.
+
+# A candidate's host is a taller curve, whose misfit the candidate may be.
+_HOST_REACH, _CANDIDATE_REACH = 1.5, 0.5  # in the FWHM of each: they are closer than the sum of these
+_MIN_HOST_WIDTH = 0.4  # of the candidate's FWHM
+_RESHAPE_WIDTHS = (1 / 8, 2)  # of the host's FWHM: a candidate between these may be its skew or a split
+
+# A trial.
+_WINDOW_FWHM = 2.0  # how far its points reach beyond the host and the candidate
+_MIN_WINDOW_POINTS = 8  # the parameters of two Voigt curves
+_MAX_NEIGHBOURS = 3  # that are refitted with them
+_TOLERANCE, _MAX_STEPS = 0.3, 12  # of Marquardt's method, the first in chi-square
 
 
 class LocalTrials:
-    """The curves of a fit as they change, one neighbourhood at a time, and their residual."""
+    """The curves of a fit and their residual, changed one neighbourhood at a time.
+
+    A change is kept if it lowers chi-square plus `curve_penalty` for each curve and `SKEW_CHI2` for each
+    skewed one.
+    """
 
     def __init__(self, solution: Solution, noise: float, curve_penalty: float) -> None:
         self.curves = list(solution.model.peaks)
@@ -41,25 +53,26 @@ class LocalTrials:
         near = [
             curve
             for curve in self.curves
-            if abs(curve.position - candidate.position) < 1.5 * curve.fwhm + 0.5 * candidate.fwhm
+            if abs(curve.position - candidate.position)
+            < _HOST_REACH * curve.fwhm + _CANDIDATE_REACH * candidate.fwhm
             and curve.height > candidate.height
-            and 0.4 * candidate.fwhm < curve.fwhm
+            and _MIN_HOST_WIDTH * candidate.fwhm < curve.fwhm
         ]
         return max(
             near, key=lambda curve: curve.height / (1 + 4 * _distance(candidate, curve) ** 2), default=None
         )
 
     def improve(self, host: Curve, candidate: Curve) -> bool:
-        """Add the candidate, split its host or enrich it, whichever pays best; False if none does."""
+        """Add the candidate, split its host or skew it, whichever is best; False if none is better."""
         options = [[as_voigt(host), candidate]]
-        if candidate.fwhm > host.fwhm / 8 and candidate.fwhm < 2 * host.fwhm:
+        if _RESHAPE_WIDTHS[0] * host.fwhm < candidate.fwhm < _RESHAPE_WIDTHS[1] * host.fwhm:
             options += [split_in_two(host)] + ([] if is_skewed(host) else [[as_skewed(host)]])
         if is_skewed(host):
             options.append([host, candidate])
         return self._choose([host], options)
 
     def merge(self, a: Curve, b: Curve) -> bool:
-        """Put one curve in the place of two, or one with another beside it; False if neither pays."""
+        """Replace two curves by one, or by one and a small neighbour; False if neither is better."""
         one = merged(a, b)
         return self._choose([a, b], [[one], [as_skewed(one)], line_with_neighbour(a, b)])
 
@@ -70,7 +83,7 @@ class LocalTrials:
         window = slice(*self._points.x.searchsorted([low, high]))
         near = [c for c in self.curves if low < c.position < high and c.fwhm < high - low and c not in old]
         others = sorted(near, key=lambda curve: separation(old[0], curve))[:_MAX_NEIGHBOURS]
-        if window.stop - window.start < 8 + len(others):
+        if window.stop - window.start < _MIN_WINDOW_POINTS + len(others):
             return False
         present = self._isolate(window, old + others)
         tried = (self._local_problem(present.points, [*option, *others]) for option in options)

@@ -1,4 +1,4 @@
-"""A scene of merged or irregular bands: each has the shape of the outline, and is reported when it shows."""
+"""A reference model of merged or irregular bands, each with the fixed shape that the feature fit gave it."""
 
 import math
 
@@ -14,12 +14,12 @@ from ramand.analysis.fitting.automatic.bands.feature_model import (
     fit_features,
     restrained_fit,
 )
-from ramand.analysis.fitting.automatic.bands.features import KNOWN_SCORE, Features, find_features
 from ramand.analysis.fitting.automatic.bands.grouping import TOP_SHARE, is_on_top
 from ramand.analysis.fitting.automatic.bands.measures import Band, FittedBands, measure_bands
 from ramand.analysis.fitting.automatic.bands.templates import Template, make_templates, template_problem
 from ramand.analysis.fitting.automatic.search.candidates import matched_filter
-from ramand.analysis.fitting.automatic.search.curves import MAX_CURVES, REPORT_CHI2, in_order, is_skewed
+from ramand.analysis.fitting.automatic.search.curves import REPORT_CHI2, curve_limit, in_order, is_skewed
+from ramand.analysis.fitting.automatic.search.features import KNOWN_SCORE, Features, find_features
 from ramand.analysis.fitting.automatic.search.significance import chi2_increase_without
 from ramand.analysis.fitting.automatic.search.stepwise import fit_to_convergence
 from ramand.analysis.fitting.automatic.search.weights import point_to_point_noise, shape_error, with_error
@@ -29,31 +29,37 @@ from ramand.analysis.fitting.methods.problem import Solution, marquardt
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
-from .reference import ReferenceModel
+from .reference import LAST_FALL, ReferenceModel
 
-# A mean is read more leniently than a spectrum, so that a band is known before any spectrum shows it.
-_STRICTNESS_FOR_A_MEAN = 0.7
-_SPLIT_SCORE = 3.0  # in one spectrum: a mean does not part a band that its spectra show as one
+# Chosen on the real series and on simulated ones. A score is a feature's height in its standard errors.
+
+# Learning from a mean of spectra.
+_STRICTNESS_FOR_A_MEAN = 0.7  # below 1, so that a band is known before any one spectrum shows it
+_SPLIT_SCORE = 3.0  # in one spectrum: a mean does not split a band that its spectra show as one
 _MAX_EFFECTIVE_SPECTRA = 9  # a mean's features are those that a spectrum with this many times the light shows
 _ENOUGH_SPECTRA = 32  # for shapes that need not be learned again
 
+# Which bands a spectrum shows.
+_FEATURE_REACH, _TEMPLATE_REACH = 0.5, 0.3  # in the width of each: they match within the sum of these
+_MAX_TEMPLATE_WIDTH = 4  # times the feature's: a broader template reaches no further
 _STRONG_SCORE = 25.0  # in the mean: such a band is reported while the fit needs it, even if it is hard to see
 _NEW_SCORE = 5.5  # of a feature that adds a band; above what finds one, as every spectrum is a new chance
-_UNEXPLAINED_SCORE = 3.5  # of the residual there
-_PROMOTION_GROWTH = 2.0  # over the median template
-_MAX_CHI2_RATIO = 4.0  # times the usual chi-square
-_MAX_BAND_COUNT_RATIO = (
-    2.5  # the bands of the spectrum before, over those of this one: more is another sample too
-)
-_RESTRAINT_WIDTH = 0.2  # of the restraints
-_DAMPING = 1e-3
+_UNEXPLAINED_SCORE, _UNEXPLAINED_WINDOW = 3.5, 5  # the residual must show it too, within so many points
+_PROMOTION_GROWTH = 2.0  # over that of the median template: it turns background into a band
+
+# Signs of another sample.
+_MAX_CHI2_RATIO = 4.0  # over the usual chi-square
+_USUAL_CHI2_SPECTRA = 8  # over which that is averaged
+_MAX_BAND_COUNT_RATIO = 2.5  # the bands of the spectrum before, over those of this one
+
+# The fit of each spectrum.
+_RESTRAINT_WIDTH = 0.2  # as `restraints` takes it
 _TOLERANCE = 12.0  # of chi-square, shared among a hundred parameters or so
-_LAST_FALL = 4.0  # of chi-square for each parameter
-_STEPS = 6
+_STEPS, _DAMPING = 6, 1e-3  # of Marquardt's method
 
 
 class BandReference(ReferenceModel):
-    """Whether a band is reported is decided by the spectrum's features, and so not by the model."""
+    """A template for each band. The features of a spectrum, not the fit, decide which are reported."""
 
     def __init__(self, points: Points, unit: str, noise: float, spectra: int) -> None:
         # How much smaller than one spectrum's the errors may be taken to be, given the fixed pattern.
@@ -82,11 +88,12 @@ class BandReference(ReferenceModel):
         self._add(make_templates(solution, parts), [targets[part[0]] for part in parts], scores, solution)
 
     def fit_next(self, points: Points) -> FittedBands | None:
+        """Fit the templates and add any new bands. None if there are too many, or for another sample."""
         solution = self._fit(self._with_allowance(points))
         features = find_features(points, max(self._noise, point_to_point_noise(points)), KNOWN_SCORE)
         seen, new = self._match_features(solution, features)
         if new:
-            if len(self._templates) + len(new) > min(MAX_CURVES, points.x.size // 7):
+            if len(self._templates) + len(new) > curve_limit(points.x.size):
                 return None
             solution = self._with_bands(new, solution)
             seen, _ = self._match_features(solution, features)
@@ -97,12 +104,13 @@ class BandReference(ReferenceModel):
             self._last_seen + 1
         ):
             return None
-        self._usual_chi2 += (chi2 - self._usual_chi2) / 8
+        self._usual_chi2 += (chi2 - self._usual_chi2) / _USUAL_CHI2_SPECTRA
         self._follow_drift(solution, np.flatnonzero(seen))
         is_band = self._is_band & (solution.values[self._positions + FWHM] < self._broadest)
         return self._measured(solution, self._without_overlaps(solution, np.flatnonzero(seen & is_band)))
 
     def model_at(self, values: FloatArray) -> Model:
+        """The templates' curves and the background at these parameter values."""
         count = 3 * len(self._templates)
         rows, (spline,) = values[:count].reshape(-1, 3).tolist(), self._problem.start.backgrounds
         curves = [
@@ -114,13 +122,14 @@ class BandReference(ReferenceModel):
         return Model(in_order(curves), (spline,))
 
     def is_outdated(self, mean: Points, residual: FloatArray) -> bool:
+        """Also true if bands have been added, or if it was learned from few spectra."""
         has_grown = len(self._templates) > self._learned
         return has_grown or self.spectra < _ENOUGH_SPECTRA or super().is_outdated(mean, residual)
 
     def _add(
         self, templates: list[Template], targets: list[Curve], scores: list[float], like: Solution
     ) -> None:
-        """The anchors say where each one's feature is. A filler has none, and what is no band scores 0."""
+        """Add templates. A skewed target says where one's feature is, and what is no band scores 0."""
         offsets = [
             target.position - each.start.position for target, each in zip(targets, templates, strict=True)
         ]
@@ -133,7 +142,7 @@ class BandReference(ReferenceModel):
 
     def _fit(self, widened: Points) -> Solution:
         problem = self._problem_for(widened)
-        solution = marquardt(problem, _TOLERANCE, _STEPS, _LAST_FALL * problem.values.size, _DAMPING)
+        solution = marquardt(problem, _TOLERANCE, _STEPS, LAST_FALL * problem.values.size, _DAMPING)
         return solution if solution.converged else fit_to_convergence(solution, widened)
 
     def _match_features(self, solution: Solution, features: Features) -> tuple[BoolArray, list[Curve]]:
@@ -142,7 +151,8 @@ class BandReference(ReferenceModel):
             chi2_increase_without(solution, self._noise, solution.estimates.root) > REPORT_CHI2
         )
         places = solution.values[self._positions] + self._offsets
-        reach = 0.5 * features.widths + 0.3 * np.minimum(self._widths[:, None], 4 * features.widths)
+        widths = np.minimum(self._widths[:, None], _MAX_TEMPLATE_WIDTH * features.widths)
+        reach = _FEATURE_REACH * features.widths + _TEMPLATE_REACH * widths
         apart = np.abs(features.positions - places[:, None]) / reach
         apart[~(solution.values[self._positions + HEIGHT] * self._widths > 0)] = np.inf
         is_known = (apart < 1).any(axis=0)
@@ -154,7 +164,7 @@ class BandReference(ReferenceModel):
         )
 
     def _promote(self, solution: Solution, clear: IndexArray) -> None:
-        """What was too low to be told from the background is a band once it has outgrown the rest."""
+        """Count a template as a band, though it was background, once it has outgrown the rest."""
         if not self._is_band[clear].all():
             gains = solution.values[self._positions + HEIGHT] / self._problem.values[self._positions + HEIGHT]
             self._is_band[clear] |= gains[clear] > _PROMOTION_GROWTH * max(np.median(gains), 1)
@@ -165,7 +175,7 @@ class BandReference(ReferenceModel):
             return []
         points = solution.problem.points
         residual = solution.residual_on(with_error(points, shape_error(points, solution.signal)))
-        scores = ndimage.maximum_filter1d(matched_filter(residual)[0], 5) / self._noise
+        scores = ndimage.maximum_filter1d(matched_filter(residual)[0], _UNEXPLAINED_WINDOW) / self._noise
         bands = {
             k: band for k, band in enumerate(solution.model.peaks) if self._is_band[k] and band.height > 0
         }
@@ -189,7 +199,7 @@ class BandReference(ReferenceModel):
         return self._fit(points)
 
     def _without_overlaps(self, solution: Solution, shown: IndexArray) -> list[int]:
-        """Without the bands that have come to lie on the top of an older or taller one."""
+        """The bands in `shown`, less those that have come to lie on the top of an older or taller one."""
         rows = solution.estimates.measures[shown, :AREA]
         is_close = np.abs(rows[:, POSITION] - rows[:, [POSITION]]) < TOP_SHARE * rows[:, FWHM]
         kept: list[int] = shown.tolist()

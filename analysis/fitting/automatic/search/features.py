@@ -15,6 +15,11 @@ from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.compiler import allocating, kernel
 from ramand.analysis.fitting.model.points import Points
 
+from .triangle_filter import apply_filter, double_sums
+from .weights import STRAY_LIGHT
+
+# Chosen on the real series and on simulated spectra.
+
 # In standard errors of a feature's height.
 NEW_SCORE = 4.5  # noise reaches this in about one spectrum in two hundred
 KNOWN_SCORE = 3.5  # enough where a band is known to be
@@ -22,20 +27,25 @@ KNOWN_SCORE = 3.5  # enough where a band is known to be
 # The shares of the signal up to which a feature may be no more than the shape of the band that it is on.
 _MIN_TOP = 0.05
 _MIN_SHOULDER = 0.2
-_MIN_OF_TALLEST = 1e-3  # below this an instrument shows its stray light
 _FLOOR_WINDOW = 1 / 8  # of the points: the signal is what stands above the lowest of them
 
+# The scales.
+_SURROUND = 2  # how much broader the filter's negative part is
 _WIDTH_RATIO = 1.3  # from one scale to the next
 _MAX_WIDTH_SHARE = 1 / 4  # of the points
+_SCALE_POWER = -2.5  # on the width. It makes the best scale a little narrower than a band, to part close ones
+
+# Narrow features on a broad one.
 _FLANK, _CORE = 0.6, 0.4  # how far these parts of a feature reach, in its width
-_ENVELOPE = 0.4  # of a feature's height: if narrower ones on it add up to more, it is only their envelope
-_OWN_WIDTH_RATIO = 0.15  # a feature so much narrower than the one that it is on is a line of its own
+_NARROWER = 0.9  # of its width: a feature above this is on the same scale
+_ENVELOPE = 0.4  # of its height: if narrower ones on it add up to more, it is only their envelope
+_OWN_WIDTH_RATIO = 0.15  # of its width: a narrower feature on it is a line of its own
 
 _POSITION, _WIDTH, _HEIGHT, _SCORE, _MATCH = range(5)
 
 
 class Features(NamedTuple):
-    """An array each, with an entry for each feature."""
+    """The tops and shoulders of a spectrum, with an entry for each in every array."""
 
     positions: FloatArray
     widths: FloatArray  # the FWHM of the triangle
@@ -43,6 +53,7 @@ class Features(NamedTuple):
     scores: FloatArray  # height over what noise and line shape allow
 
     def where(self, chosen: BoolArray) -> "Features":
+        """The features for which `chosen` is true."""
         return Features(*[column[chosen] for column in self])
 
 
@@ -51,7 +62,7 @@ def find_features(
 ) -> Features:
     """Each top or shoulder once: without the envelopes of groups, and without the details of tops.
 
-    `strictness` scales the share of the signal that a feature must reach. Narrow features part a broad one
+    `strictness` scales the share of the signal that a feature must reach. Narrow features split a broad one
     into a group only if they reach `split_score`.
     """
     floor = ndimage.minimum_filter1d(points.y, int(_FLOOR_WINDOW * points.y.size), mode="nearest")
@@ -67,17 +78,12 @@ def _scan(
     """A row for each feature on each scale, the narrowest first. It scores 0 if another scale is better."""
     size, width, stray = y.size, 2, 0.0
     for i in range(size):
-        stray = max(stray, _MIN_OF_TALLEST * signal[i])
+        stray = max(stray, STRAY_LIGHT * signal[i])
     margin = 3 * int(_MAX_WIDTH_SHARE * size)
-    sums = _double_sums(y, margin)
+    sums = double_sums(y, margin, True)
     found, matches, count, previous, first = np.empty((2 * size, 5)), np.empty(size), 0, 0, 0
     while 3 * width <= margin:
-        left, right, middle = sums[margin - width :], sums[margin + width :], sums[margin:]
-        far_left, far_right, squares = sums[margin - 2 * width :], sums[margin + 2 * width :], 0.0
-        for j in range(1 - 2 * width, 2 * width):
-            squares += (max(width - abs(j), 0) - (2 * width - abs(j)) / 4) ** 2
-        for i in range(size):
-            matches[i] = left[i] + right[i] - 1.5 * middle[i] - (far_left[i] + far_right[i]) / 4
+        squares = apply_filter(sums, margin, width, _SURROUND, matches)
         previous, first = first, count
         for i in range(width, size - width):
             match = matches[i]
@@ -94,8 +100,7 @@ def _scan(
             if score > min_score and count < len(found):
                 row, count = found[count], count + 1
                 row[_POSITION], row[_WIDTH] = x[i], (x[i + width] - x[i - width]) / 2
-                # This power makes the best scale a little narrower than a band, which parts close ones.
-                row[_HEIGHT], row[_SCORE], row[_MATCH] = height, score, match * width**-2.5
+                row[_HEIGHT], row[_SCORE], row[_MATCH] = height, score, match * width**_SCALE_POWER
         for j in range(first, count):
             for k in range(previous, first):
                 if abs(found[j, _POSITION] - found[k, _POSITION]) < _CORE * found[j, _WIDTH]:
@@ -112,30 +117,23 @@ def _distinct(found: FloatArray, split_score: float) -> FloatArray:
         position, width, total, first, last = found[j, _POSITION], found[j, _WIDTH], 0.0, 1.0, -1.0
         for k in range(j if found[j, _SCORE] else 0):
             place = (found[k, _POSITION] - position) / width
-            if abs(place) < _FLANK and found[k, _WIDTH] < 0.9 * width and found[k, _SCORE] > split_score:
+            if (
+                abs(place) < _FLANK
+                and found[k, _WIDTH] < _NARROWER * width
+                and found[k, _SCORE] > split_score
+            ):
                 total, first, last = total + found[k, _HEIGHT], min(first, place), max(last, place)
         is_covered = first < _CORE and last > -_CORE  # lines on one flank leave a band its own top
         is_dropped[j] = (is_covered and total > _ENVELOPE * found[j, _HEIGHT]) or not found[j, _SCORE]
         for k in range(0 if is_dropped[j] else j):
             is_on_top = abs(found[k, _POSITION] - position) < _CORE * width
-            is_dropped[k] |= is_on_top and _OWN_WIDTH_RATIO < found[k, _WIDTH] / width < 0.9
+            is_dropped[k] |= is_on_top and _OWN_WIDTH_RATIO < found[k, _WIDTH] / width < _NARROWER
     columns, count = np.empty((_MATCH, len(found))), 0
     for j in range(len(found)):
         for measure in range(_MATCH):
             columns[measure, count] = found[j, measure]
         count += not is_dropped[j]
     return columns[:, :count]
-
-
-@allocating
-def _double_sums(y: FloatArray, margin: int) -> FloatArray:
-    """A triangle is their second difference, so its width costs nothing. Slopes go on beyond each end."""
-    sums, running = np.zeros(y.size + 2 * margin + 1), 0.0
-    for i in range(-margin, y.size + margin):
-        end = min(max(i, 0), y.size - 1)
-        running += 2 * y[end] - y[2 * end - i] - y[0]
-        sums[margin + i + 1] = sums[margin + i] + running
-    return sums
 
 
 @allocating
