@@ -16,8 +16,8 @@ from .model.points import Points
 from .model.weights import usable_points
 from .results.result import FitResult
 
-_REACH_FWHM = 2.5  # to each side of the band; the note's range is about as wide
-_MIN_REACH_POINTS = 8
+_REACH_FWHM = 2.5  # the default range, to each side of the band; that of the note is about as wide
+_MIN_REACH_POINTS = 8  # so that a narrow line leaves more points than parameters
 
 
 def compare_profiles(
@@ -26,9 +26,24 @@ def compare_profiles(
     profiles: Sequence[str] = ("lorentzian", "gaussian", "voigt"),
     background: int | str | Sequence[int | str] | None = 0,
 ) -> dict[str, FitResult]:
-    """Fit one band with each profile in turn. The results are in order of RMSE, the best first.
+    """Fit one band with each of several profiles, to see which suits it.
 
-    The band is the one in `x_range`, or else the one that stands highest above its surroundings.
+    Args:
+        spectrum: The spectrum that holds the band.
+        x_range: The lowest and highest x to fit, in the unit of the axis. By default the most prominent band
+            is taken, with 2.5 FWHM, and at least 8 points, to each side.
+        profiles: The names of the profiles.
+        background: As for `fit`. The default is a constant.
+
+    Returns:
+        The fits by the name of their profile, in order of RMSE, the best first.
+
+    Raises:
+        InputError: If the range holds no maximum or too few usable points, `profiles` is a single string, or
+            a profile or background is unknown.
+
+    References:
+        Lightnovo's technical note "Optimal profile for fitting of Raman peaks".
     """
     if isinstance(profiles, str):
         raise InputError(f"profiles must be a list of names, such as [{profiles!r}]")
@@ -45,7 +60,7 @@ def compare_profiles(
 
 
 def _tallest_band(points: Points) -> tuple[float, float, float]:
-    """Its position, height and FWHM. A lone high point is no band."""
+    """The position, height and FWHM of the most prominent band. A lone high point is no band."""
     y = ndimage.median_filter(points.y, 3, mode="nearest")
     tops, found = signal.find_peaks(y, prominence=0, width=0, wlen=max(y.size // 4, 201))
     if not tops.size:

@@ -11,8 +11,8 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .model.guesses import PeakGuess
 
-_MIN_SCORE = 4.5  # standard errors of the curvature
-_FWHM_PER_LOBE = 1.4  # FWHM over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
+_MIN_SCORE = 4.5  # standard errors of the curvature; noise exceeds it at about 3 points in a million
+_FWHM_PER_LOBE = 1.4  # over the distance between inflections: 1.18 for a Gaussian, 1.73 for a Lorentzian
 
 
 def find_peaks(
@@ -23,11 +23,28 @@ def find_peaks(
     shoulders: bool = True,
     profile: str = "lorentzian",
 ) -> list[PeakGuess]:
-    """Start values for `fit`, by the derivative search of RAMPAC (de Mul and Greve).
+    """Find start values for `fit` from the derivatives of a spectrum.
 
-    A peak is a stretch where the second derivative is significantly negative. If the first derivative crosses
-    zero there it is a maximum, and otherwise a shoulder. Derivatives are Savitzky-Golay's over `window`
-    points, best about as many as span the narrowest FWHM. `min_height` counts from the lowest point nearby.
+    A peak is a stretch where the second derivative is negative by 4.5 standard errors. If the first
+    derivative crosses zero there it is a maximum, and otherwise a shoulder. The derivatives are those of a
+    cubic Savitzky-Golay filter.
+
+    Args:
+        spectrum: The spectrum to search.
+        window: The filter's length in points, odd and at least 5. About as many as span the narrowest FWHM is
+            best.
+        min_height: The least height above the lowest point nearby, in units of y.
+        shoulders: Whether to include shoulders.
+        profile: The profile that each guess gets.
+
+    Returns:
+        A guess for each peak in ascending x, with only its profile and position set.
+
+    Raises:
+        InputError: If `window` is even, below 5, or more than the number of usable points.
+
+    References:
+        de Mul and Greve, "RAMPAC: a Program for Analysis of Complicated Raman Spectra".
     """
     if window < 5 or window % 2 == 0:
         raise InputError(f"window must be an odd number of points, 5 or more, not {window}")
@@ -54,10 +71,23 @@ def find_peaks(
 
 
 def spline_maxima(spectrum: Spectrum, smoothing: float = 0.99) -> FloatArray:
-    """The positions of the maxima of a cubic smoothing spline, as Kitchin finds them.
+    """Find the maxima of a cubic smoothing spline through a spectrum.
 
-    `smoothing` is the p of MATLAB's `csaps`: 1 passes through every point, and less is smoother. Its effect
-    depends on the unit of x. Ripples of noise count as maxima too, and there are no errors.
+    Ripples of noise count as maxima too, and the positions have no errors.
+
+    Args:
+        spectrum: The spectrum to search. All its usable points have the same weight.
+        smoothing: The p of MATLAB's `csaps`: 1 passes through every point, and less is smoother. Its effect
+            depends on the unit of x.
+
+    Returns:
+        The positions in ascending order, in the unit of the axis.
+
+    Raises:
+        InputError: If `smoothing` is not above 0 and at most 1, or fewer than 5 points are usable.
+
+    References:
+        Kitchin, "Peak finding in Raman spectroscopy".
     """
     if not 0 < smoothing <= 1:
         raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing}")

@@ -1,4 +1,4 @@
-"""A fit under the spectroscopist's eye, as in RAMPAC: a cycle at a time, with edits between."""
+"""An interactive fit, as in RAMPAC: a cycle at a time, with edits between."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,9 +26,19 @@ class _State(NamedTuple):
 
 
 class FitStepper:
-    """Holds a fit between cycles, and the best one so far. Use it from one thread.
+    """A fit that is run a cycle at a time and can be edited in between. Use it from one thread.
 
-    Results on the way have the covariance's errors, whatever the model asks for.
+    It keeps the best fit so far. Its results have the covariance's errors, whatever the model asks for.
+
+    Args:
+        spectrum: The spectrum to fit.
+        model: The model to start from. Nothing is fitted until `step` is called.
+
+    Raises:
+        InputError: If the model is invalid or does not suit the spectrum, as for `fit`.
+
+    References:
+        de Mul and Greve, "RAMPAC: a Program for Analysis of Complicated Raman Spectra".
     """
 
     def __init__(self, spectrum: Spectrum, model: FitModel) -> None:
@@ -38,12 +48,12 @@ class FitStepper:
 
     @property
     def result(self) -> FitResult:
-        """The fit as it stands."""
+        """The current fit."""
         return self._now.result
 
     @property
     def model(self) -> FitModel:
-        """The fit as it stands, to be changed and passed to `edit`, or saved."""
+        """The current fit as a model, to be changed and passed to `edit`, or saved."""
         return self.result.as_model()
 
     @property
@@ -53,11 +63,22 @@ class FitStepper:
 
     @property
     def is_worse(self) -> bool:
-        """Whether the fit as it stands is worse than the best."""
+        """Whether the current fit has a higher chi-square than `best`."""
         return self._now.solution.objective > self._best.solution.objective * (1 + _WORSE)
 
     def step(self, method: str | None = None, cycles: int = 1) -> FitResult:
-        """Run cycles of a method, by default the model's last. A worse result has the flag `worse`."""
+        """Run cycles of a method, stopping early if the fit converges.
+
+        Args:
+            method: One of the methods of `fit`. The default is the model's last.
+            cycles: The most cycles to run, from 1 to 3000.
+
+        Returns:
+            The current fit, flagged `worse` if `best` is better.
+
+        Raises:
+            InputError: If the method is unknown or `cycles` is out of range.
+        """
         (method,) = method_chain(self.model.method if method is None else [method])[-1:]
         if not isinstance(cycles, int) or not 1 <= cycles <= MAX_CYCLES:
             raise InputError(f"cycles must be a whole number from 1 to {MAX_CYCLES}, not {cycles!r}")
@@ -71,7 +92,18 @@ class FitStepper:
         return self.result
 
     def edit(self, model: FitModel) -> FitResult:
-        """Go on from another model. The fitted background stays, unless its kind or the range changes."""
+        """Go on from another model. The fitted background stays, unless its kind or the range changes.
+
+        Args:
+            model: The new model, usually a changed copy of `self.model`. A new range also resets `best`.
+
+        Returns:
+            The fit at the new start values, flagged `worse` if `best` is better.
+
+        Raises:
+            InputError: If the model is invalid or does not suit the spectrum. The stepper then stays as it
+                was.
+        """
         same_range = model.x_range == self.model.x_range
         same_background = same_range and model.background == self.model.background
         state = self._start(model, self.result if same_background else None)
@@ -82,7 +114,11 @@ class FitStepper:
         return self.result
 
     def restore_best(self) -> FitResult:
-        """Go back to the best fit, with its peaks and constraints."""
+        """Go back to the best fit, with its peaks and constraints.
+
+        Returns:
+            The best fit, which is now the current one.
+        """
         self._now, self._cycles = self._best, {}
         return self.result
 

@@ -11,7 +11,7 @@ from .vectors import count_below, dot
 # An uneven band's position is the middle of its chord at this share of its height. Its very top wanders
 # with the noise where it is flat, and lies off the centre that tables list.
 _CENTRE_LEVEL = 0.75
-_MIN_DOF = 4
+_MIN_DOF = 4  # the window around a narrow band is widened until it has so many
 _BEYOND_CHANCE = 3.1  # standard normal deviations: once in a thousand peaks
 _MISFIT_MODES = 3.0  # the smooth patterns that share a band's misfit. As much again may have moved the band.
 

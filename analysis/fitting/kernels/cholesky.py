@@ -18,13 +18,13 @@ RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal
 
 @allocating
 def new_triangle(size: int) -> FloatArray:
-    """Zeros for a factor or its inverse, in rows of whole lanes."""
+    """Zeros for a factor or its inverse, in rows of whole SIMD vectors."""
     return np.zeros((size, size + -size % WIDTH))
 
 
 @helper
 def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
-    """a[i, start:stop] @ b[j, start:stop], taken in whole lanes: outside the range, one of them must be 0."""
+    """a[i, start:stop] @ b[j, start:stop], in whole vectors: outside the range, one of them must be 0."""
     total, k = broadcast(0.0), start & -WIDTH
     while k < stop:
         total, k = total + load(a, i, k) * load(b, j, k), k + WIDTH

@@ -87,7 +87,7 @@ def fill_estimates(
     errors: FloatArray,
     area_slopes: FloatArray,
 ) -> tuple[float, float]:
-    """Fill the four arrays of an `Estimates`. Returns the freedom that the fit used, and its vagueness."""
+    """Fill the arrays of `Estimates`. Returns the effective parameters and the worst relative error."""
     fill_covariance_root(normal, lower, upper, root)
     for k in range(len(ties)):
         index, source = int(ties[k, 0]), int(ties[k, 1])

@@ -28,7 +28,7 @@ _FAULTS = (
     "insignificant",
 )
 FLAGS = tuple(word for word, _, _ in _MARKS) + _FAULTS
-_AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, UNRESOLVED, _UNDETERMINED, _INSIGNIFICANT = (
+_AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, _UNRESOLVED, _UNDETERMINED, _INSIGNIFICANT = (
     1 << FLAGS.index(word) for word in _FAULTS
 )
 _RULES = tuple((int(marks), share) for _, marks, share in _MARKS)
@@ -109,8 +109,8 @@ def _flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) 
                 and max(fwhm, other) <= _DISTINCT_WIDTH_RATIO * min(fwhm, other)
                 and kinds[k] != TABULATED != kinds[j]
             ):
-                bits[k] |= UNRESOLVED
-                bits[j] |= UNRESOLVED
+                bits[k] |= _UNRESOLVED
+                bits[j] |= _UNRESOLVED
 
 
 @kernel

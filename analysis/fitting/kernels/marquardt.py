@@ -13,12 +13,14 @@ from .products import new_jacobian
 from .profiles import EXPONENTIAL, FWHM, POSITION
 from .vectors import add_scaled, dot
 
+# All are numerical choices: they set how soon and how closely the minimum is reached, not where it is.
 _MIN_DAMPING = 1e-12
+_LIGHT_DAMPING = 1e-3  # up to which a step shows what is left to gain
 _ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
 _WIDTH_FACTOR = 3.0  # the most that a width changes in one step
-_PIN_ROUNDS = 4
+_PIN_ROUNDS = 4  # of pinning parameters to their limits, in one step
 _FINE_CUT, _ROUGH_CUT = 5e-4, 4e-3  # of the derivatives' ends, in the normal matrix
-_ROUGH_TOLERANCE = 0.01
+_ROUGH_TOLERANCE = 0.01  # from which the rough cut is used
 
 
 @helper
@@ -46,7 +48,7 @@ def _propose(
     most: FloatArray,
     factor: FloatArray,
 ) -> tuple[FloatArray, float]:
-    """The next values, and the fall of chi-square that is in sight if no limit intervenes.
+    """The next values, and the fall of chi-square that is possible if no limit intervenes.
 
     A parameter that would pass a limit is pinned there, and the others are solved for again.
     """
@@ -161,7 +163,7 @@ def minimise(
 
     Returns the values and, at them, the sum of the curves, the weighted residual, the normal matrix and the
     objective; whether it converged; and the right-hand side of the normal equations. A step with less than
-    `last_fall` of the mean in sight is the last, if chi-square falls as foretold to within `tolerance`. The
+    `last_fall` of the mean to gain is the last, if chi-square falls as predicted to within `tolerance`. The
     equations are not made anew after it.
     """
     size, linear = values.size, offsets[-1]
@@ -205,9 +207,9 @@ def minimise(
         _confine(curved_kinds, curved_offsets, values, least, most)
         trial, possible_fall = _propose(normal, gradient, damping, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
-        is_reliable, mean = damping <= 1e-3 or not accepted, objective / x.size
+        is_reliable, mean = damping <= _LIGHT_DAMPING or not accepted, objective / x.size
         converged = is_reliable and possible_fall <= tolerance * mean + rounding
-        is_last = damping <= 1e-3 and possible_fall <= last_fall * mean
+        is_last = damping <= _LIGHT_DAMPING and possible_fall <= last_fall * mean
         if converged and not is_last:
             break
         predicted = _predicted_fall(normal, gradient, values, trial)

@@ -11,10 +11,10 @@ from ramand.analysis.core.compiler import helper, kernel
 
 from .profiles import ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, EXPONENTIAL_GAUSSIAN, FANO
 
-_DAMPING_WIDTHS = 5.0
+_DAMPING_WIDTHS = 5.0  # the sigma of the Gaussian that damps the wings, as in PyRANA
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
-_NUDGE = 1e-4
-_AREA_STEP, _AREA_REACH = 1 / 16, 40.0
+_NUDGE = 1e-4  # in t, for finite differences
+_AREA_STEP, _AREA_REACH = 1 / 16, 40.0  # in t, of the sum that gives an area
 
 
 @helper
@@ -76,7 +76,7 @@ def _form_area(kind: int, shape: float) -> tuple[float, float]:
 
 @helper
 def _find_crossing(kind: int, shape: float, t: float, step: float, level: float) -> float:
-    """Walk from t to where the form falls to `level`; if that is 0, to where it stops rising."""
+    """Search from t to where the form falls to `level`; if that is 0, to where it stops rising."""
     change = 2.0
     while abs(step) > 1e-15 and abs(step) < 1e6:
         value, slope, _ = _form(kind, t + step, shape)

@@ -34,7 +34,7 @@ class Jacobian(NamedTuple):
     windows: IndexArray  # by part and row, the start and stop of what counts
     energies: FloatArray  # by part and group, the squares of the row at hand
     scales: FloatArray  # 1 / the norm of each group's weights
-    factors: FloatArray  # by point: the weight, its square, and the pull, which is weight * weighted residual
+    factors: FloatArray  # by point: the weight, its square, and weight * weighted residual for the gradient
 
 
 class _Scratch(threading.local):
@@ -56,6 +56,7 @@ def scratch_rows(size: int, points: int) -> FloatArray:
 
 @allocating
 def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
+    """A `Jacobian` on the scratch `rows`, with its padding zeroed and its weights entered."""
     height, groups = len(rows), -(-weights.size // GROUP)
     factors, scales = np.zeros((3, rows.shape[1])), np.empty(groups)
     for j in range(height):
@@ -85,7 +86,7 @@ def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) 
 def split_rows(
     jacobian: Jacobian, first: int, last: int, span: tuple[int, int], cut: float, gradient: FloatArray
 ) -> None:
-    """Weigh and split the derivatives from `first` up to `last`, and fill their part of `gradient`.
+    """Weight and split the derivatives from `first` up to `last`, and fill their part of `gradient`.
 
     `cut` is the share of its norm that the detail may lose at each end. Only the groups that hold the points
     in `span` are read.

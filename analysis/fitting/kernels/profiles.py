@@ -1,4 +1,4 @@
-"""The names and parameters of the peak profiles. Their formulas are in `kernels/shapes.py` and `forms.py`."""
+"""The names and parameters of the peak profiles. `profile_formulas.py` has their formulas."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ POSITION, HEIGHT, FWHM = range(3)  # every profile's first parameters; its shape
 
 
 class ShapeParameter(NamedTuple):
+    """A parameter beyond position, height and FWHM, with its default start value and its limits."""
+
     name: str
     start: float
     lower: float
@@ -15,6 +17,8 @@ class ShapeParameter(NamedTuple):
 
 
 class Profile(NamedTuple):
+    """A peak profile: its name, its fitted shape parameters and its derived ones."""
+
     name: str
     shape: tuple[ShapeParameter, ...] = ()
     derived: tuple[str, ...] = ()  # the parameters of its usual formula, which follow from the fitted ones

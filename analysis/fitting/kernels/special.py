@@ -63,7 +63,7 @@ def faddeeva_near(x: float, y: float) -> tuple[float, float, float]:
 
 @helper
 def faddeeva_far(x: float, y: float) -> tuple[float, float, float]:
-    """The same for |z| >= FAR, by the asymptotic series, to 3e-9 of |w|."""
+    """As `faddeeva_near`, for |z| >= FAR, by the asymptotic series, to 3e-9 of |w|."""
     scale = 1.0 / (x * x + y * y)
     inverse = complex(x * scale, -y * scale)
     t = inverse * inverse
@@ -80,7 +80,7 @@ def wing_start(y: float) -> float:
 
 @helper
 def faddeeva_wing(x: float, y: float) -> tuple[float, float, float]:
-    """The same again, with the real part of that series ordered by powers of 1 / |z|^2, and cut short."""
+    """As `faddeeva_far`, with the real part of the series ordered by powers of 1 / |z|^2, and cut short."""
     s, square = 1.0 / (x * x + y * y), y * y
     third, fourth = 3.75 - 2.0 * square, 13.125 - 15.0 * square
     series = s * (1.0 + s * (1.5 + s * (third + s * fourth)))

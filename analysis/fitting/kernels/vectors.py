@@ -29,6 +29,7 @@ def dot_rows(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int
 
 @helper
 def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
+    """Add `factor` times `source` to `target`, over the length of `target`."""
     for i in range(target.size):
         target[i] += factor * source[i]
 
@@ -41,6 +42,7 @@ def between(start: int, stop: int) -> range:
 
 @helper
 def count_below(ascending: FloatArray, limit: float) -> int:
+    """How many of the ascending values are below `limit`, by bisection."""
     low, high = 0, ascending.size
     while low < high:
         middle = (low + high) // 2

@@ -1,1 +1,1 @@
-"""The ways to the least chi-square, all on the same `Problem`."""
+"""The methods that minimise chi-square, all on the same `Problem`."""

@@ -7,6 +7,7 @@ from .problem import Problem, Solution
 
 
 def analytical(problem: Problem) -> Iterator[Solution]:
+    """Yield the solution after each Gauss-Newton step."""
     descent = Descent(problem)
     while True:
         descent.whole.search_line(descent.newton_step()[0])

@@ -10,14 +10,17 @@ from .grid import cubic_grid, linear_grid
 from .mcga import mcga
 from .problem import Problem, Solution, marquardt, solution_at
 
+# When a method other than Marquardt's gives up.
 MAX_CYCLES = 3000
 MAX_SECONDS = 60.0
 _IDLE_CYCLES = 25  # without gain; enough for step sizes to shrink by many powers of ten
-_LAST_STEP_FALL, _LAST_STEP_MISS = 2.0, 0.05  # of chi-square: its most gain, and miss of the forecast
-_WELL_DETERMINED = 0.05  # relative error
-_ACCEPTABLE_CHI2 = 2.0  # for each point; above it the errors will be scaled up
+
+# A large Marquardt fit takes its errors from before its last step. Checked on the speed benchmark's spectra.
 _SMALL_FIT = 10_000  # entries of the Jacobian, up to which another step costs microseconds
-_LARGE_FIT_TOLERANCE = 1e-3  # the last step is at most 3 % of a standard error
+_LAST_STEP_FALL, _LAST_STEP_MISS = 2.0, 0.05  # of chi-square: its most gain, and miss of the prediction
+_WELL_DETERMINED = 0.05  # the relative error of every height and FWHM, up to which it may gain so much
+_ACCEPTABLE_CHI2 = 2.0  # for each point; above it the errors will be scaled up
+_LARGE_FIT_TOLERANCE = 1e-3  # otherwise the last step is at most 3 % of a standard error
 
 
 def _marquardt(problem: Problem) -> Iterator[Solution]:

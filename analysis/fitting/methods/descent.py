@@ -12,18 +12,19 @@ from ramand.analysis.fitting.model.backgrounds import CurvedBackground
 
 from .problem import Problem, Solution, linearised, marquardt, solution_at
 
+# All are numerical choices: they set how soon and how closely the minimum is reached, not where it is.
 _TOLERANCE = 1e-6  # of the mean chi-square: a thousandth of a standard error
-_BACKGROUND_STEPS = 4
 _ROUNDING = 1e-20  # the share of the squared data that counts as a perfect fit
+_BACKGROUND_STEPS = 4  # of Marquardt's method, in each fit of the background
 _RIDGE = 1e-10  # leaves alone the directions that the data do not fix
-_MEMORY = 10  # cycles
-_NUDGE = 1e-6  # for differences, in a parameter's own scale
-_FRACTIONS = 0.5 ** np.arange(12)[:, None]
-_BATCH_POINTS = 2_000_000  # bounds the memory of the trials that are judged at once
+_MEMORY = 10  # the cycles whose moves a pattern move combines
+_NUDGE = 1e-6  # for finite differences, in a parameter's own scale
+_FRACTIONS = 0.5 ** np.arange(12)[:, None]  # of a step, that a line search tries
+_BATCH_POINTS = 2_000_000  # bounds the memory of the trials that are evaluated at once
 
 
 class Descent:
-    """The residual is weighted, and the background's penalty is appended to it."""
+    """The current values of a search, and their weighted residual with the background's penalty appended."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -43,10 +44,11 @@ class Descent:
 
     @property
     def cost(self) -> float:
+        """Chi-square plus the penalty."""
         return float(self.residual @ self.residual)
 
     def solution(self) -> Solution:
-        """Where the walk stands. It has converged if the normal equations promise next to no further gain."""
+        """The current solution. It has converged if the normal equations predict next to no further gain."""
         step, slope = self.newton_step()
         negligible = _TOLERANCE * self.cost / self.residual.size + _ROUNDING * (self._data @ self._data)
         return solution_at(self.problem, self.values, bool(step @ slope <= negligible))
@@ -75,6 +77,7 @@ class Descent:
         return normal[np.ix_(self.free, self.free)], slope[self.free], 1 / np.sqrt(bend[self.free])
 
     def tallest_first(self) -> list["Block"]:
+        """The block of each peak that has a free parameter, the tallest peak first."""
         return sorted(self._blocks, key=lambda block: -abs(self.values[block.first + HEIGHT]))
 
     def fit_background(self) -> None:
@@ -138,13 +141,15 @@ class Block:
 
     @property
     def residual(self) -> FloatArray:
+        """The current residual of the whole fit."""
         return self.descent.residual
 
     def scales(self) -> FloatArray:
+        """The scales of the block's free parameters, as `Descent.scales` gives them."""
         return self.descent.scales()[self.own]
 
     def contribution(self, trials: FloatArray) -> FloatArray:
-        """What the block takes from the residual, for each row of values."""
+        """The block's part of the weighted model, for each row of values."""
         problem = self.descent.problem
         x, contributions = problem.points.x, np.zeros((len(trials), self.descent.design.shape[1]))
         for row, values in zip(contributions, np.ascontiguousarray(trials[:, self._columns]), strict=True):

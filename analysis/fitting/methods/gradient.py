@@ -9,12 +9,12 @@ from .problem import Problem, Solution
 
 
 def gradient(problem: Problem) -> Iterator[Solution]:
-    """Peak by peak, and then the background."""
+    """Steepest descent peak by peak, followed by a fit of the background."""
     return Descent(problem).peak_by_peak(_descend)
 
 
 def joint_gradient(problem: Problem) -> Iterator[Solution]:
-    """All parameters of the peaks and the background at once."""
+    """Steepest descent in all parameters of the peaks and the background at once."""
     descent = Descent(problem)
     while True:
         _, slope, scale = descent.normal_equations()

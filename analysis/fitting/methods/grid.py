@@ -11,13 +11,14 @@ from ramand.analysis.core.arrays import FloatArray
 from .descent import Block, Descent
 from .problem import Problem, Solution
 
-FIRST_STEP = 0.1  # this and the next are in the parameter's own scale
+# Numerical choices, which set only the speed. Steps are in the parameter's own scale.
+FIRST_STEP = 0.1
 MIN_STEP = 1e-10
 _MAX_EXTRAPOLATION = 4.0  # how many steps away a parabola is trusted
 
 
 def linear_grid(problem: Problem) -> Iterator[Solution]:
-    """One parameter at a time."""
+    """A grid search in one parameter at a time."""
     steps = np.full(problem.values.size, FIRST_STEP)
 
     def visit(block: Block) -> None:
@@ -28,7 +29,7 @@ def linear_grid(problem: Problem) -> Iterator[Solution]:
 
 
 def cubic_grid(problem: Problem) -> Iterator[Solution]:
-    """All parameters of one peak at a time."""
+    """A grid search in all parameters of one peak at a time."""
     steps = np.full(problem.values.size, FIRST_STEP)
     return Descent(problem).peak_by_peak(lambda block: _search(block, steps, np.eye(block.own.size)))
 
@@ -52,7 +53,7 @@ def parabola_minimum(grid: FloatArray, costs: FloatArray) -> FloatArray:
 
 
 def _search(block: Block, steps: FloatArray, axes: FloatArray) -> None:
-    """Move to the best of the grid and its parabola's minimum, and suit the steps to the way gone."""
+    """Move to the best of the grid and its parabola's minimum, and suit the steps to that move."""
     grid, strides = cube(len(axes)), axes * steps[block.own] * block.scales()
     costs = block.costs(grid @ strides)
     vertex = parabola_minimum(grid, costs)

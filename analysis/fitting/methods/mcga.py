@@ -12,15 +12,21 @@ from .descent import Block, Descent
 from .grid import FIRST_STEP, MIN_STEP, cube
 from .problem import Problem, Solution
 
+# From the paper.
 _RESTORE_STEPS_RATIO = 0.75  # earlier step sizes return whenever chi-square has fallen to this share
-_HELD_CYCLES = 2  # positions wait so long, lest a small peak slide into its neighbour
-_WING_FWHM = 6 / math.sqrt(8 * math.log(2))  # six standard deviations
-_WINDOW_GAIN = 0.98
+_WING_FWHM = 6 / math.sqrt(8 * math.log(2))  # the window ends at six standard deviations
+
+# Numerical choices, which set only the way to the minimum.
+_HELD_CYCLES = 2  # positions are held at first, as the paper advises, lest a small peak slide away
+_WINDOW_GAIN = 0.98  # the window is dropped once a cycle leaves more than this share of chi-square
 _MOVES = 3  # in one visit to a peak
 
 
 def mcga(problem: Problem) -> Iterator[Solution]:
-    """The window and the wing limit shift the minimum, so they are dropped once they stop paying."""
+    """Yield the solution after each cycle of MCGA.
+
+    The window and the wing limit shift the minimum, so they are dropped once a cycle gains little.
+    """
     descent, steps = Descent(problem), np.full(problem.values.size, FIRST_STEP)
     descent.fit_background()
     remembered, cost_at_restore = steps.copy(), descent.cost
@@ -40,7 +46,7 @@ def mcga(problem: Problem) -> Iterator[Solution]:
 
 
 def _search(block: Block, steps: FloatArray, windowed: bool, hold_position: bool) -> None:
-    """Walk to the best corner of the cube. The step of a parameter that stays shrinks."""
+    """Move to the best corner of the cube. The step of a parameter that stays shrinks."""
     free = (block.own != block.first + POSITION) | (not hold_position)
     axes, own = np.eye(block.own.size)[free], block.own[free]
     grid = cube(own.size)

@@ -21,7 +21,7 @@ from .problem import Limits, Problem, Tie, check_size, marquardt, pose
 
 
 def within(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
-    """The points in a range."""
+    """The part of a spectrum in a range of x, or all of it for None. Raises InputError if that is empty."""
     if not isinstance(spectrum, Spectrum):
         raise InputError(f"a fit needs a Spectrum(x, y), not a {type(spectrum).__name__}")
     if x_range is None:
@@ -36,7 +36,7 @@ def within(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
 def problem_from_model(
     spectrum: Spectrum, model: FitModel, backgrounds: tuple[Background, ...] | None = None
 ) -> Problem:
-    """Check a model and lay it out. `backgrounds` replaces their usual start values."""
+    """Check a model and lay it out as a `Problem`. `backgrounds` replaces their usual start values."""
     check_size(3 * len(model.peaks), len(spectrum))
     check_model(model)
     terms, order = background_terms(model.background), model.fitting_order()

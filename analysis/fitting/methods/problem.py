@@ -1,4 +1,4 @@
-"""A model and its data laid out as arrays: the ground that every fitting method works on."""
+"""A model and its data laid out as arrays, which every fitting method works on."""
 
 import functools
 import math
@@ -52,9 +52,10 @@ _NOT_CURVED = Curved(np.empty(0, np.intp), np.empty(0, np.intp), NO_TABLES)
 
 
 class Problem(NamedTuple):
-    """`values` holds each curve's parameters, from `offsets[k]`, and then the backgrounds' coefficients.
+    """A least-squares problem: the points, and a model's parameters with their limits.
 
-    A parameter whose bounds are equal is fixed. Curves in order of position make the equations banded.
+    `values` holds each curve's parameters, from `offsets[k]`, and then the backgrounds' coefficients. A
+    parameter whose bounds are equal is fixed. Curves in order of position make the equations banded.
     `restraints` has a row of expected values and a row of weights, 1 / variance: a Gaussian prior.
     """
 
@@ -74,6 +75,7 @@ class Problem(NamedTuple):
 
     @property
     def constraints(self) -> Constraints:
+        """The ties and bounds as the kernels take them."""
         return resolve(self.ties, self.lower, self.upper)
 
     def model_at(self, values: FloatArray) -> Model:
@@ -99,18 +101,18 @@ class Problem(NamedTuple):
 
 
 class Estimates(msgspec.Struct, frozen=True):
-    """What follows from a solution's normal matrix. No error is scaled by chi-square yet."""
+    """A solution's covariance, and its curves' measures with errors not yet scaled by chi-square."""
 
     root: FloatArray  # root @ root.T is the covariance of the values
     measures: FloatArray  # each curve's position, height, FWHM and area
     errors: FloatArray  # of those
     area_slopes: FloatArray  # the derivative of its curve's area by each value
     dof: int
-    worst_relative_error: float  # the largest relative error of a height or FWHM
+    worst_relative_error: float  # of any height or FWHM
 
 
 class Solution(msgspec.Struct, frozen=True, dict=True):
-    """Where a method ended."""
+    """The values at which a method ended, with their residual and normal matrix."""
 
     problem: Problem
     values: FloatArray
@@ -123,10 +125,12 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
 
     @functools.cached_property
     def model(self) -> Model:
+        """The fitted curves and backgrounds."""
         return self.problem.model_at(self.values)
 
     @functools.cached_property
     def estimates(self) -> Estimates:
+        """The covariance, and the measures and errors that follow from it."""
         problem, size = self.problem, self.values.size
         by_curve = problem.kinds.size, 4
         found = np.empty((size, size)), np.empty(by_curve), np.empty(by_curve), np.empty(size)
@@ -137,7 +141,7 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
         return Estimates(*found, max(round(self.residual.size - freedom), 1), worst_relative_error)
 
     def extra_parameters(self) -> tuple[FloatArray, FloatArray]:
-        """A row for each curve, in the order of `profiles.OWN_PARAMETERS`; the errors before any scaling."""
+        """Each curve's `profiles.EXTRA_PARAMETERS` as a row, and their errors before any scaling."""
         problem = self.problem
         found, errors = extra_parameters(problem.kinds, problem.offsets, self.values, self.estimates.root)
         for k, curve in enumerate(problem.start.peaks):
@@ -164,7 +168,7 @@ def check_size(parameters: int, points: int) -> None:
 
 
 def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | None = None) -> Problem:
-    """Lay out a model, with limits for each curve. `basis` saves computing that of its backgrounds again."""
+    """Lay out a model as a `Problem`, with limits for each curve. `basis` is that of its backgrounds."""
     kinds, offsets = [kind_of(curve.profile) for curve in start.peaks], [0]
     values: list[float] = []
     lower: list[float] = []
@@ -235,7 +239,7 @@ def marquardt(
 ) -> Solution:
     """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum.
 
-    A step that has less than `last_fall` of chi-square to gain is the last, if it gains what was foretold.
+    A step that has less than `last_fall` of chi-square to gain is the last, if it gains as predicted.
     It is cheap, as it leaves `normal` as it was. `damping` is that of the first step.
     """
     return _finite(_minimised(problem, problem.values, tolerance, max_steps, last_fall, damping)[0])

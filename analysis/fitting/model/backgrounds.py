@@ -16,41 +16,71 @@ from ramand.analysis.fitting.kernels.profiles import EXPONENTIAL, GAUSSIAN, HEIG
 
 from .points import Points
 
-MAX_DEGREE = 30
-_FLOOR_SEGMENTS = 24
-_SPLINE_SEGMENTS = 12
+MAX_DEGREE = 30  # of a polynomial
+_FLOOR_SEGMENTS = 24  # the stretches of the spectrum that give a start value one point each
+_SPLINE_SEGMENTS = 12  # at most
 _PENALTY_ORDER = 3  # the stiffest spline is a parabola
 
 
 class Basis(NamedTuple):
-    """The functions that a background sums, at ascending points."""
+    """The functions that a background sums, at ascending points.
 
-    rows: FloatArray  # one for each coefficient
-    spans: IndexArray  # the start and stop of the points outside which each row is 0
+    Attributes:
+        rows: The function of each coefficient, a row each.
+        spans: For each row, the start and stop of the points outside which it is 0.
+    """
+
+    rows: FloatArray
+    spans: IndexArray
 
 
 class Polynomial(msgspec.Struct, frozen=True, tag="polynomial", tag_field="kind"):
-    """A Chebyshev series, which stays well conditioned on any axis."""
+    """A polynomial background as a Chebyshev series, which stays well conditioned on any axis.
+
+    Attributes:
+        low: The x that is mapped to -1.
+        high: The x that is mapped to 1.
+        coefficients: Those of the series, lowest order first, in units of y.
+    """
 
     low: float
     high: float
     coefficients: tuple[float, ...]
 
     def basis(self, x: FloatArray) -> Basis:
+        """Evaluate the functions that the coefficients multiply.
+
+        Args:
+            x: Ascending points on the axis.
+
+        Returns:
+            The Chebyshev polynomials at `x`.
+        """
         count = len(self.coefficients)
         rows, spans = np.empty((count, x.size)), np.empty((count, 2), np.intp)
         kernels.points.chebyshev(x, float(self.low), float(self.high), rows, spans)
         return Basis(rows, spans)
 
     def penalty(self) -> FloatArray:
+        """Give the penalty on the coefficients, of which this background has none.
+
+        Returns:
+            A matrix with no rows, and a column for each coefficient.
+        """
         return np.empty((0, len(self.coefficients)))
 
 
 class Spline(msgspec.Struct, frozen=True, tag="spline", tag_field="kind"):
-    """Cubic B-splines on even knots, penalised as by Eilers and Marx, Statistical Science 11 (1996) 89.
+    """A background of penalised cubic B-splines on even knots. Outside its span it is constant.
 
-    `roughness` is the expected size of the coefficients' third differences, in units of y. Outside its span
-    the spline is constant.
+    Attributes:
+        low: The x at which its span begins.
+        high: The x at which it ends.
+        coefficients: Those of the B-splines, three more than there are segments, in units of y.
+        roughness: The expected size of the coefficients' third differences, in units of y.
+
+    References:
+        Eilers and Marx, Statistical Science 11 (1996) 89.
     """
 
     low: float
@@ -59,6 +89,14 @@ class Spline(msgspec.Struct, frozen=True, tag="spline", tag_field="kind"):
     roughness: float
 
     def basis(self, x: FloatArray) -> Basis:
+        """Evaluate the functions that the coefficients multiply.
+
+        Args:
+            x: Ascending points on the axis.
+
+        Returns:
+            The B-splines at `x`.
+        """
         count = len(self.coefficients)
         place = np.clip((x - self.low) / (self.high - self.low), 0, 1) * (count - 3)
         segment = np.minimum(place.astype(np.intp), count - 4)
@@ -71,26 +109,50 @@ class Spline(msgspec.Struct, frozen=True, tag="spline", tag_field="kind"):
         return Basis(rows, np.searchsorted(segment, np.arange(count)[:, None] + (-3, 1)))
 
     def penalty(self) -> FloatArray:
-        """Rows whose products with the coefficients are squared and added to chi-square."""
+        """Give the penalty that keeps the spline smooth.
+
+        Returns:
+            Rows whose products with the coefficients are squared and added to chi-square.
+        """
         return _differences(len(self.coefficients)) / self.roughness
 
 
 class CurvedBackground(msgspec.Struct, frozen=True, tag_field="kind"):
-    """A background that is not linear in its coefficients. The kernels draw it as they do a peak."""
+    """A background that is not linear in its coefficients. The kernels draw it as they do a peak.
+
+    Attributes:
+        kernel_kind: The number by which the kernels know its formula.
+        coefficients: Its fitted parameters, of which the second is a height in units of y.
+    """
 
     kernel_kind: ClassVar[int]
     coefficients: tuple[float, ...]
 
     @property
     def constants(self) -> tuple[float, float]:
+        """The two numbers of its formula that are not fitted; 0 where it needs none."""
         return (0.0, 0.0)
 
     def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """The least and the greatest coefficients."""
+        """Give the limits of the coefficients in a fit.
+
+        Args:
+            points: The fitted points, whose range sets the scale.
+
+        Returns:
+            The least and the greatest coefficients.
+        """
         raise NotImplementedError
 
     def derivatives(self, x: FloatArray) -> FloatArray:
-        """The derivative by each coefficient, a row each, at ascending `x`."""
+        """Differentiate the background by its coefficients.
+
+        Args:
+            x: Ascending points on the axis.
+
+        Returns:
+            A row for each coefficient, with a column for each x.
+        """
         coefficients, constants = (
             np.array(self.coefficients, np.float64),
             np.array(self.constants, np.float64),
@@ -98,15 +160,33 @@ class CurvedBackground(msgspec.Struct, frozen=True, tag_field="kind"):
         return kernels.normal.derivatives(self.kernel_kind, x, coefficients, constants)
 
     def basis(self, x: FloatArray) -> Basis:
+        """Evaluate the functions that the coefficients multiply.
+
+        Args:
+            x: Ascending points on the axis.
+
+        Returns:
+            Rows of zeros, as no coefficient enters as a plain factor on a fixed function.
+        """
         count = len(self.coefficients)
         return Basis(np.zeros((count, x.size)), np.zeros((count, 2), np.intp))
 
     def penalty(self) -> FloatArray:
+        """Give the penalty on the coefficients, of which this background has none.
+
+        Returns:
+            A matrix with no rows, and a column for each coefficient.
+        """
         return np.empty((0, len(self.coefficients)))
 
 
 class Exponential(CurvedBackground, frozen=True, tag="exponential"):
-    """height * exp(-rate * (x - origin)). The coefficients are the rate and the height."""
+    """The background height * exp(-rate * (x - origin)).
+
+    Attributes:
+        coefficients: The rate, per unit of x, and the height, in units of y.
+        origin: The x at which it has that height.
+    """
 
     kernel_kind = EXPONENTIAL
     coefficients: tuple[float, float]
@@ -114,17 +194,30 @@ class Exponential(CurvedBackground, frozen=True, tag="exponential"):
 
     @property
     def constants(self) -> tuple[float, float]:
+        """The origin, and 0."""
         return (self.origin, 0.0)
 
     def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Give the limits of the coefficients in a fit.
+
+        Args:
+            points: The fitted points, whose range sets the scale.
+
+        Returns:
+            The least and the greatest coefficients. It may rise by 100 e-folds over the range, or fall by one
+                a point.
+        """
         return (-100 / points.span, -math.inf), (points.x.size / points.span, math.inf)
 
 
 class RayleighWing(CurvedBackground, frozen=True, tag="rayleigh"):
-    """A Lorentzian about the laser line.
+    """The wing of the Rayleigh line as a background: a Lorentzian about the laser.
 
-    The coefficients are its squared half width and its height at `reference`. Unlike the top, the data fix
-    these even when only the far wing is seen.
+    Attributes:
+        coefficients: Its squared half width, in the unit of x squared, and its height at `reference`, in
+            units of y. Unlike the top, the data fix these even when only the far wing is seen.
+        reference: The x at which the height is stated.
+        laser: The x of the laser line.
     """
 
     kernel_kind = RAYLEIGH_WING
@@ -134,19 +227,42 @@ class RayleighWing(CurvedBackground, frozen=True, tag="rayleigh"):
 
     @property
     def constants(self) -> tuple[float, float]:
+        """The x of the laser line, and the reference."""
         return (self.laser, self.reference)
 
     def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Give the limits of the coefficients in a fit.
+
+        Args:
+            points: The fitted points, whose range sets the scale.
+
+        Returns:
+            The least and the greatest coefficients. The half width lies between a tenth of a point and ten
+                times the range, and the height is not negative.
+        """
         return ((0.1 * points.span / points.x.size) ** 2, 0.0), ((10 * points.span) ** 2, math.inf)
 
 
 class Fluorescence(CurvedBackground, frozen=True, tag="fluorescence"):
-    """A Gaussian at least a fifth as wide as the range. The coefficients are position, height and FWHM."""
+    """Fluorescence as a background: a Gaussian at least a fifth as wide as the range.
+
+    Attributes:
+        coefficients: Its position, height and FWHM, in the units of the spectrum.
+    """
 
     kernel_kind = GAUSSIAN
     coefficients: tuple[float, float, float]
 
     def bounds(self, points: Points) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Give the limits of the coefficients in a fit.
+
+        Args:
+            points: The fitted points, whose range sets the scale.
+
+        Returns:
+            The least and the greatest coefficients. The top lies within two ranges of the points, the height
+                is not negative, and the FWHM is a fifth of the range to ten times it.
+        """
         low, high, span = float(points.x[0]), float(points.x[-1]), points.span
         return (low - 2 * span, 0.0, span / 5), (high + 2 * span, math.inf, 10 * span)
 
@@ -186,7 +302,7 @@ def _polynomial(degree: object, points: Points, level: float) -> Polynomial:
 
 
 def _choices(name: str | int, points: Points) -> Sequence[Background]:
-    """The shapes of a background that are worth trying."""
+    """The start shapes to try for a background."""
     if not isinstance(name, str):
         return [_polynomial(name, points, 0.0)]
     low, high, span = float(points.x[0]), float(points.x[-1]), points.span

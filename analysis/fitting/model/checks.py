@@ -17,6 +17,7 @@ BACKGROUNDS = ("exponential", "rayleigh", "fluorescence", "spline")
 
 
 def check_range(x_range: tuple[float, float]) -> None:
+    """Raise InputError unless the range is two numbers, the lower first."""
     if not _is_interval(x_range) or None in x_range:
         raise InputError(f"x_range must be two numbers, the lower first, not {x_range!r}")
 
@@ -83,6 +84,7 @@ def _find(peaks: Sequence[PeakGuess], key: int | str) -> int:
 
 
 def check_guess(guess: PeakGuess, peaks: Sequence[PeakGuess]) -> None:
+    """Raise InputError at the first thing that is wrong with a guess. Its ties refer to `peaks`."""
     if not isinstance(guess, PeakGuess):
         raise InputError("peaks must be a list of PeakGuess")
     shape_of(guess.profile)

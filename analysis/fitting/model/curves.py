@@ -1,4 +1,4 @@
-"""What is fitted: guesses going in, and a model coming out from which the curves can be redrawn."""
+"""The fitted model: its curves and backgrounds, from which a fit can be redrawn."""
 
 import msgspec
 import numpy as np
@@ -14,33 +14,61 @@ from .tabulated import Outline, Table, outline_of, table_of
 
 
 class Curve(msgspec.Struct, frozen=True):
-    """One profile with all its parameters. `shape` is in the order of `profiles.shape_of`."""
+    """One profile with all its parameters.
+
+    Attributes:
+        profile: The name of the profile.
+        position: Where it is highest, in the unit of the axis.
+        height: How high it is there, in units of y.
+        fwhm: Its full width at half of that height, in the unit of the axis.
+        shape: The profile's fitted shape parameters, in the order in which `Peak.parameters` lists them.
+        table: The points of a "tabulated" curve, and otherwise None.
+    """
 
     profile: str
     position: float
     height: float
     fwhm: float
     shape: tuple[float, ...] = ()
-    table: Table | None = None  # of a tabulated curve
+    table: Table | None = None
 
     @property
     def parameters(self) -> tuple[float, ...]:
+        """Position, height and FWHM, followed by the shape parameters."""
         return (self.position, self.height, self.fwhm, *self.shape)
 
     @property
     def outline(self) -> Outline:
-        """The measures of a tabulated curve's table."""
+        """The position, height and FWHM of the highest band in a tabulated curve's table.
+
+        Raises:
+            InputError: If the curve has no valid table.
+        """
         if self.table is None:
             raise InputError("a tabulated curve needs its table; make it with tabulated_curve(x, y)")
         return outline_of(self.table)
 
     @property
     def scale(self) -> float:
-        """How many times its table a tabulated curve is."""
+        """How many times its table a tabulated curve is.
+
+        Raises:
+            InputError: If the curve has no valid table.
+        """
         return self.height / self.outline.height
 
     def derivatives(self, x: ArrayLike) -> FloatArray:
-        """The derivative by each parameter, a row each, at `x` in any order."""
+        """Differentiate the curve by its parameters.
+
+        Args:
+            x: Points on the axis, in any order.
+
+        Returns:
+            A row for each of `parameters`, with a column for each x.
+
+        Raises:
+            InputError: If the profile is unknown, or the shape parameters or the table do not suit it.
+        """
         names = shape_of(self.profile)
         if len(self.shape) != len(names):
             raise InputError(f"a {self.profile} curve needs {len(names)} shape parameters")
@@ -50,7 +78,17 @@ class Curve(msgspec.Struct, frozen=True):
         return kernels.normal.derivatives(kind, ascending, parameters, table)[:, places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
-        """The curve at `x`."""
+        """Evaluate the curve.
+
+        Args:
+            x: Points on the axis, in any order.
+
+        Returns:
+            Its value at each x, in units of y.
+
+        Raises:
+            InputError: If the profile is unknown, or the shape parameters or the table do not suit it.
+        """
         return self.height * self.derivatives(x)[HEIGHT, :]
 
 
@@ -64,14 +102,26 @@ def tabulated_curve(x: ArrayLike, y: ArrayLike) -> Curve:
 class Model(msgspec.Struct, frozen=True):
     """A sum of peak curves and backgrounds. `msgspec.json` writes and reads it.
 
-    A result may have fewer peaks than its model: unresolved curves form one, and masked curves none.
+    A result may have fewer peaks than its model has curves: unresolved curves form one peak, and an automatic
+    fit does not report those that are weak, masked or background.
+
+    Attributes:
+        peaks: The curves.
+        backgrounds: The backgrounds, which are summed.
     """
 
     peaks: tuple[Curve, ...] = ()
     backgrounds: tuple[Background, ...] = ()
 
     def background(self, x: ArrayLike) -> FloatArray:
-        """The sum of the backgrounds at `x`."""
+        """Evaluate the backgrounds alone.
+
+        Args:
+            x: Points on the axis, in any order.
+
+        Returns:
+            Their sum at each x, in units of y.
+        """
         ascending, places = _ascending(x)
         total = np.zeros(ascending.size)
         for part in self.backgrounds:
@@ -79,7 +129,17 @@ class Model(msgspec.Struct, frozen=True):
         return total[places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
-        """The whole model at `x`."""
+        """Evaluate the whole model.
+
+        Args:
+            x: Points on the axis, in any order.
+
+        Returns:
+            The sum of the curves and the backgrounds at each x, in units of y.
+
+        Raises:
+            InputError: If a curve is invalid, as for `Curve.evaluate`.
+        """
         return sum((curve.evaluate(x) for curve in self.peaks), self.background(x))
 
 

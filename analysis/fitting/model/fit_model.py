@@ -16,7 +16,18 @@ _MAX_FILE_BYTES = 50_000_000
 
 
 class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """The arguments of `fit`, and the part of the axis to use them on. `fit_model` runs it."""
+    """The arguments of `fit` as one value, which can be kept in a model file. `fit_model` runs it.
+
+    It is checked when it is loaded or fitted, not when it is made.
+
+    Attributes:
+        peaks: The start values and constraints of each peak.
+        background: A polynomial's degree, a background's name, several of these to sum, or None.
+        x_range: The lowest and highest x to fit, in the unit of the axis. None takes all points.
+        method: The name of a method, or several to run in order.
+        errors: "covariance", "x-bin" or "scan".
+        version: The version of the file format.
+    """
 
     peaks: tuple[PeakGuess, ...]
     background: int | str | tuple[int | str, ...] | None = 2
@@ -26,12 +37,23 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     version: Literal[1] = 1
 
     def fitting_order(self) -> list[int]:
-        """The peaks' indices by position, which is the order of a fitted model's curves."""
+        """Order the peaks by their start position, as the curves of the fitted model are.
+
+        Returns:
+            The indices into `peaks`, in that order.
+        """
         positions = [guess.position for guess in self.peaks]
         return sorted(range(len(positions)), key=positions.__getitem__)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON."""
+        """Write the model as JSON.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Raises:
+            InputError: If a field has the wrong type, or the file cannot be written.
+        """
         try:
             text = msgspec.json.encode(self, enc_hook=_plain)
             msgspec.json.decode(text, type=FitModel)  # never replace a file by one that cannot be loaded
@@ -41,7 +63,18 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FitModel":
-        """Read a model from a JSON file, and check all that can be checked without a spectrum."""
+        """Read a model from a JSON file, and check all that can be checked without a spectrum.
+
+        Args:
+            path: The file to read.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the file cannot be read, exceeds 50 MB, or holds an unknown field or name or an
+                invalid value.
+        """
         try:
             if Path(path).stat().st_size > _MAX_FILE_BYTES:
                 raise InputError(f"it is larger than {_MAX_FILE_BYTES // 10**6} MB")

@@ -16,6 +16,7 @@ class Points(NamedTuple):
 
     @property
     def span(self) -> float:
+        """The width of the range of x."""
         return float(self.x[-1] - self.x[0])
 
     def spacing(self, position: float) -> float:

@@ -1,4 +1,4 @@
-"""Start values read off the spectrum."""
+"""Start values that are estimated from the spectrum."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from .guesses import PeakGuess
 from .points import Points
 
 _START_SHAPES = {profile.name: tuple(each.start for each in profile.shape) for profile in PROFILES}
-_TOP = 0.8  # the share of its height above which a band's width is read when peaks overlap
+_TOP = 0.8  # the share of its height at which a band of overlapping peaks is measured, as in MCGA
 _LORENTZIAN_TOP_WIDTH = math.sqrt(1 / _TOP - 1)  # in FWHM
 _MIN_SHARE = 0.1  # of the height seen at its position, which a peak keeps however tall its neighbours
 

@@ -15,17 +15,26 @@ _MIN_TABLE_POINTS = 4
 
 
 class Table(msgspec.Struct, frozen=True):
-    """Points in ascending x, joined by a cubic spline that keeps its end values beyond them."""
+    """The points of a tabulated curve, joined by a cubic spline that keeps its end values beyond them.
+
+    Attributes:
+        x: Ascending points on the axis.
+        y: The value at each.
+    """
 
     x: tuple[float, ...]
     y: tuple[float, ...]
 
 
 class Outline(NamedTuple):
-    """The highest band of a table, and its spline as the kernels take it.
+    """The highest band of a table, and the table's spline as the kernels take it.
 
-    `packed` holds the number of knots, area / (height * FWHM), the knots in half widths from the top, and
-    four coefficients for each interval, highest order first, of the curve of height 1.
+    Attributes:
+        position: Where the spline is highest, in the table's unit of x.
+        height: How high it is there, in the table's unit of y.
+        fwhm: The full width of that band at half of that height.
+        packed: The number of knots, area / (height * FWHM), the knots in half widths from the top, and four
+            coefficients for each interval, highest order first, of the curve of height 1.
     """
 
     position: float
@@ -46,6 +55,7 @@ def table_of(x: ArrayLike, y: ArrayLike) -> Table:
 
 @functools.lru_cache(maxsize=64)
 def outline_of(table: Table) -> Outline:
+    """Lay a spline through a table and measure its highest band. Raises InputError for an invalid table."""
     from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
     x, y = np.array(table.x), np.array(table.y)

@@ -37,7 +37,7 @@ def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, 
     count, ascends = select_usable(
         spectrum.x, spectrum.y, spectrum.sigma, spectrum.flags, _UNUSABLE, _EXTREME, x, y, weights
     )
-    if is_estimated and not count:  # data without noise: weigh all alike
+    if is_estimated and not count:  # data without noise: equal weights
         sigma = np.clip(1e-6 * np.abs(spectrum.y[spectrum.usable]).max(), 2 / _EXTREME, _EXTREME / 2)
         return _weighted(spectrum.replace(sigma=sigma), needed)
     if count < needed:

@@ -10,12 +10,12 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.points import detail_size
 
+# Chosen on simulated spectra that were smoothed or interpolated.
 _MIN_GROWTH = 1.1  # of the detail from lag 1 to lag 2, besides chance. A running mean gives 1.4 or more.
 _CHANCE = 4.0  # over the root of the number of points: three standard errors
+_MIN_POINTS = 64  # fewer are taken to be independent
 _CLIP = 3.0  # times the typical size, so that a stretch of misfit has little say
-_MIN_POINTS = 64
-_FADED = 0.05
-_LONGEST_LAG = 64  # points
+_MIN_CORRELATION, _LONGEST_LAG = 0.05, 64  # the sum over the lags ends at either
 
 
 def correlated_points(residual: FloatArray) -> float:
@@ -31,7 +31,7 @@ def correlated_points(residual: FloatArray) -> float:
     variance, total = float(clipped @ clipped), 1.0
     for lag in range(1, min(_LONGEST_LAG, residual.size // 8) if variance else 0):
         correlation = float(clipped[lag:] @ clipped[:-lag]) / variance
-        if correlation < _FADED:
+        if correlation < _MIN_CORRELATION:
             break
         total += 2 * correlation
     return total

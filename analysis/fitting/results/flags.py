@@ -35,4 +35,5 @@ def flag_bits(
 
 @functools.cache
 def flag_words(bits: int) -> tuple[str, ...]:
+    """The names of the flags whose bits are set."""
     return tuple(word for bit, word in enumerate(FLAGS) if bits >> bit & 1)

@@ -19,14 +19,31 @@ from ramand.analysis.tools.options import InstrumentProfile
 from .result import FitResult, Peak
 
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-_DIFFERENCE_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-6  # relative, for derivatives by finite differences
 
 
 def deconvolve_peaks(result: FitResult, fwhm: float, profile: InstrumentProfile = "lorentzian") -> FitResult:
-    """The fit with its peaks and model as they were before an instrument line of `fwhm` broadened them.
+    """Take the instrument's line width out of fitted peaks.
 
-    A peak must be a Voigt or have the instrument's profile. One that is neither, or is no wider than the
-    instrument, stays as it is, with the flag `not-deconvolved`.
+    Lorentzian widths are subtracted, and Gaussian ones in quadrature. Positions and areas stay, so heights
+    rise. A peak must be a Voigt or have the instrument's profile. One that is neither, or is no wider than
+    the instrument, stays as it is, with the flag `not-deconvolved`. A Voigt whose part of the instrument's
+    profile is narrower than the instrument loses all of that part, and is flagged `at-bound`.
+
+    Args:
+        result: The fit of the measured spectrum.
+        fwhm: The FWHM of the instrument's line, in the unit of the axis. It is taken to be exact.
+        profile: The profile of that line, "lorentzian" or "gaussian".
+
+    Returns:
+        The fit with narrowed peaks and model, and propagated errors. Chi-square and RMSE are still those of
+            `result`.
+
+    Raises:
+        InputError: If `profile` is unknown, or `fwhm` is not a finite number above 0.
+
+    References:
+        de Mul and Greve, "RAMPAC: a Program for Analysis of Complicated Raman Spectra".
     """
     if profile not in get_args(InstrumentProfile):
         raise unknown_name("instrument profile", profile, get_args(InstrumentProfile))
@@ -132,7 +149,7 @@ def _slopes(parts: FloatArray) -> FloatArray:
 
 
 def _covariance(parts: FloatArray, errors: FloatArray, fwhm_err: float | None) -> FloatArray:
-    """That of the parts, which follows from their errors and the whole width's."""
+    """The covariance of the two width components, from their errors and that of the whole FWHM."""
     slopes = _slopes(parts)[0]
     shared = (
         _relative(fwhm_err, _fwhm_and_height(parts)[0]) ** 2 - np.sum((slopes * errors) ** 2)

@@ -20,10 +20,11 @@ def local_scatter(
     variance: float,
     correlated: float,
 ) -> FloatArray:
-    """Two rows, with a column for each of some curves or the bands that they lead, which have `measures`.
+    """Judge the residual around each band. The bands have `measures`, and `curves` are their main curves.
 
-    The first is the scatter within a FWHM over what `variance` implies, or 1 if chance explains it. The
-    second is the variance that misfit may add to the position, over that from the noise.
+    Returns two rows, with a column for each band. The first is the scatter within a FWHM over what `variance`
+    implies, or 1 if chance explains it. The second is the variance that misfit may add to the position, over
+    that from the noise.
     """
     offsets, found = solution.problem.offsets, np.empty((2, len(measures)))
     parameters = np.ascontiguousarray((offsets[1:] - offsets[:-1])[curves])

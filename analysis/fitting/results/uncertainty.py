@@ -8,9 +8,10 @@ import numpy as np
 from ramand.analysis.fitting.methods.problem import Problem, Solution, marquardt
 from ramand.analysis.fitting.model.points import Points
 
-_DOUBLINGS = 8
-_SCAN_STEPS = 30
-_SCAN_REFINEMENTS = 4
+# Limits on the work of a scan.
+_DOUBLINGS = 8  # of the stride, so up to 128 of the covariance's errors
+_SCAN_STEPS = 30  # of Marquardt's method, in each refit
+_SCAN_REFINEMENTS = 4  # by interpolation, once the rise is bracketed
 
 
 def variance_factor(points: Points, reduced_chi2: float) -> float:
