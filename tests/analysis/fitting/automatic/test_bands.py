@@ -25,7 +25,7 @@ def test_a_band_is_measured_on_the_sum_of_its_curves():
 
 
 @pytest.mark.parametrize(
-    ("position", "height", "fwhm", "is_lead", "merged"),
+    ("position", "height", "fwhm", "is_main", "merged"),
     [
         (3, 1.0, 10, True, True),
         (8, 0.2, 10, True, False),
