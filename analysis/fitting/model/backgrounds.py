@@ -2,7 +2,6 @@
 
 import functools
 import math
-import numbers
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
@@ -10,13 +9,11 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.fitting import kernels
 from ramand.analysis.fitting.kernels.profiles import EXPONENTIAL, GAUSSIAN, HEIGHT, RAYLEIGH_WING
 
 from .points import Points
 
-MAX_DEGREE = 30  # of a polynomial
 _FLOOR_SEGMENTS = 24  # the stretches of the spectrum that give a start value one point each
 _SPLINE_SEGMENTS = 12  # at most
 _PENALTY_ORDER = 3  # the stiffest spline is a parabola
@@ -278,14 +275,12 @@ def evaluate_background(background: Background, x: FloatArray) -> FloatArray:
 
 
 def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Background, ...]:
-    """Backgrounds whose sum follows the floor of the points. An integer names a polynomial's degree."""
+    """Backgrounds whose sum follows the floor of the points. `names` are as `background_terms` gives them."""
     names = list(names)
     if len(names) == 1 and not isinstance(names[0], str):  # linear, so that any start will do
         sample = sorted(points.y[:: points.y.size // _FLOOR_SEGMENTS + 1].tolist())
         return (_polynomial(names[0], points, sample[len(sample) // 10]),)
     choices = [_choices(name, points) for name in names]
-    if len(set(names)) < len(names):
-        raise InputError(f"each background may be named once, not as in {names}")
     x, y = _floor(points)
     chosen = [options[len(options) // 2] for options in choices]
     for _ in range(2):
@@ -295,10 +290,8 @@ def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Ba
     return tuple(chosen)
 
 
-def _polynomial(degree: object, points: Points, level: float) -> Polynomial:
-    if not isinstance(degree, (int, numbers.Integral)) or not 0 <= int(degree) <= MAX_DEGREE:
-        raise InputError(f"a background is a name or a degree from 0 to {MAX_DEGREE}, not {degree!r}")
-    return Polynomial(points.x.item(0), points.x.item(-1), (level,) + (0.0,) * int(degree))
+def _polynomial(degree: int, points: Points, level: float) -> Polynomial:
+    return Polynomial(points.x.item(0), points.x.item(-1), (level,) + (0.0,) * degree)
 
 
 def _choices(name: str | int, points: Points) -> Sequence[Background]:
@@ -322,8 +315,6 @@ def _choices(name: str | int, points: Points) -> Sequence[Background]:
             for share in (0.3, 0.6, 1.2)
         ],
     }
-    if name not in choices:
-        raise unknown_name("background", name, choices)
     return choices[name]
 
 

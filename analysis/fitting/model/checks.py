@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.fitting.kernels.profiles import shape_of
 
-from .backgrounds import MAX_DEGREE
 from .guesses import PeakGuess, TiedTo
 from .tabulated import outline_of, table_of
 
 METHODS = ("marquardt", "analytical", "linear-grid", "cubic-grid", "gradient", "joint-gradient", "mcga")
 ERRORS = ("covariance", "x-bin", "scan")
 BACKGROUNDS = ("exponential", "rayleigh", "fluorescence", "spline")
+MAX_DEGREE = 30  # of a polynomial background
 
 
 def check_range(x_range: tuple[float, float]) -> None:

@@ -130,6 +130,8 @@ def test_hopeless_starts_give_numbers_and_no_error_of_zero(spectrum, position, h
         ([PeakGuess("voigt", 520, shape={"lorentz_fraction": 1})], 2, "lorentzian_fraction"),
         ([520], 2, "PeakGuess"),
         (GUESSES, -1, "degree"),
+        (GUESSES, "splin", "'spline'"),
+        (GUESSES, [1, 1], "twice"),
         ([], None, "nothing to fit"),
         (GUESSES * 100, 2, "at least 904 usable points"),
         (GUESSES * 1000, 2, "region by region"),

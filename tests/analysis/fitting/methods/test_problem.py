@@ -110,12 +110,6 @@ def test_backgrounds_are_found_from_their_names(names, background):
     assert np.abs(model.background(X) - background).max() < 2
 
 
-@pytest.mark.parametrize(("names", "message"), [(["splin"], "'spline'"), ([-1], "degree"), ([1, 1], "once")])
-def test_bad_backgrounds_are_named(names, message):
-    with pytest.raises(InputError, match=message):
-        problem_of(NOISE, [], names)
-
-
 @pytest.mark.parametrize("name", ["Gauss1", "Gauss2", "Gauss3"])
 @pytest.mark.parametrize("start", [0, 1])
 def test_nist_certified_values_are_met(name, start):
