@@ -6,10 +6,11 @@ from .arrays import BoolArray, FloatArray
 from .point_arrays import PointFlag
 from .spectrum import Spectrum
 
-_FEWEST_POINTS = 3
+# Chosen on simulated and real spectra, unless another origin is given.
+_FEWEST_POINTS = 3  # of a flat top; two equal points occur on any symmetric band
 _LEVEL = 0.01  # of the range of y: how level a clipped top stays when a dark has been subtracted
 _CORNER = 0.15  # of the range: the fall just beside such a top. A round top falls by 0.09 at most.
-_CHANCE = 1e-4  # that noise makes so many values equal
+_CHANCE = 1e-4  # the highest probability that noise made so many values equal
 
 
 def flag_clipped(spectrum: Spectrum) -> Spectrum:

@@ -72,5 +72,5 @@ def helper(function: Function) -> Function:
 
 
 def spliced(function: Function) -> Function:
-    """Merge a go-between into its caller, since each level of calls compiles all below it anew."""
+    """Inline a function that only passes calls on, since each level of calls compiles all below it anew."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -7,32 +7,32 @@ from .arrays import FlagArray, FloatArray
 from .errors import InputError
 from .point_arrays import PointArrays, PointFlag
 
-ROUNDING = 1e-9  # of a step
-_GAP_STEPS = 5  # an interval this many times as long as those around it was not measured
+ROUNDING = 1e-9  # of a step: two x this near differ only by floating-point error
+_GAP_STEPS = 5  # by judgement: an interval this many times as long as those around it was not measured
 
 
 def interpolate(points: PointArrays, x: FloatArray) -> PointArrays:
     """The points at rising `x`: cubic between the given ones, their mean where `x` is coarser, NaN beyond.
 
-    Sigma is what a band feels: a point's variance is shared out among the new points that draw on it, so
-    that more points give no more certainty.
+    Sigma is the independent noise that would disturb a band as much: a point's variance is shared out among
+    the new points that draw on it, so that more points give no more certainty.
 
     Raises:
         InputError: If fewer than two points are usable.
     """
     points = points.merged()
-    sound = points.select(points.usable)
-    if sound.x.size < 2:
-        raise InputError(f"this needs 2 usable points, but the spectrum has {sound.x.size}")
+    valid = points.select(points.usable)
+    if valid.x.size < 2:
+        raise InputError(f"this needs 2 usable points, but the spectrum has {valid.x.size}")
     inside = np.flatnonzero((points.x[0] <= x) & (x <= points.x[-1]))
     y, sigma = np.full((2, x.size), np.nan)
     flags = np.full(x.size, PointFlag.MASKED, np.uint8)
     if inside.size:
         rows, samples = _samples(points.x, x[inside])
         means = sparse.csr_array((1 / np.bincount(rows)[rows], (rows, np.arange(rows.size))))
-        weights = means @ cubic_weights(sound.x, samples)
+        weights = means @ cubic_weights(valid.x, samples)
         weights.eliminate_zeros()  # lest an unknown error spread through a weight of 0
-        y[inside], sigma[inside] = weights @ sound.y, _band_sigma(weights, sound.sigma**2)
+        y[inside], sigma[inside] = weights @ valid.y, _band_sigma(weights, valid.sigma**2)
         flags[inside] = 0
         np.bitwise_or.at(flags, inside[rows], _flags_at(points, samples))
     return PointArrays(x, y, sigma, flags)

@@ -2,7 +2,7 @@
 
 High-order differences cancel the signal and keep the noise. Their squares are fitted by a + b * level (read
 and shot noise), times a slow trend along the axis if the data ask for one. Where the vendor has smoothed or
-resampled the data, the result is raised to the noise found on the scale of a band, which is what a fit feels.
+resampled the data, the result is raised to the noise on the scale of a band, which is what disturbs a fit.
 """
 
 from dataclasses import dataclass, replace
@@ -14,20 +14,31 @@ from scipy import ndimage
 
 from .arrays import BoolArray, FloatArray
 
-MAD_TO_SIGMA = 1.4826
-MIN_POINTS = 8
+MAD_TO_SIGMA = 1.4826  # sigma over the median absolute deviation of a Gaussian
+_CHI2_QUARTILE = 0.1015  # the lower quartile of chi-square with one degree of freedom
 
+# The rest were chosen on simulated and real spectra.
+# Fitting the variance:
+MIN_POINTS = 8  # with fewer, the noise is unknown
 _ORDER = 6  # of the differences
 _POINTS_PER_DOF = 3.0  # neighbouring differences share their points
 _CLIP = 4.0  # sigmas beyond which a difference is signal or a spike
+_QUIET_SIGMAS = 3.3  # a stretch with no larger difference holds only noise
+_BAND_GROWTH = 10  # where the variance is so much larger on the next scale, there is a sharp band
 _PADDING_POINTS = 24  # so many equal values in a row were not measured
-_SCALES = (1, 2, 4, 8, 16)
+_LEVEL_BINS = 48  # logarithmic bins of the level
+_SHOT_NOISE_CHI2 = 7.0  # the gain in chi-square from which shot noise is fitted
+_TREND_POINTS = 64  # in each block of the trend along the axis
+_TREND_SIGMAS = 4  # the significance from which that trend is fitted
+
+# Recognising smoothed or resampled data:
+_SCALES = (1, 2, 4, 8, 16)  # the distances, in points, over which differences are taken
 _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
 _SIGNAL_GROWTH = 4.0  # bands alone make it grow faster than this
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
 _LONGEST_FILTER = 15  # points
-_TREND_POINTS = 64
-_LEVEL_BINS = 48
+_FILTER_POINTS = 256  # the fewest from which a filter is recognised
+_FILTER_MISS, _FILTER_LEAD = 0.2, 0.6  # its largest miss in correlation: outright, and over that of no filter
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class NoiseModel:
     floor: float
 
     def variance(self, level: FloatArray) -> FloatArray:
+        """The variance of each point, given its level of signal."""
         above_base = np.maximum(level - self.base, 0)
         return np.maximum((self.read + self.gain * above_base) * self.trend, self.floor)
 
@@ -49,16 +61,16 @@ def estimate_sigma(x: FloatArray, y: FloatArray, usable: BoolArray) -> FloatArra
     """The standard error of each point, in the given order; NaN where there is nothing to go by."""
     order = np.argsort(x, kind="stable")
     y = y[order]
-    sound = usable[order] & ~padding(y)
+    valid = usable[order] & ~padding(y)
     sigma = np.full(y.size, np.nan)
-    y = y[sound]
+    y = y[valid]
     if y.size < MIN_POINTS or y.min() == y.max():
         return sigma
     y_unit = np.abs(y).max()
     y = y / y_unit
     level = ndimage.gaussian_filter1d(ndimage.median_filter(y, 5, mode="mirror"), 1.0)
     variance = fit_noise(y[None], level[None], rounding_variance(y)).variance(level)
-    sigma[order] = y_unit * np.sqrt(np.interp(np.arange(sigma.size), np.flatnonzero(sound), variance))
+    sigma[order] = y_unit * np.sqrt(np.interp(np.arange(sigma.size), np.flatnonzero(valid), variance))
     return sigma
 
 
@@ -75,7 +87,7 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
     model = _model_on_scale(rows, levels, scale, floor)
     if not growth:
         return model
-    residuals = _detail(rows, scale, 4) / np.sqrt(model.variance(levels))
+    residuals = _differences(rows, scale, 4) / np.sqrt(model.variance(levels))
     return replace(model, trend=model.trend * growth * _quiet_variance(residuals, scale, 1.0))
 
 
@@ -98,11 +110,11 @@ def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
     Beyond that scale the bands make it grow again, so the search ends where the growth stops falling.
     """
     best, least_growth = (1, 0.0), _SIGNAL_GROWTH
-    variance = _quiet_variance(_detail(rows, 1, 4), 1, floor)
+    variance = _quiet_variance(_differences(rows, 1, 4), 1, floor)
     for scale in _SCALES:
         if rows.shape[1] < 48 * scale:
             break
-        coarser = _quiet_variance(_detail(rows, 2 * scale, 4), 2 * scale, floor)
+        coarser = _quiet_variance(_differences(rows, 2 * scale, 4), 2 * scale, floor)
         growth, variance = coarser / variance, coarser
         if scale == 1 and _is_box_smoothed(rows, variance):
             continue
@@ -120,19 +132,21 @@ def _smoothing_gain(rows: FloatArray, floor: float) -> float:
 
     Such a filter correlates the differences in a known way, which even crowded bands hardly touch.
     """
-    detail, lags = _detail(rows, 1, _ORDER), range(1, _LONGEST_FILTER + 3)
-    limit = 3 * MAD_TO_SIGMA * _quantile(np.abs(detail), 0.5)
-    if not limit or rows.size < 256:
+    differenced, lags = _differences(rows, 1, _ORDER), range(1, _LONGEST_FILTER + 3)
+    limit = 3 * MAD_TO_SIGMA * _quantile(np.abs(differenced), 0.5)
+    if not limit or rows.size < _FILTER_POINTS:
         return 0.0
-    detail = np.clip(detail / limit, -1, 1)
-    seen = np.array([np.vdot(detail[:, lag:], detail[:, :-lag]) for lag in lags]) / np.vdot(detail, detail)
+    differenced = np.clip(differenced / limit, -1, 1)
+    observed = np.array([np.vdot(differenced[:, lag:], differenced[:, :-lag]) for lag in lags]) / np.vdot(
+        differenced, differenced
+    )
     gains, correlations = _filters(len(lags))
-    misses = np.abs(correlations[:, 1:] - seen).max(axis=1)
+    misses = np.abs(correlations[:, 1:] - observed).max(axis=1)
     misses[_LONGEST_FILTER:] += 0.03  # in doubt, the commoner filter
     best = int(misses.argmin())
-    if best < 2 or misses[best] >= min(0.2, 0.6 * misses[0]):
+    if best < 2 or misses[best] >= min(_FILTER_MISS, _FILTER_LEAD * misses[0]):
         return 0.0
-    fine, coarse = (_quiet_variance(_detail(rows, scale, 4), scale, floor) for scale in (1, 2))
+    fine, coarse = (_quiet_variance(_differences(rows, scale, 4), scale, floor) for scale in (1, 2))
     return float(gains[best]) if coarse < _INTERPOLATED_GROWTH * fine else 0.0
 
 
@@ -165,7 +179,7 @@ def _is_box_smoothed(rows: FloatArray, variance: float) -> bool:
 
 
 def _model_on_scale(rows: FloatArray, levels: FloatArray, scale: int, floor: float) -> NoiseModel:
-    squares = _detail(rows, scale, _ORDER) ** 2
+    squares = _differences(rows, scale, _ORDER) ** 2
     reach = _ORDER * scale + 1
     base = _quantile(levels, 0.05)
     above_base = np.maximum(levels - base, 0)
@@ -195,7 +209,7 @@ def _local_variance(squares: FloatArray, block: int) -> FloatArray:
 
 
 def variance_by_level(
-    level: FloatArray, squares: FloatArray, dof_per_point: float, least_gain: float = 7.0
+    level: FloatArray, squares: FloatArray, dof_per_point: float, least_gain: float = _SHOT_NOISE_CHI2
 ) -> tuple[float, float]:
     """(a, b) of variance = a + b * level, by maximum likelihood; b is 0 unless it gains that chi-square."""
     mean, top = float(squares.mean()), level.max()
@@ -225,7 +239,7 @@ def _trend(ratios: FloatArray, kept: BoolArray, dof_per_point: float) -> FloatAr
     counts = np.add.reduceat(kept.sum(axis=0), starts) + 1.0
     sums = np.add.reduceat(np.where(kept, ratios, 0).sum(axis=0), starts) + 1.0
     chi2 = np.sum(counts * dof_per_point / 2 * np.log(sums / counts * counts.sum() / sums.sum()) ** 2)
-    if chi2 < blocks + 4 * np.sqrt(2 * blocks):
+    if chi2 < blocks + _TREND_SIGMAS * np.sqrt(2 * blocks):
         return np.ones(points)
     width = max(0.5, blocks / 40, 4 * blocks / chi2)  # a faint trend is smoothed more
     trend = ndimage.gaussian_filter1d(sums, width) / ndimage.gaussian_filter1d(counts, width)
@@ -237,17 +251,17 @@ def _sharp_bands(rows: FloatArray, scale: int, squares: FloatArray, variance: Fl
     reach = _ORDER * scale + 1
     window = np.full(reach, 1 / reach)  # a running sum would lose the noise beside a very tall line
     fine = np.maximum(ndimage.correlate1d(squares, window), variance)
-    coarse = ndimage.correlate1d(_detail(rows, 2 * scale, _ORDER) ** 2, window)
-    return np.asarray(ndimage.maximum_filter1d(coarse > 10 * fine, reach))
+    coarse = ndimage.correlate1d(_differences(rows, 2 * scale, _ORDER) ** 2, window)
+    return np.asarray(ndimage.maximum_filter1d(coarse > _BAND_GROWTH * fine, reach))
 
 
 def _quiet_variance(residuals: FloatArray, scale: int, floor: float) -> float:
     """The variance of the stretches that hold only noise, approached from below."""
     squares = residuals**2
     tallest_near = ndimage.maximum_filter1d(squares, 4 * scale + 1)
-    variance = max(_quantile(squares, 0.25) / 0.1015, floor)  # that quantile of chi-square(1)
+    variance = max(_quantile(squares, 0.25) / _CHI2_QUARTILE, floor)
     for _ in range(4):
-        quiet = squares[tallest_near <= 3.3**2 * variance]
+        quiet = squares[tallest_near <= _QUIET_SIGMAS**2 * variance]
         if quiet.size:
             variance = max(float(quiet.sum()) / quiet.size, floor)
     return variance
@@ -258,14 +272,14 @@ def _quantile(values: FloatArray, share: float) -> float:
     return float(np.partition(values, rank, axis=None)[rank])
 
 
-def _detail(rows: FloatArray, scale: int, order: int) -> FloatArray:
+def _differences(rows: FloatArray, scale: int, order: int) -> FloatArray:
     """Differences between points `scale` apart, which leave white noise its size. The ends are mirrored."""
     kernel = _kernel(scale, order)
     half = kernel.size // 2
-    detail: FloatArray = ndimage.correlate1d(rows, kernel)
-    detail[:, :half] = detail[:, half : 2 * half][:, ::-1]
-    detail[:, -half:] = detail[:, -2 * half : -half][:, ::-1]
-    return detail
+    differenced: FloatArray = ndimage.correlate1d(rows, kernel)
+    differenced[:, :half] = differenced[:, half : 2 * half][:, ::-1]
+    differenced[:, -half:] = differenced[:, -2 * half : -half][:, ::-1]
+    return differenced
 
 
 @cache

@@ -9,22 +9,34 @@ from .arrays import BoolArray, FlagArray, FloatArray, IndexArray
 
 
 class PointFlag(enum.IntEnum):
-    """The bits of `Spectrum.flags`. They are stored in databases, so their values never change."""
+    """The bits of `Spectrum.flags`. They are stored in databases, so their values never change.
+
+    A point with any of the first five has no weight in a fit.
+
+    Attributes:
+        SATURATED: The detector was at its full scale.
+        BAD_PIXEL: A hot or dead pixel; y is interpolated.
+        SPIKE: A cosmic ray; y is interpolated.
+        PLASMA: The point lies under a plasma or room-light line.
+        MASKED: Left out by the user, or not measured.
+        RUN_REJECTED: A run was left out of the average here, and the other runs give the value.
+        PLASMA_FITTED: A plasma line was subtracted, with its error added to sigma, or may hide in a band.
+    """
 
     SATURATED = 1
-    BAD_PIXEL = 2  # hot or dead; y is interpolated
-    SPIKE = 4  # a cosmic ray; y is interpolated
-    PLASMA = 8  # under a plasma or room-light line
-    MASKED = 16  # left out by the user, or not measured
-    RUN_REJECTED = 32  # a cosmic ray was left out of the average here; the other runs give a sound value
-    PLASMA_FITTED = 64  # a plasma line was subtracted, with its error added to sigma, or may hide in a band
+    BAD_PIXEL = 2
+    SPIKE = 4
+    PLASMA = 8
+    MASKED = 16
+    RUN_REJECTED = 32
+    PLASMA_FITTED = 64
 
 
 UNUSABLE = PointFlag.SATURATED | PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.PLASMA | PointFlag.MASKED
 
 
 def is_usable(y: FloatArray, flags: FlagArray) -> BoolArray:
-    """Which points are sound measurements: finite, and with no flag that makes them unusable."""
+    """Which points are valid measurements: finite, and with no flag that makes them unusable."""
     usable: BoolArray = np.logical_and(np.isfinite(y), flags & UNUSABLE == 0)
     return usable
 
@@ -39,7 +51,7 @@ class PointArrays(NamedTuple):
 
     @property
     def usable(self) -> BoolArray:
-        """Which points are sound measurements."""
+        """Which points are valid measurements."""
         return is_usable(self.y, self.flags)
 
     def select(self, points: BoolArray | IndexArray) -> "PointArrays":
@@ -47,7 +59,7 @@ class PointArrays(NamedTuple):
         return PointArrays(self.x[points], self.y[points], self.sigma[points], self.flags[points])
 
     def merged(self) -> "PointArrays":
-        """One point for each x, rising: the weighted mean of the sound points there, or else of all."""
+        """One point for each x, rising: the weighted mean of the usable points there, or else of all."""
         if (np.diff(self.x) > 0).all():
             return self
         x, place = np.unique(self.x, return_inverse=True)

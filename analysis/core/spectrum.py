@@ -25,10 +25,31 @@ _OPERATORS: dict[str, tuple[np.ufunc, Callable[..., tuple[FloatArray | int, Floa
 
 
 class Spectrum:
-    """An immutable spectrum. The points keep the order in which they were given.
+    """An immutable spectrum: intensities with their errors and flags, in the order in which they were given.
 
-    `sigma` is the standard error of `y`, one number or one per point; it is estimated from the spectrum
-    itself when None. NaN stands for an error that is not known.
+    `+`, `-`, `*` and `/` work with a number or another spectrum, and propagate the errors. Numbers count as
+    exact and spectra as independent; the right-hand spectrum is interpolated onto the left-hand one. `len`
+    gives the number of points.
+
+    Args:
+        x: The position of each point, in `unit`. It may be uneven and in any order.
+        y: The intensity of each point; NaN where there is none.
+        sigma: The standard error of `y`, one number or one per point, with NaN where it is unknown. If None,
+            it is estimated from the spectrum when first needed.
+        unit: "cm-1" for Raman shift, "nm" for wavelength in air, or "pixel".
+        flags: The `PointFlag` bits, one value or one per point.
+        metadata: Facts about the measurement, such as `laser_nm`.
+
+    Attributes:
+        x: The positions, as a read-only array.
+        y: The intensities, as a read-only array.
+        unit: The unit of `x`.
+        flags: The `PointFlag` bits of each point, as a read-only array.
+        metadata: A copy of the given facts.
+
+    Raises:
+        InputError: If the unit is unknown, there are no points, the arrays are not numeric, one-dimensional
+            and equally long, `x` is not finite, or `sigma` is negative.
     """
 
     __slots__ = ("_estimated_sigma", "_given_sigma", "flags", "metadata", "unit", "x", "y")
@@ -61,7 +82,7 @@ class Spectrum:
 
     @property
     def sigma(self) -> FloatArray:
-        """The standard error of each point."""
+        """The standard error of each point in the units of y, as given or else from `estimate_noise`."""
         if self._given_sigma is not None:
             return self._given_sigma
         if self._estimated_sigma is None:
@@ -75,22 +96,52 @@ class Spectrum:
 
     @property
     def usable(self) -> BoolArray:
-        """Which points are sound measurements. The others carry no weight in a fit."""
+        """Which points are finite and have no flag that takes their weight in a fit."""
         return is_usable(self.y, self.flags)
 
     def replace(self, **changes: Any) -> "Spectrum":
-        """A copy with some of the constructor's arguments changed."""
+        """Make a copy with some of the constructor's arguments changed.
+
+        Args:
+            **changes: New values for `x`, `y`, `sigma`, `unit`, `flags` or `metadata`.
+
+        Returns:
+            The copy. A `sigma` that was only estimated is estimated anew.
+
+        Raises:
+            InputError: As the constructor does.
+        """
         kept: dict[str, Any] = {"x": self.x, "y": self.y, "sigma": self._given_sigma, "unit": self.unit}
         kept.update(flags=self.flags, metadata=self.metadata)
         return Spectrum(**(kept | changes))
 
     def select(self, points: slice | BoolArray | IndexArray) -> "Spectrum":
-        """The chosen points, in the chosen order."""
+        """Take some of the points, or reorder them.
+
+        Args:
+            points: A slice, a boolean mask or an array of indices.
+
+        Returns:
+            A spectrum of the chosen points, in the chosen order.
+
+        Raises:
+            InputError: If no point is chosen.
+        """
         sigma = None if self._given_sigma is None else self._given_sigma[points]
         return self.replace(x=self.x[points], y=self.y[points], sigma=sigma, flags=self.flags[points])
 
     def ascending(self, fewest: int = 1) -> "Spectrum":
-        """The usable points by rising x, the first of each x only. Raises InputError if they are too few."""
+        """Take the usable points, sorted by x.
+
+        Args:
+            fewest: The least number of points that the caller needs.
+
+        Returns:
+            A spectrum with strictly rising x. Of points with the same x, the first is kept.
+
+        Raises:
+            InputError: If fewer than `fewest` points remain.
+        """
         usable = np.flatnonzero(self.usable)
         chosen = usable[np.unique(self.x[usable], return_index=True)[1]]
         if chosen.size < fewest:
@@ -119,7 +170,7 @@ class Spectrum:
         return self * -1
 
     __radd__, __rmul__ = __add__, __mul__
-    __array_ufunc__ = None  # a NumPy number on the left then leaves the operation to us
+    __array_ufunc__ = None
 
     def __len__(self) -> int:
         return self.x.size
@@ -129,14 +180,25 @@ class Spectrum:
 
 
 def estimate_noise(spectrum: Spectrum) -> FloatArray:
-    """The standard error of each point, in the spectrum's order; NaN where there is nothing to go by."""
+    """Estimate the noise of each point from the spectrum itself.
+
+    Read and shot noise are fitted to high-order differences of y. If the data were smoothed or resampled, the
+    result is raised to the noise on the scale of a band.
+
+    Args:
+        spectrum: The spectrum. Any `sigma` that it was given is ignored.
+
+    Returns:
+        The standard error of each point, in the units of y and the spectrum's order. All are NaN for a flat
+            spectrum, or one of fewer than eight usable points.
+    """
     from .noise import estimate_sigma  # only those who need it pay for SciPy
 
     return estimate_sigma(spectrum.x, spectrum.y, spectrum.usable)
 
 
 def arrays_of(spectrum: Spectrum) -> PointArrays:
-    """The points with their errors settled, and with NaN for an infinite y."""
+    """The points with their given or estimated errors, and with NaN for an infinite y."""
     return PointArrays(
         spectrum.x, np.where(np.isinf(spectrum.y), np.nan, spectrum.y), spectrum.sigma, spectrum.flags
     )
@@ -198,11 +260,12 @@ def calculate(op: str, spectrum: Spectrum, other: Spectrum | float, *, reflected
 
 
 def extent(spectrum: Spectrum) -> str:
+    """The spectrum's range in words, for error messages."""
     return f"the spectrum runs from {spectrum.x.min():g} to {spectrum.x.max():g} {spectrum.unit}"
 
 
 def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = None) -> NDArray[Any]:
-    if _is_ours(values, dtype) and size in (None, values.size):
+    if _is_immutable(values, dtype) and size in (None, values.size):
         return values
     try:
         array = np.array(values, dtype=dtype)
@@ -216,7 +279,7 @@ def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = N
     return array
 
 
-def _is_ours(values: Any, dtype: DTypeLike) -> TypeGuard[NDArray[Any]]:
+def _is_immutable(values: Any, dtype: DTypeLike) -> TypeGuard[NDArray[Any]]:
     """Whether nobody can change this array, such as another spectrum's, so that it need not be copied."""
     is_frozen = type(values) is np.ndarray and values.base is None and not values.flags.writeable
     return is_frozen and values.ndim == 1 and values.dtype == dtype

@@ -17,7 +17,20 @@ from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, save
 
 
 def plot_calibration(calibration: Calibration, spectrum: Spectrum, path: str | os.PathLike[str]) -> Figure:
-    """Writes the spectrum with its identified lines, above their residuals, as PNG, PDF or SVG."""
+    """Plot a lamp or standard with its identified lines, above their residuals.
+
+    Args:
+        calibration: The calibration to show.
+        spectrum: The spectrum that it was made from, on the instrument's own axis.
+        path: The file to write, ending in .png, .pdf or .svg.
+
+    Returns:
+        The figure that was written.
+
+    Raises:
+        CalibrationError: If the spectrum is not on the calibration's axis.
+        InputError: If the file has another ending, or cannot be written.
+    """
     calibration.check_axis(spectrum)
     spectrum = spectrum.select(np.argsort(spectrum.x))
     with saved_figure(path, height_in=4.6) as figure:

@@ -20,39 +20,57 @@ from .labels import label_peaks
 from .reports import Fits, as_list, fitted_range
 from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
 
-_MOST_MARKERS = 300
-_CURVE_POINTS = 1500
+_MOST_MARKERS = 300  # more points are drawn as a line
+_CURVE_POINTS = 1500  # at which a model is evaluated, besides the data's
 _VISIBLE_SHARE = 0.01  # of its height; a component's far wings would only hide the background
-_RIVALS: tuple[tuple[str, LineStyleType], ...] = ((INK, "-"), (ACCENT, "--"), ("#d55e00", "-."), (INK, ":"))
+_FIT_STYLES: tuple[tuple[str, LineStyleType], ...] = (
+    (INK, "-"),
+    (ACCENT, "--"),
+    ("#d55e00", "-."),
+    (INK, ":"),
+)
 
 
 def plot_fit(
     spectrum: Spectrum, result: Fits, path: str | os.PathLike[str], x_range: tuple[float, float] | None = None
 ) -> Figure:
-    """Writes the spectrum, or `x_range` of it, with one fit or several, as PNG, PDF or SVG.
+    """Plot a spectrum with its fits, above their residuals.
 
-    Each fit is drawn over its own range, with its components and background. Fits that overlap are taken
-    as rivals: each gets its own dashes, and only the peaks of the first are labelled.
+    Each fit is drawn over its own range, with its components and background. Fits that overlap are taken as
+    alternatives: each is drawn as one curve with its own dashes, and only the peaks of the first are
+    labelled.
+
+    Args:
+        spectrum: The spectrum that was fitted.
+        result: One fit or several.
+        path: The file to write, ending in .png, .pdf or .svg.
+        x_range: The part to show, in the spectrum's unit; by default all.
+
+    Returns:
+        The figure that was written.
+
+    Raises:
+        InputError: If the range holds no points, or the file has another ending or cannot be written.
     """
     part = within(spectrum, x_range)
     part = part.select(np.argsort(part.x))
     spans = [(each, _points_under(each, part)) for each in as_list(result)]
     fits = [(each, part.select(under)) for each, under in spans if under.any()]
-    are_rivals = bool(np.any(sum(under.astype(int) for _, under in spans) > 1))
+    overlap = bool(np.any(sum(under.astype(int) for _, under in spans) > 1))
     with saved_figure(path, height_in=4.4) as figure:
         upper, lower = figure.subplots(2, sharex=True, height_ratios=(7, 2))
         _draw_data(upper, part)
         for number, ((each, points), (colour, dashes)) in enumerate(
-            zip(fits, itertools.cycle(_RIVALS if are_rivals else _RIVALS[:1])), 1
+            zip(fits, itertools.cycle(_FIT_STYLES if overlap else _FIT_STYLES[:1])), 1
         ):
             x = np.union1d(points.x, np.linspace(points.x[0], points.x[-1], _CURVE_POINTS))
-            label = _rival_label(each, number) if are_rivals else "fit"
+            label = _fit_label(each, number) if overlap else "fit"
             upper.plot(x, each.model.evaluate(x), color=colour, ls=dashes, label=label, zorder=3)
-            if not are_rivals:
-                _draw_parts(upper, each, x)
+            if not overlap:
+                _draw_components(upper, each, x)
             residual = np.where(points.usable, points.y - each.model.evaluate(points.x), np.nan)
             lower.plot(points.x, residual, color=colour, ls=dashes, lw=0.5)
-        labelled = [each for each, _ in (fits[:1] if are_rivals else fits)]
+        labelled = [each for each, _ in (fits[:1] if overlap else fits)]
         label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.76)
         _draw_noise(lower, spectrum, part)
         upper.set_ylabel(INTENSITY_LABEL)
@@ -76,7 +94,7 @@ def _draw_data(axes: Axes, spectrum: Spectrum) -> None:
         axes.plot(spectrum.x[left_out], spectrum.y[left_out], "x", color=INK, mew=0.5, label="not fitted")
 
 
-def _draw_parts(axes: Axes, result: FitResult, x: FloatArray) -> None:
+def _draw_components(axes: Axes, result: FitResult, x: FloatArray) -> None:
     background = result.model.background(x)
     if result.model.backgrounds:
         axes.plot(x, background, color=INK, ls="--", lw=0.5, label="background", zorder=2.5)
@@ -104,7 +122,7 @@ def _label(result: FitResult, peak: Peak) -> tuple[float, float, str]:
     return peak.position, float(result.model.evaluate([peak.position])[0]), text
 
 
-def _rival_label(result: FitResult, number: int) -> str:
+def _fit_label(result: FitResult, number: int) -> str:
     profiles = {peak.profile for peak in result.peaks}
     name = profiles.pop() if len(profiles) == 1 else f"fit {number}"
     return f"{name}, χ²/dof {result.reduced_chi2:.3g}"

@@ -23,6 +23,7 @@ _LOG_COLUMNS = ("profile", *_MEASURES, "chi2", "dof", "probability", "fit", "nam
 
 
 def as_list(fits: Fits) -> list[FitResult]:
+    """One fit or several, as a list."""
     return [fits] if isinstance(fits, FitResult) else list(fits)
 
 
@@ -38,9 +39,18 @@ def fitted_range(result: FitResult) -> tuple[float, float]:
 def write_curves(
     spectrum: Spectrum, result: Fits, path: str | os.PathLike[str], x_range: tuple[float, float] | None = None
 ) -> None:
-    """Writes the data, the fit, its residual, background and each component, as CSV or else with tabs.
+    """Write the data, the fit, its residual, its background and each component as columns.
 
     The columns of several fits stand side by side, with NaN outside the range of each.
+
+    Args:
+        spectrum: The spectrum that was fitted.
+        result: One fit or several.
+        path: The file to write: with commas if it ends in .csv, and else with tabs.
+        x_range: The part to write, in the spectrum's unit; by default all.
+
+    Raises:
+        InputError: If there is no fit, the range holds no points, or the file cannot be written.
     """
     results, part = as_list(result), within(spectrum, x_range)
     columns: dict[str, Any] = {f"x ({part.unit})": part.x, "y": part.y, "sigma": part.sigma}
@@ -60,12 +70,31 @@ def write_curves(
 
 
 def peak_table(result: Fits) -> str:
-    """A line for each peak, with tabs, below a heading that begins with "#". Unknown errors are nan."""
+    """Format the fitted peaks as a table.
+
+    Args:
+        result: One fit or several.
+
+    Returns:
+        A heading that begins with "#", and a tab-separated line for each peak with its profile, position,
+            height, FWHM and area, their errors, the fit's quality and the flags. Unknown errors are nan.
+    """
     return _heading() + _peak_lines(as_list(result))
 
 
 def write_fit_log(path: str | os.PathLike[str], fits: Mapping[str, Fits]) -> None:
-    """Writes the peak table of many spectra, each below a line with "#" and its name."""
+    """Write the `peak_table` of many spectra into one file, each below a line with "#" and its name.
+
+    Args:
+        path: The text file to write.
+        fits: The fit or fits of each spectrum, by its name.
+
+    Raises:
+        InputError: If the file cannot be written.
+
+    References:
+        After the fit log in S. Manigand, Python Raman Analyzer (PyRANA), manual, 2021.
+    """
     sections = (_table([[f"# {_name(name)}"]]) + _peak_lines(as_list(each)) for name, each in fits.items())
     _save(path, [_heading(), *sections])
 

@@ -20,8 +20,8 @@ from .times import elapsed
 
 _COLOURS = "viridis"  # its lightness rises steadily, so it reads in grey
 _LINE_SHARE = 0.03  # of the height: a line of print
-_MOST_COLUMNS = 2000
-_SURFACE_COLUMNS = 400
+_MOST_COLUMNS = 2000  # of a heatmap: about the pixels across the page
+_SURFACE_COLUMNS = 400  # fewer, since a surface is slow to draw
 
 
 class _Series(NamedTuple):
@@ -36,9 +36,22 @@ def plot_series(
     kind: str = "waterfall",
     times: Sequence[datetime] | None = None,
 ) -> Figure:
-    """Writes a "waterfall", "heatmap" or "surface" against time or frame number, as PNG, PDF or SVG.
+    """Plot many spectra against time or frame number.
 
     Of more spectra than can be told apart, every nth is drawn, and the title says so.
+
+    Args:
+        spectra: The spectra, in one unit.
+        path: The file to write, ending in .png, .pdf or .svg.
+        kind: "waterfall", "heatmap" or "surface".
+        times: When each was taken. Without them, or if two are equal, the frames are numbered.
+
+    Returns:
+        The figure that was written.
+
+    Raises:
+        InputError: If the kind is unknown, the spectra are too few or differ in unit, the times are not as
+            many, or the file has another ending or cannot be written.
     """
     kinds = {"waterfall": (_waterfall, 25), "heatmap": (_heatmap, 1200), "surface": (_surface, 60)}
     if kind not in kinds:

@@ -30,6 +30,7 @@ _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
 def image_format(path: str | os.PathLike[str]) -> str:
+    """The format that a path's ending names. Raises InputError unless it is PNG, PDF or SVG."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}; end its name in .png, .pdf or .svg")
@@ -59,4 +60,5 @@ def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Fig
 
 
 def title(spectrum: Spectrum) -> str:
+    """The sample's name, or else the spectrum's source, shortened for a plot."""
     return printable(spectrum.metadata.get("sample") or spectrum.metadata.get("source") or "")[:80]

@@ -20,8 +20,8 @@ from .times import elapsed
 Values = Sequence[float | None] | FloatArray
 Track = tuple[Sequence[datetime], Values, Values | None]
 
-_MOST_TRACKS = 12
-_MOST_BARS = 150
+_MOST_TRACKS = 12  # more panels would not be legible on a page
+_MOST_BARS = 150  # more points are drawn smaller, with paler error bars
 _MOST_VECTORS = 5000  # more points are drawn as an image, to keep a PDF small
 _NAMES = {"fwhm": "FWHM"}
 
@@ -32,7 +32,22 @@ def plot_tracks(
     quantity: str = "position",
     unit: str | None = "cm-1",
 ) -> Figure:
-    """Writes a panel for each label's times, values and standard errors, as PNG, PDF or SVG."""
+    """Plot a quantity of some peaks against time, with a panel for each peak.
+
+    Args:
+        series: For each label, the times, the values and their standard errors. The errors, or single entries
+            of either list, may be None. Tracks without times are left out.
+        path: The file to write, ending in .png, .pdf or .svg.
+        quantity: The name of the values, for the axis label.
+        unit: Their unit, or None if they have none.
+
+    Returns:
+        The figure that was written.
+
+    Raises:
+        InputError: If there are not 1 to 12 tracks, a track's lists differ in length, or the file has another
+            ending or cannot be written.
+    """
     tracks = {label: track for label, track in series.items() if len(track[0])}
     if not 1 <= len(tracks) <= _MOST_TRACKS:
         raise InputError(f"a plot holds 1 to {_MOST_TRACKS} tracks, not {len(tracks)}; choose some")

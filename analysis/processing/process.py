@@ -22,9 +22,19 @@ from .steps import Step, checked_step
 
 
 def process(spectrum: Spectrum, steps: Iterable[Step | Mapping[str, Any]]) -> Spectrum:
-    """A new spectrum, made by steps such as `{"op": "smooth", "window": 9}` in their order.
+    """Apply a chain of processing steps to a spectrum, carrying its errors and flags along.
 
-    Errors and flags are carried along, and `metadata["processing"]` lists what was done.
+    Args:
+        spectrum: The spectrum to start from.
+        steps: The steps in their order, each a mapping such as `{"op": "smooth", "window": 9}` or a step
+            object. A step that takes a second spectrum accepts a `Spectrum`.
+
+    Returns:
+        The result, whose `metadata["processing"]` lists what was done.
+
+    Raises:
+        InputError: If a step or a setting is unknown or out of range, or a step cannot be applied to the
+            spectrum.
     """
     if isinstance(steps, Mapping | str):
         raise InputError('the steps must be a list, such as [{"op": "smooth", "window": 9}]')

@@ -11,12 +11,13 @@ from msgspec import Meta
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.core.units import AIR_RANGE_NM
 from ramand.analysis.tools.baseline import BaselineMethod
-from ramand.analysis.tools.options import MAX_POINTS, InstrumentProfile
+from ramand.analysis.tools.options import MAX_DEGREE, MAX_POINTS, InstrumentProfile
 
 Number = Annotated[float, Meta(ge=-1e300, le=1e300)]
 Positive = Annotated[float, Meta(gt=0, le=1e300)]
-Degree = Annotated[int, Meta(ge=0, le=30)]
+Degree = Annotated[int, Meta(ge=0, le=MAX_DEGREE)]
 Window = Annotated[int, Meta(ge=3, le=1001)]
 Values = Annotated[tuple[float | None, ...], Meta(max_length=MAX_POINTS)]  # None is NaN, which JSON lacks
 
@@ -35,6 +36,7 @@ class Operand(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
 
     @classmethod
     def of(cls, spectrum: Spectrum) -> "Operand":
+        """The operand that holds this spectrum's points."""
         sigma = None if spectrum.given_sigma is None else _values(spectrum.sigma)
         flags = tuple(spectrum.flags.tolist()) if spectrum.flags.any() else ()
         return cls(_values(spectrum.x), _values(spectrum.y), sigma, spectrum.unit, flags)
@@ -52,6 +54,7 @@ class Operand(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
         return cls.of(spectra[0])
 
     def as_spectrum(self) -> Spectrum:
+        """The points as a spectrum. Raises InputError if they do not make one."""
         sigma = None if self.sigma is None else np.array(self.sigma, float)
         x, y = np.array(self.x, float), np.array(self.y, float)
         return Spectrum(x, y, sigma, self.unit, flags=self.flags or None)
@@ -64,6 +67,7 @@ def _values(array: FloatArray) -> tuple[float | None, ...]:
 class _Step(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="op", tag=str.lower):
     @property
     def op(self) -> str:
+        """The step's name, as a recipe or the command line gives it."""
         return str(self.__struct_config__.tag)
 
 
@@ -136,7 +140,7 @@ class Convert(_Step, frozen=True):
     """Turn air wavelength into Raman shift, or back."""
 
     unit: Literal["cm-1", "nm"]
-    laser_nm: Annotated[float, Meta(ge=185, le=1700)] | None = None
+    laser_nm: Annotated[float, Meta(ge=AIR_RANGE_NM[0], le=AIR_RANGE_NM[1])] | None = None
 
 
 class Resample(_Step, frozen=True):

@@ -25,22 +25,55 @@ _LASER_LABEL_TOLERANCE_NM = 0.6  # 633 is the usual label of 632.816 nm, and 514
 
 @dataclass(frozen=True)
 class AtomicLine:
+    """An emission line of a lamp or of a laser's gas.
+
+    Attributes:
+        species: The atom or ion that emits it.
+        air_nm: Its wavelength in standard air.
+        wavenumber_cm1: Its absolute wavenumber in vacuum.
+        intensity: Its relative intensity, if listed. It is comparable only between nearby lines of one
+            species.
+    """
+
     species: str
     air_nm: float
     wavenumber_cm1: float
-    intensity: float | None  # comparable only between nearby lines of one species
+    intensity: float | None
 
 
 @dataclass(frozen=True)
 class Band:
+    """A published band of a Raman shift standard. What the source does not give is None.
+
+    Attributes:
+        shift_cm1: Its Raman shift.
+        shift_err_cm1: The standard deviation of the shift.
+        intensity: Its relative intensity, from 0 to 100.
+        intensity_class: Its rank, from 1 for a weak band to 5 for the main one.
+    """
+
     shift_cm1: float
     shift_err_cm1: float | None
-    intensity: float | None  # 0 to 100
-    intensity_class: int | None  # 1 weak to 5 the main band
+    intensity: float | None
+    intensity_class: int | None
 
 
 def gas_laser_nm(laser: str, nominal_nm: float) -> float:
-    """The exact air wavelength of the line of this gas laser that is known as `nominal_nm`."""
+    """Look up the exact wavelength of a gas laser's line.
+
+    Args:
+        laser: "argon-ion", "krypton-ion" or "helium-neon".
+        nominal_nm: The line's usual label, such as 514.5 or 633.
+
+    Returns:
+        The wavelength in air, in nm.
+
+    Raises:
+        InputError: If the laser is unknown, or has no line within 0.6 nm.
+
+    References:
+        NIST Atomic Spectra Database.
+    """
     rows = _rows_where("laser_lines", "laser", laser)
     nearest_nm = min((float(row["air_nm"]) for row in rows), key=lambda air_nm: abs(air_nm - nominal_nm))
     if abs(nearest_nm - nominal_nm) > _LASER_LABEL_TOLERANCE_NM:
@@ -51,7 +84,21 @@ def gas_laser_nm(laser: str, nominal_nm: float) -> float:
 
 @cache
 def lamp_lines(element: str, *, weak: bool = False) -> tuple[AtomicLine, ...]:
-    """The usual lines of a Ne, Ar, Kr, Xe or Hg lamp, from 400 to 1100 nm; `weak` adds those of Ne and Ar."""
+    """Look up the usual lines of a calibration lamp, from 400 to 1100 nm.
+
+    Args:
+        element: "Ne", "Ar", "Kr", "Xe" or "Hg", in any case.
+        weak: Whether to append the weak lines, which are listed for Ne and Ar.
+
+    Returns:
+        The lines of the neutral atom.
+
+    Raises:
+        InputError: If the element is not listed.
+
+    References:
+        NIST Atomic Spectra Database.
+    """
     rows = _rows_where("lamp_lines", "element", element)
     if weak:
         rows += [row for row in _rows("weak_lamp_lines") if row["element"] == rows[0]["element"]]
@@ -68,7 +115,20 @@ def lamp_lines(element: str, *, weak: bool = False) -> tuple[AtomicLine, ...]:
 
 @cache
 def plasma_lines(laser: str) -> tuple[AtomicLine, ...]:
-    """Lines that this gas laser's tube may emit; any one tube shows only some."""
+    """Look up the lines that a gas laser's tube may emit. Any one tube shows only some.
+
+    Args:
+        laser: "argon-ion", "krypton-ion" or "helium-neon".
+
+    Returns:
+        The lines of the tube's gas.
+
+    Raises:
+        InputError: If the laser is unknown.
+
+    References:
+        NIST Atomic Spectra Database, and NIST Handbook of Basic Atomic Spectroscopic Data.
+    """
     return tuple(
         AtomicLine(
             row["species"],
@@ -82,6 +142,20 @@ def plasma_lines(laser: str) -> tuple[AtomicLine, ...]:
 
 @cache
 def standard_bands(material: str) -> tuple[Band, ...]:
+    """Look up the published bands of a Raman shift standard.
+
+    Args:
+        material: Its name in the table, such as "silicon", "polystyrene" or "4-acetamidophenol".
+
+    Returns:
+        The material's bands.
+
+    Raises:
+        InputError: If the material is not listed.
+
+    References:
+        ASTM E1840; for silicon, Itoh and Shirono 2020, doi:10.1002/jrs.6003; for calcite, CWA 18133.
+    """
     return tuple(
         Band(
             float(row["shift_cm1"]),

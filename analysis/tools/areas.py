@@ -7,22 +7,37 @@ import numpy as np
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, calculate, extent, on_axis
 
-from .points import sound_points, within
+from .points import usable_points, within
 
 
 class Measure(NamedTuple):
-    """A value and its standard error, which is None if unknown."""
+    """A value with its error.
+
+    Attributes:
+        value: The value.
+        error: Its standard error, or None if that is unknown.
+    """
 
     value: float
     error: float | None
 
 
 def integrate(spectrum: Spectrum, low: float | None = None, high: float | None = None) -> Measure:
-    """The area from `low` to `high` and its standard error, by trapezia through the usable points.
+    """Integrate a spectrum by the trapezium rule through its usable points.
 
-    The limits need not be points, but must lie within the usable ones, whose ends they are by default.
+    Args:
+        spectrum: The spectrum. No background is subtracted.
+        low: The lower limit, in the spectrum's unit; by default the lowest usable x. It need not be a point.
+        high: The upper limit; by default the highest usable x.
+
+    Returns:
+        The area and its standard error, in the units of y times those of x.
+
+    Raises:
+        InputError: If fewer than two points are usable, or the limits do not rise or lie outside those
+            points.
     """
-    points = sound_points(spectrum, 2)
+    points = usable_points(spectrum, 2)
     first, last = points.x[[0, -1]]
     low, high = first if low is None else low, last if high is None else high
     if not first <= low < high <= last:
@@ -49,7 +64,7 @@ def normalise(spectrum: Spectrum, by: str | float, low: float | None, high: floa
 
 def _height(spectrum: Spectrum, at: str | float, low: float | None, high: float | None) -> Measure:
     if isinstance(at, str):
-        points = sound_points(spectrum, 1)
+        points = usable_points(spectrum, 1)
         top = int(np.argmax(np.where(within(points, low, high), points.y, -np.inf)))
         return _measure(points.y[top], points.sigma[top])
     point = on_axis(spectrum, np.array([at]))

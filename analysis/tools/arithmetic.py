@@ -22,6 +22,7 @@ FUNCTIONS: dict[str, tuple[Function, Operator]] = {
 
 
 def apply_function(name: str, spectrum: Spectrum) -> Spectrum:
+    """Apply one of `FUNCTIONS` to y, and propagate the errors."""
     function, error = FUNCTIONS[name]
     sigma = spectrum.sigma
     with np.errstate(all="ignore"):
@@ -29,10 +30,19 @@ def apply_function(name: str, spectrum: Spectrum) -> Spectrum:
 
 
 def combine(spectra: Iterable[Spectrum]) -> Spectrum:
-    """The weighted mean of measurements of one sample, on the axis and with the metadata of the first.
+    """Take the weighted mean of measurements of one sample.
 
     Each has one weight, the inverse of its median variance: weights point by point would favour the counts
     that fell low. A point that is unusable in one measurement is taken from the others.
+
+    Args:
+        spectra: The measurements, in one unit. They are interpolated onto the axis of the first.
+
+    Returns:
+        The mean with its errors, on the axis and with the metadata of the first.
+
+    Raises:
+        InputError: If there are no spectra, their units differ, or one does not overlap the first.
     """
     given = list(spectra)
     if not given:

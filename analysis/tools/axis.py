@@ -12,7 +12,18 @@ _LIGHT_NM = (185, 20_000)  # below, the index of air has poles; above, the axis 
 
 
 def split(spectrum: Spectrum, at: float | Iterable[float]) -> list[Spectrum]:
-    """The parts between the cuts, from low x to high. A point on a cut goes to the part above it."""
+    """Cut a spectrum into parts.
+
+    Args:
+        spectrum: The spectrum to cut.
+        at: One x or several, in the spectrum's unit. A point on a cut goes to the part above it.
+
+    Returns:
+        The parts, from low x to high.
+
+    Raises:
+        InputError: If a part would have no points.
+    """
     cuts = np.sort(np.fromiter(at if isinstance(at, Iterable) else [at], float))
     part = np.searchsorted(cuts, spectrum.x, "right")
     if np.unique(part).size <= cuts.size:

@@ -14,13 +14,16 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
 
+from .options import MAX_DEGREE
+
 BaselineMethod = Literal["arpls", "snip", "pearson", "polynomial", "segments"]
 
-_MAX_DEGREE = 30
-_MAX_ROUNDS = 100
 # Pearson's u and v, a little below his 4 and 2 to 3 for NMR, as RAMPAC advises for Raman's broader bands.
 _SCATTER_REACH, _BASELINE_REACH = 3.0, 2.0
-_ANCHOR_POINTS = 5
+_MAX_ROUNDS = 100  # only a guard, should his iteration not settle
+_ANCHOR_POINTS = 5  # by judgement: the points from which the level at a chosen x is read
+_WIDTHS_PER_SPECTRUM = 20  # by judgement: the spectrum's length over the default width of a band
+_MAX_PENALTY = 1e13  # numerical: with more, arPLS's equations lose their precision
 
 
 def estimate_baseline(
@@ -31,16 +34,36 @@ def estimate_baseline(
     through: Sequence[float] = (),
     width_points: int | None = None,
 ) -> FloatArray:
-    """The background under each point, in the spectrum's order.
+    """Estimate the background of a spectrum without a model of its peaks.
 
-    `arpls` (Baek et al. 2015) and `snip` (Ryan et al. 1988) pass under bands up to `width_points` wide, by
-    default a twentieth of the spectrum. `pearson` is his iteration for a polynomial of `degree`. `polynomial`
-    and `segments` go through the spectrum at the x values `through`.
+    Use it for display. Subtracting it before a fit biases the peaks and hides its own error.
+
+    Args:
+        spectrum: The spectrum. Only its usable points count.
+        method: "arpls" or "snip", which pass under the bands; "pearson", a polynomial refitted to the points
+            within its noise; or "polynomial" or "segments" through chosen points.
+        degree: The degree for "pearson" and "polynomial", from 0 to 30.
+        through: For "polynomial" and "segments", x values without bands, in the spectrum's unit.
+        width_points: For "arpls" and "snip", the width of the widest band in points; by default a twentieth
+            of the spectrum.
+
+    Returns:
+        The background under each point, in the units of y and the spectrum's order.
+
+    Raises:
+        InputError: If the method is unknown, an argument is out of range, or there are too few usable points
+            or values in `through`.
+
+    References:
+        - arPLS: S.-J. Baek et al., Analyst 140, 250 (2015).
+        - SNIP: C. G. Ryan et al., Nucl. Instrum. Methods Phys. Res. B 34, 396 (1988).
+        - G. A. Pearson, J. Magn. Reson. 27, 265 (1977), as used by F. F. M. de Mul and J. Greve, "RAMPAC: a
+            Program for Analysis of Complicated Raman Spectra".
     """
     if method not in get_args(BaselineMethod):
         raise unknown_name("baseline method", method, get_args(BaselineMethod))
-    if not 0 <= degree <= _MAX_DEGREE:
-        raise InputError(f"degree must be from 0 to {_MAX_DEGREE}, not {degree}")
+    if not 0 <= degree <= MAX_DEGREE:
+        raise InputError(f"degree must be from 0 to {MAX_DEGREE}, not {degree}")
     points = spectrum.ascending(max(degree + 2, _ANCHOR_POINTS))
     if method == "pearson":
         return np.asarray(_pearson(points.x, points.y, degree)(spectrum.x))
@@ -48,7 +71,7 @@ def estimate_baseline(
         return np.asarray(Chebyshev.fit(*_anchors(points, through, degree + 1), degree)(spectrum.x))
     if method == "segments":
         return np.asarray(np.interp(spectrum.x, *_anchors(points, through, 2)))
-    width = max(len(points) // 20, 2) if width_points is None else width_points
+    width = max(len(points) // _WIDTHS_PER_SPECTRUM, 2) if width_points is None else width_points
     if not 1 <= width <= (len(points) - 1) // 2:
         raise InputError(f"width_points must be from 1 to half the {len(points)} usable points, not {width}")
     return np.interp(spectrum.x, points.x, _under_bands(points.y, method, width))
@@ -62,7 +85,7 @@ def _under_bands(y: FloatArray, method: str, width: int) -> FloatArray:
     if method == "snip":
         return np.asarray(Baseline().snip(y, width, decreasing=True, smooth_half_window=2, filter_order=4)[0])
     # A penalty on second differences smooths over about lam ** (1 / 4) points.
-    return np.asarray(Baseline().arpls(y, lam=min(float(width) ** 4 / 4, 1e13))[0])
+    return np.asarray(Baseline().arpls(y, lam=min(float(width) ** 4 / 4, _MAX_PENALTY))[0])
 
 
 def _pearson(x: FloatArray, y: FloatArray, degree: int) -> Chebyshev:

@@ -13,13 +13,16 @@ from ramand.analysis.core.interpolation import cubic_weights
 from ramand.analysis.core.spectrum import Spectrum
 
 from .options import InstrumentProfile
-from .points import bridged
+from .points import gap_filled
 
 Cycles = Iterator[FloatArray]
 
+# Limits on the time, by judgement.
 MAX_CYCLES = 3000
 MAX_POINTS = 50_000
 _MOST_REFINEMENT = 4  # the even grid has at most this many points for each of the spectrum's
+
+_MOST_SETTLED = 0.5  # the share of settled points that always ends the damped iteration (the MCGA paper)
 _FLOOR = 1e-6  # of the range of y: the iteration multiplies, so it needs all values above 0
 
 
@@ -27,7 +30,7 @@ def deconvolve(
     spectrum: Spectrum, fwhm: float, profile: InstrumentProfile, damping: float, accuracy: float
 ) -> Spectrum:
     """The spectrum before the instrument broadened it, with the same area."""
-    points = bridged(spectrum, 8)
+    points = gap_filled(spectrum, 8)
     x = points.x
     if fwhm > (x[-1] - x[0]) / 2:
         raise InputError(f"an FWHM of {fwhm:g} is over half the spectrum; give it in {spectrum.unit}")
@@ -76,7 +79,7 @@ def _broadened(y: FloatArray, transfer: FloatArray) -> FloatArray:
 def _damped(measured: FloatArray, transfer: FloatArray, damping: float, accuracy: float) -> Cycles:
     """The paper's cycles: a point that has settled is drawn back to the measured one, until enough have."""
     sharp, settled = measured, np.zeros(measured.size, bool)
-    while settled.mean() <= min(0.5, accuracy / damping):
+    while settled.mean() <= min(_MOST_SETTLED, accuracy / damping):
         previous, prior = sharp, sharp + damping * settled * (measured - sharp)
         sharp = prior * _broadened(measured / _broadened(prior, transfer), transfer)
         settled = np.abs(sharp - previous) < accuracy * previous

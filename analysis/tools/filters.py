@@ -13,15 +13,15 @@ from scipy import fft
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.spectrum import Spectrum
 
-from .fourier import fast_share
-from .points import bridged, sound_points
+from .fourier import high_pass_weights
+from .points import gap_filled, usable_points
 
 _BLOCK_WEIGHTS = 100_000  # bounds the memory, whatever the window and the spectrum's length
 
 
 def savitzky_golay(spectrum: Spectrum, window: int, degree: int, order: int = 0) -> Spectrum:
     """The value or a derivative of the polynomial through the usable points around each, at their true x."""
-    points = sound_points(spectrum, window)
+    points = usable_points(spectrum, window)
     size = len(points)
     y, sigma = np.empty((2, size))
     for block in np.array_split(np.arange(size), 1 + size * window // _BLOCK_WEIGHTS):
@@ -30,7 +30,7 @@ def savitzky_golay(spectrum: Spectrum, window: int, degree: int, order: int = 0)
         y[block] = np.sum(weights * points.y[near], axis=1)
         sizes = np.abs(weights)
         sigma[block] = np.sqrt(np.sum(sizes * points.sigma[near] ** 2, axis=1) / sizes.sum(axis=1))
-        if order:  # no band can feel more than the noise at the frequency that is passed best
+        if order:  # no band is disturbed by more than the noise at the frequency that is passed best
             sigma[block] *= np.abs(fft.rfft(weights, fft.next_fast_len(4 * window))).max(axis=1)
     return points.replace(y=y, sigma=sigma)
 
@@ -56,14 +56,14 @@ def _local_weights(near: FloatArray, at: FloatArray, degree: int, order: int) ->
 
 def fourier_filter(spectrum: Spectrum, cutoff: float) -> Spectrum:
     """Without the fluctuations from point to point that are faster than `cutoff` of the fastest."""
-    points = bridged(spectrum, 2)
-    waves = fft.dct(points.y) * (1 - fast_share(len(points), cutoff))
+    points = gap_filled(spectrum, 2)
+    waves = fft.dct(points.y) * (1 - high_pass_weights(len(points), cutoff))
     return points.replace(y=fft.idct(waves))
 
 
 def polynomial(spectrum: Spectrum, degree: int) -> Spectrum:
     """The least-squares polynomial through the usable points, weighted if all their errors are known."""
-    points = sound_points(spectrum, max(degree + 1, 2))
+    points = usable_points(spectrum, max(degree + 1, 2))
     weights = 1 / points.sigma if (points.sigma > 0).all() else None
     curve, _ = Chebyshev.fit(points.x, points.y, degree, w=weights, full=True)  # `full` forgoes a warning
     return points.replace(y=curve(points.x))

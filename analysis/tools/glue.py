@@ -8,17 +8,28 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, arrays_of
 
-_FEWEST_SHARED_POINTS = 3
-_LEAST_SIGNAL_TO_NOISE = 5.0  # of the overlap's area; a ratio of less would mostly be noise
+# What an overlap needs to give a scale, by judgement.
+_FEWEST_SHARED_POINTS = 3  # of each region
+_LEAST_SIGNAL_TO_NOISE = 5.0  # of its area; a ratio of less would mostly be noise
 
 
 def glue(spectra: Iterable[Spectrum]) -> Spectrum:
-    """The regions as one spectrum with rising x, on the scale of the lowest region.
+    """Join regions that were recorded one after another into one spectrum.
 
-    Each region is scaled to have the same area as the one below where they overlap, and the scale's error
-    joins its sigma. One with no overlap, or no signal in it, is left as it is. Nothing is resampled: all
-    points are kept, and those at the very same x are averaged. The metadata are the lowest region's, with
-    `glue_scales` and `glue_scale_errs` from low x to high; the error is None where no scale was fitted.
+    Each region is scaled to the same area as the one below where they overlap, and the scale's error is added
+    to its `sigma`. One with no overlap, or no signal in it, is left as it is. Nothing is resampled: all
+    points are kept, and those at the very same x are averaged.
+
+    Args:
+        spectra: The dark-subtracted regions, in any order.
+
+    Returns:
+        One spectrum with rising x, on the scale and with the metadata of the lowest region. The metadata gain
+            `glue_scales` and `glue_scale_errs`, from low x to high; an error is None where no scale was
+            fitted.
+
+    Raises:
+        InputError: If there are no spectra, or their units differ.
     """
     regions = sorted(spectra, key=lambda region: (region.x.min(), region.x.max(), np.nansum(region.y)))
     if not regions:
@@ -48,7 +59,7 @@ def glue(spectra: Iterable[Spectrum]) -> Spectrum:
 
 
 def _area_ratio(lower: Spectrum, upper: Spectrum) -> tuple[float, float] | None:
-    """The ratio of the areas where both are sound, and its relative error.
+    """The ratio of the areas where both are usable, and its relative error.
 
     Unlike a regression of one on the other, it is not biased by noise, nor by unequal resolution.
     """

@@ -1,4 +1,4 @@
-"""What the tools share: the sound points in order, and the way back to the spectrum's own."""
+"""What the tools share: the usable points in order, and the way back to the spectrum's own."""
 
 from collections.abc import Callable
 
@@ -10,35 +10,35 @@ from ramand.analysis.core.spectrum import Spectrum, arrays_of, extent, with_valu
 
 
 def distinct(spectrum: Spectrum) -> Spectrum:
-    """One point for each x, rising, with its error settled before any tool changes the look of the noise."""
+    """One point for each x, rising, with its error estimated before any tool changes the noise."""
     return spectrum.replace(**arrays_of(spectrum).merged()._asdict())
 
 
-def sound_points(spectrum: Spectrum, fewest: int) -> Spectrum:
+def usable_points(spectrum: Spectrum, fewest: int) -> Spectrum:
     """The usable ones of the `distinct` points."""
     return distinct(spectrum).ascending(fewest)
 
 
-def bridged(spectrum: Spectrum, fewest: int) -> Spectrum:
+def gap_filled(spectrum: Spectrum, fewest: int) -> Spectrum:
     """The `distinct` points from the first usable one to the last, with straight lines across the gaps."""
-    sound = sound_points(spectrum, fewest)
-    x = np.unique(spectrum.x[within(spectrum, sound.x[0], sound.x[-1])])
-    y, sigma = np.interp(x, sound.x, sound.y), np.interp(x, sound.x, sound.sigma)
-    return sound.replace(x=x, y=y, sigma=sigma, flags=None)
+    usable = usable_points(spectrum, fewest)
+    x = np.unique(spectrum.x[within(spectrum, usable.x[0], usable.x[-1])])
+    y, sigma = np.interp(x, usable.x, usable.y), np.interp(x, usable.x, usable.sigma)
+    return usable.replace(x=x, y=y, sigma=sigma, flags=None)
 
 
 def filtered(
     spectrum: Spectrum, tool: Callable[[Spectrum], Spectrum], *, keeps_unusable: bool = True
 ) -> Spectrum:
-    """What a tool makes of the points in rising order, put back on the spectrum's own.
+    """Apply a tool that works on sorted points, and put its result back on the spectrum's own.
 
     Unusable points keep their values, unless the tool yields another quantity.
     """
     result = tool(_with_real_errors(spectrum))
     _, place = np.unique(spectrum.x, return_inverse=True)
-    sharers = np.maximum(np.bincount(place, spectrum.usable), 1)[place]  # they all get the same value
+    repeats = np.maximum(np.bincount(place, spectrum.usable), 1)[place]  # they all get the same value
     y = np.interp(spectrum.x, result.x, result.y)
-    sigma = np.interp(spectrum.x, result.x, result.sigma) * np.sqrt(sharers)
+    sigma = np.interp(spectrum.x, result.x, result.sigma) * np.sqrt(repeats)
     kept = ~spectrum.usable if keeps_unusable else ~np.isfinite(spectrum.y)
     y, sigma = np.where(kept, spectrum.y, y), np.where(kept, spectrum.sigma, sigma)
     return with_values(spectrum, y, sigma).replace(metadata=result.metadata)

@@ -11,7 +11,22 @@ from ramand.analysis.core.errors import InputError
 
 
 class Comparison(msgspec.Struct, frozen=True):
-    """Welch's t-test. `low` and `high` bound the second mean minus the first."""
+    """The result of Welch's t-test. Means and differences are in the units of the values.
+
+    Attributes:
+        first_mean: The mean of the first set.
+        second_mean: The mean of the second set.
+        first_count: The number of values in the first set.
+        second_count: The number of values in the second set.
+        difference: The second mean minus the first.
+        difference_err: The standard error of the difference.
+        low: The lower end of its confidence interval.
+        high: The upper end of that interval.
+        t: The difference over its error.
+        dof: The degrees of freedom, by the Welch-Satterthwaite equation.
+        p_value: The two-sided probability of so large a `t` if the true means are equal.
+        differs: Whether `p_value` is below 1 minus the confidence.
+    """
 
     first_mean: float
     second_mean: float
@@ -28,7 +43,20 @@ class Comparison(msgspec.Struct, frozen=True):
 
 
 class Trend(msgspec.Struct, frozen=True):
-    """A straight line by least squares, with confidence intervals from the scatter about it."""
+    """A straight line by least squares, with errors from the scatter about it.
+
+    Attributes:
+        count: The number of points.
+        slope: The slope, in units of y per unit of x.
+        slope_err: Its standard error.
+        slope_low: The lower end of its confidence interval.
+        slope_high: The upper end of that interval.
+        intercept: The line's y at x = 0.
+        intercept_err: Its standard error.
+        intercept_low: The lower end of its confidence interval.
+        intercept_high: The upper end of that interval.
+        r_squared: The share of the variance of y that the line explains.
+    """
 
     count: int
     slope: float
@@ -43,7 +71,21 @@ class Trend(msgspec.Struct, frozen=True):
 
 
 def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> Comparison:
-    """Welch's test, which does not assume equal scatter. Values must be independent of each other."""
+    """Test whether two sets of values have different means, by Welch's t-test.
+
+    The sets need not scatter equally, but all values must be independent of each other.
+
+    Args:
+        first: Two or more values, such as a band's positions in repeated spectra.
+        second: Two or more values in the same unit.
+        confidence: The level of the interval and of the verdict, between 0 and 1.
+
+    Returns:
+        The difference of the means, its confidence interval and the p-value.
+
+    Raises:
+        InputError: If a set is too small or not finite, neither scatters, or `confidence` is out of range.
+    """
     from scipy import stats  # slow to import
 
     _check_confidence(confidence)
@@ -61,6 +103,20 @@ def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95)
 
 
 def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
+    """Fit a straight line with equal weights, to see whether values drift.
+
+    Args:
+        x: Three or more values, such as times.
+        y: The value at each x.
+        confidence: The level of the intervals, between 0 and 1.
+
+    Returns:
+        The slope and the intercept, with intervals from Student's t.
+
+    Raises:
+        InputError: If x and y are too few, unequal in number, not finite or constant, or `confidence` is out
+            of range.
+    """
     from scipy import stats  # slow to import
 
     _check_confidence(confidence)
