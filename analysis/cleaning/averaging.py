@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray, are_same
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.noise import (
     MAD_TO_SIGMA,
@@ -20,32 +20,47 @@ from ramand.analysis.core.noise import (
 from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
-from .kernels import bridge, smoothed, variance_at
-from .repeats import expectation, match, remove_rays
+from .kernels import interpolate_gaps, smoothed, variance_at
+from .repeats import match_brightness, predict_run, remove_rays
 
 Order = slice | IndexArray
 
 _LEFT_OUT = np.uint8(UNUSABLE & ~PointFlag.SATURATED)
-_RAY_SIGMAS = 4.0
-_NOISE_PAIRS = 16
-_DONORS = 8
+
+# Chosen on simulated and real series.
+_RAY_SIGMAS = 4.0  # a larger difference between two runs is kept out of the noise model's level
+_NOISE_PAIRS = 16  # the most pairs of runs that the noise is fitted to, which bounds the time
+_FILL_RUNS = 8  # the most other runs that fill a gap in one
 
 
 def average(runs: Sequence[Spectrum]) -> Spectrum:
-    """The mean of runs on one axis, given in the order in which they were taken.
+    """Average repeated runs, leaving out their cosmic rays.
 
-    Where a run is left out, the others stand in for it at its own brightness, so that a bleaching sample
-    shows no dent. The errors come from the runs' own sigmas if all have them, else from their scatter.
+    Where a run is left out, the others are scaled to its brightness and take its place, so that a bleaching
+    sample shows no dip there.
+
+    Args:
+        runs: Spectra on one axis, in the order in which they were taken. A single run is not searched for
+            cosmic rays; use `despike` for that.
+
+    Returns:
+        The mean, with the first run's metadata. Its `sigma` comes from the runs' own errors if all have them,
+            and else from their scatter. A point is flagged `RUN_REJECTED` where some runs were left out, and
+            `SPIKE` where a cosmic ray left none.
+
+    Raises:
+        InputError: If there are no runs, or their axes differ.
     """
     check_one_axis(runs)
     if len(runs) == 1:
         return runs[0].replace(sigma=runs[0].sigma)
-    block = Block.of(runs, order_of(runs[0].x))
+    block = Block.of(runs, sort_order(runs[0].x))
     noise = None if block.variances is not None else noise_between(block.values)
     return block.spectrum(block.mean(block.values, noise))
 
 
 def check_one_axis(runs: Sequence[Spectrum]) -> None:
+    """Raise InputError unless there are runs and all have the same axis."""
     if len(runs) == 0:
         raise InputError("there are no runs to average")
     if len(runs) > 1 and not all(on_one_axis(run, runs[0]) for run in runs[1:]):
@@ -53,11 +68,12 @@ def check_one_axis(runs: Sequence[Spectrum]) -> None:
 
 
 def on_one_axis(one: Spectrum, other: Spectrum) -> bool:
-    return one.unit == other.unit and one.x.tobytes() == other.x.tobytes()
+    """Whether two spectra have the same unit and exactly the same x."""
+    return one.unit == other.unit and are_same(one.x, other.x)
 
 
-def order_of(x: FloatArray) -> Order:
-    """What sorts x: a slice where that will do, because it copies nothing."""
+def sort_order(x: FloatArray) -> Order:
+    """The index that sorts x: a slice where that will do, because it copies nothing."""
     steps = np.diff(x)
     if (steps >= 0).all():
         return slice(None)
@@ -70,7 +86,7 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
     differences, levels = np.empty((2, len(pairs), runs.shape[1]))
     for row, (earlier, later) in enumerate(pairs):
         model = earlier.copy()
-        gain = match(model, later)
+        gain = match_brightness(model, later)
         differences[row] = (later - model) / np.hypot(1, gain)
         # A ray must not raise the level. Nor may noise lower it, or dim points would seem the noisiest.
         change = np.abs(later - model)
@@ -88,7 +104,7 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
 
 @dataclass
 class Mean:
-    """An average in the making, in the order of x."""
+    """The values, variances and flags of an average, in the order of x."""
 
     y: FloatArray
     variance: FloatArray
@@ -109,6 +125,7 @@ class Block:
 
     @classmethod
     def of(cls, runs: Sequence[Spectrum], order: Order) -> "Block":
+        """Stack the runs, with their points sorted by `order`."""
         values = np.array([run.y[order] for run in runs])
         flags = np.array([run.flags[order] for run in runs])
         missing = ~np.isfinite(values)
@@ -116,7 +133,7 @@ class Block:
             missing |= flags & _LEFT_OUT > 0
         has_gaps = bool(np.count_nonzero(missing))
         if has_gaps:
-            _fill(values, missing)
+            _fill_gaps(values, missing)
         variances = None
         if all(run.given_sigma is not None for run in runs):
             variances = np.array([run.sigma[order] for run in runs]) ** 2
@@ -130,7 +147,7 @@ class Block:
         thinned = self.has_gaps
         if len(series) > 1 and (noise or self.variances is not None):
             for row, run in enumerate(range(len(series) - count, len(series))):
-                model = expectation(series, run)
+                model = predict_run(series, run)
                 thinned |= remove_rays(
                     series, run, model, self._variance(row, model, noise), cleaned[row], rejected[row]
                 )
@@ -142,10 +159,10 @@ class Block:
             variance = self.variances.sum(axis=0) / count**2
         mean = Mean(y, variance, flags)
         if thinned:
-            self._account_for(rejected, mean)
+            self._flag_left_out(rejected, mean)
         return mean
 
-    def _account_for(self, rejected: BoolArray, mean: Mean) -> None:
+    def _flag_left_out(self, rejected: BoolArray, mean: Mean) -> None:
         """Raise the errors and set the flags where runs were left out."""
         left_out = rejected | self.missing
         points = np.flatnonzero(left_out.any(axis=0))
@@ -182,28 +199,30 @@ class Block:
         return result
 
 
-def _fill(values: FloatArray, missing: BoolArray) -> None:
+def _fill_gaps(values: FloatArray, missing: BoolArray) -> None:
     """Fill each run's gaps from the nearest runs that have those points, else from its own neighbours."""
     values[missing] = 0
     for y, gaps in zip(values, missing, strict=True):
-        bridge(y, gaps)
+        interpolate_gaps(y, gaps)
     bridged = values.copy()
     for run in np.flatnonzero((missing & ~missing.all(axis=0)).any(axis=1)):
         gaps = np.flatnonzero(missing[run])
-        total, donors = np.zeros((2, gaps.size))
+        total, fill_counts = np.zeros((2, gaps.size))
         for other in np.argsort(np.abs(np.arange(len(values)) - run)):
-            gives = ~missing[other, gaps] & (donors < _DONORS)
-            if gives.any():
-                total += gives * _stand_in(bridged[other], bridged[run], missing[run] | missing[other])[gaps]
-                donors += gives
-        values[run, gaps[donors > 0]] = total[donors > 0] / donors[donors > 0]
+            can_fill = ~missing[other, gaps] & (fill_counts < _FILL_RUNS)
+            if can_fill.any():
+                total += (
+                    can_fill * _scaled_to(bridged[other], bridged[run], missing[run] | missing[other])[gaps]
+                )
+                fill_counts += can_fill
+        values[run, gaps[fill_counts > 0]] = total[fill_counts > 0] / fill_counts[fill_counts > 0]
 
 
-def _stand_in(donor: FloatArray, y: FloatArray, gaps: BoolArray) -> FloatArray:
-    """The donor at the brightness of y, judged outside the gaps."""
+def _scaled_to(other: FloatArray, y: FloatArray, gaps: BoolArray) -> FloatArray:
+    """The other run scaled to the brightness of y, which is compared outside the gaps."""
     shared = np.flatnonzero(~gaps)
     if shared.size < MIN_POINTS:
-        return donor
-    model = donor[shared]
-    gain = match(model, y[shared])
-    return np.asarray(gain * donor + np.interp(np.arange(y.size), shared, model - gain * donor[shared]))
+        return other
+    model = other[shared]
+    gain = match_brightness(model, y[shared])
+    return np.asarray(gain * other + np.interp(np.arange(y.size), shared, model - gain * other[shared]))

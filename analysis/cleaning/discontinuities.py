@@ -13,51 +13,56 @@ from scipy import linalg, ndimage
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.noise import rounding_variance
 
-_MOST_POINTS = 3
-_ORDERS = (2, 4, 6)  # of the differences: the smoother the noise, the higher the best
-_FLANK_POINTS = 6
-_SURROUNDING_POINTS = 61
-_LEAST_RATIO = 100.0  # of what a stretch accounts for, to what is left for each difference around it
-_LEAST_ERRORS = 5.0  # its height, in the errors of interpolating across it
-_LEAST_SIZE = 2.0  # its height, over the bends beside it
-_MOST_WING = 0.1  # of its height, at the next points. A line 2.2 points wide has that much.
+# Chosen on real spectra with planted rays, unless another origin is given.
+_MOST_POINTS = 3  # the length of a spike
+_ORDERS = (2, 4, 6)  # of the differences: the smoother the noise, the higher the best order
+_FLANK_POINTS = 6  # on each side, which show the smooth curve under a spike
+_SURROUNDING_POINTS = 61  # over which the usual size of the differences is taken
+_LEAST_RATIO = 100.0  # the sum of squares that a spike explains, over what is left per difference around it
+_LEAST_ERRORS = 5.0  # a spike's height, in the errors of interpolating across it
+_LEAST_SIZE = 2.0  # its height over the second differences beside it
+_MOST_WING = 0.1  # of its height, at the next points; a Gaussian 2.2 points wide has that much
+_MEAN_OVER_MEDIAN = 2.2  # of chi-square with one degree of freedom: 1 / 0.455
 
 
-class Break(NamedTuple):
+class Discontinuity(NamedTuple):
+    """A few points above a smooth curve. `ratio` is the sum of squares explained over the variance left."""
+
     ratio: float
     points: slice
     heights: FloatArray
 
     @property
     def fwhm_points(self) -> float:
+        """The width as area over height, which is close to the FWHM."""
         return float(self.heights.sum() / self.heights.max())
 
 
-def find_breaks(y: FloatArray, sigma: FloatArray) -> list[Break]:
-    """The stretches that stand above the smooth course of y, and have no wings."""
+def find_discontinuities(y: FloatArray, sigma: FloatArray) -> list[Discontinuity]:
+    """Find the stretches of a few points that stand above the smooth curve of y and have no wings."""
     if y.size <= _SURROUNDING_POINTS:
         return []
     candidates = [found for order in _ORDERS for found in _candidates(y, order)]
     taken, best = np.zeros(y.size, bool), []
-    # A further point must pay for itself, or every stretch would take the most.
+    # Each further point must double the ratio, or the longest stretch would always win.
     for found in sorted(candidates, key=lambda found: -found.ratio / 2**found.heights.size):
         points = found.points
         if not taken[points.start - 2 : points.stop + 2].any():
             taken[points] = True
-            if _is_high(y, found) and _stands_alone(y, sigma, found):
+            if _is_high(y, found) and _has_no_wings(y, sigma, found):
                 best.append(found)
     return best
 
 
-def _candidates(y: FloatArray, order: int) -> Iterator[Break]:
-    """The heights that make the differences least, where that accounts for them."""
+def _candidates(y: FloatArray, order: int) -> Iterator[Discontinuity]:
+    """The stretches whose least-squares heights explain nearly all of the differences around them."""
     kernel, differences = np.diff(np.eye(order + 1), order, axis=0)[0], np.diff(y, order)
-    pulls, squares = np.convolve(differences, kernel), np.pad(differences**2, order)
-    usual = 2.2 * ndimage.median_filter(differences**2, _SURROUNDING_POINTS, mode="reflect")  # as a mean
+    projections, squares = np.convolve(differences, kernel), np.pad(differences**2, order)
+    usual = _MEAN_OVER_MEDIAN * ndimage.median_filter(differences**2, _SURROUNDING_POINTS, mode="reflect")
     usual = np.pad(usual, order // 2, mode="edge") + rounding_variance(y) * (kernel @ kernel)
     for width in range(1, _MOST_POINTS + 1):
         inverse = np.linalg.inv(linalg.toeplitz(np.correlate(np.pad(kernel, (0, width - 1)), kernel)))
-        windows = np.lib.stride_tricks.sliding_window_view(pulls, width)
+        windows = np.lib.stride_tricks.sliding_window_view(projections, width)
         heights = windows @ inverse
         gains = (heights * windows).sum(axis=1)
         is_possible = (gains > _LEAST_RATIO * usual[: gains.size]) & (heights.min(axis=1) > 0)
@@ -67,23 +72,23 @@ def _candidates(y: FloatArray, order: int) -> Iterator[Break]:
             left = max((around.sum() - gains[first]) / (around.size - width), usual[first])
             stands_out = (heights[first] > _LEAST_ERRORS * np.sqrt(left * inverse.diagonal())).any()
             if stands_out and gains[first] > _LEAST_RATIO * left:
-                yield Break(gains[first] / left, slice(first, first + width), heights[first])
+                yield Discontinuity(gains[first] / left, slice(first, first + width), heights[first])
 
 
-def _is_high(y: FloatArray, found: Break) -> bool:
-    """Whether it exceeds the bends beside it: those of a narrow line can mimic a break."""
+def _is_high(y: FloatArray, found: Discontinuity) -> bool:
+    """Whether it exceeds the bends beside it: those of a narrow line can mimic a spike."""
     start, stop = found.points.start, found.points.stop
     bends = np.abs([np.diff(y[start - _FLANK_POINTS : start], 2), np.diff(y[stop : stop + _FLANK_POINTS], 2)])
     return bool(found.heights.max() > _LEAST_SIZE * bends.max())
 
 
-def _stands_alone(y: FloatArray, sigma: FloatArray, found: Break) -> bool:
+def _has_no_wings(y: FloatArray, sigma: FloatArray, found: Discontinuity) -> bool:
     """Whether it stands above a parabola through the further points, and the next ones do not."""
     before, after = found.points.start - 1, found.points.stop
     further = np.r_[before - _FLANK_POINTS + 1 : before - 1, after + 2 : after + _FLANK_POINTS]
     parabola = np.polynomial.Polynomial.fit(further, y[further], 2)
     excess = y[before : after + 1] - parabola(np.arange(before, after + 1))
     wing = (excess[0] + excess[-1]) / 2
-    doubt = max(sigma[before], 3 * np.std(y[further] - parabola(further)))
-    has_wings = wing > _MOST_WING * found.heights.max() + doubt
+    tolerance = max(sigma[before], 3 * np.std(y[further] - parabola(further)))
+    has_wings = wing > _MOST_WING * found.heights.max() + tolerance
     return bool(excess[1:-1].mean() - wing > found.heights.mean() / 2 and not has_wings)

@@ -32,7 +32,7 @@ def median(values: FloatArray) -> float:
 
 
 def smoothed(level: FloatArray) -> FloatArray:
-    """A level for the noise model, in which a point has less say about its own weight."""
+    """The level smoothed over three points, so that a point's own noise hardly sets its weight."""
     result = level.copy()
     smooth_into(level, result)
     return result
@@ -40,6 +40,7 @@ def smoothed(level: FloatArray) -> FloatArray:
 
 @strict_lean_kernel
 def smooth_into(level: FloatArray, result: FloatArray) -> None:
+    """Write the 1-2-1 running mean into all but the end points of `result`."""
     for i in range(level.size - 2):
         result[i + 1] = (level[i] + 2 * level[i + 1] + level[i + 2]) / 4
 
@@ -61,13 +62,14 @@ def fill_variance(
     floor: float,
     result: FloatArray,
 ) -> None:
+    """Write the variance of a `NoiseModel` with these fields into `result`."""
     for i in range(level.size):
         result[i] = max((read + gain * max(level[i] - base, 0.0)) * trend[i], floor)
 
 
 @strict_lean_kernel
-def bridge(y: FloatArray, gaps: BoolArray) -> None:
-    """Interpolate y across the gaps, in place."""
+def interpolate_gaps(y: FloatArray, gaps: BoolArray) -> None:
+    """Interpolate y across the gaps in place: by a cubic across short ones, and else by a line."""
     after = 0
     while after < y.size:
         before = after - 1

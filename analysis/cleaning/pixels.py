@@ -10,15 +10,21 @@ from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
-from .kernels import bridge
+from .kernels import interpolate_gaps
 from .spike_shapes import bad_points
 
-_SIGNIFICANT = 5.5  # sigmas; chance gives one such pixel in some thousands of darks
-_NEIGHBOURS = np.arange(-7, 8) != 0
-_SPREAD_POINTS = 301
-_RMS_LIMIT = 3.0  # PyRANA's
-_CLUSTER_POINTS = 3
-_SPECKLED = 8  # so many lone points mark a detector that is full of hot pixels
+# Chosen on real darks and spectra, unless another origin is given.
+_BAD_SIGMAS = 5.5  # Gaussian noise gives one such pixel in some thousands of darks
+_NEIGHBOURS = np.arange(-7, 8) != 0  # the points whose median a pixel is compared with
+_SPREAD_POINTS = 301  # over which the scatter about that median is taken
+_RMS_LIMIT = 3.0  # in units of `rms`, as in the PyRANA manual
+_LOCAL_SHARE = 0.75  # of its height over all those neighbours, that a bad pixel has over the nearest four
+
+# For a detector with many hot pixels:
+_MANY_HOT_PIXELS = 8  # so many single high points mark such a detector
+_CLUSTER_POINTS = 3  # the longest cluster of hot pixels; all lines must be wider
+_CLUSTER_SIGMAS, _WEAK_SIGMAS = 3, 4  # from which a point belongs to a cluster, and is repaired
+_LINE_SIGMAS = 20  # the prominence of a line whose width counts
 
 
 def find_bad_pixels(dark: Spectrum) -> IndexArray:
@@ -31,18 +37,32 @@ def find_bad_pixels(dark: Spectrum) -> IndexArray:
     order = order[~bad[order]]
     if order.size > _NEIGHBOURS.size:
         excess, sigma = _excess(dark.y[order])
-        bad[order] = np.abs(excess) > _SIGNIFICANT * sigma
+        bad[order] = np.abs(excess) > _BAD_SIGMAS * sigma
     return np.flatnonzero(bad)
 
 
 def clean_pixels(
     spectrum: Spectrum, *, rms: float | None = None, ignore: ArrayLike = (), force: ArrayLike = ()
 ) -> Spectrum:
-    """The spectrum with its hot and dead pixels interpolated and flagged BAD_PIXEL. It needs no dark.
+    """Repair the hot and dead pixels of a spectrum, without needing a dark.
 
-    By default only what no line could have made is repaired. With `rms`, in the units of y, so is any point
-    or pair more than three times that from its neighbours, a narrow line included. The points at the
-    indices in `ignore` are left alone, and those in `force` are repaired in any case.
+    By default only what no spectral line could have made is repaired.
+
+    Args:
+        spectrum: The spectrum to clean.
+        rms: The noise, in the units of y. If given, any point or pair more than three times this from its
+            neighbours is repaired too, even a narrow line.
+        ignore: Indices, from 0, of points to leave alone.
+        force: Indices of points to repair in any case.
+
+    Returns:
+        A copy with the bad points interpolated and flagged `BAD_PIXEL`.
+
+    Raises:
+        InputError: If `rms` is not positive and finite, or an index is not that of a point.
+
+    References:
+        The options are those of `cleanSpectrum` in S. Manigand, Python Raman Analyzer (PyRANA), manual, 2021.
     """
     if rms is not None and not 0 < rms < np.inf:
         raise InputError(f"rms must be a positive number in the units of y, not {rms}")
@@ -52,20 +72,22 @@ def clean_pixels(
     if order.size > _NEIGHBOURS.size:
         y = spectrum.y[order]
         if rms is None:
-            bad[order] = bad_points(y, spectrum.sigma[order]) | speckles(y)
+            bad[order] = bad_points(y, spectrum.sigma[order]) | dense_hot_pixels(y)
         else:
-            bad[order] = bad_points(y, np.full(y.size, float(rms))) | _beyond(y, _RMS_LIMIT * rms)
-    bad &= spectrum.usable & ~chosen(ignore, bad.size, "ignored pixels")
-    return interpolated(spectrum, bad | chosen(force, bad.size, "forced pixels"), PointFlag.BAD_PIXEL)
+            bad[order] = bad_points(y, np.full(y.size, float(rms))) | _outliers(y, _RMS_LIMIT * rms)
+    bad &= spectrum.usable & ~index_mask(ignore, bad.size, "ignored pixels")
+    return interpolate_and_flag(
+        spectrum, bad | index_mask(force, bad.size, "forced pixels"), PointFlag.BAD_PIXEL
+    )
 
 
 def repair(spectrum: Spectrum, pixels: ArrayLike) -> Spectrum:
     """The spectrum with the points at these indices interpolated and flagged BAD_PIXEL."""
-    points = chosen(pixels, len(spectrum), "bad pixels")
-    return interpolated(spectrum, points, PointFlag.BAD_PIXEL) if points.any() else spectrum
+    points = index_mask(pixels, len(spectrum), "bad pixels")
+    return interpolate_and_flag(spectrum, points, PointFlag.BAD_PIXEL) if points.any() else spectrum
 
 
-def chosen(pixels: ArrayLike, size: int, name: str) -> BoolArray:
+def index_mask(pixels: ArrayLike, size: int, name: str) -> BoolArray:
     """The mask of the points at these indices."""
     indices, points = np.asarray(pixels), np.zeros(size, dtype=bool)
     if indices.size:
@@ -75,7 +97,7 @@ def chosen(pixels: ArrayLike, size: int, name: str) -> BoolArray:
     return points
 
 
-def speckles(y: FloatArray) -> BoolArray:
+def dense_hot_pixels(y: FloatArray) -> BoolArray:
     """The weak and the adjacent hot pixels of a detector that has many, where the lines are all wider.
 
     Any one of them could be a faint line, but faint lines come with strong ones of the same width.
@@ -84,16 +106,16 @@ def speckles(y: FloatArray) -> BoolArray:
     if y.size <= _NEIGHBOURS.size:
         return none
     excess, sigma = _excess(y)
-    clusters, _ = ndimage.label(excess > 3 * sigma)
+    clusters, _ = ndimage.label(excess > _CLUSTER_SIGMAS * sigma)
     points = np.bincount(clusters)
-    significant = np.bincount(clusters, excess > _SIGNIFICANT * sigma) > 0
+    significant = np.bincount(clusters, excess > _BAD_SIGMAS * sigma) > 0
     small, lone = significant & (points <= _CLUSTER_POINTS), significant & (points == 1)
-    if np.count_nonzero(lone) < max(_SPECKLED, np.count_nonzero(small) / 2):
+    if np.count_nonzero(lone) < max(_MANY_HOT_PIXELS, np.count_nonzero(small) / 2):
         return none
     hot, rest = small[clusters], y.copy()
-    bridge(rest, hot)
-    widths = signal.find_peaks(rest, prominence=20 * sigma, width=0)[1]["widths"]
-    return none if (widths < _CLUSTER_POINTS).any() else np.asarray(hot & (excess > 4 * sigma))
+    interpolate_gaps(rest, hot)
+    widths = signal.find_peaks(rest, prominence=_LINE_SIGMAS * sigma, width=0)[1]["widths"]
+    return none if (widths < _CLUSTER_POINTS).any() else np.asarray(hot & (excess > _WEAK_SIGMAS * sigma))
 
 
 def _excess(y: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -109,17 +131,17 @@ def _excess(y: FloatArray) -> tuple[FloatArray, FloatArray]:
     return excess, np.sqrt(sigma**2 + 4 * rounding_variance(y[size <= np.quantile(size, 0.95)]))
 
 
-def _beyond(y: FloatArray, limit: float) -> BoolArray:
+def _outliers(y: FloatArray, limit: float) -> BoolArray:
     """Single points and pairs that lie over `limit` from their neighbours, and are not the top of a band."""
     near, far = (y - ndimage.median_filter(y, size, mode="mirror") for size in (5, _NEIGHBOURS.size))
-    return np.asarray((np.abs(near) > limit) & (np.abs(near) > 0.75 * np.abs(far)))
+    return np.asarray((np.abs(near) > limit) & (np.abs(near) > _LOCAL_SHARE * np.abs(far)))
 
 
-def interpolated(spectrum: Spectrum, points: BoolArray, flag: PointFlag) -> Spectrum:
-    """The spectrum with these points flagged and filled in from their sound neighbours."""
+def interpolate_and_flag(spectrum: Spectrum, points: BoolArray, flag: PointFlag) -> Spectrum:
+    """The spectrum with these points flagged and filled in from their usable neighbours."""
     order = np.argsort(spectrum.x, kind="stable")
     filled = spectrum.y[order]
-    bridge(filled, (points | ~spectrum.usable)[order])
+    interpolate_gaps(filled, (points | ~spectrum.usable)[order])
     y = np.empty_like(filled)
     y[order] = filled
     return spectrum.replace(y=np.where(points, y, spectrum.y), flags=spectrum.flags | points * np.uint8(flag))

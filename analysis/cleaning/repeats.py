@@ -1,4 +1,8 @@
-"""Cosmic rays found by comparing a run with the runs taken just before and after it."""
+"""Cosmic rays found by comparing a run with the runs taken just before and after it.
+
+An event is a short stretch where the run exceeds what the others predict. It is removed as a ray unless a
+band that appears, moves or changes its height explains it.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -8,24 +12,41 @@ from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.noise import MAD_TO_SIGMA
 
 from .kernels import median
-from .spike_shapes import MAX_RAY_POINTS
+from .spike_shapes import MAX_RAY_POINTS, RAY_SIGMAS
 
-REFERENCE_RUNS = 4
+# Chosen on simulated series and on real ones with model-labelled rays, unless another origin is given.
+REFERENCE_RUNS = 4  # the other runs whose median predicts a run
 
-_OFFSET_POINTS = 32
-_GAIN_LAG = 4
-_NOISY_GAIN = 1.5
-_SIGNIFICANT = 6.0  # sigmas
+# Scaling the prediction to the run:
+_OFFSET_POINTS = 32  # in each block that gets an offset of its own
+_GAIN_LAG = 4  # points over which the slopes of bands are taken
+_STEEP_SLOPE = 4  # times the median slope, from which a point lies on the side of a band
+_FEWEST_SLOPES = 6  # that give a gain
+_NOISY_GAIN = 1.5  # above it, the prediction's noise is smoothed
+
+# Finding an event:
+_SEED_SIGMAS, _EDGE_SIGMAS = 3, 1.5  # the least excess at its top, and at its other points
+_REACH = 14  # points on each side that give it its baseline
+_TAIL_SHARE, _LEVEL_CHANGE = 0.25, 0.35  # it ends below this share of its top, at a smaller relative step
+_AREA_WEIGHT = 0.85  # of the significance of its area, beside that of its height
+
+# Telling it from a band. Shares are of the event's height.
 _SHARP = 0.72  # second difference over height; a line 3 points wide has at most 0.62
-_SHAPE_ERROR = 0.05  # of a band's height: its shot noise, and how far it is from a pseudo-Voigt
 _FLICKER = 4.0  # a line so much sharper than an event makes one by changing a few per cent
-_REACH = 14  # points on each side that give an event its baseline
+_DIP_SHARE = 0.2  # a deeper dip beside it shows that a band has moved
+_BAND_SHARE = 0.5  # a lower band under it cannot have caused it
+_ON_BAND_SHARE = 0.3  # more excess at a band's top, and more band under the event, tie the two together
+_BROAD_SHARE = 0.15  # a higher baseline makes it the top of a broad change
+_STEP_SHARE = 0.3  # the least step at a ray's edge, where bands change
+_MOVING_SHARE = 0.4  # a larger rise and dip between two other runs show a moving band
+_RECURRING_SHARE = 0.15  # of its sum of squares: a run that differs by less has the same feature
+_SHAPE_ERROR = 0.05  # a band's shot noise, and how far it is from a pseudo-Voigt
 
 
-def expectation(runs: FloatArray, run: int) -> FloatArray:
-    """What this run should hold, going by the nearest others."""
+def predict_run(runs: FloatArray, run: int) -> FloatArray:
+    """Predict a run from the nearest others, scaled to its brightness."""
     model = _reference(runs, run)
-    gain = match(model, runs[run])
+    gain = match_brightness(model, runs[run])
     if gain > _NOISY_GAIN:  # fainter runs were scaled up, and their noise would hide a ray
         detail = model - ndimage.gaussian_filter1d(model, 2.0)
         size = np.abs(detail)
@@ -49,12 +70,13 @@ def _reference(runs: FloatArray, run: int) -> FloatArray:
 
 @strict_lean_kernel
 def median_of_four(a: FloatArray, b: FloatArray, c: FloatArray, d: FloatArray, result: FloatArray) -> None:
+    """Write the median of the four arrays, point by point, into `result`."""
     for i in range(result.size):
         low, high = max(min(a[i], b[i]), min(c[i], d[i])), min(max(a[i], b[i]), max(c[i], d[i]))
         result[i] = (low + high) / 2
 
 
-def match(model: FloatArray, y: FloatArray) -> float:
+def match_brightness(model: FloatArray, y: FloatArray) -> float:
     """Scale `model` and add a slow offset, in place, so that it follows y. Returns the scale.
 
     The two are separate because bands flicker with the laser while the fluorescence bleaches.
@@ -69,6 +91,7 @@ def match(model: FloatArray, y: FloatArray) -> float:
 def scale_and_offset(
     model: FloatArray, y: FloatArray, gain: float, offsets: FloatArray, scratch: FloatArray
 ) -> None:
+    """Multiply `model` by `gain`, and add a broken line through the median residual of each block."""
     blocks = max(1, y.size // _OFFSET_POINTS)
     for i in range(y.size):
         model[i] *= gain
@@ -98,7 +121,7 @@ def fit_gain(
         return 1.0
     for i in range(count // 8):
         ratios[i] = abs(model[8 * i + _GAIN_LAG] - model[8 * i]) + abs(y[8 * i + _GAIN_LAG] - y[8 * i])
-    steep = 4 * median(ratios[: count // 8])
+    steep = _STEEP_SLOPE * median(ratios[: count // 8])
     used = 0
     for i in range(count):
         step, model_step = y[i + _GAIN_LAG] - y[i], model[i + _GAIN_LAG] - model[i]
@@ -106,7 +129,7 @@ def fit_gain(
             ratios[used], weights[used] = step / model_step, min(abs(step), abs(model_step))
             scratch[used] = ratios[used]
             used += weights[used] > 0.2 * steep
-    if used < 6:
+    if used < _FEWEST_SLOPES:
         return 1.0
     gain = median(scratch[:used])
     for _ in range(6):
@@ -135,6 +158,7 @@ def remove_rays(
 
 @strict_lean_kernel
 def typical_size(excess: FloatArray, sigma: FloatArray, sizes: FloatArray) -> float:
+    """The median of |excess| / sigma, from every fourth point."""
     count = (excess.size + 3) // 4
     for i in range(count):
         sizes[i] = abs(excess[4 * i]) / sigma[4 * i] if sigma[4 * i] > 0 else 0.0
@@ -156,7 +180,7 @@ def remove_events(
     for _ in range(3):  # a ragged track may go piece by piece
         before = removed
         for top in range(excess.size):
-            if excess[top] > 3 * sigma[top] > 0 and _is_top(excess, top):
+            if excess[top] > _SEED_SIGMAS * sigma[top] > 0 and _is_top(excess, top):
                 removed += _remove_event(runs, run, model, excess, sigma[top], top, rejected, scratch)
         if removed == before:
             break
@@ -196,7 +220,7 @@ def _remove_event(
     between_runs = 0 < run < runs.shape[0] - 1
     if not _is_ray(event, model[start:stop], top, first, last, noise, base, between_runs):
         return False
-    if runs.shape[0] > 2 and _is_restless(runs, run, start + first, start + last, event[top], noise):
+    if runs.shape[0] > 2 and _band_moves(runs, run, start + first, start + last, event[top], noise):
         return False
     for other in (run - 1, run + 1):
         if 0 <= other < runs.shape[0] and _recurs(
@@ -219,9 +243,10 @@ def _edges(event: FloatArray, top: int, noise: float) -> tuple[int, int]:
     first = edge = top
     for step in range(-1, 2, 2):
         first, edge = edge, top
-        while 0 <= edge + step < event.size and event[edge + step] > 1.5 * noise:
+        while 0 <= edge + step < event.size and event[edge + step] > _EDGE_SIGMAS * noise:
             beyond = event[edge + 2 * step] if 0 <= edge + 2 * step < event.size else 0.0
-            if event[edge + step] < 0.25 * event[top] and abs(beyond / event[edge + step] - 1) < 0.35:
+            value = event[edge + step]
+            if value < _TAIL_SHARE * event[top] and abs(beyond / value - 1) < _LEVEL_CHANGE:
                 break
             edge += step
     return first, edge
@@ -233,7 +258,7 @@ def _is_significant(event: FloatArray, first: int, last: int, noise: float) -> b
     for i in range(first, last + 1):
         total += event[i]
         height = max(height, event[i])
-    return bool(max(height, 0.85 * total / np.sqrt(last - first + 1)) > _SIGNIFICANT * noise)
+    return bool(max(height, _AREA_WEIGHT * total / np.sqrt(last - first + 1)) > RAY_SIGMAS * noise)
 
 
 @strict_lean_kernel
@@ -256,29 +281,34 @@ def _is_ray(
     for i in range(max(first - 1, 1), min(last + 2, event.size - 1)):
         bend = max(bend, abs(2 * event[i] - event[i - 1] - event[i + 1]))
         model_bend = max(model_bend, abs(2 * model[i] - model[i - 1] - model[i + 1]))
-    low, crest = model[top], top
+    low, band_top = model[top], top
     for i in range(max(first - 4, 0), min(last + 5, event.size)):
         dip, low = max(dip, -event[i]), min(low, model[i])
-        crest = i if model[i] > model[crest] else crest
-    relief = model[crest] - low - 4 * noise
-    moved = dip > max(0.2 * height, 3 * noise) and relief > 0.5 * height
+        band_top = i if model[i] > model[band_top] else band_top
+    band_height = model[band_top] - low - 4 * noise
+    moved = dip > max(_DIP_SHARE * height, 3 * noise) and band_height > _BAND_SHARE * height
     if moved or width > MAX_RAY_POINTS + 2:
         return False
     if model_bend > _FLICKER * height:
         return False
-    on_a_band = event[crest] > 0.3 * height and model[top] - low > 0.3 * height
-    if on_a_band and model_bend > max(_SHARP * relief, bend, 10 * noise):
+    on_a_band = event[band_top] > _ON_BAND_SHARE * height and model[top] - low > _ON_BAND_SHARE * height
+    if on_a_band and model_bend > max(_SHARP * band_height, bend, 10 * noise):
         return False  # a narrow line flickers, and its change is as sharp as it is
     if first == last or bend > _SHARP * height + 4 * noise:
         return True
-    if abs(base) > max(3 * noise, 0.15 * height):
+    if abs(base) > max(3 * noise, _BROAD_SHARE * height):
         return False  # the top of a broad change
-    if on_a_band and relief > 0.5 * height and bend < 3 * model_bend * height / relief + 5 * noise:
+    if (
+        on_a_band
+        and band_height > _BAND_SHARE * height
+        and bend < 3 * model_bend * height / band_height + 5 * noise
+    ):
         return False
-    in_the_clear = relief < noise and abs(base) < 2 * noise
-    if not in_the_clear and _steepest_step(event, first, last) < max(0.3 * height + 3 * noise, 6 * noise):
+    is_isolated = band_height < noise and abs(base) < 2 * noise
+    least_step = max(_STEP_SHARE * height + 3 * noise, 6 * noise)
+    if not is_isolated and _steepest_step(event, first, last) < least_step:
         return False  # bands change here, and this has no edge to tell it from them
-    return (between_runs and height > 3 * relief) or not _is_band(event, first, last, height, noise)
+    return (between_runs and height > 3 * band_height) or not _is_band(event, first, last, height, noise)
 
 
 @strict_lean_kernel
@@ -319,7 +349,7 @@ def _is_band(event: FloatArray, first: int, last: int, height: float, noise: flo
 
 
 @strict_lean_kernel
-def _is_restless(runs: FloatArray, run: int, first: int, last: int, height: float, noise: float) -> bool:
+def _band_moves(runs: FloatArray, run: int, first: int, last: int, height: float, noise: float) -> bool:
     """Whether a band moves here between the two nearest other runs, which leaves a rise beside a dip."""
     earlier = 1 if run == 0 else min(run - 1, runs.shape[0] - 3)
     later = earlier + 1 + (earlier + 1 == run)
@@ -329,7 +359,7 @@ def _is_restless(runs: FloatArray, run: int, first: int, last: int, height: floa
     for i in range(start, stop):
         change = runs[later, i] - runs[earlier, i] - base
         rise, dip = max(rise, change), max(dip, -change)
-    return bool(min(rise, dip) > max(0.4 * height, 5 * noise, 0.5 * max(rise, dip)))
+    return bool(min(rise, dip) > max(_MOVING_SHARE * height, 5 * noise, 0.5 * max(rise, dip)))
 
 
 @strict_lean_kernel
@@ -345,4 +375,4 @@ def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, las
     for i in range(first, last + 1):
         energy += event[i] ** 2
         difference += (y[i] - other[i] - left - (right - left) * (i - first + 1) / (last - first + 2)) ** 2
-    return bool(difference < 0.15 * energy)
+    return bool(difference < _RECURRING_SHARE * energy)

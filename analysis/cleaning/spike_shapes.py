@@ -2,7 +2,7 @@
 
 No line falls off faster than a Gaussian of the instrument's width, whose logarithm has the same second
 difference everywhere. So any three points in a row bound the width of the optics that could have made them,
-however wide the whole feature is. A track nine pixels long gives itself away by its edges.
+however wide the whole feature is. Even a track nine pixels long is recognised by its edges.
 """
 
 import numpy as np
@@ -12,15 +12,22 @@ from ramand.analysis.core.compiler import strict_lean_kernel
 
 from .kernels import median
 
-MAX_RAY_POINTS = 9
+# Chosen on real spectra with model-labelled rays and hot pixels, unless another origin is given.
+MAX_RAY_POINTS = 9  # the longest track of a ray
 NARROWEST_LINE = 1.35  # FWHM in points; real lines go down to 1.5
-
-_SIGNIFICANT = 6.0  # sigmas
-_ABOVE_NOISE = 3.0
-_DEAD_SIGMAS = 10.0
-_DEAD_SHARE = 0.2  # of the light, which a pixel must lose to count as dead
-_PATTERN_POINTS = 33
+RAY_SIGMAS = 6.0  # the least height of a ray, and depth of a dead pixel
+_EDGE_SIGMAS = 3.0  # the least height of a point that belongs to a feature
 _FLANK = 3  # points on each side that carry the baseline
+_CURVED_SIGMAS = 2.5  # from which that baseline is a parabola
+_BEND_SIGMAS = 5  # the least second difference at a point that is examined
+_CORNER_RATIO = 2.3  # the most bend over twice the distance; it is 1 on a spike and 4 on a parabola
+_LONE_RATIO = 1.7  # a lone point's height over the roughness around it; lines stay below 1.3
+_PATTERN_POINTS = 33  # over which the fixed pattern of the pixels is measured
+_HOT_PATTERNS = 5  # a hot pixel's least height, in sigmas of that pattern
+_MEDIAN_BEND = 1.65  # the median |second difference| of white noise: 0.6745 * sqrt(6) sigmas
+
+# Chosen on simulated spectra: a dead pixel loses at least so many sigmas, and this share of the light.
+_DEAD_SIGMAS, _DEAD_SHARE = 10.0, 0.2
 
 
 def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
@@ -44,10 +51,13 @@ def fill_bounds(
     bent: IndexArray,
     excess: FloatArray,
 ) -> None:
+    """Write the result of `width_bounds` into `bounds`. `rest` is a copy of y, and the others work space."""
     count = 0
     for top in range(y.size):  # few points bend enough to be worth a look
         bent[count] = top
-        count += top == 0 or top == y.size - 1 or 2 * y[top] - y[top - 1] - y[top + 1] > 5 * sigma[top]
+        count += (
+            top == 0 or top == y.size - 1 or 2 * y[top] - y[top - 1] - y[top + 1] > _BEND_SIGMAS * sigma[top]
+        )
     for top in bent[:count]:  # lone points go first, or they would lend their edge to the band under them
         if _is_corner(y, top, sigma[top]) and _is_lone(y, top, sigma[top]):
             bounds[top] = 0.0
@@ -64,10 +74,10 @@ def _is_corner(y: FloatArray, top: int, noise: float) -> bool:
     """A quick screen. On a smooth top, the bend over twice the distance is three or four times as large."""
     last = y.size - 1
     bend = 2 * y[top] - y[abs(top - 1)] - y[last - abs(last - top - 1)]
-    if not bend > 5 * noise:
+    if not bend > _BEND_SIGMAS * noise:
         return False
     wider = 2 * y[top] - y[abs(top - 2)] - y[last - abs(last - top - 2)]
-    return bool(wider < 2.3 * bend + 6 * noise and max(bend, wider) > 8 * noise)
+    return bool(wider < _CORNER_RATIO * bend + 6 * noise and max(bend, wider) > 8 * noise)
 
 
 @strict_lean_kernel
@@ -84,7 +94,7 @@ def _is_lone(y: FloatArray, top: int, noise: float) -> bool:
         share = -4.0 if step == 1 else 1.0 if step == 2 else 0.0
         for point in (top - step, top + step):
             roughness = max(roughness, abs(_fourth_difference(y, point) - share * height))
-    return bool(height > 1.7 * roughness)
+    return bool(height > _LONE_RATIO * roughness)
 
 
 @strict_lean_kernel
@@ -98,13 +108,13 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
     for width in range(1, MAX_RAY_POINTS + 1):
         for first in range(max(0, top - width + 1), min(top, y.size - width) + 1):
             error = _subtract_baseline(y, first, width, noise, excess)
-            limit = _ABOVE_NOISE * error
+            limit = _EDGE_SIGMAS * error
             edge = min(excess[1], excess[width])
             shoulder, dip = max(excess[0], excess[width + 1]), -min(excess[0], excess[width + 1])
             if edge < limit or shoulder > limit or dip > max(limit, 0.15 * edge):
                 continue
             bound = _width_bound(excess, width, error)
-            if bound < np.inf and excess[top - first + 1] > _SIGNIFICANT * error:
+            if bound < np.inf and excess[top - first + 1] > RAY_SIGMAS * error:
                 for i in range(width):
                     if excess[i + 1] > limit:
                         bounds[first + i] = min(bound, bounds[first + i])
@@ -131,7 +141,7 @@ def _subtract_baseline(y: FloatArray, first: int, width: int, noise: float, exce
     slope = odd_sum / square_sum
     determinant = _FLANK * fourth_sum - square_sum * square_sum
     bend = (_FLANK * cross_sum - square_sum * even_sum) / determinant
-    if bend * bend * determinant > 2.5**2 * noise * noise * _FLANK / 2:
+    if bend * bend * determinant > _CURVED_SIGMAS**2 * noise * noise * _FLANK / 2:
         noise *= np.sqrt(1 + fourth_sum / determinant / 2)
     else:
         bend = 0.0
@@ -165,7 +175,7 @@ def _flanks(y: FloatArray, left: int, right: int) -> tuple[float, float]:
 def _width_bound(excess: FloatArray, width: int, error: float) -> float:
     least = 1.0
     for i in range(1, width + 1):
-        if excess[i] > _SIGNIFICANT * error:
+        if excess[i] > RAY_SIGMAS * error:
             left, right = max(excess[i - 1], 0.0) + 1.5 * error, max(excess[i + 1], 0.0) + 1.5 * error
             least = min(least, left / (excess[i] - error) * right / (excess[i] - error))
     return float(np.sqrt(-8 * np.log(2) / np.log(least))) if least < 1 else np.inf
@@ -182,6 +192,7 @@ def bad_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
 def mark_bad_points(
     y: FloatArray, sigma: FloatArray, bounds: FloatArray, bad: BoolArray, scratch: FloatArray
 ) -> None:
+    """Write the result of `bad_points` into `bad`, given the `width_bounds`."""
     after = 0
     while after < y.size:
         first = after
@@ -190,7 +201,7 @@ def mark_bad_points(
         if 0 < after - first <= 2:
             left, right = _flanks(y, first - 1, after)
             height = max(y[first], y[after - 1]) - (left + right) / 2
-            bad[first] = bad[after - 1] = height > 5 * _pattern(y, first, scratch)
+            bad[first] = bad[after - 1] = height > _HOT_PATTERNS * _fixed_pattern_sigma(y, first, scratch)
         after += 1
     lowest = y[0]
     for i in range(y.size):
@@ -208,19 +219,19 @@ def mark_bad_points(
 def _is_dead(y: FloatArray, first: int, last: int, noise: float, scratch: FloatArray) -> bool:
     """Whether these points are a hole in a smooth curve. A valley between two lines has curved sides."""
     depth = min(y[first - 1], y[last + 1]) - max(y[first], y[last])
-    if not depth > _SIGNIFICANT * noise:
+    if not depth > RAY_SIGMAS * noise:
         return False
     for i in (first - 3, first - 2, last + 2, last + 3):
         if depth < 2 * abs(2 * y[i] - y[i - 1] - y[i + 1]):
             return False
-    return bool(depth > _SIGNIFICANT * _pattern(y, first, scratch))
+    return bool(depth > RAY_SIGMAS * _fixed_pattern_sigma(y, first, scratch))
 
 
 @strict_lean_kernel
-def _pattern(y: FloatArray, point: int, bends: FloatArray) -> float:
+def _fixed_pattern_sigma(y: FloatArray, point: int, bends: FloatArray) -> float:
     """The scatter from pixel to pixel near a point, as a sigma. Repeats share it, so cannot show it."""
     start = max(1, point - bends.size // 2)
     count = min(bends.size, y.size - 1 - start)
     for i in range(count):
         bends[i] = abs(2 * y[start + i] - y[start + i - 1] - y[start + i + 1])
-    return median(bends[:count]) / 1.65
+    return median(bends[:count]) / _MEDIAN_BEND

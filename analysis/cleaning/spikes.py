@@ -7,26 +7,37 @@ from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
-from .discontinuities import find_breaks
-from .kernels import bridge
-from .pixels import interpolated
+from .discontinuities import find_discontinuities
+from .kernels import interpolate_gaps
+from .pixels import interpolate_and_flag
 from .spike_shapes import NARROWEST_LINE, width_bounds
 
-_WIDEST_DOUBT = 2.7  # FWHM in points up to which a tailless feature may be a ray
-_LOPSIDED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow
+# Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
+_WIDEST_RAY = 2.7  # up to which a feature without wings may be a ray
 _WIDEST_TRACK = 2.0  # the same for the edges of a feature of more than three points
+_SKEWED_LINE = 1.1  # the steep side of a skewed line may be as steep as a line this narrow
 _NARROWER = 0.7  # the share of the lines' width below which a feature is not one of them
-_MAX_PASSES = 50
-_CERTAIN_SIGMAS = 8.0
-_LINE_SIGMAS = 12.0
+_CERTAIN_SIGMAS = 8.0  # the least height of a ray that is too steep for any line
+_LINE_SIGMAS = 12.0  # the least height of any other ray, and of a line whose width counts
+_WING_SIGMAS = 3  # the fall on both sides of a feature that shows wings
+_SHAPE_ERROR = 0.06  # of its height, by which a line may miss a Gaussian
+_FREE_STANDING = 0.7  # the least prominence of a line whose width counts, over its rise from the baseline
+_MAX_PASSES = 50  # only a guard against an endless loop
 
 
 def despike(spectrum: Spectrum) -> Spectrum:
-    """The spectrum with its cosmic rays interpolated and flagged SPIKE; all other points are unchanged.
+    """Remove the cosmic rays from a single spectrum, by their shape.
 
     A ray is a feature whose edges are steeper than the optics allow: steeper than those of any line 1.5
-    points wide, or much steeper than those of this spectrum's own lines. So is a break of up to three points
-    in a spectrum whose lines are all much wider, such as a smoothed one.
+    points wide, or much steeper than those of this spectrum's own lines. So is a spike of up to three points
+    in a spectrum whose lines are all much wider, such as a smoothed one. A ray with the shape of a line can
+    only be found in repeated runs, by `average`.
+
+    Args:
+        spectrum: The spectrum to clean.
+
+    Returns:
+        A copy with the rays interpolated and flagged `SPIKE`. All other values are unchanged.
     """
     order = np.argsort(spectrum.x, kind="stable")
     rays = np.zeros(len(spectrum), dtype=bool)
@@ -37,7 +48,7 @@ def despike(spectrum: Spectrum) -> Spectrum:
         rays[order] = _find_rays(bare.select(order))
         if not rays.any():
             break
-        filled = interpolated(bare, rays, PointFlag.SPIKE)
+        filled = interpolate_and_flag(bare, rays, PointFlag.SPIKE)
         bare, flags = bare.replace(y=filled.y), flags | filled.flags
     return bare.replace(flags=flags)
 
@@ -46,27 +57,27 @@ def _find_rays(spectrum: Spectrum) -> BoolArray:
     usable, y, sigma = spectrum.usable, spectrum.y.copy(), spectrum.sigma.copy()
     if not (usable & (sigma > 0)).any():
         return np.zeros(y.size, dtype=bool)
-    bridge(y, ~usable)
-    bridge(sigma, ~(sigma > 0))
+    interpolate_gaps(y, ~usable)
+    interpolate_gaps(sigma, ~(sigma > 0))
     y_unit = np.abs(y).max() or 1.0
     y, sigma = y / y_unit, sigma / y_unit
     bounds = width_bounds(y, sigma)
-    is_spared = ~usable | _near_saturation(spectrum)
-    bounds[is_spared] = np.inf
+    is_exempt = ~usable | _near_saturation(spectrum)
+    bounds[is_exempt] = np.inf
     steep = _steeper_than_the_lines(y, sigma, bounds)
-    return steep if steep.any() else _narrower_than_the_lines(y, sigma) & ~is_spared
+    return steep if steep.any() else _narrower_than_the_lines(y, sigma) & ~is_exempt
 
 
 def _narrower_than_the_lines(y: FloatArray, sigma: FloatArray) -> BoolArray:
-    """The breaks in the smooth course of y that are much narrower than any of its lines."""
-    found, rays = find_breaks(y, sigma), np.zeros(y.size, dtype=bool)
+    """The discontinuities of a smooth y that are much narrower than any of its lines."""
+    found, rays = find_discontinuities(y, sigma), np.zeros(y.size, dtype=bool)
     for each in found:
         rays[each.points] = True
     if not found:
         return rays
     # Spikes can make the noise of a smoothed spectrum seem so large that no line would count.
     widths = _line_widths(y, np.minimum(sigma, np.ptp(y[~rays]) / (10 * _LINE_SIGMAS)), rays)
-    # Where breaks far outnumber the wider lines, they are the lines.
+    # Where they far outnumber the wider lines, they are the lines.
     widest = _NARROWER * widths.min() if widths.size and len(found) <= 4 + 2 * widths.size else 0
     for each in found:
         rays[each.points] = each.fwhm_points < widest
@@ -74,25 +85,25 @@ def _narrower_than_the_lines(y: FloatArray, sigma: FloatArray) -> BoolArray:
 
 
 def _steeper_than_the_lines(y: FloatArray, sigma: FloatArray, bounds: FloatArray) -> BoolArray:
-    features, _ = ndimage.label(bounds < _WIDEST_DOUBT)
+    features, _ = ndimage.label(bounds < _WIDEST_RAY)
     points = np.bincount(features)[features]
     heights = _heights(y, sigma, features)
-    certain = (bounds < np.where(points <= 2, NARROWEST_LINE, _LOPSIDED_LINE)) & (heights > _CERTAIN_SIGMAS)
+    certain = (bounds < np.where(points <= 2, NARROWEST_LINE, _SKEWED_LINE)) & (heights > _CERTAIN_SIGMAS)
     if certain.any():
         return np.asarray(certain)
-    doubtful: BoolArray = (bounds < np.where(points <= 3, _WIDEST_DOUBT, _WIDEST_TRACK)) & (
+    suspect: BoolArray = (bounds < np.where(points <= 3, _WIDEST_RAY, _WIDEST_TRACK)) & (
         heights > _LINE_SIGMAS
     )
     unlike_a_line = np.zeros(y.size, dtype=bool)
-    for (span,) in ndimage.find_objects(ndimage.label(doubtful)[0]):
+    for (span,) in ndimage.find_objects(ndimage.label(suspect)[0]):
         may_be_a_band = _may_be_a_band(y, sigma, span)
         if span.stop - span.start > 3:
-            doubtful[span] = not may_be_a_band
+            suspect[span] = not may_be_a_band
         else:
             unlike_a_line[span] = not may_be_a_band and bounds[span].min() < _WIDEST_TRACK
-    if unlike_a_line.any() or not doubtful.any():
+    if unlike_a_line.any() or not suspect.any():
         return unlike_a_line
-    return doubtful & (bounds < _ray_limit(y, sigma, doubtful, bounds))
+    return suspect & (bounds < _ray_limit(y, sigma, suspect, bounds))
 
 
 def _may_be_a_band(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
@@ -102,7 +113,9 @@ def _may_be_a_band(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
         return True
     sides = np.array([y[first - 7 : first][::-1], y[last + 1 : last + 8]])
     falls = sides[:, :2].mean(axis=1) - sides[:, 4:].mean(axis=1)
-    return bool(falls.min() > 3 * min(sigma[first - 4], sigma[last + 4]) or _is_one_line(y, sigma, span))
+    return bool(
+        falls.min() > _WING_SIGMAS * min(sigma[first - 4], sigma[last + 4]) or _is_one_line(y, sigma, span)
+    )
 
 
 def _is_one_line(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
@@ -113,13 +126,13 @@ def _is_one_line(y: FloatArray, sigma: FloatArray, span: slice) -> bool:
     widths = np.geomspace(NARROWEST_LINE, 4, 24)[:, None]
     shapes = np.exp2(-4 * ((np.arange(excess.size) - centres) / widths) ** 2)
     fits = shapes * (shapes @ excess / (shapes**2).sum(axis=-1))[..., None]
-    return bool((np.abs(fits - excess) < 3 * sigma[points] + 0.06 * excess.max()).all(axis=-1).any())
+    return bool((np.abs(fits - excess) < 3 * sigma[points] + _SHAPE_ERROR * excess.max()).all(axis=-1).any())
 
 
-def _ray_limit(y: FloatArray, sigma: FloatArray, doubtful: BoolArray, bounds: FloatArray) -> float:
-    """The width bound below which a doubtful feature is not one of this spectrum's lines."""
-    widths = _line_widths(y, sigma, doubtful)
-    features, count = ndimage.label(doubtful)
+def _ray_limit(y: FloatArray, sigma: FloatArray, suspect: BoolArray, bounds: FloatArray) -> float:
+    """The width bound below which a suspect feature is not one of this spectrum's lines."""
+    widths = _line_widths(y, sigma, suspect)
+    features, count = ndimage.label(suspect)
     limit = _NARROWER * float(widths.min()) if widths.size else NARROWEST_LINE
     if count > 4 + 2 * widths.size:  # most of them must be lines themselves
         own = ndimage.minimum(bounds, features, np.arange(1, count + 1))
@@ -130,25 +143,25 @@ def _ray_limit(y: FloatArray, sigma: FloatArray, doubtful: BoolArray, bounds: Fl
 def _heights(y: FloatArray, sigma: FloatArray, features: IndexArray) -> FloatArray:
     """For each point, the height in sigmas of the numbered feature that it belongs to."""
     without = y.copy()
-    bridge(without, features > 0)
+    interpolate_gaps(without, features > 0)
     heights = np.zeros(features.max() + 1)
     np.maximum.at(heights, features, (y - without) / sigma)
     return heights[features]
 
 
 def _near_saturation(spectrum: Spectrum) -> BoolArray:
-    """Clipping gives a real line a sharp corner."""
+    """The points within three of a clipped one, since clipping gives a real line a sharp corner."""
     at_top = spectrum.y == spectrum.y[np.isfinite(spectrum.y)].max()
     clipped = (spectrum.flags & PointFlag.SATURATED > 0) | (at_top & (np.count_nonzero(at_top) > 1))
     return np.asarray(ndimage.maximum_filter1d(clipped, 7))
 
 
-def _line_widths(y: FloatArray, sigma: FloatArray, doubtful: BoolArray) -> FloatArray:
-    """The FWHM, in points, of the strong lines that are beyond doubt."""
+def _line_widths(y: FloatArray, sigma: FloatArray, suspect: BoolArray) -> FloatArray:
+    """The FWHM, in points, of the strong lines that cannot be rays."""
     y = y.copy()
-    bridge(y, doubtful)
+    interpolate_gaps(y, suspect)
     tops, shape = signal.find_peaks(y, prominence=_LINE_SIGMAS * sigma, width=0)
     # A peak that is small beside the band it stands on looks narrower than it is.
     rise = y[tops] - ndimage.minimum_filter1d(y, 15)[tops]
-    widths = shape["widths"][(shape["prominences"] > 0.7 * rise) & ~doubtful[tops]]
+    widths = shape["widths"][(shape["prominences"] > _FREE_STANDING * rise) & ~suspect[tops]]
     return np.asarray(widths[widths > NARROWEST_LINE])  # narrower ones are weak hot pixels

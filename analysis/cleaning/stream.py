@@ -11,19 +11,23 @@ from ramand.analysis.core.noise import NoiseModel
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
-from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, order_of
-from .kernels import bridge, variance_at
-from .pixels import chosen, speckles
+from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, sort_order
+from .kernels import interpolate_gaps, variance_at
+from .pixels import dense_hot_pixels, index_mask
 from .repeats import REFERENCE_RUNS
 from .spike_shapes import bad_points
 from .spikes import despike
 
-_KEPT_RUNS = 9
-_REFIT_RUNS = 256
-_ROUGHNESS_CHANGE = 1.2
 _SATURATED, _BAD_PIXEL = int(PointFlag.SATURATED), int(PointFlag.BAD_PIXEL)
-_CONFIRMED = 3  # sightings after which a pixel stays hot while a band hides it
-_MOST_TRUST = 20  # blocks for which a pixel must look sound to be forgiven
+
+# Chosen on simulated and real series.
+_KEPT_RUNS = 9  # the latest runs, from which the noise is fitted
+_REFIT_RUNS = 256  # after so many it is fitted again in any case
+_ROUGHNESS_CHANGE = 1.2  # so is it when a run's roughness changes by this factor
+_SPAN_CHANGE = 2  # or when the range of y grows by this one
+_CONFIRMED = 3  # detections after which a pixel stays bad, even while a band hides it
+_MOST_DETECTIONS = 20  # the count's ceiling; each block in which the pixel looks normal takes one off
+_NORMAL_SIGMAS = 2  # a pixel this near to its interpolated value looks normal
 
 
 class Cleaner:
@@ -41,15 +45,15 @@ class Cleaner:
         cosmic_rays: bool = True,
         hot_pixels: bool = True,
     ) -> None:
-        self._choices = _Choices(tuple(ignore), tuple(force), cosmic_rays, hot_pixels)
-        self._memory: _Memory | None = None
+        self._options = _Options(tuple(ignore), tuple(force), cosmic_rays, hot_pixels)
+        self._state: _AxisState | None = None
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         """The average of one or more dark-corrected runs, with its standard errors."""
         check_one_axis(runs)
-        if self._memory is None or not on_one_axis(runs[0], self._memory.axis):
-            self._memory = _Memory(runs[0], self._choices)
-        return self._memory.clean(runs)
+        if self._state is None or not on_one_axis(runs[0], self._state.axis):
+            self._state = _AxisState(runs[0], self._options)
+        return self._state.clean(runs)
 
 
 def compile_kernels() -> None:
@@ -63,25 +67,25 @@ def compile_kernels() -> None:
 
 
 @dataclass(frozen=True)
-class _Choices:
+class _Options:
     ignore: tuple[int, ...]
     force: tuple[int, ...]
     cosmic_rays: bool
     hot_pixels: bool
 
 
-class _Memory:
-    """What has been learned on one axis."""
+class _AxisState:
+    """The recent runs, the noise model and the bad pixels of one axis."""
 
-    def __init__(self, axis: Spectrum, choices: _Choices) -> None:
+    def __init__(self, axis: Spectrum, options: _Options) -> None:
         self.axis = axis
-        self._choices = choices
-        self._order = order_of(axis.x)
+        self._options = options
+        self._order = sort_order(axis.x)
         self._recent = np.empty((0, len(axis)))
         self._noise = _NoiseTracker()
-        self._ignored = chosen(choices.ignore, len(axis), "ignored pixels")
-        forced = chosen(choices.force, len(axis), "forced pixels")
-        self._pixels = _PixelWatch(self._ignored[self._order], forced[self._order], choices.hot_pixels)
+        self._ignored = index_mask(options.ignore, len(axis), "ignored pixels")
+        forced = index_mask(options.force, len(axis), "forced pixels")
+        self._pixels = _BadPixelTracker(self._ignored[self._order], forced[self._order], options.hot_pixels)
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         block = Block.of(runs, self._order)
@@ -89,7 +93,7 @@ class _Memory:
         if not (block.has_gaps and block.missing.all()):
             self._recent = series[-_KEPT_RUNS:]
         noise = None if block.variances is not None else self._noise.model(series, len(runs))
-        rays = self._choices.cosmic_rays
+        rays = self._options.cosmic_rays
         mean = block.mean(series[-len(runs) - REFERENCE_RUNS :] if rays else series[:0], noise)
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
@@ -97,7 +101,7 @@ class _Memory:
         self._pixels.repair(mean)
         spectrum = block.spectrum(mean)
         # Shape alone tells a ray only where it also tells a hot pixel.
-        return self._despiked(spectrum) if alone and rays and self._choices.hot_pixels else spectrum
+        return self._despiked(spectrum) if alone and rays and self._options.hot_pixels else spectrum
 
     def _despiked(self, spectrum: Spectrum) -> Spectrum:
         clean = despike(spectrum)
@@ -105,44 +109,44 @@ class _Memory:
         return clean.replace(y=y, flags=np.where(self._ignored, spectrum.flags, clean.flags))
 
 
-class _PixelWatch:
-    """Repairs the pixels that look bad now or often did. All arrays are in the order of x."""
+class _BadPixelTracker:
+    """Repairs the pixels that are bad now or were often so before. All arrays are in the order of x."""
 
     def __init__(self, ignored: BoolArray, forced: BoolArray, searches: bool) -> None:
         self._ignored, self._forced = ignored.copy(), forced.copy()
         self._searches = searches
-        self._sightings: IndexArray | None = None
+        self._detections: IndexArray | None = None
 
     def repair(self, mean: Mean) -> None:
         sigma = np.sqrt(mean.variance)
-        if self._sightings is None:
-            self._sightings = np.zeros(sigma.size, dtype=np.intp)
+        if self._detections is None:
+            self._detections = np.zeros(sigma.size, dtype=np.intp)
             if self._searches:
-                self._sightings[speckles(mean.y) & ~self._ignored] = _CONFIRMED
-        seen = bad_points(mean.y, sigma) if self._searches else np.zeros(sigma.size, dtype=bool)
-        suspect = np.empty_like(seen)
-        if count_sightings(seen, mean.flags, self._ignored, self._forced, self._sightings, suspect):
+                self._detections[dense_hot_pixels(mean.y) & ~self._ignored] = _CONFIRMED
+        detected = bad_points(mean.y, sigma) if self._searches else np.zeros(sigma.size, dtype=bool)
+        suspect = np.empty_like(detected)
+        if count_detections(detected, mean.flags, self._ignored, self._forced, self._detections, suspect):
             repaired = mean.y.copy()
-            bridge(repaired, suspect)
-            repair_suspects(mean.y, sigma, mean.flags, repaired, seen, self._sightings)
+            interpolate_gaps(repaired, suspect)
+            repair_suspects(mean.y, sigma, mean.flags, repaired, detected, self._detections)
 
 
 @strict_lean_kernel
-def count_sightings(
-    seen: BoolArray,
+def count_detections(
+    detected: BoolArray,
     flags: FlagArray,
     ignored: BoolArray,
     forced: BoolArray,
-    sightings: IndexArray,
+    detections: IndexArray,
     suspect: BoolArray,
 ) -> int:
-    """Apply the user's choices to `seen` and count it in. Fills `suspect` and returns how many there are."""
+    """Apply the user's choices to `detected` and count it. Fills `suspect`, and returns their number."""
     suspects = 0
-    for i in range(seen.size):
-        seen[i] = forced[i] | (seen[i] & (not ignored[i]) & (flags[i] & _SATURATED == 0))
-        sightings[i] += seen[i]
-        suspect[i] = sightings[i] > 0
-        suspects += sightings[i] > 0
+    for i in range(detected.size):
+        detected[i] = forced[i] | (detected[i] & (not ignored[i]) & (flags[i] & _SATURATED == 0))
+        detections[i] += detected[i]
+        suspect[i] = detections[i] > 0
+        suspects += detections[i] > 0
     return suspects
 
 
@@ -152,18 +156,20 @@ def repair_suspects(
     sigma: FloatArray,
     flags: FlagArray,
     repaired: FloatArray,
-    seen: BoolArray,
-    sightings: IndexArray,
+    detected: BoolArray,
+    detections: IndexArray,
 ) -> None:
-    """Repair the pixels that are seen or confirmed, and forgive a sighting to those that look sound."""
+    """Repair the detected and the confirmed pixels, and lower the count of those that look normal."""
     for i in range(y.size):
-        if sightings[i] > 0:
-            confirmed = sightings[i] >= _CONFIRMED
-            looks_sound = not seen[i] and (abs(y[i] - repaired[i]) < 2 * sigma[i] or not confirmed)
-            if seen[i] or confirmed:
+        if detections[i] > 0:
+            confirmed = detections[i] >= _CONFIRMED
+            looks_normal = not detected[i] and (
+                abs(y[i] - repaired[i]) < _NORMAL_SIGMAS * sigma[i] or not confirmed
+            )
+            if detected[i] or confirmed:
                 y[i] = repaired[i]
                 flags[i] |= _BAD_PIXEL
-            sightings[i] = min(sightings[i] - looks_sound, _MOST_TRUST)
+            detections[i] = min(detections[i] - looks_normal, _MOST_DETECTIONS)
 
 
 class _NoiseTracker:
@@ -187,16 +193,17 @@ class _NoiseTracker:
         series = series[-max(self._steady_runs, 2) :]
         self._model, self._fitted_runs, self._age_runs = noise_between(series), self._steady_runs, 0
         if self._model is not None:
-            self._roughness, self._span = _fingerprint(self._model, series)
+            self._roughness, self._span = _noise_statistics(self._model, series)
         return self._model
 
     def _has_changed(self, model: NoiseModel, series: FloatArray) -> bool:
-        roughness, span = _fingerprint(model, series)
+        roughness, span = _noise_statistics(model, series)
         change = max(_ROUGHNESS_CHANGE, 1 + 6 / series.shape[1] ** 0.5)
-        return not self._roughness / change <= roughness <= self._roughness * change or span > 2 * self._span
+        is_as_rough = self._roughness / change <= roughness <= self._roughness * change
+        return not is_as_rough or span > _SPAN_CHANGE * self._span
 
 
-def _fingerprint(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
+def _noise_statistics(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
     level = np.minimum(series[-1], series[-2])
     return roughness_and_span(series[-1], level, variance_at(level, model))
 

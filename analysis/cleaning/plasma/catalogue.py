@@ -11,21 +11,22 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import wavenumber_cm1
 from ramand.analysis.tables import gas_laser_nm, lamp_lines, plasma_lines
 
-from .detection import clear_peaks
-from .least_squares import PLACE, WIDTH
-from .pixel_spectrum import shifts_cm1, trace_of
+from .detection import detect_peaks
+from .least_squares import POSITION, WIDTH
+from .pixel_spectrum import shifts_cm1, to_pixel_spectrum
 
 GAS_LASERS = ("argon-ion", "krypton-ion", "helium-neon")
 SOURCES = (*GAS_LASERS, "mercury")
 BLANK = "blank"  # the source of a learned line that no table lists
 
-_RAYLEIGH_CM1 = 5.0
-_SAME_LINE_CM1 = 0.05
+# Chosen on simulated spectra.
+_RAYLEIGH_CM1 = 5.0  # a line this near the laser is the laser
+_SAME_LINE_CM1 = 0.05  # listed lines this near each other are one
 _LEARNED_CM1 = 0.5  # a learned line this near a listed one is that one
-_SHARP_SIGMAS = 3.0
+_SHARP_SIGMAS = 3.0  # a peak of a blank that is so much wider than the narrowest is a band
+_FAMILIAR_ODDS, _LEARNED_ODDS = 4.0, 12.0  # how much likelier these are to be present than other lines
 # The Ar II lines at 66, 77, 116, 266 and 520 cm-1 from 514.5 nm, and 222, 352, 529, 561 and 737 from 488 nm.
 _FAMILIAR_CM1 = (19364.1, 19352.8, 19313.7, 19163.5, 18909.5, 20265.1, 20135.0, 19957.2, 19926.0, 19749.4)
-_FAMILIAR_ODDS, _LEARNED_ODDS = 4.0, 12.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Catalogue:
 
 
 def catalogue_of(sources: str | Iterable[str], laser_nm: float, known_cm1: Iterable[float]) -> Catalogue:
+    """The lines of these sources and the learned ones, as shifts from the exact laser line."""
     names = [name.casefold() for name in ([sources] if isinstance(sources, str) else sources)]
     _check_laser(laser_nm)
     listed: dict[float, str] = {}
@@ -68,18 +70,27 @@ def catalogue_of(sources: str | Iterable[str], laser_nm: float, known_cm1: Itera
 
 
 def learn_plasma(blank: Spectrum, laser_nm: float) -> tuple[float, ...]:
-    """The absolute wavenumbers of the sharp lines in a spectrum of something without sharp bands.
+    """Find the sharp emission lines in a blank, whether or not a table lists them.
 
-    `laser_nm` is in air, and for an axis in cm-1 it must be exact: 514.5308, not 514.5.
+    Args:
+        blank: A spectrum, in cm-1 or nm, of something that has no sharp bands.
+        laser_nm: The laser's wavelength in air. For an axis in cm-1 it must be exact: 514.5308, not 514.5.
+
+    Returns:
+        The lines' absolute vacuum wavenumbers in cm-1, rising, for `known_cm1` of `remove_plasma`. There may
+            be none.
+
+    Raises:
+        InputError: If the axis is in pixels, or `laser_nm` is not between 100 and 5000.
     """
     _check_laser(laser_nm)
     laser_cm1 = float(wavenumber_cm1(laser_nm))
-    trace = trace_of(blank, shifts_cm1(blank, laser_cm1))
-    if trace is None or not len(peaks := clear_peaks(trace)):
+    pixels = to_pixel_spectrum(blank, shifts_cm1(blank, laser_cm1))
+    if pixels is None or not len(peaks := detect_peaks(pixels)):
         return ()
     widths = peaks.narrowest().curves[:, WIDTH]
     sharp = peaks[peaks.excess_width(np.sort(widths)[(widths.size - 1) // 2]) < _SHARP_SIGMAS]
-    found_cm1 = trace.shift_at(sharp.curves[:, PLACE])
+    found_cm1 = pixels.shift_at(sharp.curves[:, POSITION])
     return tuple(np.sort(laser_cm1 - found_cm1[np.abs(found_cm1) > _RAYLEIGH_CM1]).tolist())
 
 

@@ -8,16 +8,18 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.core.units import scattered_nm, vacuum_to_air_nm
+from ramand.analysis.core.units import NM_PER_CM, scattered_nm, vacuum_to_air_nm
 
 from .catalogue import catalogue_of
-from .least_squares import HEIGHT, PARAMETERS, PLACE, WIDTH, evaluate
-from .pixel_spectrum import Trace, shifts_cm1, trace_of
-from .tracking import Finding, Follower
+from .least_squares import HEIGHT, PARAMETERS, POSITION, WIDTH, evaluate
+from .pixel_spectrum import PixelSpectrum, shifts_cm1, to_pixel_spectrum
+from .tracking import Detection, LineTracker
 
+# Chosen on simulated spectra.
 _ERROR_FACTOR = 2.0  # a line's error is shared by its points, which a fit takes to be independent
 _BAND_SIGMAS = 6.0  # a band under a line must still stand this far above the added error, or a fit loses it
 _REACH = 12  # widths from a line, beyond which even Lorentzian wings are gone
+_CORE_WIDTHS, _WING_SIGMAS = 1.5, 0.1  # a line is subtracted this near its centre, and where it is this high
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class PlasmaLine:
 
 @dataclass(frozen=True)
 class PlasmaResult:
-    """`drift_cm1` is the apparent less the true shift, amid the lines, before any correction."""
+    """The cleaned spectrum, its lines, and the drift: their apparent less true shift, before correction."""
 
     spectrum: Spectrum
     lines: tuple[PlasmaLine, ...] = ()
@@ -57,41 +59,44 @@ class PlasmaCleaner:
     ) -> None:
         self._catalogue = catalogue_of(sources, laser_nm, known_cm1)
         self._correct_drift = correct_drift
-        self._follower = Follower(self._catalogue)
+        self._tracker = LineTracker(self._catalogue)
 
     def clean(self, spectrum: Spectrum) -> PlasmaResult:
-        """Points that lost a line, or may hide one, get PLASMA_FITTED and keep their weight."""
+        """Subtract the lines. Points that lost one, or may hide one, are flagged PLASMA_FITTED."""
         laser_cm1 = self._catalogue.laser_cm1
         shift_cm1 = shifts_cm1(spectrum, laser_cm1)
-        trace = trace_of(spectrum, shift_cm1)
-        finding = self._follower.follow(trace) if trace else None
-        if trace is None or finding is None:
+        pixels = to_pixel_spectrum(spectrum, shift_cm1)
+        detection = self._tracker.track(pixels) if pixels else None
+        if pixels is None or detection is None:
             return PlasmaResult(spectrum)
-        light, variance, marked = _light_of(trace, finding)[:, np.searchsorted(trace.shift_cm1, shift_cm1)]
-        x, optics = spectrum.x, finding.optics
+        own_order = np.searchsorted(pixels.shift_cm1, shift_cm1)
+        intensity, variance, marked = _line_intensity(pixels, detection)[:, own_order]
+        x, line_shape = spectrum.x, detection.line_shape
         if self._correct_drift:
-            x = shift_cm1 - optics.drift_cm1
+            x = shift_cm1 - line_shape.drift_cm1
             if spectrum.unit == "nm":
-                x = scattered_nm(x, float(vacuum_to_air_nm(1e7 / laser_cm1)))
+                x = scattered_nm(x, float(vacuum_to_air_nm(NM_PER_CM / laser_cm1)))
         cleaned = spectrum.replace(
             x=x,
-            y=spectrum.y - trace.unit * light,
-            sigma=np.hypot(spectrum.sigma, trace.unit * np.sqrt(variance)),
+            y=spectrum.y - pixels.y_scale * intensity,
+            sigma=np.hypot(spectrum.sigma, pixels.y_scale * np.sqrt(variance)),
             flags=spectrum.flags | (marked > 0) * np.uint8(PointFlag.PLASMA_FITTED),
         )
-        return PlasmaResult(cleaned, self._lines(finding, trace.unit), optics.drift_cm1, optics.drift_err_cm1)
+        return PlasmaResult(
+            cleaned, self._lines(detection, pixels.y_scale), line_shape.drift_cm1, line_shape.drift_err_cm1
+        )
 
-    def _lines(self, finding: Finding, unit: float) -> tuple[PlasmaLine, ...]:
+    def _lines(self, detection: Detection, y_scale: float) -> tuple[PlasmaLine, ...]:
         catalogue = self._catalogue
         return tuple(
             PlasmaLine(
                 catalogue.sources[line.listed],
                 float(catalogue.laser_cm1 - catalogue.shift_cm1[line.listed]),
                 float(catalogue.shift_cm1[line.listed]),
-                float(unit * line.curve[HEIGHT]),
-                float(unit * np.sqrt(abs(line.covariance[HEIGHT, HEIGHT]))),
+                float(y_scale * line.curve[HEIGHT]),
+                float(y_scale * np.sqrt(abs(line.covariance[HEIGHT, HEIGHT]))),
             )
-            for line in finding.lines
+            for line in detection.lines
         )
 
 
@@ -103,9 +108,25 @@ def remove_plasma(
     known_cm1: Iterable[float] = (),
     correct_drift: bool = False,
 ) -> Spectrum:
-    """The spectrum without those lines of this gas laser, or of "mercury", that are really there.
+    """Subtract the plasma lines of a gas laser, or the mercury lines of room lights.
 
-    `known_cm1` adds lines from `learn_plasma`. `correct_drift` moves the axis so that the lines lie true.
+    Nothing is removed unless two or more sharp peaks match the listed lines at one offset, far better than
+    chance would.
+
+    Args:
+        spectrum: A spectrum in cm-1 or nm, whose axis is right within about 8 cm-1.
+        source: "argon-ion", "krypton-ion", "helium-neon" or "mercury", or several of them.
+        laser_nm: The laser's wavelength in air. It may be nominal if a gas laser is named.
+        known_cm1: Absolute vacuum wavenumbers of lines to expect, as from `learn_plasma`.
+        correct_drift: Whether to move the axis so that the lines lie at their true shifts.
+
+    Returns:
+        The spectrum without the lines, and with their errors added to `sigma`. Points that lost a line, or
+            may hide one, are flagged `PLASMA_FITTED` and keep their weight in a fit.
+
+    Raises:
+        InputError: If the axis is in pixels, a source is unknown, `laser_nm` is out of range or not a line of
+            the gas laser, or a known wavenumber is not positive.
     """
     return PlasmaCleaner(source, laser_nm, known_cm1, correct_drift).clean(spectrum).spectrum
 
@@ -117,21 +138,29 @@ def compile_kernels() -> None:
     remove_plasma(Spectrum(x, y, sigma=1.0), "mercury", 532)
 
 
-def _light_of(trace: Trace, finding: Finding) -> FloatArray:
-    """For each point: the lines' light, its variance, and 1 if the point is to be marked."""
-    light, variance, marked = rows = np.zeros((3, trace.places.size))
-    for _, curve, covariance, band_height in finding.lines:
-        place, width = curve[PLACE], curve[WIDTH]
-        window = trace.around(place - _REACH * width, place + _REACH * width)
-        places = trace.places[window]
-        slopes = np.empty((PARAMETERS, places.size))
-        line = evaluate(curve[None], places, slopes)
-        felt = (line * trace.weights[window] > 0.1) | (np.abs(places - place) < 1.5 * width)
-        misfit = finding.optics.shape_error * curve[HEIGHT] / (1 + ((places - place) / width) ** 4)
-        light[window] += felt * line
-        doubt = _ERROR_FACTOR**2 * (np.abs((covariance @ slopes * slopes).sum(axis=0)) + misfit**2)
-        variance[window] += felt * np.minimum(doubt, (band_height / _BAND_SIGMAS) ** 2)
-        marked[window] += felt
-    for place in finding.doubtful_places:
-        marked[trace.around(place - finding.optics.width / 2, place + finding.optics.width / 2)] = 1
+def _line_intensity(pixels: PixelSpectrum, detection: Detection) -> FloatArray:
+    """Three rows: the lines' intensity at each point, its variance, and above 0 where it is to be flagged."""
+    intensity, variance, marked = rows = np.zeros((3, pixels.positions.size))
+    for _, curve, covariance, band_height in detection.lines:
+        position, width = curve[POSITION], curve[WIDTH]
+        window = pixels.around(position - _REACH * width, position + _REACH * width)
+        positions = pixels.positions[window]
+        slopes = np.empty((PARAMETERS, positions.size))
+        line = evaluate(curve[None], positions, slopes)
+        affected = (line * pixels.weights[window] > _WING_SIGMAS) | (
+            np.abs(positions - position) < _CORE_WIDTHS * width
+        )
+        misfit = (
+            detection.line_shape.shape_error * curve[HEIGHT] / (1 + ((positions - position) / width) ** 4)
+        )
+        intensity[window] += affected * line
+        added_variance = _ERROR_FACTOR**2 * (np.abs((covariance @ slopes * slopes).sum(axis=0)) + misfit**2)
+        variance[window] += affected * np.minimum(added_variance, (band_height / _BAND_SIGMAS) ** 2)
+        marked[window] += affected
+    for position in detection.ambiguous_positions:
+        marked[
+            pixels.around(
+                position - detection.line_shape.width / 2, position + detection.line_shape.width / 2
+            )
+        ] = 1
     return rows

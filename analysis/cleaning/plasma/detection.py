@@ -1,4 +1,4 @@
-"""The peaks that stand clear, and whether the sharpest of them are listed lines.
+"""Finding the peaks of a spectrum, and deciding whether the sharpest of them are listed lines.
 
 The tables hold every line that a tube may emit, so many bands lie near one by chance. Lines count only as a
 set: peaks of one width, the narrowest, which match the list at one offset far better than chance would.
@@ -11,34 +11,46 @@ from scipy import ndimage, signal, special
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 
-from .least_squares import HEIGHT, PARAMETERS, PLACE, SKEW, WIDTH, WINGS, solve
-from .pixel_spectrum import Trace
+from .least_squares import HEIGHT, MAX_SKEW, MIN_WIDTH, PARAMETERS, POSITION, SKEW, WIDTH, WINGS, solve
+from .pixel_spectrum import PixelSpectrum
 
+# All were chosen on simulated spectra.
+# Finding and fitting peaks:
 SHAPE_ERROR = 0.004  # of its height, the least by which a peak misses its profile
-MAX_OFFSET_CM1 = 8.0
-
-_SIGNIFICANT = 4.5  # sigmas
+_DETECTION_SIGMAS = 4.5  # the least prominence of a peak or shoulder
+_HEIGHT_ERRORS = 3  # the least fitted height, in its standard errors
 _BEND = np.array([-1.0, -2, 1, 4, 1, -2, -1])  # a smoothed second difference
-_MAX_PEAKS = 150
+_MAX_PEAKS = 150  # the most significant are fitted, which bounds the time
 _WIDTHS = (1.1, 40.0)  # in points: below is a spike, and above no instrument
-_WIDTH_SPREAD = 0.06  # between the lines of one instrument
-_WIDTHS_TRIED = 4
+_FIT_WIDTHS = 2.2  # of data on each side of a peak
+_FREE_PRIOR = np.array(  # it only draws the wings and the skew weakly towards 0
+    [
+        [0, 0, 0, 0, 0],
+        [0, 0, 0, 3, 8],
+        [0, -np.inf, MIN_WIDTH, 0, -MAX_SKEW],
+        [np.inf, np.inf, 200, 1, MAX_SKEW],
+    ]
+)
+
+# Matching them to the list:
+MAX_OFFSET_CM1 = 8.0  # by which the axis may be off
+_WIDTH_SPREAD, _WINGS_SPREAD = 0.06, 0.08  # of relative width and of Lorentzian share, between lines
+_WIDTHS_TRIED = 4  # so many of the narrowest peaks are each tried as the instrument's profile
+_BAND_SIGMAS = 3  # a peak so much wider than all of those is a band
 _AXIS_ERRORS = np.array([0.008, 0.03, 0.1])  # in line widths: from a perfect calibration to a poor one
 _LISTED_SHARE = 0.85  # of the sharp peaks, if there is a set
-_WINGS_SPREAD = 0.08
-# By which a set must beat chance, at these Lorentzian shares: a band brings wings, and a line has none.
+_NEIGHBOURHOOD_CM1 = 100.0  # on each side, over which the density of listed lines is taken
+# The odds by which a set must beat chance, at these Lorentzian shares: a band has wings, and a line none.
 _ODDS, _ODDS_WINGS = (10.0, 1000.0), (0.05, 0.6)
-_NEIGHBOURHOOD_CM1 = 100.0
-_FREE = np.array(
-    [[0, 0, 0, 0, 0], [0, 0, 0, 3, 8], [0, -np.inf, 0.7, 0, -0.6], [np.inf, np.inf, 200, 1, 0.6]]
-)
+_MEMBER_ODDS = 4  # by which a peak must be likelier a line than not, to join the set
 
 
 @dataclass(frozen=True)
-class Peaks:
-    """Curves as the kernel has them, their standard errors, and the share by which each misses the data.
+class FittedPeaks:
+    """Fitted curves, their standard errors, and the share of its height by which each misses the data.
 
-    `centres` holds each one's place if it were not skewed, which is far better known, and the error of that.
+    `centres` holds each one's position if it were not skewed, which is far better known, and the error of
+    that.
     """
 
     curves: FloatArray
@@ -46,13 +58,16 @@ class Peaks:
     misfit: FloatArray
     centres: FloatArray
 
-    def __getitem__(self, chosen: BoolArray | IndexArray) -> "Peaks":
-        return Peaks(self.curves[chosen], self.errors[chosen], self.misfit[chosen], self.centres[chosen])
+    def __getitem__(self, chosen: BoolArray | IndexArray) -> "FittedPeaks":
+        return FittedPeaks(
+            self.curves[chosen], self.errors[chosen], self.misfit[chosen], self.centres[chosen]
+        )
 
     def __len__(self) -> int:
         return self.misfit.size
 
-    def widened(self, factors: FloatArray) -> "Peaks":
+    def widened(self, factors: FloatArray) -> "FittedPeaks":
+        """A copy with each width and its error multiplied by a factor."""
         scale = np.where(np.arange(PARAMETERS) == WIDTH, factors[:, None], 1)
         return replace(self, curves=self.curves * scale, errors=self.errors * scale)
 
@@ -61,106 +76,123 @@ class Peaks:
         spread = np.hypot(self.errors[:, WIDTH] / self.curves[:, WIDTH], _WIDTH_SPREAD)
         return np.asarray(np.log(self.curves[:, WIDTH] / width) / spread)
 
-    def excess_wings(self, others: "Peaks") -> FloatArray:
+    def excess_wings(self, others: "FittedPeaks") -> FloatArray:
         """By how many sigmas each has more wings than each of the others, which give the rows."""
         spread = np.hypot(np.hypot(self.errors[:, WINGS], others.errors[:, WINGS, None]), _WINGS_SPREAD)
         return np.asarray((self.curves[:, WINGS] - others.curves[:, WINGS, None]) / spread)
 
-    def narrowest(self) -> "Peaks":
-        """No band is narrower than the instrument, so its profile is among these."""
+    def narrowest(self) -> "FittedPeaks":
+        """The narrowest few. No band is narrower than the instrument, so its profile is among these."""
         return self[np.argsort(self.curves[:, WIDTH] + 2 * self.errors[:, WIDTH])[:_WIDTHS_TRIED]]
 
 
-def clear_peaks(trace: Trace) -> Peaks:
+def detect_peaks(pixels: PixelSpectrum) -> FittedPeaks:
     """Every significant local maximum and sharp shoulder, each fitted together with its neighbours."""
-    smooth = ndimage.convolve1d(trace.y, [0.25, 0.5, 0.25], mode="nearest")
-    sigma = 1 / np.maximum(ndimage.maximum_filter1d(trace.weights, 5), 1e-9)
-    tops, shape = signal.find_peaks(smooth, prominence=_SIGNIFICANT * sigma, wlen=81, width=(0, _WIDTHS[1]))
+    smooth = ndimage.convolve1d(pixels.y, [0.25, 0.5, 0.25], mode="nearest")
+    sigma = 1 / np.maximum(ndimage.maximum_filter1d(pixels.weights, 5), 1e-9)
+    tops, shape = signal.find_peaks(
+        smooth, prominence=_DETECTION_SIGMAS * sigma, wlen=81, width=(0, _WIDTHS[1])
+    )
     starts = np.zeros((tops.size, PARAMETERS))
-    starts[:, HEIGHT], starts[:, PLACE], starts[:, WIDTH] = shape["prominences"], tops, shape["widths"]
-    starts = np.concatenate([starts, _shoulders(trace, sigma, starts)])
-    starts = starts[np.argsort(-starts[:, HEIGHT] / sigma[starts[:, PLACE].astype(int)])[:_MAX_PEAKS]]
-    return measured(trace, starts, starts)
+    starts[:, HEIGHT], starts[:, POSITION], starts[:, WIDTH] = shape["prominences"], tops, shape["widths"]
+    starts = np.concatenate([starts, _shoulders(pixels, sigma, starts)])
+    starts = starts[np.argsort(-starts[:, HEIGHT] / sigma[starts[:, POSITION].astype(int)])[:_MAX_PEAKS]]
+    return fit_peaks(pixels, starts, starts)
 
 
-def _shoulders(trace: Trace, sigma: FloatArray, tops: FloatArray) -> FloatArray:
+def _shoulders(pixels: PixelSpectrum, sigma: FloatArray, tops: FloatArray) -> FloatArray:
     """Starting curves for the sharp bends that have no maximum of their own."""
-    bends = ndimage.convolve1d(trace.y, _BEND / np.linalg.norm(_BEND), mode="nearest")
-    places, _ = signal.find_peaks(bends, height=_SIGNIFICANT * sigma, prominence=_SIGNIFICANT * sigma, wlen=9)
-    places = places[(np.abs(places[:, None] - tops[:, PLACE]) > 1 + tops[:, WIDTH] / 8).all(axis=1)]
-    starts = np.zeros((places.size, PARAMETERS))
-    starts[:, HEIGHT], starts[:, PLACE], starts[:, WIDTH] = bends[places], places, 3
+    bends = ndimage.convolve1d(pixels.y, _BEND / np.linalg.norm(_BEND), mode="nearest")
+    positions, _ = signal.find_peaks(
+        bends, height=_DETECTION_SIGMAS * sigma, prominence=_DETECTION_SIGMAS * sigma, wlen=9
+    )
+    positions = positions[
+        (np.abs(positions[:, None] - tops[:, POSITION]) > 1 + tops[:, WIDTH] / 8).all(axis=1)
+    ]
+    starts = np.zeros((positions.size, PARAMETERS))
+    starts[:, HEIGHT], starts[:, POSITION], starts[:, WIDTH] = bends[positions], positions, 3
     return starts
 
 
-def measured(trace: Trace, starts: FloatArray, others: FloatArray) -> Peaks:
+def fit_peaks(pixels: PixelSpectrum, starts: FloatArray, others: FloatArray) -> FittedPeaks:
     """Free fits of these curves, less those that turn out spikes or noise. `others` must include them."""
     curves, errors, misfit = starts.copy(), np.full(starts.shape, np.inf), np.zeros(len(starts))
     centres = np.zeros((len(starts), 2))
-    for k, (height, place, width, _, _) in enumerate(starts.tolist()):
-        reach = 2.2 * width + 2
-        window, distances = trace.around(place - reach, place + reach), np.abs(others[:, PLACE] - place)
+    for k, (height, position, width, _, _) in enumerate(starts.tolist()):
+        reach = _FIT_WIDTHS * width + 2
+        window, distances = (
+            pixels.around(position - reach, position + reach),
+            np.abs(others[:, POSITION] - position),
+        )
         near = np.argsort(distances)
         near = near[distances[near] < reach + 1.5 * others[near, WIDTH]][:3]
-        weights = trace.weights[window]
+        weights = pixels.weights[window]
         if (dof := int(np.count_nonzero(weights)) - 3 * near.size - 3) < 1:
             continue
-        rules = np.repeat(_FREE[None], near.size, axis=0)
+        priors = np.repeat(_FREE_PRIOR[None], near.size, axis=0)
         _, fitted, covariance, residuals = solve(
-            others[near], rules, trace.places[window], trace.y[window], weights
+            others[near], priors, pixels.positions[window], pixels.y[window], weights
         )
         scatter = max(float(residuals @ residuals) / dof, 1.0)
-        if abs(fitted[0, PLACE] - place) < width:
+        if abs(fitted[0, POSITION] - position) < width:
             curves[k], errors[k] = fitted[0], np.sqrt(np.abs(covariance.diagonal()[:PARAMETERS]) * scatter)
             misfit[k] = np.sqrt((scatter - 1) * weights.size / (weights @ weights)) / height
-            lean = covariance[PLACE, SKEW] / max(covariance[SKEW, SKEW], 1e-12)
-            variance = abs(covariance[PLACE, PLACE] - lean * covariance[PLACE, SKEW]) * scatter
-            centres[k] = fitted[0, PLACE] - lean * fitted[0, SKEW], np.sqrt(variance)
-    is_sound = (curves[:, HEIGHT] > 3 * errors[:, HEIGHT]) & (curves[:, WIDTH] > _WIDTHS[0])
-    return Peaks(curves, errors, misfit, centres)[is_sound]
+            per_skew = covariance[POSITION, SKEW] / max(covariance[SKEW, SKEW], 1e-12)
+            variance = abs(covariance[POSITION, POSITION] - per_skew * covariance[POSITION, SKEW]) * scatter
+            centres[k] = fitted[0, POSITION] - per_skew * fitted[0, SKEW], np.sqrt(variance)
+    is_valid = (curves[:, HEIGHT] > _HEIGHT_ERRORS * errors[:, HEIGHT]) & (curves[:, WIDTH] > _WIDTHS[0])
+    return FittedPeaks(curves, errors, misfit, centres)[is_valid]
 
 
-def find_set(
-    trace: Trace, peaks: Peaks, listed_cm1: FloatArray, odds: FloatArray, last_offset_cm1: float
-) -> tuple[Peaks, IndexArray] | None:
+def match_lines(
+    pixels: PixelSpectrum,
+    peaks: FittedPeaks,
+    listed_cm1: FloatArray,
+    odds: FloatArray,
+    last_offset_cm1: float,
+) -> tuple[FittedPeaks, IndexArray] | None:
     """The peaks that are lines and their indices in the sorted list, or None if they match only by chance.
 
-    `odds` weighs the vote of each listed line; at 0 it has none.
+    `odds` weighs the evidence of each listed line; at 0 the line is not counted.
     """
-    usual_cm1 = np.ptp(trace.shift_cm1) / trace.places[-1]
+    usual_cm1 = np.ptp(pixels.shift_cm1) / pixels.positions[-1]
 
-    def stretch(some: Peaks) -> FloatArray:
-        return np.asarray(trace.step_cm1(some.curves[:, PLACE]) / usual_cm1)
+    def stretch(some: FittedPeaks) -> FloatArray:
+        return np.asarray(pixels.step_cm1(some.curves[:, POSITION]) / usual_cm1)
 
-    found = _set_of_one_width(trace, peaks, listed_cm1, odds, last_offset_cm1)
+    found = _match_equal_widths(pixels, peaks, listed_cm1, odds, last_offset_cm1)
     if len(peaks) and np.ptp(stretch(peaks)) > 2 * _WIDTH_SPREAD:  # they may be equal in cm-1, not in points
-        other = _set_of_one_width(trace, peaks.widened(stretch(peaks)), listed_cm1, odds, last_offset_cm1)
+        other = _match_equal_widths(pixels, peaks.widened(stretch(peaks)), listed_cm1, odds, last_offset_cm1)
         if other and (found is None or len(other[0]) > len(found[0])):
             return other[0].widened(1 / stretch(other[0])), other[1]
     return found
 
 
-def _set_of_one_width(
-    trace: Trace, peaks: Peaks, listed_cm1: FloatArray, odds: FloatArray, last_offset_cm1: float
-) -> tuple[Peaks, IndexArray] | None:
+def _match_equal_widths(
+    pixels: PixelSpectrum,
+    peaks: FittedPeaks,
+    listed_cm1: FloatArray,
+    odds: FloatArray,
+    last_offset_cm1: float,
+) -> tuple[FittedPeaks, IndexArray] | None:
     if len(peaks):
-        peaks = peaks[peaks.excess_width(peaks.narrowest().curves[:, WIDTH].max()) < 3]
+        peaks = peaks[peaks.excess_width(peaks.narrowest().curves[:, WIDTH].max()) < _BAND_SIGMAS]
     if not len(peaks):
         return None
     models = peaks.narrowest()
-    widths, (places, place_errors) = models.curves[:, WIDTH], peaks.centres.T
-    steps_cm1 = trace.step_cm1(places)
+    widths, (positions, position_errors) = models.curves[:, WIDTH], peaks.centres.T
+    steps_cm1 = pixels.step_cm1(positions)
     width_cm1 = float(np.median(widths) * np.median(steps_cm1))
     offsets_cm1, prior = _offsets(width_cm1, last_offset_cm1)
     # An axis may be off by so many wavenumbers or by so many pixels.
     moves_cm1 = np.concatenate(
         [np.outer(offsets_cm1, law) for law in (steps_cm1**0, steps_cm1 / steps_cm1.mean())]
     )
-    true_cm1 = trace.shift_at(places) - moves_cm1
+    true_cm1 = pixels.shift_at(positions) - moves_cm1
     nearest = np.searchsorted((listed_cm1[1:] + listed_cm1[:-1]) / 2, true_cm1)
-    sigmas_cm1 = np.hypot(place_errors * steps_cm1, _AXIS_ERRORS[:, None, None] * width_cm1)
+    sigmas_cm1 = np.hypot(position_errors * steps_cm1, _AXIS_ERRORS[:, None, None] * width_cm1)
     ratios = np.exp(-0.5 * np.minimum(((true_cm1 - listed_cm1[nearest]) / sigmas_cm1) ** 2, 60))
-    ratios /= np.sqrt(2 * np.pi) * sigmas_cm1 * _density(listed_cm1, trace.shift_at(places))
+    ratios /= np.sqrt(2 * np.pi) * sigmas_cm1 * _density(listed_cm1, pixels.shift_at(positions))
     ratios = np.where(odds[nearest] > 0, ratios * odds[nearest], 1)
     excess = peaks.excess_width(widths[:, None])[:, None, None]
     wings = peaks.excess_wings(models)[:, None, None]
@@ -172,7 +204,7 @@ def _set_of_one_width(
     if special.logsumexp(evidence) < np.log(widths.size * _AXIS_ERRORS.size):
         return None
     width, error, move = np.unravel_index(evidence.argmax(), evidence.shape)
-    lines = as_lines[width, error, move] > 4 * (1 - sharp[width, 0, 0])
+    lines = as_lines[width, error, move] > _MEMBER_ODDS * (1 - sharp[width, 0, 0])
     return (peaks[lines], nearest[move, lines]) if np.count_nonzero(lines) > 1 else None
 
 
