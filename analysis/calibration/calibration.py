@@ -18,12 +18,21 @@ from .dispersion import CalibrationError, Dispersion, fit_dispersion
 __all__ = ["Calibration", "CalibrationError", "CalibrationLine", "fit_calibration"]
 
 VERSION = 1
-_OVERHANG = 0.05  # of the range; vendors crop a few more pixels from one file than from the next
-_LARGEST_FILE_BYTES = 1 << 22
+_OVERHANG = 0.05  # of the range, by judgement; vendors crop a few more pixels from one file than the next
+_LARGEST_FILE_BYTES = 1 << 22  # far above any calibration, so that a wrong file is not read whole
 
 
 class CalibrationLine(msgspec.Struct, frozen=True, kw_only=True):
-    """A line that the dispersion rests on. The residual is the fitted wavelength minus `air_nm`."""
+    """A lamp line or a standard's band to which the dispersion was fitted.
+
+    Attributes:
+        label: The species and wavelength of a line, or the shift of a band.
+        x: Where it was found, in the calibration's `unit`.
+        x_err: The standard error of `x`.
+        air_nm: Its true wavelength in air.
+        residual_nm: The fitted wavelength at `x` minus `air_nm`.
+        fwhm_nm: Its measured width, or None if that is unknown, as for a saturated line.
+    """
 
     label: str
     x: float
@@ -34,10 +43,21 @@ class CalibrationLine(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
-    """Maps an axis in `unit` to wavelengths in air. Errors are standard errors.
+    """The map from an instrument's own axis to wavelength in air and Raman shift.
 
-    `laser_nm` is only nominal, and `laser_err_nm` None, until a standard has fixed it. The laser was
-    then measured through the axis, at the bands that `laser_bands` lists as pairs of x and weight.
+    `calibrate_lamp` and `calibrate_standard` make one. All errors are standard errors.
+
+    Attributes:
+        version: The version of the file format.
+        unit: The unit of the instrument's axis, and so of every `x` here.
+        dispersion: The wavelength as a function of x, with its covariance.
+        laser_nm: The laser's wavelength in air. It is only nominal until `with_standard` has measured it.
+        laser_err_nm: The error of `laser_nm`, or None while that is nominal.
+        laser_bands: The x and the weight of each band from which the laser was measured.
+        source: The lamp or standard that gave the lines.
+        lines: The fitted lines, by rising wavelength.
+        rms_nm: The root mean square of their residuals.
+        resolution_nm: Their median FWHM, or None if no width is known.
     """
 
     version: int = VERSION
@@ -49,7 +69,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     source: str
     lines: tuple[CalibrationLine, ...] = ()
     rms_nm: float | None = None
-    resolution_nm: float | None = None  # the median FWHM of the lines
+    resolution_nm: float | None = None
 
     def __post_init__(self) -> None:
         if self.version > VERSION:
@@ -57,21 +77,52 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def x_range(self) -> tuple[float, float]:
-        """The ends of the axis that it was made on."""
+        """The lowest and highest x of the spectrum that it was made from."""
         return self.dispersion.x_range
 
     def wavelength_nm(self, x: ArrayLike) -> FloatArray:
+        """Convert positions to wavelengths.
+
+        Args:
+            x: Positions on the instrument's axis, in `unit`.
+
+        Returns:
+            The wavelengths in air, in nm.
+        """
         return self.dispersion.wavelength_nm(x)
 
     def wavelength_err_nm(self, x: ArrayLike) -> FloatArray:
-        """Grows outside the lines, and allows for the unknown degree of the dispersion."""
+        """Give the error of the wavelengths.
+
+        Args:
+            x: Positions on the instrument's axis, in `unit`.
+
+        Returns:
+            The standard errors in nm. They allow for the unknown degree of the dispersion, and grow outside
+                the lines.
+        """
         return self.dispersion.wavelength_err_nm(x)
 
     def shift_cm1(self, x: ArrayLike) -> FloatArray:
+        """Convert positions to Raman shifts from `laser_nm`.
+
+        Args:
+            x: Positions on the instrument's axis, in `unit`.
+
+        Returns:
+            The shifts in cm-1, positive on the Stokes side.
+        """
         return raman_shift_cm1(self.wavelength_nm(x), self.laser_nm)
 
     def shift_err_cm1(self, x: ArrayLike) -> FloatArray:
-        """The error of the axis. That of the laser is part of it only once a standard has fixed the laser."""
+        """Give the error of the Raman shifts.
+
+        Args:
+            x: Positions on the instrument's axis, in `unit`.
+
+        Returns:
+            The standard errors in cm-1. They include the laser's only once a standard has fixed it.
+        """
         air_nm = self.wavelength_nm(x)
         axis_cm1 = wavenumber_cm1(air_nm) * self.wavelength_err_nm(x) / air_nm
         if not self.laser_err_nm:  # nominal, or a gas line that owes nothing to the axis
@@ -87,7 +138,14 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         return np.asarray(-(wavenumber_cm1(air_nm) / air_nm)[..., None] * self.dispersion.gradient_nm(x))
 
     def check_axis(self, spectrum: Spectrum) -> None:
-        """Raises CalibrationError if the spectrum is plainly not on the axis that this was made on."""
+        """Check that a spectrum can be on the axis that this calibration was made for.
+
+        Args:
+            spectrum: An uncalibrated spectrum.
+
+        Raises:
+            CalibrationError: If its unit differs, or it runs beyond `x_range` by more than 5 % of that range.
+        """
         if spectrum.unit != self.unit:
             raise CalibrationError(
                 f"this calibration is for an axis in {self.unit}, but the spectrum's is in {spectrum.unit}"
@@ -101,13 +159,35 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
             )
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
-        """The same points, in the same order, on an axis of Raman shift."""
+        """Put a spectrum on an axis of Raman shift.
+
+        Args:
+            spectrum: A spectrum on the instrument's own axis.
+
+        Returns:
+            The same points in the same order, with x in cm-1 and `laser_nm` in the metadata.
+
+        Raises:
+            CalibrationError: If `check_axis` refuses the spectrum.
+        """
         self.check_axis(spectrum)
         metadata = spectrum.metadata | {"laser_nm": self.laser_nm}
         return spectrum.replace(x=self.shift_cm1(spectrum.x), unit="cm-1", metadata=metadata)
 
     def with_standard(self, spectrum: Spectrum, material: str) -> "Calibration":
-        """A copy whose laser wavelength is fixed by the bands of a standard, measured on the same axis."""
+        """Measure the laser's wavelength from the bands of a shift standard.
+
+        Args:
+            spectrum: The standard's spectrum, on the instrument's own axis.
+            material: The standard's name, such as "silicon" or "polystyrene".
+
+        Returns:
+            A copy with `laser_nm`, `laser_err_nm` and `laser_bands` set. The laser may move by up to 2 nm.
+
+        Raises:
+            CalibrationError: If the spectrum is on another axis, or the bands are not found or disagree.
+            InputError: If the material is unknown.
+        """
         from .laser import measure_laser  # only those who need the fitter pay for its imports
 
         axis_alone = msgspec.structs.replace(self, laser_err_nm=None)
@@ -115,7 +195,14 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         return msgspec.structs.replace(self, **laser._asdict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes JSON, which `load` reads."""
+        """Write the calibration as JSON, which `load` reads.
+
+        Args:
+            path: The file to write or overwrite.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         try:
             Path(path).write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
         except OSError as error:
@@ -123,6 +210,17 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
+        """Read a calibration that `save` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The calibration.
+
+        Raises:
+            InputError: If the file cannot be read, is not a calibration, or is of a newer version.
+        """
         try:
             with Path(path).open("rb") as file:
                 return msgspec.json.decode(file.read(_LARGEST_FILE_BYTES), type=cls)
@@ -144,7 +242,25 @@ def fit_calibration(
     laser_nm: float,
     source: str,
 ) -> Calibration:
-    """The calibration of this spectrum's axis from identified lines. A width of NaN is not known."""
+    """Fit a calibration to lines that are already identified.
+
+    Args:
+        spectrum: The spectrum that holds the lines. Only its unit and range are used.
+        x: The lines' positions, in the spectrum's unit.
+        x_err: Their standard errors. If the lines scatter more, the calibration's error grows to match.
+        air_nm: Their true wavelengths in air.
+        labels: A name for each line.
+        fwhm_x: Their widths in the spectrum's unit; NaN where unknown.
+        x_stray: How far, in that unit, an unseen blend may have moved any one line.
+        laser_nm: The laser's nominal wavelength in air.
+        source: The name of the lamp or standard.
+
+    Returns:
+        The calibration of the spectrum's axis.
+
+    Raises:
+        CalibrationError: If there are fewer than two distinct lines, or a value is not finite.
+    """
     x, x_err, air_nm, fwhm_x = np.broadcast_arrays(x, x_err, air_nm, fwhm_x)
     x_range = (spectrum.x.min(), spectrum.x.max())
     dispersion = fit_dispersion(x, x_err, air_nm, unit=spectrum.unit, x_range=x_range, x_stray=x_stray)

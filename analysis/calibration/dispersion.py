@@ -1,8 +1,9 @@
 """Wavelength as a smooth function of a spectrum's own axis, with its uncertainty.
 
 No degree is chosen. The terms of a quintic are expected to shrink from one to the next, as those of the
-grating equation do, and any one point may be a stray, moved by an unseen blend. The fits for every plausible
-rate of shrinking, scatter and stray are averaged by their evidence, so the covariance holds all these doubts.
+grating equation do, and any one point may be an outlier, moved by an unseen blend. The fits for every
+plausible prior, scatter and outlier are averaged by their evidence (Bayesian model averaging), so the
+covariance allows for all of them.
 """
 
 from collections.abc import Sequence
@@ -19,12 +20,14 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Unit
 from ramand.analysis.core.units import NM_PER_CM
 
-from .seams import Seams, find_seams
+from .stitching import Seams, fit_stitching_errors
 
-_TERMS = 6
-# A bend is a row of the terms from the quadratic to the quintic, over the linear one.
-_GRATING_CUBICS = (-4e-4, -1.2e-3, -3e-3, -7e-3, -0.014, -0.025)
-_GRATING_SHARE = 0.7  # the rest is left to optics that distort
+# The priors were chosen on simulated spectrographs. A bend is a row of the terms from the quadratic to the
+# quintic, over the linear one.
+_TERMS = 6  # a quintic
+_GRATING_CUBICS = (-4e-4, -1.2e-3, -3e-3, -7e-3, -0.014, -0.025)  # -h**2 / 2, for h of 0.03 to 0.22 radians
+_GRATING_SHARE = 0.7  # of the prior; the rest is left to optics that distort
+# The expected bends of such optics, each with its share of the prior.
 _OTHER_BENDS = {
     (0.05, 5e-4, 5e-5, 5e-6): 0.1,
     (0.05, 5e-3, 4e-4, 5e-5): 0.1,
@@ -36,26 +39,32 @@ _OTHER_BENDS = {
 _CORRECTED_BENDS = [
     bend * decay ** np.arange(4) for bend in (1e-4, 1e-3, 1e-2, 0.1) for decay in (0.1, 0.2, 0.4)
 ]
-_STRAY_ODDS = 0.03  # for each point
-_WARY_STRAY_ODDS = 0.4  # for the error alone: a stray is rare, but must still lie within a few errors
+_OUTLIER_ODDS = 0.03  # the prior odds that a given point is the outlier
+_CAUTIOUS_OUTLIER_ODDS = 0.4  # for the error alone: an outlier is rare, but must lie within a few errors
 _EXTRA_SCATTERS = (0.0, *np.geomspace(0.5, 512, 16))  # in median errors of the points
 
 
 class CalibrationError(InputError):
-    """The spectrum does not fix an axis beyond doubt, or the calibration is not for this axis."""
+    """A spectrum does not give a certain calibration, or a calibration does not suit a spectrum's axis."""
 
 
 class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
-    """A polynomial in u, which runs from -1 to 1 over `x_range`; the constant comes first.
+    """The wavelength as a polynomial in u, which runs from -1 to 1 over `x_range`.
 
-    It gives the air wavelength in nm or, if `reciprocal`, 1e7 over that, which suits an axis in cm-1.
+    Attributes:
+        x_range: The lowest and highest x of the instrument's axis.
+        coefficients: The polynomial's terms, the constant first.
+        covariance: The covariance matrix of the coefficients.
+        reciprocal: Whether the polynomial gives 1e7 over the air wavelength in nm, which suits an axis in
+            cm-1, instead of that wavelength.
+        seams: The correction of stitching errors, only where the axis was joined from several windows.
     """
 
     x_range: tuple[float, float]
     coefficients: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     reciprocal: bool = False
-    seams: Seams | None = None  # only where the axis was joined from several windows
+    seams: Seams | None = None
 
     def __post_init__(self) -> None:
         terms = len(self.coefficients)
@@ -65,22 +74,52 @@ class Dispersion(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError("a dispersion's x_range must rise")
 
     def wavelength_nm(self, x: ArrayLike) -> FloatArray:
+        """Evaluate the dispersion.
+
+        Args:
+            x: Positions on the instrument's axis.
+
+        Returns:
+            The wavelengths in air, in nm, corrected for any stitching errors.
+        """
         value = cast(FloatArray, polynomial.polyval(_reduced(x, self.x_range), self.coefficients))
         smooth_nm = NM_PER_CM / value if self.reciprocal else value
         return smooth_nm + self.seams.offset_at(x) if self.seams else smooth_nm
 
     def slope_nm(self, x: ArrayLike) -> FloatArray:
-        """The change of wavelength per unit of x."""
+        """Differentiate the polynomial's wavelength by x.
+
+        Args:
+            x: Positions on the instrument's axis.
+
+        Returns:
+            The slopes, in nm per unit of x.
+        """
         per_u = polynomial.polyval(_reduced(x, self.x_range), polynomial.polyder(self.coefficients))
         slope: FloatArray = self._nm_per_value(x) * per_u * 2 / (self.x_range[1] - self.x_range[0])
         return slope
 
     def gradient_nm(self, x: ArrayLike) -> FloatArray:
-        """The change of wavelength with each coefficient, along a new last axis."""
+        """Differentiate the wavelength by each coefficient.
+
+        Args:
+            x: Positions on the instrument's axis.
+
+        Returns:
+            The derivatives in nm per unit of the coefficient, along a new last axis.
+        """
         powers = _reduced(x, self.x_range)[..., None] ** np.arange(len(self.coefficients))
         return np.asarray(self._nm_per_value(x)[..., None] * powers)
 
     def wavelength_err_nm(self, x: ArrayLike) -> FloatArray:
+        """Propagate the covariance, and the error of any stitching correction, to the wavelength.
+
+        Args:
+            x: Positions on the instrument's axis.
+
+        Returns:
+            The standard errors in nm.
+        """
         gradient = self.gradient_nm(x)
         variance = np.sum(gradient @ np.array(self.covariance) * gradient, axis=-1)
         error: FloatArray = np.sqrt(
@@ -104,7 +143,7 @@ def fit_dispersion(
     """The dispersion through two or more points; `x_range` is that of the whole axis.
 
     If the points scatter more than `x_err` allows, the covariance grows to match. `x_stray` is how far
-    off the odd point may be with nothing to show for it.
+    an unseen blend may have moved any one point.
     """
     x, x_err, air_nm = np.broadcast_arrays(*(np.asarray(a, dtype=np.float64) for a in (x, x_err, air_nm)))
     if not np.isfinite([x, x_err, air_nm]).all() or min(np.unique(x).size, np.unique(air_nm).size) < 2:
@@ -129,7 +168,7 @@ def fit_dispersion(
         reciprocal=unit == "cm-1",
     )
     error_nm = np.abs(smooth.slope_nm(x)) * u_err * (high - low) / 2
-    seams = find_seams(x, air_nm - smooth.wavelength_nm(x), error_nm, smooth.x_range)
+    seams = fit_stitching_errors(x, air_nm - smooth.wavelength_nm(x), error_nm, smooth.x_range)
     return msgspec.structs.replace(smooth, seams=seams)
 
 
@@ -160,8 +199,8 @@ class _Fits(NamedTuple):
     terms: FloatArray
     covariance: FloatArray
     gain: FloatArray  # by point and term: how far the term follows the point
-    strain: FloatArray  # by point: its residual over its variance
-    checked: FloatArray  # by point: the inverse variance of its distance from the fit of the others
+    scaled_residual: FloatArray  # by point: its residual over its variance
+    loo_precision: FloatArray  # by point: the inverse variance of its leave-one-out residual
 
 
 def _fit_each_case(u: FloatArray, u_err: FloatArray, bend: FloatArray, priors: Sequence[_Prior]) -> _Fits:
@@ -186,31 +225,33 @@ def _fit_each_case(u: FloatArray, u_err: FloatArray, bend: FloatArray, priors: S
         terms=terms,
         covariance=roots @ roots.transpose(0, 2, 1),
         gain=gain,
-        strain=misfit / errors,
-        checked=np.maximum(1 - (q**2).sum(axis=2), 0) / errors**2,
+        scaled_residual=misfit / errors,
+        loo_precision=np.maximum(1 - (q**2).sum(axis=2), 0) / errors**2,
     )
 
 
-def _average(fits: _Fits, u_stray: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The terms' mean and covariance over the cases, each with no stray and with every point as the stray.
+def _average(fits: _Fits, u_outlier: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The terms' mean and covariance over the cases, each with no outlier and with every point as one.
 
-    A stray is one more unknown, its offset, so its fit follows from the case's in closed form. Where the
+    An outlier adds one unknown, its offset, so its fit follows from the case's in closed form. Where the
     others cannot check a point, its offset stays as uncertain as it was, and the covariance inherits that.
     """
-    widening = 1 + u_stray**2 * fits.checked
-    offset_variance = u_stray**2 / widening
-    offset = offset_variance * fits.strain
-    log_factor = 0.5 * (offset * fits.strain - np.log(widening))
-    log_odds = np.pad(np.log(_STRAY_ODDS) + log_factor, ((0, 0), (1, 0)))
+    widening = 1 + u_outlier**2 * fits.loo_precision
+    offset_variance = u_outlier**2 / widening
+    offset = offset_variance * fits.scaled_residual
+    log_factor = 0.5 * (offset * fits.scaled_residual - np.log(widening))
+    log_odds = np.pad(np.log(_OUTLIER_ODDS) + log_factor, ((0, 0), (1, 0)))
     weights = scipy.special.softmax(fits.log_evidence[:, None] + log_odds)
     terms = fits.terms[:, None] - np.pad(offset[..., None] * fits.gain, ((0, 0), (1, 0), (0, 0)))
     mean = np.einsum("cs,csi->i", weights, terms)
     shares = weights.sum(axis=1)
-    doubt = shares[:, None] * scipy.special.expit(np.log(_WARY_STRAY_ODDS) + log_factor) * offset_variance
+    unchecked_variance = (
+        shares[:, None] * scipy.special.expit(np.log(_CAUTIOUS_OUTLIER_ODDS) + log_factor) * offset_variance
+    )
     return mean, (
         np.einsum("c,cij->ij", shares, fits.covariance)
         + np.einsum("cs,csi,csj->ij", weights, terms - mean, terms - mean)
-        + np.einsum("cn,cni,cnj->ij", doubt, fits.gain, fits.gain)
+        + np.einsum("cn,cni,cnj->ij", unchecked_variance, fits.gain, fits.gain)
     )
 
 

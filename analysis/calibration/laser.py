@@ -12,7 +12,7 @@ from ramand.analysis.core.units import NM_PER_CM, vacuum_to_air_nm, wavenumber_c
 from .dispersion import CalibrationError
 from .standard_bands import LARGEST_MISFIT, measure_bands_near
 
-_LASER_DOUBT_NM = 2.0  # how far a diode laser may be from its nominal wavelength
+_LASER_TOLERANCE_NM = 2.0  # by judgement: how far a diode laser may be from its nominal wavelength
 
 
 class MeasuredLaser(NamedTuple):
@@ -39,7 +39,7 @@ def measure_laser(
     """
     nominal_nm = shifted.metadata["laser_nm"]
     laser_cm1 = float(wavenumber_cm1(nominal_nm))
-    bands = measure_bands_near(shifted, material, laser_cm1 * _LASER_DOUBT_NM / nominal_nm)
+    bands = measure_bands_near(shifted, material, laser_cm1 * _LASER_TOLERANCE_NM / nominal_nm)
     order = np.argsort(shifted.x)
     raw_x = np.interp(bands.x, shifted.x[order], x[order])
     axis_err_cm1 = axis_err_at(raw_x)

@@ -30,12 +30,16 @@ _ACETONITRILE = (
     Band(3003, 2.5, None, 1),
 )
 _UNSTATED_ERR_CM1 = 0.55  # that of certified polystyrene: Itoh and Hanari, Anal. Sci. 37, 1533
+# By judgement: the probability that a band in view is not found, for each class of intensity.
 _ABSENCE_BY_CLASS = {None: 0.5, 1: 0.6, 2: 0.3, 3: 0.15, 4: 0.05, 5: 0.01}
 _SURELY_SEEN_CM1 = (250, 2500)  # filters hide bands below, and a detector's red end those above
+_OUTER_ABSENCE = 0.4  # the least probability for a band outside that range
 
 
 @dataclass(frozen=True)
 class Material:
+    """A shift standard's published bands."""
+
     name: str
     shift_cm1: FloatArray
     shift_err_cm1: FloatArray
@@ -43,6 +47,7 @@ class Material:
 
 
 def material_named(name: str) -> Material:
+    """Look up a standard by any of its names. Raises InputError for an unknown one."""
     key = name.strip().casefold()
     key = _ALIASES.get(key, key)
     bands = _ACETONITRILE if key == "acetonitrile" else standard_bands(key)
@@ -52,5 +57,7 @@ def material_named(name: str) -> Material:
         key,
         shift_cm1,
         np.array([band.shift_err_cm1 or _UNSTATED_ERR_CM1 for band in bands]),
-        np.where(shift_cm1 == shift_cm1.clip(*_SURELY_SEEN_CM1), absence, np.maximum(absence, 0.4)),
+        np.where(
+            shift_cm1 == shift_cm1.clip(*_SURELY_SEEN_CM1), absence, np.maximum(absence, _OUTER_ABSENCE)
+        ),
     )

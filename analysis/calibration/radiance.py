@@ -9,12 +9,12 @@ from numpy.polynomial import Polynomial
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.core.units import wavenumber_cm1
+from ramand.analysis.core.units import SECOND_RADIATION_CONSTANT_CM_K, wavenumber_cm1
 
-SECOND_RADIATION_CONSTANT_CM_K = 1.438776877
-
-_TEMPERATURES_K = (500, 20_000)
-_GLASS_LASER_TOLERANCE_NM = 2.0
+# Chosen by judgement.
+SAME_LASER_NM = 2.0  # lasers this near count as one, for a glass's certificate and for a response
+_TEMPERATURES_K = (500, 20_000)  # a black body outside this range is taken for a mistake
+_SMOOTH_BEND = 0.5  # the largest second difference in the logarithm of a smooth lamp's certificate
 
 
 def _log_normal(
@@ -61,13 +61,14 @@ def glass_photons(name: str, shift_cm1: FloatArray, laser_nm: float | None) -> F
     if key not in _GLASSES:
         raise unknown_name("glass", name, _GLASSES)
     certified_nm, (low_cm1, high_cm1), curve = _GLASSES[key]
-    if laser_nm is not None and abs(laser_nm - certified_nm) > _GLASS_LASER_TOLERANCE_NM:
+    if laser_nm is not None and abs(laser_nm - certified_nm) > SAME_LASER_NM:
         raise InputError(f"{key} is certified for a laser at {certified_nm} nm, not {laser_nm:g} nm")
     certified = np.clip(shift_cm1, low_cm1, high_cm1)
     return np.where(certified == shift_cm1, curve(certified), np.nan)
 
 
 def black_body_photons(temperature_k: float, air_nm: FloatArray) -> FloatArray:
+    """Planck's law in photons per cm-1, at these wavelengths."""
     coldest_k, hottest_k = _TEMPERATURES_K
     if not coldest_k <= temperature_k <= hottest_k:
         raise InputError(f"a black body must be at {coldest_k} to {hottest_k} K, not {temperature_k:g} K")
@@ -85,7 +86,7 @@ def certified_photons(certificate: Spectrum, air_nm: FloatArray) -> tuple[FloatA
     if table is None:
         raise InputError("the lamp certificate holds no positive value")
     # A spline is the more exact on a smooth lamp, but would ring beside the edge of an LED's band.
-    is_smooth = np.abs(np.diff(np.log(table.y), 2)).max(initial=0) < 0.5
+    is_smooth = np.abs(np.diff(np.log(table.y), 2)).max(initial=0) < _SMOOTH_BEND
     curve = (CubicSpline if is_smooth else PchipInterpolator)(table.x, np.log(table.y), extrapolate=False)
     errors = np.zeros(len(table)) if table.given_sigma is None else np.nan_to_num(table.given_sigma)
     # Two powers of the wavelength turn per nm into per cm-1, and the third energy into photons.

@@ -14,21 +14,30 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
 
-from .radiance import black_body_photons, certified_photons, glass_photons
+from .radiance import SAME_LASER_NM, black_body_photons, certified_photons, glass_photons
 
-_LEAST_SIGNAL_TO_NOISE = 5.0
-_FEWEST_POINTS = 8
-_LARGEST_MOVE_CM1 = 20.0  # changes the shape of a 3000 K black body by less than 0.1 %
-_SAME_POINT_CM1 = 0.01
-_SAME_LASER_NM = 2.0
-_WAVELENGTHS_NM = (185, 3000)
-_CURE = "measure the reference again with this setting"
+# Chosen by judgement, unless another origin is given.
+_LEAST_SIGNAL_TO_NOISE = 5.0  # of a point that gets a factor, whose error is then 20 %
+_FEWEST_POINTS = 8  # that must get one
+_LARGEST_MOVE_CM1 = 20.0  # of the axis; it changes the shape of a 3000 K black body by less than 0.1 %
+_SAME_POINT_CM1 = 0.01  # two x this near are one point, rounded differently
+_WAVELENGTHS_NM = (185, 3000)  # a value outside this range is taken to be in another unit
+
+_REMEDY = "measure the reference again with this setting"
 
 
 class Response(msgspec.Struct, frozen=True, kw_only=True):
-    """For each point of the reference, the factor that turns counts into relative photons per cm-1.
+    """The correction for an instrument's spectral response, as `calibrate_response` makes it.
 
-    A factor is None where the reference is not certified or gave no signal.
+    Attributes:
+        version: The version of the file format.
+        reference: The name of the intensity reference.
+        laser_nm: The laser's wavelength in air, if it was known.
+        unit: The unit of `x`.
+        x: The points at which the reference was measured.
+        factor: For each point, what turns counts into relative photons per cm-1. It is None where the
+            reference is not certified, was saturated or gave no signal.
+        factor_err: The standard error of each factor.
     """
 
     version: Literal[1] = 1
@@ -44,10 +53,18 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError("a response needs one factor and one error for each x")
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
-        """The corrected spectrum, whose sigma includes the factors' errors.
+        """Correct a spectrum for the response.
 
-        Points without a factor become NaN and are flagged MASKED. The spectrum must hold the reference's
-        points, or some of them; all of them together may since have been moved by a recalibration.
+        Args:
+            spectrum: A spectrum in cm-1 or nm, on the reference's points or some of them. If it has them all,
+                a recalibration may since have moved them by up to 20 cm-1.
+
+        Returns:
+            The spectrum in relative photons per cm-1, with the factors' errors added to `sigma`. Points
+                without a factor become NaN and are flagged `MASKED`.
+
+        Raises:
+            InputError: If the spectrum is already corrected, or has other points or another laser.
         """
         if "response" in spectrum.metadata:
             raise InputError("this spectrum is already corrected for the response; start from the counts")
@@ -61,6 +78,14 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the response as JSON, which `load` reads.
+
+        Args:
+            path: The file to write or overwrite.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         try:
             Path(path).write_bytes(msgspec.json.encode(self))
         except OSError as error:
@@ -68,6 +93,17 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a response that `save` wrote.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The response.
+
+        Raises:
+            InputError: If the file cannot be read, or is not a response of this version.
+        """
         try:
             return msgspec.json.decode(Path(path).read_bytes(), type=cls)
         except OSError as error:
@@ -92,15 +128,17 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         same = np.abs(own_cm1[nearest] - given_cm1) <= _SAME_POINT_CM1
         beyond = (given_cm1 < rising_cm1[0]) | (given_cm1 > rising_cm1[-1])
         if not (same.any() and (same | beyond).all()):
-            raise InputError(f"the spectrum's points are not those on which the response was taken; {_CURE}")
+            raise InputError(
+                f"the spectrum's points are not those on which the response was taken; {_REMEDY}"
+            )
         return np.where(same, nearest, -1)
 
     def _common_axes(self, spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
         """The reference's axis and the spectrum's as shifts from one origin."""
         _check_axis(spectrum)
         laser_nm: float = spectrum.metadata.get("laser_nm") or self.laser_nm or 0.0
-        if self.laser_nm and spectrum.unit == "cm-1" and abs(laser_nm - self.laser_nm) > _SAME_LASER_NM:
-            raise InputError(f"the response is for a {self.laser_nm:g} nm laser, not {laser_nm:g}; {_CURE}")
+        if self.laser_nm and spectrum.unit == "cm-1" and abs(laser_nm - self.laser_nm) > SAME_LASER_NM:
+            raise InputError(f"the response is for a {self.laser_nm:g} nm laser, not {laser_nm:g}; {_REMEDY}")
         if spectrum.unit != self.unit and not laser_nm:
             raise InputError(f"the response has no laser wavelength, so the spectrum must be in {self.unit}")
         origin_cm1 = wavenumber_cm1(self.laser_nm or laser_nm) if laser_nm else 0.0
@@ -121,10 +159,21 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
 def calibrate_response(
     measured: Spectrum, reference: float | str | Spectrum, laser_nm: float | None = None
 ) -> Response:
-    """The response from the dark-subtracted spectrum of a reference, in cm-1 or nm.
+    """Measure the instrument's spectral response from a reference whose true spectrum is known.
 
-    `reference` is a black body's temperature in K, a NIST glass such as "srm2241", or a lamp's certificate
-    in energy per nm. `laser_nm` defaults to that of `measured`. The median factor is 1.
+    Args:
+        measured: The reference's dark-subtracted spectrum, in cm-1 or nm.
+        reference: A black body's temperature in K; a NIST glass ("srm2241", "srm2242a", "srm2244", "srm2245"
+            or "srm2246a"); or a lamp's certificate, as energy per nm against nm.
+        laser_nm: The laser's wavelength in air; by default that in the metadata of `measured`. It is needed
+            for a glass on an axis in nm, and for the other references on an axis in cm-1.
+
+    Returns:
+        The unsmoothed correction factors, scaled to a median of 1.
+
+    Raises:
+        InputError: If the axis is in pixels, the reference is not valid or not for this laser, the laser is
+            needed and unknown, or fewer than eight points have a usable signal.
     """
     _check_axis(measured)
     laser_nm = measured.metadata.get("laser_nm") if laser_nm is None else laser_nm
@@ -134,12 +183,12 @@ def calibrate_response(
     # A repaired point of so smooth a spectrum is good enough; a clipped one is not.
     lost = measured.flags & (PointFlag.SATURATED | PointFlag.MASKED | PointFlag.PLASMA) != 0
     sigma = np.nan_to_num(measured.sigma)
-    sound = ~lost & (photons > 0) & np.isfinite(measured.y) & (measured.y > _LEAST_SIGNAL_TO_NOISE * sigma)
-    if np.count_nonzero(sound) < _FEWEST_POINTS:
+    valid = ~lost & (photons > 0) & np.isfinite(measured.y) & (measured.y > _LEAST_SIGNAL_TO_NOISE * sigma)
+    if np.count_nonzero(valid) < _FEWEST_POINTS:
         raise InputError(f"{name} gave no usable signal in its certified range; check exposure and axis")
-    counts = np.where(sound, measured.y, np.nan)
+    counts = np.where(valid, measured.y, np.nan)
     factor = photons / counts
-    factor /= np.median(factor[sound])
+    factor /= np.median(factor[valid])
     return Response(
         reference=name,
         laser_nm=None if laser_nm is None else float(laser_nm),
@@ -155,9 +204,11 @@ def _true_spectrum(
 ) -> tuple[str, FloatArray, FloatArray | float]:
     """The reference's name, its photons per cm-1 at the measured points, and their relative error."""
     if isinstance(reference, str):
-        shift_cm1 = measured.x if measured.unit == "cm-1" else raman_shift_cm1(measured.x, _needed(laser_nm))
+        shift_cm1 = (
+            measured.x if measured.unit == "cm-1" else raman_shift_cm1(measured.x, _required_laser(laser_nm))
+        )
         return reference, glass_photons(reference, shift_cm1, laser_nm), 0.0
-    air_nm = measured.x if measured.unit == "nm" else scattered_nm(measured.x, _needed(laser_nm))
+    air_nm = measured.x if measured.unit == "nm" else scattered_nm(measured.x, _required_laser(laser_nm))
     if isinstance(reference, Spectrum):
         return "the certified lamp", *certified_photons(reference, air_nm)
     if not isinstance(reference, Real):
@@ -165,7 +216,7 @@ def _true_spectrum(
     return f"a black body at {reference:g} K", black_body_photons(float(reference), air_nm), 0.0
 
 
-def _needed(laser_nm: float | None) -> float:
+def _required_laser(laser_nm: float | None) -> float:
     if laser_nm is None:
         raise InputError("this reference needs the laser wavelength; give laser_nm")
     return laser_nm

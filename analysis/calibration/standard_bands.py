@@ -10,14 +10,16 @@ from ramand.analysis.core.spectrum import Spectrum
 from .band_match import match_near
 from .dispersion import CalibrationError
 from .materials import Material, material_named
-from .standard_peaks import Sightings, sight_peaks
+from .standard_peaks import StandardPeaks, locate_peaks
 
-_SHAPE_ERR = 0.1  # of a band's width beyond the sharpest one's: wide bands are skewed, or blends
-LARGEST_MISFIT = 3.0  # rms, in standard errors
+# Chosen on simulated and real spectra of standards.
+# Of a band's width beyond the sharp ones', added to its error: wide bands are skewed or blends.
+_SHAPE_ERR = 0.1
+LARGEST_MISFIT = 3.0  # the rms residual of the bands, in standard errors, above which a result is refused
 
 
 class MeasuredBands(NamedTuple):
-    """Measured bands; `x`, `x_err` and `fwhm` are on the axis on which they were sighted."""
+    """Measured bands; `x`, `x_err` and `fwhm` are on the axis on which they were found."""
 
     expected_cm1: FloatArray
     expected_err_cm1: FloatArray
@@ -27,15 +29,17 @@ class MeasuredBands(NamedTuple):
 
 
 def measure_bands_near(spectrum: Spectrum, material: str, reach_cm1: float) -> MeasuredBands:
-    standard, seen = material_named(material), sight_peaks(spectrum)
-    return measure_bands(seen, standard, match_near(seen, standard, reach_cm1))
+    """Find and fit a standard's bands, on an axis in cm-1 that is off by no more than `reach_cm1`."""
+    standard, located = material_named(material), locate_peaks(spectrum)
+    return measure_bands(located, standard, match_near(located, standard, reach_cm1))
 
 
-def measure_bands(seen: Sightings, standard: Material, peaks: IndexArray) -> MeasuredBands:
+def measure_bands(located: StandardPeaks, standard: Material, peaks: IndexArray) -> MeasuredBands:
+    """Fit the matched peaks. `peaks` holds the index of each band's peak, or -1."""
     rows = [
         (standard.shift_cm1[k], standard.shift_err_cm1[k], peak.position, peak.position_err, peak.fwhm)
         for k in np.flatnonzero(peaks >= 0)
-        if (peak := seen.measure(peaks[k]))
+        if (peak := located.measure(peaks[k]))
     ]
     if not rows:
         raise CalibrationError(

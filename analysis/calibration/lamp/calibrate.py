@@ -13,18 +13,23 @@ from ramand.analysis.core.units import NM_PER_CM, vacuum_to_air_nm, wavenumber_c
 from ramand.analysis.tables import AtomicLine, lamp_lines
 
 from .line_match import NO_LINE, Match, match_blind, match_near_hint
-from .peaks import Peaks, find_peaks
+from .peaks import LampPeaks, find_lamp_peaks
 
 _NAMES = {"neon": "ne", "argon": "ar", "krypton": "kr", "xenon": "xe", "mercury": "hg"}
-_LASERS_NM = (200.0, 1600.0)
+
+# Checks of the input, by judgement.
+_LASERS_NM = (200.0, 1600.0)  # the lasers that are accepted
 _ABSOLUTE_CM1 = 8000.0  # an axis wholly above this holds wavenumbers, not shifts
-_FEWEST_LINES = 3
+
+# Chosen on simulated spectrographs and real neon spectra, unless another origin is given.
+_FEWEST_LINES = 3  # two for a straight line, and one to confirm it
 _ENOUGH_LINES = 6  # to do without those that may be blends
-_LEAST_ODDS = 1e4  # against chance
-_MOST_RIVALRY = 0.04  # the summed probability of solutions that put a peak a line width or more away
+_LEAST_ODDS = 1e4  # the Bayes factor; by Ville's inequality chance reaches it about once in so many spectra
+_MOST_AMBIGUITY = 0.04  # the summed probability of solutions that put a peak a line width or more away
 _SURE = 0.8  # the probability from which a peak counts as a given line
-_VAGUE = 3.0  # times the median error of position
-_STRAY = 0.25  # of its width: how far a foreign line can move a peak and hardly widen it
+_IMPRECISE = 3.0  # a position with so many times the error of the others counts as imprecise
+_OUTLIER_WIDTHS = 0.25  # how far a foreign line can move a peak and hardly widen it
+_BLEND_PULL = 0.3  # the share of its distance by which an unresolved listed line moves a peak
 
 Table = Sequence[AtomicLine]
 
@@ -32,16 +37,29 @@ Table = Sequence[AtomicLine]
 def calibrate_lamp(
     spectrum: Spectrum, lamp: str | Sequence[str] = "ne", laser_nm: float = 785
 ) -> Calibration:
-    """Identifies the lamp's lines and fits the dispersion; raises CalibrationError unless that is certain.
+    """Calibrate the wavelength axis from the spectrum of a lamp, identifying its lines automatically.
 
-    `lamp` is "ne", "ar", "kr", "xe" or "hg", a full name, or a mixture such as "hg-ar". `laser_nm` need
-    only be nominal. Bare pixels are enough, in either direction; an axis in nm or cm-1 is taken as a hint.
+    Args:
+        spectrum: The lamp's spectrum. Bare pixels are enough, in either direction, with about ten resolved
+            lines. An axis in nm or cm-1 is taken as a hint, with which three can do.
+        lamp: "ne", "ar", "kr", "xe" or "hg", a full name, or a mixture such as "hg-ar" or a list.
+        laser_nm: The laser's nominal wavelength in air. `Calibration.with_standard` measures the true one.
+
+    Returns:
+        The calibration of the spectrum's axis.
+
+    Raises:
+        CalibrationError: If there are too few lines, or they match no better than chance, or in several ways.
+        InputError: If the lamp is unknown, or `laser_nm` is not from 200 to 1600.
+
+    References:
+        The wavelengths are those of the NIST Atomic Spectra Database.
     """
     elements = _elements(lamp)
     if not _LASERS_NM[0] <= laser_nm <= _LASERS_NM[1]:
         raise InputError(f"laser_nm must be from {_LASERS_NM[0]:g} to {_LASERS_NM[1]:g}, not {laser_nm:g}")
     source = f"{'-'.join(elements)} lamp"
-    peaks = find_peaks(spectrum)
+    peaks = find_lamp_peaks(spectrum)
     if len(peaks) < _FEWEST_LINES:
         raise CalibrationError(
             f"found {len(peaks)} sharp lines, too few for a calibration; check that the lamp is lit and in "
@@ -71,7 +89,7 @@ def _elements(lamp: str | Sequence[str]) -> list[str]:
 
 
 def _matches(
-    spectrum: Spectrum, peaks: Peaks, elements: list[str], laser_nm: float
+    spectrum: Spectrum, peaks: LampPeaks, elements: list[str], laser_nm: float
 ) -> Iterator[tuple[Table, Match]]:
     """The searches, from the likeliest to succeed."""
     x_range = np.array([spectrum.x.min(), spectrum.x.max()])
@@ -104,11 +122,11 @@ def _hint_nm(spectrum: Spectrum, x: FloatArray, laser_nm: float) -> FloatArray |
     return vacuum_to_air_nm(NM_PER_CM / absolute_cm1) if 1e3 < absolute_cm1.min() < 6e4 else None
 
 
-def _sure_lines(peaks: Peaks, match: Match) -> IndexArray:
+def _sure_lines(peaks: LampPeaks, match: Match) -> IndexArray:
     """Each peak's line where the hypotheses agree, else NO_LINE. Raises if they differ on the axis."""
     best = match.lines[0]
     fwhm_nm = peaks.usual_fwhm * np.ptp(match.air_nm[0]) / np.ptp(peaks.x)
-    disputed = match.probability @ (np.abs(match.air_nm - match.air_nm[0]) > fwhm_nm) > _MOST_RIVALRY
+    disputed = match.probability @ (np.abs(match.air_nm - match.air_nm[0]) > fwhm_nm) > _MOST_AMBIGUITY
     agreed = (best != NO_LINE) & ~disputed
     sure = agreed & (match.probability @ (match.lines == best) > _SURE)
     if (disputed & (best != NO_LINE))[: peaks.strong].any() or np.count_nonzero(agreed) < _FEWEST_LINES:
@@ -120,7 +138,7 @@ def _sure_lines(peaks: Peaks, match: Match) -> IndexArray:
 
 
 def _calibrate(
-    spectrum: Spectrum, peaks: Peaks, table: Table, lines: IndexArray, laser_nm: float, source: str
+    spectrum: Spectrum, peaks: LampPeaks, table: Table, lines: IndexArray, laser_nm: float, source: str
 ) -> Calibration:
     first = _fit(spectrum, peaks, table, lines, laser_nm, source)
     more = _with_outer_lines(first, peaks, _air_nm(table), lines)
@@ -128,27 +146,27 @@ def _calibrate(
 
 
 def _with_outer_lines(
-    found: Calibration, peaks: Peaks, lines_nm: FloatArray, lines: IndexArray
+    found: Calibration, peaks: LampPeaks, lines_nm: FloatArray, lines: IndexArray
 ) -> IndexArray:
     """Adds the peaks beyond the sharp lines that the fit leaves no doubt about.
 
-    The search does not know which lines are blends, so a few of those can lead it past the last sound line.
+    The search does not know which lines are blends, so a few of those can lead it past the last clean line.
     """
-    sharp_err = _VAGUE * min(line.x_err for line in found.lines)
+    sharp_err = _IMPRECISE * min(line.x_err for line in found.lines)
     sharp_x = [line.x for line in found.lines if line.x_err <= sharp_err]
     outer = (lines == NO_LINE) & ((peaks.x < min(sharp_x)) | (peaks.x > max(sharp_x)))
     nm_per_x = np.abs(found.dispersion.slope_nm(peaks.x))
-    doubt_x = np.hypot(found.wavelength_err_nm(peaks.x) / nm_per_x, np.hypot(peaks.x_err, peaks.x_floor))
+    sigma_x = np.hypot(found.wavelength_err_nm(peaks.x) / nm_per_x, np.hypot(peaks.x_err, peaks.x_floor))
     gap_x = (lines_nm[:, None] - found.wavelength_nm(peaks.x)) / nm_per_x
-    density = np.exp(-0.5 * (gap_x / doubt_x) ** 2) / (np.sqrt(2 * np.pi) * doubt_x)
+    density = np.exp(-0.5 * (gap_x / sigma_x) ** 2) / (np.sqrt(2 * np.pi) * sigma_x)
     density[lines[lines != NO_LINE]] = 0
     foreign_density = (np.count_nonzero(lines == NO_LINE) + 1) / np.ptp(found.x_range)
-    certain = density.max(axis=0) > (1 - _MOST_RIVALRY) * (density.sum(axis=0) + foreign_density)
+    certain = density.max(axis=0) > (1 - _MOST_AMBIGUITY) * (density.sum(axis=0) + foreign_density)
     return np.where(outer & certain, density.argmax(axis=0), lines)
 
 
 def _fit(
-    spectrum: Spectrum, peaks: Peaks, table: Table, lines: IndexArray, laser_nm: float, source: str
+    spectrum: Spectrum, peaks: LampPeaks, table: Table, lines: IndexArray, laser_nm: float, source: str
 ) -> Calibration:
     used = np.flatnonzero(lines != NO_LINE)
     lines_nm = _air_nm(table)
@@ -156,8 +174,8 @@ def _fit(
     nm_per_x = np.ptp(air_nm) / np.ptp(peaks.x[used])
     pull = _blend_pull(lines_nm, air_nm, peaks.usual_fwhm[used] * nm_per_x) / nm_per_x
     x_err = np.sqrt(peaks.x_err[used] ** 2 + peaks.x_floor[used] ** 2 + pull**2)
-    # Between sharp lines, a vague one adds nothing but its residual.
-    sharp = x_err <= _VAGUE * np.median(x_err)
+    # Between sharp lines, an imprecise one adds nothing but its residual.
+    sharp = x_err <= _IMPRECISE * np.median(x_err)
     kept = sharp | (air_nm < air_nm[sharp].min()) | (air_nm > air_nm[sharp].max())
     used, x_err, air_nm = used[kept], x_err[kept], air_nm[kept]
     return fit_calibration(
@@ -167,7 +185,7 @@ def _fit(
         air_nm,
         labels=[f"{table[line].species} {table[line].air_nm:.3f}" for line in lines[used]],
         fwhm_x=peaks.fwhm[used],
-        x_stray=_STRAY * peaks.usual_fwhm[used],
+        x_stray=_OUTLIER_WIDTHS * peaks.usual_fwhm[used],
         laser_nm=laser_nm,
         source=source,
     )
@@ -176,4 +194,6 @@ def _fit(
 def _blend_pull(lines_nm: FloatArray, air_nm: FloatArray, fwhm_nm: FloatArray) -> FloatArray:
     """How far unresolved neighbours of unknown strength may have moved each line, in nm."""
     gap_nm = np.abs(lines_nm - air_nm[:, None])
-    return np.asarray(np.linalg.norm(0.3 * gap_nm * np.exp(-2 * (gap_nm / fwhm_nm[:, None]) ** 2), axis=1))
+    return np.asarray(
+        np.linalg.norm(_BLEND_PULL * gap_nm * np.exp(-2 * (gap_nm / fwhm_nm[:, None]) ** 2), axis=1)
+    )

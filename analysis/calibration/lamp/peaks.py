@@ -1,4 +1,4 @@
-"""The emission lines of a lamp spectrum, and how far each position can be trusted."""
+"""The emission lines of a lamp spectrum, and the error of each position."""
 
 from dataclasses import dataclass, fields
 
@@ -9,19 +9,30 @@ from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
-_MOST_PEAKS = 48
-_FEWEST_POINTS = 32
-_DETECTION_SIGMAS = 5.0
-_DYNAMIC_RANGE = 1e5
-_GAUSS = 4 * np.log(2)
+_GAUSS = 4 * np.log(2)  # exp(-_GAUSS * z**2) has an FWHM of 1
+
+# All below were chosen on simulated spectrographs and real neon spectra.
+# Detection:
+_FEWEST_POINTS = 32  # of a spectrum
+_MOST_PEAKS = 48  # the most prominent are fitted
+_DETECTION_SIGMAS = 5.0  # the least height and prominence
+_DYNAMIC_RANGE = 1e5  # the noise is taken as at least the range of y over this
+_STRONG_SHARE, _MOST_STRONG = 0.02, 20  # a strong peak's height over the third tallest, and the most of them
+_CEILING, _BELOW_CEILING = 0.97, 0.8  # of the maximum: where a clipped top begins, and the layer under it
+_SPIKE_WIDTH = 0.5  # of the usual width: a narrower peak is a spike
+
+# The error of a position:
+_SATURATED_ERROR = 0.03  # of a saturated line's width
+_BLEND_WIDTH, _BLEND_ERROR = 1.1, 0.3  # beyond this multiple of the usual width, this share of the excess
+_FLOOR_WIDTHS, _FLOOR_POINTS = 0.01, 0.03  # the least that the optics and the pixels add
 
 
 @dataclass(frozen=True)
-class Peaks:
-    """Strongest first. Positions, errors and widths are in the spectrum's own unit."""
+class LampPeaks:
+    """The peaks of a lamp, strongest first. Positions, errors and widths are in the spectrum's own unit."""
 
     x: FloatArray
-    x_err: FloatArray  # from noise, misfit, and a width that betrays a blend
+    x_err: FloatArray  # from noise, misfit, and the excess width of a blend
     x_floor: FloatArray  # the least that optics and pixels add to any position
     fwhm: FloatArray  # NaN if saturated
     usual_fwhm: FloatArray  # of the peaks nearby
@@ -33,12 +44,12 @@ class Peaks:
     @property
     def strong(self) -> int:
         """How many stand out. Fainter ones are often of lines that no table lists."""
-        return min(int(np.count_nonzero(self.height > 0.02 * self.height[:3].min())), 20)
+        return min(int(np.count_nonzero(self.height > _STRONG_SHARE * self.height[:3].min())), _MOST_STRONG)
 
 
-def find_peaks(spectrum: Spectrum) -> Peaks:
+def find_lamp_peaks(spectrum: Spectrum) -> LampPeaks:
     """The strongest lines, without hot pixels. There may be none."""
-    nothing = Peaks(*(np.empty(0) for _ in fields(Peaks)))
+    nothing = LampPeaks(*(np.empty(0) for _ in fields(LampPeaks)))
     measured = np.isfinite(spectrum.y) & (spectrum.flags & (UNUSABLE - PointFlag.SATURATED) == 0)
     x, rows = np.unique(spectrum.x, return_index=True)
     kept = measured[rows]
@@ -56,14 +67,17 @@ def find_peaks(spectrum: Spectrum) -> Peaks:
     saturated = ndimage.maximum_filter1d(clipped, 3)[np.rint(tops).astype(np.intp)]
     height, centre, fwhm, error = _fit_gaussians(y_net, noise, tops, widths)
     usual = _usual_widths(centre, fwhm, saturated)
-    error = np.hypot(error, np.where(saturated, 0.03 * fwhm, 0.3 * np.maximum(fwhm - 1.1 * usual, 0)))
-    lines = np.flatnonzero((fwhm > 0.5 * usual) & (error < usual) & (centre > 1) & (centre < x.size - 2))
+    blend_error = _BLEND_ERROR * np.maximum(fwhm - _BLEND_WIDTH * usual, 0)
+    error = np.hypot(error, np.where(saturated, _SATURATED_ERROR * fwhm, blend_error))
+    lines = np.flatnonzero(
+        (fwhm > _SPIKE_WIDTH * usual) & (error < usual) & (centre > 1) & (centre < x.size - 2)
+    )
     lines = lines[np.argsort(-height[lines])]
     step = np.interp(centre, np.arange(x.size), np.gradient(x))
-    return Peaks(
+    return LampPeaks(
         x=np.interp(centre, np.arange(x.size), x)[lines],
         x_err=(error * step)[lines],
-        x_floor=(np.hypot(0.01 * usual, 0.03) * step)[lines],
+        x_floor=(np.hypot(_FLOOR_WIDTHS * usual, _FLOOR_POINTS) * step)[lines],
         fwhm=np.where(saturated, np.nan, fwhm * step)[lines],
         usual_fwhm=(usual * step)[lines],
         height=height[lines] * y_unit,
@@ -71,13 +85,13 @@ def find_peaks(spectrum: Spectrum) -> Peaks:
 
 
 def _most_noise(y: FloatArray) -> float:
-    """A forest of sharp lines passes for noise, but its quietest points betray it."""
+    """An upper limit on the noise, from the quietest points, since crowded sharp lines pass for noise."""
     quiet = np.quantile(np.abs(np.diff(y, 2)), 0.2) / 0.62  # that quantile is 0.62 sigma in white noise
     return max(2 * float(quiet), 0.004)
 
 
 def _without_hot_pixels(y: FloatArray, noise: FloatArray) -> FloatArray:
-    """Even the sharpest line lifts a neighbour by an eighth of its height."""
+    """Interpolate single high points. Even the sharpest line lifts a neighbour by an eighth of its height."""
     padded = np.pad(y, 2, mode="reflect")
     left, right = padded[1:-3], padded[3:-1]
     lift = np.maximum(left - padded[:-4], 0) + np.maximum(right - padded[4:], 0)
@@ -87,8 +101,8 @@ def _without_hot_pixels(y: FloatArray, noise: FloatArray) -> FloatArray:
 
 def _flat_tops(y: FloatArray) -> BoolArray:
     """The points at the ceiling, if more lie there than just below it, which no rounded top allows."""
-    top = y > 0.97 * y.max()
-    just_below = int(np.count_nonzero(~top & (y > 0.8 * y.max())))
+    top = y > _CEILING * y.max()
+    just_below = int(np.count_nonzero(~top & (y > _BELOW_CEILING * y.max())))
     return top if np.count_nonzero(top) > max(2, just_below) else np.zeros(y.size, dtype=bool)
 
 
@@ -149,7 +163,7 @@ def _fit_gaussians(
 
 def _usual_widths(centre: FloatArray, fwhm: FloatArray, saturated: BoolArray) -> FloatArray:
     """The width of a single line near each peak; the peaks come strongest first."""
-    sound = np.flatnonzero(~saturated if np.count_nonzero(~saturated) >= 3 else np.isfinite(fwhm))
-    sound = sound[fwhm[sound] > 0.5 * np.median(fwhm[sound[:12]])][:24]
-    nearest = np.argsort(np.abs(centre[:, None] - centre[sound]), axis=1)[:, :7]
-    return np.asarray(np.quantile(fwhm[sound][nearest], 0.4, axis=1))
+    valid = np.flatnonzero(~saturated if np.count_nonzero(~saturated) >= 3 else np.isfinite(fwhm))
+    valid = valid[fwhm[valid] > _SPIKE_WIDTH * np.median(fwhm[valid[:12]])][:24]
+    nearest = np.argsort(np.abs(centre[:, None] - centre[valid]), axis=1)[:, :7]
+    return np.asarray(np.quantile(fwhm[valid][nearest], 0.4, axis=1))

@@ -88,7 +88,7 @@ def test_the_axis_error_cancels_at_the_band_that_fixed_the_laser(calibration):
     )
 
 
-def test_seams_between_windows_are_followed_and_stored():
+def test_stitching_errors_between_windows_are_followed_and_stored():
     x = np.linspace(500, 700, 60)
     air_nm = x + 0.002 * (x % 30)
     dispersion = fit_dispersion(x, 0.001, air_nm, unit="nm", x_range=(500, 700))
