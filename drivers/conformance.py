@@ -15,12 +15,12 @@ from .driver import Driver, Exposure, Monitor
 from .run import Instrument, Run
 
 
-class _Impatient(Monitor):
+class _InterruptingMonitor(Monitor):
     def keep_going(self) -> bool:
         return False
 
 
-class _Counting(Monitor):
+class _ProgressMonitor(Monitor):
     def __init__(self) -> None:
         self.fractions: list[float] = []
 
@@ -29,13 +29,24 @@ class _Counting(Monitor):
 
 
 class DriverConformance(ABC):
-    """Subclass it as `Test...`, and give `make_driver` and, if 0.1 s does not suit, `exposure`."""
+    """The tests that every driver must pass.
+
+    Subclass it under a name that begins with `Test`, and define `make_driver`. Each test raises
+    `AssertionError` if the driver breaks its rule.
+
+    Attributes:
+        exposure: What the tests ask the driver for. Override it if 0.1 s does not suit.
+    """
 
     exposure = Exposure(0.1)
 
     @abstractmethod
     def make_driver(self) -> Driver[Any]:
-        """A new driver, not yet opened, with a device or simulator behind it that can give five runs."""
+        """Make the driver to test.
+
+        Returns:
+            A new driver, not yet opened, with a device or simulator behind it that can give five runs.
+        """
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[Driver[Any], Instrument]]:
@@ -45,11 +56,13 @@ class DriverConformance(ABC):
             yield driver, instrument
 
     def test_its_description_can_be_stored(self) -> None:
+        """The `Instrument` names a model, and comes back unchanged from JSON."""
         with self._opened() as (_, instrument):
             assert instrument.model
             assert msgspec.json.decode(msgspec.json.encode(instrument), type=Instrument) == instrument
 
     def test_a_run_is_well_formed(self) -> None:
+        """A run has a time in UTC, one known unit, a finite axis, and counts and positive errors to match."""
         with self._opened() as (driver, _):
             run = _whole_run(driver)
         assert run.time.utcoffset() == timedelta(0)
@@ -61,6 +74,7 @@ class DriverConformance(ABC):
             assert region.sigma is None or (region.sigma.shape == region.x.shape and (region.sigma > 0).all())
 
     def test_the_pixels_that_it_names_are_in_the_frame(self) -> None:
+        """The active, dark and bad pixels all lie within a delivered frame."""
         with self._opened() as (driver, instrument):
             size = _whole_run(driver).x.size
         start, stop = instrument.active_pixels or (0, size)
@@ -68,6 +82,7 @@ class DriverConformance(ABC):
         assert all(0 <= pixel < size for pixel in instrument.dark_pixels + instrument.bad_pixels)
 
     def test_runs_share_their_axis_and_do_not_overwrite_each_other(self) -> None:
+        """A second run has the same axis and no earlier time, and leaves the first one's counts alone."""
         with self._opened() as (driver, _):
             first = _whole_run(driver)
             counts = first.counts.copy()
@@ -77,14 +92,16 @@ class DriverConformance(ABC):
         assert second.time >= first.time
 
     def test_an_interruption_is_obeyed_and_does_no_harm(self) -> None:
+        """An interrupted run is None or partial, unless the source can wait, and the next run is whole."""
         with self._opened() as (driver, instrument):
-            cut = driver.acquire(_Impatient())
+            cut = driver.acquire(_InterruptingMonitor())
             assert cut is None or cut.partial or instrument.can_wait
             driver.configure(self.exposure)
             _whole_run(driver)
 
     def test_a_sweep_reports_each_point(self) -> None:
-        monitor = _Counting()
+        """A scanning driver reports every point, with progress that never falls; any other reports none."""
+        monitor = _ProgressMonitor()
         with self._opened() as (driver, instrument):
             run = _whole_run(driver, monitor)
         assert len(monitor.fractions) == (run.x.size if instrument.is_scanning else 0)
@@ -92,6 +109,7 @@ class DriverConformance(ABC):
         assert all(0 <= fraction <= 1 for fraction in monitor.fractions)
 
     def test_closing_is_always_safe_and_reopening_finds_the_same_device(self) -> None:
+        """`close` works before `open` and twice in a row, and `open` then finds the same device."""
         self.make_driver().close()
         with self._opened() as (driver, instrument):
             driver.close()
@@ -102,6 +120,7 @@ class DriverConformance(ABC):
         assert (again.model, again.serial) == (instrument.model, instrument.serial)
 
     def test_the_laser_is_off_whenever_it_is_opened(self) -> None:
+        """A laser is off after `open`, even if it was left on. This test switches the laser on."""
         with self._opened() as (driver, _):
             if driver.laser() is not None:
                 assert not _is_firing(driver)

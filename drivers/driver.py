@@ -24,17 +24,31 @@ class Clock(Protocol):
 
 @dataclass(frozen=True)
 class Connections:
-    """How a driver reaches the world. A simulation replaces these and nothing else."""
+    """How a driver reaches the outside world. A simulation replaces these and nothing else.
 
-    usb_backend: Any = None  # a `usb.backend.IBackend`; None is the system's libusb
+    Attributes:
+        usb_backend: A pyusb `IBackend`, or None for the system's libusb.
+        clock: An object with `time`, `monotonic` and `sleep`, by default the `time` module.
+        folder: What paths in the settings are relative to.
+        open_serial: A function to use in place of pyserial's `serial_for_url`, or None.
+    """
+
+    usb_backend: Any = None
     clock: Clock = time
-    folder: Path = field(default_factory=Path)  # what paths in the settings are relative to
-    open_serial: Callable[..., Any] | None = None  # in place of pyserial's `serial_for_url`
+    folder: Path = field(default_factory=Path)
+    open_serial: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True)
 class SweepRegion:
-    """A stretch of Raman shift to step through, counting for `dwell_s` at each point."""
+    """A range of Raman shift that a scanning instrument steps through.
+
+    Attributes:
+        start_cm1: The shift at which it starts.
+        stop_cm1: The shift at which it stops.
+        step_cm1: The distance between points.
+        dwell_s: The counting time at each point.
+    """
 
     start_cm1: float
     stop_cm1: float
@@ -44,40 +58,73 @@ class SweepRegion:
 
 @dataclass(frozen=True)
 class Exposure:
-    """What each of the next runs is to be. A CCD reads `duration_s`, a scanning instrument the rest."""
+    """The settings of the next runs. A CCD reads `duration_s`, and a scanning instrument the rest.
+
+    Attributes:
+        duration_s: The exposure time of one frame.
+        regions: The ranges of one sweep.
+        laser_nm: The laser's wavelength in air, from which the shifts count.
+    """
 
     duration_s: float
     regions: tuple[SweepRegion, ...] = ()
-    laser_nm: float | None = None  # in air
+    laser_nm: float | None = None
 
 
 @dataclass(frozen=True)
 class LaserState:
-    """As read back from the device, never as remembered."""
+    """The laser's state as read back from the device, never as remembered.
+
+    Attributes:
+        is_on: Whether the laser is on.
+        interlock: "closed", "open", or "unknown" if the device does not tell.
+    """
 
     is_on: bool
     interlock: Literal["closed", "open", "unknown"] = "unknown"
 
 
 class Monitor:
-    """A driver's line to its caller during a run. This one never interrupts and ignores the points."""
+    """The callbacks through which a driver reports to its caller, and is interrupted, during a run.
+
+    This base class never interrupts and ignores all reports.
+    """
 
     def keep_going(self) -> bool:
-        """Drivers ask this several times a second during long waits, and end the run on False."""
+        """Say whether the run should go on. Drivers ask several times a second during long waits.
+
+        Returns:
+            False to end the run.
+        """
         return True
 
     def point(self, region: int, x: float, counts: float, fraction_done: float) -> None:
-        """Scanning drivers report each point as it arrives."""
+        """Receive a point of a sweep. Scanning drivers report each as it arrives.
+
+        Args:
+            region: The index of its region, from 0.
+            x: Its Raman shift, in cm-1.
+            counts: The detector's reading.
+            fraction_done: How much of the sweep is done, from 0 to 1.
+        """
 
     def warn(self, text: str) -> None:
-        """Tell the user of something that went wrong but does not stop the work."""
+        """Tell the user of something that went wrong but does not stop the work.
+
+        Args:
+            text: The warning, in one line.
+        """
 
     def pause_requested(self) -> bool:
-        """Scanning drivers ask this between points; on True they close the shutter and call `hold`."""
+        """Say whether a sweep should pause. Scanning drivers ask between points.
+
+        Returns:
+            True to have the driver close the shutter and call `hold`.
+        """
         return False
 
     def hold(self) -> None:
-        """Returns when the pause is over. The sweep then goes on, unless `keep_going` is False."""
+        """Wait until the pause is over. The sweep then goes on, unless `keep_going` is False."""
 
 
 class DriverSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -88,14 +135,27 @@ SettingsT = TypeVar("SettingsT", bound=DriverSettings)
 
 
 class Driver(ABC, Generic[SettingsT]):
-    """One instrument, used from one thread: `open`, `configure`, `acquire` many times, `close`.
+    """The base of all drivers: one instrument, used from one thread.
 
-    Failures are `DeviceError`s, and settings that cannot be used `InputError`s. Every wait has a deadline.
+    The calls come as `open`, `configure`, `acquire` many times, and `close`. A `with` block closes the driver
+    at its end, but does not open it. Failures are `DeviceError`s, and settings that cannot be used
+    `InputError`s. Every wait must have a deadline.
+
+    Args:
+        settings: An instance of the driver's `Settings`.
+        connections: The USB backend, serial ports, clock and folder to use; by default the real ones.
+
+    Attributes:
+        Settings: The struct of the driver's own keys in the `[instrument]` table.
+        usb_ids: The names of the models that it drives, by USB vendor and product id.
+        rejected_frames: The number of frames that were damaged or repeated, and so never delivered.
+        settings: The settings that it was given.
+        connections: The connections that it uses.
     """
 
     Settings: ClassVar[type[DriverSettings]] = DriverSettings
-    usb_ids: ClassVar[dict[tuple[int, int], str]] = {}  # model names by vendor and product id
-    rejected_frames = 0  # damaged or repeated, and so never delivered
+    usb_ids: ClassVar[dict[tuple[int, int], str]] = {}
+    rejected_frames = 0
 
     def __init__(self, settings: SettingsT, connections: Connections | None = None) -> None:
         self.settings = settings
@@ -103,37 +163,89 @@ class Driver(ABC, Generic[SettingsT]):
 
     @abstractmethod
     def open(self) -> Instrument:
-        """Connect and describe the device. Called again after `close`, it finds the same device."""
+        """Connect to the device. Called again after `close`, it finds the same device.
+
+        Returns:
+            The device's description.
+
+        Raises:
+            DeviceError: If the device is missing or does not answer properly.
+        """
 
     @abstractmethod
     def configure(self, exposure: Exposure) -> None:
-        """Called before each measurement and after each pause: no later run holds light from before it."""
+        """Set up the next runs, none of which may hold light from before this call.
+
+        It is called before each measurement and after each pause.
+
+        Args:
+            exposure: The exposure time, or the regions to sweep.
+
+        Raises:
+            InputError: If the instrument cannot take such a run.
+            DeviceError: If the device fails.
+        """
 
     @abstractmethod
     def acquire(self, monitor: Monitor) -> Run | None:
-        """Take one run; None if the monitor ended it with nothing to keep. EOFError ends the source."""
+        """Take one run.
+
+        Args:
+            monitor: Receives points and warnings, and may end the run early.
+
+        Returns:
+            The run, or None if the monitor ended it with nothing to keep.
+
+        Raises:
+            DeviceError: If the device fails.
+            EOFError: If the source has no more runs, as at the end of a replay.
+        """
 
     @abstractmethod
     def close(self) -> None:
         """Release the device. Safe in any state, also twice or after a failed `open`."""
 
     def laser(self) -> LaserState | None:
-        """None if the instrument controls no laser. One that does switches it off in `open` and `close`."""
+        """Read the laser's state. A driver that controls a laser switches it off in `open` and `close`.
+
+        Returns:
+            The state, or None if the instrument controls no laser.
+        """
         return None
 
     def set_laser(self, on: bool) -> None:
-        """Switch the laser and check that it obeyed. It may be called between any two runs."""
+        """Switch the laser and check that it obeyed. It may be called between any two runs.
+
+        Args:
+            on: Whether the laser is to be on.
+
+        Raises:
+            DeviceError: If it does not obey, or is to be switched on and the instrument controls none.
+        """
         if on:
             raise DeviceError("this instrument controls no laser")
 
     def block_light(self, blocked: bool) -> None:
-        """Keep the shutter, if there is one, closed for a dark, or let runs open it again."""
+        """Keep the shutter, if there is one, closed for a dark.
+
+        Args:
+            blocked: True to keep it closed, and False to let runs open it again.
+        """
 
     def temperature_c(self) -> float | None:
-        """That of the detector now, if it can be read."""
+        """Read the detector's temperature.
+
+        Returns:
+            The temperature in °C, or None if it cannot be read.
+        """
         return None
 
     def now(self) -> datetime:
+        """Read the clock of `connections`, for the time of a run.
+
+        Returns:
+            The present time in UTC.
+        """
         return datetime.fromtimestamp(self.connections.clock.time(), UTC)
 
     def __enter__(self) -> Self:

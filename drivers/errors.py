@@ -6,9 +6,13 @@ from .run import Run
 
 
 class DeviceError(RamandError):
-    """A device is missing, refuses a setting or sends what makes no sense."""
+    """A device is missing, refuses a setting or sends what makes no sense.
 
-    partial_run: Run | None = None  # the sound points of a sweep that this error cut short
+    Attributes:
+        partial_run: The valid points of a sweep that this error cut short, or None.
+    """
+
+    partial_run: Run | None = None
 
 
 class DeviceTimeout(DeviceError):

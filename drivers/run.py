@@ -11,65 +11,101 @@ from ramand.analysis.core.spectrum import Unit
 
 
 class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """What an opened device says about itself. It is stored with each measurement.
+    """The description of an opened device, which is stored with each measurement.
 
-    Drivers deliver counts as the detector gave them; the pipeline applies the corrections named here.
-    Pixels count from 0 in the delivered frame.
+    Drivers deliver counts as the detector gave them; the pipeline applies the corrections named here. Pixels
+    count from 0 in the delivered frame.
+
+    Attributes:
+        model: The model's name.
+        serial: The serial number, if it has one.
+        laser_nm: The laser's wavelength, if the device knows it.
+        wavelength_nm: The air wavelength as a polynomial in the pixel, constant term first; empty if unknown.
+        active_pixels: The start and the exclusive stop of the pixels that see light; None for all.
+        dark_pixels: Masked pixels, whose median is the electrical offset.
+        bad_pixels: Pixels that the device lists as defective.
+        exposure_range_s: The shortest and longest exposure, if known.
+        saturation_counts: Raw counts at or above this are saturated.
+        scale: Raw counts are multiplied by this before anything else.
+        nonlinearity: Counts above the offset are divided by this polynomial in them, constant term first.
+        is_scanning: Whether it has no pixels, and takes its axis from `Exposure.regions`.
+        cooled_to_c: The set point in °C, while the detector's cooler is on.
+        can_wait: Whether it is a source, such as a file, that loses nothing by waiting for the analysis.
+        warnings: What the user should know, such as a correction that was left off.
     """
 
     model: str
     serial: str = ""
     laser_nm: float | None = None
-    wavelength_nm: tuple[float, ...] = ()  # air wavelength as a polynomial in the pixel, constant term first
-    active_pixels: tuple[int, int] | None = None  # start and stop of those that see light
-    dark_pixels: tuple[int, ...] = ()  # masked pixels, whose median is the electrical offset
+    wavelength_nm: tuple[float, ...] = ()
+    active_pixels: tuple[int, int] | None = None
+    dark_pixels: tuple[int, ...] = ()
     bad_pixels: tuple[int, ...] = ()
     exposure_range_s: tuple[float, float] | None = None
-    saturation_counts: float | None = None  # raw counts at or above this are saturated
-    scale: float = 1.0  # raw counts are multiplied by this before anything else
-    nonlinearity: tuple[float, ...] = ()  # counts above the offset are divided by this polynomial in them
-    is_scanning: bool = False  # it has no pixels, and takes its axis from `Exposure.regions`
-    cooled_to_c: float | None = None  # the set point, while the detector's cooler is on
-    can_wait: bool = False  # a source such as a file, which loses nothing by waiting for the analysis
-    warnings: tuple[str, ...] = ()  # what the user should know, such as a correction left off
+    saturation_counts: float | None = None
+    scale: float = 1.0
+    nonlinearity: tuple[float, ...] = ()
+    is_scanning: bool = False
+    cooled_to_c: float | None = None
+    can_wait: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Region:
-    """Raw points over one stretch of the axis. A CCD frame is one region."""
+    """Raw points over one stretch of the axis. A CCD frame is one region.
+
+    Attributes:
+        x: The position of each point.
+        unit: The unit of `x`: "pixel", "nm" or "cm-1".
+        counts: The raw reading at each point.
+        sigma: The standard errors of the counts, only where the source knows them.
+        flags: The bits of `PointFlag` for each point, only where the source has flagged some.
+    """
 
     x: FloatArray
     unit: Unit
     counts: FloatArray
-    sigma: FloatArray | None = None  # only where the source knows its errors
-    flags: FlagArray | None = None  # bits of `PointFlag`, only where the source has flagged points
+    sigma: FloatArray | None = None
+    flags: FlagArray | None = None
 
 
 @dataclass(frozen=True)
 class Run:
-    """One exposure or one sweep."""
+    """One exposure or one sweep.
+
+    Attributes:
+        regions: Its points, in one or more regions of one unit.
+        time: When it ended, in UTC.
+        exposure_s: The exposure time, or None if there is none to give.
+        temperature_c: The detector's temperature in °C, if known.
+        partial: Whether it is a sweep that was interrupted.
+    """
 
     regions: tuple[Region, ...]
-    time: datetime  # when it ended, in UTC
+    time: datetime
     exposure_s: float | None
-    temperature_c: float | None = None  # of the detector
-    partial: bool = False  # a sweep that was interrupted
+    temperature_c: float | None = None
+    partial: bool = False
 
     @property
     def unit(self) -> Unit:
+        """The unit of `x`."""
         return self.regions[0].unit
 
     @property
     def x(self) -> FloatArray:
-        """All regions' points, one region after another; `counts` and `sigma` likewise."""
+        """The positions of all points, one region after another."""
         return _joined([region.x for region in self.regions])
 
     @property
     def counts(self) -> FloatArray:
+        """The raw readings, in the order of `x`."""
         return _joined([region.counts for region in self.regions])
 
     @property
     def sigma(self) -> FloatArray | None:
+        """The standard errors in the order of `x`, or None unless every region has them."""
         known = [region.sigma for region in self.regions if region.sigma is not None]
         return _joined(known) if len(known) == len(self.regions) else None
 

@@ -25,11 +25,31 @@ _SAMPLES_REMEMBERED = 256
 
 
 class Bench:
-    """One seeded experiment. Times are those of `clock.time()`.
+    """A simulated laser and sample, with seeded noise, for simulated instruments to look at.
 
-    `brightness` scales all light; `fluorescence` replaces the sample's own; `plasma` names a gas laser, and
-    moves `laser_nm` to its exact line if one is near. `cosmic_ray_every=n` puts one ray in every n-th frame
-    sent, and none elsewhere. `resolution_pixels` is the FWHM of the instrument function.
+    Args:
+        sample: A `Sample`; "silicon", "polystyrene", "diamond", "cyclohexane", "reaction", "blank" or "none";
+            or a lamp such as "ne lamp".
+        laser_nm: The laser's wavelength in air, from 200 to 1000.
+        plasma: The name of a gas laser whose plasma lines are to show. `laser_nm` moves to its exact line if
+            one is near.
+        seed: The seed of the noise, the defects and the choice of plasma lines.
+        clock: A `SimulatedClock`, or None for real time.
+        brightness: A factor on all light.
+        fluorescence: A height of the background that replaces the sample's own.
+        hot_pixels: The number of hot pixels on a detector, up to 500.
+        cosmic_rays_per_s: The mean rate of cosmic rays.
+        cosmic_ray_every: If n, every n-th frame sent gets one ray, and the others none.
+        resolution_pixels: The FWHM of the instrument function.
+
+    Attributes:
+        laser_nm: The laser's true wavelength in air.
+        clock: The clock that the bench runs on.
+        laser: The record of when the laser shone.
+        plasma_lines: The plasma lines that this tube shows, as bands without width.
+
+    Raises:
+        InputError: If a name is unknown or a number is out of range.
     """
 
     def __init__(
@@ -73,7 +93,10 @@ class Bench:
 
     @property
     def sample(self) -> Sample:
-        """May be assigned from any thread. An exposure under way sees each sample for its share."""
+        """The sample in the beam. A `Sample` or a name may be assigned to it from any thread.
+
+        An exposure under way sees each sample for its share of the time.
+        """
         return self._placed[-1][1]
 
     @sample.setter
@@ -83,7 +106,10 @@ class Bench:
 
     @property
     def laser_on(self) -> bool:
-        """Whether it shines now. It does from the start, unless an instrument that controls it is mounted."""
+        """Whether the laser shines now; it may be assigned.
+
+        It shines from the start, unless an instrument that controls it is mounted.
+        """
         return self.laser.power(self.clock.monotonic()) > 0
 
     @laser_on.setter
@@ -92,7 +118,7 @@ class Bench:
 
     @property
     def interlock_open(self) -> bool:
-        """While it is open the laser gives no light, whatever it is told."""
+        """Whether the interlock is open, which keeps the laser dark; it may be assigned."""
         return not self.laser.interlock_closed.at(self.clock.monotonic())
 
     @interlock_open.setter
@@ -101,13 +127,24 @@ class Bench:
 
     @property
     def ccd(self) -> Ccd:
-        """The detector last mounted, which knows the true axis, the hot pixels and the cosmic rays."""
+        """The detector last mounted, which knows the true axis, the hot pixels and the cosmic rays.
+
+        Raises:
+            InputError: If no detector has been mounted.
+        """
         if self._ccd is None:
             raise InputError("no detector is on this bench; pass the bench to usb_backend() first")
         return self._ccd
 
     def mount(self, chip: Chip) -> Ccd:
-        """Put this chip behind a grating that suits the laser."""
+        """Put a detector behind a grating that suits the laser. Simulated spectrometers call this.
+
+        Args:
+            chip: The detector's size, full scale and noise.
+
+        Returns:
+            The detector, which `ccd` gives from then on.
+        """
         laser_cm1 = wavenumber_cm1(self.laser_nm)
         last_nm = min(air_nm(laser_cm1 - _LAST_SHIFT_CM1), _SILICON_EDGE_NM)
         axis = grating_axis(air_nm(laser_cm1 - _FIRST_SHIFT_CM1), last_nm, chip.lit)
@@ -118,18 +155,34 @@ class Bench:
         return self._ccd
 
     def bands(self, at: float | None = None) -> tuple[Band, ...]:
-        """The Raman bands as the detector shows them now, or at this time.
+        """Give the true bands as the detector shows them, to compare a fit with.
 
-        Only those in its range; widths include the instrument's, and heights are corrected counts per second.
+        Args:
+            at: A time of `clock.time()`, in seconds; by default now.
+
+        Returns:
+            The bands in the detector's range. Their widths include the instrument's, and their heights are
+                corrected counts per second.
+
+        Raises:
+            InputError: If no detector has been mounted.
         """
         moment_s = self.clock.monotonic() + (0.0 if at is None else at - self.clock.time())
-        _, since_s, sample = next(stay for stay in self._stays() if moment_s < stay[0])
+        _, since_s, sample = next(period for period in self._sample_periods() if moment_s < period[0])
         return self.ccd.apparent(self._dimmed(sample.bands_at(moment_s - since_s)))
 
     def light(self, start_s: float, end_s: float) -> list[tuple[Light, float]]:
-        """What shone between two monotonic times, each with its duration at full power."""
+        """Give the light that reached the instrument during an exposure.
+
+        Args:
+            start_s: The start, as a time of `clock.monotonic()`.
+            end_s: The end, likewise.
+
+        Returns:
+            The light of each sample that was in the beam, with its duration in seconds at full laser power.
+        """
         pieces = []
-        for until_s, since_s, sample in self._stays():
+        for until_s, since_s, sample in self._sample_periods():
             last_s = min(end_s, until_s)
             if last_s > start_s:
                 is_lamp = isinstance(sample, Lamp)
@@ -138,7 +191,7 @@ class Bench:
                 start_s = last_s
         return pieces
 
-    def _stays(self) -> list[tuple[float, float, Sample]]:
+    def _sample_periods(self) -> list[tuple[float, float, Sample]]:
         """(until, since, sample) for each sample that has been in the beam, oldest first."""
         with self._lock:
             placed = list(self._placed)

@@ -20,10 +20,20 @@ def usb_backend(
     serial: str = "SIM00001",
     eeprom: Mapping[int, bytes] | None = None,
 ) -> SimulatedBackend:
-    """A pyusb backend with this model plugged in, looking at `bench`.
+    """Make a pyusb backend with one simulated spectrometer plugged in.
 
-    `eeprom` overwrites stored slots or pages, and leaves the physics as it is. A `high_speed` of None
-    is the model's usual speed.
+    Args:
+        model: The name of a simulated Ocean or Wasatch model.
+        bench: The laser and sample that it looks at; by default a new `Bench`.
+        high_speed: Whether it runs at USB high speed; None for the model's usual speed.
+        serial: Its serial number.
+        eeprom: Bytes that overwrite stored slots or pages, by their number. The physics stays as it is.
+
+    Returns:
+        The backend, for `Connections.usb_backend`. It can also inject faults and unplug the device.
+
+    Raises:
+        InputError: If the model is unknown.
     """
     if model in WASATCH_MODELS:
         is_fast = high_speed is not False

@@ -30,7 +30,19 @@ _DARK_DOUBLING_C = 6.3
 
 @dataclass(frozen=True, kw_only=True)
 class Chip:
-    """Counts are those after scaling to `full_scale`, except for the raw `saturation` and `offset`."""
+    """The properties of a simulated detector. Counts are those after scaling to `full_scale`, unless raw.
+
+    Attributes:
+        pixels: The length of a frame.
+        lit: The pixels that see light.
+        full_scale: The highest count.
+        saturation: The raw count at which it saturates.
+        offset: The raw count without any charge.
+        electrons_per_count: The gain, which sets the shot noise.
+        read_noise_counts: The standard deviation of the read noise.
+        dark_counts_per_s: The dark current at room temperature.
+        response: Measured over true counts, as a polynomial in the measured share of full scale.
+    """
 
     pixels: int
     lit: range
@@ -39,7 +51,7 @@ class Chip:
     offset: float
     electrons_per_count: float
     read_noise_counts: float
-    dark_counts_per_s: float  # at room temperature
+    dark_counts_per_s: float
     response: tuple[float, ...] = _RESPONSE
 
 
@@ -90,7 +102,19 @@ class Cooler:
 
 
 class Ccd:
-    """Pixels count from 0 at the first word of the frame."""
+    """A simulated detector, with the truth about it. Pixels count from 0 at the first word of the frame.
+
+    Attributes:
+        cooler: Its cooler, which gives its temperature.
+        chip: Its size, full scale and noise.
+        axis: The true air wavelength in nm, as a polynomial in the pixel.
+        wavelength_nm: That wavelength at each pixel.
+        shift_cm1: The true Raman shift at each pixel.
+        resolution_cm1: The FWHM of the instrument function at each pixel.
+        nonlinearity: Measured over true counts, as a polynomial in the measured ones.
+        hot_pixels: The indices of its hot pixels.
+        frames: The number, exposure time and cosmic rays of each of the latest frames.
+    """
 
     def __init__(
         self,
@@ -121,7 +145,15 @@ class Ccd:
         self._last_light = (Light(), np.zeros(chip.pixels))
 
     def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint32]:
-        """One frame, from each light for its duration."""
+        """Take one frame, with its noise and cosmic rays, and add it to `frames`.
+
+        Args:
+            light: Each light with its duration in seconds, as from `Bench.light`.
+            exposure_s: The whole exposure time, which sets the dark counts.
+
+        Returns:
+            The raw count of each pixel.
+        """
         chip = self.chip
         warmth = 2 ** ((self.cooler.temperature_c - ROOM_C) / _DARK_DOUBLING_C)
         expected = self._dark_per_s * warmth * exposure_s
@@ -140,7 +172,14 @@ class Ccd:
         return np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint32)
 
     def apparent(self, bands: Iterable[Band]) -> tuple[Band, ...]:
-        """Those in range, with the instrument's width added and heights in counts per second."""
+        """Give bands as this detector shows them.
+
+        Args:
+            bands: Bands with their natural widths.
+
+        Returns:
+            Those in range, with the instrument's width added and heights in counts per second.
+        """
         first_cm1, last_cm1 = self.shift_cm1[[self.chip.lit[0], self.chip.lit[-1]]]
         return tuple(
             Band(

@@ -22,13 +22,26 @@ _FLUORESCENCE_CENTRE_CM1, _FLUORESCENCE_SIGMA_CM1 = 1900.0, 1200.0
 
 @dataclass(frozen=True)
 class Light:
-    """What enters a spectrometer at one moment."""
+    """What enters a spectrometer at one moment.
+
+    Attributes:
+        lines: The Raman bands and emission lines.
+        fluorescence: The height of the broad background, on the scale of the bands.
+    """
 
     lines: tuple[Band, ...] = ()
     fluorescence: float = 0.0
 
     def seen(self, shift_cm1: Array, resolution_cm1: Array) -> Array:
-        """The intensity along a rising axis, through a Gaussian instrument function of this FWHM."""
+        """Give the spectrum of this light through a Gaussian instrument function.
+
+        Args:
+            shift_cm1: A rising axis of Raman shift.
+            resolution_cm1: The FWHM of the instrument function at each point.
+
+        Returns:
+            The intensity at each point, on the scale of the bands' heights.
+        """
         from_centre = (shift_cm1 - _FLUORESCENCE_CENTRE_CM1) / _FLUORESCENCE_SIGMA_CM1
         intensity: Array = self.fluorescence * np.exp(-0.5 * from_centre**2)
         for line in self.lines:

@@ -9,7 +9,16 @@ from ramand.analysis.tables import InputError, lamp_lines, standard_bands, unkno
 
 @dataclass(frozen=True)
 class Band:
-    """A Lorentzian of natural width `fwhm_cm1`. A `height` of 1 shows as a third of full scale in 0.1 s."""
+    """A Lorentzian band of a simulated sample.
+
+    Attributes:
+        position_cm1: Its Raman shift.
+        height: Its height. A height of 1 shows as a third of the detector's full scale in 0.1 s.
+        fwhm_cm1: Its natural width, to which the instrument adds its own.
+
+    Raises:
+        InputError: If a value is not finite, or the height or width is negative.
+    """
 
     position_cm1: float
     height: float
@@ -23,15 +32,31 @@ class Band:
 
 @dataclass(frozen=True)
 class Sample:
-    """`bands` are fixed, or a function of the seconds since the sample was put in the beam."""
+    """A simulated sample.
+
+    Attributes:
+        bands: Its bands, or a function that gives them from the seconds since it was put in the beam.
+        fluorescence: The height of a broad background, on the scale of the bands.
+
+    Raises:
+        InputError: If `fluorescence` is negative or not finite.
+    """
 
     bands: Sequence[Band] | Callable[[float], Sequence[Band]]
-    fluorescence: float = 0.0  # height of a broad hump, on the scale of the bands
+    fluorescence: float = 0.0
 
     def __post_init__(self) -> None:
         require_amounts(fluorescence=self.fluorescence)
 
     def bands_at(self, elapsed_s: float) -> tuple[Band, ...]:
+        """Give the bands at one moment.
+
+        Args:
+            elapsed_s: The seconds since the sample was put in the beam.
+
+        Returns:
+            The bands, with their natural widths.
+        """
         return tuple(self.bands(elapsed_s) if callable(self.bands) else self.bands)
 
 

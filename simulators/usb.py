@@ -80,7 +80,16 @@ class _Handle:
 
 
 class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
-    """Faults and unplugging act on all of `devices`, and may be called for from any thread."""
+    """A pyusb backend with simulated devices. Its other methods are those of pyusb's `IBackend`.
+
+    Faults and unplugging act on all of `devices`, and may be called for from any thread.
+
+    Args:
+        devices: The devices to plug in.
+
+    Attributes:
+        devices: The devices that are plugged in now.
+    """
 
     def __init__(self, devices: Iterable[UsbDevice]) -> None:
         super().__init__()
@@ -88,12 +97,21 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
         self._unplugged: list[UsbDevice] = []
 
     def fault(self, kind: str | None, frames: int | None = None) -> None:
-        """Begin "silence", "garbage", "short" or "stale", for some frames or until `fault(None)`."""
+        """Begin or end a fault in the devices' transfers.
+
+        Args:
+            kind: "silence", "garbage", "short" or "stale"; None ends the fault.
+            frames: How many frames it spoils; by default all until it is ended.
+
+        Raises:
+            InputError: If the kind is unknown, or `frames` is below 1.
+        """
         for device in self.devices:
             with device.lock:
                 device.faults.begin(kind, frames)
 
     def unplug(self) -> None:
+        """Pull the cable: the devices power down, and their open handles stop working."""
         pulled, self.devices = self.devices, []
         self._unplugged += pulled
         for device in pulled:
@@ -101,7 +119,7 @@ class SimulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
                 device.power_down()
 
     def plug_in(self) -> None:
-        """What was unplugged powers up afresh, with the same serial number and calibration."""
+        """Plug the devices back in. They power up afresh, with the same serial number and calibration."""
         returning, self._unplugged = self._unplugged, []
         for device in returning:
             with device.lock:

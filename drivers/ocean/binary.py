@@ -18,7 +18,7 @@ from . import messages
 from .calibration import checked_instrument
 from .messages import Kind, Message
 from .models import BinaryModel
-from .protocol import REPLY_TIMEOUT_S, Awaited, OceanProtocol
+from .protocol import REPLY_TIMEOUT_S, OceanProtocol, PendingReply
 
 _FRAME_ENDPOINT, _IN = 0x01, 0x80
 _METADATA = struct.Struct("<12xI16x")  # only the exposure is needed
@@ -105,8 +105,8 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
             self.set_exposure(self._exposure_us)
         self._frame_request = self._send(_FRAME_ENDPOINT, self.model.spectrum_request)
 
-    def _receive_frame(self, awaited: Awaited) -> FloatArray | None:
-        data = self._receive(awaited, _FRAME_ENDPOINT, self._frame_request)
+    def _receive_frame(self, pending: PendingReply) -> FloatArray | None:
+        data = self._receive(pending, _FRAME_ENDPOINT, self._frame_request)
         if data is None:
             return None
         self._last_frame_regarding = self._frame_request.regarding
@@ -148,9 +148,9 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
     def _ask(self, kind: Kind, argument: bytes = b"") -> bytes:
         endpoint = self.model.command_endpoint
         request = self._send(endpoint, kind, argument)
-        awaited = Awaited(self._clock.monotonic() + REPLY_TIMEOUT_S)
+        pending = PendingReply(self._clock.monotonic() + REPLY_TIMEOUT_S)
         try:
-            while (data := self._receive(awaited, endpoint, request)) is None:
+            while (data := self._receive(pending, endpoint, request)) is None:
                 pass
         except _Refused as refusal:
             if refusal.number != _UNKNOWN_CHECKSUM_TYPE or not self._with_md5:
@@ -165,14 +165,14 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         self.transport.write(endpoint, messages.encode(request, with_md5=self._with_md5))
         return request
 
-    def _receive(self, awaited: Awaited, endpoint: int, request: Message) -> bytes | None:
+    def _receive(self, pending: PendingReply, endpoint: int, request: Message) -> bytes | None:
         """Wait briefly for more of the reply to this request; its data once it is whole."""
-        missing = messages.announced_bytes(bytes(awaited.received)) - len(awaited.received)
-        has_stopped = self._read_more(awaited, _IN | endpoint, missing)
-        wire = bytes(awaited.received)
+        missing = messages.announced_bytes(bytes(pending.received)) - len(pending.received)
+        has_stopped = self._read_more(pending, _IN | endpoint, missing)
+        wire = bytes(pending.received)
         if not has_stopped and len(wire) < messages.announced_bytes(wire):
             return None
-        awaited.received.clear()
+        pending.received.clear()
         reply = messages.decode(wire)
         if (reply.kind, reply.regarding) == (request.kind, request.regarding) and reply.error != _DEFERRED:
             self._require_success(reply)
@@ -180,8 +180,8 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         if reply.regarding == self._last_frame_regarding:
             self._last_frame_regarding = None
             raise self._garbled("the same frame twice")
-        awaited.skipped += 1
-        if awaited.skipped > _MAX_SKIPPED_REPLIES:
+        pending.skipped += 1
+        if pending.skipped > _MAX_SKIPPED_REPLIES:
             raise self._garbled("only replies to other requests")
         return None
 

@@ -10,7 +10,7 @@ from ramand.drivers.run import Instrument
 
 from .eeprom import read_instrument, read_serial
 from .models import FLAME_S, USB2000PLUS, LegacyModel
-from .protocol import REPLY_TIMEOUT_S, Awaited, OceanProtocol
+from .protocol import REPLY_TIMEOUT_S, OceanProtocol, PendingReply
 
 _COMMANDS, _REPLIES, _FRAMES, _FRAME_HEADS = 0x01, 0x81, 0x82, 0x86
 _INITIALISE, _SET_EXPOSURE, _READ_SLOT, _REQUEST_FRAME = 0x01, 0x02, 0x05, 0x09
@@ -75,12 +75,12 @@ class LegacyProtocol(OceanProtocol[LegacyModel]):
     def _request_frame(self) -> None:
         self._send(_REQUEST_FRAME)
 
-    def _receive_frame(self, awaited: Awaited) -> FloatArray | None:
-        frame = awaited.received
+    def _receive_frame(self, pending: PendingReply) -> FloatArray | None:
+        frame = pending.received
         longest = 2 * max(self.model.frame_words) + 1
         in_head = len(frame) < self._head_bytes
         endpoint, goal = (_FRAME_HEADS, self._head_bytes) if in_head else (_FRAMES, longest)
-        if not self._read_more(awaited, endpoint, goal - len(frame)) and len(frame) < longest:
+        if not self._read_more(pending, endpoint, goal - len(frame)) and len(frame) < longest:
             return None
         if all(len(frame) != 2 * words + 1 for words in self.model.frame_words):
             raise self._garbled(f"a frame of {len(frame)} bytes")

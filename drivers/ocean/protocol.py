@@ -22,7 +22,7 @@ ModelT = TypeVar("ModelT", bound=Model)
 
 
 @dataclass
-class Awaited:
+class PendingReply:
     """A reply on its way. That to a request for a frame outlives an interrupted wait."""
 
     deadline_s: float  # for its first byte
@@ -36,7 +36,7 @@ class OceanProtocol(ABC, Generic[ModelT]):
         self.transport = transport
         self.model = model
         self._clock = clock
-        self._frame: Awaited | None = None
+        self._frame: PendingReply | None = None
         self._last_counts: FloatArray | None = None
         self._is_noisy = False
 
@@ -69,7 +69,7 @@ class OceanProtocol(ABC, Generic[ModelT]):
     def _request_frame(self) -> None: ...
 
     @abstractmethod
-    def _receive_frame(self, awaited: Awaited) -> FloatArray | None:
+    def _receive_frame(self, pending: PendingReply) -> FloatArray | None:
         """Wait briefly for more of the frame; its counts once it is whole."""
 
     @property
@@ -80,7 +80,7 @@ class OceanProtocol(ABC, Generic[ModelT]):
         """The next frame's counts. None if the monitor ends the wait; the next call then takes it up."""
         if self._frame is None:
             self._request_frame()
-            self._frame = Awaited(self._clock.monotonic() + timeout_s)
+            self._frame = PendingReply(self._clock.monotonic() + timeout_s)
         while (counts := self._receive_frame(self._frame)) is None:
             if not monitor.keep_going():
                 return None
@@ -98,17 +98,17 @@ class OceanProtocol(ABC, Generic[ModelT]):
         elif np.array_equal(counts, last) and np.ptp(counts):
             raise self._garbled("the same frame twice")
 
-    def _read_more(self, awaited: Awaited, endpoint: int, size: int) -> bool:
+    def _read_more(self, pending: PendingReply, endpoint: int, size: int) -> bool:
         """Wait briefly for more bytes, and say whether the sender has stopped."""
         data = self.transport.read(endpoint, size, _SLICE_S)
         now_s = self._clock.monotonic()
         if data:
-            awaited.received += data
-            awaited.heard_s = now_s
+            pending.received += data
+            pending.heard_s = now_s
             return len(data) % self.transport.packet_bytes(endpoint) != 0
-        if awaited.received:
-            return now_s >= awaited.heard_s + REPLY_TIMEOUT_S
-        if now_s >= awaited.deadline_s:
+        if pending.received:
+            return now_s >= pending.heard_s + REPLY_TIMEOUT_S
+        if now_s >= pending.deadline_s:
             raise self._silent()
         return False
 

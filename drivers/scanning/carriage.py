@@ -3,7 +3,7 @@
 from ramand.analysis.core.errors import InputError
 from ramand.drivers.errors import DeviceError
 
-from .parts import Monochromator, Watch
+from .parts import Monochromator, Waiter
 from .plan import Plan
 
 _ROUNDING_NM = 1e-9
@@ -36,7 +36,7 @@ class Carriage:
         """For whenever someone else may have moved the drive or the shutter."""
         self._taut_at_nm = self._is_open = None
 
-    def go(self, target_nm: float, plan: Plan, watch: Watch) -> float:
+    def go(self, target_nm: float, plan: Plan, waiter: Waiter) -> float:
         """Returns the position read back."""
         taut_at_nm, self._taut_at_nm = self._taut_at_nm, None
         if taut_at_nm is not None and taut_at_nm <= target_nm:
@@ -49,13 +49,13 @@ class Carriage:
             self.shutter(False)
         position_nm = path_nm[0]
         for stop_nm in path_nm[1:]:
-            position_nm = self._move(position_nm, stop_nm, watch)
+            position_nm = self._move(position_nm, stop_nm, waiter)
         self._taut_at_nm = target_nm
         return position_nm
 
-    def _move(self, from_nm: float, to_nm: float, watch: Watch) -> float:
-        watch.check()
-        self.monochromator.move(from_nm, to_nm, watch)
+    def _move(self, from_nm: float, to_nm: float, waiter: Waiter) -> float:
+        waiter.check()
+        self.monochromator.move(from_nm, to_nm, waiter)
         position_nm = self.monochromator.position_nm()
         if abs(position_nm - to_nm) > self.monochromator.tolerance_nm:
             raise DeviceError(

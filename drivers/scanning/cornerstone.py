@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.serial import NUMBER
 
-from .parts import Monochromator, Watch
+from .parts import Monochromator, Waiter
 
 _ERRORS = {
     1: "unknown statement",
@@ -53,12 +53,12 @@ class Cornerstone(Monochromator):
     def position_nm(self) -> float:
         return float(self.line.parse(NUMBER, self._ask("WAVE?"))[0])
 
-    def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
+    def move(self, from_nm: float, to_nm: float, waiter: Waiter) -> None:
         statement = f"GOWAVE {to_nm:.3f}"  # a fourth decimal hangs the firmware
         self._tell(statement)
         if self.model.endswith("B"):
-            self._tell("*WAI", _MOVE_S, watch.ended)
-        self._ask("WAVE?", _MOVE_S, watch.ended)  # it is answered on arrival
+            self._tell("*WAI", _MOVE_S, waiter.ended)
+        self._ask("WAVE?", _MOVE_S, waiter.ended)  # it is answered on arrival
         self._check(statement)
 
     def set_shutter(self, is_open: bool) -> None:

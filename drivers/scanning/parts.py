@@ -16,7 +16,7 @@ class Interrupted(Exception):
     """The monitor has ended the sweep."""
 
 
-class Watch:
+class Waiter:
     """Waiting that a monitor can cut short."""
 
     def __init__(self, monitor: Monitor, clock: Clock) -> None:
@@ -73,7 +73,7 @@ class Monochromator(Part):
         """As the controller reports it."""
 
     @abstractmethod
-    def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
+    def move(self, from_nm: float, to_nm: float, waiter: Waiter) -> None:
         """Go straight there, and return once at rest."""
 
     @abstractmethod
@@ -93,5 +93,5 @@ class Reading:
 
 class Detector(Part):
     @abstractmethod
-    def read(self, dwell_s: float, watch: Watch) -> Reading:
+    def read(self, dwell_s: float, waiter: Waiter) -> Reading:
         """Measure only light that arrives from now on."""

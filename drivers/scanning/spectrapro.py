@@ -7,7 +7,7 @@ from contextlib import suppress
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.serial import NUMBER
 
-from .parts import Monochromator, Watch
+from .parts import Monochromator, Waiter
 
 _ENDING = r"ok\s*\n|\? ?\r\n"
 _SLOWEST_NM_PER_S = 20.0  # at 1200 grooves per mm; a fifth of what has been reported
@@ -46,9 +46,9 @@ class SpectraPro(Monochromator):
     def position_nm(self) -> float:
         return float(self.line.parse(rf"({NUMBER})(?: +nm)?", self._ask("?NM"))[1])
 
-    def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
+    def move(self, from_nm: float, to_nm: float, waiter: Waiter) -> None:
         timeout_s = _REPLY_S + abs(to_nm - from_nm) / (_SLOWEST_NM_PER_S * self._stretch)
-        self.line.parse("", self._ask(f"{to_nm:.3f} GOTO", timeout_s, watch.ended))
+        self.line.parse("", self._ask(f"{to_nm:.3f} GOTO", timeout_s, waiter.ended))
 
     def set_shutter(self, is_open: bool) -> None:
         side = "front" if is_open == (self.settings.detector_exit == "front") else "side"

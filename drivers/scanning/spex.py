@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.serial import GarbledReply, SerialLine
 
-from .parts import Interrupted, Monochromator, Watch
+from .parts import Interrupted, Monochromator, Waiter
 from .settings import ScanningSettings
 
 _DEAF_S = 0.2  # as a move starts, the controller misses commands or still reports rest
@@ -90,7 +90,7 @@ class Spex(Monochromator):
         self._resting_at = self._counter(self._resting_at)
         return self._nm(self._resting_at)
 
-    def move(self, from_nm: float, to_nm: float, watch: Watch) -> None:
+    def move(self, from_nm: float, to_nm: float, waiter: Waiter) -> None:
         target = self._steps(to_nm)
         distance = target - self._resting_at
         if not distance:
@@ -100,7 +100,7 @@ class Spex(Monochromator):
         self.clock.sleep(_DEAF_S)
         _, fastest, ramp_ms = self._drive.speeds
         try:
-            self._await_rest("E", 2 * (abs(distance) / fastest + ramp_ms / 1000) + 1, watch)
+            self._await_rest("E", 2 * (abs(distance) / fastest + ramp_ms / 1000) + 1, waiter)
         except Interrupted:
             self._halt()
             self._resting_at = self._counter()
@@ -143,20 +143,20 @@ class Spex(Monochromator):
             except DeviceTimeout:
                 silences += 1
                 if silences % _SILENT_TRIES == 0:
-                    self._prod("\xf8")
-                    self._prod("\xde")
+                    self._send_ignoring_reply("\xf8")
+                    self._send_ignoring_reply("\xde")
                 continue
             self.line.drain()  # text meant for the keypad
             if state == "F":
                 return answers == 0 and silences < _SILENT_TRIES
             if step := {"*": "\xf7", "B": "O2000\0", "\x1b": "\xf8"}.get(state):
                 answers += 1
-                self._prod(step)
+                self._send_ignoring_reply(step)
         raise DeviceTimeout(
             f"{self.line.name} does not start; check the null-modem cable, or cycle its power"
         )
 
-    def _prod(self, text: str) -> None:
+    def _send_ignoring_reply(self, text: str) -> None:
         self.line.write(text)
         self.clock.sleep(_ANSWER_S)
         self.line.drain()
@@ -165,7 +165,7 @@ class Spex(Monochromator):
         self._command("L")
         self._await_rest("E", self._drive.speeds[2] / 1000 + 1)
 
-    def _await_rest(self, query: str, timeout_s: float, watch: Watch | None = None) -> None:
+    def _await_rest(self, query: str, timeout_s: float, waiter: Waiter | None = None) -> None:
         deadline_s = self.clock.monotonic() + timeout_s
         while True:
             self._command(query)
@@ -173,7 +173,7 @@ class Spex(Monochromator):
                 return
             if self.clock.monotonic() > deadline_s:
                 raise DeviceTimeout(f"{self.line.name} is still busy after {timeout_s:.3g} s; it has stalled")
-            (watch.wait if watch else self.clock.sleep)(_POLL_S)
+            (waiter.wait if waiter else self.clock.sleep)(_POLL_S)
 
     def _counter(self, expected: int | None = None) -> int:
         """A surprise must be said twice, because a number that lost a digit is still a number."""

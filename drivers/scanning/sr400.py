@@ -5,7 +5,7 @@ import math
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.serial import NUMBER
 
-from .parts import Detector, Reading, Watch
+from .parts import Detector, Reading, Waiter
 
 _CLOCK_HZ = 1e7
 _PAUSE_S = 2e-3  # between periods; the shortest there is
@@ -48,15 +48,15 @@ class Sr400(Detector):
         except DeviceError as error:
             raise type(error)(f"{error}; RS-232 echo must be off on its front panel") from error
 
-    def read(self, dwell_s: float, watch: Watch) -> Reading:
+    def read(self, dwell_s: float, waiter: Waiter) -> Reading:
         if dwell_s != self._dwell_s:
             self._set_dwell(dwell_s)
         self.line.write("CR\r")
         self._status()  # old bits outlive a reset
         self.line.write("CS\r")
         duration_s = self._periods * self._period_s
-        watch.wait(duration_s + (self._periods - 1) * _PAUSE_S)
-        self._await_finish(2 + 0.01 * duration_s, watch)
+        waiter.wait(duration_s + (self._periods - 1) * _PAUSE_S)
+        self._await_finish(2 + 0.01 * duration_s, waiter)
         counts = sum(self._count(period + 1) for period in range(self._periods))
         return corrected(counts, duration_s, self.settings.dead_time_ns * 1e-9)
 
@@ -69,7 +69,7 @@ class Sr400(Detector):
                 raise self.line.garbled(reply)
         self._period_s, self._dwell_s = float(preset) / _CLOCK_HZ, dwell_s
 
-    def _await_finish(self, timeout_s: float, watch: Watch) -> None:
+    def _await_finish(self, timeout_s: float, waiter: Waiter) -> None:
         deadline_s = self.clock.monotonic() + timeout_s
         while True:
             status = self._status()  # reading clears it, so each one is judged
@@ -81,7 +81,7 @@ class Sr400(Detector):
                 return
             if self.clock.monotonic() > deadline_s:
                 raise DeviceTimeout(f"{self.line.name} did not finish counting; leave its panel alone")
-            watch.wait(_POLL_S)
+            waiter.wait(_POLL_S)
 
     def _count(self, period: int) -> int:
         """Asked twice, because a number that lost a digit on the way is still a number."""

@@ -6,7 +6,7 @@ import statistics
 from ramand.drivers.errors import DeviceError
 from ramand.drivers.serial import NUMBER
 
-from .parts import Detector, Reading, Watch
+from .parts import Detector, Reading, Waiter
 
 _FULL_SCALES_V = [(2, 5, 10)[index % 3] * 10.0 ** (index // 3 - 9) for index in range(27)]
 _TIME_CONSTANTS_S = [(1, 3)[index % 2] * 10.0 ** (index // 2 - 5) for index in range(20)]
@@ -32,13 +32,13 @@ class Sr830(Detector):
         self._finest = sum(volts < 0.999 * self.settings.sensitivity_v for volts in _FULL_SCALES_V)
         self._set_range(self._integer("SENS?", len(_FULL_SCALES_V)))
 
-    def read(self, dwell_s: float, watch: Watch) -> Reading:
+    def read(self, dwell_s: float, waiter: Waiter) -> Reading:
         """A point that overloads, or drowns in the range's resolution, is taken again on a better one."""
         has_overloaded = False
         while True:
-            watch.wait(self._settling_s)
+            waiter.wait(self._settling_s)
             self._integer("LIAS?", 256)  # forget what happened on the way here
-            x_v, largest_v = self._average(dwell_s, watch)
+            x_v, largest_v = self._average(dwell_s, waiter)
             status = self._integer("LIAS?", 256)
             full_scale_v = _FULL_SCALES_V[self._range]
             if status & _UNLOCKED:
@@ -54,13 +54,13 @@ class Sr830(Detector):
                 # Readings share the filter's memory, so their scatter within a dwell is no measure of error.
                 return Reading(x_v * 1e6, None, dwell_s)
 
-    def _average(self, dwell_s: float, watch: Watch) -> tuple[float, float]:
+    def _average(self, dwell_s: float, waiter: Waiter) -> tuple[float, float]:
         """The mean X and the largest R over the dwell."""
         count = max(1, round(dwell_s / max(self._time_constant_s, _FASTEST_READING_S)))
         start_s = self.clock.monotonic()
         readings = []
         for index in range(count):
-            watch.wait(start_s + dwell_s * (index + 1) / count - self.clock.monotonic())
+            waiter.wait(start_s + dwell_s * (index + 1) / count - self.clock.monotonic())
             readings.append(self._snap())
         return statistics.fmean(x_v for x_v, _ in readings), max(r_v for _, r_v in readings)
 

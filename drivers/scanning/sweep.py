@@ -11,7 +11,7 @@ from ramand.drivers.driver import Monitor
 from ramand.drivers.run import Region, Run
 
 from .carriage import Carriage
-from .parts import Detector, Reading, Watch
+from .parts import Detector, Reading, Waiter
 from .plan import Plan
 
 _Point = tuple[float, Reading]
@@ -24,7 +24,7 @@ class Sweep:
         self._detector = detector
         self._monitor = monitor
         self._clock = detector.clock
-        self._watch = Watch(monitor, self._clock)
+        self._waiter = Waiter(monitor, self._clock)
         self._points: list[list[_Point]] = [[] for _ in plan.legs]
         self._points_left = sum(leg.targets_nm.size for leg in plan.legs)
         self._dwell_left_s = sum(leg.targets_nm.size * leg.dwell_s for leg in plan.legs)
@@ -38,9 +38,9 @@ class Sweep:
             for number, target_nm in enumerate(leg.targets_nm.tolist()):
                 was_paused = self._pause_if_asked()
                 start_s = self._clock.monotonic()
-                position_nm = self._carriage.go(target_nm, self._plan, self._watch)
+                position_nm = self._carriage.go(target_nm, self._plan, self._waiter)
                 self._carriage.shutter(is_lit)
-                reading = self._detector.read(leg.dwell_s, self._watch)
+                reading = self._detector.read(leg.dwell_s, self._waiter)
                 self._points[index].append((position_nm, reading))
                 self._account(self._clock.monotonic() - start_s, leg.dwell_s, number > 0 and not was_paused)
                 shift_cm1 = float(raman_shift_cm1(position_nm, self._plan.laser_nm))
@@ -56,7 +56,7 @@ class Sweep:
             return False
         self._carriage.shutter(False)
         self._monitor.hold()
-        self._watch.check()
+        self._waiter.check()
         self._carriage.forget()
         return True
 

@@ -50,10 +50,10 @@ class Laser:
 
     def state(self) -> LaserState:
         with self.off_on_error():
-            return LaserState(self._tend(), self._interlock())
+            return LaserState(self._poll_and_renew(), self._interlock())
 
     def require_as_wanted(self) -> None:
-        if self.is_wanted and not self._tend():
+        if self.is_wanted and not self._poll_and_renew():
             cause = _INTERLOCK_OPEN if self._interlock() == "open" else "its watchdog or a fault stopped it"
             raise DeviceError(f"the laser went out: {cause}")
 
@@ -61,7 +61,7 @@ class Laser:
         with self.off_on_error():
             if not self._may_fire:
                 raise DeviceError("the laser stays off: the device's EEPROM is damaged; have it restored")
-            if self.is_wanted and self._tend():
+            if self.is_wanted and self._poll_and_renew():
                 return
             self.switch_off()  # power and watchdog are changed only in the dark
             self._set_power()
@@ -101,7 +101,7 @@ class Laser:
                 self.switch_off()
             raise
 
-    def _tend(self) -> bool:
+    def _poll_and_renew(self) -> bool:
         """Whether it is on. Restarts the watchdog too, which thus acts only if the host stops looking."""
         is_on = self._is_on()
         if self.is_wanted and is_on and self._clock.monotonic() >= self._renew_at_s:

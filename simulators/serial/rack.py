@@ -23,10 +23,24 @@ _MONOCHROMATORS: dict[str, type[SerialDevice]] = {
     "cornerstone": Cornerstone,
 }
 SERIAL_MODELS: dict[str, type[SerialDevice]] = {**_MONOCHROMATORS, "sr400": Sr400, "sr830": Sr830}
+"""The simulated serial devices, by the names that `SerialRack` takes."""
 
 
 class SerialRack:
-    """At most one monochromator, and the detectors behind it. In process, a port's name is its model."""
+    """A simulated scanning instrument: at most one monochromator, and the detectors behind it.
+
+    Args:
+        models: Names from `SERIAL_MODELS`.
+        bench: The laser and sample that they look at; by default a bench with silicon.
+        seed: The seed of the devices' noise.
+
+    Attributes:
+        beam: The light path that the devices share.
+        devices: The simulated devices, by model.
+
+    Raises:
+        InputError: If a model is unknown or named twice, or two are monochromators.
+    """
 
     def __init__(self, models: Sequence[str], bench: Bench | None = None, seed: int = 0) -> None:
         for model in models:
@@ -43,7 +57,19 @@ class SerialRack:
     def open_serial(
         self, port: str, *, timeout: float | None = None, **line_settings: object
     ) -> SimulatedPort:
-        """Stands in for `serial.serial_for_url`."""
+        """Open a port to one of the devices. Pass this method as `Connections.open_serial`.
+
+        Args:
+            port: The device's model name.
+            timeout: The seconds that a read may wait; None for a minute.
+            **line_settings: The baud rate and the like, which are ignored.
+
+        Returns:
+            The open port.
+
+        Raises:
+            serial.SerialException: If the rack has no such device.
+        """
         if port not in self.devices:
             raise serial.SerialException(f"no such port: {port}")
         return SimulatedPort(self.devices[port], timeout)

@@ -8,7 +8,7 @@ import pytest
 from ramand.drivers import Connections, DeviceError, Monitor
 from ramand.drivers.scanning.carriage import Carriage
 from ramand.drivers.scanning.cornerstone import Cornerstone
-from ramand.drivers.scanning.parts import Watch
+from ramand.drivers.scanning.parts import Waiter
 from ramand.drivers.scanning.plan import Plan
 from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.drivers.scanning.spectrapro import SpectraPro
@@ -26,7 +26,7 @@ class ScriptedPort:
 
     def __init__(self):
         self.clock = SimulatedClock()
-        self.watch = Watch(Monitor(), self.clock)
+        self.waiter = Waiter(Monitor(), self.clock)
         self._steps, self._unread = deque(), b""
 
     def part(self, kind, **settings):
@@ -69,7 +69,7 @@ def test_spectrapro(port, has_echo):
     assert (drive.model, drive.range_nm) == ("SpectraPro", (0, 1400))
     with port.expecting(position, said("546.074 GOTO", "  ok\r\n")):
         assert drive.position_nm() == 500
-        drive.move(500, 546.0741, port.watch)
+        drive.move(500, 546.0741, port.waiter)
 
 
 def test_spex_from_a_cold_start_to_499_nm(port):
@@ -84,7 +84,7 @@ def test_spex_from_a_cold_start_to_499_nm(port):
         return (f"F0,{distance}\r", "o"), ("E", "oq"), ("E", "oz"), ("K", "o0\r"), counter, counter
 
     with port.expecting(at_500, *moved(-24000, 1976000), *moved(20000, 1996000)):
-        assert Carriage(drive).go(499, Plan((), 400, (399, 401)), port.watch) == 499
+        assert Carriage(drive).go(499, Plan((), 400, (399, 401)), port.waiter) == 499
     with port.expecting((" ", "F"), *at_rest, speeds, *[("H0\r", "o1996000\r")] * 4):
         drive.connect()
 
@@ -108,7 +108,7 @@ def test_cornerstone(port, flag):
         drive.connect()
     assert drive.range_nm == (0, 1600)
     with port.expecting(echoed("GOWAVE 500.000"), position, all_well, position):
-        drive.move(0, 500.0001, port.watch)
+        drive.move(0, 500.0001, port.waiter)
         assert drive.position_nm() == 500.01
     with port.expecting(echoed("SHUTTER O"), all_well, echoed("SHUTTER?", "O")):
         drive.set_shutter(True)
@@ -116,7 +116,7 @@ def test_cornerstone(port, flag):
         port.expecting(echoed("GOWAVE 9999.000"), position, echoed("STB?", flag), echoed("ERROR?", "3")),
         pytest.raises(DeviceError, match="wavelength not allowed"),
     ):
-        drive.move(500, 9999, port.watch)
+        drive.move(500, 9999, port.waiter)
 
 
 def test_sr400(port):
@@ -127,12 +127,12 @@ def test_sr400(port):
     dwell = ("CR;NP1;CP2,1E6\r", ""), ("NP\r", "1\r"), ("CP2\r", "1E6\r")
     start, finish = [("CR\r", ""), ("SS\r", "0\r"), ("CS\r", "")], [("SS\r", "0\r"), ("SS\r", "6\r")]
     with port.expecting(*dwell, *start, *finish, ("QA1;QA1\r", "5000\r5000\r")):
-        reading = counter.read(0.1, port.watch)
+        reading = counter.read(0.1, port.waiter)
     assert (reading.rate, reading.sigma, reading.duration_s) == pytest.approx((50000, 5000**0.5 / 0.1, 0.1))
     with port.expecting(*start, ("SS\r", "128\r")), pytest.raises(DeviceError, match="damaged command"):
-        counter.read(0.1, port.watch)
+        counter.read(0.1, port.waiter)
     with port.expecting(*start, *finish, ("QA1;QA1\r", "-1\r")), pytest.raises(DeviceError, match="'-1"):
-        counter.read(0.1, port.watch)
+        counter.read(0.1, port.waiter)
 
 
 def test_sr830(port):
@@ -153,4 +153,4 @@ def test_sr830(port):
     assert lock_in.serial == "00111"
     for script in (point("4\r", "0\r"), (*point("0\r", "4\r"), *on_range(20), *point("0\r", "0\r"))):
         with port.expecting(*script):  # only an overload during the dwell counts
-            assert lock_in.read(0.1, port.watch).rate == pytest.approx(300)
+            assert lock_in.read(0.1, port.waiter).rate == pytest.approx(300)

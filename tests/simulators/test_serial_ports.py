@@ -13,7 +13,7 @@ import serial
 from ramand.drivers import Connections, DeviceError, Monitor
 from ramand.drivers.scanning.cornerstone import Cornerstone
 from ramand.drivers.scanning.driver import ScanningDriver
-from ramand.drivers.scanning.parts import Watch
+from ramand.drivers.scanning.parts import Waiter
 from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.drivers.scanning.sr830 import Sr830
 from ramand.drivers.serial import SerialLine
@@ -56,7 +56,7 @@ def test_pymeasure_reads_what_we_read_from_the_command():
             theirs = [lock_in.x, lock_in.magnitude, lock_in.snap()[0]]
             adapter.close()
             with ours(Sr830, port) as detector:
-                microvolts = detector.read(0.1, Watch(Monitor(), time)).rate
+                microvolts = detector.read(0.1, Waiter(Monitor(), time)).rate
             assert theirs == pytest.approx([microvolts * 1e-6] * 3, rel=0.12)
             process.send_signal(signal.SIGTERM)
             assert process.wait(10) == 0
