@@ -245,5 +245,5 @@ def test_other_spex_drives_take_their_own_steps(drive, grooves, dial, steps):
 
 def test_the_manuals_example_runs():
     names = {}
-    exec(*examples("scanning.md"), names)
+    exec(*examples("reference/scanning.md"), names)
     assert centre_cm1(names["run"]) == pytest.approx(520.7, abs=0.5)

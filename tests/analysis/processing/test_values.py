@@ -190,5 +190,5 @@ def test_the_manuals_example_resolves_real_ethanol_and_methanol_within_1_percent
     clean = share * ethanol.y + (1 - share) * np.interp(ethanol.x, methanol.x, methanol.y)
     y = np.random.default_rng(0).normal(clean, 0.002 * clean.max())
     names = {"ethanol": ethanol, "methanol": methanol, "mixture": Spectrum(ethanol.x, y)}
-    exec(next(code for code in examples("tools.md") if "tabulated" in code), names)
+    exec(next(code for code in examples("reference/tools.md") if "tabulated" in code), names)
     assert names["shares"] == pytest.approx({"ethanol": share, "methanol": 1 - share}, rel=0.01)

@@ -14,10 +14,10 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_manuals_driver_conforms_and_runs_through_the_daemon(lab):
-    driver, suite = examples("writing-a-driver.md")
+    driver, suite = examples("how-to/writing-a-driver.md")
     (lab.folder / "acme.py").write_text(driver, encoding="utf-8")
     (lab.folder / "test_acme.py").write_text(suite, encoding="utf-8")
-    ((group, entries),) = tomllib.loads(examples("writing-a-driver.md", "toml")[0])["project"][
+    ((group, entries),) = tomllib.loads(examples("how-to/writing-a-driver.md", "toml")[0])["project"][
         "entry-points"
     ].items()
     package = lab.folder / "acme-1.dist-info"

@@ -86,7 +86,7 @@ def test_asyncio_bluesky_and_the_manuals_subscriber(lab):
     with lab.running() as client:
         assert asyncio.run(listen()) == [1, 2, 3]
 
-        script = examples("messages.md")[0].replace("tcp://127.0.0.1:5570", lab.events)
+        script = examples("reference/messages.md")[0].replace("tcp://127.0.0.1:5570", lab.events)
         with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as reader:
             line = reader.stdout.readline()
             reader.kill()

@@ -137,7 +137,7 @@ def test_stored_results_can_be_drawn(lab, tmp_path, options):
 
 def test_the_manuals_example(lab, results, monkeypatch, capsys):
     monkeypatch.chdir(lab.folder)
-    exec(examples("database.md")[0], {})
+    exec(examples("reference/database.md")[0], {})
     assert float(capsys.readouterr().out.split()[0]) == pytest.approx(520.5, abs=0.1)
     assert to_frame(results.measurements())["started"].dt.year.min() >= 2026
 

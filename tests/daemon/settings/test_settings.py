@@ -65,7 +65,7 @@ def test_a_change_replaces_only_what_it_names():
 def test_the_template_is_valid_and_the_manual_names_every_setting(tmp_path):
     template = files("ramand.daemon.settings").joinpath("template.toml").read_text("utf-8")
     assert load(tmp_path, template).instrument.simulate
-    manual = (Path(__file__).parents[3] / "docs" / "settings.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "reference" / "settings.md").read_text("utf-8")
     tables = [table.type for table in msgspec.structs.fields(Config) if table.name != "derived"]
     keys = {key for table in (*tables, Derived) for key in table.__struct_fields__}
     assert keys - set(re.findall(r"`(\w+)`", manual)) == {"options"}
