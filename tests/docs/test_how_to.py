@@ -1,0 +1,116 @@
+"""The how-to guides, typed from their pages. The guide to writing a driver is run by test_plugin.py."""
+
+import csv
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+from ramand.daemon.results import Results
+from ramand.daemon.settings.load import load_config
+from support.daemon import ramand, write_runs
+from support.docs import DOCS, examples, follow
+
+CONFIGS = [
+    pytest.param(text, id=f"{page.stem}-{number}")
+    for page in sorted(DOCS.rglob("*.md"))
+    for number, text in enumerate(examples(page, "toml"))
+    if "project" not in tomllib.loads(text)
+]
+
+
+def rows_of(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def save_config(page, lab):
+    lab.config.write_text(*examples(page, "toml"), encoding="utf-8")
+
+
+@pytest.mark.parametrize("text", CONFIGS)
+def test_every_config_in_the_manual_loads(text, lab):
+    if "[instrument]" not in text:
+        text += '\n[instrument]\ndriver = "ocean"\n'
+    write_runs(lab.folder / "blank.txt", 1)
+    text = text.replace('token = "..."', 'token = "a secret of this test"')  # the placeholder is refused
+    lab.config.write_text(text, encoding="utf-8")
+    assert load_config(lab.config).instrument.driver == tomllib.loads(text)["instrument"]["driver"]
+
+
+@pytest.mark.slow
+def test_silicon_overnight(lab):
+    save_config("how-to/silicon-stress.md", lab)
+    printed = follow("how-to/silicon-stress.md", lab)
+    for measurement, sample in ((4, "unstressed"), (5, "wafer 7")):
+        peaks = lab.rows("SELECT * FROM peak_results WHERE measurement = ?", measurement)
+        assert {(peak["sample"], peak["track"]) for peak in peaks} == {(sample, 1)}
+        assert np.median([peak["position"] for peak in peaks]) == pytest.approx(520.45, abs=0.1)
+    difference = re.search(r"difference (\S+)", printed["compare results.db 4 5 --near 520"])[1]
+    assert abs(float(difference)) < 0.1
+    assert "per hour" in printed["trend results.db 5 --near 520"]
+    assert (lab.folder / "night.png").exists()
+
+
+@pytest.mark.slow
+def test_ruby_pressure(lab):
+    x = np.linspace(685, 715, 1000)
+    light = 200 + sum(height / (1 + ((x - nm) / 0.3) ** 2) for nm, height in ((697.85, 9000), (696.45, 5000)))
+    (lab.folder / "ruby").mkdir()
+    np.savetxt(
+        lab.folder / "ruby" / "cell.txt", np.column_stack([x, np.random.default_rng(0).poisson(light)])
+    )
+    save_config("how-to/ruby-pressure.md", lab)
+    (row,) = rows_of(follow("how-to/ruby-pressure.md", lab)["query results.db --derived --csv"])
+    names = {}
+    exec(*examples("how-to/ruby-pressure.md"), names)
+    assert (float(row["value"]), names["pressure_gpa"]) == pytest.approx((9.98, 9.98), abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_folder_is_fitted_imported_and_watched(lab):
+    (lab.folder / "spectra").mkdir()
+    for seed in range(3):
+        write_runs(lab.folder / "spectra" / f"{seed}.txt", 1, seed=seed)
+    save_config("how-to/fit-a-folder.md", lab)
+    printed = follow("how-to/fit-a-folder.md", lab)
+    fitted = [float(row["position"]) for row in rows_of((lab.folder / "peaks.csv").read_text("utf-8"))]
+    watched = lab.column("SELECT position FROM peak_results ORDER BY seq, position")
+    assert fitted == pytest.approx([600, 1000] * 3, abs=0.5)
+    assert watched == pytest.approx([600, 1000] * 3, abs=0.5)
+    assert len(list(lab.folder.glob("fit-*.png"))) == 3
+    assert printed["measurements archive.db --near 1000"].count("imported") == 3
+
+
+@pytest.mark.slow
+def test_calibrating_live_and_from_files(lab, monkeypatch):
+    lab.simulating(acquisition={"exposure_s": 0.1, "autostart": False})
+    with lab.running() as client:
+        for names, step in (
+            (["neon"], {"lamp": "ne"}),
+            (["silicon"], {"standard": "silicon"}),
+            (["polystyrene", "sample"], {"standard": "polystyrene"}),
+        ):
+            seen = client.calibrate(**step)  # its reply has the spectrum in pixels
+            for name in names:
+                np.savetxt(lab.folder / f"{name}.txt", np.column_stack([seen.x, np.array(seen.y, float)]))
+        printed = follow("how-to/calibrate.md", lab)
+    assert sum("the axis passes" in text for text in printed.values()) == 2
+    assert re.search(r" 1001\.[2-6]", printed["fit sample.txt --axis axis.json"])
+    monkeypatch.chdir(lab.folder)
+    names = {}
+    exec(*examples("how-to/calibrate.md"), names)
+    assert names["in_cm1"].x[names["in_cm1"].y.argmax()] == pytest.approx(1001.4, abs=2)
+
+
+@pytest.mark.slow
+def test_reprocessing_backup_and_keys(lab):
+    lab.replaying(runs=20)
+    ramand("run", lab.config)
+    rows = rows_of(follow("how-to/reprocess.md", lab)["query results.db --analysis tens --csv"])
+    assert [row["seq"] for row in rows] == ["1", "1", "2", "2"]
+
+    follow("how-to/service.md", lab)
+    with Results(str(lab.folder / "copy.db")) as copy:
+        assert len(list(copy.spectra())) == 20
+    assert {key.stem for key in lab.folder.glob("keys/*.key")} == {"daemon", "office", "operator"}
