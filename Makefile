@@ -5,7 +5,7 @@ FOLDERS := analysis daemon drivers simulators
 # The tests start the daemon many times, and each start would compile its modules anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench lint format wheel-check clean
+.PHONY: demo test docs figures bench lint format wheel-check clean
 
 demo: .venv/installed
 	$(BIN)/ramand demo
@@ -17,6 +17,14 @@ test: .venv/installed
 		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
 	done; wait
 	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
+
+# The manual, in build/site. Any warning fails the build, as does a broken link or anchor.
+docs: .venv/docs-installed build/namespace/ramand
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# The manual's figures are committed, so that the plain Markdown shows them.
+figures: .venv/installed
+	$(BIN)/python docs/scripts/figures.py docs/images
 
 # Takes about half an hour, and wants a quiet machine. Fityk (cfityk) and ramanchada2 join in where installed.
 bench: .venv/installed
@@ -44,7 +52,11 @@ clean:
 	$(BIN)/pip install --quiet --editable ".[test,lint]"
 	touch $@
 
-# mypy and import-linter cannot follow the package-dir mapping, so give them the namespace as links.
+.venv/docs-installed: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	touch $@
+
+# mypy, import-linter and mkdocstrings cannot follow the package-dir mapping, so give them the namespace as links.
 build/namespace/ramand:
 	mkdir -p $@
 	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/$$folder; done
