@@ -20,7 +20,7 @@ from scipy.optimize import leastsq
 from scipy.special import wofz
 
 from ramand.analysis import PeakGuess, Spectrum, fit
-from ramand.analysis.fitting.methods.problem import Limits, marquardt, pose
+from ramand.analysis.fitting.methods.problem import Limits, build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import starting_backgrounds
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.weights import usable_points
@@ -217,7 +217,7 @@ def show_warm_steps():
         points = usable_points(scene.spectrum, 1)
         curves = tuple(Curve(profile, *row, (0.5,)) for row in scene.starts)
         limits = [Limits((200, 0, 1), (1800, math.inf, 400))] * len(curves)
-        problem = pose(points, Model(curves, starting_backgrounds(["spline"], points)), limits)
+        problem = build_problem(points, Model(curves, starting_backgrounds(["spline"], points)), limits)
         noise = np.random.default_rng(0).normal(0, scene.spectrum.sigma)
         warm = problem._replace(values=marquardt(problem).values, points=points._replace(y=points.y + noise))
         seconds = usual_time(functools.partial(marquardt, warm, max_steps=1))

@@ -61,16 +61,16 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def allocating(function: Function) -> Function:
+def inner_kernel(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def helper(function: Function) -> Function:
+def lean_inner_kernel(function: Function) -> Function:
     """The same for one that makes and returns no array."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
-def spliced(function: Function) -> Function:
+def inlined(function: Function) -> Function:
     """Inline a function that only passes calls on, since each level of calls compiles all below it anew."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

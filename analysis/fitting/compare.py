@@ -10,7 +10,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
 from .fit import fit
-from .methods.model_problem import within
+from .methods.model_problem import crop_to_range
 from .model.guesses import PeakGuess
 from .model.points import Points
 from .model.weights import usable_points
@@ -47,12 +47,12 @@ def compare_profiles(
     """
     if isinstance(profiles, str):
         raise InputError(f"profiles must be a list of names, such as [{profiles!r}]")
-    spectrum = within(spectrum, x_range)
+    spectrum = crop_to_range(spectrum, x_range)
     points = usable_points(spectrum, 5)
     position, height, fwhm = _tallest_band(points)
     if x_range is None:
         reach = max(_REACH_FWHM * fwhm, _MIN_REACH_POINTS * points.spacing(position))
-        spectrum = within(spectrum, (position - reach, position + reach))
+        spectrum = crop_to_range(spectrum, (position - reach, position + reach))
     results = {
         name: fit(spectrum, [PeakGuess(name, position, height, fwhm)], background) for name in profiles
     }

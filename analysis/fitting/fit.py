@@ -7,7 +7,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
 from .methods.cycles import solve
-from .methods.model_problem import problem_from_model, within
+from .methods.model_problem import crop_to_range, problem_from_model
 from .methods.problem import Solution
 from .model.checks import method_chain
 from .model.fit_model import FitModel
@@ -81,7 +81,7 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     """
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
-    spectrum, chain = flag_clipped(within(spectrum, model.x_range)), method_chain(model.method)
+    spectrum, chain = flag_clipped(crop_to_range(spectrum, model.x_range)), method_chain(model.method)
     solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":
         solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])

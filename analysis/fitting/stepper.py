@@ -10,7 +10,7 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .fit import build_result
 from .methods.cycles import CYCLES, MAX_CYCLES
-from .methods.model_problem import problem_from_model, within
+from .methods.model_problem import crop_to_range, problem_from_model
 from .methods.problem import Solution, solution_at
 from .model.checks import method_chain
 from .model.fit_model import FitModel
@@ -123,7 +123,7 @@ class FitStepper:
         return self.result
 
     def _start(self, model: FitModel, previous: FitResult | None) -> _State:
-        spectrum = within(self._spectrum, model.x_range)
+        spectrum = crop_to_range(self._spectrum, model.x_range)
         problem = problem_from_model(spectrum, model, previous.model.backgrounds if previous else None)
         return _state(spectrum, solution_at(problem, problem.values, False), model)
 

@@ -13,7 +13,7 @@ from matplotlib.typing import LineStyleType
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .labels import label_peaks
@@ -52,7 +52,7 @@ def plot_fit(
     Raises:
         InputError: If the range holds no points, or the file has another ending or cannot be written.
     """
-    part = within(spectrum, x_range)
+    part = crop_to_range(spectrum, x_range)
     part = part.select(np.argsort(part.x))
     spans = [(each, _points_under(each, part)) for each in as_list(result)]
     fits = [(each, part.select(under)) for each, under in spans if under.any()]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.results.result import FitResult
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 from ramand.analysis.formats.writers.output import printable, replacing
@@ -52,7 +52,7 @@ def write_curves(
     Raises:
         InputError: If there is no fit, the range holds no points, or the file cannot be written.
     """
-    results, part = as_list(result), within(spectrum, x_range)
+    results, part = as_list(result), crop_to_range(spectrum, x_range)
     columns: dict[str, Any] = {f"x ({part.unit})": part.x, "y": part.y, "sigma": part.sigma}
     for number, each in enumerate(results, 1):
         low, high = fitted_range(each)

@@ -137,11 +137,11 @@ def _write_log(done: list["FileFits"], path: Path) -> None:
 def _plot_series(done: list["FileFits"], job: "FitJob", path: Path, kind: str) -> None:
     """The files are read again, as a fit hands back no spectra."""
     from ramand.analysis import plot_series, read_spectra
-    from ramand.analysis.fitting.methods.model_problem import within
+    from ramand.analysis.fitting.methods.model_problem import crop_to_range
     from ramand.daemon.offline.file_analysis import analyse_frames
 
     spectra = (
-        within(result.spectrum, job.x_range)
+        crop_to_range(result.spectrum, job.x_range)
         for each in done
         if each.frames
         for frame, result in enumerate(analyse_frames(read_spectra(each.file), replace(job.recipe, fit=None)))

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.automatic.auto_fit import Refitter
+from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.results.result import FitResult
 from ramand.daemon.settings.schema import FitRegion, FitSettings
@@ -26,11 +26,11 @@ class RegionFitter:
         self._range = region.range or (region.model.x_range if region.model else None)
         model = region.as_model()
         self._first = self._next = model and _with_unique_names(model)
-        self._automatic = Refitter()
+        self._automatic = SeriesFitter()
 
     def fit(self, spectrum: Spectrum) -> RegionFit:
         """Fit the next spectrum. Raises InputError if that cannot be done."""
-        part = within(spectrum, self._range)
+        part = crop_to_range(spectrum, self._range)
         result = self._automatic.fit(part) if self._next is None else self._follow(part, self._next)
         if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
             raise InputError("the fit gave a peak that cannot be tracked or stored")

@@ -11,7 +11,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
-from ramand.analysis.fitting.methods.model_problem import within
+from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import FitResult
@@ -105,7 +105,7 @@ class FitBench:
             results = {name: fit_model(self._spectrum, _in_profile(model, name)) for name in _COMPARED}
         else:
             results = compare_profiles(
-                within(self._spectrum, model.x_range), profiles=_COMPARED, background=1
+                crop_to_range(self._spectrum, model.x_range), profiles=_COMPARED, background=1
             )
         return [
             {

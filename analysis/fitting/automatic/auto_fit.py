@@ -54,10 +54,10 @@ def auto_fit(spectrum: Spectrum) -> FitResult:
         Eilers and Marx, Statistical Science 11 (1996) 89, for the spline. Lindeberg, Int. J. Comput. Vis. 30
         (1998) 79, for the choice of a feature's scale.
     """
-    return Refitter().fit(spectrum)
+    return SeriesFitter().fit(spectrum)
 
 
-class Refitter:
+class SeriesFitter:
     """Automatic fits of a series of spectra. Use it from one thread.
 
     A reference model is learned from the first spectrum, and now and then anew from the mean of the latest.

@@ -3,7 +3,7 @@
 import math
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import helper, lean_kernel
+from ramand.analysis.core.compiler import lean_inner_kernel, lean_kernel
 
 from .profiles import FWHM, HEIGHT, POSITION
 from .vectors import count_below, dot
@@ -16,7 +16,7 @@ _BEYOND_CHANCE = 3.1  # standard normal deviations: once in a thousand peaks
 _MISFIT_MODES = 3.0  # the smooth patterns that share a band's misfit. As much again may have moved the band.
 
 
-@helper
+@lean_inner_kernel
 def _crossing(y: FloatArray, level: float, start: int, step: int) -> tuple[int, float]:
     """Coming from one end: the last point below a level, and the share of the next step that reaches it."""
     while 0 < start + step < y.size - 1 and y[start + step] < level:

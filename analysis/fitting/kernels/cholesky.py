@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, helper
+from ramand.analysis.core.compiler import inner_kernel, lean_inner_kernel
 
 from .simd import WIDTH, broadcast, load, sum_vector
 from .vectors import between
@@ -16,13 +16,13 @@ from .vectors import between
 RIDGE = 1e-13  # the least pivot of a matrix with a unit diagonal
 
 
-@allocating
+@inner_kernel
 def new_triangle(size: int) -> FloatArray:
     """Zeros for a factor or its inverse, in rows of whole SIMD vectors."""
     return np.zeros((size, size + -size % WIDTH))
 
 
-@helper
+@lean_inner_kernel
 def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
     """a[i, start:stop] @ b[j, start:stop], in whole vectors: outside the range, one of them must be 0."""
     total, k = broadcast(0.0), start & -WIDTH
@@ -31,7 +31,7 @@ def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop:
     return sum_vector(total)
 
 
-@allocating
+@inner_kernel
 def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: FloatArray) -> IndexArray:
     """Factorise `scale * normal * scale` with 1 + damping on its diagonal; return where each row starts.
 
@@ -56,7 +56,7 @@ def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: Flo
     return first
 
 
-@helper
+@lean_inner_kernel
 def solve_lower(factor: FloatArray, first: IndexArray, vector: FloatArray) -> None:
     """Apply the inverse of the factor in place."""
     for i in range(vector.size):
@@ -66,7 +66,7 @@ def solve_lower(factor: FloatArray, first: IndexArray, vector: FloatArray) -> No
         vector[i] = rest * factor[i, i]
 
 
-@helper
+@lean_inner_kernel
 def solve_upper(factor: FloatArray, first: IndexArray, vector: FloatArray) -> None:
     """Apply the inverse of the transposed factor in place."""
     for i in range(vector.size - 1, -1, -1):
@@ -75,7 +75,7 @@ def solve_upper(factor: FloatArray, first: IndexArray, vector: FloatArray) -> No
             vector[j] -= value * factor[i, j]
 
 
-@helper
+@lean_inner_kernel
 def invert(factor: FloatArray, first: IndexArray, inverse: FloatArray) -> None:
     """Fill the upper half of a new triangle with the inverse of the transposed factor."""
     for i in range(first.size):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, helper, kernel
+from ramand.analysis.core.compiler import inner_kernel, kernel, lean_inner_kernel
 
 from .cholesky import factorise, invert, new_triangle
 from .numeric_profiles import top_and_width
@@ -46,7 +46,7 @@ def fill_covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArra
             root[i, j] = unit * inverse[i, j]
 
 
-@allocating
+@inner_kernel
 def _effective_parameters(
     lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray
 ) -> float:
@@ -60,7 +60,7 @@ def _effective_parameters(
     return used
 
 
-@allocating
+@inner_kernel
 def _error(slopes: FloatArray, root: FloatArray, first: int) -> float:
     """The error of what has these derivatives by the values from `first` on."""
     spread = np.zeros(len(root))
@@ -100,7 +100,7 @@ def fill_estimates(
     return _effective_parameters(lower, upper, penalty, root), _worst_relative_error(measures, errors)
 
 
-@helper
+@lean_inner_kernel
 def _worst_relative_error(measures: FloatArray, errors: FloatArray) -> float:
     most = 0.0
     for k in range(len(measures)):
@@ -110,7 +110,7 @@ def _worst_relative_error(measures: FloatArray, errors: FloatArray) -> float:
     return most
 
 
-@allocating
+@inner_kernel
 def _measure_curves(
     kinds: IndexArray,
     offsets: IndexArray,
@@ -135,7 +135,7 @@ def _measure_curves(
         measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], _error(slopes, root, start)
 
 
-@helper
+@lean_inner_kernel
 def _derive(kind: int, p: FloatArray, derived: FloatArray, slopes: FloatArray) -> None:
     """Fill in a profile's two derived parameters, if it has any, and their derivatives by `p`."""
     fwhm, shape = p[FWHM], p[FWHM + 1] if p.size > FWHM + 1 else 0.0
@@ -173,7 +173,7 @@ def extra_parameters(
     return found, errors
 
 
-@helper
+@lean_inner_kernel
 def _project_out(rows: FloatArray, i: int, j: int) -> None:
     norm = dot(rows[j], rows[j])
     if norm > 0.0:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ramand.analysis.core.arrays import FlagArray, FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, kernel
+from ramand.analysis.core.compiler import inner_kernel, kernel
 from ramand.analysis.core.point_arrays import PointFlag
 
 from .profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
@@ -42,7 +42,7 @@ for _kind, _profile in enumerate(PROFILES):
         _OWN_RANGES[_kind, _j] = _shape.lower, _shape.upper
 
 
-@allocating
+@inner_kernel
 def _at_bounds(
     kinds: IndexArray, offsets: IndexArray, values: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> IndexArray:
@@ -56,7 +56,7 @@ def _at_bounds(
     return bits
 
 
-@allocating
+@inner_kernel
 def _flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: IndexArray) -> None:
     """Flag the peaks that stand on marked points of a spectrum, which may be in any order."""
     marked = [i for i in range(x.size) if flags[i]]
@@ -74,7 +74,7 @@ def _flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: In
             bits[k] |= (count > share * under) << bit
 
 
-@allocating
+@inner_kernel
 def _flag_implausible(
     x: FloatArray,
     weights: FloatArray,
@@ -98,7 +98,7 @@ def _flag_implausible(
                 bits[k] |= _UNDETERMINED
 
 
-@allocating
+@inner_kernel
 def _flag_unresolved(kinds: IndexArray, measures: FloatArray, bits: IndexArray) -> None:
     """Tables are left out: those of a mixture may share their tallest band and differ in the others."""
     for k in range(bits.size):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, helper, kernel
+from ramand.analysis.core.compiler import inner_kernel, kernel, lean_inner_kernel
 
 from .cholesky import factorise, new_triangle, solve_lower, solve_upper
 from .normal import add_curves, enter_basis, fold_ties, linearise
@@ -23,7 +23,7 @@ _FINE_CUT, _ROUGH_CUT = 5e-4, 4e-3  # of the derivatives' ends, in the normal ma
 _ROUGH_TOLERANCE = 0.01  # from which the rough cut is used
 
 
-@helper
+@lean_inner_kernel
 def _confine(
     kinds: IndexArray, offsets: IndexArray, values: FloatArray, least: FloatArray, most: FloatArray
 ) -> None:
@@ -38,7 +38,7 @@ def _confine(
         most[fwhm] = min(most[fwhm], values[fwhm] * _WIDTH_FACTOR)
 
 
-@allocating
+@inner_kernel
 def _propose(
     normal: FloatArray,
     gradient: FloatArray,
@@ -80,7 +80,7 @@ def _propose(
     return trial, possible_fall
 
 
-@allocating
+@inner_kernel
 def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray) -> float:
     step, fall = np.empty(values.size), 0.0
     for i in range(values.size):
@@ -89,7 +89,7 @@ def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray
     return fall
 
 
-@helper
+@lean_inner_kernel
 def _objective(
     y: FloatArray,
     weights: FloatArray,
@@ -111,7 +111,7 @@ def _objective(
     return total
 
 
-@helper
+@lean_inner_kernel
 def _restraint_cost(restraints: FloatArray, values: FloatArray) -> float:
     total = 0.0
     for i in range(restraints.shape[1]):
@@ -119,7 +119,7 @@ def _restraint_cost(restraints: FloatArray, values: FloatArray) -> float:
     return total
 
 
-@helper
+@lean_inner_kernel
 def _add_restraints(
     restraints: FloatArray, values: FloatArray, gradient: FloatArray, normal: FloatArray
 ) -> None:
@@ -128,7 +128,7 @@ def _add_restraints(
         normal[i, i] += restraints[1, i]
 
 
-@helper
+@lean_inner_kernel
 def _follow_ties(ties: FloatArray, values: FloatArray) -> None:
     for k in range(len(ties)):
         values[int(ties[k, 0])] = ties[k, 2] * values[int(ties[k, 1])] + ties[k, 3]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, helper, lean_kernel
+from ramand.analysis.core.compiler import inner_kernel, lean_inner_kernel, lean_kernel
 
 from .products import GRADIENT_FACTOR, GROUP, Jacobian, multiply_rows, split_rows
 from .profile_formulas import fill_rows
@@ -48,7 +48,7 @@ def derivatives(
     return rows
 
 
-@allocating
+@inner_kernel
 def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, spans: IndexArray) -> None:
     """Split the rows of the linear backgrounds, which never change, and cut nothing off them."""
     rows, unused = jacobian.rows, np.empty(len(jacobian.rows))
@@ -59,7 +59,7 @@ def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, spans: IndexA
         split_rows(jacobian, first + j, first + j + 1, (start, stop), 0.0, unused)
 
 
-@allocating
+@inner_kernel
 def linearise(
     jacobian: Jacobian,
     weights: FloatArray,
@@ -94,7 +94,7 @@ def linearise(
     return gradient
 
 
-@helper
+@lean_inner_kernel
 def fold_ties(ties: FloatArray, gradient: FloatArray, normal: FloatArray) -> None:
     """Hand each tied parameter's share of the equations to its source, leaving it zeros."""
     for k in range(len(ties)):

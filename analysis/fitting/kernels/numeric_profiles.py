@@ -7,7 +7,7 @@ parameter. It returns its value and its derivatives by both.
 import math
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.compiler import helper, kernel
+from ramand.analysis.core.compiler import kernel, lean_inner_kernel
 
 from .profiles import ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, EXPONENTIAL_GAUSSIAN, FANO
 
@@ -17,7 +17,7 @@ _NUDGE = 1e-4  # in t, for finite differences
 _AREA_STEP, _AREA_REACH = 1 / 16, 40.0  # in t, of the sum that gives an area
 
 
-@helper
+@lean_inner_kernel
 def _asymmetric(gaussian: bool, t: float, asymmetry: float) -> tuple[float, float, float]:
     """A bell whose width is a sigmoid of t: Stancik and Brauns, Vib. Spectrosc. 47 (2008) 66."""
     growth = 0.5 * math.exp(min(asymmetry * t, 100.0))
@@ -32,14 +32,14 @@ def _asymmetric(gaussian: bool, t: float, asymmetry: float) -> tuple[float, floa
     return value, by_v * v_by_t - fall * value, by_v * v_by_shape
 
 
-@helper
+@lean_inner_kernel
 def _fano(t: float, inverse_q: float) -> tuple[float, float, float]:
     amplitude, wings = 1.0 + inverse_q * t, 1.0 / (1.0 + t * t)
     value = amplitude * amplitude * wings
     return value, 2.0 * wings * (amplitude * inverse_q - t * value), 2.0 * wings * amplitude * t
 
 
-@helper
+@lean_inner_kernel
 def _exponential_gaussian(t: float, tail: float) -> tuple[float, float, float]:
     """The unit normal density, convolved with an exponential of mean `tail`."""
     if t < -12.0:  # nothing is left, and the factors below could overflow
@@ -50,7 +50,7 @@ def _exponential_gaussian(t: float, tail: float) -> tuple[float, float, float]:
     return value, by_t, rate * (rate * (by_t + t * value) - value)
 
 
-@helper
+@lean_inner_kernel
 def _form(kind: int, t: float, shape: float) -> tuple[float, float, float]:
     if kind == FANO:
         return _fano(t, shape)
@@ -59,7 +59,7 @@ def _form(kind: int, t: float, shape: float) -> tuple[float, float, float]:
     return _asymmetric(kind == ASYMMETRIC_GAUSSIAN, t, shape)
 
 
-@helper
+@lean_inner_kernel
 def _form_area(kind: int, shape: float) -> tuple[float, float]:
     """The integral over t, and its derivative by the shape."""
     if kind == FANO:  # the principal value, above the level that both wings tend to
@@ -74,7 +74,7 @@ def _form_area(kind: int, shape: float) -> tuple[float, float]:
     return area, slope
 
 
-@helper
+@lean_inner_kernel
 def _find_crossing(kind: int, shape: float, t: float, step: float, level: float) -> float:
     """Search from t to where the form falls to `level`; if that is 0, to where it stops rising."""
     change = 2.0
@@ -105,7 +105,7 @@ def top_and_width(kind: int, shape: float) -> tuple[float, float, float, float, 
     return top, top_slope, height, height_slope, width, width_slope
 
 
-@helper
+@lean_inner_kernel
 def fill_numeric(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     """The derivatives of a form that is moved and scaled to the position, height and FWHM in `p`."""
     shape = 0.0 if kind == DAMPED_CAUCHY else p[3]
@@ -122,7 +122,7 @@ def fill_numeric(kind: int, x: FloatArray, p: FloatArray, rows: FloatArray) -> N
             rows[3, i] = gain * (by_shape + moved - value * height_slope / height)
 
 
-@helper
+@lean_inner_kernel
 def numeric_area(kind: int, p: FloatArray, slopes: FloatArray) -> float:
     """Area / (height * FWHM) of a form."""
     shape = 0.0 if kind == DAMPED_CAUCHY else p[3]

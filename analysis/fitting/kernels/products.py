@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import allocating, helper, spliced
+from ramand.analysis.core.compiler import inlined, inner_kernel, lean_inner_kernel
 
 from .simd import WIDTH, Vector, broadcast, load, store, sum_vector
 from .vectors import between, dot_rows
@@ -54,7 +54,7 @@ def scratch_rows(size: int, points: int) -> FloatArray:
     return np.ndarray((height, width), np.float64, _SCRATCH.numbers)
 
 
-@allocating
+@inner_kernel
 def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
     """A `Jacobian` on the scratch `rows`, with its padding zeroed and its weights entered."""
     height, groups = len(rows), -(-weights.size // GROUP)
@@ -71,7 +71,7 @@ def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
     return Jacobian(rows, means, windows, np.empty((2, groups)), scales, factors)
 
 
-@helper
+@lean_inner_kernel
 def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) -> tuple[int, int]:
     """The groups that are left when each end loses up to `spare` of the energy."""
     left = right = spare
@@ -82,7 +82,7 @@ def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) 
     return start, stop
 
 
-@helper
+@lean_inner_kernel
 def split_rows(
     jacobian: Jacobian, first: int, last: int, span: tuple[int, int], cut: float, gradient: FloatArray
 ) -> None:
@@ -120,7 +120,7 @@ def split_rows(
                 store(rows, j, i, (load(rows, j, i) - level) * load(factors, _WEIGHT, i))
 
 
-@allocating
+@inner_kernel
 def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
     """At each block's first row, the window that holds all of its rows. What they gain by that is zeroed."""
     joint = np.empty(windows.shape, np.intp)
@@ -138,7 +138,7 @@ def _block_windows(rows: FloatArray, windows: IndexArray) -> IndexArray:
     return joint
 
 
-@helper
+@lean_inner_kernel
 def _add_sums(normal: FloatArray, row: int, first: int, u: Vector, v: Vector, w: Vector) -> None:
     """Add to a block's entries in one row, as far as they lie in the lower triangle."""
     for column, total in ((first, sum_vector(u)), (first + 1, sum_vector(v)), (first + 2, sum_vector(w))):
@@ -146,7 +146,7 @@ def _add_sums(normal: FloatArray, row: int, first: int, u: Vector, v: Vector, w:
             normal[np.uintp(row), np.uintp(column)] += total
 
 
-@helper
+@lean_inner_kernel
 def _add_products(
     means: FloatArray,
     means_windows: IndexArray,
@@ -173,7 +173,7 @@ def _add_products(
                 _add_sums(normal, i + 2, j, cu, cv, cw)
 
 
-@spliced
+@inlined
 def multiply_rows(jacobian: Jacobian, normal: FloatArray) -> None:
     """Fill the lower triangle of `normal` from rows that have all been split."""
     for i in range(len(normal)):

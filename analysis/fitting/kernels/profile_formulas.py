@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.compiler import helper, spliced
+from ramand.analysis.core.compiler import inlined, lean_inner_kernel
 
 from .numeric_profiles import fill_numeric, numeric_area
 from .profiles import EXPONENTIAL, GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, RAYLEIGH_WING, SKEWED, TABULATED, VOIGT
@@ -24,7 +24,7 @@ _LORENTZIAN_AREA = math.pi / 2
 _GAUSSIAN_AREA = math.sqrt(math.pi / _LN2) / 2
 
 
-@helper
+@lean_inner_kernel
 def _store(rows: FloatArray, i: int, value: float, slope: float, u: float, gain: float) -> None:
     """Fill the three common rows from a unit curve and its slope by u; `gain` is height / FWHM."""
     rows[0, i] = -2.0 * gain * slope
@@ -32,7 +32,7 @@ def _store(rows: FloatArray, i: int, value: float, slope: float, u: float, gain:
     rows[2, i] = -gain * slope * u
 
 
-@helper
+@lean_inner_kernel
 def _lorentzian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, scale, gain = p[0], 2.0 / p[2], p[1] / p[2]
     for i in range(x.size):
@@ -41,12 +41,12 @@ def _lorentzian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         _store(rows, i, value, -2.0 * u * value * value, u, gain)
 
 
-@helper
+@lean_inner_kernel
 def _around(x: FloatArray, position: float, reach: float) -> tuple[int, int]:
     return count_below(x, position - reach), count_below(x, position + reach)
 
 
-@helper
+@lean_inner_kernel
 def _gaussian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, scale, gain = p[0], 2.0 / p[2], p[1] / p[2]
     for i in range(x.size):
@@ -57,7 +57,7 @@ def _gaussian(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         _store(rows, i, value, -2.0 * _LN2 * u * value, u, gain)
 
 
-@helper
+@lean_inner_kernel
 def _pseudo_voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
     cores = rows[3]
@@ -73,18 +73,18 @@ def _pseudo_voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         rows[3, i] = height * (wings - core)
 
 
-@helper
+@lean_inner_kernel
 def _pseudo_voigt_area(p: FloatArray, slopes: FloatArray) -> float:
     slopes[3] = _LORENTZIAN_AREA - _GAUSSIAN_AREA
     return float(_GAUSSIAN_AREA + p[3] * slopes[3])
 
 
-@helper
+@lean_inner_kernel
 def _faddeeva(x: float, y: float) -> tuple[float, float, float]:
     return faddeeva_near(x, y) if x * x + y * y < FAR * FAR else faddeeva_far(x, y)
 
 
-@helper
+@lean_inner_kernel
 def voigt_scale(fraction: float) -> tuple[float, float, float, float]:
     """The k that gives Re w(k u + i k fraction) a half width of 1, and that curve's top.
 
@@ -103,7 +103,7 @@ def voigt_scale(fraction: float) -> tuple[float, float, float, float]:
     return k, k_slope, top, top_by_y * k * (1.0 + fraction * k_slope) / top
 
 
-@helper
+@lean_inner_kernel
 def _voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     position, height, scale, gain, fraction = p[0], p[1], 2.0 / p[2], p[1] / p[2], p[3]
     k, k_slope, top, top_slope = voigt_scale(fraction)
@@ -128,7 +128,7 @@ def _voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         store(i, (x[i] - position) * scale, rows[1, i], rows[0, i], rows[3, i])
 
 
-@helper
+@lean_inner_kernel
 def _voigt_area(p: FloatArray, slopes: FloatArray) -> float:
     k, k_slope, top, top_slope = voigt_scale(p[3])
     area = math.sqrt(math.pi) / (2.0 * k * top)
@@ -136,7 +136,7 @@ def _voigt_area(p: FloatArray, slopes: FloatArray) -> float:
     return area
 
 
-@helper
+@lean_inner_kernel
 def _skewed(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     """A pseudo-Voigt with half widths in the ratio (1 - skew) : (1 + skew) and a top that can be flat."""
     position, height, scale, gain = p[0], p[1], 2.0 / p[2], p[1] / p[2]
@@ -160,7 +160,7 @@ def _skewed(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
         rows[5, i] = -height * bend * (wings_fall * limit + core_fall)
 
 
-@helper
+@lean_inner_kernel
 def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
     fraction, flatness, step = p[3], p[5], 0.125
     core, core_slope = step / 2, 0.0
@@ -178,7 +178,7 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
     return float(core + fraction * slopes[3])
 
 
-@helper
+@lean_inner_kernel
 def _tabulated(x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
     """A spline, packed as `tabulated.Outline` describes. Its slope is 0 at both ends."""
     count, position, scale, gain = int(table[0]), p[0], 2.0 / p[2], p[1] / p[2]
@@ -201,14 +201,14 @@ def _tabulated(x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray
         start = stop
 
 
-@helper
+@lean_inner_kernel
 def _exponential(x: FloatArray, p: FloatArray, origin: float, rows: FloatArray) -> None:
     for i in range(x.size):
         rows[1, i] = math.exp(-p[0] * (x[i] - origin))
         rows[0, i] = -p[1] * (x[i] - origin) * rows[1, i]
 
 
-@helper
+@lean_inner_kernel
 def _rayleigh_wing(x: FloatArray, p: FloatArray, laser: float, reference: float, rows: FloatArray) -> None:
     for i in range(x.size):
         wing = 1.0 / (p[0] + (x[i] - laser) ** 2)
@@ -216,7 +216,7 @@ def _rayleigh_wing(x: FloatArray, p: FloatArray, laser: float, reference: float,
         rows[0, i] = p[1] * (1.0 - rows[1, i]) * wing
 
 
-@spliced
+@inlined
 def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: FloatArray) -> None:
     """The derivatives of a curve of any kind. `table` holds the constants that some kinds need."""
     if kind == LORENTZIAN:
@@ -239,7 +239,7 @@ def fill_rows(kind: int, x: FloatArray, p: FloatArray, table: FloatArray, rows: 
         fill_numeric(kind, x, p, rows)
 
 
-@spliced
+@inlined
 def unit_area(kind: int, p: FloatArray, table: FloatArray, slopes: FloatArray) -> float:
     """Area / (height * FWHM) of a curve of any kind."""
     if kind == LORENTZIAN:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ramand.analysis.core.compiler import helper
+from ramand.analysis.core.compiler import lean_inner_kernel
 
 FAR = 8.0  # the |z| from which `faddeeva_far` holds
 _ROOT_PI = math.sqrt(math.pi)
@@ -24,7 +24,7 @@ def _weideman_coefficients() -> tuple[float, ...]:
 _WEIDEMAN = np.array(_weideman_coefficients()).reshape(4, -1)
 
 
-@helper
+@lean_inner_kernel
 def decay(t: float) -> float:
     """exp(-t) for t >= 0, to 1e-13 absolute."""
     small = (t if t < 50.0 else 50.0) * (-1 / 64)
@@ -36,7 +36,7 @@ def decay(t: float) -> float:
     return value if t < 50.0 else 0.0
 
 
-@helper
+@lean_inner_kernel
 def _recur(quarter: int, trace: float, norm: float, high: float, low: float) -> tuple[float, float]:
     """A quarter of the terms. LLVM would not unroll a loop over all, nor then vectorise that over points."""
     for order in range(_TERMS // 4):
@@ -44,7 +44,7 @@ def _recur(quarter: int, trace: float, norm: float, high: float, low: float) -> 
     return high, low
 
 
-@helper
+@lean_inner_kernel
 def faddeeva_near(x: float, y: float) -> tuple[float, float, float]:
     """Re w(x + iy) and its derivatives by x and y, for y >= 0, by Weideman's rational approximation."""
     scale = 1.0 / ((_POLE + y) * (_POLE + y) + x * x)
@@ -61,7 +61,7 @@ def faddeeva_near(x: float, y: float) -> tuple[float, float, float]:
     return w.real, 2.0 * (y * w.imag - x * w.real), 2.0 * (x * w.imag + y * w.real - 1 / _ROOT_PI)
 
 
-@helper
+@lean_inner_kernel
 def faddeeva_far(x: float, y: float) -> tuple[float, float, float]:
     """As `faddeeva_near`, for |z| >= FAR, by the asymptotic series, to 3e-9 of |w|."""
     scale = 1.0 / (x * x + y * y)
@@ -72,13 +72,13 @@ def faddeeva_far(x: float, y: float) -> tuple[float, float, float]:
     return value, tail.imag * (2 / _ROOT_PI), tail.real * (2 / _ROOT_PI)
 
 
-@helper
+@lean_inner_kernel
 def wing_start(y: float) -> float:
     """The |x| from which `faddeeva_wing` holds, to 1e-8 of the value at x = 0."""
     return 9.0 + 3.0 * y
 
 
-@helper
+@lean_inner_kernel
 def faddeeva_wing(x: float, y: float) -> tuple[float, float, float]:
     """As `faddeeva_far`, with the real part of the series ordered by powers of 1 / |z|^2, and cut short."""
     s, square = 1.0 / (x * x + y * y), y * y

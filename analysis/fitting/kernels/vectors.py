@@ -6,10 +6,10 @@ numba vectorises only loops whose index cannot be negative: hence slices, or `be
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.compiler import helper
+from ramand.analysis.core.compiler import lean_inner_kernel
 
 
-@helper
+@lean_inner_kernel
 def dot(a: FloatArray, b: FloatArray) -> float:
     """The scalar product over the length of `a`."""
     total = 0.0
@@ -18,7 +18,7 @@ def dot(a: FloatArray, b: FloatArray) -> float:
     return total
 
 
-@helper
+@lean_inner_kernel
 def dot_rows(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int) -> float:
     """a[i, start:stop] @ b[j, start:stop], without the cost of making slices."""
     total = 0.0
@@ -27,20 +27,20 @@ def dot_rows(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop: int
     return total
 
 
-@helper
+@lean_inner_kernel
 def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
     """Add `factor` times `source` to `target`, over the length of `target`."""
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
-@helper
+@lean_inner_kernel
 def between(start: int, stop: int) -> range:
     """A range whose indices are known not to be negative."""
     return range(np.uintp(start), np.uintp(stop))
 
 
-@helper
+@lean_inner_kernel
 def count_below(ascending: FloatArray, limit: float) -> int:
     """How many of the ascending values are below `limit`, by bisection."""
     low, high = 0, ascending.size

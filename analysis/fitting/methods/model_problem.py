@@ -17,10 +17,10 @@ from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.model.start_values import start_curves
 from ramand.analysis.fitting.model.weights import usable_points
 
-from .problem import Limits, Problem, Tie, check_size, marquardt, pose
+from .problem import Limits, Problem, Tie, build_problem, check_size, marquardt
 
 
-def within(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
+def crop_to_range(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
     """The part of a spectrum in a range of x, or all of it for None. Raises InputError if that is empty."""
     if not isinstance(spectrum, Spectrum):
         raise InputError(f"a fit needs a Spectrum(x, y), not a {type(spectrum).__name__}")
@@ -48,7 +48,7 @@ def problem_from_model(
         is_curved = any(isinstance(term, str) and term != "spline" for term in terms)
         floor = _without_peaks(points, curves, limits) if is_curved else points
         backgrounds = starting_backgrounds(terms, floor) if terms else ()
-    problem = pose(points, Model(curves, backgrounds), limits)
+    problem = build_problem(points, Model(curves, backgrounds), limits)
     if any(guess.fixed or guess.bounds or guess.ties for guess in guesses):
         problem = _constrained(problem, model.peaks, order)
     if points.x.size <= problem.values.size:
@@ -59,7 +59,9 @@ def problem_from_model(
 
 def _without_peaks(points: Points, curves: tuple[Curve, ...], limits: list[Limits]) -> Points:
     """The points less a rough fit of the peaks, whose wings would start a curved background the wrong way."""
-    rough = marquardt(pose(points, Model(curves, starting_backgrounds([3], points)), limits), 0.1, 20)
+    rough = marquardt(
+        build_problem(points, Model(curves, starting_backgrounds([3], points)), limits), 0.1, 20
+    )
     return points._replace(y=points.y - rough.signal)
 
 

@@ -167,7 +167,9 @@ def check_size(parameters: int, points: int) -> None:
         raise InputError(f"{points} points allow {most} parameters, not {parameters}; fit region by region")
 
 
-def pose(points: Points, start: Model, limits: Sequence[Limits], basis: Basis | None = None) -> Problem:
+def build_problem(
+    points: Points, start: Model, limits: Sequence[Limits], basis: Basis | None = None
+) -> Problem:
     """Lay out a model as a `Problem`, with limits for each curve. `basis` is that of its backgrounds."""
     kinds, offsets = [kind_of(curve.profile) for curve in start.peaks], [0]
     values: list[float] = []

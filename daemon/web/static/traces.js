@@ -2,7 +2,7 @@
 
 import { colour, faded, line } from "./theme.js";
 
-// The bits of a point's flags, as docs/messages.md lists them.
+// The bits of a point's flags, as docs/reference/messages.md lists them.
 export const MARKS = [
   { bits: 4 | 32, label: "cosmic ray", symbol: "x-thin-open", glyph: "×", tone: "bad" },
   { bits: 2, label: "bad pixel", symbol: "square-open", glyph: "□", tone: "warn" },

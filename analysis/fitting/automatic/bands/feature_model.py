@@ -32,7 +32,7 @@ from ramand.analysis.fitting.automatic.search.weights import (
     with_error,
 )
 from ramand.analysis.fitting.kernels.profiles import HEIGHT
-from ramand.analysis.fitting.methods.problem import Solution, marquardt, pose
+from ramand.analysis.fitting.methods.problem import Solution, build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Basis
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
@@ -114,7 +114,7 @@ def restrained_fit(
     points: Points, targets: Sequence[Curve], start: Model, basis: Basis | None = None
 ) -> Solution:
     """A fit from `start`, each of whose curves is restrained to the target of the same index."""
-    problem = pose(points, start, limits_of(start.peaks, points), basis)
+    problem = build_problem(points, start, limits_of(start.peaks, points), basis)
     expected = problem.values.copy()
     expected[: problem.offsets[-1]] = [value for curve in targets for value in curve.parameters]
     held = restraints(problem, expected, 1.0, _RESTRAINT_WIDTH)

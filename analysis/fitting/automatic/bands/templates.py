@@ -10,7 +10,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.automatic.search.curves import limits_of
 from ramand.analysis.fitting.kernels.normal import derivatives
 from ramand.analysis.fitting.kernels.profiles import HEIGHT, POSITION, TABULATED, kind_of
-from ramand.analysis.fitting.methods.problem import Problem, Solution, pose
+from ramand.analysis.fitting.methods.problem import Problem, Solution, build_problem
 from ramand.analysis.fitting.model.curves import Curve, Model
 
 from .measures import Band, Shape, shapes_of
@@ -76,7 +76,7 @@ def make_templates(solution: Solution, groups: Sequence[list[int]]) -> list[Temp
 def template_problem(templates: Sequence[Template], like: Solution) -> Problem:
     """The fit of templates, as tabulated curves, to the points of `like` and from its background."""
     points, starts = like.problem.points, tuple(template.start for template in templates)
-    problem = pose(
+    problem = build_problem(
         points, Model(starts, like.model.backgrounds), limits_of(starts, points), like.problem.basis
     )
     tables = np.array([template.table for template in templates]) if templates else problem.tables

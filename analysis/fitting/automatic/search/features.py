@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
-from ramand.analysis.core.compiler import allocating, kernel
+from ramand.analysis.core.compiler import inner_kernel, kernel
 from ramand.analysis.fitting.model.points import Points
 
 from .triangle_filter import apply_filter, double_sums
@@ -136,7 +136,7 @@ def _distinct(found: FloatArray, split_score: float) -> FloatArray:
     return columns[:, :count]
 
 
-@allocating
+@inner_kernel
 def _is_top(sums: FloatArray, i: int, width: int) -> bool:
     """Whether the smoothed data fall on both sides. A neighbour's flank pushes a feature off the very top."""
     for j in (i - width // 2, i, i + width // 2):

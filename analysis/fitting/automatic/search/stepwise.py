@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.fitting.methods.problem import Solution, marquardt, pose
+from ramand.analysis.fitting.methods.problem import Solution, build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
@@ -156,7 +156,7 @@ class StepwiseSearch:
 
     def _fit(self, curves: Iterable[Curve], spline: Spline) -> None:
         ordered, points = in_order(curves), with_error(self._searched, self._error)
-        problem = pose(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
+        problem = build_problem(points, Model(ordered, (spline,)), limits_of(ordered, points), self._basis)
         self._work += len(ordered) * points.x.size
         self.best = marquardt(problem, _TOLERANCE, _STEPS_PER_ROUND, damping=ROUGH_DAMPING)
         # A worse model says nothing new of the noise, and a rise would drop yet more curves.

@@ -2,7 +2,7 @@
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.normal import sum_curves
-from ramand.analysis.fitting.methods.problem import Problem, Solution, marquardt, pose
+from ramand.analysis.fitting.methods.problem import Problem, Solution, build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Polynomial
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
@@ -108,7 +108,7 @@ class LocalTrials:
     def _local_problem(self, part: Points, curves: list[Curve]) -> Problem:
         ordered = in_order(curves)
         level = Polynomial(float(self._points.x[0]), float(self._points.x[-1]), (0.0,))
-        return pose(part, Model(ordered, (level,)), limits_of(ordered, self._points))
+        return build_problem(part, Model(ordered, (level,)), limits_of(ordered, self._points))
 
     def _cost(self, solution: Solution) -> float:
         curves = solution.problem.start.peaks

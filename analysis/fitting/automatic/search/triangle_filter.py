@@ -7,10 +7,10 @@ width costs nothing. Callers must stay in this folder, as only a change here ren
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.compiler import allocating, spliced
+from ramand.analysis.core.compiler import inlined, inner_kernel
 
 
-@allocating
+@inner_kernel
 def double_sums(y: FloatArray, margin: int, keep_slopes: bool) -> FloatArray:
     """The running sum of the running sum of `y`, continued for `margin` points by its slopes or by zeros."""
     sums, running = np.zeros(y.size + 2 * margin + 1), 0.0
@@ -24,7 +24,7 @@ def double_sums(y: FloatArray, margin: int, keep_slopes: bool) -> FloatArray:
     return sums
 
 
-@spliced  # so that `surround` is a constant where the loops are compiled
+@inlined  # so that `surround` is a constant where the loops are compiled
 def apply_filter(sums: FloatArray, margin: int, width: int, surround: int, matches: FloatArray) -> float:
     """Fill `matches` for a triangle whose FWHM is `width` points, and return the filter's sum of squares."""
     wide, squares, share = surround * width, 0.0, 1 / surround**2

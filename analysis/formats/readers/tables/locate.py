@@ -179,7 +179,8 @@ def _refuse_cut_number(table: Table) -> None:
         tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
         lacks_decimals = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
         is_cut = (lacks_decimals and not np.isnan(value)) or (not last and all(others))
-    near = np.r_[table.values[-_COMPARED_CELLS:-1, -1], table.values[-1, -_COMPARED_CELLS:-1][_AXIS_COLUMNS:]]
+    in_row = table.values[-1, _AXIS_COLUMNS:-1][-_COMPARED_CELLS:]
+    near = in_row if in_row.size >= _FEWEST_COMPARED else table.values[-_COMPARED_CELLS:-1, -1]
     if near.size >= _FEWEST_COMPARED and last.lstrip("-").isdecimal():
         is_cut |= 0 < _LOST_DIGIT * abs(value) < np.abs(near).min()
     if is_cut:

@@ -4,7 +4,7 @@ import pytest
 from ramand.analysis.fitting.automatic.bands.grouping import group_curves, is_on_top, is_unresolved
 from ramand.analysis.fitting.automatic.bands.measures import Band
 from ramand.analysis.fitting.automatic.search.curves import limits_of
-from ramand.analysis.fitting.methods.problem import pose
+from ramand.analysis.fitting.methods.problem import build_problem
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
@@ -15,7 +15,7 @@ def test_a_band_is_measured_on_the_sum_of_its_curves():
     x = np.linspace(80, 120, 400_001)
     model = Model((Curve("gaussian", *PARAMETERS[:3]), Curve("lorentzian", *PARAMETERS[3:])))
     points, y = Points(x[::1000], x[::1000], x[::1000], True), model.evaluate(x)
-    band = Band([0, 1], pose(points, model, limits_of(model.peaks, points)))
+    band = Band([0, 1], build_problem(points, model, limits_of(model.peaks, points)))
     measures, slopes = (part[:3] for part in band.measure(PARAMETERS))
     assert measures == pytest.approx(
         [x[y > 0.75 * y.max()].mean(), y.max(), np.ptp(x[y > y.max() / 2])], abs=1e-3

@@ -9,7 +9,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.numeric_profiles import top_and_width
 from ramand.analysis.fitting.kernels.profiles import PROFILES, kind_of
-from ramand.analysis.fitting.methods.problem import Limits, pose, solution_at
+from ramand.analysis.fitting.methods.problem import Limits, build_problem, solution_at
 from ramand.analysis.fitting.model.curves import Curve, Model, tabulated_curve
 from ramand.analysis.fitting.model.points import Points
 from support.scenes import Band
@@ -32,7 +32,7 @@ def curve_of(profile, parameters):
 def area_and_slopes(profile, parameters):
     x, free = np.sort(X), Limits((-np.inf,) * 3, (np.inf,) * 3)
     points = Points(x, np.zeros(x.size), np.ones(x.size), True)
-    problem = pose(points, Model((curve_of(profile, parameters),)), [free])
+    problem = build_problem(points, Model((curve_of(profile, parameters),)), [free])
     estimates = solution_at(problem, parameters, converged=True).estimates
     return estimates.measures[0, AREA], estimates.area_slopes
 

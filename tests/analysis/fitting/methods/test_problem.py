@@ -6,7 +6,14 @@ import pytest
 from scipy.optimize import curve_fit
 
 from ramand.analysis import InputError, Spectrum
-from ramand.analysis.fitting.methods.problem import Limits, Tie, linearised, marquardt, pose, solution_at
+from ramand.analysis.fitting.methods.problem import (
+    Limits,
+    Tie,
+    build_problem,
+    linearised,
+    marquardt,
+    solution_at,
+)
 from ramand.analysis.fitting.model.backgrounds import starting_backgrounds
 from ramand.analysis.fitting.model.curves import Curve, Model, tabulated_curve
 from ramand.analysis.fitting.model.weights import usable_points
@@ -19,7 +26,9 @@ FREE = Limits((-math.inf, -math.inf, 1e-3), (math.inf,) * 3)
 
 def problem_of(y, curves, backgrounds=(0,), x=X):
     points = usable_points(Spectrum(x, y, 1.0), 1)
-    return pose(points, Model(tuple(curves), starting_backgrounds(backgrounds, points)), [FREE] * len(curves))
+    return build_problem(
+        points, Model(tuple(curves), starting_backgrounds(backgrounds, points)), [FREE] * len(curves)
+    )
 
 
 def errors_of(solution):
@@ -122,7 +131,7 @@ def test_nist_certified_values_are_met(name, start):
         y, [Curve("gaussian", *first[:3]), Curve("gaussian", *first[3:6])], ["exponential"], x
     )
     from_zero = msgspec.structs.replace(problem.start.backgrounds[0], origin=0.0)
-    solution = marquardt(pose(problem.points, Model(problem.start.peaks, (from_zero,)), [FREE] * 2))
+    solution = marquardt(build_problem(problem.points, Model(problem.start.peaks, (from_zero,)), [FREE] * 2))
     assert solution.values == pytest.approx(certified, rel=1e-6)
     assert errors_of(solution) * math.sqrt(solution.objective / solution.estimates.dof) == pytest.approx(
         errors, rel=5e-4
@@ -200,7 +209,7 @@ def test_the_equations_hold_for_any_number_of_points(size):
     x, sigma = np.linspace(100, 1100, size), 1 + NOISE[:size] ** 2
     points = usable_points(Spectrum(x, NOISE[:size], sigma), 1)
     curve = Curve("pseudo-voigt", 600, 5, 300, (0.5,))
-    problem = pose(points, Model((curve,), starting_backgrounds([2], points)), [FREE])
+    problem = build_problem(points, Model((curve,), starting_backgrounds([2], points)), [FREE])
     _, gradient, normal = linearised(problem, problem.values)
     rows = np.vstack([curve.derivatives(x), np.polynomial.chebyshev.chebvander((x - 600) / 500, 2).T]) / sigma
     norms = np.linalg.norm(rows, axis=1)
