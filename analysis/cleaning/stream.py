@@ -9,6 +9,7 @@ from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexA
 from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.noise import NoiseModel
 from ramand.analysis.core.point_arrays import PointFlag
+from ramand.analysis.core.sample_change import is_another_sample
 from ramand.analysis.core.spectrum import Spectrum
 
 from .averaging import Block, Mean, check_one_axis, noise_between, on_one_axis, sort_order
@@ -34,6 +35,7 @@ class Cleaner:
     """Averages successive blocks of runs of one measurement, without cosmic rays and bad pixels.
 
     It remembers the last few runs, their noise and the hot pixels, and forgets them when the axis changes.
+    When the sample changes, it keeps only the hot pixels.
     The points at the indices in `ignore` are never taken for bad pixels; those in `force` always are.
     `hot_pixels=False` suits a scanning instrument, whose real lines may be one point wide.
     """
@@ -89,6 +91,8 @@ class _AxisState:
 
     def clean(self, runs: Sequence[Spectrum]) -> Spectrum:
         block = Block.of(runs, self._order)
+        if len(self._recent) and is_another_sample(self._recent[-1], block.values[0]):
+            self._recent, self._noise = self._recent[:0], _NoiseTracker()
         series = np.concatenate((self._recent, block.values))
         if not (block.has_gaps and block.missing.all()):
             self._recent = series[-_KEPT_RUNS:]
@@ -100,6 +104,8 @@ class _AxisState:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
         self._pixels.repair(mean)
         spectrum = block.spectrum(mean)
+        if alone and block.variances is None:  # a fit must know that its sigma is only an estimate
+            spectrum = spectrum.replace(sigma=None)
         # Shape alone tells a ray only where it also tells a hot pixel.
         return self._despiked(spectrum) if alone and rays and self._options.hot_pixels else spectrum
 

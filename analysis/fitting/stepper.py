@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from ramand.analysis.core.clipping import flag_clipped
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
@@ -123,7 +124,7 @@ class FitStepper:
         return self.result
 
     def _start(self, model: FitModel, previous: FitResult | None) -> _State:
-        spectrum = crop_to_range(self._spectrum, model.x_range)
+        spectrum = flag_clipped(crop_to_range(self._spectrum, model.x_range))
         problem = problem_from_model(spectrum, model, previous.model.backgrounds if previous else None)
         return _state(spectrum, solution_at(problem, problem.values, False), model)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ramand.daemon.acquisition.hardware import Station
+from ramand.daemon.acquisition.hardware import Hardware
 from ramand.daemon.settings.load import parse_config
 from ramand.drivers import Connections, Exposure, SweepRegion
 from ramand.drivers.conformance import DriverConformance
@@ -32,7 +32,7 @@ class TestSimulated(DriverConformance):
 
     def make_driver(self):
         config = parse_config({"instrument": self.table, "simulation": {"real_time": False}})
-        return Station(config.recipe, Path()).driver
+        return Hardware(config.recipe, Path()).driver
 
 
 class TestReplay(DriverConformance):

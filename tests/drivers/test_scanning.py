@@ -12,7 +12,7 @@ from scipy.optimize import curve_fit
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.units import raman_shift_cm1
-from ramand.daemon.acquisition.hardware import Station
+from ramand.daemon.acquisition.hardware import Hardware
 from ramand.daemon.settings.load import parse_config
 from ramand.drivers import DeviceError, Monitor
 from ramand.drivers.scanning.driver import ScanningDriver
@@ -49,7 +49,7 @@ def test_each_pair_finds_silicon_on_a_repeatable_axis(monochromator, detector):
 def test_simulate_needs_no_other_keys(tmp_path):
     instrument = {"driver": "scanning", "simulate": True, "laser_nm": 532.0}
     config = parse_config({"instrument": instrument, "simulation": {"sample": "silicon", "real_time": False}})
-    with Station(config, tmp_path).driver as driver:
+    with Hardware(config, tmp_path).driver as driver:
         assert driver.open().model == "SpectraPro SP-2-300i with SR400"
         driver.configure(exposure((510, 531, 1, 0.1)))
         assert centre_cm1(driver.acquire(Monitor())) == pytest.approx(520.7, abs=0.5)

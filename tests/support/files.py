@@ -1,13 +1,19 @@
 """Spectrum files of every format, written here from its specification or from the layout of a real one."""
 
+import gzip
 import io
 import json
 import struct
+import tempfile
 import zipfile
+from functools import partial
+from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import openpyxl
+
+from ramand.analysis import Spectrum, write_spectra
 
 X = np.linspace(900, 510, 40)
 Y = np.random.default_rng(1).integers(10_000, 30_000, (3, 40))
@@ -272,3 +278,36 @@ def trivista(frames=Y, **scans):
     )
     document = f"<Document InfoSerialized={quoteattr(info)}>{axis}<Data>{data}</Data></Document>"
     return f"<!--TriVista-File. -->\n<XmlMain><Documents>{document}</Documents></XmlMain>".encode()
+
+
+def exported(ending, frames):
+    with tempfile.TemporaryDirectory() as folder:
+        write_spectra(path := Path(folder, f"spectra.{ending}"), [Spectrum(X, y) for y in frames])
+        return path.read_bytes()
+
+
+def stacked(frames):
+    return lines(
+        [5 * k, x, f"{y:.1f}"] for k, frame in enumerate(frames) for x, y in zip(X, frame, strict=True)
+    ).encode()
+
+
+MAKERS = {
+    "SPC": lambda frames: spc(frames=frames),
+    "WDF": lambda frames: wdf(frames, origins=[(3, 5, np.arange(len(frames), dtype=float))]),
+    "SPE": spe_2,
+    "SIF": sif,
+    "OPUS": opus,
+    "WITec project": witec_project,
+    "WITec project of single spectra": partial(witec_project, singles=True),
+    "TrueMatch": truematch,
+    "TriVista": lambda frames: trivista(frames, X=len(frames)),
+    "LabSpec XML": lambda frames: labspec(frames, [("X", "µm", range(len(frames)))]).encode(),
+    "ORAS": oras,
+    "xlsx": lambda frames: xlsx(frames=frames),
+    "columns": lambda frames: ("#Data points\t40\n" + lines(np.c_[X, frames.T])).encode(),
+    "rows": lambda frames: lines([["", *X], *np.c_[2.5 * np.arange(len(frames)), frames]]).encode(),
+    "stacked": stacked,
+    "gzip": lambda frames: gzip.compress(stacked(frames), mtime=0),
+    **{f"our {ending}": partial(exported, ending) for ending in ("csv", "json", "jdx", "nxs")},
+}

@@ -5,8 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.sample_change import is_another_sample
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.model.backgrounds import Polynomial
 from ramand.analysis.fitting.model.points import Points
@@ -78,7 +79,7 @@ class SeriesFitter:
         points = usable_points(spectrum, MIN_POINTS)
         reference, fitted = self._reference, None
         is_flat = points.y.min() == points.y.max()  # it has no noise to judge a model by
-        if reference and reference.covers_axis(points) and not is_flat:
+        if reference and reference.covers_axis(points) and not (is_flat or self._is_another_sample(points)):
             if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
                 reference = self._relearned(reference, points.x, spectrum.unit)
             fitted = reference.fit_next(corrected := self._corrected(points))
@@ -91,6 +92,12 @@ class SeriesFitter:
         self._record(corrected, fitted)
         flags = () if reference.is_complete else ("search-incomplete",)
         return report(spectrum, corrected, fitted, self._repeat_variance, self._ripple, flags)
+
+    def _is_another_sample(self, points: Points) -> bool:
+        last, _ = self._recent[-1]
+        return is_another_sample(
+            last.y if are_same(last.x, points.x) else np.interp(points.x, last.x, last.y), points.y
+        )
 
     def _corrected(self, points: Points) -> Points:
         return self._ripple.removed_from(points) if self._ripple else points

@@ -25,7 +25,7 @@ def test_only_bands_are_left(count):
         mean = cleaner.clean(
             [exposure(rng, lit, [ray] * ((start + n) % 3 == 0)) for n, ray in enumerate(rays)]
         )
-        errors = ((mean.y - TEN_BANDS) / mean.given_sigma)[mean.usable]
+        errors = ((mean.y - TEN_BANDS) / mean.sigma)[mean.usable]
         assert set(HOT) <= flagged(mean, PointFlag.BAD_PIXEL)
         assert np.count_nonzero(~mean.usable) <= 9
         assert np.abs(errors).max() < 5.5

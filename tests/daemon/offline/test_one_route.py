@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ramand.analysis import FitModel, PeakGuess, PointFlag, read_spectra, write_spectra
+from ramand.analysis import FitModel, PeakGuess, PointFlag, auto_fit, despike, read_spectra, write_spectra
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.results import Results
@@ -94,3 +94,19 @@ def test_the_bench_shows_a_frame_as_the_pipeline_cleans_it(tmp_path):
     *_, last = analyse_frames(read_spectra(file), FileRecipe())
     np.testing.assert_array_equal(shown["y"], last.spectrum.y)
     assert shown["y"][200] < 400 and shown["flags"][200] & PointFlag.SPIKE
+
+
+def test_one_spectrum_gives_the_digits_of_the_python_functions(tmp_path):
+    (spectrum,) = read_spectra(file := with_a_ray(tmp_path, 1))
+    expected = auto_fit(despike(spectrum)).peaks
+    assert [peak["position"] for peak in fitted(file)] == pytest.approx(
+        [p.position for p in expected], abs=1e-3
+    )
+
+
+def test_frames_of_different_samples_are_each_fitted_as_if_alone():
+    names = ("PTFE", "Dimethylsulfoxide", "EDTA", "KH2PO4", "Methyl Ethyl Ketone")
+    frames = [read_spectra(real_file(f"library/{name}.csv"))[0] for name in names]
+    for frame, together in zip(frames, analyse_frames(frames, FileRecipe()), strict=True):
+        (alone,) = analyse_frames([frame], FileRecipe())
+        assert together.fits[0].result.peaks == alone.fits[0].result.peaks

@@ -174,11 +174,11 @@ def _refuse_cut_number(table: Table) -> None:
     if not table.unterminated or len(table.rows) < 2:
         return
     *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-_COMPARED_CELLS:])
-    value, is_cut = table.values[-1, -1], False
+    value, is_cut = table.values[-1, -1], not last and all(others)
     if len(table.rows) >= _FEWEST_COMPARED:
         tails = {len(cell.partition(table.dialect.decimal)[2]) for cell in others}
         lacks_decimals = len(tails) == 1 and len(last.partition(table.dialect.decimal)[2]) < min(tails)
-        is_cut = (lacks_decimals and not np.isnan(value)) or (not last and all(others))
+        is_cut |= lacks_decimals and not np.isnan(value)
     in_row = table.values[-1, _AXIS_COLUMNS:-1][-_COMPARED_CELLS:]
     near = in_row if in_row.size >= _FEWEST_COMPARED else table.values[-_COMPARED_CELLS:-1, -1]
     if near.size >= _FEWEST_COMPARED and last.lstrip("-").isdecimal():

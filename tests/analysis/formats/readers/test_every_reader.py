@@ -7,53 +7,18 @@ import re
 import struct
 import subprocess
 import sys
-import tempfile
 import tracemalloc
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ramand.analysis import InputError, Spectrum, read_spectra, write_spectra
+from ramand.analysis import InputError, read_spectra
 from ramand.analysis.formats.readers import closed
 from ramand.analysis.formats.readers.known_formats import FORMATS, format_of
 from support import files
 from support.data import real_file
-from support.files import X, Y, lines, patched
+from support.files import MAKERS, X, Y, lines, patched
 
-
-def exported(ending, frames):
-    with tempfile.TemporaryDirectory() as folder:
-        write_spectra(path := Path(folder, f"spectra.{ending}"), [Spectrum(X, y) for y in frames])
-        return path.read_bytes()
-
-
-def stacked(frames):
-    return lines(
-        [5 * k, x, f"{y:.1f}"] for k, frame in enumerate(frames) for x, y in zip(X, frame, strict=True)
-    ).encode()
-
-
-MAKERS = {
-    "SPC": lambda frames: files.spc(frames=frames),
-    "WDF": lambda frames: files.wdf(frames, origins=[(3, 5, np.arange(len(frames), dtype=float))]),
-    "SPE": files.spe_2,
-    "SIF": files.sif,
-    "OPUS": files.opus,
-    "WITec project": files.witec_project,
-    "WITec project of single spectra": partial(files.witec_project, singles=True),
-    "TrueMatch": files.truematch,
-    "TriVista": lambda frames: files.trivista(frames, X=len(frames)),
-    "LabSpec XML": lambda frames: files.labspec(frames, [("X", "µm", range(len(frames)))]).encode(),
-    "ORAS": files.oras,
-    "xlsx": lambda frames: files.xlsx(frames=frames),
-    "columns": lambda frames: ("#Data points\t40\n" + lines(np.c_[X, frames.T])).encode(),
-    "rows": lambda frames: lines([["", *X], *np.c_[2.5 * np.arange(len(frames)), frames]]).encode(),
-    "stacked": stacked,
-    "gzip": lambda frames: gzip.compress(stacked(frames), mtime=0),
-    **{f"our {ending}": partial(exported, ending) for ending in ("csv", "json", "jdx", "nxs")},
-}
 OTHER_FORMS = {
     "SPC with own axes": files.spc_with_own_axes(directory=True),
     "old SPC": files.old_spc(),
