@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from ramand.analysis.formats.errors import FormatError
 
 from . import header as headers
-from .cells import sniff_dialect, to_numbers
 from .coordinates import stage_position
 from .file_format import text_format
 from .recording import Recording, check_size
+from .tables.locate import find_table
 
 
 def read_truematch(text: str) -> Iterator[Recording]:
@@ -23,25 +23,18 @@ def read_truematch(text: str) -> Iterator[Recording]:
 
 def _spectrum(section: str, first_line: int) -> Recording:
     above, _, below = section.partition("[SpectrumData]")
-    header = headers.parse_header(above.split("\n"), None)
-    numbered = enumerate(below.split("\n"), first_line + above.count("\n"))
-    rows = {line: row for line, row in numbered if row.strip(' \t,;"')}
-    last_line, promised = (
-        max(rows, default=first_line),
-        headers.leading_number(header.get("SpectrumSize", "")),
-    )
-    if len(rows) < max(promised, 2) or below.rpartition("\n")[2].strip('" '):
-        raise FormatError(
-            f"only {len(rows)} of {promised:g} points, or half a line; the file is cut short", last_line
-        )
-    texts, lines = list(rows.values()), list(rows)
-    values, labelled = to_numbers(texts, lines, sniff_dialect(texts, lines, None))
-    if labelled or values.shape[1] < 2:
-        raise FormatError("a row must hold two numbers", lines[labelled[0] if labelled else 0])
-    axis, laser_nm = header.get("XDataKind", ""), headers.laser_nm(header)
-    return Recording(
-        values[:, 0], values[None, :, 1], axis, header, laser_nm, conditions=stage_position(header)
-    )
+    header, lines_above = headers.parse_header(above.split("\n"), None), first_line + above.count("\n") - 1
+    try:
+        table = find_table(below.rstrip('"'))
+    except FormatError as error:
+        raise FormatError(str(error), lines_above + (error.line or 1)) from None
+    (points, columns), promised = table.values.shape, headers.leading_number(header.get("SpectrumSize", ""))
+    if points < promised or columns < 2 or table.below:
+        problem = f"it needs {promised:g} rows of x and y, and has {points}; the file is cut short or damaged"
+        raise FormatError(problem, lines_above + table.lines[-1])
+    x, y = table.values.T[:2]
+    facts = (header.get("XDataKind", ""), header, headers.laser_nm(header))
+    return Recording(x, y[None], *facts, conditions=stage_position(header))
 
 
 FORMAT = text_format("WITec TrueMatch text", r"(?m)^\W{0,3}WITEC_TRUEMATCH_ASCII_HEADER", read_truematch)

@@ -84,12 +84,14 @@ def _side_by_side(values: FloatArray, headings: list[str]) -> list[list[int]]:
         if not follows_a_signal:
             is_named = axis_rank(headings[column]) is not None
             axes += [column] * ((is_named or not axes) and could_be_axis(values[:, column]))
-        elif column != filled[-1] and _begins_another_spectrum(column, axes, values, headings):
+        elif _begins_another_spectrum(column, axes, values, headings):
             groups.append([])
             axes = [column]
         groups[-1].append(column)
-    if len(groups[-1]) == len(axes) and len(groups) > 1:  # axes with no signal after them belong to the last
-        groups[-2:] = [groups[-2] + groups[-1]]
+    if len(groups[-1]) == len(axes) and len(groups) > 1:
+        # What has no signal after it is a further column of the last spectrum, unless it is longer than that.
+        orphans, is_outside = groups.pop(), np.isnan(values[:, groups[-1]]).all(axis=1)
+        groups[-1] += [column for column in orphans if np.isnan(values[is_outside, column]).all()]
     return groups
 
 

@@ -207,3 +207,7 @@ def test_a_witec_graph_that_is_shown_as_raman_shift_is_read_so(read):
 def test_a_lone_opus_spectrum(read):
     (spectrum,) = read(opus(Y[:1]))
     assert np.array_equal([spectrum.x, spectrum.y], [X, Y[0]]) and spectrum.metadata["laser_nm"] == 500
+
+
+def test_truematch_text_needs_no_last_line_end(read):
+    assert np.array_equal([s.y for s in read(truematch().rstrip())], Y)

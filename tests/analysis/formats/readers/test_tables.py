@@ -145,3 +145,7 @@ def test_an_axis_that_only_looks_absolute_is_kept_with_a_warning(read):
     assert np.array_equal(spectrum.x, 1e7 / NM) and spectrum.metadata["unit_guessed"]
     assert "looks like absolute wavenumbers" in spectrum.metadata["warnings"][0]
     assert "warnings" not in read(text, unit="cm-1")[0].metadata
+
+
+def test_an_axis_that_has_lost_its_signal_is_no_spectrum(read):
+    assert np.array_equal([s.y for s in read(table("", X[:50], RAW[:50], X + 900))], [RAW[:50]])
