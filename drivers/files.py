@@ -1,6 +1,7 @@
 """What the drivers that take their runs from spectrum files share."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -8,6 +9,8 @@ from typing import Literal
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.conditions import Conditions, checked_conditions
+from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.formats.readers.read import read_spectra
 from ramand.analysis.formats.readers.tables.choice import Column, Layout
@@ -40,7 +43,10 @@ class RunMaker:
             self._x = spectrum.x
         flags = spectrum.flags if spectrum.flags.any() else None
         region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma, flags)
-        return Run((region,), time, spectrum.metadata.get("exposure_s"))
+        conditions: Conditions = {}
+        with suppress(InputError):  # `reader_warnings` tells of those that cannot be stored
+            conditions = checked_conditions(spectrum.metadata.get("conditions", {}))
+        return Run((region,), time, spectrum.metadata.get("exposure_s"), conditions=conditions)
 
 
 def unit_warning(spectrum: Spectrum) -> str | None:
@@ -51,7 +57,12 @@ def unit_warning(spectrum: Spectrum) -> str | None:
 
 def reader_warnings(path: Path, spectra: list[Spectrum]) -> list[str]:
     """What the reader says that the user should know about a file, each once."""
-    told = (spectrum.metadata.get("warnings") for spectrum in spectra)
+    told = [spectrum.metadata.get("warnings") for spectrum in spectra]
+    try:
+        for spectrum in spectra:
+            checked_conditions(spectrum.metadata.get("conditions", {}))
+    except InputError as error:
+        told.append([f"its conditions are left out, as {error}"])
     return list(dict.fromkeys(f"{path}: {text}" for each in told if isinstance(each, list) for text in each))
 
 

@@ -1,12 +1,13 @@
 """What a driver delivers: raw runs, and the facts needed to interpret them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FlagArray, FloatArray
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Unit
 
 
@@ -80,6 +81,8 @@ class Run:
         exposure_s: The exposure time, or None if there is none to give.
         temperature_c: The detector's temperature in °C, if known.
         partial: Whether it is a sweep that was interrupted.
+        conditions: What held while it was taken, such as `x_um` from a file. The daemon adds its own.
+        group: The number that the runs of one spectrum on demand share. Drivers leave it to the daemon.
     """
 
     regions: tuple[Region, ...]
@@ -87,6 +90,8 @@ class Run:
     exposure_s: float | None
     temperature_c: float | None = None
     partial: bool = False
+    conditions: Conditions = field(default_factory=dict)
+    group: int | None = None
 
     @property
     def unit(self) -> Unit:

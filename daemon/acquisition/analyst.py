@@ -108,7 +108,8 @@ class Analyst(Worker):
 
     def _stored_runs(self, measurement_id: int) -> Iterator[dict[int, Run]]:
         """The measurement's runs as they are stored, until it has ended."""
-        after, is_open = self._start.last_run_id, True
+        after = self._journal.read(lambda c: analyses.last_analysed_run(c, self.analysis_id, measurement_id))
+        is_open = True
         while not self._is_out_of_time():
             self._news.clear()
             self.stopwatch.restart()
@@ -160,6 +161,7 @@ class Analyst(Worker):
                 calibrations=result.calibrations,
                 drift_cm1=result.drift_cm1,
                 drift_err_cm1=result.drift_err_cm1,
+                conditions=dict(result.block.conditions),
             )
         )
         if with_points:

@@ -116,13 +116,19 @@ def _check_outputs(files: list[Path], for_each: Outputs, for_all: Outputs, image
 
 
 def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as_csv: bool) -> None:
+    from ramand.daemon.store.queries import table_with_conditions
+
     fits = (record for each in done for record in each.records())
     if as_json:
         print_json_array(fits)
         return
     quality = ("rmse", "reduced_chi2") if with_quality else ()
     columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality, "shape_err")
-    print_rows((one | peak for one in fits for peak in one["peaks"]), columns, as_json=False, as_csv=as_csv)
+    names = dict.fromkeys(
+        name for each in done for frame in each.frames.values() for name in frame.conditions
+    )
+    table = table_with_conditions((one | peak for one in fits for peak in one["peaks"]), columns, names)
+    print_rows(*table, as_json=False, as_csv=as_csv)
 
 
 def _write_log(done: list["FileFits"], path: Path) -> None:

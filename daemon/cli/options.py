@@ -1,12 +1,18 @@
 """Options that several commands share."""
 
+import re
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ramand.analysis.core.conditions import checked_conditions
+from ramand.analysis.core.errors import InputError
+
 if TYPE_CHECKING:
     from ramand.daemon.results import Results
+
+_NUMBER = re.compile(r"[-+]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
 
 
 def _time(text: str) -> datetime:
@@ -35,6 +41,10 @@ Id = Annotated[int, typer.Argument(min=1, max=2**31 - 1)]
 Within = Annotated[float, typer.Option(min=0, help="How near the position a peak must be.")]
 Jobs = Annotated[int, typer.Option(min=0, max=1024, help="Local processes; 0 is one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to use instead.")]
+ConditionValues = Annotated[
+    list[str] | None,
+    typer.Option("--condition", metavar="NAME=VALUE", help='May be repeated. Digits in "quotes" are text.'),
+]
 Quantity = Literal["position", "height", "fwhm", "area"]
 
 
@@ -42,3 +52,15 @@ def open_results(database: str, instrument: str | None, analysis: str) -> "Resul
     from ramand.daemon.results import Results
 
     return Results(database, instrument=instrument, analysis=analysis)
+
+
+def parse_conditions(assignments: list[str] | None) -> dict[str, float | str]:
+    """The conditions that NAME=VALUE spell. A value is a number if it reads as one without a leading 0."""
+    found: dict[str, float | str] = {}
+    for assignment in assignments or ():
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"write {assignment!r} as NAME=VALUE, such as temperature_k=80")
+        is_quoted = len(text) > 1 and text[0] == text[-1] == '"'
+        found[name.strip()] = float(text) if _NUMBER.fullmatch(text) else text[1:-1] if is_quoted else text
+    return checked_conditions(found)

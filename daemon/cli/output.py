@@ -60,7 +60,7 @@ def print_json_array(items: Iterable[Any]) -> None:
 
 def print_csv(rows: Iterable[Row], columns: Sequence[str]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(map(spreadsheet_cell, columns))
     writer.writerows([spreadsheet_cell(row[column]) for column in columns] for row in rows)
 
 

@@ -1,13 +1,27 @@
 """Asking the database. All of it is safe while the daemon writes."""
 
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
 
 import msgspec
 import typer
 
 from ramand.analysis.core.errors import InputError
 
-from .options import Analysis, AsCsv, AsJson, DatabaseName, Id, Number, Quantity, Time, Within, open_results
+from .options import (
+    Analysis,
+    AsCsv,
+    AsJson,
+    ConditionValues,
+    DatabaseName,
+    Id,
+    Number,
+    Quantity,
+    Time,
+    Within,
+    open_results,
+    parse_conditions,
+)
 from .output import print_json, print_rows, with_error
 
 app = typer.Typer()
@@ -24,22 +38,30 @@ def query(
     until: Time = None,
     min_position: float | None = None,
     max_position: float | None = None,
+    conditions: ConditionValues = None,
     derived: Annotated[bool, typer.Option("--derived", help="List derived values instead.")] = False,
     analysis: Analysis = "live",
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
     """List stored peaks."""
-    from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
+    from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
 
     if derived and (track, min_position, max_position) != (None, None, None):
         raise InputError("derived values have no track or position; leave those options out")
-    which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
+    which = {
+        "sample": sample,
+        "measurement": measurement,
+        "since": since,
+        "until": until,
+        "conditions": parse_conditions(conditions),
+    }
     with open_results(database, instrument, analysis) as results:
         peaks = results.peaks(track=track, min_position=min_position, max_position=max_position, **which)
-        rows, columns = (
-            (results.derived(None, **which), DERIVED_COLUMNS) if derived else (peaks, PEAK_COLUMNS)
-        )
+        rows: Iterable[dict[str, Any]] = results.derived(None, **which) if derived else peaks
+        columns: Sequence[str] = DERIVED_COLUMNS if derived else PEAK_COLUMNS
+        if not as_json:
+            rows, columns = table_with_conditions(rows, columns, results.condition_names(**which))
         print_rows(rows, columns, as_json=as_json, as_csv=as_csv)
 
 

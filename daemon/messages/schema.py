@@ -98,6 +98,7 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
         calibrations: The ids of the stored calibrations that were used, by kind.
         drift_cm1: The drift of the axis as measured on plasma lines, if there are any.
         drift_err_cm1: Its standard error.
+        conditions: The named numbers and texts that held while it was taken.
     """
 
     topic = b"peaks"
@@ -114,6 +115,7 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     calibrations: dict[str, int]
     drift_cm1: float | None
     drift_err_cm1: float | None
+    conditions: dict[str, float | str] = {}
 
 
 class ArrayFrame(msgspec.Struct, frozen=True):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles, read_spectra
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
@@ -60,7 +61,7 @@ class FrameFits(NamedTuple):
     """The fits of one frame. One that a map has skipped has none."""
 
     unit: str
-    conditions: dict[str, Any]
+    conditions: Conditions
     fits: list[FitResult]
 
 
@@ -95,7 +96,7 @@ def fit_file(file: Path, job: FitJob) -> FileFits:
         numbered = [f"{frame:0{len(str(len(spectra) - 1))}}"] * (len(spectra) > 1)
         try:
             spectrum, fits = result.spectrum, job.fits_of(result)
-            done.frames[frame] = FrameFits(spectrum.unit, spectrum.metadata.get("conditions", {}), fits)
+            done.frames[frame] = FrameFits(spectrum.unit, result.block.conditions, fits)
             if fits:
                 job.draw(spectrum, fits, [file.stem] * job.name_by_file + numbered)
         except InputError as error:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FlagArray, FloatArray, are_same
+from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.daemon.store.records import Block
@@ -23,9 +23,9 @@ class RunningMean:
         self._whole: Block | None = None
 
     def add(self, block: Block) -> Block:
-        """Take in a block and return the mean so far. One on another axis starts afresh."""
+        """Take in a block and return the mean so far."""
         whole = self._whole
-        if whole is None or self._sums is None or not are_same(whole.spectrum.x, block.spectrum.x):
+        if whole is None or self._sums is None:
             self._kept.clear()
             self._sums, whole = _terms(block), block
         else:

@@ -11,6 +11,7 @@ import numpy as np
 from ramand.analysis.cleaning import stream
 from ramand.analysis.cleaning.plasma import cleaner as plasma
 from ramand.analysis.core.arrays import FlagArray, are_same
+from ramand.analysis.core.conditions import are_same_conditions
 from ramand.analysis.core.errors import RamandError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
@@ -72,6 +73,7 @@ class Pipeline:
             self._acquisition.average if self._acquisition.averaging == "rolling" else None
         )
         self._runs: dict[int, Run] = {}
+        self._last_block: Block | None = None
         self._short_of_target: Result | None = None
 
     def push(self, runs: Mapping[int, Run]) -> list[Result]:
@@ -82,10 +84,15 @@ class Pipeline:
         blocks = []
         for run_id, run in runs.items():
             earlier = next(iter(self._runs.values()), run)
-            if earlier.unit != run.unit or not are_same(earlier.x, run.x):
+            if (
+                earlier.unit != run.unit
+                or not are_same(earlier.x, run.x)
+                or not _belong_together(earlier, run)
+            ):
                 blocks.append(self._cleaned())
             self._runs[run_id] = run
-            if len(self._runs) == self._acquisition.runs_per_block:
+            acquisition = self._acquisition
+            if len(self._runs) == (acquisition.runs_per_block if run.group is None else acquisition.average):
                 blocks.append(self._cleaned())
         return [result for block in blocks for result in self._analysed(*block)]
 
@@ -96,9 +103,11 @@ class Pipeline:
 
     def _analysed(self, block: Block, failures: dict[str, str]) -> list[Result]:
         acquisition, results = self._acquisition, []
-        if (earlier := self._short_of_target) and not are_same(earlier.block.spectrum.x, block.spectrum.x):
-            results.append(self._finished(earlier))
-        if acquisition.averaging != "blocks" or acquisition.has_target:
+        last, self._last_block = self._last_block or block, block
+        if not (_belong_together(last, block) and are_same(last.spectrum.x, block.spectrum.x)):
+            results += [self._finished(self._short_of_target)] if self._short_of_target else []
+            self._mean.clear()
+        if acquisition.has_target or (acquisition.averaging != "blocks" and block.group is None):
             block = self._mean.add(block)
         result = self._fitted(block, failures)
         self._short_of_target = None if self._meets_target(result) else result
@@ -115,8 +124,9 @@ class Pipeline:
                 spectrum = self._detector.clean(runs)
         if spectrum is None:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
-        block = Block(spectrum, ids[0], ids[-1], len(runs), timestamp(runs[-1].time), runs[-1].partial)
-        return block, failures
+        last = runs[-1]
+        facts = (timestamp(last.time), last.partial, last.conditions, last.group)
+        return Block(spectrum, ids[0], ids[-1], len(runs), *facts), failures
 
     def _fitted(self, block: Block, failures: dict[str, str]) -> Result:
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
@@ -155,7 +165,7 @@ class Pipeline:
         )
 
     def _finished(self, result: Result) -> Result:
-        conditions = {
+        doubts = {
             "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
             "target-missed": self._short_of_target is not None,
             "skipped": _is_skipped(result.spectrum.flags),
@@ -164,7 +174,7 @@ class Pipeline:
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
         }
         of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
-        result.flags = (*(flag for flag, holds in conditions.items() if holds), *of_fits, *result.failures)
+        result.flags = (*(flag for flag, holds in doubts.items() if holds), *of_fits, *result.failures)
         result.peaks = self._tracked(result.fits)
         for name, rule in self._setup.recipe.derived.items():
             result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, self._setup.laser_nm)
@@ -197,6 +207,11 @@ class Pipeline:
             log.debug("the %s failed", name, exc_info=True)
             failures[f"{name}-failed"] = f"{type(error).__name__}: {error}"
         self._stopwatch.lap(name)
+
+
+def _belong_together(earlier: Run | Block, later: Run | Block) -> bool:
+    """Whether they may be averaged: under the same conditions, and not of different spectra on demand."""
+    return earlier.group == later.group and are_same_conditions(earlier.conditions, later.conditions)
 
 
 def _is_skipped(flags: FlagArray) -> bool:

@@ -23,13 +23,16 @@ from ramand.daemon.store.runs import runs_between
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
 
+_TIME_COLUMNS = {"time", "started", "ended"}
+
 
 class Results:
     """One analysis in a results database. It is safe to use while a daemon writes; close it after use.
 
     Methods that take `**which` choose spectra by `sample`, `measurement`, `since` and `until` (datetimes),
-    `from_seq` and `to_seq`. Ranges include their ends. Answers that may be long are streamed. Positions and
-    widths are in the unit of each spectrum's axis, usually cm-1.
+    `from_seq` and `to_seq`, and `conditions` (a dict of the values that they must have). Ranges include their
+    ends. Answers that may be long are streamed. Positions and widths
+    are in the unit of each spectrum's axis, usually cm-1.
 
     Args:
         database: A path or an SQLAlchemy URL.
@@ -93,7 +96,7 @@ class Results:
             **which: Which spectra; see the class.
 
         Returns:
-            Records with the columns of the view `peak_results`.
+            Records with the columns of the view `peak_results`, and the dict `conditions`.
         """
         return self._records(queries.select_peaks(self._which(**which), track, min_position, max_position))
 
@@ -105,9 +108,20 @@ class Results:
             **which: Which spectra; see the class.
 
         Returns:
-            Records with the columns of the view `derived_results`.
+            Records with the columns of the view `derived_results`, and the dict `conditions`.
         """
         return self._records(queries.select_derived(self._which(**which), name))
+
+    def condition_names(self, **which: Any) -> list[str]:
+        """List the conditions that were recorded.
+
+        Args:
+            **which: Which spectra; see the class.
+
+        Returns:
+            Their names, in alphabetical order.
+        """
+        return [row["name"] for row in self._records(queries.select_condition_names(self._which(**which)))]
 
     def samples_near(self, position: float, within: float = 5.0) -> list[Record]:
         """Find the measurements that have a peak near a position.
@@ -181,7 +195,8 @@ class Results:
             given[row["instrument"]] = row["last_run_id"]
             with self._database.reading() as connection:
                 for run_id, run in runs_between(connection, row["measurement"], after, row["last_run_id"]):
-                    facts = {"run": run_id, "time": timestamp(run.time), "exposure_s": run.exposure_s}
+                    facts: Record = {"run": run_id, "time": timestamp(run.time), "exposure_s": run.exposure_s}
+                    facts |= {"conditions": dict(run.conditions)} if run.conditions else {}
                     yield Spectrum(
                         run.x, run.counts, run.sigma, run.unit, flags=run.flags, metadata=head | facts
                     )
@@ -346,7 +361,7 @@ def to_frame(records: Iterable[Record]) -> Any:
         records: Records from the methods of `Results`.
 
     Returns:
-        The frame, with times as timestamps.
+        The frame, with times as timestamps and a column for each condition.
 
     Raises:
         InputError: If pandas is not installed.
@@ -355,7 +370,10 @@ def to_frame(records: Iterable[Record]) -> Any:
         import pandas
     except ImportError:
         raise InputError("a DataFrame needs pandas; pip install pandas") from None
-    frame = pandas.DataFrame(records)
-    return frame.assign(
-        **{name: pandas.to_datetime(frame[name]) for name in {"time", "started", "ended"} & {*frame}}
-    )
+    rows = list(records)
+    names = dict.fromkeys(name for row in rows for name in row.get("conditions", ()))
+    if rows and "conditions" in rows[0]:
+        headings = queries.condition_columns(names, {*rows[0], *_TIME_COLUMNS})
+        rows = [queries.with_condition_columns(row, headings) for row in rows]
+    frame = pandas.DataFrame(rows)
+    return frame.assign(**{name: pandas.to_datetime(frame[name]) for name in _TIME_COLUMNS & {*frame}})

@@ -13,8 +13,19 @@ from ramand.daemon.messages.schema import TrackedPeak
 from . import blobs
 from .queries import peak_from_row
 from .records import RegionFit, Result
-from .shared_rows import Axis, axis_ids, find_or_add, insert_rows, to_json
-from .tables import analyses, derived, fits, measurements, peaks, runs, spectra, spectrum_points
+from .shared_rows import Axis, axis_ids, conditions_to_json, find_or_add, insert_rows, to_json
+from .tables import (
+    analyses,
+    deleted_spectra,
+    derived,
+    fits,
+    measurements,
+    peaks,
+    runs,
+    spectra,
+    spectrum_conditions,
+    spectrum_points,
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,18 @@ def open_analysis(connection: sa.Connection, instrument_id: int, name: str, requ
         )
     latest = sa.select(spectra.c.seq, spectra.c.last_run_id).filter_by(analysis_id=analysis_id)
     seq, last_run_id = connection.execute(latest.order_by(spectra.c.seq.desc()).limit(1)).first() or (0, 0)
-    return Progress(analysis_id, row.finished_measurement, seq, last_run_id)
+    deleted = connection.scalar(
+        sa.select(sa.func.max(deleted_spectra.c.last_seq)).filter_by(analysis_id=analysis_id)
+    )
+    return Progress(analysis_id, row.finished_measurement, max(seq, deleted or 0), last_run_id)
+
+
+def last_analysed_run(connection: sa.Connection, analysis_id: int, measurement_id: int) -> int:
+    """The id of the last run of a measurement that is part of a stored spectrum, or 0."""
+    latest = sa.select(spectra.c.last_run_id).filter_by(
+        analysis_id=analysis_id, measurement_id=measurement_id
+    )
+    return connection.scalar(latest.order_by(spectra.c.seq.desc()).limit(1)) or 0
 
 
 def count_waiting_runs(
@@ -77,6 +99,7 @@ def add_results(
         fits: [],
         peaks: [],
         derived: [],
+        spectrum_conditions: [],
     }
     for seq, (result, axis_id) in enumerate(zip(results, ids, strict=True), first_seq):
         key = {"analysis_id": analysis_id, "seq": seq}
@@ -87,6 +110,9 @@ def add_results(
             rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
         for name, found in result.derived.items():
             rows[derived].append(key | {"name": name, "value": found.value, "value_err": found.value_err})
+        for name, value in result.block.conditions.items():
+            number, text = (None, value) if isinstance(value, str) else (value, None)
+            rows[spectrum_conditions].append(key | {"name": name, "value": number, "text": text})
     for table, new_rows in rows.items():
         insert_rows(connection, table, new_rows)
 
@@ -133,6 +159,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "drift_err_cm1": result.drift_err_cm1,
         "calibrations": to_json(result.calibrations),
         "flags": ",".join(result.flags),
+        "conditions": conditions_to_json(result.block.conditions),
     }
 
 

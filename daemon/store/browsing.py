@@ -90,7 +90,11 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
         x, unit, _ = axis_of(record.pop("axis_id"))
         y, sigma = blobs.unpack(record.pop("y")), blobs.unpack(record.pop("sigma"))
         flags = blobs.unpack_flags(record.pop("point_flags"))
-        record.update(flags=list(record["flags"]), recipe=recipe_of(record["recipe"]))
+        record.update(
+            flags=list(record["flags"]),
+            recipe=recipe_of(record["recipe"]),
+            conditions=record["conditions"] or None,
+        )
         yield Spectrum(
             x, y, sigma, unit, flags=flags, metadata={k: v for k, v in record.items() if v is not None}
         )

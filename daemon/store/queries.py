@@ -1,6 +1,6 @@
 """Finding peaks, spectra and derived values. Rows are streamed, in the order of measuring."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -8,10 +8,12 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import TrackedPeak
 
-from .tables import LIVE, analyses, derived, instruments, measurements, peaks, spectra
+from .shared_rows import conditions_from_json
+from .tables import LIVE, analyses, derived, instruments, measurements, peaks, spectra, spectrum_conditions
 
 Record = dict[str, Any]
 
@@ -22,6 +24,9 @@ _HEAD = (
     measurements.c.sample,
     spectra.c.time,
 )
+_OF_SPECTRUM = (spectrum_conditions.c.analysis_id == spectra.c.analysis_id) & (
+    spectrum_conditions.c.seq == spectra.c.seq
+)
 HEAD_COLUMNS = tuple(column.name for column in _HEAD)
 PEAK_COLUMNS = (*HEAD_COLUMNS, "unit", *TrackedPeak.__struct_fields__)
 DERIVED_COLUMNS = (*HEAD_COLUMNS, "name", "value", "value_err")
@@ -29,7 +34,7 @@ DERIVED_COLUMNS = (*HEAD_COLUMNS, "name", "value", "value_err")
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Which spectra; None leaves a condition out, and ranges include their ends."""
+    """Which spectra; None leaves a criterion out, and ranges include their ends."""
 
     analysis: str = LIVE
     instrument: str | None = None
@@ -39,6 +44,7 @@ class Selection:
     until: datetime | None = None
     from_seq: int | None = None
     to_seq: int | None = None
+    conditions: Conditions | None = None  # each of which a spectrum must have, with this very value
 
 
 def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
@@ -55,9 +61,55 @@ def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
         *_equal(spectra.c.measurement_id, wanted.measurement),
         *_between(spectra.c.time, since, until),
         *_between(spectra.c.seq, wanted.from_seq, wanted.to_seq),
+        *(_has_condition(name, value) for name, value in checked_conditions(wanted.conditions or {}).items()),
     )
-    query = sa.select(*_HEAD, *columns).select_from(joined).where(*conditions)
+    query = sa.select(*_HEAD, *columns, spectra.c.conditions).select_from(joined).where(*conditions)
     return query.order_by(instruments.c.name, spectra.c.seq)
+
+
+def _has_condition(name: str, value: float | str) -> sa.Exists:
+    row = spectrum_conditions.c
+    is_equal = (row.text if isinstance(value, str) else row.value) == value
+    return sa.exists().where(_OF_SPECTRUM, row.name == name, is_equal).correlate(spectra)
+
+
+def select_condition_names(wanted: Selection) -> sa.Select[Any]:
+    """The names of all conditions that the chosen spectra have."""
+    name = spectrum_conditions.c.name
+    return (
+        select_spectra(wanted)
+        .join(spectrum_conditions, _OF_SPECTRUM)
+        .with_only_columns(name)
+        .distinct()
+        .order_by(None)
+        .order_by(name)
+    )
+
+
+def condition_columns(names: Iterable[str], taken: Collection[str]) -> dict[str, str]:
+    """A column heading for each condition: its own name, unless another column has that or its error's."""
+    names = list(names)
+    headings: dict[str, str] = {}
+    for name in names:
+        heading, others = name, {*taken, *headings.values(), *(other for other in names if other != name)}
+        while heading in others or heading.removesuffix("_err") in others:
+            heading = f"condition_{heading}"
+        headings[name] = heading
+    return headings
+
+
+def with_condition_columns(record: Record, headings: dict[str, str]) -> Record:
+    """The record with a column for each condition, in place of the dict of them."""
+    flat = {key: value for key, value in record.items() if key != "conditions"}
+    return flat | {heading: record["conditions"].get(name) for name, heading in headings.items()}
+
+
+def table_with_conditions(
+    rows: Iterable[Record], columns: Sequence[str], names: Iterable[str]
+) -> tuple[Iterable[Record], Sequence[str]]:
+    """The rows and columns of a table, with a column at the end for each of these conditions."""
+    headings = condition_columns(names, columns)
+    return (with_condition_columns(row, headings) for row in rows), (*columns, *headings.values())
 
 
 def select_peaks(
@@ -74,13 +126,15 @@ def select_derived(wanted: Selection, name: str | None = None) -> sa.Select[Any]
 
 
 def records(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Record]:
-    """Plain dicts, with flags as a tuple and calibrations as a dict."""
+    """Plain dicts, with flags as a tuple and calibrations and conditions as dicts."""
     for row in connection.execute(query.execution_options(yield_per=200)):
         record = row._asdict()
         if "flags" in record:
             record["flags"] = split_flags(record["flags"])
         if "calibrations" in record:
             record["calibrations"] = msgspec.json.decode(record["calibrations"])
+        if "conditions" in record:
+            record["conditions"] = conditions_from_json(record["conditions"])
         yield record
 
 

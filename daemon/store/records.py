@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 
@@ -20,6 +21,8 @@ class Block:
     runs: int
     time: str
     is_interrupted: bool
+    conditions: Conditions
+    group: int | None  # of a spectrum on demand
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ramand.daemon.core.times import timestamp
 from ramand.drivers import Region, Run
 
 from . import blobs
-from .shared_rows import Axis, axis_ids, insert_rows, load_axis
+from .shared_rows import Axis, axis_ids, conditions_from_json, conditions_to_json, insert_rows, load_axis
 from .tables import runs
 
 _AFTER = (
@@ -36,6 +36,8 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
             "counts": blobs.pack_exactly(run.counts),
             "sigma": None if run.sigma is None else blobs.pack_exactly(run.sigma),
             "flags": None if run.flags is None else blobs.pack_flags(run.flags),
+            "conditions": conditions_to_json(run.conditions),
+            "run_group": run.group,
         }
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
@@ -83,4 +85,5 @@ def _run(row: sa.Row[Any], axis: Axis) -> Run:
         )
         for part in parts
     )
-    return Run(regions, datetime.fromisoformat(row.time), row.exposure_s, row.temperature_c, row.partial)
+    facts = (datetime.fromisoformat(row.time), row.exposure_s, row.temperature_c, row.partial)
+    return Run(regions, *facts, conditions_from_json(row.conditions), row.run_group)

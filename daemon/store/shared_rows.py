@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Unit
 
 from . import blobs, tables
@@ -49,6 +50,14 @@ def _insert_text(table: sa.Table, dialect: sa.Dialect, keys: tuple[str, ...]) ->
 
 def to_json(value: Any) -> str:
     return msgspec.json.encode(value, order="deterministic").decode()
+
+
+def conditions_to_json(conditions: Conditions) -> str | None:
+    return msgspec.json.encode(conditions).decode() if conditions else None
+
+
+def conditions_from_json(text: str | None) -> dict[str, float | str]:
+    return msgspec.json.decode(text) if text else {}
 
 
 def recipe_id(connection: sa.Connection, recipe: msgspec.Struct) -> int:

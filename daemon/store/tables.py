@@ -48,6 +48,7 @@ measurements = sa.Table(
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("started", sa.Text, nullable=False),
     sa.Column("ended", sa.Text),
+    sa.Column("plan", sa.Text),  # of a map, as JSON
 )
 
 calibrations = sa.Table(
@@ -82,6 +83,8 @@ runs = sa.Table(
     sa.Column("counts", sa.LargeBinary, nullable=False),
     sa.Column("sigma", sa.LargeBinary),
     sa.Column("flags", sa.LargeBinary),  # of the points, where a file brings them
+    sa.Column("conditions", sa.Text),  # as JSON
+    sa.Column("run_group", sa.BigInteger),  # shared by the runs of one spectrum on demand
     sa.Index("ix_runs_measurement", "measurement_id", "id"),
 )
 
@@ -136,6 +139,7 @@ spectra = sa.Table(
     sa.Column("drift_err_cm1", sa.Double),
     sa.Column("calibrations", sa.Text, nullable=False),
     sa.Column("flags", sa.Text, nullable=False),
+    sa.Column("conditions", sa.Text),  # as JSON, so that every query has them without a join
     sa.Index("ix_spectra_measurement", "measurement_id", "analysis_id", "seq"),
     sqlite_with_rowid=False,
 )
@@ -193,6 +197,26 @@ derived = sa.Table(
     sa.Column("value", sa.Double),
     sa.Column("value_err", sa.Double),
     sqlite_with_rowid=False,
+)
+
+spectrum_conditions = sa.Table(
+    "spectrum_conditions",
+    metadata,
+    *_spectrum_key(),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("value", sa.Double),
+    sa.Column("text", sa.Text),
+    sqlite_with_rowid=False,
+)
+
+# The seqs of deleted measurements, which are never used again.
+deleted_spectra = sa.Table(
+    "deleted_spectra",
+    metadata,
+    sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
+    sa.Column("first_seq", sa.BigInteger, primary_key=True),
+    sa.Column("last_seq", sa.BigInteger, nullable=False),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
 )
 
 events = sa.Table(

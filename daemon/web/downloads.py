@@ -14,7 +14,7 @@ from starlette.responses import FileResponse
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
-from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS
+from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
 
 from .archive import Archive
 from .endpoints import Id
@@ -62,9 +62,12 @@ def _write(archive: Archive, asked: Download, path: Path) -> None:
                 plot_measurement(results, path, measurement, asked.what)
         case _:
             of_peaks = asked.what == "peaks"
-            rows = (results.peaks if of_peaks else results.derived)(measurement=measurement)
-            columns = PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS
+            rows, columns = table_with_conditions(
+                (results.peaks if of_peaks else results.derived)(measurement=measurement),
+                PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS,
+                results.condition_names(measurement=measurement),
+            )
             with path.open("w", encoding="utf-8", newline="") as file:
                 writer = csv.writer(file)
-                writer.writerow(columns)
+                writer.writerow(map(spreadsheet_cell, columns))
                 writer.writerows([spreadsheet_cell(row[name]) for name in columns] for row in rows)

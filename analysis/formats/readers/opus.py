@@ -77,6 +77,7 @@ def _blocks(file: Binary) -> Iterator[Any]:
         elif block.is_data_series():
             count, frame_bytes = Binary(block.bytes).fields(4, "I4xI")
             check_size(count, count * frame_bytes // 4)
+            block.bytes = memoryview(block.bytes)  # or all that follows a frame is copied for each
         elif block.is_report() or not block.is_data():
             continue
         block.parse()

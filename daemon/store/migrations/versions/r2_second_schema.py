@@ -1,4 +1,4 @@
-"""Peaks gain `shape_err`, and runs the flags of their points.
+"""Adds `shape_err`, the flags of raw points, conditions, the plans of maps and deleted seqs.
 
 In older rows `shape_err` is null, and `position_err` includes the allowance for shape.
 """
@@ -19,8 +19,37 @@ PEAK_RESULTS = """
     JOIN instruments i ON i.id = a.instrument_id
     JOIN measurements m ON m.id = s.measurement_id"""
 
+CONDITIONS = """
+    SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, c.name, c.value, c.text
+    FROM spectrum_conditions c
+    JOIN spectra s ON s.analysis_id = c.analysis_id AND s.seq = c.seq
+    JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
+    JOIN instruments i ON i.id = a.instrument_id"""
+
 
 def upgrade() -> None:
+    op.create_table(
+        "spectrum_conditions",
+        sa.Column("analysis_id", sa.Integer(), primary_key=True),
+        sa.Column("seq", sa.BigInteger(), primary_key=True),
+        sa.Column("name", sa.Text(), primary_key=True),
+        sa.Column("value", sa.Double()),
+        sa.Column("text", sa.Text()),
+        sa.ForeignKeyConstraint(["analysis_id", "seq"], ["spectra.analysis_id", "spectra.seq"]),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "deleted_spectra",
+        sa.Column("analysis_id", sa.Integer(), sa.ForeignKey("analyses.id"), primary_key=True),
+        sa.Column("first_seq", sa.BigInteger(), primary_key=True),
+        sa.Column("last_seq", sa.BigInteger(), nullable=False),
+        sa.Column("measurement_id", sa.Integer(), sa.ForeignKey("measurements.id"), nullable=False),
+    )
+    op.execute(f"CREATE VIEW conditions AS {CONDITIONS}")
+    op.add_column("measurements", sa.Column("plan", sa.Text(), nullable=True))
+    op.add_column("spectra", sa.Column("conditions", sa.Text(), nullable=True))
+    op.add_column("runs", sa.Column("conditions", sa.Text(), nullable=True))
+    op.add_column("runs", sa.Column("run_group", sa.BigInteger(), nullable=True))
     op.add_column("runs", sa.Column("flags", sa.LargeBinary(), nullable=True))
     op.add_column("peaks", sa.Column("shape_err", sa.Double(), nullable=True))
     if op.get_bind().dialect.name == "sqlite":
