@@ -15,7 +15,7 @@ from .ccd import Ccd, Chip, Cooler, Defects
 from .clock import Clock
 from .laser import Laser
 from .optics import Light, air_nm, grating_axis, wavenumber_cm1
-from .samples import Band, Lamp, Sample, as_sample, require_amounts
+from .samples import Band, Lamp, Sample, Surroundings, Wafer, as_sample, require_amounts
 
 _LASER_RANGE_NM = (200, 1000)
 _FIRST_SHIFT_CM1, _LAST_SHIFT_CM1 = 100.0, 3400.0
@@ -28,8 +28,8 @@ class Bench:
     """A simulated laser and sample, with seeded noise, for simulated instruments to look at.
 
     Args:
-        sample: A `Sample`; "silicon", "polystyrene", "diamond", "cyclohexane", "reaction", "blank" or "none";
-            or a lamp such as "ne lamp".
+        sample: A `Sample`; "silicon", "polystyrene", "diamond", "cyclohexane", "reaction", "wafer",
+            "blank" or "none"; or a lamp such as "ne lamp".
         laser_nm: The laser's wavelength in air, from 200 to 1000.
         plasma: The name of a gas laser whose plasma lines are to show. `laser_nm` moves to its exact line if
             one is near.
@@ -89,6 +89,7 @@ class Bench:
         self._ccd: Ccd | None = None
         self._lock = threading.Lock()
         self._placed: deque[tuple[float, Sample]] = deque(maxlen=_SAMPLES_REMEMBERED)
+        self._surroundings = Surroundings()
         self.sample = sample
 
     @property
@@ -97,12 +98,27 @@ class Bench:
 
         An exposure under way sees each sample for its share of the time.
         """
-        return self._placed[-1][1]
+        return self._sample
 
     @sample.setter
     def sample(self, sample: str | Sample) -> None:
+        self._sample = as_sample(sample, wavenumber_cm1(self.laser_nm))
+        self._put_in_beam()
+
+    def set_surroundings(self, **changes: float) -> None:
+        """Move the sample or change its temperature. Only the sample "wafer" responds.
+
+        Args:
+            **changes: Any of `x_um`, `y_um`, `z_um` and `temperature_k`.
+        """
+        self._surroundings = replace(self._surroundings, **changes)
+        if isinstance(self._sample, Wafer):
+            self._put_in_beam()
+
+    def _put_in_beam(self) -> None:
+        sample = self._sample.in_beam(self._surroundings) if isinstance(self._sample, Wafer) else self._sample
         with self._lock:
-            self._placed.append((self.clock.monotonic(), as_sample(sample, wavenumber_cm1(self.laser_nm))))
+            self._placed.append((self.clock.monotonic(), sample))
 
     @property
     def laser_on(self) -> bool:

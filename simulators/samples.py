@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from ramand.analysis.tables import InputError, lamp_lines, standard_bands, unknown_name
 
+WAFER_CM1_PER_K = -0.022  # about that of silicon at room temperature
+
 
 @dataclass(frozen=True)
 class Band:
@@ -28,6 +30,16 @@ class Band:
         require_amounts(height=self.height, fwhm_cm1=self.fwhm_cm1)
         if not math.isfinite(self.position_cm1):
             raise InputError(f"position_cm1 must be a finite number, not {self.position_cm1}")
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """Where the stage holds the sample, and how warm it is."""
+
+    x_um: float = 0.0
+    y_um: float = 0.0
+    z_um: float = 0.0
+    temperature_k: float = 295.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,17 @@ class Sample:
 
 class Lamp(Sample):
     """Light that owes nothing to the laser, which is blocked meanwhile."""
+
+
+class Wafer(Sample):
+    """Silicon whose band follows its stress and its temperature, and fades with depth."""
+
+    def in_beam(self, surroundings: Surroundings) -> Sample:
+        """The part of it that the beam meets. The pattern of stress is invented."""
+        x_um, y_um = surroundings.x_um, surroundings.y_um
+        stress_cm1 = 1.5 * math.sin(2 * math.pi * x_um / 40) * math.cos(2 * math.pi * y_um / 60)
+        position_cm1 = 520.7 + stress_cm1 + WAFER_CM1_PER_K * (surroundings.temperature_k - 295)
+        return Sample((Band(position_cm1, 1 / (1 + (surroundings.z_um / 5) ** 2), 3.0),), self.fluorescence)
 
 
 def require_amounts(**amounts: float) -> None:
@@ -109,6 +132,7 @@ _SAMPLES = {
     "diamond": _standard("diamond", 1.7, 0.02),
     "cyclohexane": _standard("cyclohexane", 6.0, 0.005),
     "reaction": Sample(_reaction, 0.1),
+    "wafer": Wafer((), 0.005),
     "blank": Sample(()),
     "none": Lamp(()),
 }

@@ -1,8 +1,10 @@
 """Conditions: the named numbers and texts that held while a spectrum was taken."""
 
+import math
 import numbers
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 from .errors import InputError
 
@@ -13,7 +15,6 @@ MAX_NAME_LETTERS = 64
 MAX_TEXT_LETTERS = 200
 ELAPSED = "elapsed_s"
 
-_LARGEST = 1e300
 _NOT_PLAIN_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -37,8 +38,9 @@ def _checked_name(name: object) -> str:
 def _checked_value(name: str, value: object) -> float | str:
     if isinstance(value, str) and _is_plain(value, MAX_TEXT_LETTERS):
         return str(value)
-    if isinstance(value, numbers.Real) and value < _LARGEST and -value < _LARGEST:
-        return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, numbers.Real) and math.isfinite(value):
+            return float(value)
     raise InputError(
         f"the condition {name!r} must be a finite number, or one line of up to {MAX_TEXT_LETTERS} letters, "
         f"not {value!r:.80}"

@@ -4,13 +4,14 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from ramand.analysis.core.errors import InputError, RamandError
 from ramand.daemon.core.worker import Worker
 from ramand.daemon.messages import commands
 from ramand.daemon.messages.commands import Command
-from ramand.daemon.messages.schema import Status
+from ramand.daemon.messages.schema import PeaksMessage, Status
 from ramand.drivers import Monitor
 
 from .progress import SweepProgress
@@ -47,6 +48,11 @@ class Acquirer(Worker, Monitor):
         self._news.set()
         return outcome
 
+    def deliver(self, group: int, message: PeaksMessage) -> None:
+        """From the analyst: a spectrum on demand is stored, and may be the last that a caller waits for."""
+        self._session.experiment.deliver(group, message)
+        self._news.set()
+
     def finish(self) -> None:
         """Ask the thread to switch the laser off, end the measurement and stop."""
         self._finishing = True
@@ -57,7 +63,7 @@ class Acquirer(Worker, Monitor):
         in_trouble = self._spectrometer.laser.is_overdue or (
             self._spectrometer.journal.is_blocked and self._spectrometer.laser.status == "on"
         )
-        return is_wanted and not in_trouble and not self._finishing
+        return is_wanted and not (in_trouble or self._finishing or self._session.experiment.is_abandoned)
 
     def pause_requested(self) -> bool:
         is_sweeping = self._spectrometer.device.description.is_scanning and self._session.state == "running"
@@ -67,7 +73,7 @@ class Acquirer(Worker, Monitor):
         while self._session.state == "paused" or self._next_is(commands.Pause):
             if self._next_is(commands.Pause, commands.Resume):
                 self._carry_out(*self._commands.popleft())
-            elif self._commands or self._finishing:
+            elif self._commands or self._finishing or self._session.experiment.is_abandoned:
                 break
             else:
                 self._wait()
@@ -86,7 +92,9 @@ class Acquirer(Worker, Monitor):
     def work(self) -> None:
         try:
             self._session.open(self)
-            while not self._finishing and not self._session.is_exhausted:
+            while not self._finishing and (
+                self._session.experiment.has_caller or not self._session.is_exhausted
+            ):
                 self.heartbeat()
                 self._spectrometer.laser.watch()
                 if self._commands:
@@ -98,7 +106,7 @@ class Acquirer(Worker, Monitor):
             self._spectrometer.laser.switch_off("the daemon is ending")
             while self._commands:
                 self._commands.popleft()[1].set_exception(InputError("the daemon is shutting down"))
-            self._session.stop()
+            self._session.stop("the daemon is shutting down")
 
     def _next_is(self, *kinds: type[Command]) -> bool:
         return bool(self._commands) and isinstance(self._commands[0][0], kinds)
@@ -117,4 +125,13 @@ class Acquirer(Worker, Monitor):
             if not isinstance(error, RamandError):
                 raise
         else:
-            outcome.set_result(report or self._status())
+            if isinstance(report, Future):
+                report.add_done_callback(partial(self._pass_on, outcome))
+            else:
+                outcome.set_result(report or self._status())
+
+    def _pass_on(self, outcome: "Future[Any]", ended: "Future[Any]") -> None:
+        if error := ended.exception():
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(ended.result() or self._status())

@@ -5,7 +5,7 @@ Its queue is the database. So a backlog costs no memory, and runs left by a cras
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from ramand.daemon.core.stopwatch import Stopwatch
@@ -38,6 +38,7 @@ class Analyst(Worker):
         self.analysis_id = self._start.analysis_id
         self.seq = self._start.seq  # the latest that is stored and published
         self.stopwatch = Stopwatch()
+        self.on_demanded: Callable[[int, PeaksMessage], None] = lambda *_: None  # told each group's result
         self._analysed = 0
         self._batch_runs = 1
         self._news = threading.Event()
@@ -101,10 +102,10 @@ class Analyst(Worker):
         for runs in self._stored_runs(measurement_id):
             start = time.monotonic()
             results = pipeline.push(runs)
-            self._analysed += len(runs)
             affordable = int(len(runs) * _BATCH_S / max(time.monotonic() - start, 1e-6))
             self._batch_runs = max(1, min(affordable, 2 * self._batch_runs, _MOST_BATCH_RUNS))
             yield results
+            self._analysed += len(runs)
 
     def _stored_runs(self, measurement_id: int) -> Iterator[dict[int, Run]]:
         """The measurement's runs as they are stored, until it has ended."""
@@ -138,35 +139,37 @@ class Analyst(Worker):
         self.stopwatch.lap("store")
         with_points = self._journal.has_subscribers(SpectrumMessage.topic)
         for result in results:
-            self._publish(measurement, result, self.seq + 1, with_points)
+            message = self._publish(measurement, result, self.seq + 1, with_points)
             self.seq += 1
+            if result.block.group is not None:
+                self.on_demanded(result.block.group, message)
             for flag, cause in result.failures.items():
                 self._tell_failure(flag, cause, measurement.id)
             self._tell_limits(measurement, result)
         self.stopwatch.lap("publish")
 
-    def _publish(self, measurement: Measurement, result: Result, seq: int, with_points: bool) -> None:
+    def _publish(self, measurement: Measurement, result: Result, seq: int, with_points: bool) -> PeaksMessage:
         spectrum, send = result.spectrum, self._journal.publish
         head = self._journal.header(result.block.time)
         head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
-        send(
-            PeaksMessage(
-                **head,
-                sample=measurement.sample,
-                runs=result.block.runs,
-                reduced_chi2=result.reduced_chi2,
-                flags=result.flags,
-                peaks=result.peaks,
-                derived=result.derived,
-                calibrations=result.calibrations,
-                drift_cm1=result.drift_cm1,
-                drift_err_cm1=result.drift_err_cm1,
-                conditions=dict(result.block.conditions),
-            )
+        message = PeaksMessage(
+            **head,
+            sample=measurement.sample,
+            runs=result.block.runs,
+            reduced_chi2=result.reduced_chi2,
+            flags=result.flags,
+            peaks=result.peaks,
+            derived=result.derived,
+            calibrations=result.calibrations,
+            drift_cm1=result.drift_cm1,
+            drift_err_cm1=result.drift_err_cm1,
+            conditions=dict(result.block.conditions),
         )
+        send(message)
         if with_points:
             arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
             send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
+        return message
 
     def _tell_failure(self, flag: str, cause: str, measurement_id: int) -> None:
         """Every such spectrum carries the flag, but the logbook is not flooded."""

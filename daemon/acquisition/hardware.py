@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.settings.load import driver_settings
 from ramand.daemon.settings.schema import Recipe
@@ -40,6 +41,11 @@ class Hardware:
         """Put a sample on the simulated bench. With a real instrument the user does that."""
         if self.bench:
             self.bench.sample = name
+
+    def impose(self, conditions: Conditions) -> None:
+        """Bring the simulated sample to the temperature that the conditions state, as a cryostat would."""
+        if self.bench and isinstance(kelvin := conditions.get("temperature_k"), float):
+            self.bench.set_surroundings(temperature_k=kelvin)
 
     def load_reference(self, kind: str, source: str) -> None:
         """Put on the simulated bench what a dark or a calibration is to see."""

@@ -1,12 +1,13 @@
 """What the instrument is doing, and how each command changes that."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from msgspec.structs import replace
 
-from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.errors import InputError, RamandError
 from ramand.daemon.messages import commands
 from ramand.daemon.messages.schema import CalibrationReport, State
 from ramand.daemon.settings.load import changed_recipe
@@ -15,6 +16,8 @@ from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
 from .calibrator import Calibrator
+from .experiment import Experiment
+from .plans import Plan, PlanContext
 from .spectrometer import Spectrometer, check_recipe
 
 
@@ -22,11 +25,13 @@ class Session:
     """Only the acquisition thread changes it; others may read its public attributes and call `check`.
 
     A measurement has one recipe and one set of calibrations. Changing either ends it and begins one that
-    follows it, with the same sample and tracks.
+    follows it, with the same sample and tracks. After spectra on demand it is idle, but stays open for more.
     """
 
-    def __init__(self, spectrometer: Spectrometer, recipe: Recipe, blocks: int | None) -> None:
-        self.recipe = recipe
+    def __init__(
+        self, spectrometer: Spectrometer, experiment: Experiment, recipe: Recipe, blocks: int | None
+    ) -> None:
+        self.recipe, self.experiment = recipe, experiment
         self.sample = recipe.acquisition.sample
         self.measurement: int | None = None
         self.is_exhausted = False  # the source has ended, or so many `blocks` of runs are taken
@@ -55,19 +60,49 @@ class Session:
         """Take one run, or try to get the device back. False if there is nothing to do just now."""
         if not self.spectrometer.device.is_connected:
             self.spectrometer.recover()
+        if self.experiment.has_caller:
+            return self._step_for_caller(monitor)
         if self.state != "running" or self.measurement is None:
             return False
+        if (interval_s := self.recipe.acquisition.interval_s) and not self.experiment.plan:
+            self.experiment.schedule(interval_s, self._plan_context())
+        plan, conditions = self.experiment.plan, self.experiment.conditions
         try:
-            with suppress(DeviceError):  # it was reported, and the next steps reconnect
-                self._runs_in_block += self.spectrometer.take(self.measurement, monitor) is not None
+            if plan:
+                return plan.step(monitor, conditions)
+            self._runs_in_block += self.spectrometer.take(self.measurement, monitor, conditions) is not None
+        except DeviceError:  # it was reported, and the next steps reconnect
+            if plan:
+                plan.start_spectrum_anew()
         except EOFError:
             self.is_exhausted = True
         if self._runs_in_block == self.recipe.acquisition.runs_per_block:
             self._count_block()
         return True
 
+    def _step_for_caller(self, monitor: Monitor) -> bool:
+        experiment, reason = self.experiment, "it was cancelled"
+        plan, is_map = cast(Plan, experiment.plan), experiment.map_progress is not None
+        try:
+            if self.is_exhausted and not plan.is_all_taken:
+                raise EOFError
+            if not self.spectrometer.device.is_connected:
+                raise DeviceError("the instrument was lost")
+            if not (plan.is_finished or plan.is_abandoned()):
+                return self.state == "running" and plan.step(monitor, experiment.conditions)
+        except RamandError as error:
+            reason = str(error)
+        except EOFError:
+            self.is_exhausted, reason = True, "there are no more runs to take"
+        if is_map and not plan.is_finished:
+            self.spectrometer.laser.switch_off(f"the map has stopped: {reason}")
+        self._activity = "idle"
+        (self.stop if is_map else experiment.end_plan)(reason)
+        return True
+
     def check(self, command: commands.Command) -> None:
         """Raise InputError if the command cannot be carried out as things stand."""
+        self.experiment.check(command)
         if isinstance(command, commands.Pause | commands.Resume) and self._activity == "idle":
             raise InputError("no measurement is under way; start one first")
         if isinstance(command, commands.SwitchLaser) and command.on:
@@ -77,8 +112,10 @@ class Session:
         if isinstance(command, commands.ChangeSettings):
             check_recipe(changed_recipe(self.recipe, command.settings), self.spectrometer.device.description)
 
-    def carry_out(self, command: commands.Command, monitor: Monitor) -> CalibrationReport | None:
-        """Carry out a command that has passed `check`. Only a calibration returns a report."""
+    def carry_out(
+        self, command: commands.Command, monitor: Monitor
+    ) -> "CalibrationReport | Future[Any] | None":
+        """Carry out a command that has passed `check`. A plan returns the future of its end."""
         match command:
             case commands.Start(sample):
                 self._start(sample, monitor)
@@ -98,15 +135,45 @@ class Session:
                     self.calibrator.take_dark(self.recipe, runs, monitor)
             case commands.Calibrate():
                 return self._calibrate(command, monitor)
+            case commands.SetConditions(changes):
+                self._set_conditions(changes)
+            case commands.Acquire():
+                return self._acquire(command, monitor)
+            case commands.Map():
+                earlier, points = self.experiment.points_of(command)
+                self._start(
+                    earlier.sample if earlier else command.sample, monitor, earlier.id if earlier else None
+                )
+                return self.experiment.map(points, command.token, self._plan_context())
             case commands.Accept():
                 with self._between_measurements():
                     self.calibrator.accept()
         return None
 
-    def _start(self, sample: str | None, monitor: Monitor) -> None:
+    def _set_conditions(self, changes: dict[str, float | str | None]) -> None:
+        before = self.experiment.conditions
+        self.experiment.set_conditions(changes)
+        if self.experiment.conditions != before:
+            self._count_partial_block()
+            with suppress(DeviceError):  # reconnecting discards it too
+                if self.spectrometer.device.is_connected:
+                    self.spectrometer.discard_earlier_light(self.experiment.conditions)
+
+    def _acquire(self, request: commands.Acquire, monitor: Monitor) -> "Future[Any]":
+        if self.measurement is None or request.sample not in (None, self.sample):
+            self._start(request.sample, monitor)
+        self._count_partial_block()
+        self._activity = "running"
+        return self.experiment.acquire(request, self._plan_context())
+
+    def _plan_context(self) -> PlanContext:
+        facts = (cast(int, self.measurement), self.recipe.acquisition, self.experiment.is_all_analysed)
+        return PlanContext(self.spectrometer, *facts, self._count_block)
+
+    def _start(self, sample: str | None, monitor: Monitor, follows: int | None = None) -> None:
         self.stop()
         self.sample = sample or self.sample
-        if self.recipe.acquisition.auto_exposure:
+        if self.recipe.acquisition.auto_exposure and not follows:
             try:
                 with self._calibrating():
                     self.recipe = self.calibrator.with_auto_exposure(self.recipe, self.sample, monitor)
@@ -115,15 +182,16 @@ class Session:
                     "warning", "exposure-kept", f"the exposure stays as it was: {error}"
                 )
         self.spectrometer.prepare(self.recipe)
-        self._begin(follows=None)
+        self._begin(follows)
         self._activity = "running"
         self._event("started", f"measurement {self.measurement} of {self.sample!r} started")
 
-    def stop(self) -> None:
+    def stop(self, reason: str = "its measurement was ended") -> None:
         """End the measurement under way, if there is one."""
         if ended := self._end():
             self.spectrometer.journal.event("info", "stopped", f"measurement {ended} ended", ended)
             self._activity = "idle"
+        self.experiment.end_plan(reason)
 
     def _pause(self) -> None:
         self.spectrometer.laser.switch_off("paused")
@@ -135,6 +203,8 @@ class Session:
         if self._activity == "paused":
             if self.spectrometer.measurement is None:  # else a sweep is being held, and goes on as it was
                 self.spectrometer.prepare(self.recipe)
+                if self.experiment.plan:  # the sample may have been moved meanwhile
+                    self.experiment.plan.start_spectrum_anew()
             self._activity = "running"
             self._event("resumed", f"measurement {self.measurement} resumed")
 
@@ -183,6 +253,7 @@ class Session:
     @contextmanager
     def _between_measurements(self) -> Iterator[None]:
         previous = self._end()
+        self.experiment.end_plan("the measurement has changed")
         try:
             yield
         finally:
@@ -197,9 +268,12 @@ class Session:
         ended, self.measurement = self.measurement, None
         if ended:
             self.spectrometer.end(ended)
+        self._count_partial_block()
+        return ended
+
+    def _count_partial_block(self) -> None:
         if self._runs_in_block:
             self._count_block()
-        return ended
 
     def _count_block(self) -> None:
         self._runs_in_block = 0

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
+from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.pipeline.axis import check_axis
 from ramand.daemon.settings.schema import Config, Recipe
@@ -66,7 +68,7 @@ class Spectrometer:
         self.temperature_c: float | None = None
         self.is_cooling = False
         self._recipe, self._on_ended = config.recipe, on_ended
-        self._has_settled = False
+        self._has_settled = self._has_warned = False
         device.on_lost = self._report_loss
         device.on_warning = partial(journal.event, "warning", "device-warning")
         self.laser.switch_off("the instrument was connected")
@@ -76,6 +78,12 @@ class Spectrometer:
         with suppress(DeviceError):  # reconnecting configures it anew
             prepare(self.hardware, self.device, recipe)
         self._recipe = recipe
+
+    def discard_earlier_light(self, conditions: Conditions) -> None:
+        """Let no run hold light from before now, when these conditions have begun to hold."""
+        self.hardware.impose(conditions)
+        with self.device.use() as driver:
+            driver.configure(_exposure(self._recipe, self.device))
 
     def recover(self) -> None:
         """Try once to reconnect the device, with its laser off."""
@@ -91,7 +99,15 @@ class Spectrometer:
             lambda connection: measurements.begin_measurement(connection, *facts), self.laser.watch
         )
 
-    def take(self, measurement: int, monitor: Monitor, *, analysed: bool = True) -> Run | None:
+    def take(
+        self,
+        measurement: int,
+        monitor: Monitor,
+        conditions: Conditions,
+        group: int | None = None,
+        *,
+        analysed: bool = True,
+    ) -> Run | None:
         """Take one run and queue it for storing. Returns None if it was interrupted."""
         run, self.measurement = None, measurement
         try:
@@ -105,6 +121,7 @@ class Spectrometer:
             self.laser.watch()
             self.measurement = None
             if run:
+                run = replace(run, conditions={**conditions, **self._storable(run.conditions)}, group=group)
                 self.recorder.record(measurement, run, analysed=analysed)
                 self.temperature_c = run.temperature_c
         return run
@@ -135,7 +152,7 @@ class Spectrometer:
                 driver.block_light(kind == "dark")
                 driver.configure(_exposure(recipe, self.device))
             while len(runs) < count and monitor.keep_going():
-                runs += filter(None, [self.take(measurement, monitor, analysed=False)])
+                runs += filter(None, [self.take(measurement, monitor, {}, analysed=False)])
         except EOFError:
             raise InputError(f"the source ended after {len(runs)} of {count} runs") from None
         finally:
@@ -145,6 +162,17 @@ class Spectrometer:
         if len(runs) < count or any(run.partial for run in runs):
             raise InputError(f"the {kind} was interrupted after {len(runs)} of {count} runs, and is not used")
         return runs, measurement
+
+    def _storable(self, conditions: Conditions) -> Conditions:
+        try:
+            return checked_conditions(conditions) if conditions else {}
+        except InputError as error:
+            if not self._has_warned:
+                self.journal.event(
+                    "warning", "device-warning", f"the driver's conditions are left out: {error}"
+                )
+            self._has_warned = True
+            return {}
 
     def _settled(self, monitor: Monitor) -> bool:
         """After each connection, wait for the cooler if the recipe says so. False if interrupted."""

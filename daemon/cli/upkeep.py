@@ -1,4 +1,4 @@
-"""Looking after a database and who may reach it: `reprocess`, `backup` and `keys`."""
+"""Looking after a database and who may reach it: `reprocess`, `backup`, `delete`, `edit`, `keys`."""
 
 import sys
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
-from ramand.analysis.core.errors import unknown_name
+from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.daemon.core.validation import check_names
 from ramand.daemon.messages.keys import Role, add_client
 
@@ -16,6 +16,10 @@ from .control import parse_changes
 from .options import DatabaseName, Jobs, Scheduler
 
 app = typer.Typer()
+
+OneMeasurement = Annotated[
+    int, typer.Option(min=1, max=2**31 - 1, help="Its number in `ramand measurements`.")
+]
 
 _ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived")
 _AVERAGING_KEYS = ("average", "averaging", "target_snr", "target_position_err", "max_runs")
@@ -70,6 +74,50 @@ def backup(database: DatabaseName, copy: Annotated[Path, typer.Argument(help="A 
 
     with Database(database) as opened:
         opened.back_up(copy)
+
+
+@app.command()
+def delete(
+    database: DatabaseName,
+    measurement: OneMeasurement,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Remove a measurement with its raw runs and all its results. This cannot be undone."""
+    from ramand.daemon.offline.housekeeping import contents_of, delete_measurement
+    from ramand.daemon.store.database import Database
+
+    with Database(database) as opened:
+        held = contents_of(opened, measurement)
+        parts = [
+            f"{held.runs} raw runs",
+            *(f"{count} spectra of the analysis {name!r}" for name, count in held.spectra.items()),
+        ]
+        print(f"measurement {measurement} ({held.kind} {held.sample!r}, begun {held.started})", end=": ")
+        print(", ".join(parts))
+        if not (yes or (sys.stdin.isatty() and typer.confirm("Delete all of this for good?"))):
+            raise InputError("nothing was deleted; add --yes to delete it without being asked")
+        delete_measurement(opened, measurement)
+    print("deleted")
+
+
+@app.command()
+def edit(
+    database: DatabaseName,
+    measurement: OneMeasurement,
+    sample: Annotated[str | None, typer.Option(help="The corrected name of the sample.")] = None,
+    note: Annotated[str | None, typer.Option(help="A note to add.")] = None,
+) -> None:
+    """Correct a measurement's sample name or add a note, in the logbook."""
+    from ramand.daemon.offline.housekeeping import add_note, rename_sample
+    from ramand.daemon.store.database import Database
+
+    if sample is None and note is None:
+        raise InputError("give --sample, --note or both")
+    with Database(database) as opened:
+        if sample is not None:
+            rename_sample(opened, measurement, sample)
+        if note is not None:
+            add_note(opened, measurement, note)
 
 
 @app.command()

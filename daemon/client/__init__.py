@@ -1,13 +1,21 @@
 """Talking to a running daemon from Python."""
 
-from ramand.daemon.messages.schema import CalibrationReport, DerivedValue, PeaksMessage, Status, TrackedPeak
+from ramand.daemon.messages.schema import (
+    CalibrationReport,
+    DerivedValue,
+    MapProgress,
+    PeaksMessage,
+    Status,
+    TrackedPeak,
+)
 
 from .asynchronous import AsyncClient
 from .bluesky import BlueskyDetector
 from .client import Client
-from .errors import CommandRefused, DaemonUnreachable, DatabaseChanged
+from .errors import AcquisitionTimeout, CommandRefused, DaemonUnreachable, DatabaseChanged
 
 __all__ = [
+    "AcquisitionTimeout",
     "AsyncClient",
     "BlueskyDetector",
     "CalibrationReport",
@@ -16,6 +24,7 @@ __all__ = [
     "DaemonUnreachable",
     "DatabaseChanged",
     "DerivedValue",
+    "MapProgress",
     "PeaksMessage",
     "Status",
     "TrackedPeak",

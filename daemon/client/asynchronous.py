@@ -1,14 +1,17 @@
 """The client for asyncio programs."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+import threading
+from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Status
+from ramand.analysis.core.conditions import Conditions
+from ramand.daemon.messages.schema import CalibrationReport, MapProgress, PeaksMessage, Status
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
+from . import experiments
 from .client import Client
 from .connection import KeySource
 from .stream import follow
@@ -82,6 +85,36 @@ class AsyncClient:
         """Change settings. See `Client.set`."""
         return await self._call(partial(self._client.set, **tables))
 
+    async def acquire(
+        self,
+        spectra: int = 1,
+        *,
+        sample: str | None = None,
+        conditions: Conditions | None = None,
+        timeout_s: float | None = None,
+    ) -> list[PeaksMessage]:
+        """Take spectra now. Cancelling the call leaves the instrument idle. See `Client.acquire`."""
+        return await self._call_until_cancelled(experiments.acquire, spectra, sample, conditions, timeout_s)
+
+    async def set_conditions(self, /, **conditions: float | str | None) -> Status:
+        """Record conditions with the runs to come. See `Client.set_conditions`."""
+        return await self._call(partial(self._client.set_conditions, **conditions))
+
+    async def map(
+        self,
+        x: Sequence[float] | None = None,
+        y: Sequence[float] | None = None,
+        z: Sequence[float] | None = None,
+        *,
+        sample: str | None = None,
+        conditions: Conditions | None = None,
+        resume: bool = False,
+        on_progress: Callable[[MapProgress], None] | None = None,
+    ) -> Status:
+        """Map a sample. `on_progress` is called on another thread. See `Client.map`."""
+        fields = {"x": x, "y": y, "z": z, "sample": sample, "conditions": conditions, "resume": resume}
+        return await self._call_until_cancelled(experiments.run_map, fields, on_progress)
+
     async def close(self) -> None:
         """End the calls under way, and close the sockets. See `Client.close`."""
         self._client._connection.interrupt()
@@ -96,3 +129,13 @@ class AsyncClient:
 
     async def _call(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, function, *arguments)
+
+    async def _call_until_cancelled(self, function: Callable[..., T], *arguments: Any) -> T:
+        cancelled = threading.Event()
+        call = asyncio.ensure_future(self._call(function, self._client._connection, *arguments, cancelled))
+        try:
+            return await asyncio.shield(call)
+        except asyncio.CancelledError:
+            cancelled.set()
+            await asyncio.gather(call, return_exceptions=True)  # until the daemon has stopped
+            raise

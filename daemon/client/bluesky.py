@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from contextlib import closing
 from datetime import datetime
 from typing import Any
 
@@ -12,8 +11,6 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import QUANTITIES, PeaksMessage
 
 from .client import Client
-from .errors import DaemonUnreachable
-from .stream import follow
 
 _FIELDS = tuple(name for quantity in QUANTITIES for name in (quantity, f"{quantity}_err"))
 
@@ -42,7 +39,7 @@ class _Triggered:
 class BlueskyDetector:
     """A daemon as a Triggerable and Readable device in bluesky's plans.
 
-    Each trigger is a measurement of its own, so that no light from before it counts.
+    Each trigger is one `Client.acquire`, so that no light from before it counts.
 
     Args:
         client: A connection to the daemon.
@@ -70,7 +67,7 @@ class BlueskyDetector:
 
         def measure() -> None:
             try:
-                self._message = self._one_spectrum()
+                (self._message,) = self._client.acquire()
             except Exception as error:  # the plan is told through the status
                 future.set_exception(error)
             else:
@@ -112,17 +109,3 @@ class BlueskyDetector:
         return {f"{self.name}_seq": scalar | {"dtype": "integer"}} | {
             key: scalar | {"dtype": "number"} for key in numbers
         }
-
-    def _one_spectrum(self) -> PeaksMessage:
-        with closing(follow(self._client._connection, None, until_end=True)) as stream:
-            measurement = self._client.start().measurement
-            for message in stream:
-                if message and message.measurement == measurement:
-                    return message
-                if (
-                    message is None
-                    and (now := self._client.status()).measurement != measurement
-                    and not now.backlog
-                ):
-                    break
-        raise DaemonUnreachable("the measurement was ended before it gave a spectrum")

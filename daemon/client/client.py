@@ -1,15 +1,17 @@
 """The client: commands, and the stream of peaks."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, Self
 
 import msgspec
 
+from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.daemon.core.validation import validated
 from ramand.daemon.messages import commands
-from ramand.daemon.messages.schema import CalibrationReport, PeaksMessage, Status
+from ramand.daemon.messages.schema import CalibrationReport, MapProgress, PeaksMessage, Status
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
+from . import experiments
 from .connection import Connection, KeySource
 from .stream import follow
 
@@ -148,10 +150,92 @@ class Client:
         """
         return self._send_command(commands.ChangeSettings(tables))
 
+    def acquire(
+        self,
+        spectra: int = 1,
+        *,
+        sample: str | None = None,
+        conditions: Conditions | None = None,
+        timeout_s: float | None = None,
+    ) -> list[PeaksMessage]:
+        """Take spectra now and wait for their peaks. The instrument is idle afterwards.
+
+        Every run of these spectra begins after the call, and each spectrum has runs of its own, whatever the
+        averaging mode. Calls for one sample continue one measurement, so its tracks carry on.
+
+        Args:
+            spectra: How many to take, up to 10,000.
+            sample: The name of the sample. By default it stays as it was.
+            conditions: Named numbers or texts, such as `{"temperature_k": 80}`, that hold for this call
+                alone. They add to those of `set_conditions`.
+            timeout_s: How long to wait. By default it waits for as long as the daemon works on it.
+
+        Returns:
+            The `peaks` message of each spectrum.
+
+        Raises:
+            InputError: If an argument is not valid.
+            AcquisitionTimeout: If `timeout_s` has passed.
+            CommandRefused: If the instrument is busy or fails, or somebody stops the measurement.
+        """
+        return experiments.acquire(self._connection, spectra, sample, conditions, timeout_s)
+
+    def set_conditions(self, /, **conditions: float | str | None) -> Status:
+        """Record conditions with all runs that begin from now on, as in `set_conditions(voltage_v=1.5)`.
+
+        Args:
+            **conditions: Named numbers or texts. None removes a condition, and those not named stay.
+
+        Returns:
+            The status afterwards.
+
+        Raises:
+            InputError: If a name or a value cannot be stored.
+        """
+        values = checked_conditions({name: value for name, value in conditions.items() if value is not None})
+        return self._send_command(commands.SetConditions(dict.fromkeys(conditions) | values))
+
+    def map(
+        self,
+        x: Sequence[float] | None = None,
+        y: Sequence[float] | None = None,
+        z: Sequence[float] | None = None,
+        *,
+        sample: str | None = None,
+        conditions: Conditions | None = None,
+        resume: bool = False,
+        on_progress: Callable[[MapProgress], None] | None = None,
+    ) -> Status:
+        """Take a spectrum at each point of a line, a grid or a depth profile, and wait until all are fitted.
+
+        The map is a measurement of its own. It stops if this call is interrupted, but goes on if the calling
+        program is killed.
+
+        Args:
+            x: The start, stop and step of the x axis in um, with both ends included. It runs fastest.
+            y: Likewise for the y axis.
+            z: Likewise for the z axis, which runs slowest.
+            sample: The name of the sample. By default it stays as it was.
+            conditions: Further conditions of all its spectra.
+            resume: Whether to go on with the last map instead, from its first point that is missing.
+            on_progress: Is told the progress about twice a second.
+
+        Returns:
+            The status afterwards.
+
+        Raises:
+            InputError: If an argument is not valid.
+            CommandRefused: If there is no stage, the map would leave its limits, or the map stops early.
+        """
+        fields = {"x": x, "y": y, "z": z, "sample": sample, "conditions": conditions, "resume": resume}
+        return experiments.run_map(self._connection, fields, on_progress)
+
     def peaks(
         self, from_seq: int | None = None, *, until_end: bool = False
     ) -> Generator[PeaksMessage, None, None]:
         """Follow the peaks of each spectrum, in order and with no gap or repeat.
+
+        Deleted spectra are passed over, with a warning in the log `ramand`.
 
         Args:
             from_seq: The number of the first spectrum, counted from 1. By default it is the next one.

@@ -1,8 +1,9 @@
 """The sockets between a client and its daemon."""
 
 import os
+import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
@@ -18,6 +19,8 @@ from .errors import CommandRefused, DaemonUnreachable
 
 IDLE_S = 0.2
 _SILENCE_S = 2.0  # a status is due each second
+_RENEW_S = 0.5
+_CHECK_S = 0.05  # how soon a timeout or a cancellation is noticed
 
 KeySource = str | os.PathLike[str] | ClientKey | None
 
@@ -37,12 +40,36 @@ class Connection:
         return msgspec.convert(self.request(commands.GetStatus()), Status)
 
     def request(self, command: commands.Command) -> dict[str, Any]:
-        reply: dict[str, Any] = msgspec.json.decode(
-            (self._send_query if command.is_read_only else self._send_command)(command)
-        )
-        if not reply["ok"]:
-            raise CommandRefused(reply["error"])
-        return reply
+        return _decoded((self._send_query if command.is_read_only else self._send_command)(command))
+
+    def request_plan(
+        self,
+        command: commands.Acquire | commands.Map,
+        while_waiting: Callable[[], None],
+        on_status: Callable[[Status], None] | None = None,
+    ) -> dict[str, Any]:
+        """Send a long command, and keep saying that we wait. If anything is raised meanwhile, cancel it."""
+        token, started = secrets.token_hex(8), self.status().started
+        with self._send(msgspec.structs.replace(command, token=token)) as socket:
+            try:
+                renew_at = time.monotonic() + _RENEW_S
+                while not self._wait(socket, _CHECK_S):
+                    while_waiting()
+                    if time.monotonic() >= renew_at:
+                        renew_at = time.monotonic() + _RENEW_S
+                        status = msgspec.convert(_decoded(self._send_query(commands.Renew(token))), Status)
+                        if status.started != started:
+                            raise DaemonUnreachable(
+                                "the daemon restarted before it answered; check its status"
+                            )
+                        if on_status:
+                            on_status(status)
+            except BaseException:
+                with self._open_socket(zmq.REQ, self.address) as cancelling:
+                    cancelling.send(msgspec.json.encode(commands.Cancel(token)))
+                    socket.poll(round(1000 * _SILENCE_S))  # its refusal comes when the daemon is idle
+                raise
+            return _decoded(socket.recv())
 
     def listen(self, status: Status, topics: set[bytes]) -> Iterator[tuple[bytes, bytes] | None]:
         """Topics and bodies, gaps and all, with None when idle. After a silence, ask where it is now."""
@@ -113,6 +140,9 @@ class Connection:
     def _connect(self, kind: int, address: str) -> zmq.Socket[bytes]:
         if self._is_closing:
             raise DaemonUnreachable("this client is closed")
+        return self._open_socket(kind, address)
+
+    def _open_socket(self, kind: int, address: str) -> zmq.Socket[bytes]:
         socket: zmq.Socket[bytes] = self._context.socket(kind)
         socket.ipv6 = "[" in address
         if key := self._key:
@@ -124,3 +154,10 @@ class Connection:
             socket.close()
             raise InputError(f"{address!r} is not an address; write it as {DEFAULT_CONTROL}") from None
         return socket
+
+
+def _decoded(reply: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = msgspec.json.decode(reply)
+    if not fields["ok"]:
+        raise CommandRefused(fields["error"])
+    return fields

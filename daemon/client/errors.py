@@ -8,8 +8,12 @@ class DaemonUnreachable(RamandError, TimeoutError):
 
 
 class CommandRefused(RamandError):
-    """The daemon answered that it cannot do this, and changed nothing."""
+    """The daemon answered that it cannot do this, or that an acquisition or a map has stopped early."""
 
 
 class DatabaseChanged(RamandError):
     """The address now serves another database or instrument, whose `seq` does not continue ours."""
+
+
+class AcquisitionTimeout(RamandError, TimeoutError):
+    """The spectra did not come in the time that the caller allowed. The daemon was told to stop."""

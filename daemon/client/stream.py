@@ -1,15 +1,18 @@
 """Every `seq` once and in order: live messages, with whatever they skip fetched from the store."""
 
+import logging
 from collections.abc import Generator
 
 import msgspec
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.commands import Replay
-from ramand.daemon.messages.schema import PeaksMessage, Replayed, Status
+from ramand.daemon.messages.schema import DELETED, PeaksMessage, Replayed, Status
 
 from .connection import Connection
 from .errors import DatabaseChanged
+
+log = logging.getLogger("ramand")
 
 Stream = Generator[PeaksMessage | None, None, None]  # None means that nothing has come for a moment
 
@@ -23,7 +26,7 @@ def follow(connection: Connection, from_seq: int | None, until_end: bool) -> Str
 
 
 def _messages(connection: Connection, first: Status, next_seq: int, until_end: bool) -> Stream:
-    started, highest_seq = first.started, first.seq
+    started, highest_seq, deleted_measurement = first.started, first.seq, 0
     for received in connection.listen(first, {PeaksMessage.topic}):
         if received is None:
             yield None
@@ -39,7 +42,15 @@ def _messages(connection: Connection, first: Status, next_seq: int, until_end: b
         missed_until = incoming.seq if isinstance(incoming, Status) else incoming.seq - 1
         while next_seq <= missed_until:
             for message in _replay(connection, first, next_seq):
-                yield message
+                if DELETED not in message.flags:
+                    yield message
+                elif message.measurement != deleted_measurement:
+                    deleted_measurement = message.measurement
+                    log.warning(
+                        "measurement %d was deleted, so its spectra from seq %d on are missing",
+                        deleted_measurement,
+                        next_seq,
+                    )
                 next_seq += 1
         if isinstance(incoming, PeaksMessage) and incoming.seq == next_seq:
             yield incoming

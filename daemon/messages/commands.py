@@ -1,15 +1,21 @@
 """What the control socket accepts."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
+from ramand.analysis.core.conditions import checked_conditions
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.daemon.core.validation import validated
 from ramand.daemon.settings.schema import Finite, Name, Positive, RunCount
 
 MAX_REQUEST_BYTES = 1_000_000
+MAX_MAP_POINTS = 1_000_000
+
+Micrometres = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Scan = tuple[Micrometres, Micrometres, Micrometres]  # start, stop and step
 
 
 class Command(msgspec.Struct, frozen=True, tag_field="command", forbid_unknown_fields=True):
@@ -109,6 +115,67 @@ class ChangeSettings(Command, frozen=True, tag="set"):
     """Change the recipe."""
 
     settings: dict[str, dict[str, Any]]
+
+
+class SetConditions(Command, frozen=True, tag="conditions"):
+    """Change the conditions of the runs to come. None removes one."""
+
+    conditions: dict[str, float | str | None]
+
+
+class Acquire(Command, frozen=True, tag="acquire"):
+    """Take spectra now, and reply with their peaks. With a `token`, the caller must keep renewing it."""
+
+    spectra: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    sample: Name | None = None
+    conditions: dict[str, float | str] = {}
+    token: Name | None = None
+
+    def __post_init__(self) -> None:
+        checked_conditions(self.conditions)
+
+
+class Map(Command, frozen=True, tag="map"):
+    """Take a spectrum at each point of a line, grid or depth profile, and reply when all are analysed."""
+
+    x: Scan | None = None
+    y: Scan | None = None
+    z: Scan | None = None
+    sample: Name | None = None
+    conditions: dict[str, float | str] = {}
+    resume: bool = False
+    token: Name | None = None
+
+    def __post_init__(self) -> None:
+        checked_conditions(self.conditions)
+        if self.resume and (self.scans or self.sample or self.conditions):
+            raise ValueError("a map goes on as it was begun, so resume takes nothing else")
+        if not (self.resume or self.scans):
+            raise ValueError("a map needs a start, stop and step for at least one of x, y and z")
+        if not all(step for _, _, step in self.scans.values()):
+            raise ValueError("the step of a map cannot be 0")
+        if (
+            math.prod(abs((stop - start) / step) + 1 for start, stop, step in self.scans.values())
+            > MAX_MAP_POINTS
+        ):
+            raise ValueError(f"a map may have {MAX_MAP_POINTS:,} points at most; take larger steps")
+
+    @property
+    def scans(self) -> dict[str, Scan]:
+        """By the name of the condition that each sets."""
+        return {axis: scan for axis, scan in (("x_um", self.x), ("y_um", self.y), ("z_um", self.z)) if scan}
+
+
+class Renew(Command, frozen=True, tag="renew"):
+    """Say that the caller who gave this token is still waiting."""
+
+    token: Name
+
+
+class Cancel(Command, frozen=True, tag="cancel"):
+    """End the acquisition or map that was given this token."""
+
+    token: Name
 
 
 _COMMANDS = {str(kind.__struct_config__.tag): kind for kind in Command.__subclasses__()}

@@ -49,6 +49,7 @@ class TrackedPeak(msgspec.Struct, frozen=True):
 PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-2]  # those that a fit gives, but for `shape_err`
 
 
+DELETED = "deleted"  # the flag of the empty message that is replayed in place of a deleted spectrum
 QUANTITIES = ("position", "height", "fwhm", "area")
 
 
@@ -161,6 +162,20 @@ class EventMessage(Message, frozen=True, kw_only=True):
     measurement: int | None
 
 
+class MapProgress(msgspec.Struct, frozen=True):
+    """How far a map has come.
+
+    Attributes:
+        done: How many points are measured.
+        total: How many it has.
+        seconds_left: An estimate, once the first point is measured.
+    """
+
+    done: int
+    total: int
+    seconds_left: float | None
+
+
 class Status(Message, frozen=True, kw_only=True):
     """What the daemon is doing. It also has `v`, `database`, `instrument` and `time`, as every message does.
 
@@ -182,6 +197,10 @@ class Status(Message, frozen=True, kw_only=True):
         stage_s: The time spent in each stage of the analysis since the daemon started.
         started: When the daemon started, in UTC.
         events: The address at which it publishes.
+        conditions: Those that `set_conditions` has put in force.
+        map: The progress of the map under way, if there is one.
+        disk_free_gb: The free space on the disk of an SQLite database.
+        disk_hours_left: How long that will last at the present rate, while the database grows.
     """
 
     topic = b"status"
@@ -203,6 +222,10 @@ class Status(Message, frozen=True, kw_only=True):
     stage_s: dict[str, float]
     started: str
     events: str
+    conditions: dict[str, float | str] = {}
+    map: MapProgress | None = None
+    disk_free_gb: float | None = None
+    disk_hours_left: float | None = None
 
 
 class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
@@ -230,6 +253,6 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Replayed(msgspec.Struct, frozen=True):
-    """The reply to `replay`."""
+    """The reply to `replay` and to `acquire`."""
 
     messages: list[PeaksMessage]

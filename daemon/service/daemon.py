@@ -18,10 +18,12 @@ from ramand.analysis.core.errors import RamandError
 from ramand.daemon.acquisition.acquirer import Acquirer
 from ramand.daemon.acquisition.analyst import Analyst
 from ramand.daemon.acquisition.device import Device
+from ramand.daemon.acquisition.experiment import Experiment
 from ramand.daemon.acquisition.hardware import Hardware
 from ramand.daemon.acquisition.recorder import Recorder
 from ramand.daemon.acquisition.session import Session
 from ramand.daemon.acquisition.spectrometer import Spectrometer, prepare
+from ramand.daemon.acquisition.stage import StageControl
 from ramand.daemon.client import Client
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.core.worker import Worker
@@ -39,6 +41,7 @@ from ramand.daemon.store.replay import replay_peaks
 from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
 
+from .disk import DiskWatch
 from .systemd import notify
 
 log = logging.getLogger("ramand")
@@ -63,10 +66,15 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         hardware = Hardware(config.recipe, folder)
         device = stack.enter_context(closing(Device(hardware.driver)))
         prepare(hardware, device, config.recipe)
+        stage = (
+            stack.enter_context(closing(StageControl(config.stage, folder, hardware)))
+            if config.stage.driver
+            else None
+        )
         database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
         instrument_id = stack.enter_context(lock_instrument(database, config.instrument.name))
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
-        daemon = Daemon(config, hardware, device, journal, control, publisher.address, spectra)
+        daemon = Daemon(config, hardware, device, stage, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
         if config.web.port:
             from ramand.daemon.web.server import serve_page
@@ -111,6 +119,7 @@ class Daemon:
         config: Config,
         hardware: Hardware,
         device: Device,
+        stage: StageControl | None,
         journal: Journal,
         control: ControlServer,
         events_address: str,
@@ -119,7 +128,8 @@ class Daemon:
         self.journal = journal
         self.control = control
         self.events_address = events_address
-        self.hardware = hardware
+        self.hardware, self.stage = hardware, stage
+        self._disk = DiskWatch(journal)
         self._device = device
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
@@ -128,8 +138,12 @@ class Daemon:
         has_target = config.acquisition.has_target
         self._last_seq = self._analyst.seq + spectra if spectra and has_target else math.inf
         spectrometer = Spectrometer(hardware, device, config, journal, self._recorder, self._analyst.notify)
-        self._session = Session(spectrometer, config.recipe, blocks=None if has_target else spectra)
+        self._experiment = Experiment(spectrometer, stage, lambda: not self._waiting_runs())
+        self._session = Session(
+            spectrometer, self._experiment, config.recipe, blocks=None if has_target else spectra
+        )
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
+        self._analyst.on_demanded = self._acquirer.deliver
         self._started = timestamp()
         self._status_due = 0.0
         self._has_ended = self._is_held = False
@@ -181,6 +195,10 @@ class Daemon:
             stage_s={stage: round(s, 3) for stage, s in dict(self._analyst.stopwatch.seconds).items()},
             started=self._started,
             events=self.events_address,
+            conditions=self._experiment.conditions,
+            map=self._experiment.map_progress,
+            disk_free_gb=self._disk.free_gb,
+            disk_hours_left=self._disk.hours_left,
         )
 
     def handle(self, command: commands.Command) -> "Future[Any]":
@@ -196,13 +214,26 @@ class Daemon:
                     answer.set_result(
                         Replayed(replay_peaks(connection, self.journal.instrument, from_seq, limit))
                     )
+            case commands.Renew(token):
+                self._experiment.callers.renew(token)
+                answer.set_result(self.status())
+            case commands.Cancel(token):
+                self._experiment.callers.cancel(token)
+                answer.set_result(self.status())
+            case commands.Acquire(token=str(token)):
+                self._experiment.callers.renew(token)
+                return self._acquirer.submit(command)
             case _:
                 return self._acquirer.submit(command)
         return answer
 
+    def _waiting_runs(self) -> int:
+        return (
+            self._recorder.unstored + self._analyst.backlog
+        )  # in this order, so that none is missed between
+
     def _may_acquire(self) -> bool:
-        waiting = self._analyst.backlog + self._recorder.unstored
-        self._is_held = waiting >= (_MAX_BACKLOG // 2 if self._is_held else _MAX_BACKLOG)
+        self._is_held = self._waiting_runs() >= (_MAX_BACKLOG // 2 if self._is_held else _MAX_BACKLOG)
         return not (self._device.description.can_wait and self._is_held)
 
     def _shut_down(self, stop: threading.Event) -> None:
@@ -237,12 +268,13 @@ class Daemon:
 
     def _serve_while(self, condition: Callable[[], bool]) -> None:
         while condition():
-            self.control.serve(self.handle, timeout_s=0.05)
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
+                self._disk.look()
                 if self.journal.has_subscribers(Status.topic):  # asking also empties the socket's inbox
                     self.journal.publish(self.status())
                 self._tell_systemd(self.status())
+            self.control.serve(self.handle, timeout_s=0.05)
 
     def _tell_systemd(self, status: Status) -> None:
         """The watchdog is fed only while every thread shows life, so that one that hangs brings a restart."""

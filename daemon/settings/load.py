@@ -24,6 +24,7 @@ _COMMON_KEYS = [key for key in InstrumentSettings.__struct_fields__ if key != "o
 _READ_AT_START = (
     "instrument",
     "laser",
+    "stage",
     "storage",
     "publish",
     "web",

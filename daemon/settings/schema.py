@@ -56,10 +56,13 @@ class AcquisitionSettings(Section, frozen=True):
     settle_timeout_s: Seconds = 900.0
     sample: Name = "unnamed"
     autostart: bool = True
+    interval_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
 
     def __post_init__(self) -> None:
         if self.has_target and self.averaging != "blocks":
             raise ValueError('a target ends each average itself, so averaging must be "blocks"')
+        if self.interval_s and self.averaging != "blocks":
+            raise ValueError('each spectrum on a schedule has its own runs, so averaging must be "blocks"')
 
     @property
     def has_target(self) -> bool:
@@ -166,6 +169,29 @@ class LaserSettings(Section, frozen=True):
     max_on_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] = 3600.0
 
 
+class StageSettings(Section, frozen=True):
+    driver: Literal["simulated", "micromanager"] | None = None
+    micromanager_config: str | None = None
+    micromanager_dir: str | None = None
+    x_range_um: tuple[Finite, Finite] | None = None
+    y_range_um: tuple[Finite, Finite] | None = None
+    z_range_um: tuple[Finite, Finite] | None = None
+    settle_s: Annotated[float, Meta(ge=0, le=3600)] = 0.0
+    move_timeout_s: Seconds = 60.0
+    tolerance_um: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        if self.driver == "micromanager" and not self.micromanager_config:
+            raise ValueError("name Micro-Manager's hardware configuration in micromanager_config")
+        if any(low > high for low, high in self.limits_um.values()):
+            raise ValueError("the range of an axis must be [low, high]")
+
+    @property
+    def limits_um(self) -> dict[str, tuple[float, float]]:
+        ranges = {"x_um": self.x_range_um, "y_um": self.y_range_um, "z_um": self.z_range_um}
+        return {axis: limits or (-math.inf, math.inf) for axis, limits in ranges.items()}
+
+
 class StorageSettings(Section, frozen=True):
     url: Annotated[str, Meta(min_length=1)] = "results.db"
 
@@ -200,6 +226,7 @@ class Config(Recipe, frozen=True):
     """A whole config file."""
 
     laser: LaserSettings = field(default_factory=LaserSettings)
+    stage: StageSettings = field(default_factory=StageSettings)
     storage: StorageSettings = field(default_factory=StorageSettings)
     publish: PublishSettings = field(default_factory=PublishSettings)
     web: WebSettings = field(default_factory=WebSettings)

@@ -11,6 +11,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
 from . import blobs, calibrations
+from .measurements import DELETED
 from .queries import Record, Selection, records, select_peaks, select_spectra
 from .shared_rows import load_axis
 from .tables import analyses, events, fits, instruments, measurements, recipes, runs, spectra, spectrum_points
@@ -39,14 +40,18 @@ def select_measurements(wanted: Selection) -> sa.Select[Any]:
     spectrum_count = spectrum_count.where(
         spectra.c.measurement_id == measurements.c.id, analyses.c.name == wanted.analysis
     )
-    query = sa.select(
-        measurements.c.id.label("measurement"),
-        instruments.c.name.label("instrument"),
-        *(measurements.c[name] for name in ("sample", "kind", "state", "started", "ended")),
-        run_count.scalar_subquery().label("runs"),
-        spectrum_count.scalar_subquery().label("spectra"),
-        measurements.c.follows_id.label("follows"),
-    ).join_from(measurements, instruments)
+    query = (
+        sa.select(
+            measurements.c.id.label("measurement"),
+            instruments.c.name.label("instrument"),
+            *(measurements.c[name] for name in ("sample", "kind", "state", "started", "ended")),
+            run_count.scalar_subquery().label("runs"),
+            spectrum_count.scalar_subquery().label("spectra"),
+            measurements.c.follows_id.label("follows"),
+        )
+        .join_from(measurements, instruments)
+        .where(measurements.c.state != DELETED)
+    )
     for column, value in ((instruments.c.name, wanted.instrument), (measurements.c.sample, wanted.sample)):
         query = query if value is None else query.where(column == value)
     return query.order_by(measurements.c.id)

@@ -16,6 +16,7 @@ from .shared_rows import recipe_id, to_json
 from .tables import measurements, recipes, runs
 
 Kind = Literal["sample", "dark", "lamp", "standard", "response", "blank", "exposure"]
+DELETED = "deleted"  # the state of a row that stays only so that its number is never used again
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,12 @@ def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]
 def has_device(connection: sa.Connection, instrument_id: int, sample: str, device: Instrument) -> bool:
     """Whether this sample was stored from this device before. A file counts as a device."""
     same = {"instrument_id": instrument_id, "sample": sample, "device": to_json(device)}
-    return connection.scalar(sa.select(measurements.c.id).filter_by(**same).limit(1)) is not None
+    return (
+        connection.scalar(
+            sa.select(measurements.c.id).filter_by(**same).where(measurements.c.state != DELETED).limit(1)
+        )
+        is not None
+    )
 
 
 def is_open(connection: sa.Connection, measurement_id: int) -> bool:
@@ -87,7 +93,9 @@ def is_open(connection: sa.Connection, measurement_id: int) -> bool:
 
 def next_measurement(connection: sa.Connection, instrument_id: int, after: int) -> Measurement | None:
     """The instrument's first measurement of a sample with an id above `after`."""
-    first = sa.select(sa.func.min(measurements.c.id)).where(measurements.c.id > after)
+    first = sa.select(sa.func.min(measurements.c.id)).where(
+        measurements.c.id > after, measurements.c.state != DELETED
+    )
     found = connection.scalar(first.filter_by(instrument_id=instrument_id, kind="sample"))
     return None if found is None else load_measurement(connection, found)
 

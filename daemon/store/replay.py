@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import sqlalchemy as sa
 
-from ramand.daemon.messages.schema import DerivedValue, PeaksMessage
+from ramand.daemon.messages.schema import DELETED, DerivedValue, PeaksMessage
 
 from .queries import Selection, peak_from_row, records, select_derived, select_peaks, select_spectra
-from .tables import identity, spectra
+from .tables import LIVE, analyses, deleted_spectra, identity, instruments, measurements, spectra
 
 _SUMMARY = ("runs", "unit", "reduced_chi2", "flags", "calibrations", "drift_cm1", "drift_err_cm1")
 
@@ -23,7 +23,40 @@ def replay_peaks(connection: sa.Connection, instrument: str, from_seq: int, limi
     derived: dict[int, dict[str, DerivedValue]] = defaultdict(dict)
     for row in connection.execute(select_derived(wanted)):
         derived[row.seq][row.name] = DerivedValue(row.value, row.value_err)
-    return [
-        PeaksMessage(**head, database=database, peaks=tuple(peaks[head["seq"]]), derived=derived[head["seq"]])
+    messages = {
+        head["seq"]: PeaksMessage(
+            **head, database=database, peaks=tuple(peaks[head["seq"]]), derived=derived[head["seq"]]
+        )
         for head in heads
-    ]
+    }
+    # Read last, a deletion overrides the rows that it was removing meanwhile.
+    messages |= _deleted(connection, database, instrument, range(from_seq, from_seq + limit))
+    return [messages[seq] for seq in sorted(messages)]
+
+
+def _deleted(
+    connection: sa.Connection, database: str, instrument: str, seqs: range
+) -> dict[int, PeaksMessage]:
+    """An empty message for each deleted spectrum, so that a client which counts seqs can go on."""
+    gap = deleted_spectra.c
+    query = (
+        sa.select(
+            gap.first_seq, gap.last_seq, gap.measurement_id, measurements.c.sample, measurements.c.started
+        )
+        .select_from(
+            deleted_spectra.join(analyses)
+            .join(instruments)
+            .join(measurements, measurements.c.id == gap.measurement_id)
+        )
+        .where(analyses.c.name == LIVE, instruments.c.name == instrument)
+        .where(gap.first_seq < seqs.stop, gap.last_seq >= seqs.start)
+    )
+    return {
+        seq: PeaksMessage(
+            database=database, instrument=instrument, time=row.started, seq=seq, sample=row.sample,
+            measurement=row.measurement_id, runs=0, unit="cm-1", reduced_chi2=None, flags=(DELETED,),
+            peaks=(), derived={}, calibrations={}, drift_cm1=None, drift_err_cm1=None,
+        )
+        for row in connection.execute(query)
+        for seq in range(max(row.first_seq, seqs.start), min(row.last_seq + 1, seqs.stop))
+    }  # fmt: skip

@@ -124,7 +124,9 @@ class Lab:
             try:
                 with Client(self.control, timeout_s=60) as client:
                     wait_until(lambda: ending.done() or daemon.status().state != "starting", PATIENCE_S)
-                    yield SimpleNamespace(client=client, hardware=daemon.hardware, ending=ending, stop=stop)
+                    yield SimpleNamespace(
+                        client=client, hardware=daemon.hardware, stage=daemon.stage, ending=ending, stop=stop
+                    )
             finally:
                 stop.set()
                 ending.result(PATIENCE_S)

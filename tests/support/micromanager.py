@@ -1,0 +1,29 @@
+"""Micro-Manager's demo devices behind its real core."""
+
+import pytest
+
+_CONFIG = """Property,Core,Initialize,0
+Device,Hub,DemoCamera,DHub
+Device,Camera,DemoCamera,DCam
+Device,XY,DemoCamera,DXYStage
+Device,Z,DemoCamera,DStage
+Device,Shutter,DemoCamera,DShutter
+Parent,Camera,Hub
+Parent,XY,Hub
+Parent,Z,Hub
+Parent,Shutter,Hub
+Property,Core,Initialize,1
+Property,Core,Camera,Camera
+Property,Core,XYStage,XY
+Property,Core,Focus,Z
+Property,Core,Shutter,Shutter
+"""
+
+
+def demo_settings(folder):
+    """Writes a hardware configuration into the folder, and gives the settings that name it."""
+    adapters = pytest.importorskip(
+        "mm_test_adapters", reason="Micro-Manager's test adapters are not installed"
+    )
+    (folder / "demo.cfg").write_text(_CONFIG)
+    return {"micromanager_config": "demo.cfg", "micromanager_dir": adapters.device_adapter_path()}
