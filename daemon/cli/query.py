@@ -1,5 +1,6 @@
 """Asking the database. All of it is safe while the daemon writes."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
@@ -110,26 +111,63 @@ def provenance(
         print(msgspec.json.format(msgspec.json.encode(results.provenance(seq))).decode())
 
 
+def _in_place_of_near(context: typer.Context, name: str | None) -> str | None:
+    """A derived value has no position, so it stands in for the one that is otherwise required."""
+    if name is not None:
+        context.default_map = {"near": math.nan}
+    return name
+
+
 @app.command()
 def compare(
     database: DatabaseName,
-    first: Id,
-    second: Id,
-    near: Annotated[float, typer.Option(help="The position of the peak.")],
+    first: Annotated[str, typer.Argument(help="A measurement; with --against, a value of that condition.")],
+    second: Annotated[str, typer.Argument(help="The other.")],
+    near: Annotated[float, typer.Option(help="The position of the peak. Leave it out with --derived.")],
     within: Within = 5.0,
     quantity: Quantity = "position",
+    derived: Annotated[
+        str | None,
+        typer.Option(
+            help="In place of a peak: this derived value.", callback=_in_place_of_near, is_eager=True
+        ),
+    ] = None,
+    against: Annotated[str | None, typer.Option(help="Compare two values of this condition.")] = None,
+    measurement: Annotated[
+        int | None,
+        typer.Option(min=1, max=2**31 - 1, help="With --against; by default the latest with spectra."),
+    ] = None,
     confidence: float = 0.95,
     analysis: Analysis = "live",
     as_json: AsJson = False,
 ) -> None:
-    """Test whether a peak differs between two measurements (Welch's t-test)."""
+    """Test whether a peak differs between two measurements or two values of a condition (Welch's t-test)."""
+    from ramand.daemon.offline.exports import latest_measurement
+
+    one, other = (
+        int(text)
+        if against is None and text.isdecimal() and len(text) < 20
+        else parse_conditions([f"value={text}"])["value"]
+        for text in (first, second)
+    )
     with open_results(database, None, analysis) as results:
-        test = results.compare(first, second, near, within=within, quantity=quantity, confidence=confidence)
+        test = results.compare(
+            one,
+            other,
+            None if math.isnan(near) else near,
+            within=within,
+            quantity=quantity,
+            confidence=confidence,
+            derived=derived,
+            against=against,
+            measurement=measurement if against is None else measurement or latest_measurement(results),
+        )
     if as_json:
         print_json(test)
         return
-    print(f"measurement {first}: mean {quantity} {test.first_mean:.7g} in {test.first_count} spectra")
-    print(f"measurement {second}: mean {quantity} {test.second_mean:.7g} in {test.second_count} spectra")
+    side, name = "measurement" if against is None else f"{against} =", derived or quantity
+    print(f"{side} {first}: mean {name} {test.first_mean:.7g} in {test.first_count} spectra")
+    print(f"{side} {second}: mean {name} {test.second_mean:.7g} in {test.second_count} spectra")
     print(f"difference {with_error(test.difference, test.difference_err)}", end=", ")
     print(f"{100 * confidence:g} % interval {test.low:.4g} to {test.high:.4g}")
     verdict = "they differ" if test.differs else "no difference is shown"
@@ -144,20 +182,31 @@ def trend(
     near: Annotated[float | None, typer.Option(help="In place of --track: the position of the peak.")] = None,
     within: Within = 5.0,
     quantity: Quantity = "position",
+    derived: Annotated[str | None, typer.Option(help="In place of a peak: this derived value.")] = None,
+    against: Annotated[str | None, typer.Option(help="A condition to fit against, instead of time.")] = None,
+    conditions: ConditionValues = None,
     confidence: float = 0.95,
     analysis: Analysis = "live",
     as_json: AsJson = False,
 ) -> None:
-    """Give the slope of a track per hour, with its confidence interval."""
-    if (track is None) == (near is None):
-        raise InputError("name the peak by one of --track and --near")
+    """Give the slope of a peak or a derived value, per hour or against a condition, with its interval."""
+    from ramand.daemon.results.readings import Observable
+
+    if [track, near, derived].count(None) != 2:
+        raise InputError("name what to fit by one of --track and --near, or by --derived")
     with open_results(database, None, analysis) as results:
-        track = track or results.track_near(measurement, near or 0.0, within)
-        line = results.trend(measurement, track, quantity=quantity, confidence=confidence)
+        if near is not None and against is None:
+            track, near = results.track_near(measurement, near, within), None
+        what: dict[str, Any] = {"near": near, "within": within, "quantity": quantity, "derived": derived}
+        held = parse_conditions(conditions)
+        line = results.trend(
+            measurement, track, confidence=confidence, against=against, conditions=held, **what
+        )
     if as_json:
         print_json(line)
         return
     start, slope = with_error(line.intercept, line.intercept_err), with_error(line.slope, line.slope_err)
-    print(f"{quantity} of track {track} in {line.count} spectra starts at {start}, R² {line.r_squared:.3f}")
-    print(f"slope {slope} per hour", end=", ")
+    origin = f"starts at {start}" if against is None else f"is {start} at {against} = 0"
+    print(f"{Observable(track=track, **what)} in {line.count} spectra {origin}, R² {line.r_squared:.3f}")
+    print(f"slope {slope} per {'hour' if against is None else f'unit of {against}'}", end=", ")
     print(f"{100 * confidence:g} % interval {line.slope_low:.4g} to {line.slope_high:.4g}")

@@ -8,7 +8,16 @@ import typer
 
 from ramand.analysis.core.errors import InputError
 
-from .options import Analysis, DatabaseName, Number, Quantity, Time, open_results
+from .options import (
+    Analysis,
+    ConditionValues,
+    DatabaseName,
+    Number,
+    Quantity,
+    Time,
+    open_results,
+    parse_conditions,
+)
 from .output import with_progress
 
 app = typer.Typer()
@@ -78,21 +87,57 @@ def export(
 def plot(
     database: DatabaseName,
     output: Annotated[Path, typer.Argument(help="PNG, PDF or SVG.")],
-    seq: Annotated[int | None, typer.Option(min=1, help="Draw this spectrum with its fit.")] = None,
-    measurement: Annotated[int | None, typer.Option(min=1, help="Draw this one over time.")] = None,
-    kind: Literal["tracks", "derived", "waterfall", "heatmap", "surface"] = "tracks",
-    track: Annotated[list[int] | None, typer.Option(help="May be repeated; else the tallest few.")] = None,
+    seq: Annotated[
+        int | None, typer.Option(min=1, max=2**62, help="Draw this spectrum with its fit.")
+    ] = None,
+    measurement: Annotated[
+        int | None,
+        typer.Option(min=1, max=2**31 - 1, help="Draw this one; by default the latest with spectra."),
+    ] = None,
+    kind: Literal["tracks", "derived", "waterfall", "heatmap", "surface", "map"] = "tracks",
+    against: Annotated[str | None, typer.Option(help="A condition to draw against, instead of time.")] = None,
+    track: Annotated[
+        list[int] | None, typer.Option(help="Over time it may be repeated, and defaults to the tallest few.")
+    ] = None,
+    near: Annotated[float | None, typer.Option(help="In place of --track: the position of the peak.")] = None,
+    within: Annotated[
+        float | None, typer.Option(min=0, help="How near it must be; by default its own width, or 5.")
+    ] = None,
     quantity: Quantity = "position",
+    derived: Annotated[str | None, typer.Option(help="In place of a peak: this derived value.")] = None,
+    conditions: ConditionValues = None,
     instrument: str | None = None,
     analysis: Analysis = "live",
 ) -> None:
-    """Draw one stored spectrum, or a measurement's tracks, derived values or spectra over time."""
-    from ramand.daemon.offline.exports import plot_measurement, plot_spectrum
+    """Draw one stored spectrum, or a measurement over time, against a condition or as a map."""
+    from ramand.daemon.offline.exports import latest_measurement, plot_measurement, plot_spectrum
+    from ramand.daemon.results.condition_plots import ConditionPlots
+    from ramand.daemon.results.readings import Observable
 
-    if (seq is None) == (measurement is None):
-        raise InputError("give one of --seq and --measurement")
-    with open_results(database, instrument, analysis) as results:
+    tracks, by_condition = track or [], against is not None or kind == "map"
+    if seq and (measurement or by_condition or near is not None or derived is not None):
+        raise InputError("give one of --seq and --measurement; --seq draws one spectrum and takes no peak")
+    if against is not None and kind not in ("tracks", "derived"):
+        raise InputError(f"--against does not go with --kind {kind}")
+    if conditions and not by_condition:
+        raise InputError("--condition goes with --against or --kind map")
+    named = len(tracks) + (near is not None) + (derived is not None)
+    if named != 1 and (by_condition or named > len(tracks)):
+        raise InputError("name what to draw by one of --track, --near and --derived")
+    with ConditionPlots(database, instrument=instrument, analysis=analysis) as results:
         if seq:
             plot_spectrum(results, output, seq)
-        elif measurement:
-            plot_measurement(results, output, measurement, kind, track or (), quantity)
+            return
+        measurement = measurement or latest_measurement(results)
+        if by_condition:
+            one = tracks[0] if tracks else None
+            what = Observable(track=one, near=near, within=within, quantity=quantity, derived=derived)
+            if against is None:
+                results.plot_map(output, measurement, what, parse_conditions(conditions))
+            else:
+                results.plot_against(output, measurement, what, against, parse_conditions(conditions))
+            return
+        if near is not None:
+            tracks = [results.track_near(measurement, near, 5.0 if within is None else within)]
+        kind = kind if derived is None else "derived"
+        plot_measurement(results, output, measurement, kind, tracks, quantity, derived)

@@ -27,6 +27,14 @@ def export_spectra(results: Results, path: Path, *, raw: bool = False, **selecti
     analysis.write_spectra(path, itertools.chain([first], spectra))
 
 
+def latest_measurement(results: Results) -> int:
+    """The number of the latest that has spectra."""
+    numbers = [int(row["measurement"]) for row in results.measurements() if row["spectra"]]
+    if not numbers:
+        raise InputError("no measurement has spectra yet")
+    return max(numbers)
+
+
 def plot_spectrum(results: Results, path: Path, seq: int) -> None:
     """Draw one stored spectrum with its fit."""
     analysis.plot_fit(results.spectrum(seq), results.fits(seq), path)
@@ -39,6 +47,7 @@ def plot_measurement(
     kind: str,
     tracks: Collection[int] = (),
     quantity: str = "position",
+    derived: str | None = None,
 ) -> None:
     """Draw a measurement over time.
 
@@ -49,6 +58,7 @@ def plot_measurement(
         kind: "tracks", "derived", or one of the kinds of `plot_series`.
         tracks: The tracks to draw. By default they are the tallest few.
         quantity: What to draw of each track.
+        derived: The one derived value to draw. By default all are drawn.
 
     Raises:
         InputError: If the measurement holds nothing of that kind.
@@ -64,7 +74,7 @@ def plot_measurement(
         labelled = {f"track {number}": values for number, values in series.items()}
         analysis.plot_tracks(labelled, path, quantity=quantity, unit=peaks[0]["unit"])
     elif kind == "derived":
-        series = _series(results.derived(measurement=measurement), "name", "value")
+        series = _series(results.derived(derived, measurement=measurement), "name", "value")
         analysis.plot_tracks(series, path, quantity="value", unit=None)
     else:
         step = -(-count // _MOST_PLOTTED_SPECTRA)
@@ -86,9 +96,7 @@ def _series(rows: Iterable[dict[str, Any]], key: str, quantity: str) -> dict[Any
     points = defaultdict(list)
     for row in rows:
         if row[quantity] is not None:
-            points[row[key]].append(
-                (datetime.fromisoformat(row["time"]), row[quantity], row[f"{quantity}_err"])
-            )
+            points[row[key]].append((row["time"], row[quantity], row[f"{quantity}_err"]))
     if not points:
         raise InputError("there is nothing of that kind in this measurement to draw")
     return {name: tuple(zip(*points[name], strict=True)) for name in sorted(points)}

@@ -1,5 +1,6 @@
 """Queries that stay cheap however long a measurement is, as the page repeats them many times a second."""
 
+import itertools
 from collections.abc import Sequence
 
 import sqlalchemy as sa
@@ -11,6 +12,7 @@ from ramand.daemon.store.queries import Record
 from ramand.daemon.store.runs import runs_between
 from ramand.drivers import Run
 
+from .readings import Observable, Reading, chain_of, read
 from .results import Results
 
 _SEQ = tables.spectra.c.seq
@@ -38,6 +40,15 @@ class PageQueries(Results):
 
     def derived_of(self, seqs: Sequence[int]) -> list[Record]:
         return list(self._records(queries.select_derived(self._all).where(_SEQ.in_(seqs))))
+
+    def chain(self, measurement: int) -> tuple[int, ...]:
+        with self._database.reading() as connection:
+            return chain_of(connection, measurement)
+
+    def readings_after(self, seq: int, chain: Sequence[int], what: Observable, most: int) -> list[Reading]:
+        with self._database.reading() as connection:
+            wanted = self._which(from_seq=seq + 1)
+            return list(itertools.islice(read(connection, wanted, chain, what), most))
 
     def fitted_ranges(self, seq: int) -> list[tuple[float, float]]:
         """Where each of `fits` holds."""

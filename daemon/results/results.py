@@ -3,22 +3,25 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 import sqlalchemy as sa
 
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import PEAK_FIELDS, QUANTITIES
+from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.store import browsing, queries, tables
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.queries import Record, Selection
 from ramand.daemon.store.runs import runs_between
+
+from . import maps, readings
+from .readings import Observable, Reading
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
@@ -263,55 +266,121 @@ class Results:
 
     def compare(
         self,
-        first: int,
-        second: int,
-        position: float,
+        first: float | str,
+        second: float | str,
+        position: float | None,
         *,
         within: float = 5.0,
         quantity: str = "position",
         confidence: float = 0.95,
+        derived: str | None = None,
+        against: str | None = None,
+        measurement: int | None = None,
     ) -> Comparison:
-        """Test whether a peak differs between two measurements, by Welch's t-test.
+        """Test whether a peak differs between two measurements or values of a condition, by Welch's t-test.
 
         Args:
-            first: The number of one measurement.
-            second: The number of the other.
-            position: Where the peak is.
+            first: The number of one measurement; with `against`, one value of that condition.
+            second: The other.
+            position: Where the peak is, or None for a derived value.
             within: How far from there it may be.
             quantity: "position", "height", "fwhm" or "area".
             confidence: The level of the interval, between 0 and 1.
+            derived: The name of a derived value to test instead.
+            against: The name of the condition.
+            measurement: With `against`, the measurement to look in, with all that are chained to it.
 
         Returns:
             The difference of the means, with its interval and significance.
 
         Raises:
-            InputError: If either measurement has the peak in fewer than two independent spectra.
+            InputError: If either side has the value in fewer than two independent spectra.
         """
-        sets = [
-            self._series(each, self.track_near(each, position, within), quantity)[1]
-            for each in (first, second)
-        ]
-        return compare_means(sets[0], sets[1], confidence)
+        what = Observable(near=position, within=within, quantity=quantity, derived=derived)
+        if against is None and measurement is None:
+            sets = [self._of_measurement(each, what) for each in (first, second)]
+        elif against is None or measurement is None:
+            raise InputError("to compare by a condition, name both the condition and the measurement")
+        else:
+            found = readings.with_condition(self._readings(measurement, what), against)
+            sets = [readings.at_setting(found, what, against, each) for each in (first, second)]
+        one, other = ([reading.value for reading in each] for each in sets)
+        return compare_means(one, other, confidence)
 
     def trend(
-        self, measurement: int, track: int, *, quantity: str = "position", confidence: float = 0.95
+        self,
+        measurement: int,
+        track: int | None,
+        *,
+        quantity: str = "position",
+        confidence: float = 0.95,
+        near: float | None = None,
+        within: float = 5.0,
+        derived: str | None = None,
+        against: str | None = None,
+        conditions: Conditions | None = None,
     ) -> Trend:
-        """Fit a straight line to a track against time.
+        """Fit a straight line to a peak or a derived value, against time or a condition.
 
         Args:
-            measurement: The number of the measurement.
-            track: The number of the track.
+            measurement: The number of the measurement. With `against`, all that are chained to it count too.
+            track: The number of the track, or None with `near` or `derived`.
             quantity: "position", "height", "fwhm" or "area".
             confidence: The level of the intervals, between 0 and 1.
+            near: Take the tallest peak near this position in each spectrum, whatever its track.
+            within: How far from there it may be.
+            derived: The name of a derived value to take instead.
+            against: The name of a condition whose values are numbers. By default it is time.
+            conditions: Only the spectra that have these values.
 
         Returns:
-            The slope per hour, and the intercept at the track's first spectrum.
+            The slope per hour, and the intercept at the first spectrum. With `against`, the slope per unit
+            of the condition, and the intercept where that is 0.
 
         Raises:
-            InputError: If the track has too few independent spectra.
+            InputError: If there are too few independent spectra, or the condition is unknown or text.
         """
-        times, values = self._series(measurement, track, quantity)
-        return linear_trend([(time - times[0]).total_seconds() / 3600 for time in times], values, confidence)
+        what = Observable(track=track, near=near, within=within, quantity=quantity, derived=derived)
+        found = self._readings(measurement, what, conditions, is_chained=against is not None)
+        found = found if against is None else readings.with_condition(found, against)
+        found = readings.independent(found, what, f"in measurement {measurement}")
+        x = readings.hours(found) if against is None else readings.settings(found, against)
+        return linear_trend(x, [each.value for each in found], confidence)
+
+    def map(
+        self,
+        measurement: int,
+        *,
+        track: int | None = None,
+        near: float | None = None,
+        within: float | None = None,
+        quantity: str = "position",
+        derived: str | None = None,
+        conditions: Conditions | None = None,
+    ) -> Any:
+        """Lay out a peak or a derived value by place. Give one of `track`, `near` and `derived`.
+
+        Args:
+            measurement: The number of the measurement, or of any that is chained to it.
+            track: The number of a track.
+            near: Take the peak near this position in each spectrum, whatever its track.
+            within: Take the tallest peak within this distance of `near`. By default it is the nearest peak
+                that is within its own FWHM, or within 5.
+            quantity: "position", "height", "fwhm" or "area".
+            derived: The name of a derived value.
+            conditions: Only the spectra that have these values.
+
+        Returns:
+            An `xarray.DataArray` over those of `z_um`, `y_um` and `x_um` that vary, or over `point` if the
+            places form no grid. Missing values are NaN. The coordinate `error` holds the standard errors,
+            and `seq` the latest spectrum at each place, or 0 if there is none.
+
+        Raises:
+            InputError: If the spectra have no places or no such value, or xarray is not installed.
+        """
+        what = Observable(track=track, near=near, within=within, quantity=quantity, derived=derived)
+        found = self._readings(measurement, what, conditions)
+        return maps.as_xarray(maps.map_of(found, measurement), what, found[-1].axis_unit)
 
     def close(self) -> None:
         """Close the database."""
@@ -323,24 +392,30 @@ class Results:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _series(self, measurement: int, track: int, quantity: str) -> tuple[list[datetime], list[float]]:
-        """A track's values in spectra that share no run, since the statistics take them as independent."""
-        if quantity not in QUANTITIES:
-            raise unknown_name("quantity", quantity, QUANTITIES)
-        runs = tables.spectra.c.first_run_id, tables.spectra.c.last_run_id
-        times, values, used_up_to = [], [], 0
-        for peak in self._records(
-            queries.select_peaks(self._which(measurement=measurement), track).add_columns(*runs)
-        ):
-            if peak["first_run_id"] > used_up_to:
-                used_up_to = peak["last_run_id"]
-                times.append(datetime.fromisoformat(peak["time"]))
-                values.append(peak[quantity])
-        if len(values) < 2:
+    def _readings(
+        self,
+        measurement: int,
+        what: Observable,
+        conditions: Conditions | None = None,
+        *,
+        is_chained: bool = True,
+    ) -> list[Reading]:
+        with self._database.reading() as connection:
+            chain = readings.chain_of(connection, measurement) if is_chained else (measurement,)
+            found = readings.read(connection, self._which(conditions=conditions), chain, what)
+            return readings.collected(found, what, measurement)
+
+    def _of_measurement(self, measurement: float | str, what: Observable) -> list[Reading]:
+        """A peak is followed along the track that is most often near its position."""
+        if isinstance(measurement, str) or not 0 <= measurement < 2**31 or measurement % 1:
             raise InputError(
-                f"track {track} of measurement {measurement} has {len(values)} independent values; too few"
+                f"{measurement!r:.80} is not the number of a measurement, and no condition is named"
             )
-        return times, values
+        number = int(measurement)
+        if what.near is not None:
+            what = replace(what, near=None, track=self.track_near(number, what.near, what.within or 0))
+        found = self._readings(number, what, is_chained=False)
+        return readings.independent(found, what, f"in measurement {number}")
 
     def _row(self, seq: int) -> Record:
         with self._database.reading() as connection:
