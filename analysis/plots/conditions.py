@@ -51,6 +51,8 @@ def plot_map(
 
     `values` has a dimension for each of the two or three axes, or else lists scattered points.
     """
+    if not np.isfinite(values).any():
+        raise InputError("no place of this map has that value in its latest spectrum")
     *_, (up_name, up), (across_name, across) = places.items()
     depths = next(iter(places.values()))
     every = -(-len(values) // _MOST_LAYERS)
@@ -64,7 +66,7 @@ def plot_map(
         "norm": Normalize(low, high),
         "rasterized": True,
     }
-    with saved_figure(path, height_in=float(np.clip(1 + 5.2 * aspect * rows / columns, 2.4, 7))) as figure:
+    with saved_figure(path, height_in=float(np.clip(1 + 5.2 * aspect * rows / columns, 2.8, 7))) as figure:
         figure.set_layout_engine("compressed")
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(layers))]
         for axes, layer, depth in zip(panels, layers, depths[::every], strict=False):
