@@ -76,13 +76,15 @@ class Archive:
     def tracks(self, asked: OverTime) -> dict[str, Any]:
         results = self.of(asked.instrument)
         seqs, answer = _thinned(results, asked, _MOST_TRACK_POINTS)
+        chain = results.chain(asked.measurement)  # other samples may lie between the parts of a resumed map
         rows: dict[int, dict[str, Any]] = {
             row["seq"]: {name: row[name] for name in ("seq", "time", "unit")} | {"peaks": {}, "derived": {}}
             for row in results.times_of(seqs)
+            if row["measurement"] in chain
         }
-        for peak in results.peaks_of(seqs):
+        for peak in results.peaks_of(list(rows)):
             rows[peak["seq"]]["peaks"][peak["track"]] = _own_fields(peak)
-        for found in results.derived_of(seqs):
+        for found in results.derived_of(list(rows)):
             rows[found["seq"]]["derived"][found["name"]] = {key: found[key] for key in ("value", "value_err")}
         return answer | {"rows": list(rows.values())}
 
@@ -115,6 +117,7 @@ class Archive:
         runs = results.last_runs(seq, _MOST_RAW_RUNS) if asked.raw else []
         dof = sum(fit.dof for fit in fits)
         return {name: facts[name] for name in _SHOWN_FACTS} | {
+            "conditions": facts.get("conditions", {}),
             "points": curves.points(spectrum),
             "fits": [
                 curves.fitted(spectrum, fit.model, x_range)

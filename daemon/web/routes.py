@@ -16,6 +16,7 @@ from ramand.analysis.fitting.model.checks import BACKGROUNDS, METHODS
 from ramand.daemon.client import Client
 
 from .archive import Archive, Filter, OneSpectrum, OverTime
+from .by_condition import ByCondition, ConditionRows
 from .downloads import Download, download
 from .endpoints import get, post
 from .fit_benches import MAX_UPLOAD_BYTES, BenchKey, FitBenches, Upload
@@ -42,6 +43,7 @@ class Page:
                 get("/api/spectrum", OneSpectrum, archive.spectrum),
                 get("/api/tracks", OverTime, archive.tracks),
                 get("/api/waterfall", OverTime, archive.waterfall),
+                get("/api/conditions", ByCondition, ConditionRows(archive).rows),
                 get("/api/measurements", Filter, archive.measurements),
                 get("/api/download", Download, partial(download, archive)),
                 post("/api/command", dict, live.command),

@@ -19,6 +19,12 @@ export function rounded(value, error) {
   return [fixed(value), `± ${fixed(error)}`];
 }
 
+/** Conditions on one line. */
+export const listed = (conditions) =>
+  Object.entries(conditions)
+    .map(([name, value]) => `${name} = ${typeof value === "string" ? value : number(value, 7)}`)
+    .join(" · ");
+
 export const position = (value, unit) => value.toFixed(unit === "nm" ? 2 : 1);
 
 export function duration(seconds) {

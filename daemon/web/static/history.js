@@ -14,9 +14,9 @@ export class HistoryView {
     this.controls = $("#browse").elements;
     this.rows = [];
     this.load = attempt(latestOnly(() => this.loadSpectrum()));
-    this.select = attempt(latestOnly((row) => this.loadMeasurement(row)));
+    this.select = attempt(latestOnly((row, seq) => this.loadMeasurement(row, seq)));
     this.refresh = attempt(latestOnly(() => this.loadList()));
-    this.panels = addPanels($("#history .panels"), this.load);
+    this.panels = addPanels($("#history .panels"), this.load, attempt((seq) => this.pick(seq)));
     $("#history [name=bench]").onclick = () => this.spectrum && openOnBench(this.spectrum);
     for (const name of ["text", "from", "to"]) this.filter[name].oninput = () => this.list();
     this.filter.near.onchange = this.filter.refresh.onclick = this.refresh;
@@ -67,17 +67,29 @@ export class HistoryView {
     );
   }
 
-  async loadMeasurement(row) {
-    const { waterfall, tracks, peaks } = this.panels;
+  /** A point of a map may belong to another measurement of its chain. */
+  async pick(seq) {
+    const { min, max } = this.controls.seq;
+    if (seq >= Number(min) && seq <= Number(max)) {
+      this.controls.seq.value = seq;
+      return this.load();
+    }
+    const { measurement } = await get("spectrum", { instrument: this.row.instrument, seq });
+    await this.select({ instrument: this.row.instrument, measurement }, seq);
+  }
+
+  async loadMeasurement(row, seq) {
+    const { waterfall, tracks, peaks, conditions } = this.panels;
     const source = { instrument: row.instrument, measurement: row.measurement };
     await waterfall.update(source);
     this.row = row;
     this.list();
     const { first, last } = waterfall.series;
-    Object.assign(this.controls.seq, { min: first, max: last, value: last });
+    Object.assign(this.controls.seq, { min: first, max: last, value: seq ?? last });
     await this.loadSpectrum();
     await tracks.update(source, this.spectrum.peaks);
     peaks.show(this.spectrum);
+    await conditions.update(this.spectrum);
   }
 
   async loadSpectrum() {
@@ -94,6 +106,7 @@ export class HistoryView {
     setText(this.controls.place, `${seq - min + 1} of ${max - min + 1}`);
     this.panels.spectrum.show(spectrum);
     this.panels.peaks.show(spectrum);
+    this.panels.conditions.mark(spectrum.seq);
   }
 
   overlay(spectra) {

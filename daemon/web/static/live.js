@@ -12,7 +12,8 @@ const LONGEST_REST_MS = 2000;
 
 export class LiveView {
   constructor(openOnBench) {
-    this.panels = addPanels($("#live .panels"), () => (this.shown = null));
+    this.panels = addPanels($("#live .panels"), () => (this.shown = null), (seq) => this.pick(seq));
+    $("#live [name=follow]").onclick = () => this.pick(null);
     $("#live [name=bench]").onclick = () => this.spectrum && openOnBench(this.spectrum);
     this.overTimeAt = 0;
     startSteering();
@@ -37,27 +38,40 @@ export class LiveView {
     await sleep(Math.min(performance.now() - began, LONGEST_REST_MS));
   });
 
+  /** Hold one spectrum on view, or follow the latest again if `seq` is null. */
+  pick(seq) {
+    this.picked = seq;
+    $("#live [name=follow]").hidden = !seq;
+  }
+
   forget() {
+    this.pick(null);
+    this.panels.conditions.clear();
     this.spectrum = this.shown = this.overTimeOf = null;
     this.panels.tracks.series.clear();
     this.panels.waterfall.series.clear();
   }
 
   async draw({ instrument, seq }, sweep) {
-    const { spectrum, peaks, tracks, waterfall } = this.panels;
-    const isNew = seq !== this.shown;
+    const { spectrum, peaks, tracks, waterfall, conditions } = this.panels;
+    const wanted = this.picked ?? seq;
+    const isNew = wanted !== this.shown;
     if (isNew) {
-      this.shown = seq;
-      this.spectrum = seq ? await this.fetch({ instrument, seq, raw: spectrum.wants("raw") }) : null;
+      this.shown = wanted;
+      this.spectrum = wanted ? await this.fetch({ instrument, seq: wanted, raw: spectrum.wants("raw") }) : null;
     }
     if (isNew || sweep?.x.length !== spectrum.sweep?.x.length) spectrum.show(this.spectrum, sweep);
     if (isNew) peaks.show(this.spectrum);
+    conditions.mark(this.picked);
     if (this.spectrum && this.overTimeOf !== seq && performance.now() > this.overTimeAt) {
-      const source = { instrument, measurement: this.spectrum.measurement };
+      const latest = wanted === seq ? this.spectrum : await get("spectrum", { instrument, seq });
+      const source = { instrument, measurement: latest.measurement };
       await Promise.all([
-        tracks.update({ ...source, with_earlier: true }, this.spectrum.peaks),
+        tracks.update({ ...source, with_earlier: true }, latest.peaks),
         waterfall.update(source),
+        conditions.update(latest),
       ]);
+      if (!conditions.chain.includes(this.spectrum.measurement)) this.pick(null);
       peaks.show(this.spectrum);
       Object.assign(this, { overTimeOf: seq, overTimeAt: performance.now() + OVER_TIME_EVERY_MS });
     }

@@ -1,7 +1,7 @@
 // The panel of one stored spectrum: data, fit, residual and labels, or raw against cleaned, or a sweep.
 
 import { $, chips, h, setText } from "./dom.js";
-import { duration, number, plural, when } from "./format.js";
+import { duration, listed, number, plural, when } from "./format.js";
 import { LABEL_LENGTH_PX, peakLabels } from "./labels.js";
 import { Scope, extent } from "./scope.js";
 import { colour, faded, line, seriesColour } from "./theme.js";
@@ -107,6 +107,7 @@ export class SpectrumPanel {
     if (sweep?.seconds_left) facts.push(`${duration(sweep.seconds_left)} left`);
     setText($("h2", this.root), spectrum?.sample ?? "Spectrum");
     $(".facts", this.root).replaceChildren(facts.join(" · "), ...chips(spectrum?.flags ?? []));
+    setText($(".conditions", this.root), listed(spectrum?.conditions ?? {}));
   }
 }
 

@@ -1,9 +1,10 @@
 // The status strip and the logbook.
 
 import { $, h, setText } from "./dom.js";
-import { dateAndClock, duration, number, plural, when } from "./format.js";
+import { dateAndClock, duration, listed, number, plural, when } from "./format.js";
 
 const NEARLY_FULL = 0.9;
+const FEW_HOURS = 24;
 const STATE_TONES = {
   running: "good",
   paused: "warn",
@@ -41,6 +42,21 @@ export function showStatus(status, saturation) {
   }
   gauge("backlog", plural(backlog, "run"), backlog > 10 * status.average + 100 ? "warn" : "");
   showSaturation(saturation);
+  showExperiment(status);
+}
+
+/** These gauges show only while they have something to say. */
+function showExperiment({ map, conditions, disk_free_gb: free, disk_hours_left: hours }) {
+  const optional = (name, parts, tone = "") => {
+    const text = parts.filter(Boolean).join(" · ");
+    $(`#gauge-${name}`).parentElement.hidden = !text;
+    gauge(name, text, tone, text);
+  };
+  const left = (seconds) => Number.isFinite(seconds) && `${duration(seconds)} left`;
+  optional("map", map ? [`${map.done} of ${map.total}`, left(map.seconds_left)] : []);
+  optional("conditions", [listed(conditions ?? {})]);
+  const space = Number.isFinite(free) && `${number(free, 3)} GB`;
+  optional("disk", [space, left(3600 * (hours ?? NaN))], (hours ?? Infinity) < FEW_HOURS ? "warn" : "");
 }
 
 function showSaturation(share) {

@@ -57,8 +57,8 @@ export async function showControls(latest, lastEvent) {
   status = latest;
   const { state, laser } = status;
   const isMeasuring = status.measurement !== null;
-  controls.pause.disabled = !isMeasuring;
-  controls.stop.disabled = state === "idle";
+  controls.pause.disabled = !isMeasuring || state === "idle";
+  controls.stop.disabled = state === "idle" && !isMeasuring;
   controls.dark.disabled = controls.calibrate.disabled = state === "calibrating";
   setText(controls.start, isMeasuring ? "Start new" : "Start");
   setText(controls.pause, state === "paused" ? "Resume" : "Pause");

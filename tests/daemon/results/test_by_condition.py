@@ -38,7 +38,9 @@ def database(tmp_path_factory):
     for number, points in enumerate(parts, 1):
         write_experiment(files / f"{number}.json", points, seed=number)
     config = lab.configure(
-        instrument={"driver": "replay", "files": ["files/*"]}, acquisition={"average": 1}, derived={"D/G": RATIO}
+        instrument={"driver": "replay", "files": ["files/*"]},
+        acquisition={"average": 1},
+        derived={"D/G": RATIO},
     )
     ramand("import", files, lab.database, "--config", config)
     with closing(sqlite3.connect(lab.database)) as connection, connection:

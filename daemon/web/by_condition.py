@@ -1,0 +1,76 @@
+"""A value of each spectrum with its conditions. Server and browser each read only what is new to them."""
+
+import threading
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Annotated, Any
+
+import msgspec
+
+from ramand.daemon.results.maps import lay_out
+from ramand.daemon.results.readings import Observable, Reading
+
+from .archive import Archive
+from .endpoints import Id
+
+_MOST_ROWS = 100_000
+_PORTION = 10_000
+
+
+class ByCondition(msgspec.Struct, frozen=True):
+    instrument: str
+    measurement: Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+    track: int | None = None
+    near: float | None = None
+    within: float | None = None
+    quantity: str = "position"
+    derived: str | None = None
+    skip: Id = 0  # how many rows the browser has
+
+
+@dataclass
+class _Gathered:
+    readings: list[Reading] = field(default_factory=list)
+    layout: dict[str, Any] | None = None
+
+
+class ConditionRows:
+    """Answers the page's requests for values by condition. It is safe to use from several threads."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._lock = threading.Lock()
+        self._gathered = lru_cache(4)(lambda instrument, chain, what: _Gathered())
+
+    def rows(self, asked: ByCondition) -> dict[str, Any]:
+        """A row is a seq, a value, its error, the conditions and the axis unit. Only a map has a layout."""
+        what = Observable(
+            track=asked.track,
+            near=asked.near,
+            within=asked.within,
+            quantity=asked.quantity,
+            derived=asked.derived,
+        )
+        results = self._archive.of(asked.instrument)
+        chain = results.chain(asked.measurement)
+        with self._lock:
+            gathered = self._gathered(asked.instrument, chain, what)
+            readings = gathered.readings
+            most = min(_PORTION, _MOST_ROWS - len(readings))
+            if new := results.readings_after(readings[-1].seq if readings else 0, chain, what, most):
+                readings += new
+                gathered.layout = _layout(readings)
+            rows = [each[:5] for each in readings[asked.skip : asked.skip + _PORTION]]
+            return {
+                "chain": chain,
+                "rows": rows,
+                "layout": gathered.layout,
+                "has_more": len(rows) == _PORTION,
+                "is_cut": len(readings) == _MOST_ROWS,
+            }
+
+
+def _layout(readings: list[Reading]) -> dict[str, Any] | None:
+    if (found := lay_out(readings)) is None:
+        return None
+    return {"names": list(found.axes), "levels": list(found.axes.values()) if found.is_grid else None}

@@ -1,0 +1,157 @@
+// A peak or a derived value against a condition, or as a map. Only new rows are fetched.
+
+import { get, latestOnly } from "./api.js";
+import { $, attempt, options, setText } from "./dom.js";
+import { QUANTITIES, UNITS, plural, position } from "./format.js";
+import { asImage, asPoints } from "./scenes.js";
+import { plain, plot, redrawOnChange } from "./theme.js";
+
+const MAP = "map";
+const IS_PLACE_OR_TIME = /^([xyz]_um|elapsed_s)$/;
+
+export class ConditionPanel {
+  /** `onPick(seq)` is called for a click on a point. */
+  constructor(root, onPick) {
+    Object.assign(this, { root, onPick, controls: $("form", root).elements });
+    this.refresh = attempt(() => this.load());
+    const { what, near, within, quantity, against, layer } = this.controls;
+    what.onchange = quantity.onchange = within.onchange = this.refresh;
+    near.onchange = () => {
+      what.value = "near:";
+      this.refresh();
+    };
+    against.onchange = () => {
+      this.usersAgainst = against.value;
+      this.draw();
+    };
+    layer.onchange = () => this.draw();
+    redrawOnChange($(".chart", root), () => this.draw());
+    this.clear();
+  }
+
+  clear() {
+    Object.assign(this, { rows: [], names: new Set(), chain: [], layout: null, asked: null });
+  }
+
+  /** Follow the measurement of this spectrum. Until the user chooses, its tallest peak is shown. */
+  async update(spectrum) {
+    const { instrument, measurement, conditions, peaks, derived, points } = spectrum;
+    const isOther = !this.chain.includes(measurement);
+    if (isOther && !Object.keys(conditions).length) {
+      this.clear();
+      return this.draw();
+    }
+    const { what, near } = this.controls;
+    const hasBand = peaks.some((peak) => Math.abs(peak.position - near.valueAsNumber) < peak.fwhm);
+    if (peaks.length && (!near.value || (isOther && !hasBand)))
+      near.value = position(peaks.reduce((a, b) => (a.height > b.height ? a : b)).position, points.unit);
+    const choices = [
+      ["near:", "Peak near"],
+      ...peaks.map((peak) => [`track:${peak.track}`, `Track ${peak.track} · ${peak.position.toFixed(0)}`]),
+      ...derived.map(({ name }) => [`derived:${name}`, name]),
+    ];
+    const kept = what.selectedOptions[0];
+    if (kept && !isOther && !choices.some(([value]) => value === kept.value))
+      choices.push([kept.value, kept.text]);
+    offer(what, choices, what.value);
+    this.source = { instrument, measurement };
+    await this.load();
+  }
+
+  /** Ring the point of this spectrum. */
+  mark(seq) {
+    if (seq === this.marked) return;
+    this.marked = seq;
+    this.draw();
+  }
+
+  question() {
+    const { what, near, within, quantity } = this.controls;
+    const [, kind, name] = what.value.match(/^(\w+):(.*)$/s);
+    for (const field of [near, within]) field.parentElement.hidden = kind !== "near";
+    quantity.hidden = kind === "derived";
+    if (kind !== "near") return { [kind]: name, quantity: quantity.value };
+    return { near: near.value || 0, quantity: quantity.value, ...(within.value && { within: within.value }) };
+  }
+
+  load = latestOnly(async () => {
+    const question = this.question();
+    const asked = JSON.stringify([this.source.instrument, question]);
+    let hasChanged = false;
+    for (let hasMore = true; hasMore; ) {
+      const skip = asked === this.asked ? this.rows.length : 0;
+      const answer = await get("conditions", { ...this.source, ...question, skip });
+      if (!skip || String(answer.chain) !== String(this.chain)) {
+        this.clear();
+        Object.assign(this, { asked, chain: answer.chain, shown: question });
+        hasChanged = true;
+        if (skip) continue;
+      }
+      for (const [seq, value, error, conditions, unit] of answer.rows) {
+        this.rows.push({ seq, value, error, unit, conditions: new Map(Object.entries(conditions)) });
+        for (const name in conditions) this.names.add(name);
+      }
+      Object.assign(this, { layout: answer.layout, isCut: answer.is_cut });
+      hasChanged ||= answer.rows.length > 0;
+      hasMore = answer.has_more;
+    }
+    if (hasChanged) this.draw();
+  });
+
+  /** Until the user chooses, a map comes first, and then a condition that varies. */
+  offerConditions() {
+    const first = this.rows[0].conditions;
+    const varies = (name) => this.rows.some(({ conditions }) => conditions.get(name) !== first.get(name));
+    const rank = (name) => 4 * !varies(name) + IS_PLACE_OR_TIME.test(name) + (name === "elapsed_s");
+    const choices = [...this.names].sort((a, b) => rank(a) - rank(b)).map((name) => [`name:${name}`, name]);
+    if (this.layout?.names.length > 1) choices.unshift([MAP, "Map"]);
+    offer(this.controls.against, choices, this.usersAgainst);
+  }
+
+  /** The depths of a volume, of which one is shown. */
+  offerLayers(isMap) {
+    const { layer } = this.controls;
+    const depths = isMap && this.layout.levels?.length === 3 ? this.layout.levels[0] : [];
+    layer.hidden = !depths.length;
+    offer(
+      layer,
+      depths.map((depth, k) => [String(k), `z = ${Number(depth.toFixed(2))} µm`]),
+      layer.value,
+    );
+    return Number(layer.value);
+  }
+
+  draw() {
+    this.root.hidden = !this.names.size || this.rows.length < 2;
+    if (this.root.hidden) return;
+    this.offerConditions();
+    const against = this.controls.against.value;
+    const layer = this.offerLayers(against === MAP);
+    const { unit } = this.rows.at(-1);
+    const rows = this.rows.filter((row) => row.unit === unit);
+    const { derived, quantity } = this.shown;
+    const inUnit = ["position", "fwhm"].includes(quantity) ? ` (${UNITS[unit]})` : "";
+    const label = derived === undefined ? QUANTITIES[quantity] + inUnit : plain(derived);
+    const scene =
+      against === MAP
+        ? asImage(rows, this.layout, layer, label, this.marked)
+        : asPoints(rows, against.slice("name:".length), label, this.marked);
+    const found = rows.filter((row) => row.value !== null).length;
+    const count = `${this.isCut ? "the first " : ""}${plural(rows.length, "spectrum", "spectra")}`;
+    const facts = [found < rows.length ? `found in ${found} of ${count}` : count, scene.note];
+    setText($(".facts", this.root), facts.filter(Boolean).join(" · "));
+    const canvas = $(".canvas", this.root);
+    const uirevision = `${this.chain[0]} ${this.asked} ${against}`;
+    plot(canvas, scene.traces, { ...scene.layout, uirevision, hovermode: "closest" });
+    canvas.removeAllListeners?.("plotly_click");
+    canvas.on?.("plotly_click", ({ points: [{ customdata: seq }] }) => seq && this.onPick(seq));
+  }
+}
+
+/** A list is left alone while it is unchanged or in use, so that it does not close under the pointer. */
+function offer(select, choices, wanted) {
+  const offered = JSON.stringify(choices);
+  if (offered === select.offered || (select.length && CSS.supports("selector(:open)") && select.matches(":open"))) return;
+  select.offered = offered;
+  select.replaceChildren(...options(choices, wanted));
+}
