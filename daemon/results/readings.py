@@ -117,7 +117,7 @@ def independent(readings: Iterable[Reading], what: Observable, where: str) -> li
         if not math.isnan(each.value) and (not kept or each.first_run_id > kept[-1].last_run_id):
             kept.append(each)
     if len(kept) < 2:
-        raise InputError(f"{str(what)!r:.100} has {len(kept)} independent values {where}; too few")
+        raise InputError(f"{str(what)!r:.100} {where} has {len(kept)} independent values; too few")
     return kept
 
 

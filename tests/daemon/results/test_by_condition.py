@@ -145,7 +145,7 @@ def test_plots_say_what_they_show(database, tmp_path, options, texts):
         ("trend 1 --near 1000 --against temperature", "temperature_k"),
         ("trend 1 --derived G/D --against temperature_k", "has a value for 'G/D'"),
         ("trend 99 --track 1 --against temperature_k", "no such spectra"),
-        ("compare A B --near 1000 --against batch --measurement 1", "0 independent values at batch = 'B'"),
+        ("compare A B --near 1000 --against batch --measurement 1", "at batch = 'B' has 0 independent"),
         ("compare A B --near 1000", "not the number of a measurement"),
         ("compare 1 2 --near 1000 --derived D/G", "exactly one"),
         ("plot no.png --kind map", "one of --track, --near and --derived"),
