@@ -116,7 +116,7 @@ def _check_outputs(files: list[Path], for_each: Outputs, for_all: Outputs, image
 
 
 def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as_csv: bool) -> None:
-    from ramand.daemon.store.queries import table_with_conditions
+    from ramand.daemon.store.reading.queries import table_with_conditions
 
     fits = (record for each in done for record in each.records())
     if as_json:

@@ -16,16 +16,14 @@ from . import (
     calibrate,
     control,
     convert,
-    devices,
     experiment,
     fit,
+    instruments,
     process,
     query,
     run,
-    simulate,
     transfer,
     upkeep,
-    view,
     watch,
 )
 
@@ -38,15 +36,13 @@ for module in (
     control,
     experiment,
     calibrate,
-    devices,
+    instruments,
     query,
-    view,
     transfer,
     upkeep,
     fit,
     process,
     convert,
-    simulate,
 ):
     app.add_typer(module.app)
 

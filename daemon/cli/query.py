@@ -46,7 +46,7 @@ def query(
     as_csv: AsCsv = False,
 ) -> None:
     """List stored peaks."""
-    from ramand.daemon.store.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
+    from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
 
     if derived and (track, min_position, max_position) != (None, None, None):
         raise InputError("derived values have no track or position; leave those options out")
@@ -78,7 +78,7 @@ def measurements(
     as_csv: AsCsv = False,
 ) -> None:
     """List measurements, or find the samples that have a peak."""
-    from ramand.daemon.store.browsing import MEASUREMENT_COLUMNS, NEAR_COLUMNS
+    from ramand.daemon.store.reading.browsing import MEASUREMENT_COLUMNS, NEAR_COLUMNS
 
     with open_results(database, instrument, analysis) as results:
         if near is None:

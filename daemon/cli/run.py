@@ -1,4 +1,4 @@
-"""Starting the daemon: `init`, `run` and `demo`."""
+"""Starting the daemon or its page alone: `init`, `run`, `demo` and `view`."""
 
 import logging
 import os
@@ -18,10 +18,11 @@ import typer
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.client import Client, DaemonUnreachable
+from ramand.daemon.core.validation import validated
 from ramand.daemon.messages.commands import SwitchLaser
 from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
 
-from .options import SpectrumCount
+from .options import DatabaseName, SpectrumCount, open_results
 from .watch import show_peaks
 
 app = typer.Typer()
@@ -41,7 +42,7 @@ def demo(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Never open a browser.")] = False,
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
-    stop = stop_on_signals()
+    stop = _stop_on_signals()
     from ramand.daemon.service.daemon import open_daemon
     from ramand.daemon.settings.load import parse_config
 
@@ -76,7 +77,7 @@ def demo(
             target=_show_own_peaks, args=(daemon.connect, daemon.status().seq + 1), daemon=True
         )
         display.start()
-        if daemon.page_url and not no_browser and has_desktop():
+        if daemon.page_url and not no_browser and _has_desktop():
             threading.Thread(target=webbrowser.open, args=(daemon.page_url,), daemon=True).start()
         daemon.run(stop)
         display.join(timeout=3)
@@ -101,7 +102,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log details.")] = False,
 ) -> None:
     """Run the daemon until Ctrl-C, SIGTERM or the end of a replay."""
-    stop = stop_on_signals()
+    stop = _stop_on_signals()
     from ramand.daemon.settings.load import load_config
 
     settings = load_config(config)
@@ -122,7 +123,7 @@ def _show_own_peaks(connect: Callable[..., Client], from_seq: int) -> None:
         show_peaks(client.peaks(from_seq, until_end=True), partial(connect, timeout_s=120))
 
 
-def has_desktop() -> bool:
+def _has_desktop() -> bool:
     """Without one, `webbrowser` would open a text browser over our table."""
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
@@ -142,7 +143,7 @@ def _if_free(address: str) -> str:
     return f"{host}:{_free_port(int(port))}"
 
 
-def stop_on_signals() -> threading.Event:
+def _stop_on_signals() -> threading.Event:
     stop = threading.Event()
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
@@ -154,3 +155,26 @@ def stop_on_signals() -> threading.Event:
 def _log_to_stderr(level: int) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     log.setLevel(level)
+
+
+@app.command()
+def view(
+    database: DatabaseName,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 0,
+    host: Annotated[str, typer.Option(help="Beyond loopback it needs a token.")] = "127.0.0.1",
+    token: Annotated[str | None, typer.Option(envvar="RAMAND_TOKEN", help="16 characters or more.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Browse stored measurements and work on fits in the browser, until Ctrl-C."""
+    stop = _stop_on_signals()
+    from ramand.daemon.web.server import serve_page
+
+    settings = validated({"port": port, "host": host, "token": token}, WebSettings, "option")
+    open_results(database, None, "live").close()
+    with serve_page(settings, database, None) as url:
+        print(url, flush=True)
+        print("Ctrl-C ends it.", file=sys.stderr)
+        if not no_browser and not token and _has_desktop():
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        while not stop.wait(0.2):  # on Windows an endless wait would not hear Ctrl-C
+            pass

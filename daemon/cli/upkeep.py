@@ -46,8 +46,8 @@ def reprocess(
 
     from ramand.daemon.offline.parallel import workers
     from ramand.daemon.offline.reprocessing import Reprocessing, Request
-    from ramand.daemon.store.browsing import instrument_names
     from ramand.daemon.store.database import Database
+    from ramand.daemon.store.reading.browsing import instrument_names
     from ramand.daemon.store.writer_lock import lock_instrument
 
     request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)

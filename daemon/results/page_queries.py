@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from ramand.daemon.settings.setup import Setup
-from ramand.daemon.store import browsing, queries, tables
+from ramand.daemon.store import tables
 from ramand.daemon.store.measurements import load_measurement
-from ramand.daemon.store.queries import Record
+from ramand.daemon.store.reading import browsing, queries
+from ramand.daemon.store.reading.queries import Record
 from ramand.daemon.store.runs import runs_between
 from ramand.drivers import Run
 

@@ -13,8 +13,9 @@ import sqlalchemy as sa
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.daemon.messages.schema import QUANTITIES
-from ramand.daemon.store import queries, tables
-from ramand.daemon.store.queries import Record, Selection
+from ramand.daemon.store import tables
+from ramand.daemon.store.reading import queries
+from ramand.daemon.store.reading.queries import Record, Selection
 
 _MOST_READINGS = 1_000_000
 _LEAST_REACH = 5.0

@@ -15,9 +15,10 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS
-from ramand.daemon.store import browsing, queries, tables
+from ramand.daemon.store import tables
 from ramand.daemon.store.database import Database
-from ramand.daemon.store.queries import Record, Selection
+from ramand.daemon.store.reading import browsing, queries
+from ramand.daemon.store.reading.queries import Record, Selection
 from ramand.daemon.store.runs import runs_between
 
 from . import maps, readings

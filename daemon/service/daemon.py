@@ -37,7 +37,7 @@ from ramand.daemon.settings.schema import Config, Recipe
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import mark_interrupted
-from ramand.daemon.store.replay import replay_peaks
+from ramand.daemon.store.reading.replay import replay_peaks
 from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
 

@@ -11,7 +11,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import TrackedPeak
 
 from . import blobs
-from .queries import peak_from_row
+from .reading.queries import peak_from_row
 from .records import RegionFit, Result
 from .shared_rows import Axis, axis_ids, conditions_to_json, find_or_add, insert_rows, to_json
 from .tables import (

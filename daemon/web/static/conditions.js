@@ -3,7 +3,7 @@
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, setText } from "./dom.js";
 import { QUANTITIES, UNITS, plural, position } from "./format.js";
-import { asImage, asPoints } from "./scenes.js";
+import { asImage, asPoints } from "./condition_plots.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
 const MAP = "map";

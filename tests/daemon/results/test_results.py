@@ -11,8 +11,8 @@ from scipy import stats
 
 from ramand.analysis import InputError, read_spectra
 from ramand.daemon.results import Results, to_frame
-from ramand.daemon.store import queries
 from ramand.daemon.store.database import Database
+from ramand.daemon.store.reading import queries
 from support.daemon import Lab, ramand, refusal, strict_json, write_runs
 from support.docs import examples
 

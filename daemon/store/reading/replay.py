@@ -5,9 +5,17 @@ from collections import defaultdict
 import sqlalchemy as sa
 
 from ramand.daemon.messages.schema import DELETED, DerivedValue, PeaksMessage
+from ramand.daemon.store.tables import (
+    LIVE,
+    analyses,
+    deleted_spectra,
+    identity,
+    instruments,
+    measurements,
+    spectra,
+)
 
 from .queries import Selection, peak_from_row, records, select_derived, select_peaks, select_spectra
-from .tables import LIVE, analyses, deleted_spectra, identity, instruments, measurements, spectra
 
 _SUMMARY = ("runs", "unit", "reduced_chi2", "flags", "calibrations", "drift_cm1", "drift_err_cm1")
 

@@ -11,9 +11,17 @@ import sqlalchemy as sa
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import TrackedPeak
-
-from .shared_rows import conditions_from_json
-from .tables import LIVE, analyses, derived, instruments, measurements, peaks, spectra, spectrum_conditions
+from ramand.daemon.store.shared_rows import conditions_from_json
+from ramand.daemon.store.tables import (
+    LIVE,
+    analyses,
+    derived,
+    instruments,
+    measurements,
+    peaks,
+    spectra,
+    spectrum_conditions,
+)
 
 Record = dict[str, Any]
 

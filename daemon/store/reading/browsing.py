@@ -9,12 +9,22 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.store import blobs, calibrations
+from ramand.daemon.store.measurements import DELETED
+from ramand.daemon.store.shared_rows import load_axis
+from ramand.daemon.store.tables import (
+    analyses,
+    events,
+    fits,
+    instruments,
+    measurements,
+    recipes,
+    runs,
+    spectra,
+    spectrum_points,
+)
 
-from . import blobs, calibrations
-from .measurements import DELETED
 from .queries import Record, Selection, records, select_peaks, select_spectra
-from .shared_rows import load_axis
-from .tables import analyses, events, fits, instruments, measurements, recipes, runs, spectra, spectrum_points
 
 MEASUREMENT_COLUMNS = (
     "measurement",
