@@ -220,6 +220,8 @@ def _remove_event(
     between_runs = 0 < run < runs.shape[0] - 1
     if not _is_ray(event, model[start:stop], top, first, last, noise, base, between_runs):
         return False
+    if _is_shift(event, model[start:stop], first, last, noise):
+        return False
     if runs.shape[0] > 2 and _band_moves(runs, run, start + first, start + last, event[top], noise):
         return False
     for other in (run - 1, run + 1):
@@ -346,6 +348,23 @@ def _is_band(event: FloatArray, first: int, last: int, height: float, noise: flo
         least = min(least, sum_ee - sum_e * sum_e / weights - explained)
     dof = max(stop - start - 4, 1)
     return bool(least < dof + 2 * np.sqrt(2 * dof))
+
+
+@strict_lean_kernel
+def _is_shift(event: FloatArray, model: FloatArray, first: int, last: int, noise: float) -> bool:
+    """Whether nothing significant is left once the predicted bands have moved by up to a point."""
+    product = norm = 0.0
+    for i in range(1, event.size - 1):
+        slope = (model[i + 1] - model[i - 1]) / 2
+        product += slope * event[i]
+        norm += slope * slope
+    if abs(product) >= norm or norm < (RAY_SIGMAS * noise) ** 2 or first == 0 or last == event.size - 1:
+        return False
+    total = height = 0.0
+    for i in range(first, last + 1):
+        left = event[i] - product / norm * (model[i + 1] - model[i - 1]) / 2
+        total, height = total + left, max(height, left)
+    return bool(max(height, _AREA_WEIGHT * total / np.sqrt(last - first + 1)) < RAY_SIGMAS * noise)
 
 
 @strict_lean_kernel

@@ -39,6 +39,13 @@ def test_a_peak_that_appears_and_stays_is_kept(new, doubted_runs):
     assert not any(mean.flags.any() for mean in means[10 + doubted_runs :])
 
 
+def test_the_flank_of_a_drifting_band_is_no_ray():
+    rng, cleaner = np.random.default_rng(0), Cleaner()
+    centres = 500 + 0.1 * (np.arange(1500) % 10)  # the rows of a map
+    means = [cleaner.clean([exposure(rng, 200 + band(centre, 5, 2000))]) for centre in centres]
+    assert not any(flagged(mean, PointFlag.SPIKE) for mean in means)
+
+
 def test_the_errors_follow_a_change_of_exposure():
     rng, cleaner = np.random.default_rng(0), Cleaner()
     for scale in [10] * 20 + [0.2] * 5:
