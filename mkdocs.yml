@@ -50,6 +50,8 @@ nav:
       - how-to/calibrate.md
       - how-to/silicon-stress.md
       - how-to/ruby-pressure.md
+      - how-to/ramp.md
+      - how-to/map.md
       - how-to/fit-a-folder.md
       - how-to/service.md
       - how-to/reprocess.md

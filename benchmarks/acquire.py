@@ -55,9 +55,7 @@ def overhead_ms(name, instrument, exposures):
                 median_ms(lambda step: client.acquire(conditions={"step": step}))
                 - 1e3 * EXPOSURE_S * exposures
             )
-    print(
-        f"{name:18} {ours:5.1f} ms beyond {exposures} exposures: {ours / floor:.1f} times a request and a commit"
-    )
+    print(f"{name:18} {ours:5.1f} ms beyond {exposures} exposures: {ours / floor:.1f} x request and commit")
     return ours
 
 

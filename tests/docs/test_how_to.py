@@ -53,6 +53,31 @@ def test_silicon_overnight(lab):
 
 
 @pytest.mark.slow
+def test_a_ramp(lab):
+    save_config("how-to/ramp.md", lab)
+    follow("how-to/ramp.md", lab, slice(1))
+    (script,) = examples("how-to/ramp.md")
+    exec(script.replace("Client()", f"Client({lab.control!r})"), {})
+    printed = follow("how-to/ramp.md", lab, slice(1, None))
+    assert lab.column("SELECT value FROM conditions ORDER BY seq") == list(range(100, 301, 20))
+    trend = printed["trend results.db 1 --near 522 --within 8 --against temperature_k"]
+    assert float(re.search(r"-0\.0\d+", trend)[0]) == pytest.approx(-0.022, abs=0.001)
+    assert (lab.folder / "ramp.pdf").exists()
+
+
+@pytest.mark.slow
+def test_a_map(lab, monkeypatch):
+    save_config("how-to/map.md", lab)
+    follow("how-to/map.md", lab)
+    monkeypatch.chdir(lab.folder)
+    names = {}
+    exec(*examples("how-to/map.md"), names)
+    assert names["position"].shape == (7, 9)
+    assert names["position"].sel(x_um=10, y_um=0).item() == pytest.approx(522.2, abs=0.3)
+    assert (lab.folder / "stress.png").exists()
+
+
+@pytest.mark.slow
 def test_ruby_pressure(lab):
     x = np.linspace(685, 715, 1000)
     light = 200 + sum(height / (1 + ((x - nm) / 0.3) ** 2) for nm, height in ((697.85, 9000), (696.45, 5000)))

@@ -18,10 +18,10 @@ def examples(page, language="python"):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.S | re.M)
 
 
-def follow(page, lab):
+def follow(page, lab, blocks=slice(None)):
     """Type the page's `sh` commands in the lab's folder, and return what each printed, by its line."""
     printed = {}
-    for line in "".join(examples(page, "sh")).splitlines():
+    for line in "".join(examples(page, "sh")[blocks]).splitlines():
         program, *words = shlex.split(line, comments=True)
         assert program == "ramand", line
         if words == ["run", lab.config.name]:

@@ -92,3 +92,17 @@ def test_two_instruments_share_a_database_and_outlive_dropped_connections(url, t
         assert list(again.peaks()) == list(live.peaks())
         assert {row["instrument"] for row in live.samples_near(600)} == {"bench-a", "bench-b"}
         assert [row["spectra"] for row in of_b.measurements()] == [30]
+
+
+def test_conditions_are_queried_and_a_measurement_deleted(url, lab):
+    url, _ = url
+    lab.replaying(replay={"loop": True}, acquisition={"autostart": False}, storage={"url": url})
+    with lab.running() as client:
+        for sample in ("wrong", "right"):
+            for volts in (1, 2):
+                client.acquire(sample=sample, conditions={"voltage_v": volts, "batch": "it's 7%"})
+        ramand("delete", url, "--measurement", 1, "--yes")
+        assert next(client.peaks(from_seq=1)).seq == 3
+    with Results(url) as results:
+        (spectrum,) = results.spectra(conditions={"voltage_v": 2, "batch": "it's 7%"})
+        assert spectrum.metadata["seq"] == 4
