@@ -10,6 +10,8 @@ from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
 
 import msgspec
 
+from ramand.analysis.cleaning.image.corrections import ImageCorrections
+
 from .errors import DeviceError
 from .run import Instrument, Run
 
@@ -31,22 +33,24 @@ class Connections:
         clock: An object with `time`, `monotonic` and `sleep`, by default the `time` module.
         folder: What paths in the settings are relative to.
         open_serial: A function to use in place of pyserial's `serial_for_url`, or None.
+        camera: A camera to use in place of the one that the settings name, or None.
     """
 
     usb_backend: Any = None
     clock: Clock = time
     folder: Path = field(default_factory=Path)
     open_serial: Callable[..., Any] | None = None
+    camera: Any = None
 
 
 @dataclass(frozen=True)
 class SweepRegion:
-    """A range of Raman shift that a scanning instrument steps through.
+    """A range of Raman shift that a scanning instrument steps through, or that a spectrograph covers.
 
     Attributes:
         start_cm1: The shift at which it starts.
         stop_cm1: The shift at which it stops.
-        step_cm1: The distance between points.
+        step_cm1: The distance between points; 0 where the pixels decide it.
         dwell_s: The counting time at each point.
     """
 
@@ -230,6 +234,13 @@ class Driver(ABC, Generic[SettingsT]):
 
         Args:
             blocked: True to keep it closed, and False to let runs open it again.
+        """
+
+    def correct_images(self, corrections: ImageCorrections) -> None:
+        """Receive what darks and lamps have shown of a camera's images. Other drivers ignore it.
+
+        Args:
+            corrections: The dark image, the hot pixels and the shape of the lines.
         """
 
     def temperature_c(self) -> float | None:

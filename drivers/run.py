@@ -6,9 +6,33 @@ from datetime import datetime
 import msgspec
 import numpy as np
 
+from ramand.analysis.calibration.grating import Grating
+from ramand.analysis.cleaning.image.corrections import Pixels
 from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Unit
+
+
+class Readout(msgspec.Struct, frozen=True, kw_only=True):
+    """How a camera is read, as it reports it. A dark holds only while this stays the same."""
+
+    rows: int
+    columns: int
+    first_row: int
+    binning: int
+    full_scale: int
+    properties: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Image:
+    """A camera's image, with how its spectrum was taken from it."""
+
+    pixels: Pixels
+    centre_nm: float | None  # the grating's position
+    rows: tuple[int, int]  # the first and last that were summed, at the middle column
+    tilt: float  # how they move, in rows per column
+    fill: float  # the tallest band, as a share of the full scale
 
 
 class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -32,6 +56,9 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         is_scanning: Whether it has no pixels, and takes its axis from `Exposure.regions`.
         cooled_to_c: The set point in °C, while the detector's cooler is on.
         can_wait: Whether it is a source, such as a file, that loses nothing by waiting for the analysis.
+        readout: The format of the images, if its runs are sums over a camera's rows.
+        grating: The nominal optics, if the axis follows from the position of a grating.
+        centre_nm: That position, when no regions are asked for.
         warnings: What the user should know, such as a correction that was left off.
     """
 
@@ -50,6 +77,9 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     cooled_to_c: float | None = None
     can_wait: bool = False
     warnings: tuple[str, ...] = ()
+    readout: Readout | None = None
+    grating: Grating | None = None
+    centre_nm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +113,7 @@ class Run:
         partial: Whether it is a sweep that was interrupted.
         conditions: What held while it was taken, such as `x_um` from a file. The daemon adds its own.
         group: The number that the runs of one spectrum on demand share. Drivers leave it to the daemon.
+        images: The camera's image behind each region, if there is one. They are not stored with the run.
     """
 
     regions: tuple[Region, ...]
@@ -92,6 +123,7 @@ class Run:
     partial: bool = False
     conditions: Conditions = field(default_factory=dict)
     group: int | None = None
+    images: tuple[Image, ...] = ()
 
     @property
     def unit(self) -> Unit:

@@ -25,7 +25,7 @@ _MAX_RAYS_PER_FRAME = 1000
 _FRAMES_REMEMBERED = 10_000
 ROOM_C = 25.0
 _COOLER_TIME_CONSTANT_S = 2.0
-_DARK_DOUBLING_C = 6.3
+DARK_DOUBLING_C = 6.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,7 +155,7 @@ class Ccd:
             The raw count of each pixel.
         """
         chip = self.chip
-        warmth = 2 ** ((self.cooler.temperature_c - ROOM_C) / _DARK_DOUBLING_C)
+        warmth = 2 ** ((self.cooler.temperature_c - ROOM_C) / DARK_DOUBLING_C)
         expected = self._dark_per_s * warmth * exposure_s
         for each, duration_s in light:
             expected += self._counts_per_s(each) * duration_s

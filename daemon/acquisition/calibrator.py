@@ -8,8 +8,9 @@ from msgspec.structs import replace
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.commands import Calibrate
 from ramand.daemon.messages.schema import CalibrationReport
-from ramand.daemon.pipeline.calibrating import CalibrationOutcome, evaluate_calibration
-from ramand.daemon.pipeline.detector import Detector, from_dark_runs
+from ramand.daemon.pipeline.calibrating import CalibrationOutcome
+from ramand.daemon.pipeline.detector import from_dark_runs
+from ramand.daemon.pipeline.references import evaluate_runs
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup, StoredCalibration
 from ramand.daemon.store import calibrations
@@ -40,7 +41,9 @@ class Calibrator:
         with self._journal.database.reading() as connection:
             rows = calibrations.latest(connection, self._journal.instrument_id, recipe, self._device)
         self.times = {row.kind: row.time for row in rows}
-        return calibrations.as_setup(recipe, self._device, rows)
+        setup = calibrations.as_setup(recipe, self._device, rows)
+        self._spectrometer.device.driver.correct_images(setup.image_corrections)
+        return setup
 
     def take_dark(self, recipe: Recipe, count: int | None, monitor: Monitor) -> None:
         """Measure and store a dark, with the bad pixels that it shows."""
@@ -49,7 +52,10 @@ class Calibrator:
         dark, bad = from_dark_runs(runs, self._device)
         self._store((dark, bad), source, recipe)
         self._journal.event(
-            "info", "dark-taken", f"dark of {count} runs, {len(bad.pixels)} bad pixels", source
+            "info",
+            "dark-taken",
+            f"dark of {count} runs, {len(bad.pixels or bad.image_pixels)} bad pixels",
+            source,
         )
 
     def calibrate(self, recipe: Recipe, request: Calibrate, monitor: Monitor) -> CalibrationReport:
@@ -58,10 +64,7 @@ class Calibrator:
         count = request.runs or max(recipe.acquisition.average, _FEWEST_CALIBRATION_RUNS)
         runs, source = self._spectrometer.take_reference(request.kind, request.source, recipe, count, monitor)
         setup = self.refresh(recipe)
-        detector = Detector(setup)
-        outcome = self._spectrometer.laser.watch_during(
-            lambda: evaluate_calibration(request, detector.with_dark_error(detector.clean(runs)), setup)
-        )
+        outcome = self._spectrometer.laser.watch_during(lambda: evaluate_runs(request, runs, setup))
         if outcome.calibration:
             self._waiting = outcome, source, recipe
         else:
@@ -74,7 +77,7 @@ class Calibrator:
         if self._waiting is None:
             raise InputError("no calibration is waiting to be accepted; calibrate first")
         (outcome, source, recipe), self._waiting = self._waiting, None
-        self._store(filter(None, [outcome.calibration]), source, recipe)
+        self._store(filter(None, [outcome.calibration, outcome.line_shapes]), source, recipe)
         is_used = outcome.calibration and outcome.calibration.is_wanted(recipe)
         text = outcome.report.text + ("" if is_used else "; stored, but [calibration] overrides it")
         self._journal.event("info" if is_used else "warning", "calibrated", text, source)
@@ -88,6 +91,7 @@ class Calibrator:
             tried
         ) < _MAX_EXPOSURE_TRIALS:
             tried.append(exposure_s)
+            self.refresh(recipe)  # a camera's dark image holds for one exposure only
             runs, _ = self._spectrometer.take_reference("exposure", sample, recipe, 2, monitor)
             recipe = _with_exposure(recipe, better_exposure(runs, self._device, steps_s))
         if exposure_s in tried:  # if it swings between exposures, the shortest of them is safe

@@ -1,5 +1,6 @@
 """The driver that a config names, connected to a real instrument or to a simulated bench."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,9 @@ from ramand.daemon.settings.schema import Recipe
 from ramand.drivers import Connections, Driver, DriverSettings
 from ramand.drivers.registry import driver_class
 from ramand.drivers.scanning.settings import ScanningSettings
+from ramand.drivers.spectrograph.settings import SpectrographSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
+from ramand.simulators.camera import NOMINAL_OPTICS, SimulatedCamera
 from ramand.simulators.serial import SerialRack
 from ramand.simulators.serial.spex import Spex
 
@@ -35,6 +38,7 @@ class Hardware:
                 raise InputError(f"driver {instrument.driver!r} has no simulator; remove instrument.simulate")
             self.bench = _bench(recipe)
             settings, connections = _WIRING[instrument.driver](settings, self.bench, recipe.simulation.seed)
+            connections = dataclasses.replace(connections, folder=folder)
         self.driver: Driver[Any] = driver_class(instrument.driver)(settings, connections)
 
     def load_sample(self, name: str) -> None:
@@ -61,24 +65,44 @@ def _on_usb(usual_model: str, settings: Any, bench: Bench, seed: int) -> _Wired:
 
 
 def _on_serial_ports(settings: ScanningSettings, bench: Bench, seed: int) -> _Wired:
-    """What the config says of the real instrument's ports and mechanics gives way to the simulator's."""
     rack = SerialRack([settings.monochromator, settings.detector], bench, seed)
+    mechanics = _simulated_mechanics(settings.monochromator) | {"detector_exit": "front"}
+    wired = replace(settings, **mechanics, detector_port=settings.detector)
+    return wired, Connections(clock=bench.clock, open_serial=rack.open_serial)
+
+
+def _with_camera(settings: SpectrographSettings, bench: Bench, seed: int) -> _Wired:
+    """It always has a monochromator, which rests just above the laser line unless the config says where."""
+    name = settings.monochromator or "spectrapro"
+    rack = SerialRack([name], bench, seed)
+    camera = SimulatedCamera(bench, rack.beam.grating_nm, rack.beam.is_open, seed=seed)
     wired = replace(
         settings,
-        monochromator_port=settings.monochromator,
-        detector_port=settings.detector,
-        detector_exit="front",
-        spex_drive="500m",
-        spex_grooves_per_mm=None,
-        spex_dial=Spex.DIAL_NM,
+        **_simulated_mechanics(name) | NOMINAL_OPTICS,
+        red_first=False,
+        centre_nm=settings.centre_nm or round(bench.laser_nm + 25),
+        laser_nm=bench.laser_nm,
     )
-    return wired, Connections(clock=bench.clock, open_serial=rack.open_serial)
+    return wired, Connections(clock=bench.clock, open_serial=rack.open_serial, camera=camera)
+
+
+def _simulated_mechanics(name: str) -> dict[str, Any]:
+    """What the config says of the real monochromator's port and mechanics gives way to the simulator's."""
+    return {
+        "monochromator": name,
+        "monochromator_port": name,
+        "detector_exit": None,
+        "spex_drive": "500m",
+        "spex_grooves_per_mm": None,
+        "spex_dial": Spex.DIAL_NM,
+    }
 
 
 _WIRING: dict[str, Callable[[Any, Bench, int], _Wired]] = {
     "ocean": partial(_on_usb, "usb2000plus"),
     "wasatch": partial(_on_usb, "wasatch-fx2"),
     "scanning": _on_serial_ports,
+    "spectrograph": _with_camera,
 }
 
 

@@ -107,7 +107,12 @@ class Session:
             raise InputError("no measurement is under way; start one first")
         if isinstance(command, commands.SwitchLaser) and command.on:
             self.spectrometer.laser.check_allowed()
-        if isinstance(command, commands.TakeDark) and len(self.recipe.acquisition.regions) > 1:
+        is_scanning = self.spectrometer.device.description.is_scanning
+        if (
+            isinstance(command, commands.TakeDark)
+            and is_scanning
+            and len(self.recipe.acquisition.regions) > 1
+        ):
             raise InputError("a dark is taken of one region; the background of several is fitted instead")
         if isinstance(command, commands.ChangeSettings):
             check_recipe(changed_recipe(self.recipe, command.settings), self.spectrometer.device.description)

@@ -14,6 +14,7 @@ from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import measurements
 from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
+from ramand.drivers.run import Image
 
 from .device import Device
 from .hardware import Hardware
@@ -21,6 +22,7 @@ from .laser import Laser
 from .recorder import Recorder
 
 _COOLING_POLL_S = 0.2
+_MOST_IMAGE_BYTES = 200_000_000  # that a dark or a lamp keeps in memory
 
 
 def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
@@ -33,9 +35,10 @@ def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
             f"the {instrument.model} cannot expose for {acquisition.exposure_s:g} s; "
             f"choose {shortest_s:g} to {longest_s:g} s"
         )
-    if acquisition.auto_exposure and not (instrument.exposure_range_s and instrument.saturation_counts):
+    has_full_scale = instrument.saturation_counts or instrument.readout
+    if acquisition.auto_exposure and not (instrument.exposure_range_s and has_full_scale):
         raise InputError("this instrument has no exposure to choose; remove acquisition.auto_exposure")
-    if acquisition.regions and not instrument.is_scanning:
+    if acquisition.regions and not (instrument.is_scanning or instrument.readout):
         raise InputError("this instrument does not scan; remove acquisition.regions, or use fit.regions")
     if acquisition.settle_c and instrument.cooled_to_c is None:
         raise InputError("acquisition.settle_c needs a cooled detector; set instrument.detector_c")
@@ -66,6 +69,7 @@ class Spectrometer:
         self.laser = Laser(device, config.laser, journal)
         self.measurement: int | None = None  # that of the run under way
         self.temperature_c: float | None = None
+        self.last_images: tuple[Image, ...] = ()
         self.is_cooling = False
         self._recipe, self._on_ended = config.recipe, on_ended
         self._has_settled = self._has_warned = False
@@ -122,7 +126,10 @@ class Spectrometer:
             self.measurement = None
             if run:
                 run = replace(run, conditions={**conditions, **self._storable(run.conditions)}, group=group)
-                self.recorder.record(measurement, run, analysed=analysed)
+                self.recorder.record(
+                    measurement, replace(run, images=()) if run.images else run, analysed=analysed
+                )
+                self.last_images = run.images
                 self.temperature_c = run.temperature_c
         return run
 
@@ -146,13 +153,18 @@ class Spectrometer:
             raise InputError("no dark is taken while the laser may be on; cut its power by hand")
         measurement = self.begin(kind, source, recipe)
         runs: list[Run] = []
+        image_bytes = 0
         try:
             self.hardware.load_reference(kind, source)
             with self.device.use() as driver:
                 driver.block_light(kind == "dark")
                 driver.configure(_exposure(recipe, self.device))
             while len(runs) < count and monitor.keep_going():
-                runs += filter(None, [self.take(measurement, monitor, {}, analysed=False)])
+                if run := self.take(measurement, monitor, {}, analysed=False):
+                    image_bytes += sum(image.pixels.nbytes for image in run.images)
+                    runs.append(
+                        run if image_bytes < _MOST_IMAGE_BYTES or not runs else replace(run, images=())
+                    )
         except EOFError:
             raise InputError(f"the source ended after {len(runs)} of {count} runs") from None
         finally:
@@ -210,7 +222,7 @@ class Spectrometer:
 def _exposure(recipe: Recipe, device: Device) -> Exposure:
     acquisition = recipe.acquisition
     regions = tuple(
-        SweepRegion(*region.range, region.step_cm1, region.dwell_s or acquisition.exposure_s)
+        SweepRegion(*region.range, region.step_cm1 or 0.0, region.dwell_s or acquisition.exposure_s)
         for region in acquisition.regions
     )
     return Exposure(acquisition.exposure_s, regions, Setup(recipe, device.description).laser_nm)

@@ -24,7 +24,7 @@ class Command(msgspec.Struct, frozen=True, tag_field="command", forbid_unknown_f
     @property
     def is_read_only(self) -> bool:
         """Whether it changes nothing."""
-        return isinstance(self, GetStatus | GetSettings | Replay)
+        return isinstance(self, GetStatus | GetSettings | GetImage | Replay)
 
 
 class GetStatus(Command, frozen=True, tag="status"):
@@ -33,6 +33,12 @@ class GetStatus(Command, frozen=True, tag="status"):
 
 class GetSettings(Command, frozen=True, tag="settings"):
     """Ask for the recipe in force."""
+
+
+class GetImage(Command, frozen=True, tag="image"):
+    """Ask for a small copy of the camera's latest image at one position of the grating."""
+
+    region: Annotated[int, Meta(ge=0, le=1000)] = 0
 
 
 class Replay(Command, frozen=True, tag="replay"):

@@ -201,6 +201,7 @@ class Status(Message, frozen=True, kw_only=True):
         map: The progress of the map under way, if there is one.
         disk_free_gb: The free space on the disk of an SQLite database.
         disk_hours_left: How long that will last at the present rate, while the database grows.
+        has_camera: Whether the instrument takes images, which the `image` command shows.
     """
 
     topic = b"status"
@@ -226,6 +227,7 @@ class Status(Message, frozen=True, kw_only=True):
     map: MapProgress | None = None
     disk_free_gb: float | None = None
     disk_hours_left: float | None = None
+    has_camera: bool = False
 
 
 class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
@@ -250,6 +252,18 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
     unit: str
     x: list[float]
     y: list[float | None]
+
+
+class ImagePreview(msgspec.Struct, frozen=True, kw_only=True):
+    """The reply to `image`. Each of `counts` is the brightest pixel of a block."""
+
+    counts: list[list[int]]
+    rows_per_block: int
+    columns_per_block: int
+    lit_rows: tuple[int, int]
+    tilt: float
+    fill: float
+    centres_nm: list[float | None]
 
 
 class Replayed(msgspec.Struct, frozen=True):

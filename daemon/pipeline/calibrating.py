@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.grating import Grating
 from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.response import calibrate_response
 from ramand.analysis.calibration.standards import calibrate_standard, verify_axis
@@ -15,7 +16,14 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.daemon.messages.commands import Calibrate, Certificate
 from ramand.daemon.messages.schema import CalibrationReport
-from ramand.daemon.settings.setup import Blank, Setup, StoredAxis, StoredCalibration, StoredResponse
+from ramand.daemon.settings.setup import (
+    Blank,
+    LineShapes,
+    Setup,
+    StoredAxis,
+    StoredCalibration,
+    StoredResponse,
+)
 
 from .axis import Axis
 
@@ -26,16 +34,20 @@ class CalibrationOutcome:
 
     report: CalibrationReport
     calibration: StoredCalibration | None = None
+    line_shapes: LineShapes | None = None
 
 
 def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -> CalibrationOutcome:
     """`spectrum` is clean and on the detector's axis. Raises InputError where the step is not sure."""
     if request.lamp:
-        return _axis_proposal(calibrate_lamp(spectrum, request.lamp, _laser_nm(setup)), spectrum)
+        return axis_proposal(calibrate_lamp(spectrum, request.lamp, required_laser_nm(setup)), spectrum)
     if request.standard and (known := setup.axis_calibration):
-        return _axis_proposal(known.with_standard(spectrum, request.standard), spectrum)
+        grating = setup.axis.grating if setup.axis else None
+        return axis_proposal(known.with_standard(spectrum, request.standard), spectrum, grating)
     if request.standard:
-        return _axis_proposal(calibrate_standard(spectrum, request.standard, _laser_nm(setup)), spectrum)
+        return axis_proposal(
+            calibrate_standard(spectrum, request.standard, required_laser_nm(setup)), spectrum
+        )
     spectrum = Axis(setup).apply(spectrum)
     if request.verify:
         check = verify_axis(spectrum, request.verify, request.tolerance_cm1)
@@ -55,13 +67,15 @@ def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -
         return CalibrationOutcome(
             _report(f"response from {response.reference}", spectrum), StoredResponse(response=response)
         )
-    lines_cm1 = learn_plasma(spectrum, _laser_nm(setup))
+    lines_cm1 = learn_plasma(spectrum, required_laser_nm(setup))
     return CalibrationOutcome(
         _report(f"the blank shows {len(lines_cm1)} lines", spectrum), Blank(lines_cm1=lines_cm1)
     )
 
 
-def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> CalibrationOutcome:
+def axis_proposal(
+    calibration: Calibration, spectrum: Spectrum, grating: Grating | None = None
+) -> CalibrationOutcome:
     laser = f"{calibration.laser_nm:g} nm (nominal)"
     if calibration.laser_err_nm is not None:
         laser = f"{calibration.laser_nm:.4f} ± {calibration.laser_err_nm:.4f} nm"
@@ -71,8 +85,9 @@ def _axis_proposal(calibration: Calibration, spectrum: Spectrum) -> CalibrationO
         (calibration.resolution_nm, "resolution {:.3f} nm"),
     ):
         facts += [] if value_nm is None else [form.format(value_nm)]
+    facts += [f"focal length {grating.focal_length_mm:.1f} mm"] if grating else []
     report = _report(", ".join([*facts, f"laser {laser}"]), spectrum, axis=calibration)
-    return CalibrationOutcome(report, StoredAxis(calibration=calibration))
+    return CalibrationOutcome(report, StoredAxis(calibration=calibration, grating=grating))
 
 
 def _report(text: str, spectrum: Spectrum, **findings: Any) -> CalibrationReport:
@@ -80,7 +95,7 @@ def _report(text: str, spectrum: Spectrum, **findings: Any) -> CalibrationReport
     return CalibrationReport(text=text, unit=spectrum.unit, x=spectrum.x.tolist(), y=y, **findings)
 
 
-def _laser_nm(setup: Setup) -> float:
+def required_laser_nm(setup: Setup) -> float:
     if setup.laser_nm is None:
         raise InputError(
             "calibrating needs the nominal laser wavelength; give instrument.laser_nm or --laser-nm"

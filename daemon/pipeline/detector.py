@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from ramand.analysis.calibration.grating import centre_nm
 from ramand.analysis.cleaning.averaging import average
+from ramand.analysis.cleaning.image.corrections import measure_dark
 from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.arrays import FloatArray, are_same
@@ -42,6 +44,11 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
 
 def from_dark_runs(runs: Sequence[Run], device: Instrument) -> tuple[Dark, BadPixels]:
     """The mean dark of runs with no light, and the bad pixels that it shows."""
+    if images := [image.pixels for run in runs for image in run.images]:
+        dark_image, hot = measure_dark(images)
+        return Dark(x=[], counts=[], sigma=[], image=dark_image), BadPixels(
+            frame_length=0, pixels=[], image_pixels=hot
+        )
     mean = average([linear_counts(run.regions[0], device) for run in runs])
     pixels = (find_bad_pixels(mean) + _first_pixel(device)).tolist()
     dark = Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist())
@@ -55,7 +62,8 @@ class Detector:
         self._device, self._stored_bad = setup.device, setup.bad_pixels
         self._cleaning = cleaning = setup.recipe.cleaning
         dark = setup.dark
-        self._dark = Spectrum(dark.x, _floats(dark.counts), _floats(dark.sigma)) if dark else None
+        self._dark = Spectrum(dark.x, _floats(dark.counts), _floats(dark.sigma)) if dark and dark.x else None
+        self._grating = setup.axis.grating if setup.axis else None
         first = _first_pixel(setup.device)
         ignored = [pixel - first for pixel in cleaning.ignore_pixels if pixel >= first]
         # A sweep has no pixels, and may step over a line in one point: only its repeats can tell a spike.
@@ -68,11 +76,17 @@ class Detector:
 
     def clean(self, runs: Sequence[Run]) -> Spectrum:
         """The mean of runs on one axis, with its regions glued. The dark's error is not yet in its sigma."""
-        regions = [
+        regions = self.clean_regions(runs)
+        if grating := self._grating:  # each window has its own error, so this comes before the glueing
+            regions = [region.replace(x=grating.wavelength_nm(centre_nm(region.x))) for region in regions]
+        return regions[0] if len(regions) == 1 else glue(regions)
+
+    def clean_regions(self, runs: Sequence[Run]) -> list[Spectrum]:
+        """The mean of each region, on the axis that the driver gave it."""
+        return [
             self._cleaners[number].clean([self._corrected(region) for region in repeats])
             for number, repeats in enumerate(_by_region(runs))
         ]
-        return regions[0] if len(regions) == 1 else glue(regions)
 
     def with_dark_error(self, mean: Spectrum) -> Spectrum:
         """The dark's own noise is the same in every run, so no scatter shows it and no average lessens it."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ramand.analysis.cleaning import stream
+from ramand.analysis.cleaning.image import extraction
 from ramand.analysis.cleaning.plasma import cleaner as plasma
 from ramand.analysis.core.arrays import FlagArray, are_same
 from ramand.analysis.core.conditions import are_same_conditions
@@ -43,6 +44,8 @@ def compile_kernels(recipe: Recipe) -> None:
     """Compile or load the kernels that a recipe needs, so that the first spectrum does not wait."""
     stream.compile_kernels()
     auto.compile_kernels()
+    if recipe.instrument.driver == "spectrograph":
+        extraction.compile_kernels()
     if recipe.cleaning.plasma or recipe.cleaning.room_light:
         plasma.compile_kernels()
 

@@ -42,6 +42,7 @@ from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
 
 from .disk import DiskWatch
+from .preview import preview
 from .systemd import notify
 
 log = logging.getLogger("ramand")
@@ -199,6 +200,7 @@ class Daemon:
             map=self._experiment.map_progress,
             disk_free_gb=self._disk.free_gb,
             disk_hours_left=self._disk.hours_left,
+            has_camera=self._device.description.readout is not None,
         )
 
     def handle(self, command: commands.Command) -> "Future[Any]":
@@ -209,6 +211,8 @@ class Daemon:
                 answer.set_result(self.status())
             case commands.GetSettings():
                 answer.set_result({"settings": self._session.recipe})
+            case commands.GetImage(region):
+                answer.set_result(preview(self._session.spectrometer.last_images, region))
             case commands.Replay(from_seq, limit):
                 with self.journal.database.reading() as connection:
                     answer.set_result(

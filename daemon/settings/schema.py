@@ -38,7 +38,7 @@ class InstrumentSettings(Section, frozen=True):
 
 class ScanRegion(Section, frozen=True):
     range: tuple[Finite, Finite]
-    step_cm1: Positive
+    step_cm1: Positive | None = None  # a camera has its pixels instead
     dwell_s: Seconds | None = None
 
 

@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 import msgspec
 
 from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.grating import Grating
 from ramand.analysis.calibration.response import Response
+from ramand.analysis.cleaning.image.corrections import DarkImage, ImageCorrections, LineShape
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.tables import gas_laser_nm
 from ramand.drivers import Instrument
@@ -14,7 +16,7 @@ from ramand.drivers import Instrument
 from .schema import Recipe
 
 
-class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True):
+class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Something measured once and applied to later runs. `kind` is also its field in `Setup`."""
 
     kind: ClassVar[str]
@@ -22,7 +24,10 @@ class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True):
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
         """All that must be the same for it to apply. The keys are stored, so they never change."""
-        return {"model": device.model, "serial": device.serial, "simulated": recipe.instrument.simulate}
+        same = {"model": device.model, "serial": device.serial, "simulated": recipe.instrument.simulate}
+        if readout := device.readout:
+            same["pixels"] = [readout.first_row, readout.rows, readout.columns, readout.binning]
+        return same
 
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:
@@ -30,19 +35,21 @@ class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Dark(StoredCalibration, frozen=True, kw_only=True):
-    """The corrected counts of the active points with no light."""
+    """The corrected counts of the active points with no light. A camera's dark is an `image` instead."""
 
     kind = "dark"
 
     x: list[float]
     counts: list[float | None]
     sigma: list[float | None]
+    image: DarkImage | None = None
 
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
         return super().setting(recipe, device) | {
             "exposure_s": recipe.acquisition.exposure_s,
             "cooled_to_c": device.cooled_to_c,
+            **({"readout": device.readout} if device.readout else {}),
         }
 
     @classmethod
@@ -57,6 +64,7 @@ class BadPixels(StoredCalibration, frozen=True, kw_only=True):
 
     frame_length: int
     pixels: list[int]
+    image_pixels: tuple[tuple[int, int], ...] = ()  # those of a camera, by row and column
 
 
 class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
@@ -68,15 +76,25 @@ class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
             "laser_nm": recipe.instrument.laser_nm or device.laser_nm,
             "wavelength_nm": device.wavelength_nm,
             "optics": recipe.calibration.optics,
+            **({"grating": device.grating} if device.grating else {}),
         }
 
 
+class LineShapes(OpticalCalibration, frozen=True, kw_only=True):
+    """How a lamp's lines curve across a camera's rows, at each position of the grating in nm."""
+
+    kind = "line_shapes"
+
+    shapes: tuple[tuple[float, LineShape], ...]
+
+
 class StoredAxis(OpticalCalibration, frozen=True, kw_only=True):
-    """The calibration from pixel or nominal axis to wavelength."""
+    """The calibration from pixel or nominal axis to wavelength. A refined `grating` is applied before it."""
 
     kind = "axis"
 
     calibration: Calibration
+    grating: Grating | None = None
 
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:
@@ -89,6 +107,12 @@ class StoredResponse(OpticalCalibration, frozen=True, kw_only=True):
     kind = "response"
 
     response: Response
+
+    @classmethod
+    def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
+        """Unlike the axis, it holds only at the positions of the grating where it was measured."""
+        positions = [region.range for region in recipe.acquisition.regions] or device.centre_nm
+        return super().setting(recipe, device) | ({"positions": positions} if device.grating else {})
 
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:
@@ -104,7 +128,7 @@ class Blank(OpticalCalibration, frozen=True, kw_only=True):
 
 
 KINDS: dict[str, type[StoredCalibration]] = {
-    kind.kind: kind for kind in (Dark, BadPixels, StoredAxis, StoredResponse, Blank)
+    kind.kind: kind for kind in (Dark, BadPixels, LineShapes, StoredAxis, StoredResponse, Blank)
 }
 
 
@@ -120,6 +144,18 @@ class Setup:
     response: StoredResponse | None = None
     blank: Blank | None = None
     calibration_ids: dict[str, int] = field(default_factory=dict)
+    line_shapes: LineShapes | None = None
+
+    @property
+    def image_corrections(self) -> ImageCorrections:
+        """What a camera's driver applies before it sums the rows."""
+        return ImageCorrections(
+            dark=self.dark.image if self.dark else None,
+            hot_pixels=self.bad_pixels.image_pixels
+            if self.bad_pixels and self.recipe.cleaning.hot_pixels
+            else (),
+            line_shapes=self.line_shapes.shapes if self.line_shapes else (),
+        )
 
     @property
     def axis_calibration(self) -> Calibration | None:

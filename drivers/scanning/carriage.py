@@ -10,11 +10,10 @@ _ROUNDING_NM = 1e-9
 
 
 class Carriage:
-    def __init__(self, monochromator: Monochromator) -> None:
+    def __init__(self, monochromator: Monochromator, cross_unshuttered: bool) -> None:
         self.monochromator = monochromator
-        settings = monochromator.settings
-        self._backlash_nm = settings.backlash_nm
-        self._may_cross = monochromator.has_shutter or settings.cross_unshuttered
+        self._backlash_nm = monochromator.settings.backlash_nm
+        self._may_cross = monochromator.has_shutter or cross_unshuttered
         self._is_open: bool | None = None  # None is unknown
         self._taut_at_nm: float | None = None  # the last target, if it was reached from below
 

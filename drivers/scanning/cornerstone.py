@@ -43,7 +43,8 @@ class Cornerstone(Monochromator):
         model, serial = re.search(r"(?:130|260)B?\b", info), re.search(r"SN *([^,]+)", info)
         self.model = f"Cornerstone {model[0]}" if model else self.label
         self.serial = serial[1] if serial else ""
-        self._stretch = 1200 / int(self.line.parse(r"\d,([1-9]\d{0,4})(?:,.*)?", self._ask("GRAT?"))[1])
+        self.grooves_per_mm = int(self.line.parse(r"\d,([1-9]\d{0,4})(?:,.*)?", self._ask("GRAT?"))[1])
+        self._stretch = 1200 / self.grooves_per_mm
         self.range_nm = (0.0, 1600 * self._stretch)
         self.tolerance_nm = (0.04 if "260" in self.model else 0.15) * self._stretch
 

@@ -9,21 +9,14 @@ from ramand.drivers.run import Instrument, Run
 from ramand.drivers.serial import SerialLine
 
 from .carriage import Carriage
-from .cornerstone import Cornerstone
+from .monochromators import MonochromatorLink
 from .parts import Detector, Interrupted, Monochromator
 from .plan import Plan, plan_sweep
 from .settings import ScanningSettings
-from .spectrapro import SpectraPro
-from .spex import Spex
 from .sr400 import Sr400
 from .sr830 import Sr830
 from .sweep import Sweep
 
-_MONOCHROMATORS: dict[str, type[Monochromator]] = {
-    "spectrapro": SpectraPro,
-    "spex": Spex,
-    "cornerstone": Cornerstone,
-}
 _DETECTORS: dict[str, type[Detector]] = {"sr400": Sr400, "sr830": Sr830}
 _NO_SHUTTER = "the monochromator has no shutter, so block the light yourself for a dark"
 
@@ -37,7 +30,7 @@ class ScanningDriver(Driver[ScanningSettings]):
         super().__init__(settings, connections)
         self._lines = ExitStack()
         self._parts: tuple[Carriage, Detector] | None = None
-        self._last_monochromator: Monochromator | None = None
+        self._link = MonochromatorLink(settings.monochromator, settings, self.connections)
         self._serial: str | None = None
         self._plan: Plan | None = None
         self._is_blocked = False
@@ -47,7 +40,8 @@ class ScanningDriver(Driver[ScanningSettings]):
         if not (self.settings.monochromator_port and self.settings.detector_port):
             raise InputError("set instrument.monochromator_port and instrument.detector_port, such as 'COM3'")
         with ExitStack() as lines:
-            carriage = Carriage(self._monochromator(self.settings.monochromator_port, lines))
+            monochromator = self._link.connect(self.settings.monochromator_port, lines)
+            carriage = Carriage(monochromator, self.settings.cross_unshuttered)
             carriage.shutter(False)
             detector = self._detector(self.settings.detector_port, lines)
             instrument = _describe(carriage.monochromator, detector)
@@ -114,17 +108,6 @@ class ScanningDriver(Driver[ScanningSettings]):
                 carriage.shutter(False)
                 return True
         return False
-
-    def _monochromator(self, port: str, lines: ExitStack) -> Monochromator:
-        kind = _MONOCHROMATORS[self.settings.monochromator]
-        line = SerialLine(kind.label, port, self.settings.monochromator_baud or kind.baud, self.connections)
-        lines.callback(line.close)
-        monochromator = kind(line, self.settings)
-        if self._last_monochromator:
-            monochromator.succeed(self._last_monochromator)
-        self._last_monochromator = monochromator
-        monochromator.connect()
-        return monochromator
 
     def _detector(self, port: str, lines: ExitStack) -> Detector:
         kind = _DETECTORS[self.settings.detector]

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 from ramand.drivers.driver import Clock, Monitor
 from ramand.drivers.serial import SerialLine
 
-from .settings import ScanningSettings
+from .settings import MonochromatorSettings, ScanningSettings
 
 _ASK_EVERY_S = 0.1
+
+SettingsT = TypeVar("SettingsT")
 
 
 class Interrupted(Exception):
@@ -40,10 +42,10 @@ class Waiter:
             self.check()
 
 
-class Part(ABC):
+class Part(ABC, Generic[SettingsT]):
     label: ClassVar[str]
 
-    def __init__(self, line: SerialLine, settings: ScanningSettings) -> None:
+    def __init__(self, line: SerialLine, settings: SettingsT) -> None:
         self.line = line
         self.settings = settings
         self.clock = line.clock
@@ -56,13 +58,14 @@ class Part(ABC):
         """Bring the device from any state into a known one, and learn what it is."""
 
 
-class Monochromator(Part):
+class Monochromator(Part[MonochromatorSettings]):
     """Wavelengths are in air. `connect` sets the attributes below."""
 
     baud: ClassVar[int] = 9600
     range_nm: tuple[float, float]
     tolerance_nm: float  # how far from its target a sound drive may come to rest
     has_shutter: bool
+    grooves_per_mm: float | None = None  # if it is known
 
     @abstractmethod
     def backlash_nm(self, target_nm: float) -> float:
@@ -91,7 +94,7 @@ class Reading:
     duration_s: float
 
 
-class Detector(Part):
+class Detector(Part[ScanningSettings]):
     @abstractmethod
     def read(self, dwell_s: float, waiter: Waiter) -> Reading:
         """Measure only light that arrives from now on."""

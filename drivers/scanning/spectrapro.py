@@ -35,7 +35,8 @@ class SpectraPro(Monochromator):
             self.model = "SpectraPro " + self.line.parse(r"[ -~]+", self._ask("MODEL"))[0]
         with suppress(RefusedWord):
             self.serial = self.line.parse(r"[ -~]*", self._ask("SERIAL"))[0]
-        self._stretch = 1200 / self._grooves_per_mm()
+        self.grooves_per_mm = self._read_grooves_per_mm()
+        self._stretch = 1200 / self.grooves_per_mm
         self.range_nm = (0.0, min(1400 * self._stretch, 11200.0))
         self.tolerance_nm = 0.03 * self._stretch
         self.has_shutter = self.settings.detector_exit is not None
@@ -60,7 +61,7 @@ class SpectraPro(Monochromator):
         if self._ask("?MIRROR").lower() != side:
             raise DeviceError(f"the exit mirror of {self.line.name} did not turn to the {side}")
 
-    def _grooves_per_mm(self) -> int:
+    def _read_grooves_per_mm(self) -> int:
         number = self.line.parse("[1-9]", self._ask("?GRATING"))[0]
         row = re.search(rf"(?<!\d){number} +([1-9]\d{{0,4}}) g/mm", self._ask("?GRATINGS"), re.ASCII)
         if row is None:

@@ -7,7 +7,7 @@ from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.serial import GarbledReply, SerialLine
 
 from .parts import Interrupted, Monochromator, Waiter
-from .settings import ScanningSettings
+from .settings import MonochromatorSettings
 
 _DEAF_S = 0.2  # as a move starts, the controller misses commands or still reports rest
 _POLL_S = 0.1
@@ -51,10 +51,11 @@ class Spex(Monochromator):
     label = "SPEX"
     baud = 19200
 
-    def __init__(self, line: SerialLine, settings: ScanningSettings) -> None:
+    def __init__(self, line: SerialLine, settings: MonochromatorSettings) -> None:
         super().__init__(line, settings)
         self._drive = drive = _DRIVES[settings.spex_drive]
-        self._stretch = drive.grooves_per_mm / (settings.spex_grooves_per_mm or drive.grooves_per_mm)
+        self.grooves_per_mm = settings.spex_grooves_per_mm or drive.grooves_per_mm
+        self._stretch = drive.grooves_per_mm / self.grooves_per_mm
         self._last_step = drive.steps(drive.dial_range[1])
         self._resting_at = _UNKNOWN if settings.spex_dial is None else drive.steps(settings.spex_dial)
         self.model = f"SPEX {settings.spex_drive.upper()}"

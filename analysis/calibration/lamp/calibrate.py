@@ -77,6 +77,11 @@ def calibrate_lamp(
     )
 
 
+def lamp_table(lamp: str) -> Table:
+    """The usual lines of a lamp, by rising wavelength."""
+    return _table(_elements(lamp))
+
+
 def _elements(lamp: str | Sequence[str]) -> list[str]:
     text = lamp if isinstance(lamp, str) else " ".join(lamp)
     elements = []

@@ -2,6 +2,7 @@
 
 import { get, latestOnly, sleep } from "./api.js";
 import { startCalibrating } from "./calibrate.js";
+import { startCamera } from "./camera.js";
 import { $, attempt } from "./dom.js";
 import { addPanels } from "./panels.js";
 import { showEvents, showStatus } from "./status.js";
@@ -18,6 +19,7 @@ export class LiveView {
     this.overTimeAt = 0;
     startSteering();
     startCalibrating();
+    startCamera();
   }
 
   /** The status never waits for a drawing. */
@@ -25,6 +27,7 @@ export class LiveView {
     if (status.database !== this.status?.database || status.instrument !== this.status.instrument)
       this.forget();
     this.status = status;
+    $("#steer").elements.image.hidden = !status.has_camera;
     showEvents(events);
     showStatus(status, saturation);
     attempt(showControls)(status, events[0]?.time);
