@@ -71,6 +71,7 @@ nav:
       - reference/settings.md
       - reference/derived-values.md
       - reference/instruments.md
+      - reference/spectrograph.md
       - reference/scanning.md
       - reference/page.md
       - reference/messages.md

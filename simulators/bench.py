@@ -15,12 +15,13 @@ from .ccd import Ccd, Chip, Cooler, Defects
 from .clock import Clock
 from .laser import Laser
 from .optics import Light, air_nm, grating_axis, wavenumber_cm1
-from .samples import Band, Lamp, Sample, Surroundings, Wafer, as_sample, require_amounts
+from .samples import Band, BlackBody, Lamp, Sample, Surroundings, Wafer, as_sample, require_amounts
 
 _LASER_RANGE_NM = (200, 1000)
 _FIRST_SHIFT_CM1, _LAST_SHIFT_CM1 = 100.0, 3400.0
 _SILICON_EDGE_NM = 1080.0
 _PLASMA_LINES = 12
+_GLOW_HEIGHT = 0.4
 _SAMPLES_REMEMBERED = 256
 
 
@@ -215,6 +216,8 @@ class Bench:
         return [(until_s, *entry) for until_s, entry in zip(ends_s, placed, strict=True)]
 
     def _scattered(self, sample: Sample, elapsed_s: float) -> Light:
+        if isinstance(sample, BlackBody):
+            return Light(glow=(self._brightness * _GLOW_HEIGHT, sample.kelvin, wavenumber_cm1(self.laser_nm)))
         if isinstance(sample, Lamp):
             return Light(self._dimmed(sample.bands_at(elapsed_s)))
         fluorescence = sample.fluorescence if self._fluorescence is None else self._fluorescence

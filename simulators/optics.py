@@ -16,6 +16,7 @@ Values = TypeVar("Values", float, Array)
 
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _DIFFRACTION_ANGLE = math.radians(20)
+_HC_OVER_K_CM_K = 1.438777
 _HALF_FIELD = 0.14  # half the detector's length over the focal length
 _FLUORESCENCE_CENTRE_CM1, _FLUORESCENCE_SIGMA_CM1 = 1900.0, 1200.0
 
@@ -27,10 +28,12 @@ class Light:
     Attributes:
         lines: The Raman bands and emission lines.
         fluorescence: The height of the broad background, on the scale of the bands.
+        glow: A black body's height at the laser line, its temperature in K and the laser's wavenumber.
     """
 
     lines: tuple[Band, ...] = ()
     fluorescence: float = 0.0
+    glow: tuple[float, float, float] | None = None
 
     def seen(self, shift_cm1: Array, resolution_cm1: Array) -> Array:
         """Give the spectrum of this light through a Gaussian instrument function.
@@ -44,6 +47,11 @@ class Light:
         """
         from_centre = (shift_cm1 - _FLUORESCENCE_CENTRE_CM1) / _FLUORESCENCE_SIGMA_CM1
         intensity: Array = self.fluorescence * np.exp(-0.5 * from_centre**2)
+        if self.glow:  # Planck's law in photons per cm-1
+            height, kelvin, laser_cm1 = self.glow
+            at_cm1 = np.append(laser_cm1 - shift_cm1, laser_cm1)
+            photons = at_cm1**2 / np.expm1(_HC_OVER_K_CM_K * at_cm1 / kelvin)
+            intensity += height * photons[:-1] / photons[-1]
         for line in self.lines:
             sigma = np.interp(line.position_cm1, shift_cm1, resolution_cm1) / _FWHM_PER_SIGMA
             gamma = line.fwhm_cm1 / 2

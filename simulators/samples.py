@@ -76,6 +76,13 @@ class Lamp(Sample):
     """Light that owes nothing to the laser, which is blocked meanwhile."""
 
 
+@dataclass(frozen=True)
+class BlackBody(Lamp):
+    """A white lamp, for calibrating the response."""
+
+    kelvin: float = 3000.0
+
+
 class Wafer(Sample):
     """Silicon whose band follows its stress and its temperature, and fades with depth."""
 

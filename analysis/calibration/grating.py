@@ -1,7 +1,7 @@
 """The wavelength of each pixel behind a turning grating, and its refinement by a lamp.
 
-The geometry is that of a Czerny-Turner spectrograph; see Lerner and Thevenon, The Optics of Spectroscopy,
-section 5. A lamp at one position of the grating refines the axis at every other.
+The geometry is that of a Czerny-Turner spectrograph; see Lerner and Thevenon, The Optics of Spectroscopy.
+A lamp at one position of the grating refines the axis at every other.
 """
 
 from collections.abc import Sequence

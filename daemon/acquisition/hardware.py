@@ -18,10 +18,12 @@ from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.drivers.spectrograph.settings import SpectrographSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
 from ramand.simulators.camera import NOMINAL_OPTICS, SimulatedCamera
+from ramand.simulators.samples import BlackBody
 from ramand.simulators.serial import SerialRack
 from ramand.simulators.serial.spex import Spex
 
 _DEFAULT_LASER_NM = 532.0
+_WHITE_LAMP_K = (2500, 10_000)
 
 _Wired = tuple[DriverSettings, Connections]
 
@@ -57,7 +59,14 @@ class Hardware:
         if kind in names:
             self.load_sample(names[kind])
         elif kind == "response" and self.bench:
-            raise InputError("the simulated bench has no reference for a response")
+            if not (
+                source.replace(".", "", 1).isdecimal()
+                and _WHITE_LAMP_K[0] <= float(source) <= _WHITE_LAMP_K[1]
+            ):
+                raise InputError(
+                    "a simulated response needs a black body of {} to {} K".format(*_WHITE_LAMP_K)
+                )
+            self.bench.sample = BlackBody((), kelvin=float(source))
 
 
 def _on_usb(usual_model: str, settings: Any, bench: Bench, seed: int) -> _Wired:

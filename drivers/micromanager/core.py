@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.errors import InputError, RamandError
 from ramand.drivers.errors import DeviceError
 
 
@@ -14,6 +14,8 @@ def as_device_error(doing: str, cure: str = "") -> Iterator[None]:
     """Turn whatever the core raises into a DeviceError of one line."""
     try:
         yield
+    except RamandError:
+        raise
     except (RuntimeError, OSError, ValueError) as error:
         raise DeviceError(
             f"Micro-Manager cannot {doing}: {' '.join(str(error).split())[:400]}{cure}"

@@ -35,6 +35,14 @@ class TestSimulated(DriverConformance):
         return Hardware(config.recipe, Path()).driver
 
 
+class TestSpectrograph(TestSimulated):
+    exposure = Exposure(0.1, (SweepRegion(200, 2000, 0, 0.1),), laser_nm=532)
+
+    @pytest.fixture(autouse=True, params=["spectrapro", "spex", "cornerstone"])
+    def instrument(self, request):
+        self.table = {"driver": "spectrograph", "monochromator": request.param, "simulate": True}
+
+
 class TestReplay(DriverConformance):
     @pytest.fixture(autouse=True)
     def runs(self, tmp_path):

@@ -63,11 +63,13 @@ class ImageCorrections(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def read_noise(image: Pixels) -> float:
-    """From the differences of neighbours in some 4000 places, most of which hold no band."""
-    step = max(1, image.size // 4000) | 1
+    """From the differences of neighbours in some 2000 places, most of which hold no band."""
+    step = max(1, image.size // 2000) | 1
     flat = image.reshape(-1)
     differences = np.abs(flat[1::step][: flat[:-1:step].size].astype(np.float64) - flat[:-1:step])
-    clipped = np.minimum(differences, 4 * MAD_TO_SIGMA * np.median(differences) + 1)
+    if not differences.size:
+        return _LEAST_NOISE_COUNTS
+    clipped = np.minimum(differences, 4 * MAD_TO_SIGMA * np.sort(differences)[differences.size // 2] + 1)
     return max(float(clipped.mean()) * np.sqrt(np.pi) / 2, _LEAST_NOISE_COUNTS)
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its parts load on first use
 
+from ramand.analysis.cleaning.kernels import median
 from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.point_arrays import PointFlag
 
@@ -47,7 +48,7 @@ class Extractor:
     def correct(self, corrections: ImageCorrections) -> None:
         """Use these from now on."""
         self._corrections, self._offset = corrections, 0.0
-        self._earlier_blocks: dict[float, Plane] = {}  # by the grating's position
+        self._last_blocks: dict[float, Plane] = {}  # by the position of the grating
         self._dark = corrections.dark.counts() if corrections.dark else None
         self._hot = tuple(np.array(corrections.hot_pixels, np.intp).reshape(-1, 2).T)
 
@@ -57,15 +58,8 @@ class Extractor:
         if self._dark is not None:
             plane -= self._dark
         noise = read_noise(plane)
-        earlier = self._earlier_blocks.pop(centre_nm, None)
-        survey = RowSurvey(plane, noise, earlier)
-        self._earlier_blocks = dict([*self._earlier_blocks.items()][-_MOST_POSITIONS:]) | {
-            centre_nm: survey.own_blocks
-        }
-        found = survey.lit_rows(self._rows, self._lit.tilt if self._lit else 0.0)
-        if found and earlier is not None and (self._lit is None or self._lit.is_outdated_by(found)):
-            self._lit = found
-        lit = self._lit or found or LitRows.evenly(image.shape, self._rows)
+        survey = RowSurvey(plane, noise)
+        lit = self._follow(survey, centre_nm) or LitRows.evenly(image.shape, self._rows)
         if (offset := survey.offset(lit)) is not None:
             self._offset = offset
         can_outvote = lit.core_rows.shape[1] >= _FEWEST_ROWS
@@ -84,6 +78,21 @@ class Extractor:
         floor = self._offset + (0 if self._dark is None else float(self._dark[lit.ends[0]].mean()))
         fill = 1.0 if clipped else float(np.nanmax(level)) / max(self._full_scale - floor, 1)
         return Extracted(counts, flags, lit, self._offset, fill)
+
+    def _follow(self, survey: RowSurvey, centre_nm: float) -> LitRows | None:
+        """The rows to sum. Light that may be a cosmic ray moves them only if the last image had it too."""
+        held, earlier = self._lit, self._last_blocks.pop(centre_nm, None)
+        self._last_blocks = dict([*self._last_blocks.items()][-_MOST_POSITIONS:]) | {centre_nm: survey.blocks}
+        tilt = held.tilt if held else 0.0
+        found = sure = survey.lit_rows(self._rows, tilt)
+        if not found or (held and not held.is_outdated_by(found)):
+            return held
+        if found.may_be_a_ray:
+            sure = None if earlier is None else survey.lit_rows(self._rows, tilt, earlier)
+        if sure and (held is None or held.is_outdated_by(sure)):
+            self._lit = sure
+        # Summed as if all rows were lit, a band in a few of them would be taken for a ray.
+        return found if not sure and (held is None or held.profile.all()) else self._lit
 
 
 def _remove_rays(straight: Plane, lit: LitRows, level: FloatArray, noise: float, flags: FlagArray) -> None:
@@ -110,9 +119,7 @@ def _gain(straight: Plane, lit: LitRows, level: FloatArray, noise: float) -> flo
     bright = (expected[1:] > 5 * noise) & np.isfinite(scatter)
     if not bright.any():
         return 1.0
-    return max(
-        float(np.median((scatter[bright] / _MEDIAN_OF_SQUARES - noise**2) / expected[1:][bright])), 0.0
-    )
+    return max(float(median((scatter[bright] / _MEDIAN_OF_SQUARES - noise**2) / expected[1:][bright])), 0.0)
 
 
 def _clipped_columns(image: Pixels, lit: LitRows, shifts: FloatArray, full_scale: float) -> list[int]:

@@ -33,6 +33,28 @@ def sum_blocks(image: Plane, blocks: Plane) -> None:
 
 
 @lean_kernel
+def sum_along_tilt(light: Plane, weights: Plane, drift_rows: IndexArray, profile: FloatArray) -> None:
+    """Add to `profile` the weighted blocks, each moved back by its drift."""
+    for row in range(profile.size):
+        total = np.float32(0)
+        for block in range(weights.size):
+            total += weights[block] * light[min(max(row + drift_rows[block], 0), profile.size - 1), block]
+        profile[row] = total
+
+
+@lean_kernel
+def mean_excess(pixels: Plane, level: float, limit: float) -> float:
+    """The mean of the pixels above a level, with none counting for more than the limit."""
+    total, base, most = 0.0, np.float32(level), np.float32(limit)
+    for row in range(pixels.shape[0]):
+        line, part = pixels[row], np.float32(0)
+        for column in range(line.size):
+            part += min(max(line[column] - base, -most), most)
+        total += float(part)
+    return total / pixels.size
+
+
+@lean_kernel
 def straighten(image: Plane, shifts: FloatArray, offset: float, straight: Plane) -> None:
     """Move each row back by its shift. Unlike a linear interpolation, a cubic one broadens no line."""
     last = image.shape[1] - 1
@@ -42,14 +64,15 @@ def straighten(image: Plane, shifts: FloatArray, offset: float, straight: Plane)
         f = np.float32(shifts[row] - whole)
         a, b = np.float32(-f * (f - 1) * (f - 2) / 6), np.float32((f + 1) * (f - 1) * (f - 2) / 2)
         c, d = np.float32(-(f + 1) * f * (f - 2) / 2), np.float32((f + 1) * f * (f - 1) / 6)
-        for column in range(last + 1):
-            result[column] = line[min(max(column + whole, 0), last)] - np.float32(offset)
-        if f:
-            start = max(1 - whole, 0)
-            source, target = line[start + whole - 1 :], result[start:]
-            for k in range(min(source.size - 3, target.size)):
-                value = a * source[k] + b * source[k + 1] + c * source[k + 2] + d * source[k + 3]
-                target[k] = value - np.float32(offset)
+        start = min(max(1 - whole, 0), last + 1)
+        source, target = line[max(start + whole - 1, 0) :], result[start:]
+        count = max(min(source.size - 3, target.size), 0)
+        for k in range(count):
+            value = a * source[k] + b * source[k + 1] + c * source[k + 2] + d * source[k + 3]
+            target[k] = value - np.float32(offset)
+        for k in range(last + 1 - count):  # the ends take the nearest pixel
+            column = k if k < start else k + count
+            result[column] = line[min(max(column + whole + (f > 0.5), 0), last)] - np.float32(offset)
 
 
 @strict_lean_kernel

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy  # its parts load on first use
 from numpy.typing import NDArray
 
+from ramand.analysis.cleaning.kernels import median
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 
-from .kernels import BLOCK_COLUMNS, Plane, sum_blocks
+from .kernels import BLOCK_COLUMNS, Plane, mean_excess, sum_along_tilt, sum_blocks
 
 # Chosen on simulated images. Shares are of the brightest row.
 _LIT_SIGMAS, _LIT_SHARE = 8.0, 0.15  # the least top of a stripe of light
@@ -22,6 +22,7 @@ _MARGIN_ROWS = 4  # between the lit rows and those that give the offset
 _FEWEST_UNLIT_ROWS = 8
 _STRAY_SHARE = 0.2  # rows that show more of the spectrum than this are not unlit
 _FEWEST_BLOCKS = 4
+_RAY_BLOCKS = 6  # the length of a long track
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class LitRows:
     columns: int
     tilt: float = 0.0  # rows per column
     signal_to_noise: float = 0.0  # of the profile as a whole
+    may_be_a_ray: bool = False  # whether the light is in so few columns that a cosmic ray could pass for it
 
     @classmethod
     def evenly(cls, shape: tuple[int, ...], rows: tuple[int, int] | None) -> "LitRows":
@@ -85,36 +87,37 @@ class LitRows:
 
 
 class RowSurvey:
-    """One image, summed in blocks of columns, from which its lit rows and its offset follow.
+    """One image, summed in blocks of columns, from which its lit rows and its offset follow."""
 
-    Only light that the `earlier` image also had counts, since one faint band looks much like a cosmic ray.
-    """
-
-    def __init__(self, image: Plane, noise: float, earlier: Plane | None) -> None:
+    def __init__(self, image: Plane, noise: float) -> None:
         self._image, self._noise = image, noise
         blocks = np.empty((len(image), max(image.shape[1] - 2, 0) // BLOCK_COLUMNS), np.float32)
         sum_blocks(image, blocks)
-        if len(blocks) >= 3:  # the median of three rows takes out a ray that runs along one
-            low, high = np.minimum(blocks[:-2], blocks[2:]), np.maximum(blocks[:-2], blocks[2:])
-            blocks[1:-1] = np.maximum(low, np.minimum(high, blocks[1:-1]))
-        self.own_blocks, self._block_noise = blocks, noise * BLOCK_COLUMNS**0.5
-        self._blocks = blocks if earlier is None else np.minimum(blocks, earlier)
+        self.blocks, self._block_noise = blocks, noise * BLOCK_COLUMNS**0.5
         self._stripes = np.zeros(len(image), dtype=bool)
 
-    def lit_rows(self, rows: tuple[int, int] | None, usual_tilt: float) -> LitRows | None:
-        """The light within `rows`, or None if no rows stand out there."""
+    def lit_rows(
+        self, rows: tuple[int, int] | None, usual_tilt: float, earlier: Plane | None = None
+    ) -> LitRows | None:
+        """The light within `rows`, or None if no rows stand out there.
+
+        With the `blocks` of an earlier image, only light that both have counts.
+        """
+        blocks = self.blocks if earlier is None else np.minimum(self.blocks, earlier)
         count, columns = self._image.shape
-        if count < _FEWEST_UNLIT_ROWS or self._blocks.shape[1] < _FEWEST_BLOCKS:
+        if count < _FEWEST_UNLIT_ROWS or blocks.shape[1] < _FEWEST_BLOCKS:
             return None
-        contrast = np.sort(self._blocks.std(axis=1))
-        if contrast[count // 6] > max(_STRAY_SHARE * contrast[-1], 2 * self._block_noise):  # no row is dark
+        detail = blocks - blocks.mean(axis=1, keepdims=True)
+        contrast = np.sqrt(np.sort(np.einsum("rb,rb->r", detail, detail)) / detail.shape[1])
+        if contrast[count // 6] > max(_STRAY_SHARE * contrast[-3], 2 * self._block_noise):  # no row is dark
             return replace(LitRows.evenly((count, columns), rows), signal_to_noise=_LIT_SIGMAS * count)
-        light = self._blocks - self._blocks.mean(axis=0)
+        light = blocks - blocks.mean(axis=0)
         # A block weighs as much as it varies across the rows, so that one band in a dark spectrum is enough.
         strength = np.sqrt(np.maximum(np.einsum("rb,rb->b", light, light) / count - self._block_noise**2, 0))
         if not strength.any():
             return None
-        strength = scipy.ndimage.maximum_filter1d(strength, 3)  # a curved line passes from block to block
+        # A curved line passes from block to block.
+        strength[1:-1] = np.maximum(strength[1:-1], np.maximum(strength[:-2], strength[2:]))
         noise = self._block_noise * float(np.linalg.norm(strength))
         self._stripes = _stripes(_above_floor(light @ strength), noise)
         wanted = self._stripes & _chosen(count, rows)
@@ -124,12 +127,15 @@ class RowSurvey:
         if not self._stripes.all():
             light -= light[~self._stripes].mean(axis=0)
         tilt = self._tilt(light[self._stripes], places, usual_tilt)
-        profile = _above_floor(_along_tilt(light * strength, tilt * places))
+        profile = _above_floor(_along_tilt(light, strength, tilt * places))
         profile *= _stripes(profile, noise) & _chosen(count, rows)
         if not (profile > 0).any():
             return None
         profile = np.maximum(profile, 0)
-        return LitRows(profile / profile.max(), columns, tilt, float(np.linalg.norm(profile)) / noise)
+        brightest = np.sort(light[profile.argmax()])[::-1]
+        may_be_a_ray = brightest[:_RAY_BLOCKS][-1] < max(_LIT_SIGMAS * self._block_noise, 1e-3 * brightest[0])
+        signal_to_noise = float(np.linalg.norm(profile)) / noise
+        return LitRows(profile / profile.max(), columns, tilt, signal_to_noise, bool(may_be_a_ray))
 
     def offset(self, lit: LitRows) -> float | None:
         """The level of the unlit rows, or None if there are too few, or if they show the spectrum too."""
@@ -138,17 +144,14 @@ class RowSurvey:
         unlit = np.flatnonzero(
             np.convolve(used, np.ones(2 * _MARGIN_ROWS + 1))[_MARGIN_ROWS:-_MARGIN_ROWS] == 0
         )
-        if unlit.size < _FEWEST_UNLIT_ROWS or self._blocks.shape[1] < _FEWEST_BLOCKS:
+        if unlit.size < _FEWEST_UNLIT_ROWS or self.blocks.shape[1] < _FEWEST_BLOCKS:
             return None
-        stray, light = (
-            np.median(self.own_blocks[rows][::4], axis=0).std()
-            for rows in (unlit, lit.profile >= _CORE_SHARE)
-        )
-        if stray > max(_STRAY_SHARE * light, 8 * self._block_noise / np.sqrt(unlit.size)):
+        stray, light = (self.blocks[rows].mean(axis=0).std() for rows in (unlit, lit.profile >= _CORE_SHARE))
+        if stray > max(_STRAY_SHARE * light, 4 * self._block_noise / np.sqrt(unlit.size)):
             return None
         pixels = self._image[unlit[:: max(1, unlit.size // 32)]]
-        typical, limit = np.median(pixels[:, ::16]), 5 * self._noise
-        return float(np.clip(pixels, typical - limit, typical + limit).mean(dtype=np.float64))
+        typical = median(pixels[:, ::32].astype(np.float64).ravel())
+        return typical + mean_excess(pixels, typical, 5 * self._noise)
 
     def _tilt(self, light: Plane, places: FloatArray, usual_tilt: float) -> float:
         """The slope of the blocks' centres of light. One band alone leaves it as it was."""
@@ -179,15 +182,13 @@ def _above_floor(profile: FloatArray) -> FloatArray:
 def _stripes(profile: FloatArray, noise: float) -> BoolArray:
     """The rows of each stripe of light, such as one fibre of a bundle makes."""
     top = profile.max()
-    labels, _ = scipy.ndimage.label(profile > max(_EDGE_SIGMAS * noise, _EDGE_SHARE * top))
-    return np.isin(labels, labels[profile > max(_LIT_SIGMAS * noise, _LIT_SHARE * top)])
+    is_lit = profile > max(_EDGE_SIGMAS * noise, _EDGE_SHARE * top)
+    stripe = np.cumsum(~is_lit)
+    is_bright = np.bincount(stripe, profile > max(_LIT_SIGMAS * noise, _LIT_SHARE * top)) > 0
+    return np.asarray(is_lit & is_bright[stripe])
 
 
-def _along_tilt(light: Plane, drift_rows: FloatArray) -> FloatArray:
-    """The sum over the blocks, each moved back by its drift."""
-    rows = np.arange(len(light))
-    whole = np.rint(drift_rows).astype(np.intp)
-    starts = np.flatnonzero(np.diff(whole, prepend=whole[0] - 1))
-    sums = np.add.reduceat(light, starts, axis=1)
-    moved = np.clip(rows[:, None] + whole[starts], 0, rows.size - 1)
-    return np.asarray(np.take_along_axis(sums, moved, axis=0).sum(axis=1), np.float64)
+def _along_tilt(light: Plane, weights: Plane, drift_rows: FloatArray) -> FloatArray:
+    profile = np.zeros(len(light))
+    sum_along_tilt(light, weights, np.rint(drift_rows).astype(np.intp), profile)
+    return profile
