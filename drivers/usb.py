@@ -86,6 +86,7 @@ class UsbTransport:
 
     def __init__(self, device: Any) -> None:
         self._device = device
+        self.vendor_id: int = device.idVendor
         self.product_id: int = device.idProduct
         self.name = f"USB device {device.idVendor:04x}:{device.idProduct:04x}"
         self._packet_bytes: dict[int, int] = {}

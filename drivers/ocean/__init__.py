@@ -1,1 +1,1 @@
-"""Ocean Optics spectrometers: one driver over the legacy command set and the binary protocol."""
+"""Ocean Optics spectrometers: one driver over the legacy command set and both binary protocols."""

@@ -3,7 +3,7 @@
 import secrets
 import struct
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
 from . import messages
 from .calibration import checked_instrument
-from .messages import Kind, Message
+from .messages import Kind, Kind2, Message
 from .models import BinaryModel
 from .protocol import REPLY_TIMEOUT_S, OceanProtocol, PendingReply
 
@@ -31,13 +31,15 @@ _NOT_STORED = (2, 12)
 _PASSING = (3, 7, 9, 14, 15)  # errors that starting afresh may cure
 
 
-class _Refused(DeviceError):
+class Refused(DeviceError):
     def __init__(self, text: str, number: int) -> None:
         super().__init__(text)
         self.number = number
 
 
 class BinaryProtocol(OceanProtocol[BinaryModel]):
+    _kinds: ClassVar[type[Kind] | type[Kind2]] = Kind
+
     def __init__(self, transport: UsbTransport, model: BinaryModel, clock: Clock) -> None:
         super().__init__(transport, model, clock)
         self._with_md5 = True
@@ -57,7 +59,7 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         return self._exposure_us
 
     def serial(self) -> str:
-        return stored_text(self._ask(Kind.GET_SERIAL))
+        return stored_text(self._ask(self._kinds.GET_SERIAL))
 
     def describe(self) -> Instrument:
         if self.model.states_exposure_limits:
@@ -79,7 +81,7 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         # Endpoints that wait for a frame answer nothing else, so the setting goes with the next request.
         is_blocked = self.awaits_frame and self.model.command_endpoint == _FRAME_ENDPOINT
         if not is_blocked:
-            self._ask(Kind.SET_EXPOSURE, struct.pack("<I", exposure_us))
+            self._ask(self._kinds.SET_EXPOSURE, struct.pack("<I", exposure_us // self.model.exposure_unit_us))
         self._exposure_us, self._exposure_is_due = exposure_us, is_blocked
 
     def cool(self, set_point_c: float | None) -> float | None:
@@ -110,6 +112,9 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         if data is None:
             return None
         self._last_frame_regarding = self._frame_request.regarding
+        return self._counts(data)
+
+    def _counts(self, data: bytes) -> FloatArray:
         start, width = (_METADATA.size, 4) if self.model.is_buffered else (0, 2)
         if len(data) != start + width * self.model.pixels:
             raise self._garbled(f"a frame of {len(data)} bytes")
@@ -126,10 +131,10 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
         stored = [self._stored(term, bytes([index])) for index in range(terms)]
         return [self._unpacked("<f", data) for data in stored] if all(stored) else []
 
-    def _stored(self, kind: Kind, argument: bytes = b"") -> bytes:
+    def _stored(self, kind: int, argument: bytes = b"") -> bytes:
         try:
             return self._ask(kind, argument)
-        except _Refused as refusal:
+        except Refused as refusal:
             if refusal.number not in _NOT_STORED:
                 raise
             return b""
@@ -145,25 +150,31 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
             raise self._garbled(f"{len(data)} bytes in place of a number")
         return struct.unpack(layout, data)[0]
 
-    def _ask(self, kind: Kind, argument: bytes = b"") -> bytes:
+    def _ask(self, kind: int, argument: bytes = b"") -> bytes:
         endpoint = self.model.command_endpoint
         request = self._send(endpoint, kind, argument)
         pending = PendingReply(self._clock.monotonic() + REPLY_TIMEOUT_S)
         try:
             while (data := self._receive(pending, endpoint, request)) is None:
                 pass
-        except _Refused as refusal:
+        except Refused as refusal:
             if refusal.number != _UNKNOWN_CHECKSUM_TYPE or not self._with_md5:
                 raise
             self._with_md5 = False
             return self._ask(kind, argument)
         return data
 
-    def _send(self, endpoint: int, kind: Kind, argument: bytes = b"") -> Message:
+    def _send(self, endpoint: int, kind: int, argument: bytes = b"") -> Message:
         self._regarding = (self._regarding + 1) % 2**32
-        request = Message(kind, self._regarding, argument, messages.WANTS_ACK)
+        request = self._request(kind, argument)
         self.transport.write(endpoint, messages.encode(request, with_md5=self._with_md5))
         return request
+
+    def _request(self, kind: int, argument: bytes) -> Message:
+        return Message(kind, self._regarding, argument, messages.WANTS_ACK)
+
+    def _is_answer(self, reply: Message, request: Message) -> bool:
+        return (reply.kind, reply.regarding) == (request.kind, request.regarding)
 
     def _receive(self, pending: PendingReply, endpoint: int, request: Message) -> bytes | None:
         """Wait briefly for more of the reply to this request; its data once it is whole."""
@@ -174,7 +185,7 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
             return None
         pending.received.clear()
         reply = messages.decode(wire)
-        if (reply.kind, reply.regarding) == (request.kind, request.regarding) and reply.error != _DEFERRED:
+        if self._is_answer(reply, request) and reply.error != _DEFERRED:
             self._require_success(reply)
             return reply.data
         if reply.regarding == self._last_frame_regarding:
@@ -188,9 +199,9 @@ class BinaryProtocol(OceanProtocol[BinaryModel]):
     def _require_success(self, reply: Message) -> None:
         if not reply.flags & (messages.IS_REFUSAL | messages.IS_DOUBTFUL):
             return
-        action = Kind(reply.kind).name.lower().replace("_", " ")
+        action = self._kinds(reply.kind).name.lower().replace("_", " ")
         reason = messages.ERRORS.get(reply.error, "no reason known")
         text = f"the {self.model.label} failed to {action}, with error {reply.error}: {reason}"
         if reply.error in _PASSING or not reply.flags & messages.IS_REFUSAL:
             raise GarbledTransfer(f"{text}; unplug it and plug it in again")
-        raise _Refused(f"{text}; check the settings, or power-cycle it", reply.error)
+        raise Refused(f"{text}; check the settings, or power-cycle it", reply.error)

@@ -23,7 +23,9 @@ def checked_instrument(
     nonlinearity: Sequence[float],
     saturation: int,
     bad_pixels: Sequence[int] = (),
+    is_stretched: bool = True,
 ) -> Instrument:
+    """`is_stretched` says that the calibration is for counts scaled so that `saturation` is full scale."""
     with np.errstate(all="ignore"):
         axis = _usable_axis(wavelength_nm, model)
         response = _usable_response(nonlinearity, model)
@@ -44,7 +46,7 @@ def checked_instrument(
         bad_pixels=tuple(sorted(set(bad_pixels))),
         exposure_range_s=(model.shortest_us / 1e6, model.longest_us / 1e6),
         saturation_counts=float(saturation),
-        scale=model.full_scale / saturation,
+        scale=model.full_scale / saturation if is_stretched else 1.0,
         nonlinearity=response,
         warnings=tuple(warnings),
     )

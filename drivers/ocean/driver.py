@@ -15,8 +15,9 @@ from ramand.drivers.run import Instrument, Region, Run
 from ramand.drivers.usb import GarbledTransfer, UsbTransport, connect_first, find_devices, require_serial
 
 from .binary import BinaryProtocol
+from .binary2 import Binary2Protocol
 from .legacy import LegacyProtocol
-from .models import MODELS, VENDOR_ID, BinaryModel, LegacyModel, Model
+from .models import MODELS, Binary2Model, BinaryModel, LegacyModel, Model
 
 _Protocol = LegacyProtocol | BinaryProtocol
 
@@ -37,9 +38,7 @@ class OceanSettings(DriverSettings, frozen=True, kw_only=True):
 class OceanDriver(Driver[OceanSettings]):
     Settings = OceanSettings
     usb_ids: ClassVar[dict[tuple[int, int], str]] = {
-        (VENDOR_ID, model.product_id): " or ".join(
-            alike.label for alike in MODELS.values() if alike.product_id == model.product_id
-        )
+        model.usb_ids: " or ".join(alike.label for alike in MODELS.values() if alike.usb_ids == model.usb_ids)
         for model in MODELS.values()
     }
 
@@ -69,8 +68,7 @@ class OceanDriver(Driver[OceanSettings]):
 
     def open(self) -> Instrument:
         self.close()
-        product_ids = {model.product_id for model in self._models}
-        transports = find_devices(self.connections.usb_backend, VENDOR_ID, product_ids)
+        transports = self._attached()
         if self.settings.detector_c is not None:
             transports.sort(key=lambda transport: not self._model_of(transport).has_cooler)
         wanted = self._models[0].label if self.settings.model else "spectrometer"
@@ -115,10 +113,19 @@ class OceanDriver(Driver[OceanSettings]):
             self._protocol.transport.close()
             self._protocol = None
 
+    def _attached(self) -> list[UsbTransport]:
+        transports = []
+        for vendor_id in dict.fromkeys(model.vendor_id for model in self._models):
+            product_ids = {model.product_id for model in self._models if model.vendor_id == vendor_id}
+            transports += find_devices(self.connections.usb_backend, vendor_id, product_ids)
+        return transports
+
     def _connect(self, transport: UsbTransport) -> Instrument:
         model = self._model_of(transport)
         protocol: _Protocol
-        if isinstance(model, BinaryModel):
+        if isinstance(model, Binary2Model):
+            protocol = Binary2Protocol(transport, model, self._clock)
+        elif isinstance(model, BinaryModel):
             protocol = BinaryProtocol(transport, model, self._clock)
         else:
             protocol = LegacyProtocol(transport, model, self._clock)
@@ -139,7 +146,8 @@ class OceanDriver(Driver[OceanSettings]):
         return msgspec.structs.replace(instrument, cooled_to_c=cooled_to_c)
 
     def _model_of(self, transport: UsbTransport) -> LegacyModel | BinaryModel:
-        return next(model for model in self._models if model.product_id == transport.product_id)
+        ids = (transport.vendor_id, transport.product_id)
+        return next(model for model in self._models if model.usb_ids == ids)
 
     def _wake(self, protocol: _Protocol) -> int:
         """Initialise a device that may still be starting, or be out of step."""

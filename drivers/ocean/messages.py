@@ -12,10 +12,11 @@ WANTS_ACK, IS_REFUSAL, IS_DOUBTFUL = 0x04, 0x08, 0x10
 
 _HEADER = struct.Struct("<2sHHHII6xBB16sI")
 _START, _FOOTER = b"\xc1\xc0", b"\xc5\xc4\xc3\xc2"
-_VERSIONS = (0x1100, 0x1000)
+FIRST_VERSION, SECOND_VERSION = 0x1100, 0x2000
+_VERSIONS = (0x1000, FIRST_VERSION, SECOND_VERSION)
 _IMMEDIATE_BYTES = 16
 _TRAILER_BYTES = 20  # checksum and footer
-_MOST_REMAINING_BYTES = 8192
+_MOST_REMAINING_BYTES = 16384
 
 ERRORS = {
     1: "protocol not supported",
@@ -64,6 +65,18 @@ class Kind(IntEnum):
     SET_TEMPERATURE = 0x00420011
 
 
+class Kind2(IntEnum):
+    """The second version keeps the framing, and numbers its messages anew."""
+
+    GET_SERIAL = 0x00000100
+    SET_EXPOSURE = 0x00000C01
+    SET_TRIGGER_MODE = 0x00000D01
+    GET_WAVELENGTH_TERMS = 0x00001100
+    GET_NONLINEARITY_TERMS = 0x00001200  # python-seabreeze asks only the ST
+    GET_SPECTRUM = 0x00001C00
+    GET_SATURATION_LEVEL = 0x00011D00  # python-seabreeze names it, but never sends it
+
+
 @dataclass(frozen=True)
 class Message:
     kind: int
@@ -71,6 +84,7 @@ class Message:
     data: bytes = b""
     flags: int = 0
     error: int = 0
+    version: int = FIRST_VERSION
 
 
 def encode(message: Message, *, with_md5: bool) -> bytes:
@@ -78,9 +92,8 @@ def encode(message: Message, *, with_md5: bool) -> bytes:
     immediate, payload = (message.data, b"") if fits else (b"", message.data)
     subject = (message.flags, message.error, message.kind, message.regarding)
     remaining = len(payload) + _TRAILER_BYTES
-    body = (
-        _HEADER.pack(_START, _VERSIONS[0], *subject, with_md5, len(immediate), immediate, remaining) + payload
-    )
+    header = _HEADER.pack(_START, message.version, *subject, with_md5, len(immediate), immediate, remaining)
+    body = header + payload
     return body + (_md5(body) if with_md5 else bytes(16)) + _FOOTER
 
 
@@ -101,7 +114,7 @@ def announced_bytes(beginning: bytes) -> int:
 def decode(wire: bytes) -> Message:
     if len(wire) != announced_bytes(wire):
         raise _damaged(f"{len(wire)} of {announced_bytes(wire)} bytes")
-    _, _, flags, error, kind, regarding, checksum_type, length, immediate, _ = _HEADER.unpack_from(wire)
+    version, flags, error, kind, regarding, checksum_type, length, immediate = _HEADER.unpack_from(wire)[1:-1]
     body, trailer = wire[:-_TRAILER_BYTES], wire[-_TRAILER_BYTES:]
     payload = body[_HEADER.size :]
     if not trailer.endswith(_FOOTER):
@@ -110,7 +123,7 @@ def decode(wire: bytes) -> Message:
         raise _damaged("a wrong checksum")
     if length > _IMMEDIATE_BYTES or (length and payload):
         raise _damaged("misplaced data")
-    return Message(kind, regarding, payload or immediate[:length], flags, error)
+    return Message(kind, regarding, payload or immediate[:length], flags, error, version)
 
 
 def _md5(body: bytes) -> bytes:

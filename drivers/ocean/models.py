@@ -2,31 +2,35 @@
 
 from dataclasses import dataclass, replace
 
-from .messages import Kind
-
-VENDOR_ID = 0x2457
+from .messages import Kind, Kind2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
     label: str
+    vendor_id: int = 0x2457
     product_id: int
     pixels: int  # any words after these are filler
     active_pixels: tuple[int, int]  # start and stop
     dark_pixels: tuple[int, ...] = ()  # only those on which the sources agree
     shortest_us: int
     longest_us: int = 65_535_000
+    exposure_unit_us: int = 1  # on the wire
     exposure_steps_us: tuple[tuple[int, int], ...] = ()  # (from this exposure up, the clock's step)
     full_scale: int = 65535
     axis_origin: int = 0  # the pixel at which the stored wavelength polynomial has its zero
     has_cooler: bool = False
     waking_s: float = 0.0  # how long it may stay deaf after appearing on the bus
 
+    @property
+    def usb_ids(self) -> tuple[int, int]:
+        """The two vendor ids have product ids in common, so only the pair names a model."""
+        return self.vendor_id, self.product_id
+
 
 @dataclass(frozen=True, kw_only=True)
 class LegacyModel(Model):
     frame_words: tuple[int, ...]  # lengths that a frame may have on the wire
-    exposure_unit_us: int = 1
     xor_mask: int = 0
     saturation_offset: int | None = None  # where in the data of EEPROM slot 17 the level is
     lowest_saturation: int = 1
@@ -35,8 +39,8 @@ class LegacyModel(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class BinaryModel(Model):
-    spectrum_request: Kind
-    opening_commands: tuple[tuple[Kind, bytes], ...]  # undo what an earlier user may have set
+    spectrum_request: Kind | Kind2
+    opening_commands: tuple[tuple[Kind | Kind2, bytes], ...]  # undo what an earlier user may have set
     command_endpoint: int = 0x01  # a second pair answers while the first waits for a frame
     states_exposure_limits: bool = False
     lists_hot_pixels: bool = False
@@ -46,6 +50,15 @@ class BinaryModel(Model):
     def is_buffered(self) -> bool:
         """It runs freely into a buffer, and labels each frame with its exposure."""
         return self.spectrum_request is Kind.GET_BUFFERED_SPECTRUM
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary2Model(BinaryModel):
+    """Its figures are python-seabreeze's, and unconfirmed. A frame of another length overrules `pixels`."""
+
+    vendor_id: int = 0x0999
+    spectrum_request: Kind | Kind2 = Kind2.GET_SPECTRUM
+    opening_commands: tuple[tuple[Kind | Kind2, bytes], ...] = ((Kind2.SET_TRIGGER_MODE, b"\0"),)
 
 
 _UNTRIGGERED = (Kind.SET_TRIGGER_MODE, b"\0")
@@ -73,6 +86,35 @@ _USB4000 = LegacyModel(
     exposure_steps_us=((3800, 10),),
     saturation_offset=4,
     splits_frames=True,
+)
+# Each of these wakes for long enough to outlast an exposure that an earlier program abandoned.
+_SR2 = Binary2Model(
+    label="SR2",
+    product_id=0x1001,
+    pixels=2110,
+    active_pixels=(24, 2110),
+    dark_pixels=tuple(range(24)),
+    shortest_us=1,
+    longest_us=2_000_000,
+    waking_s=3.0,
+)
+_SR4 = Binary2Model(
+    label="SR4",
+    product_id=0x1002,
+    pixels=3648,
+    active_pixels=(0, 3648),
+    shortest_us=3800,
+    longest_us=10_000_000,
+    waking_s=11.0,
+)
+_SR6 = Binary2Model(
+    label="SR6",
+    product_id=0x1005,
+    pixels=2048,
+    active_pixels=(0, 2048),
+    shortest_us=7200,
+    longest_us=5_000_000,
+    waking_s=6.0,
 )
 
 # Of two models with one product id, the first is assumed.
@@ -163,4 +205,23 @@ MODELS: dict[str, LegacyModel | BinaryModel] = {
         spectrum_request=Kind.GET_SPECTRUM,
         opening_commands=(_UNTRIGGERED,),
     ),
+    "st": Binary2Model(
+        label="ST",
+        product_id=0x1000,
+        pixels=1516,
+        active_pixels=(0, 1503),
+        dark_pixels=tuple(range(1503, 1516)),
+        shortest_us=1560,
+        longest_us=6_000_000,
+        exposure_unit_us=10,  # as python-seabreeze sends it, though the other models count in µs
+        exposure_steps_us=((0, 10),),
+        full_scale=16383,
+        waking_s=7.0,
+    ),
+    "sr2": _SR2,
+    "sr4": _SR4,
+    "sr6": _SR6,
+    "hr2": replace(_SR2, label="HR2", product_id=0x1003, active_pixels=(0, 2110), dark_pixels=()),
+    "hr4": replace(_SR4, label="HR4", product_id=0x1004),
+    "hr6": replace(_SR6, label="HR6", product_id=0x1006),
 }

@@ -19,7 +19,6 @@ from .models import (
     EXPOSURE_US,
     SET_POINT_C,
     TRIGGER_MODE,
-    VENDOR_ID,
     BinaryModel,
     Setting,
 )
@@ -38,13 +37,14 @@ class _NoFrameYet(Exception):
 class BinarySpectrometer(UsbDevice):
     """Each pair of endpoints serves its requests in turn, so one that waits for a frame holds up the rest."""
 
+    _openings: tuple[bytes, ...] = (b"\xc1\xc0\x00\x11", b"\xc1\xc0\x00\x10")
     _exposing: tuple[float, float] | None  # start and duration
     _acquiring: bool
 
     def __init__(self, model: BinaryModel, bench: Bench, high_speed: bool, serial: str) -> None:
         high_speed = high_speed and model.allows_high_speed
         endpoints = {out | way: 512 if high_speed else 64 for out in model.endpoints for way in (0, _IN)}
-        super().__init__((VENDOR_ID, model.product_id), endpoints, high_speed, bench.clock)
+        super().__init__((model.vendor_id, model.product_id), endpoints, high_speed, bench.clock)
         self.model = model
         self._bench = bench
         self._ccd = bench.mount(model.chip)
@@ -65,7 +65,7 @@ class BinarySpectrometer(UsbDevice):
 
     def receive(self, endpoint: int, data: bytes, now_s: float) -> None:
         if now_s >= self._awake_s:
-            self._waiting[endpoint].append(Request(data))
+            self._waiting[endpoint].append(Request(data, self._openings))
             self._serve(now_s)
 
     def advance(self, now_s: float) -> float:
@@ -121,10 +121,10 @@ class BinarySpectrometer(UsbDevice):
     def _obey(self, kind: int, data: bytes, now_s: float) -> bytes | None:
         for setting in self.model.settings:
             if kind == setting.set_type:
-                self._set(setting, _argument(setting.layout, data), now_s)
+                self._set(setting, argument(setting.layout, data), now_s)
                 return None
         if kind - 1 in self.polynomials:
-            terms, index = self.polynomials[kind - 1], int(_argument("B", data))
+            terms, index = self.polynomials[kind - 1], int(argument("B", data))
             if index >= len(terms):
                 raise Nack(BAD_VALUE)
             return struct.pack("<f", terms[index])
@@ -203,7 +203,7 @@ class BinarySpectrometer(UsbDevice):
         return metadata + counts.astype("<u4").tobytes()
 
 
-def _argument(layout: str, data: bytes) -> float:
+def argument(layout: str, data: bytes) -> float:
     if len(data) != struct.calcsize(layout):
         raise Nack(WRONG_LENGTH)
     value: float = struct.unpack("<" + layout, data)[0]

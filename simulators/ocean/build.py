@@ -7,8 +7,9 @@ from ramand.simulators.bench import Bench
 from ramand.simulators.usb import UsbDevice
 
 from .binary import BinarySpectrometer
+from .binary2 import Binary2Spectrometer
 from .legacy import LegacySpectrometer
-from .models import OCEAN_MODELS, LegacyModel
+from .models import OCEAN_MODELS, Binary2Model, LegacyModel
 
 
 def ocean_device(
@@ -21,4 +22,6 @@ def ocean_device(
         return device
     if eeprom:
         raise InputError(f"the simulated {name} has no EEPROM slots; leave out eeprom")
+    if isinstance(model, Binary2Model):
+        return Binary2Spectrometer(model, bench, high_speed is not False, serial)
     return BinarySpectrometer(model, bench, bool(high_speed), serial)

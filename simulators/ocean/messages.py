@@ -6,7 +6,6 @@ from dataclasses import dataclass
 UNKNOWN_TYPE, WRONG_LENGTH, BAD_VALUE, NOT_READY, NOT_STORED = 2, 5, 6, 7, 12
 _BAD_PROTOCOL, _BAD_CHECKSUM, _UNKNOWN_CHECKSUM, _BAD_ENDING = 1, 3, 8, 14
 _REPLY, _ACK, _ACK_WANTED, _NACK = 0x01, 0x02, 0x04, 0x08
-_OPENING = b"\xc1\xc0\x00\x11"
 _FOOTER = b"\xc5\xc4\xc3\xc2"
 
 
@@ -17,6 +16,7 @@ class Nack(Exception):
 @dataclass(frozen=True)
 class Request:
     wire: bytes
+    openings: tuple[bytes, ...]  # the start bytes with each version that is understood; replies use the first
 
     @property
     def type(self) -> int:
@@ -24,7 +24,7 @@ class Request:
 
     def checked_data(self) -> bytes:
         wire = self.wire
-        if wire[:4] not in (_OPENING, b"\xc1\xc0\x00\x10"):
+        if wire[:4] not in self.openings:
             raise Nack(_BAD_PROTOCOL)
         if len(wire) < 64 or len(wire) != 44 + int.from_bytes(wire[40:44], "little") or wire[-4:] != _FOOTER:
             raise Nack(_BAD_ENDING)
@@ -49,7 +49,7 @@ class Request:
         asked = self.wire.ljust(44, b"\0")
         immediate, payload = (data, b"") if len(data) <= 16 else (b"", data)
         has_md5 = asked[22] == 1
-        body = _OPENING + bytes([flags, 0, error, 0]) + asked[8:16] + bytes(6)
+        body = self.openings[0] + bytes([flags, 0, error, 0]) + asked[8:16] + bytes(6)
         body += bytes([has_md5, len(immediate)]) + immediate.ljust(16, b"\0")
         body += (len(payload) + 20).to_bytes(4, "little") + payload
         return body + (_md5(body) if has_md5 else bytes(16)) + _FOOTER

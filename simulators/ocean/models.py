@@ -47,6 +47,7 @@ _BOXCAR = Setting(0x00121000, 0x00121010, "B", 0)
 
 @dataclass(frozen=True, kw_only=True)
 class BinaryModel:
+    vendor_id: int = VENDOR_ID
     product_id: int
     chip: Chip
     spectrum_types: tuple[int, ...]
@@ -57,6 +58,17 @@ class BinaryModel:
     lists_hot_pixels: bool = False
     allows_high_speed: bool = False
     boot_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binary2Model(BinaryModel):
+    """Its figures are python-seabreeze's, and unconfirmed."""
+
+    vendor_id: int = 0x0999
+    spectrum_types: tuple[int, ...] = (0x1C00,)
+    endpoints: tuple[int, ...] = (0x01,)
+    allows_high_speed: bool = True
+    tick_us: int = 1
 
 
 _ILX511 = Chip(
@@ -87,6 +99,29 @@ _USB4000 = LegacyModel(
     exposure_ticks=range(10, 65_535_001),
     head_bytes=2048,
     saturation_reply_byte=6,
+)
+_SR2_CHIP = Chip(
+    pixels=2110,
+    lit=range(24, 2110),
+    full_scale=65535,
+    saturation=65535,
+    offset=1000,
+    electrons_per_count=2.0,
+    read_noise_counts=20,
+    dark_counts_per_s=150,
+)
+_SR2 = Binary2Model(
+    product_id=0x1001, chip=_SR2_CHIP, settings={EXPOSURE_US: (1, 2_000_000), TRIGGER_MODE: (0, 0)}
+)
+_SR4 = Binary2Model(
+    product_id=0x1002,
+    chip=replace(_SR2_CHIP, pixels=3648, lit=range(3648)),
+    settings={EXPOSURE_US: (3800, 10_000_000), TRIGGER_MODE: (0, 0)},
+)
+_SR6 = Binary2Model(
+    product_id=0x1005,
+    chip=replace(_SR2_CHIP, pixels=2048, lit=range(2048), electrons_per_count=3.0, read_noise_counts=8),
+    settings={EXPOSURE_US: (7200, 5_000_000), TRIGGER_MODE: (0, 0)},
 )
 
 OCEAN_MODELS: dict[str, LegacyModel | BinaryModel] = {
@@ -211,4 +246,25 @@ OCEAN_MODELS: dict[str, LegacyModel | BinaryModel] = {
         endpoints=(0x01,),
         allows_high_speed=True,
     ),
+    "st": Binary2Model(
+        product_id=0x1000,
+        chip=Chip(
+            pixels=1516,
+            lit=range(1503),
+            full_scale=16383,
+            saturation=16383,
+            offset=500,
+            electrons_per_count=10.0,
+            read_noise_counts=6,
+            dark_counts_per_s=60,
+        ),
+        settings={EXPOSURE_US: (1560, 6_000_000), TRIGGER_MODE: (0, 3)},
+        tick_us=10,
+    ),
+    "sr2": _SR2,
+    "sr4": _SR4,
+    "sr6": _SR6,
+    "hr2": replace(_SR2, product_id=0x1003, chip=replace(_SR2_CHIP, lit=range(2110))),
+    "hr4": replace(_SR4, product_id=0x1004),
+    "hr6": replace(_SR6, product_id=0x1006),
 }

@@ -239,6 +239,8 @@ def test_any_eeprom_gives_finite_corrections(slots):
         ("flame-s", 0.012344, 0.01234),
         ("flame-s", 0.7004, 0.7),
         ("usb4000", 1e-5, 1e-5),
+        ("st", 0.012344, 0.01234),
+        ("sr2", 1e-6, 1e-6),
     ],
 )
 def test_runs_carry_the_exposure_that_the_device_can_make(model, asked_s, given_s):
@@ -253,7 +255,7 @@ def test_impossible_exposure_is_refused(exposure_s):
         rig.driver.configure(Exposure(exposure_s))
 
 
-@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "hdx"])
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "hdx", "st", "sr4"])
 @settings(max_examples=25)
 @given(st.lists(st.tuples(st.sampled_from([0.01, 0.1, 0.25]), st.floats(0, 0.8), st.booleans()), max_size=4))
 def test_no_run_holds_light_or_exposure_from_before_configure(model, steps):
@@ -280,7 +282,7 @@ def test_back_to_back_reading_wastes_no_exposure(model):
         assert rig.clock.monotonic() - start_s == pytest.approx(1.0)
 
 
-@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "sts"])
+@pytest.mark.parametrize("model", ["usb2000plus", "qepro", "sts", "sr6"])
 def test_a_late_acquire_holds_no_light_from_before_it(model):
     with connected(model, exposure_s=1, bench=quiet_bench(brightness=0.1)) as rig:
         rig.raw()

@@ -16,30 +16,15 @@ from ramand.drivers.ocean.messages import Kind, Message, decode, encode
 from ramand.simulators import usb_backend
 from ramand.simulators.ocean.models import EXPOSURE_US
 from support import ocean_vectors as vectors
-from support.ocean import BINARY_NAMES, connected, driver_for, quiet_bench
-
-
-def tamper(device, kind, change, times=1):
-    """Send the transfers that `change` makes of the next replies of this kind, in their place."""
-    send, left = device.send, [times]
-
-    def tampered(endpoint, wire):
-        hit = wire and left[0] > 0 and decode(wire).kind == kind
-        left[0] -= bool(hit)
-        for part in change(wire) if hit else [wire]:
-            send(endpoint, part)
-
-    device.send = tampered
-
-
-def with_fields(**fields):
-    return lambda wire: [encode(replace(decode(wire), **fields), with_md5=False)]
-
-
-def assert_silicon(rig):
-    signal = rig.signal()
-    assert rig.bench.ccd.shift_cm1[signal.argmax()] == pytest.approx(520.45, abs=2.5)
-    assert signal.max() == pytest.approx(rig.full_scale / 3, rel=0.06)
+from support.ocean import (
+    BINARY_NAMES,
+    assert_silicon,
+    connected,
+    driver_for,
+    quiet_bench,
+    tamper,
+    with_fields,
+)
 
 
 @pytest.mark.parametrize("high_speed", [True, False])

@@ -185,6 +185,7 @@ def test_seabreeze_reads_what_our_driver_reads(model, monkeypatch):
     wavelengths_nm, serial = spectrometer.wavelengths(), spectrometer.serial_number
     stored = [each.get_nonlinearity_coefficients() for each in device.features["nonlinearity_coefficients"]]
     spectrometer.close()
+    assert benches[0].ccd.frames[-1].exposure_s == benches[1].ccd.frames[-1].exposure_s
     assert serial == rig.instrument.serial
     assert theirs[: ours.size] == pytest.approx(ours)
     assert wavelengths_nm[: ours.size] == pytest.approx(

@@ -10,11 +10,12 @@ from ramand.daemon.acquisition.device import Device
 from ramand.drivers import Monitor, attached
 from ramand.simulators import usb_backend
 from support.daemon import PATIENCE_S, ramand, refusal, strict_json, wait_until
+from support.ocean import BINARY2_NAMES
 from support.scanning import Rig, exposure
 
 SILICON_CM1 = 520.45
 SWEEP = {"regions": [{"range": [495, 545], "step_cm1": 1.0, "dwell_s": 0.1}]}
-CCDS = [("ocean", model) for model in ("usb4000", "qepro", "sts", "hdx")] + [
+CCDS = [("ocean", model) for model in ("usb4000", "qepro", "sts", "hdx", *BINARY2_NAMES)] + [
     ("wasatch", model) for model in ("wasatch-fx2", "wasatch-arm")
 ]
 
@@ -169,4 +170,4 @@ def test_devices_names_what_is_attached_and_prints_rules_for_a_group():
         line for line in ramand("devices", "--udev", "--group", "lab").stdout.splitlines() if line[0] != "#"
     ]
     assert all(rule.endswith('MODE="0660", GROUP="lab"') for rule in rules)
-    assert {rule.split('"')[3] for rule in rules} == {"2457", "24aa"}
+    assert {rule.split('"')[3] for rule in rules} == {"0999", "2457", "24aa"}
