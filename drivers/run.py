@@ -53,6 +53,7 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         saturation_counts: Raw counts at or above this are saturated.
         scale: Raw counts are multiplied by this before anything else.
         nonlinearity: Counts above the offset are divided by this polynomial in them, constant term first.
+        intensity_correction: The log10 of a factor for the response, likewise as a polynomial in the pixel.
         is_scanning: Whether it has no pixels, and takes its axis from `Exposure.regions`.
         cooled_to_c: The set point in °C, while the detector's cooler is on.
         can_wait: Whether it is a source, such as a file, that loses nothing by waiting for the analysis.
@@ -76,6 +77,7 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     is_scanning: bool = False
     cooled_to_c: float | None = None
     can_wait: bool = False
+    intensity_correction: tuple[float, ...] = ()
     warnings: tuple[str, ...] = ()
     readout: Readout | None = None
     grating: Grating | None = None

@@ -32,6 +32,7 @@ from .axis import Axis
 from .derived import derive
 from .detector import Detector
 from .fitters import region_fitters
+from .response import correct_response
 from .tracks import Tracker
 
 log = logging.getLogger(__name__)
@@ -135,8 +136,7 @@ class Pipeline:
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
         with self._stage("calibration", failures):
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
-            if response := self._setup.response_correction:
-                result.spectrum = response.apply(result.spectrum)
+            result.spectrum = correct_response(result.spectrum, block.spectrum, self._setup)
         if _is_skipped(block.spectrum.flags):
             return result
         if self._plasma:

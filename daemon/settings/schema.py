@@ -78,6 +78,7 @@ class CalibrationSettings(Section, frozen=True):
     wavelength_nm: Annotated[tuple[Finite, ...], Meta(min_length=2, max_length=10)] | None = None
     axis: Calibration | None = None  # a config names its file; the recipe holds its content
     response: Response | None = None  # likewise
+    device_response: bool = True  # the correction that the device stores, where there is no other
     stored: bool = True
     dark: bool = True
     optics: Annotated[str, Meta(max_length=200)] = ""

@@ -147,9 +147,10 @@ def _uncleaned(runs: list[Run], setup: Setup) -> Spectrum:
     """The mean of the runs on the spectrum's own axis and scale, with nothing taken out but the dark."""
     from ramand.daemon.pipeline.axis import Axis
     from ramand.daemon.pipeline.detector import Detector  # loads numba
+    from ramand.daemon.pipeline.response import correct_response
 
     recipe = msgspec.structs.replace(
         setup.recipe, cleaning=CleaningSettings(cosmic_rays=False, hot_pixels=False)
     )
-    spectrum = Axis(setup).apply(Detector(replace(setup, recipe=recipe)).clean(runs))
-    return setup.response_correction.apply(spectrum) if setup.response_correction else spectrum
+    spectrum = Detector(replace(setup, recipe=recipe)).clean(runs)
+    return correct_response(Axis(setup).apply(spectrum), spectrum, setup)

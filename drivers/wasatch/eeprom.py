@@ -13,7 +13,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.drivers.run import Instrument
 from ramand.drivers.stored import NO_WAVELENGTHS, rises, stored_text, within
 
-PAGES = 6  # the later ones hold nothing that we use
+PAGES = 7  # the later ones hold nothing that we use
 PAGE_BYTES = 64
 _MAX_DAC = 4095
 PLAUSIBLE_C = (-100, 80)
@@ -24,6 +24,8 @@ _DEFAULT_EXPOSURE_S = (0.001, 60.0)
 _DEFAULT_WATCHDOG_S = 10
 _MASKED_IMX_PIXELS = 4
 _SPLINE_LAYOUT = 2
+_INTENSITY_LAYOUTS = (1, 5)  # the second is for two lasers, and has the first one's correction in that place
+_PLAUSIBLE_LOG10_FACTOR = (-3, 3)
 
 
 class Feature(IntFlag):
@@ -125,10 +127,14 @@ class Eeprom:
     def instrument(self, pixels: int) -> Instrument:
         dark_pixels, active_pixels = self._dark_and_active_pixels(pixels)
         wavelength_nm = self._wavelength_nm(active_pixels)
+        intensity_correction = self._intensity_correction(active_pixels)
         warnings = {
             NO_WAVELENGTHS: not wavelength_nm,
             "the device's spline calibration is not used, only its polynomial; calibrate with a lamp": (
-                self._field(5, 63, "B", since=7) == _SPLINE_LAYOUT
+                self._layout == _SPLINE_LAYOUT
+            ),
+            "the device's intensity correction is blank or damaged, so it is left off": (
+                self._layout in _INTENSITY_LAYOUTS and not intensity_correction
             ),
             "neighbouring pixels are averaged, as the device asks, so stated errors may be too small": (
                 self.averages_neighbours
@@ -152,8 +158,14 @@ class Eeprom:
             bad_pixels=self._bad_pixels(pixels),
             exposure_range_s=self.exposure_range_s,
             saturation_counts=65535.0,
+            intensity_correction=intensity_correction,
             warnings=tuple(warning for warning, applies in warnings.items() if applies),
         )
+
+    @property
+    def _layout(self) -> int:
+        """What pages 6 and 7 hold."""
+        return int(self._field(5, 63, "B", since=7))
 
     @property
     def _binning_mode(self) -> int:
@@ -175,6 +187,15 @@ class Eeprom:
         with np.errstate(all="ignore"):
             axis_nm = polyval(np.arange(*active_pixels), coefficients)
         return coefficients if within(axis_nm, _PLAUSIBLE_NM) and rises(axis_nm) else ()
+
+    def _intensity_correction(self, active_pixels: tuple[int, int]) -> tuple[float, ...]:
+        """Six terms whatever order is stored, as in the maker's driver. They hold for active pixels only."""
+        coefficients = self._fields(6, 1, "6f")
+        if self._layout not in _INTENSITY_LAYOUTS or len(set(coefficients)) == 1:  # blank memory
+            return ()
+        with np.errstate(all="ignore"):
+            log10_factor = polyval(np.arange(*active_pixels), coefficients)
+        return coefficients if within(log10_factor, _PLAUSIBLE_LOG10_FACTOR) else ()
 
     def _bad_pixels(self, pixels: int) -> tuple[int, ...]:
         bad = set(self._fields(5, 0, "15h"))

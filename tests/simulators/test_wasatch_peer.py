@@ -54,6 +54,19 @@ def test_it_reads_the_same_eeprom(model, connect):
     np.testing.assert_allclose(settings.wavelengths, axis_nm, rtol=1e-12)
 
 
+@pytest.mark.parametrize(("layout", "order"), [(1, 5), (1, 3), (5, 5), (0, 5)])
+@each_model
+def test_it_finds_the_same_intensity_factors(model, layout, order, connect):
+    ours, theirs = (rig.store_intensity_correction(layout).store(6, 0, "B", order) for rig in twins(model))
+    log10_factor, settings = ours.open().instrument.intensity_correction, connect(theirs).settings
+    settings.update_raman_intensity_factors()
+    if layout:
+        factors = 10 ** polyval(np.arange(ours.raw().size), log10_factor)
+        np.testing.assert_allclose(settings.raman_intensity_factors, factors, rtol=1e-12)
+    else:
+        assert (settings.raman_intensity_factors, log10_factor) == (None, ())
+
+
 @each_model
 def test_it_reads_the_same_counts(model, connect):
     ours, theirs = twins(model)

@@ -3,6 +3,7 @@
 import struct
 from types import SimpleNamespace
 
+import numpy as np
 import usb.core
 
 from ramand.drivers import Connections, Exposure, Monitor
@@ -14,6 +15,13 @@ from .ocean import quiet_bench
 FX2, ARM = MODELS = ["wasatch-fx2", "wasatch-arm"]
 DARK_COUNTS = 1000  # no pixel reaches this without light
 BAND_COUNTS = 65535 / 3  # silicon in 0.1 s at full power
+_LOG10_FACTOR = (-0.2, 0.5, -0.4, 0.6, -0.3, 0.15)  # in the share of the detector's length
+
+
+def intensity_factors(pixels):
+    """What `Rig.store_intensity_correction` asks for at each pixel."""
+    share = np.arange(pixels) / pixels
+    return 10 ** sum(term * share**power for power, term in enumerate(_LOG10_FACTOR))
 
 
 class Rig(SimpleNamespace):
@@ -25,6 +33,10 @@ class Rig(SimpleNamespace):
     def store(self, page, offset, layout, *values):
         struct.pack_into(f"<{layout}", self.device.pages[page], offset, *values)
         return self
+
+    def store_intensity_correction(self, layout=1):
+        terms = [term / self.bench.ccd.chip.pixels**power for power, term in enumerate(_LOG10_FACTOR)]
+        return self.store(5, 63, "B", layout).store(6, 0, "B6f", 5, *terms)
 
     def open(self, **settings):
         self.driver = WasatchDriver(WasatchSettings(**settings), Connections(self.backend, self.clock))
