@@ -22,6 +22,8 @@ from .fitting.stepper import FitStepper
 from .formats.readers.file_format import FileFormat
 from .formats.readers.read import read_spectra
 from .formats.writers.write import write_spectra
+from .identification.library import Library
+from .identification.result import Candidate, Component, Identification
 from .plots.calibration import plot_calibration
 from .plots.fit import plot_fit
 from .plots.reports import peak_table, write_curves, write_fit_log
@@ -40,11 +42,15 @@ from .tools.statistics import compare_means, linear_trend
 __all__ = [
     "Calibration",
     "CalibrationError",
+    "Candidate",
+    "Component",
     "FileFormat",
     "FitModel",
     "FitResult",
     "FitStepper",
+    "Identification",
     "InputError",
+    "Library",
     "Peak",
     "PeakGuess",
     "PointFlag",

@@ -141,6 +141,11 @@ def plasma_lines(laser: str) -> tuple[AtomicLine, ...]:
 
 
 @cache
+def standard_names() -> list[str]:
+    """The materials that `standard_bands` knows."""
+    return list(dict.fromkeys(row["material"] for row in _rows("raman_standards")))
+
+
 def standard_bands(material: str) -> tuple[Band, ...]:
     """Look up the published bands of a Raman shift standard.
 

@@ -1,0 +1,1 @@
+"""Saying what a sample is, by matching its spectrum against a library of references."""
