@@ -50,6 +50,7 @@ nav:
       - how-to/calibrate.md
       - how-to/silicon-stress.md
       - how-to/ruby-pressure.md
+      - how-to/identify.md
       - how-to/ramp.md
       - how-to/map.md
       - how-to/fit-a-folder.md
@@ -62,6 +63,7 @@ nav:
       - methods/auto-fit.md
       - methods/series.md
       - methods/fitting-methods.md
+      - methods/identification.md
       - methods/cleaning.md
       - methods/plasma-lines.md
       - methods/lamp-calibration.md

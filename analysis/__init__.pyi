@@ -26,6 +26,7 @@ from .identification.library import Library
 from .identification.result import Candidate, Component, Identification
 from .plots.calibration import plot_calibration
 from .plots.fit import plot_fit
+from .plots.identification import plot_identification
 from .plots.reports import peak_table, write_curves, write_fit_log
 from .plots.series import plot_series
 from .plots.tracks import plot_tracks
@@ -82,6 +83,7 @@ __all__ = [
     "peak_table",
     "plot_calibration",
     "plot_fit",
+    "plot_identification",
     "plot_series",
     "plot_tracks",
     "process",

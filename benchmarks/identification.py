@@ -44,9 +44,7 @@ def tally(title, cases):
         for k in (1, 2)
     ]
     for method, count in zip(("ours", "usual"), counts, strict=True):
-        print(
-            f"{title:28}{method:6} {count['right']:3} right, {count['wrong']:3} wrong, {count['unnamed']:3} unnamed"
-        )
+        print(f"{title:28}{method:6}", *(f"{count[kind]:4} {kind}" for kind in ("right", "wrong", "unnamed")))
     if wrong := Counter(
         f"{min(right, default='other')} as {ours}" for right, ours, _ in cases if ours and ours not in right
     ):
@@ -125,7 +123,7 @@ def speed(curves, rng):
         ours_ms, product_ms = 1e3 * np.median(seconds, axis=0)
         most_ms = 3 * product_ms + 20
         print(
-            f"{ENTRIES} entries, {count} in the spectrum: {ours_ms:.1f} ms, {ours_ms / product_ms:.1f} products; ",
+            f"{count} of {ENTRIES} entries: {ours_ms:.1f} ms, {ours_ms / product_ms:.1f} products; ",
             end="",
         )
         print(f"limit {most_ms:.1f} ms; {right} of 60 named")

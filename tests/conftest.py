@@ -1,9 +1,16 @@
+import atexit
 import os
+import shutil
+import tempfile
 
 from hypothesis import HealthCheck, settings
 
 # As the `ramand` command does: BLAS threads would only fight those of the tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# The libraries of the tests must not push the user's own out of the cache.
+os.environ["RAMAND_CACHE_DIR"] = tempfile.mkdtemp(prefix="ramand-cache-")
+atexit.register(shutil.rmtree, os.environ["RAMAND_CACHE_DIR"], ignore_errors=True)
 
 # Seeded and quick. No deadline, as a first call may compile a kernel.
 settings.register_profile(

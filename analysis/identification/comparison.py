@@ -50,7 +50,7 @@ class Distortion(NamedTuple):
 _USUAL = np.array(Distortion(5.0, 2.5, 4.0, 150.0, 0.7, 0.3))
 _MOST = np.array(Distortion(12.0, 12.0, 25.0, 800.0, 3.0, 1.5))
 _HAS_PRIOR = np.array(Distortion(1, 1, 1, 0, 1, 1))  # any blur is as likely as another
-_PER_CELL = _USUAL * Distortion(*[1 / STEP_CM1] * 3, (SIGMA_PER_FWHM / STEP_CM1) ** 2 / 2, 1, 1)
+_PER_CELL = _USUAL * np.array([*[1 / STEP_CM1] * 3, (SIGMA_PER_FWHM / STEP_CM1) ** 2 / 2, 1, 1])
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,8 @@ class Fit:
         normal = _with_prior(self.design.T * self.weights @ self.design, self.weights, self.y, self.residual)[
             0
         ]
-        return np.linalg.inv(normal + np.diag(1e-10 * np.diag(normal) + 1e-100))[: self.amounts.size]
+        inverse = np.linalg.inv(normal + np.diag(1e-10 * np.diag(normal) + 1e-100))
+        return np.asarray(inverse[: self.amounts.size], np.float64)
 
     @cached_property
     def _noise(self) -> float:

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 
 from ramand.analysis.core.arrays import are_same
+from ramand.analysis.core.cache import cache_folder
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.formats.readers.read import read_spectra
@@ -36,6 +36,15 @@ def files_in(folder: Path) -> list[Path]:
                 f"{folder} holds over {MAX_FILES:,} files; choose a folder with only the references"
             )
     return sorted(found)
+
+
+def folder_stamp(folder: Path) -> str:
+    """It changes whenever a file of the library does."""
+    stamps = []
+    for path in files_in(folder):
+        with suppress(InputError):
+            stamps.append(_stamp(path))
+    return _digest("".join(stamps))
 
 
 def as_one(frames: list[Spectrum]) -> Spectrum:
@@ -92,11 +101,7 @@ def _cache_file(paths: list[Path]) -> Path:
     """One for each set of folders, and for each version of the code that prepares references."""
     folders = sorted({str(path.parent.absolute()) for path in paths})
     code = [source.read_text("utf-8") for source in sorted(Path(__file__).parent.glob("*.py"))]
-    return (
-        platformdirs.user_cache_path("ramand", appauthor=False)
-        / "libraries"
-        / f"{_digest(str([folders, code]))}.npz"
-    )
+    return cache_folder() / "libraries" / f"{_digest(str([folders, code]))}.npz"
 
 
 def _load(cache: Path) -> dict[str, Reference]:

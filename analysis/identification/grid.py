@@ -50,7 +50,7 @@ def in_cm1(spectrum: Spectrum) -> Spectrum:
 
 
 def on_grid(spectrum: Spectrum) -> Gridded:
-    """The mean over each cell, which keeps the area of a narrow band. Raises InputError if too few are left."""
+    """The mean over each cell, which keeps a narrow band's area. Raises InputError if there are too few."""
     spectrum = in_cm1(spectrum)
     x, rows = np.unique(spectrum.x, return_index=True)
     is_clipped = spectrum.flags[rows] & PointFlag.SATURATED > 0

@@ -76,7 +76,7 @@ def tallest_near(first: FloatArray, second: FloatArray, reach: int, result: Floa
 def solve_non_negative(
     normal: FloatArray, right: FloatArray, bound: int, work: FloatArray, solution: FloatArray
 ) -> None:
-    """Solve the normal equations, leaving out one by one those of the first `bound` that come out negative."""
+    """Solve the normal equations, leaving out in turn those of the first `bound` that come out negative."""
     size, left_out = right.size, 0
     for _ in range(bound + 1):
         for i in range(size):

@@ -50,11 +50,11 @@ class Library:
         """Read references from files. What is prepared from each is cached until the file changes.
 
         Args:
-            paths: Files in any readable format. An entry is named after its file, without the suffix, or after
-                the mineral of a RRUFF file. Of several frames, the median is taken.
+            paths: Files in any readable format. An entry is named after its file, without the suffix, or
+                after the mineral of a RRUFF file. Of several frames, the median is taken.
 
         Returns:
-            The library. A file that is damaged, has no band or is not in Raman shift is logged and passed over.
+            The library. A file that is damaged, has no band or is not in shift is logged and passed over.
 
         Raises:
             InputError: If no file gives a reference.
@@ -115,8 +115,8 @@ class Library:
         """Say what a spectrum is made of, or that the library does not explain it.
 
         Args:
-            spectrum: A spectrum without cosmic rays, in cm-1, or in nm with `laser_nm` in its metadata. It may
-                have a background, and come from another instrument whose axis is up to 10 cm-1 off.
+            spectrum: A spectrum without cosmic rays, in cm-1, or in nm with `laser_nm` in its metadata. It
+                may have a background, and come from another instrument whose axis is up to 10 cm-1 off.
 
         Returns:
             The identification. A spectrum that cannot be compared gives one with no name and a `reason`.
@@ -138,3 +138,8 @@ def _drawn(material: str) -> Spectrum:
         fwhm_cm1 = _CH_FWHM_CM1 if band.shift_cm1 > _CH_FROM_CM1 else _FWHM_CM1
         y += height / (1 + (2 * (x - band.shift_cm1) / fwhm_cm1) ** 2)
     return Spectrum(x, y, 0.0)
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, all that `Library.identify` needs."""
+    Library.from_spectra({"sulfur": (spectrum := _drawn("sulfur"))}).identify(spectrum)

@@ -16,6 +16,7 @@ from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.store import analyses, measurements
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import Measurement
+from ramand.daemon.store.notices import Notices
 from ramand.daemon.store.records import Result
 from ramand.daemon.store.runs import runs_after
 from ramand.daemon.store.tables import LIVE
@@ -23,7 +24,6 @@ from ramand.drivers import Run
 
 _MOST_BATCH_RUNS = 256
 _BATCH_S = 0.25  # of analysis per commit while behind; level with the detector, each spectrum goes at once
-_REPEAT_FAILURE_S = 600.0
 
 
 class Analyst(Worker):
@@ -43,8 +43,7 @@ class Analyst(Worker):
         self._batch_runs = 1
         self._news = threading.Event()
         self._stop_at: float | None = None
-        self._beyond_limits: set[str] = set()
-        self._failure_told_at: dict[str, float] = {}
+        self._notices = Notices(journal)
 
     @property
     def backlog(self) -> int:
@@ -85,7 +84,6 @@ class Analyst(Worker):
                 self._news.wait(timeout=1)
 
     def _analyse(self, measurement: Measurement) -> None:
-        self._beyond_limits.clear()
         self._batch_runs = 1
         seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
         pipeline = Pipeline(measurement.setup, seen, self.stopwatch)
@@ -143,9 +141,7 @@ class Analyst(Worker):
             self.seq += 1
             if result.block.group is not None:
                 self.on_demanded(result.block.group, message)
-            for flag, cause in result.failures.items():
-                self._tell_failure(flag, cause, measurement.id)
-            self._tell_limits(measurement, result)
+            self._notices.tell(measurement, result, self.seq)
         self.stopwatch.lap("publish")
 
     def _publish(self, measurement: Measurement, result: Result, seq: int, with_points: bool) -> PeaksMessage:
@@ -164,39 +160,14 @@ class Analyst(Worker):
             drift_cm1=result.drift_cm1,
             drift_err_cm1=result.drift_err_cm1,
             conditions=dict(result.block.conditions),
+            identity=result.identity,
+            unexplained_cm1=result.unexplained_cm1,
         )
         send(message)
         if with_points:
             arrays = {name: getattr(spectrum, name) for name in ("x", "y", "sigma", "flags")}
             send(SpectrumMessage(**head, arrays=describe(arrays)), arrays)
         return message
-
-    def _tell_failure(self, flag: str, cause: str, measurement_id: int) -> None:
-        """Every such spectrum carries the flag, but the logbook is not flooded."""
-        now = time.monotonic()
-        if now - self._failure_told_at.get(flag, -_REPEAT_FAILURE_S) >= _REPEAT_FAILURE_S:
-            self._failure_told_at[flag] = now
-            self._journal.event(
-                "warning", flag, f"spectrum {self.seq} is flagged {flag}: {cause}", measurement_id
-            )
-
-    def _tell_limits(self, measurement: Measurement, result: Result) -> None:
-        """An event when a derived value passes a limit, and one when it is back."""
-        for name, found in result.derived.items():
-            rule = measurement.setup.recipe.derived[name]
-            if found.value is not None and rule.is_beyond_limits(found.value) != (
-                name in self._beyond_limits
-            ):
-                self._beyond_limits ^= {name}
-                text = f"{name} is {found.value:.6g} in spectrum {self.seq}"
-                if name in self._beyond_limits:
-                    self._journal.event(
-                        "warning", "limit-passed", f"{text}, beyond its limit", measurement.id
-                    )
-                else:
-                    self._journal.event(
-                        "info", "limit-kept", f"{text}, within its limits again", measurement.id
-                    )
 
     def _is_out_of_time(self) -> bool:
         self.heartbeat()

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.identification.files import files_in
 from ramand.daemon.pipeline.axis import check_axis
 from ramand.daemon.settings.schema import Config, Recipe
 from ramand.daemon.settings.setup import Setup
@@ -29,6 +31,8 @@ def check_recipe(recipe: Recipe, instrument: Instrument) -> None:
     """Refuse what can be refused without disturbing the instrument."""
     acquisition = recipe.acquisition
     check_axis(Setup(recipe, instrument))
+    if recipe.identify.is_on and (folder := recipe.identify.library) and not files_in(Path(folder)):
+        raise InputError(f"the library {folder} has no files; add some with `ramand library add`")
     shortest_s, longest_s = instrument.exposure_range_s or (0, math.inf)
     if not shortest_s <= acquisition.exposure_s <= longest_s:
         raise InputError(

@@ -18,6 +18,7 @@ from . import (
     convert,
     experiment,
     fit,
+    identify,
     instruments,
     process,
     query,
@@ -41,6 +42,7 @@ for module in (
     transfer,
     upkeep,
     fit,
+    identify,
     process,
     convert,
 ):

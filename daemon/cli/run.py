@@ -51,6 +51,7 @@ def demo(
             "instrument": {"driver": instrument, "name": "demo", "laser_nm": 532.0, "simulate": True},
             "acquisition": {"sample": "polystyrene"}
             | (_DEMO_SWEEP if instrument == "scanning" else {"average": 5}),
+            "identify": {"enabled": True},
             "laser": {"allow": True},
             "web": {"port": _free_port(WebSettings().port)},
             "publish": {"events": _if_free(DEFAULT_EVENTS), "control": _if_free(DEFAULT_CONTROL)},

@@ -81,4 +81,5 @@ def _table(message: PeaksMessage) -> str:
     quality = "no fit" if message.reduced_chi2 is None else f"reduced chi2 {message.reduced_chi2:.2f}"
     facts = (f"seq {message.seq}", message.sample, message.time, message.unit, quality, *message.flags)
     rows = map(msgspec.structs.asdict, message.peaks)
-    return "\n".join(["  ".join(facts), *table_lines(rows, TrackedPeak.__struct_fields__)])
+    named = [f"identified as {message.identity}"] if message.identity else []
+    return "\n".join(["  ".join([*facts, *named]), *table_lines(rows, TrackedPeak.__struct_fields__)])

@@ -50,6 +50,7 @@ PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-2]  # those that a fit gives, but
 
 
 DELETED = "deleted"  # the flag of the empty message that is replayed in place of a deleted spectrum
+SHARE_OF = "share of "  # before a constituent's name, it names the derived value that is its share
 QUANTITIES = ("position", "height", "fwhm", "area")
 
 
@@ -100,6 +101,9 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
         drift_cm1: The drift of the axis as measured on plasma lines, if there are any.
         drift_err_cm1: Its standard error.
         conditions: The named numbers and texts that held while it was taken.
+        identity: The main constituent, if the recipe has a library and that explains the spectrum. The share
+            of each constituent is in `derived`, as "share of NAME".
+        unexplained_cm1: The positions of the bands that the library leaves unexplained.
     """
 
     topic = b"peaks"
@@ -117,6 +121,8 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     drift_cm1: float | None
     drift_err_cm1: float | None
     conditions: dict[str, float | str] = {}
+    identity: str | None = None
+    unexplained_cm1: tuple[float, ...] = ()
 
 
 class ArrayFrame(msgspec.Struct, frozen=True):

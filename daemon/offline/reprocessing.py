@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.core.errors import InputError
+from ramand.daemon.pipeline.identity import Identifier
 from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.load import changed_recipe
 from ramand.daemon.settings.setup import KINDS
@@ -58,7 +59,9 @@ class Reprocessing:
         if name == LIVE:
             raise InputError(f"the analysis {LIVE!r} is the daemon's own; choose another name")
         self._database, self._instrument_id, self._request = database, instrument_id, request
-        next(self._measurements(after=0), None)  # a bad setting must not leave its name taken
+        first = next(self._measurements(after=0), None)  # a bad setting must not leave its name taken
+        if first and "identify" in request.settings and first.setup.recipe.identify.is_on:
+            Identifier(first.setup.recipe.identify).library()  # which also fills the workers' cache
         with database.writing() as connection:
             self._start = analyses.open_analysis(connection, instrument_id, name, to_json(request))
             self.runs_to_do = analyses.count_waiting_runs(

@@ -1,4 +1,4 @@
-"""The way of one spectrum: correct, clean and average, calibrate, remove plasma lines, fit, track."""
+"""The way of one spectrum: correct, clean and average, calibrate, remove plasma lines, fit, identify."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,6 +18,7 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic import auto_fit as auto
 from ramand.analysis.fitting.results.result import Peak
+from ramand.analysis.identification import library
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
@@ -32,6 +33,7 @@ from .axis import Axis
 from .derived import derive
 from .detector import Detector
 from .fitters import region_fitters
+from .identity import Identifier
 from .response import correct_response
 from .tracks import Tracker
 
@@ -49,6 +51,8 @@ def compile_kernels(recipe: Recipe) -> None:
         extraction.compile_kernels()
     if recipe.cleaning.plasma or recipe.cleaning.room_light:
         plasma.compile_kernels()
+    if recipe.identify.is_on:
+        library.compile_kernels()
 
 
 class Pipeline:
@@ -72,6 +76,7 @@ class Pipeline:
         self._axis = Axis(setup)
         self._plasma = _plasma_cleaner(setup)
         self._fitters = region_fitters(setup.recipe.fit) if fits else []
+        self._identifier = Identifier(setup.recipe.identify) if setup.recipe.identify.is_on else None
         self._tracker = Tracker((peak.track, peak) for peak in last_seen)
         self._mean = RunningMean(
             self._acquisition.average if self._acquisition.averaging == "rolling" else None
@@ -168,6 +173,9 @@ class Pipeline:
         )
 
     def _finished(self, result: Result) -> Result:
+        if self._identifier and not _is_skipped(result.spectrum.flags):
+            with self._stage("identification", result.failures):
+                self._identifier.fill_in(result)
         doubts = {
             "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
             "target-missed": self._short_of_target is not None,

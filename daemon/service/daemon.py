@@ -32,6 +32,7 @@ from ramand.daemon.messages.access import guard
 from ramand.daemon.messages.control import ControlServer
 from ramand.daemon.messages.publisher import Publisher
 from ramand.daemon.messages.schema import Replayed, Status
+from ramand.daemon.pipeline.identity import Identifier
 from ramand.daemon.pipeline.pipeline import compile_kernels
 from ramand.daemon.settings.schema import Config, Recipe
 from ramand.daemon.store.database import Database
@@ -105,6 +106,8 @@ class KernelLoader(Worker):
         log.info("loading the fit kernels; the first start compiles them, which can take a minute")
         joined_at = time.monotonic() + _JOIN_TIME_S
         compile_kernels(self._recipe)
+        if self._recipe.identify.is_on:
+            Identifier(self._recipe.identify).library()
         gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
         time.sleep(max(0.0, joined_at - time.monotonic()))
 

@@ -62,6 +62,8 @@ def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The settings with each named model or calibration read in, so that the stored recipe is whole."""
 
     def read_in(key: str, value: Any) -> Any:
+        if key == "library" and isinstance(value, str) and value:  # too large for that, so only its place
+            return str((folder / value).absolute())
         if key in _FILES:
             return msgspec.to_builtins(_FILES[key].load(folder / value)) if isinstance(value, str) else value
         if isinstance(value, dict):
@@ -70,7 +72,7 @@ def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     return document | {
         name: read_in(name, document[name])
-        for name in ("fit", "calibration", "processing")
+        for name in ("fit", "calibration", "processing", "identify")
         if name in document
     }
 

@@ -159,6 +159,15 @@ class Derived(Section, frozen=True):
         return (self.min is not None and value < self.min) or (self.max is not None and value > self.max)
 
 
+class IdentifySettings(Section, frozen=True):
+    library: Annotated[str, Meta(min_length=1, max_length=4096)] | None = None  # None is the standards
+    enabled: bool | None = None  # None is whether there is a library
+
+    @property
+    def is_on(self) -> bool:
+        return self.library is not None if self.enabled is None else self.enabled
+
+
 class SimulationSettings(Section, frozen=True):
     sample: str = "polystyrene"
     seed: Annotated[int, Meta(ge=0)] = 0
@@ -220,6 +229,7 @@ class Recipe(Section, frozen=True):
     fit: FitSettings = field(default_factory=FitSettings)
     processing: ProcessingSettings = field(default_factory=ProcessingSettings)
     derived: Annotated[dict[Name, Derived], Meta(max_length=100)] = {}
+    identify: IdentifySettings = field(default_factory=IdentifySettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
 

@@ -160,6 +160,8 @@ def _summary(result: Result) -> dict[str, Any]:
         "calibrations": to_json(result.calibrations),
         "flags": ",".join(result.flags),
         "conditions": conditions_to_json(result.block.conditions),
+        "identity": result.identity,
+        "unexplained_cm1": to_json(result.unexplained_cm1) if result.unexplained_cm1 else None,
     }
 
 

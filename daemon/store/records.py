@@ -49,6 +49,8 @@ class Result:
     flags: tuple[str, ...] = ()
     drift_cm1: float | None = None
     drift_err_cm1: float | None = None
+    identity: str | None = None
+    unexplained_cm1: tuple[float, ...] = ()
 
     @property
     def reduced_chi2(self) -> float | None:

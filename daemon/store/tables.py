@@ -140,6 +140,8 @@ spectra = sa.Table(
     sa.Column("calibrations", sa.Text, nullable=False),
     sa.Column("flags", sa.Text, nullable=False),
     sa.Column("conditions", sa.Text),  # as JSON, so that every query has them without a join
+    sa.Column("identity", sa.Text),
+    sa.Column("unexplained_cm1", sa.Text),  # as JSON
     sa.Index("ix_spectra_measurement", "measurement_id", "analysis_id", "seq"),
     sqlite_with_rowid=False,
 )

@@ -118,6 +118,8 @@ class Archive:
         dof = sum(fit.dof for fit in fits)
         return {name: facts[name] for name in _SHOWN_FACTS} | {
             "conditions": facts.get("conditions", {}),
+            "identity": facts.get("identity"),
+            "unexplained_cm1": facts.get("unexplained_cm1", ()),
             "points": curves.points(spectrum),
             "fits": [
                 curves.fitted(spectrum, fit.model, x_range)

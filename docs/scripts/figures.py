@@ -188,7 +188,19 @@ def tutorial_track(scratch):
     return analysis.plot_tracks({"track 1": track}, scratch / "track.png")
 
 
+def identification(scratch):
+    x, rng = np.arange(300.0, 1800.0, 1.5), np.random.default_rng(0)
+    light = 4000 * np.exp(-(((x - 1500) / 900) ** 2))
+    for material, height in (("cyclohexane", 3000), ("naphthalene", 2000)):
+        for band in tables.standard_bands(material):
+            share = band.intensity / 100 if band.intensity else 0.55 ** (5 - band.intensity_class)
+            light += height * share * np.exp((x - 1000) / 4000) / (1 + ((x - band.shift_cm1 - 3) / 5) ** 2)
+    found = analysis.Library.standards().identify(Spectrum(x, rng.poisson(light)))
+    return analysis.plot_identification(found, scratch / "found.png", "Mixture")
+
+
 FIGURES = (
+    identification,
     auto_fit,
     fitting_methods,
     cleaning,

@@ -31,4 +31,7 @@ def command_reference():
     for name, command in sorted(root.commands.items()):
         context = command.context_class(command, info_name=name, parent=parent)
         sections.append(f"## {name}\n\n```text\n{command.get_help(context)}\n```")
+        for inner_name, inner in getattr(command, "commands", {}).items():
+            text = inner.get_help(inner.context_class(inner, info_name=inner_name, parent=context))
+            sections.append(f"### {name} {inner_name}\n\n```text\n{text}\n```")
     return "\n\n".join(sections)

@@ -11,6 +11,7 @@ from ramand.daemon.results import Results
 from ramand.daemon.settings.load import load_config
 from support.daemon import ramand, write_runs
 from support.docs import DOCS, examples, follow
+from support.questions import AXIS_CM1, invented
 
 CONFIGS = [
     pytest.param(text, id=f"{page.stem}-{number}")
@@ -75,6 +76,24 @@ def test_a_map(lab, monkeypatch):
     assert names["position"].shape == (7, 9)
     assert names["position"].sel(x_um=10, y_um=0).item() == pytest.approx(522.2, abs=0.3)
     assert (lab.folder / "stress.png").exists()
+
+
+@pytest.mark.slow
+def test_identifying(lab, monkeypatch):
+    ethanol, methanol = list(invented().values())[:2]
+    for name, y in (("ethanol", ethanol), ("methanol", methanol), ("sample", 3 * ethanol + methanol)):
+        np.savetxt(
+            lab.folder / f"{name}.txt",
+            np.column_stack([AXIS_CM1, np.random.default_rng(0).poisson(99 + 1e6 * y)]),
+        )
+    ramand("import", lab.folder / "sample.txt", lab.database)
+    printed = follow("how-to/identify.md", lab)
+    assert "ethanol 0.75" in printed["identify sample.txt --library references --plot sample.png"]
+    assert (lab.folder / "share.png").exists()
+    monkeypatch.chdir(lab.folder)
+    names = {}
+    exec(*examples("how-to/identify.md"), names)
+    assert names["found"].name == "ethanol"
 
 
 @pytest.mark.slow

@@ -95,3 +95,20 @@ def distorted(parts, rng, noise=(0.002, 0.03)):
     clean = bands / bands.max() + glow
     sigma = 10 ** rng.uniform(*np.log10(noise)) * np.sqrt((clean + 0.2) / (clean + 0.2).mean())
     return Spectrum(x, 1000 * rng.normal(clean, sigma)), np.sum(curves, axis=1) / bands.sum()
+
+
+def invented(count=12, seed=0):
+    """Materials of 4 to 11 random bands, as `references` gives real ones."""
+    rng, curves = np.random.default_rng(seed), {}
+    for number in range(count):
+        bands = rng.uniform((400, 0.1, 3), (1750, 1, 10), (rng.integers(4, 12), 3))
+        y = sum(height**2 / (1 + ((AXIS_CM1 - centre) / half) ** 2) for centre, height, half in bands)
+        curves[f"material {number}"] = y / y.sum()
+    return curves
+
+
+def write_library(folder, curves):
+    folder.mkdir()
+    for name, y in curves.items():
+        np.savetxt(folder / f"{name}.txt", np.column_stack([AXIS_CM1, y]))
+    return folder

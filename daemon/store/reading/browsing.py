@@ -96,6 +96,8 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
         spectra.c.flags,
         spectra.c.calibrations,
         spectra.c.laser_nm,
+        spectra.c.identity,
+        spectra.c.unexplained_cm1,
         spectra.c.recipe_id.label("recipe"),
     )
     query = select_spectra(wanted, *summary, *points, spectrum_points.c.flags.label("point_flags"))
@@ -109,6 +111,7 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
             flags=list(record["flags"]),
             recipe=recipe_of(record["recipe"]),
             conditions=record["conditions"] or None,
+            unexplained_cm1=list(record["unexplained_cm1"]) or None,
         )
         yield Spectrum(
             x, y, sigma, unit, flags=flags, metadata={k: v for k, v in record.items() if v is not None}

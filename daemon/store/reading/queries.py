@@ -143,6 +143,8 @@ def records(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Record
             record["calibrations"] = msgspec.json.decode(record["calibrations"])
         if "conditions" in record:
             record["conditions"] = conditions_from_json(record["conditions"])
+        if "unexplained_cm1" in record:
+            record["unexplained_cm1"] = tuple(msgspec.json.decode(record["unexplained_cm1"] or "[]"))
         yield record
 
 

@@ -17,7 +17,17 @@ from ramand.daemon.store.tables import (
 
 from .queries import Selection, peak_from_row, records, select_derived, select_peaks, select_spectra
 
-_SUMMARY = ("runs", "unit", "reduced_chi2", "flags", "calibrations", "drift_cm1", "drift_err_cm1")
+_SUMMARY = (
+    "runs",
+    "unit",
+    "reduced_chi2",
+    "flags",
+    "calibrations",
+    "drift_cm1",
+    "drift_err_cm1",
+    "identity",
+    "unexplained_cm1",
+)
 
 
 def replay_peaks(connection: sa.Connection, instrument: str, from_seq: int, limit: int) -> list[PeaksMessage]:

@@ -2,11 +2,12 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, setText } from "./dom.js";
-import { QUANTITIES, UNITS, plural, position } from "./format.js";
+import { QUANTITIES, SHARE_OF, UNITS, plural, position } from "./format.js";
 import { asImage, asPoints } from "./condition_plots.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
 const MAP = "map";
+const MINUTES = "time (min)"; // offered beside the conditions
 const IS_PLACE_OR_TIME = /^([xyz]_um|elapsed_s)$/;
 
 export class ConditionPanel {
@@ -37,7 +38,9 @@ export class ConditionPanel {
   async update(spectrum) {
     const { instrument, measurement, conditions, peaks, derived, points } = spectrum;
     const isOther = !this.chain.includes(measurement);
-    if (isOther && !Object.keys(conditions).length) {
+    const shares = derived.filter(({ name }) => name.startsWith(SHARE_OF));
+    this.hasMixture = (this.hasMixture && !isOther) || shares.length > 1;
+    if (isOther && !Object.keys(conditions).length && !this.hasMixture) {
       this.clear();
       return this.draw();
     }
@@ -53,7 +56,7 @@ export class ConditionPanel {
     const kept = what.selectedOptions[0];
     if (kept && !isOther && !choices.some(([value]) => value === kept.value))
       choices.push([kept.value, kept.text]);
-    offer(what, choices, what.value);
+    offer(what, choices, isOther && this.hasMixture ? `derived:${shares[0].name}` : what.value);
     this.source = { instrument, measurement };
     await this.load();
   }
@@ -87,8 +90,10 @@ export class ConditionPanel {
         hasChanged = true;
         if (skip) continue;
       }
-      for (const [seq, value, error, conditions, unit] of answer.rows) {
-        this.rows.push({ seq, value, error, unit, conditions: new Map(Object.entries(conditions)) });
+      for (const [seq, value, error, conditions, unit, time] of answer.rows) {
+        const minutes = (Date.parse(time) - Date.parse(this.rows[0]?.time ?? time)) / 60000;
+        const all = new Map([[MINUTES, minutes], ...Object.entries(conditions)]);
+        this.rows.push({ seq, value, error, unit, time, conditions: all });
         for (const name in conditions) this.names.add(name);
       }
       Object.assign(this, { layout: answer.layout, isCut: answer.is_cut });
@@ -104,6 +109,7 @@ export class ConditionPanel {
     const varies = (name) => this.rows.some(({ conditions }) => conditions.get(name) !== first.get(name));
     const rank = (name) => 4 * !varies(name) + IS_PLACE_OR_TIME.test(name) + (name === "elapsed_s");
     const choices = [...this.names].sort((a, b) => rank(a) - rank(b)).map((name) => [`name:${name}`, name]);
+    if (this.hasMixture) choices.push([`name:${MINUTES}`, MINUTES]);
     if (this.layout?.names.length > 1) choices.unshift([MAP, "Map"]);
     offer(this.controls.against, choices, this.usersAgainst);
   }
@@ -122,7 +128,7 @@ export class ConditionPanel {
   }
 
   draw() {
-    this.root.hidden = !this.names.size || this.rows.length < 2;
+    this.root.hidden = !(this.names.size || this.hasMixture) || this.rows.length < 2;
     if (this.root.hidden) return;
     this.offerConditions();
     const against = this.controls.against.value;
@@ -132,17 +138,17 @@ export class ConditionPanel {
     const { derived, quantity } = this.shown;
     const inUnit = ["position", "fwhm"].includes(quantity) ? ` (${UNITS[unit]})` : "";
     const label = derived === undefined ? QUANTITIES[quantity] + inUnit : plain(derived);
-    const scene =
+    const drawing =
       against === MAP
         ? asImage(rows, this.layout, layer, label, this.marked)
         : asPoints(rows, against.slice("name:".length), label, this.marked);
     const found = rows.filter((row) => row.value !== null).length;
     const count = `${this.isCut ? "the first " : ""}${plural(rows.length, "spectrum", "spectra")}`;
-    const facts = [found < rows.length ? `found in ${found} of ${count}` : count, scene.note];
+    const facts = [found < rows.length ? `found in ${found} of ${count}` : count, drawing.note];
     setText($(".facts", this.root), facts.filter(Boolean).join(" · "));
     const canvas = $(".canvas", this.root);
     const uirevision = `${this.chain[0]} ${this.asked} ${against}`;
-    plot(canvas, scene.traces, { ...scene.layout, uirevision, hovermode: "closest" });
+    plot(canvas, drawing.traces, { ...drawing.layout, uirevision, hovermode: "closest" });
     canvas.removeAllListeners?.("plotly_click");
     canvas.on?.("plotly_click", ({ points: [{ customdata: seq }] }) => seq && this.onPick(seq));
   }

@@ -44,3 +44,8 @@ export const dateAndClock = (iso) => localTime(iso).slice(0, 19);
 export const when = (iso) =>
   new Date(iso).toDateString() === new Date().toDateString() ? clock(iso) : dateAndClock(iso);
 export const plural = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
+
+
+
+/** Before a constituent's name, it names the derived value that is its share. */
+export const SHARE_OF = "share of ";

@@ -1,7 +1,7 @@
 // The table of a spectrum's peaks and derived values, in which tracks are chosen.
 
 import { $, chips, h, setText } from "./dom.js";
-import { UNITS, number, plural, rounded } from "./format.js";
+import { SHARE_OF, UNITS, number, plural, rounded } from "./format.js";
 
 const COLUMNS = ["position", "fwhm", "height", "area"];
 
@@ -12,7 +12,7 @@ export class PeakTable {
 
   /** Rows are kept from one spectrum to the next, so that a click or the focus is not lost. */
   show(spectrum) {
-    const { peaks = [], derived = [] } = spectrum ?? {};
+    const { peaks = [], derived = [], identity, unexplained_cm1 = [] } = spectrum ?? {};
     const isAbsent = (track) => spectrum && !peaks.some((peak) => peak.track === track);
     const absent = [...this.tracks.chosen.keys()]
       .filter(isAbsent)
@@ -31,11 +31,13 @@ export class PeakTable {
     });
     const unit = spectrum ? ` · position and FWHM in ${UNITS[spectrum.points.unit]}` : "";
     setText($(".facts", this.root), `${plural(peaks.length, "peak")}${unit}`);
-    $(".derived", this.root).replaceChildren(
-      ...derived.map(({ name, value, value_err }) =>
-        h("div", {}, h("dt", {}, name), h("dd", {}, rounded(value, value_err).join(" "))),
-      ),
-    );
+    const isWhole = ({ name, value }) => name.startsWith(SHARE_OF) && value === 1;
+    const facts = [
+      ...(identity || unexplained_cm1.length ? [["Identity", identity ?? "unknown"]] : []),
+      ...derived.filter((each) => !isWhole(each)).map((each) => [each.name, rounded(each.value, each.value_err).join(" ")]),
+      ...(unexplained_cm1.length ? [["Unexplained", `${unexplained_cm1.slice(0, 5).join(", ")} cm⁻¹`]] : []),
+    ];
+    $(".derived", this.root).replaceChildren(...facts.map(([name, text]) => h("div", {}, h("dt", {}, name), h("dd", {}, text))));
   }
 
   newRow(track) {

@@ -1,4 +1,4 @@
-"""Adds `shape_err`, the flags of raw points, conditions, the plans of maps and deleted seqs.
+"""Adds `shape_err`, the flags of raw points, conditions, identities, the plans of maps and deleted seqs.
 
 In older rows `shape_err` is null, and `position_err` includes the allowance for shape.
 """
@@ -15,6 +15,15 @@ PEAK_RESULTS = """
            p.fwhm, p.fwhm_err, p.area, p.area_err, p.flags, p.axis_err, p.shape_err
     FROM peaks p
     JOIN spectra s ON s.analysis_id = p.analysis_id AND s.seq = p.seq
+    JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
+    JOIN instruments i ON i.id = a.instrument_id
+    JOIN measurements m ON m.id = s.measurement_id"""
+
+SPECTRUM_RESULTS = """
+    SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time, s.unit,
+           s.runs, s.peaks, s.reduced_chi2, s.flags, s.drift_cm1, s.drift_err_cm1, s.calibrations,
+           s.identity, s.unexplained_cm1
+    FROM spectra s
     JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
     JOIN instruments i ON i.id = a.instrument_id
     JOIN measurements m ON m.id = s.measurement_id"""
@@ -52,8 +61,11 @@ def upgrade() -> None:
     op.add_column("runs", sa.Column("run_group", sa.BigInteger(), nullable=True))
     op.add_column("runs", sa.Column("flags", sa.LargeBinary(), nullable=True))
     op.add_column("peaks", sa.Column("shape_err", sa.Double(), nullable=True))
-    if op.get_bind().dialect.name == "sqlite":
-        op.execute("DROP VIEW peak_results")
-        op.execute(f"CREATE VIEW peak_results AS {PEAK_RESULTS}")
-    else:  # a server keeps the view's grants, and the views that users have built on it
-        op.execute(f"CREATE OR REPLACE VIEW peak_results AS {PEAK_RESULTS}")
+    op.add_column("spectra", sa.Column("identity", sa.Text(), nullable=True))
+    op.add_column("spectra", sa.Column("unexplained_cm1", sa.Text(), nullable=True))
+    for name, query in (("peak_results", PEAK_RESULTS), ("spectrum_results", SPECTRUM_RESULTS)):
+        if op.get_bind().dialect.name == "sqlite":
+            op.execute(f"DROP VIEW {name}")
+            op.execute(f"CREATE VIEW {name} AS {query}")
+        else:  # a server keeps the view's grants, and the views that users have built on it
+            op.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")

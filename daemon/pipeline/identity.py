@@ -1,0 +1,42 @@
+"""Naming the spectra of a measurement from the recipe's library."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.identification.files import folder_stamp
+from ramand.analysis.identification.library import Library
+from ramand.daemon.messages.schema import SHARE_OF, DerivedValue
+from ramand.daemon.settings.schema import IdentifySettings
+from ramand.daemon.store.records import Result
+
+
+class Identifier:
+    """It holds no library itself, so that it is cheap to send to a worker, which keeps its own."""
+
+    def __init__(self, settings: IdentifySettings) -> None:
+        self._folder = Path(settings.library) if settings.library else None
+        self._stamp: str | None = None
+
+    def library(self) -> Library:
+        """As the folder was when this was first asked. Raises InputError if it holds no reference."""
+        if self._folder and self._stamp is None:
+            self._stamp = folder_stamp(self._folder)
+        if isinstance(found := _loaded(self._folder, self._stamp), str):
+            raise InputError(found)
+        return found
+
+    def fill_in(self, result: Result) -> None:
+        found = self.library().identify(result.spectrum)
+        result.identity, result.unexplained_cm1 = found.name, found.unexplained_cm1
+        for each in found.components:
+            result.derived[SHARE_OF + each.name] = DerivedValue(each.share, each.share_err)
+
+
+@lru_cache(2)
+def _loaded(folder: Path | None, stamp: str | None) -> Library | str:
+    """A failure is kept too, or every spectrum would try all the files again."""
+    try:
+        return Library.from_folder(folder) if folder else Library.standards()
+    except InputError as error:
+        return str(error)
