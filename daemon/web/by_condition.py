@@ -43,7 +43,7 @@ class ConditionRows:
         self._gathered = lru_cache(4)(lambda instrument, chain, what: _Gathered())
 
     def rows(self, asked: ByCondition) -> dict[str, Any]:
-        """A row is a seq, a value, its error, the conditions, the axis unit and the time."""
+        """A row is a seq, a value, its error, the conditions and the axis unit. Only a map has a layout."""
         what = Observable(
             track=asked.track,
             near=asked.near,
@@ -60,7 +60,7 @@ class ConditionRows:
             if new := results.readings_after(readings[-1].seq if readings else 0, chain, what, most):
                 readings += new
                 gathered.layout = _layout(readings)
-            rows = [each[:6] for each in readings[asked.skip : asked.skip + _PORTION]]
+            rows = [each[:5] for each in readings[asked.skip : asked.skip + _PORTION]]
             return {
                 "chain": chain,
                 "rows": rows,

@@ -2,12 +2,11 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, setText } from "./dom.js";
-import { QUANTITIES, SHARE_OF, UNITS, plural, position } from "./format.js";
+import { QUANTITIES, UNITS, plural, position } from "./format.js";
 import { asImage, asPoints } from "./condition_plots.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
 const MAP = "map";
-const MINUTES = "time (min)"; // offered beside the conditions
 const IS_PLACE_OR_TIME = /^([xyz]_um|elapsed_s)$/;
 
 export class ConditionPanel {
@@ -38,9 +37,7 @@ export class ConditionPanel {
   async update(spectrum) {
     const { instrument, measurement, conditions, peaks, derived, points } = spectrum;
     const isOther = !this.chain.includes(measurement);
-    const shares = derived.filter(({ name }) => name.startsWith(SHARE_OF));
-    this.hasMixture = (this.hasMixture && !isOther) || shares.length > 1;
-    if (isOther && !Object.keys(conditions).length && !this.hasMixture) {
+    if (isOther && !Object.keys(conditions).length) {
       this.clear();
       return this.draw();
     }
@@ -56,7 +53,7 @@ export class ConditionPanel {
     const kept = what.selectedOptions[0];
     if (kept && !isOther && !choices.some(([value]) => value === kept.value))
       choices.push([kept.value, kept.text]);
-    offer(what, choices, isOther && this.hasMixture ? `derived:${shares[0].name}` : what.value);
+    offer(what, choices, what.value);
     this.source = { instrument, measurement };
     await this.load();
   }
@@ -90,10 +87,8 @@ export class ConditionPanel {
         hasChanged = true;
         if (skip) continue;
       }
-      for (const [seq, value, error, conditions, unit, time] of answer.rows) {
-        const minutes = (Date.parse(time) - Date.parse(this.rows[0]?.time ?? time)) / 60000;
-        const all = new Map([[MINUTES, minutes], ...Object.entries(conditions)]);
-        this.rows.push({ seq, value, error, unit, time, conditions: all });
+      for (const [seq, value, error, conditions, unit] of answer.rows) {
+        this.rows.push({ seq, value, error, unit, conditions: new Map(Object.entries(conditions)) });
         for (const name in conditions) this.names.add(name);
       }
       Object.assign(this, { layout: answer.layout, isCut: answer.is_cut });
@@ -109,7 +104,6 @@ export class ConditionPanel {
     const varies = (name) => this.rows.some(({ conditions }) => conditions.get(name) !== first.get(name));
     const rank = (name) => 4 * !varies(name) + IS_PLACE_OR_TIME.test(name) + (name === "elapsed_s");
     const choices = [...this.names].sort((a, b) => rank(a) - rank(b)).map((name) => [`name:${name}`, name]);
-    if (this.hasMixture) choices.push([`name:${MINUTES}`, MINUTES]);
     if (this.layout?.names.length > 1) choices.unshift([MAP, "Map"]);
     offer(this.controls.against, choices, this.usersAgainst);
   }
@@ -128,7 +122,7 @@ export class ConditionPanel {
   }
 
   draw() {
-    this.root.hidden = !(this.names.size || this.hasMixture) || this.rows.length < 2;
+    this.root.hidden = !this.names.size || this.rows.length < 2;
     if (this.root.hidden) return;
     this.offerConditions();
     const against = this.controls.against.value;
