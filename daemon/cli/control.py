@@ -1,5 +1,6 @@
-"""Steering a running daemon. Each command prints the status that it leaves."""
+"""Steering a running daemon. Each command prints the status that it leaves: whole, unless on a terminal."""
 
+import sys
 import tomllib
 from collections import defaultdict
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
 from .options import AsJson, Control, Timeout
 from .output import print_json
+from .summary import in_brief, in_one_line
 
 app = typer.Typer()
 
@@ -104,7 +106,11 @@ def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
 
 def _steer(action: Callable[[Client], Status], as_json: bool, control: str, timeout_s: float) -> None:
     with Client(control, timeout_s=timeout_s) as client:
-        _print_fields(msgspec.to_builtins(action(client)), as_json)
+        status = action(client)
+    if as_json or not sys.stdout.isatty():
+        _print_fields(msgspec.to_builtins(status), as_json)
+    else:
+        print(in_brief(status) if action is Client.status else in_one_line(status))
 
 
 def _print_fields(fields: dict[str, Any], as_json: bool) -> None:

@@ -106,7 +106,10 @@ def add(
     name: Annotated[str | None, typer.Option(help="By default that of the file, or of the sample.")] = None,
     measurement: Number = None,
 ) -> None:
-    """Add the mean of each file's frames, or of a stored --measurement, as a reference."""
+    """Add files or a stored --measurement as references.
+
+    Each is cleaned, and its spectra are averaged.
+    """
     from ramand.daemon.offline.libraries import MAX_FRAMES, add_file, add_reference
 
     if measurement is None:
@@ -134,7 +137,10 @@ def list_entries(folder: Folder, as_json: AsJson = False, as_csv: AsCsv = False)
 
 @library_app.command()
 def remove(folder: Folder, name: Annotated[str, typer.Argument(help="As `list` shows it.")]) -> None:
-    """Take the entries of one name out. Their files move to the subfolder .removed."""
+    """Take out the entries of one name.
+
+    Their files move to the subfolder .removed.
+    """
     from ramand.daemon.offline.libraries import REMOVED, remove_entries
 
     for path in remove_entries(folder, name):

@@ -6,9 +6,10 @@ import io
 import os
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ramand.analysis.core.errors import RamandError
 
@@ -30,7 +31,43 @@ from . import (
 
 BAD_INPUT = 2
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_TOPICS = {
+    "Running the daemon": ("demo", "init", "run", "devices", "simulate"),
+    "Steering it": ("status", "start", "stop", "pause", "resume", "set", "laser", "watch"),
+    "Measuring and calibrating": ("acquire", "map", "dark", "calibrate"),
+    "Reading results": (
+        "view",
+        "query",
+        "measurements",
+        "events",
+        "provenance",
+        "compare",
+        "trend",
+        "plot",
+        "export",
+    ),
+    "Keeping a database": ("import", "reprocess", "edit", "delete", "backup", "keys"),
+    "Working on files": ("fit", "identify", "library", "process", "convert"),
+}
+
+
+class _CommandsByTopic(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Each with the whole first paragraph of its help."""
+        width = max(map(len, self.commands))
+        for topic, names in _TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), (self.commands[name].help or "").partition("\n\n")[0])
+                        for name in names
+                    ]
+                )
+
+
+app = typer.Typer(
+    cls=_CommandsByTopic, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 for module in (
     run,
     watch,

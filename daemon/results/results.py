@@ -15,7 +15,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS
-from ramand.daemon.store import tables
+from ramand.daemon.store import blobs, tables
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record, Selection
@@ -238,7 +238,7 @@ class Results:
                 row.chi2,
                 row.dof,
                 row.converged,
-                msgspec.json.decode(row.model, type=Model),
+                msgspec.json.decode(row.model or blobs.unpack_text(row.packed_model), type=Model),
             )
             for row in rows
         ]

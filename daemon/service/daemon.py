@@ -44,6 +44,7 @@ from ramand.daemon.store.writer_lock import lock_instrument
 
 from .disk import DiskWatch
 from .preview import preview
+from .sleep import SleepGuard
 from .systemd import notify
 
 log = logging.getLogger("ramand")
@@ -133,7 +134,7 @@ class Daemon:
         self.control = control
         self.events_address = events_address
         self.hardware, self.stage = hardware, stage
-        self._disk = DiskWatch(journal)
+        self._disk, self._sleep = DiskWatch(journal), SleepGuard(journal)
         self._device = device
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
@@ -173,6 +174,7 @@ class Daemon:
             )
             notify("STOPPING=1")
             self._shut_down(stop)
+        self._sleep.close()
         self._announce_end()
         for worker in (loader, *workers):
             if worker.failure:
@@ -278,6 +280,7 @@ class Daemon:
             if time.monotonic() >= self._status_due:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
                 self._disk.look()
+                self._sleep.look(self._session.measurement is not None)
                 if self.journal.has_subscribers(Status.topic):  # asking also empties the socket's inbox
                     self.journal.publish(self.status())
                 self._tell_systemd(self.status())

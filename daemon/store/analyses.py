@@ -173,7 +173,8 @@ def _fit(fit: RegionFit) -> dict[str, Any]:
         "chi2": fit.result.chi2,
         "dof": fit.result.dof,
         "converged": fit.result.converged,
-        "model": to_json(fit.result.model),
+        "model": "",
+        "packed_model": blobs.pack_text(to_json(fit.result.model)),
     }
 
 

@@ -1,4 +1,9 @@
-"""Arrays as blobs: a three-letter NumPy type such as `<u2`, then the values."""
+"""Arrays as blobs, compressed without loss.
+
+A plain blob is a three-letter NumPy type such as `<u2`, then the values. A compressed one has `z` in place of
+`<`. Its values, read as integers, are replaced by their differences, with the sign in the lowest bit. Then
+come all their lowest bytes, then the next ones, and so on, as one zlib stream.
+"""
 
 import zlib
 from typing import Any
@@ -9,16 +14,13 @@ from numpy.typing import NDArray
 from ramand.analysis.core.arrays import FlagArray, FloatArray
 
 _SINGLE_RANGE = (1e-25, 1e35)
+_FEWEST_COMPRESSED = 64  # values
+_WINDOW_BITS, _MEMORY_LEVEL = 11, 6  # more would take longer to set up than a spectrum takes to compress
 
 
 def pack_exactly(values: FloatArray) -> bytes:
     """In the smallest type that loses nothing."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        for dtype in ("<u2", "<i4", "<f4"):
-            narrow = values.astype(dtype)
-            if not np.count_nonzero(narrow != values):
-                return _pack(narrow)
-    return _pack(values.astype("<f8"))
+    return _pack(_narrowest(values))
 
 
 def pack_rounded(values: FloatArray) -> bytes:
@@ -27,8 +29,19 @@ def pack_rounded(values: FloatArray) -> bytes:
     return _pack(values.astype("<f4" if _SINGLE_RANGE[0] < largest < _SINGLE_RANGE[1] else "<f8"))
 
 
+def pack_axis(values: FloatArray) -> bytes:
+    """Plain, since an axis is found by the digest of its blob, and is stored only once."""
+    return _plain(_narrowest(values))
+
+
 def unpack(blob: bytes) -> FloatArray:
-    return np.frombuffer(blob, dtype=blob[:3].decode("ascii"), offset=3).astype(np.float64)
+    dtype = np.dtype("<" + blob[1:3].decode("ascii"))
+    if blob[:1] != b"z":
+        return np.frombuffer(blob, dtype, offset=3).astype(np.float64)
+    unsigned = np.dtype(f"<u{dtype.itemsize}")
+    planes = np.frombuffer(zlib.decompress(blob[3:]), np.uint8).reshape(dtype.itemsize, -1)
+    folded = planes.T.copy().view(unsigned)[:, 0]
+    return np.cumsum((folded >> 1) ^ -(folded & 1), dtype=unsigned).view(dtype).astype(np.float64)
 
 
 def pack_flags(flags: FlagArray) -> bytes:
@@ -39,5 +52,38 @@ def unpack_flags(blob: bytes) -> FlagArray:
     return np.frombuffer(zlib.decompress(blob), dtype=np.uint8)
 
 
-def _pack(values: NDArray[Any]) -> bytes:
+def pack_text(text: str) -> bytes:
+    packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL)
+    return packer.compress(text.encode()) + packer.flush()
+
+
+def unpack_text(blob: bytes) -> str:
+    return zlib.decompress(blob).decode()
+
+
+def _narrowest(values: FloatArray) -> NDArray[Any]:
+    with np.errstate(invalid="ignore", over="ignore"):
+        for dtype in ("<u2", "<i4", "<f4"):
+            narrow = values.astype(dtype)
+            if not np.count_nonzero(narrow != values):
+                return narrow
+    return values.astype("<f8")
+
+
+def _plain(values: NDArray[Any]) -> bytes:
     return values.dtype.str.encode("ascii") + values.tobytes()
+
+
+def _pack(values: NDArray[Any]) -> bytes:
+    if values.size < _FEWEST_COMPRESSED:
+        return _plain(values)
+    size = values.itemsize
+    integers = values.view(f"<i{size}")
+    steps = integers.copy()
+    steps[1:] -= integers[:-1]
+    folded = (steps << 1) ^ (steps >> (8 * size - 1))
+    packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL, zlib.Z_RLE)
+    parts = [b"z", values.dtype.str[1:].encode("ascii")]
+    for plane in folded.view(np.uint8).reshape(-1, size).T:  # a block each, so that each gets its own code
+        parts += packer.compress(plane.tobytes()), packer.flush(zlib.Z_BLOCK)
+    return b"".join([*parts, packer.flush()])

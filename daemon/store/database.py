@@ -158,4 +158,5 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
     connection.isolation_level = None  # we begin transactions ourselves, so that migrations are atomic too
     connection.execute(f"PRAGMA busy_timeout = {round(_LOCK_WAIT_S * 1000)}")
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")  # on macOS a plain fsync leaves the data in the drive's cache
     connection.execute("PRAGMA foreign_keys = ON")

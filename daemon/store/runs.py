@@ -1,5 +1,6 @@
 """Raw runs. They are written once and never changed."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
@@ -12,13 +13,18 @@ from ramand.drivers import Region, Run
 
 from . import blobs
 from .shared_rows import Axis, axis_ids, conditions_from_json, conditions_to_json, insert_rows, load_axis
-from .tables import runs
+from .tables import measurements, runs
 
 _AFTER = (
     sa.select(runs)
     .where(runs.c.measurement_id == sa.bindparam("measurement"), runs.c.id > sa.bindparam("after"))
     .order_by(runs.c.id)
     .limit(sa.bindparam("limit"))
+)
+_COUNT = (
+    sa.update(measurements)
+    .where(measurements.c.id == sa.bindparam("measurement"))
+    .values(runs=measurements.c.runs + sa.bindparam("added"))
 )
 
 
@@ -42,6 +48,8 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
     insert_rows(connection, runs, rows)
+    for measurement_id, count in Counter(measurement_id for measurement_id, _ in batch).items():
+        connection.execute(_COUNT, {"measurement": measurement_id, "added": count})
 
 
 def runs_after(connection: sa.Connection, measurement_id: int, after: int, limit: int) -> dict[int, Run]:

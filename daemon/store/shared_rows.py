@@ -82,7 +82,7 @@ def load_axis(connection: sa.Connection, axis_id: int) -> Axis:
 
 
 def _axis_id(connection: sa.Connection, axis: Axis) -> int:
-    lengths, x = to_json(axis.region_lengths), blobs.pack_exactly(axis.x)
+    lengths, x = to_json(axis.region_lengths), blobs.pack_axis(axis.x)
     key = {"digest": _digest(f"{axis.unit}{lengths}".encode() + x)}
     return find_or_add(connection, tables.axes, key, unit=axis.unit, region_lengths=lengths, x=x)
 

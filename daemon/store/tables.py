@@ -49,6 +49,7 @@ measurements = sa.Table(
     sa.Column("started", sa.Text, nullable=False),
     sa.Column("ended", sa.Text),
     sa.Column("plan", sa.Text),  # of a map, as JSON
+    sa.Column("runs", sa.BigInteger, nullable=False, server_default="0"),  # kept, as counting takes long
 )
 
 calibrations = sa.Table(
@@ -126,7 +127,7 @@ spectra = sa.Table(
     sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
     sa.Column("seq", sa.BigInteger, primary_key=True),
     sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
-    sa.Column("time", sa.Text, nullable=False, index=True),
+    sa.Column("time", sa.Text, nullable=False),
     sa.Column("recipe_id", sa.ForeignKey("recipes.id"), nullable=False),  # a reprocessing has its own
     sa.Column("laser_nm", sa.Double),
     sa.Column("first_run_id", sa.BigInteger, nullable=False),
@@ -142,6 +143,8 @@ spectra = sa.Table(
     sa.Column("conditions", sa.Text),  # as JSON, so that every query has them without a join
     sa.Column("identity", sa.Text),
     sa.Column("unexplained_cm1", sa.Text),  # as JSON
+    sa.Index("ix_spectra_analysis_time", "analysis_id", "time"),
+    sa.Index("ix_spectra_measurement_time", "measurement_id", "analysis_id", "time"),
     sa.Index("ix_spectra_measurement", "measurement_id", "analysis_id", "seq"),
     sqlite_with_rowid=False,
 )
@@ -167,16 +170,18 @@ fits = sa.Table(
     sa.Column("chi2", sa.Double),
     sa.Column("dof", sa.Integer, nullable=False),
     sa.Column("converged", sa.Boolean, nullable=False),
-    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("model", sa.Text, nullable=False),  # as JSON; empty where the next column has it
+    sa.Column("packed_model", sa.LargeBinary),
 )
 
+# It has no index on position, as each spectrum would write to that in as many places as it has peaks.
 peaks = sa.Table(
     "peaks",
     metadata,
     *_spectrum_key(),
     sa.Column("track", sa.Integer, primary_key=True),
     sa.Column("profile", sa.Text, nullable=False),
-    sa.Column("position", sa.Double, nullable=False, index=True),
+    sa.Column("position", sa.Double, nullable=False),
     sa.Column("position_err", sa.Double),
     sa.Column("height", sa.Double, nullable=False),
     sa.Column("height_err", sa.Double),
@@ -187,7 +192,6 @@ peaks = sa.Table(
     sa.Column("axis_err", sa.Double),
     sa.Column("flags", sa.Text, nullable=False),
     sa.Column("shape_err", sa.Double),
-    sa.Index("ix_peaks_track", "track", "analysis_id", "seq"),
     sqlite_with_rowid=False,
 )
 

@@ -5,7 +5,7 @@ The system, or the database server, releases a lock when its holder dies.
 
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -42,7 +42,8 @@ def lock_instrument(database: Database, name: str, analysis: str = LIVE) -> Iter
 
 @contextmanager
 def _file_lock(database_file: Path, instrument_id: int, number: int) -> Iterator[bool]:
-    lock = filelock.FileLock(f"{database_file.resolve()}-{instrument_id}-{number}.lock", timeout=0)
+    path = Path(f"{database_file.resolve()}-{instrument_id}-{number}.lock")
+    lock = filelock.FileLock(path, timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -52,6 +53,11 @@ def _file_lock(database_file: Path, instrument_id: int, number: int) -> Iterator
     try:
         yield lock.is_locked
     finally:
+        if lock.is_locked:
+            # While it is still held; filelock sees through a file that went meanwhile. On Windows it fails
+            # here, and filelock removes the file itself.
+            with suppress(OSError):
+                path.unlink()
         lock.release()
 
 

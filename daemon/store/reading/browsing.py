@@ -19,7 +19,6 @@ from ramand.daemon.store.tables import (
     instruments,
     measurements,
     recipes,
-    runs,
     spectra,
     spectrum_points,
 )
@@ -45,18 +44,23 @@ def instrument_names(connection: sa.Connection) -> list[str]:
 
 
 def select_measurements(wanted: Selection) -> sa.Select[Any]:
-    run_count = sa.select(sa.func.count()).where(runs.c.measurement_id == measurements.c.id)
-    spectrum_count = sa.select(sa.func.count()).select_from(spectra.join(analyses))
-    spectrum_count = spectrum_count.where(
-        spectra.c.measurement_id == measurements.c.id, analyses.c.name == wanted.analysis
+    # A measurement's seqs have no gap, so its two ends give their number without counting.
+    analysis = sa.select(analyses.c.id).filter_by(
+        name=wanted.analysis, instrument_id=measurements.c.instrument_id
+    )
+    seqs = sa.select(spectra.c.seq).filter_by(
+        measurement_id=measurements.c.id, analysis_id=analysis.correlate(measurements).scalar_subquery()
+    )
+    first, last = (
+        seqs.order_by(order).limit(1).scalar_subquery() for order in (spectra.c.seq, spectra.c.seq.desc())
     )
     query = (
         sa.select(
             measurements.c.id.label("measurement"),
             instruments.c.name.label("instrument"),
             *(measurements.c[name] for name in ("sample", "kind", "state", "started", "ended")),
-            run_count.scalar_subquery().label("runs"),
-            spectrum_count.scalar_subquery().label("spectra"),
+            measurements.c.runs,
+            sa.func.coalesce(last - first + 1, 0).label("spectra"),
             measurements.c.follows_id.label("follows"),
         )
         .join_from(measurements, instruments)

@@ -18,6 +18,8 @@ from support.docs import examples
 
 RULES = {"ratio": {"kind": "ratio", "peaks": [600, 1000], "of": "height", "max": 0.6}}
 
+FUTURE = datetime(2030, 1, 1, tzinfo=UTC)
+
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
@@ -171,23 +173,31 @@ def million_peaks(lab):
 
 
 @pytest.mark.parametrize(
-    ("condition", "arguments", "index"),
+    ("condition", "which", "peaks", "search"),
     [
-        ("track = 7", (7,), "ix_peaks_track"),
-        ("position BETWEEN 420 AND 421", (None, 420, 421), "ix_peaks_position"),
+        ("track = 7 AND time >= '2030'", {"since": FUTURE}, (7,), "(analysis_id=? AND time>?)"),
+        (
+            "measurement = 1 AND track = 7 AND time >= '2030'",
+            {"measurement": 1, "since": FUTURE},
+            (7,),
+            "(measurement_id=? AND analysis_id=? AND time>?)",
+        ),
+        (
+            "measurement = 1 AND position BETWEEN 420 AND 421",
+            {"measurement": 1},
+            (None, 420, 421),
+            "(measurement_id=?",
+        ),
     ],
 )
-@pytest.mark.slow
-def test_a_track_or_a_range_among_a_million_peaks_is_found_by_an_index(
-    million_peaks, condition, arguments, index
-):
-    ours = queries.select_peaks(queries.Selection(), *arguments).compile(
+def test_peaks_are_found_through_their_spectra_and_never_all_read(lab, condition, which, peaks, search):
+    ours = queries.select_peaks(queries.Selection(**which), *peaks).compile(
         compile_kwargs={"literal_binds": True}
     )
-    with Database(million_peaks) as database, database.reading() as connection:
+    with Database(lab.database) as database, database.reading() as connection:
         for query in (f"SELECT * FROM peak_results WHERE {condition}", ours):
             plan = " ".join(row[-1] for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {query}"))
-            assert index in plan
+            assert search in plan and "SCAN p" not in plan
 
 
 def test_peaks_and_spectra_stream_in_constant_memory(million_peaks):
