@@ -7,7 +7,7 @@ from ramand.daemon.client import Status
 
 def in_one_line(status: Status) -> str:
     """What the daemon is doing, and how its laser is if it has one."""
-    doing = status.state
+    doing: str = status.state
     if status.measurement:
         doing += f": measurement {status.measurement} of {status.sample!r}, {_exposure(status)}"
     return doing + (f"; {_laser(status)}" if status.laser != "none" else "")

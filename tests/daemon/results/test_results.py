@@ -3,7 +3,7 @@
 import sqlite3
 import tracemalloc
 from contextlib import closing
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
