@@ -95,6 +95,7 @@ def fields(label, kind):
             label += f"[{kind.tag}]" if kind.tag else ""
             yield label
             for field in kind.fields:
+                yield f"{label}.{field.encode_name}"  # so that a required one may gain a default
                 yield f"{label}.{field.encode_name}{default_of(field.default)}"
                 yield from fields(f"{label}.{field.encode_name}", field.type)
         case msgspec.inspect.UnionType():

@@ -15,6 +15,12 @@ def test_no_digit_is_lost(values):
         np.testing.assert_array_equal(blobs.unpack(blobs.pack_exactly(values)), values)
 
 
+@given(st.lists(st.floats() | st.integers(-70_000, 70_000) | st.integers(0, 65_535), min_size=1))
+def test_mixed_values_are_packed_without_loss(values):
+    counts = np.array(values, dtype=float)
+    np.testing.assert_array_equal(blobs.unpack(blobs.pack_exactly(counts)), counts)
+
+
 def test_the_plain_blobs_of_earlier_releases_are_read():
     assert blobs.unpack(b"<u2" + np.arange(100, dtype="<u2").tobytes()).tolist() == list(range(100))
 

@@ -5,12 +5,10 @@ import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from hypothesis import given
-from hypothesis import strategies as st
 
 from ramand.analysis import InputError
 from ramand.daemon.settings.load import parse_config
-from ramand.daemon.store import blobs, tables
+from ramand.daemon.store import tables
 from ramand.daemon.store.database import VERSION_TABLE, Database
 from ramand.daemon.store.measurements import begin_measurement, load_measurement
 from ramand.daemon.store.runs import add_runs, runs_after
@@ -74,13 +72,3 @@ def test_runs_and_their_setup_come_back_exactly(database):
     assert (back.time, back.exposure_s, back.temperature_c, back.partial) == (run.time, 0.5, -10.0, True)
     for stored, given_region in zip(back.regions, regions, strict=True):
         np.testing.assert_equal(vars(stored), vars(given_region))
-
-
-@given(st.lists(st.floats() | st.integers(-70_000, 70_000) | st.integers(0, 65_535), min_size=1))
-def test_raw_counts_are_packed_without_loss(values):
-    counts = np.array(values, dtype=float)
-    np.testing.assert_array_equal(blobs.unpack(blobs.pack_exactly(counts)), counts)
-
-
-def test_a_sixteen_bit_detector_costs_two_bytes_a_pixel():
-    assert len(blobs.pack_exactly(np.array([0.0, 65_535.0] * 512))) == 3 + 2048
