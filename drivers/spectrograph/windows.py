@@ -69,5 +69,5 @@ def _covering(grating: Grating, low_nm: float, high_nm: float) -> list[float]:
         last_nm += high_nm - last_high + _MARGIN * (last_high - last_low)
     steps = np.ceil((last_nm - first_nm) / ((1 - _LEAST_OVERLAP) * (last_high - last_low)))
     count = 1 + int(np.clip(steps, 0, _MOST_WINDOWS))
-    # Rounded, so that measuring the laser moves nothing.
+    # Rounded, so that a slightly different laser wavelength leaves them as they are.
     return list(np.linspace(first_nm, last_nm, count).round(1).tolist())

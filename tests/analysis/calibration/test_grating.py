@@ -2,11 +2,12 @@ import msgspec
 import numpy as np
 import pytest
 
-from ramand.analysis import CalibrationError, Spectrum
+from ramand.analysis import CalibrationError, Spectrum, calibrate_lamp, read_spectra
 from ramand.analysis.calibration.grating import Grating, centre_nm, refine_grating
 from ramand.analysis.tables import lamp_lines
 from ramand.simulators import Bench
 from ramand.simulators.camera import NOMINAL_OPTICS, SimulatedCamera
+from support.data import real_file
 
 NOMINAL = Grating(**NOMINAL_OPTICS, columns=1024)
 CAMERA = SimulatedCamera(Bench(), float)
@@ -49,3 +50,12 @@ def test_a_position_with_few_lines_still_gets_its_own_offset():
 def test_another_lamp_is_refused():
     with pytest.raises(CalibrationError):
         refine_grating(NOMINAL, [neon(NOMINAL, 600)], "xe", 532)
+
+
+def test_a_real_spectrograph_follows_the_model_as_well_as_it_does_a_polynomial():
+    (lamp,) = read_spectra(real_file("lamps/neon_princeton785.spe"))
+    guess = Grating(grooves_per_mm=300, focal_length_mm=300, inclusion_deg=30, pixel_um=20, columns=len(lamp))
+    grating, calibration = refine_grating(guess, [lamp.replace(x=guess.wavelength_nm(934))], "ne", 785)
+    assert len(calibration.lines) > 24 and calibration.rms_nm < 0.02
+    polynomial_nm = calibrate_lamp(lamp, "ne", 785).wavelength_nm(lamp.x)
+    assert np.median(np.abs(grating.wavelength_nm(934) - polynomial_nm)) < 0.02
