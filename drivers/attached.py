@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from serial.tools import list_ports
-
 from .errors import DeviceError
 from .registry import installed_drivers
 from .usb import list_devices
@@ -46,10 +44,16 @@ def usb_instruments(backend: Any = None) -> list[Attached]:
 
 def serial_ports() -> list[Attached]:
     """A port cannot tell what is behind it without being spoken to, which could upset another instrument."""
+    try:
+        from serial.tools import list_ports  # importing it already looks up the system's functions
+
+        ports = sorted(list_ports.comports())
+    except (ImportError, AttributeError, OSError) as error:
+        return [Attached("serial ports", "cannot be listed", problem=str(error))]
     cure = "no permission; join the group that owns it (often dialout) and log in again"
     return [
         Attached(port.device, port.description, problem=cure if _is_forbidden(Path(port.device)) else None)
-        for port in sorted(list_ports.comports())
+        for port in ports
     ]
 
 

@@ -2,11 +2,15 @@
 
 import itertools
 import re
+import sys
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
 from ramand.daemon.acquisition import progress
 from ramand.daemon.acquisition.device import Device
+from ramand.daemon.cli.instruments import devices
 from ramand.drivers import Monitor, attached
 from ramand.simulators import usb_backend
 from support.daemon import PATIENCE_S, ramand, refusal, strict_json, wait_until
@@ -171,3 +175,18 @@ def test_devices_names_what_is_attached_and_prints_rules_for_a_group():
     ]
     assert all(rule.endswith('MODE="0660", GROUP="lab"') for rule in rules)
     assert {rule.split('"')[3] for rule in rules} == {"0999", "2457", "24aa"}
+
+
+def failing_listing():
+    raise OSError("the system refuses")
+
+
+@pytest.mark.parametrize("lister", [None, SimpleNamespace(comports=failing_listing)], ids=["import", "call"])
+def test_devices_lists_usb_where_serial_ports_cannot_be_listed(lister, monkeypatch, capsys):
+    monkeypatch.delattr("serial.tools.list_ports", raising=False)
+    monkeypatch.setitem(sys.modules, "serial.tools.list_ports", lister)
+    monkeypatch.setattr(attached, "usb_instruments", partial(attached.usb_instruments, usb_backend("hr4000")))
+    devices()
+    _, usb, serial = capsys.readouterr().out.splitlines()
+    assert "HR4000" in usb
+    assert re.match("serial ports +cannot be listed +.", serial)
