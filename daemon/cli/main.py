@@ -28,8 +28,11 @@ from . import (
     upkeep,
     watch,
 )
+from .options import with_wildcards_expanded
+from .output import is_closed_pipe
 
 BAD_INPUT = 2
+_ON_WINDOWS = sys.platform == "win32"
 
 _TOPICS = {
     "Running the daemon": ("demo", "init", "run", "devices", "simulate"),
@@ -99,16 +102,27 @@ def main() -> None:
     # Our matrices are small, so BLAS threads would only fight ours. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")  # Windows would pipe JSON and CSV in a legacy code page
+    _write_utf8()
     try:
-        sys.exit(app(standalone_mode=False))
+        sys.exit(app(with_wildcards_expanded(sys.argv[1:]) if _ON_WINDOWS else None, standalone_mode=False))
     except RamandError as error:
         _refuse(str(error))
     except typer.TyperException as error:
         _refuse(f"{error.format_message().rstrip('.')}; see --help")
+    except typer.Abort:
+        _refuse("the question was not answered, so nothing was done")
     except OSError as error:
+        if is_closed_pipe(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails too
+            sys.exit(1)
         _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _write_utf8() -> None:
+    """Windows would use a legacy code page for pipes, files and NUL, which it calls a terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and (_ON_WINDOWS or not stream.isatty()):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace" if stream is sys.stderr else None)
 
 
 def _refuse(message: str) -> None:

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import glob
+import os
 import re
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -46,6 +48,20 @@ ConditionValues = Annotated[
     typer.Option("--condition", metavar="NAME=VALUE", help='May be repeated. Digits in "quotes" are text.'),
 ]
 Quantity = Literal["position", "height", "fwhm", "area"]
+
+
+def with_wildcards_expanded(arguments: list[str]) -> list[str]:
+    """Do a Unix shell's part for `~`, `*` and `?`, as Windows leaves it to each program.
+
+    Typer's own way would also expand `--pattern`, the brackets in a file's name, and `$` and `%` in any text.
+    """
+    expanded = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        word = os.path.expanduser(argument) if argument[:2] in ("~", "~/", "~\\") else argument  # noqa: PTH111
+        is_wild = before != "--pattern" and ("*" in word or "?" in word)
+        matches = glob.glob(word.replace("[", "[[]"), recursive=True) if is_wild else []  # noqa: PTH207
+        expanded += sorted(matches) or [word]
+    return expanded
 
 
 def open_results(database: str, instrument: str | None, analysis: str) -> "Results":

@@ -1,8 +1,11 @@
 """Rows onto standard output, as JSON, CSV or a table. Rows are streamed, never gathered."""
 
 import csv
+import errno
 import itertools
 import math
+import os
+import stat
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -39,6 +42,12 @@ def with_progress(items: Iterable[T], total: int, doing: str) -> Iterable[T]:
     from rich.progress import track
 
     return track(items, doing, total, console=Console(stderr=True), transient=True)
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader of our output has left, as `head` does. Windows calls that an invalid argument."""
+    is_vague = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (is_vague and stat.S_ISFIFO(os.fstat(1).st_mode))
 
 
 def refuse_overwriting(inputs: Iterable[Path], output: Path) -> None:

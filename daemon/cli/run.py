@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import socket
 import sys
 import threading
@@ -20,9 +19,11 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.client import Client, DaemonUnreachable
 from ramand.daemon.core.validation import validated
 from ramand.daemon.messages.commands import SwitchLaser
+from ramand.daemon.service.signals import stop_on_signals
 from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
 
 from .options import DatabaseName, SpectrumCount, open_results
+from .output import is_closed_pipe
 from .watch import show_peaks
 
 app = typer.Typer()
@@ -42,7 +43,7 @@ def demo(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Never open a browser.")] = False,
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ramand.daemon.service.daemon import open_daemon
     from ramand.daemon.settings.load import parse_config
 
@@ -103,7 +104,7 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Log details.")] = False,
 ) -> None:
     """Run the daemon until Ctrl-C, SIGTERM or the end of a replay."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ramand.daemon.settings.load import load_config
 
     settings = load_config(config)
@@ -120,8 +121,12 @@ def run(
 
 
 def _show_own_peaks(connect: Callable[..., Client], from_seq: int) -> None:
-    with suppress(DaemonUnreachable, BrokenPipeError), connect(timeout_s=120) as client:
-        show_peaks(client.peaks(from_seq, until_end=True), partial(connect, timeout_s=120))
+    try:
+        with suppress(DaemonUnreachable), connect(timeout_s=120) as client:
+            show_peaks(client.peaks(from_seq, until_end=True), partial(connect, timeout_s=120))
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
 
 
 def _has_desktop() -> bool:
@@ -144,15 +149,6 @@ def _if_free(address: str) -> str:
     return f"{host}:{_free_port(int(port))}"
 
 
-def _stop_on_signals() -> threading.Event:
-    stop = threading.Event()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):  # respect nohup
-            signal.signal(number, lambda *_: stop.set())
-    return stop
-
-
 def _log_to_stderr(level: int) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     log.setLevel(level)
@@ -167,7 +163,7 @@ def view(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Browse stored measurements and work on fits in the browser, until Ctrl-C."""
-    stop = _stop_on_signals()
+    stop = stop_on_signals()
     from ramand.daemon.web.server import serve_page
 
     settings = validated({"port": port, "host": host, "token": token}, WebSettings, "option")

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 from ramand.analysis.core.errors import InputError
 
 _CONNECT_TIMEOUT_S = 10
+_MOST_JOBS_ON_WINDOWS = 61  # Python refuses a larger pool there
 
 
 @contextmanager
@@ -20,6 +22,8 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
             yield found
         return
     jobs = jobs or os.cpu_count() or 1
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
     spawning = multiprocessing.get_context("spawn")  # the same everywhere, and safe beside threads
     pool = (
         ThreadPoolExecutor(1)

@@ -1,5 +1,6 @@
 """Serving the page from a background thread."""
 
+import errno
 import os
 import socket
 import threading
@@ -18,6 +19,11 @@ from .routes import Page
 
 _STOP_S = 0.8
 _MOST_CONNECTIONS = 200
+_SOCKET_ERRORS = {
+    errno.EADDRINUSE: "Address already in use",
+    errno.EADDRNOTAVAIL: "Cannot assign requested address",
+    10013: "Permission denied",  # WSAEACCES, as for the ports that Windows reserves
+}
 
 
 @contextmanager
@@ -61,8 +67,13 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, TypeError) as error:
-        number = getattr(error, "errno", None) or 0
-        cause = os.strerror(number) if number > 0 else "no such host"
-        raise InputError(
-            f"cannot serve the page on {host}, port {port}: {cause}; choose another web.port or web.host"
-        ) from None
+        cure = "choose another web.port or web.host"
+        raise InputError(f"cannot serve the page on {host}, port {port}: {_cause(error)}; {cure}") from None
+
+
+def _cause(error: Exception) -> str:
+    """`os.strerror` does not know the numbers of Windows's sockets."""
+    number = getattr(error, "errno", None) or 0
+    if number <= 0 or isinstance(error.__context__, socket.gaierror):
+        return "no such host"
+    return _SOCKET_ERRORS.get(number) or os.strerror(number)

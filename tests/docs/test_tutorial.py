@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from support.console import send_signal
 from support.docs import examples, follow
 
 pytestmark = pytest.mark.slow
@@ -35,6 +36,6 @@ def test_the_tutorial_leads_to_a_calibrated_and_tracked_reaction(lab, monkeypatc
     assert (min(names["positions"]), max(names["positions"])) == pytest.approx((480, 490), abs=1.5)
 
     (daemon,) = lab.processes
-    daemon.send_signal(signal.SIGINT)
+    send_signal(daemon, signal.SIGINT)
     assert daemon.wait(60) == 0
     assert "measurement 1 of 'unnamed' started" in (lab.folder / "daemon.log").read_text("utf-8")

@@ -18,6 +18,8 @@ import zmq
 
 from ramand.daemon.client import Client
 
+from .console import OWN_CONSOLE
+
 RAMAND = str(Path(sys.executable).with_name("ramand"))
 PATIENCE_S = 150  # a first start compiles the kernels
 FORKING = bool(os.environ.get("RAMAND_TEST_FORK")) and os.name == "posix"
@@ -98,7 +100,9 @@ class Lab:
             self.processes.append(Forked(arguments, stderr=log_path))
         else:
             with log_path.open("a") as log:
-                self.processes.append(subprocess.Popen([RAMAND, *arguments], stderr=log, **options))
+                self.processes.append(
+                    subprocess.Popen([RAMAND, *arguments], stderr=log, **OWN_CONSOLE, **options)
+                )
         return self.processes[-1]
 
     @contextmanager

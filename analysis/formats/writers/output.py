@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -25,13 +26,22 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
+            _put_in_place(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    if sys.platform != "win32" and target.exists():  # Windows could not delete a draft made read-only
+        draft.chmod(target.stat().st_mode)
+    try:
+        draft.replace(target)
+    except PermissionError as error:
+        if sys.platform == "win32":
+            error.strerror = "it is read-only or open in another program; close it, or name another file"
+        raise
 
 
 def printable(text: object) -> str:

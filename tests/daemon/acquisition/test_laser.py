@@ -2,7 +2,6 @@
 
 import signal
 import sqlite3
-import sys
 import time
 from contextlib import closing, contextmanager
 
@@ -14,6 +13,7 @@ from ramand.daemon.client import CommandRefused
 from ramand.daemon.service.daemon import open_daemon
 from ramand.daemon.settings.load import load_config
 from ramand.drivers.wasatch.driver import WasatchDriver
+from support.console import SIGTERM, send_signal
 from support.daemon import wait_until
 
 
@@ -139,11 +139,11 @@ def test_a_database_that_cannot_be_written_switches_it_off(lab):
         other.rollback()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGTERM to a process")
-def test_sigterm_switches_it_off_and_checks(lab):
+@pytest.mark.parametrize("number", [signal.SIGINT, SIGTERM])
+def test_a_signal_switches_it_off_and_checks(lab, number):
     configure(lab, exposure_s=30, allow=True)
     with lab.running() as client:
         client.laser(True)
-    lab.processes[0].send_signal(signal.SIGTERM)
+    send_signal(lab.processes[0], number)
     assert lab.processes[0].wait(20) == 0
     assert [event["kind"] for event in lab.events_of("laser-on", "laser-off")] == ["laser-on", "laser-off"]

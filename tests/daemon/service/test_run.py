@@ -2,13 +2,14 @@
 
 import re
 import signal
-import sys
 from collections import Counter
 
 import numpy as np
 import pytest
 
 from ramand.analysis import FitModel, PeakGuess, TiedTo
+from support.console import SIGTERM, send_signal
+from support.crashes import check_nothing_was_lost, kill_repeatedly
 from support.daemon import PATIENCE_S, ramand, strict_json, wait_until, write_runs
 from support.data import real_file
 
@@ -91,16 +92,23 @@ def test_a_spectrum_that_cannot_be_fitted_is_flagged_and_the_run_goes_on(lab):
     assert "1200" in lab.column("SELECT text FROM events WHERE kind = 'fit-failed'")[0]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to a process")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, SIGTERM])
 def test_a_signal_stores_what_was_acquired(lab, number):
     lab.replaying(replay={"loop": True, "rate_hz": 100}, acquisition={"average": 10_000})
     with lab.running() as client:
         wait_until(lambda: client.status().runs >= 5)
-    lab.processes[0].send_signal(number)
+    send_signal(lab.processes[0], number)
     assert lab.processes[0].wait(30) == 0
     assert lab.column("SELECT runs FROM spectrum_results") == lab.column("SELECT count(*) FROM raw_runs")
     assert lab.column("SELECT state FROM measurements") == ["complete"]
+
+
+def test_a_killed_daemon_loses_nothing_and_its_successor_numbers_on(lab):
+    published = kill_repeatedly(lab, kills=1)
+    assert published
+    check_nothing_was_lost(lab, published)
+    first_again = lab.column("SELECT min(seq) FROM spectrum_results WHERE measurement = 2")[0]
+    assert first_again > max(published)
 
 
 def test_demo_shows_polystyrene_and_says_what_to_do_next(tmp_path):

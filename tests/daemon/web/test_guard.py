@@ -167,7 +167,7 @@ def test_beyond_loopback_takes_its_own_names_and_any_address(host, token, status
 
 def test_a_busy_port_is_one_line(site):
     with (
-        pytest.raises(InputError, match=rf"port {site.port}: .* web\.port"),
+        pytest.raises(InputError, match=rf"port {site.port}: Address already in use; .* web\.port"),
         serve_page(WebSettings(port=site.port), "unused.db", None),
     ):
         pass
