@@ -1,5 +1,8 @@
 """Micro-Manager's demo devices behind its real core."""
 
+import os
+from unittest.mock import patch
+
 import pytest
 
 _CONFIG = """Property,Core,Initialize,0
@@ -26,4 +29,5 @@ def demo_settings(folder):
         "mm_test_adapters", reason="Micro-Manager's test adapters are not installed"
     )
     (folder / "demo.cfg").write_text(_CONFIG)
-    return {"micromanager_config": "demo.cfg", "micromanager_dir": adapters.device_adapter_path()}
+    with patch.dict(os.environ):  # it extends PATH, where Windows would find adapters whatever the settings
+        return {"micromanager_config": "demo.cfg", "micromanager_dir": adapters.device_adapter_path()}

@@ -14,11 +14,13 @@ from ramand.daemon.store.measurements import begin_measurement, load_measurement
 from ramand.daemon.store.runs import add_runs, runs_after
 from ramand.daemon.store.writer_lock import lock_instrument
 from ramand.drivers import Instrument, Region, Run
+from support.console import ON_WINDOWS
 
 
 @pytest.fixture
 def database(tmp_path):
-    with Database("odd name?#%20.db", folder=tmp_path, create=True) as opened:
+    name = "odd name#%20.db" if ON_WINDOWS else "odd name?#%20.db"  # Windows forbids the question mark
+    with Database(name, folder=tmp_path, create=True) as opened:
         yield opened
 
 
