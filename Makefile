@@ -5,7 +5,7 @@ FOLDERS := analysis daemon drivers simulators
 # The tests start the daemon many times, and each start would compile its modules anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test docs figures bench lint format wheel-check clean
+.PHONY: demo test test-windows docs figures bench lint format wheel-check clean
 
 demo: .venv/installed
 	$(BIN)/ramand demo
@@ -17,6 +17,10 @@ test: .venv/installed
 		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
 	done; wait
 	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
+
+# The quick tests with Windows's Python under Wine, which is set up in build/windows.
+test-windows:
+	.ci/windows-test
 
 # The manual, in build/site. Any warning fails the build, as does a broken link or anchor.
 docs: .venv/docs-installed build/namespace/ramand
