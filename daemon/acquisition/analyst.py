@@ -61,11 +61,6 @@ class Analyst(Worker):
         self._stop_at = time.monotonic() + within_s
         self._news.set()
 
-    def catch_up(self) -> None:
-        """Analyse all that is stored, on the caller's thread."""
-        self.finish(within_s=float("inf"))
-        self.work()
-
     def work(self) -> None:
         finished = self._start.finished_measurement
         while not self._is_out_of_time():

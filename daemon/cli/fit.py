@@ -3,7 +3,6 @@
 import sys
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_FILES_WORTH_PROCESSES = 8  # each takes seconds to start
 Outputs = tuple[Path | None, ...]
 
 
@@ -68,7 +66,7 @@ def fit(
         raise InputError("choose one of --json and --csv")
     _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
     from ramand.daemon.offline.file_analysis import FileRecipe
-    from ramand.daemon.offline.file_fits import FitJob, fit_file
+    from ramand.daemon.offline.file_fits import FitJob, fit_files
     from ramand.daemon.offline.parallel import workers
 
     if x_range:
@@ -78,8 +76,8 @@ def fit(
         None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
     job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
-    with workers(jobs or int(len(files) < _FILES_WORTH_PROCESSES), scheduler) as (executor, _):
-        done = list(with_progress(executor.map(partial(fit_file, job=job), files), len(files), "fitting"))
+    with workers(jobs, scheduler, len(files)) as pool:
+        done = fit_files(files, job, pool, lambda items, total: with_progress(items, total, "fitting"))
     problems = [problem for each in done for problem in each.problems]
     try:
         if any(each.frames for each in done):

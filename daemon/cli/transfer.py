@@ -1,6 +1,7 @@
 """Spectra into and out of the database: `import`, `export` and `plot`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,8 +13,10 @@ from .options import (
     Analysis,
     ConditionValues,
     DatabaseName,
+    Jobs,
     Number,
     Quantity,
+    Scheduler,
     Time,
     open_results,
     parse_conditions,
@@ -32,12 +35,15 @@ def import_folder(
     pattern: Annotated[str, typer.Option(help="Such as *.spc.")] = "*",
     instrument: str = "imported",
     config: Annotated[Path | None, typer.Option(help="Analyse by this config's recipe.")] = None,
+    jobs: Jobs = 0,
+    scheduler: Scheduler = None,
 ) -> None:
     """Store and fit each file as a measurement named after it."""
     from msgspec.structs import replace
 
     from ramand.daemon.core.validation import validated
     from ramand.daemon.offline.importing import import_files
+    from ramand.daemon.offline.parallel import workers
     from ramand.daemon.settings.load import load_config
     from ramand.daemon.settings.schema import InstrumentSettings, Recipe
     from ramand.daemon.store.database import Database
@@ -51,8 +57,8 @@ def import_folder(
     recipe = load_config(config).recipe if config else Recipe(instrument=source)
     recipe = replace(recipe, instrument=replace(source, laser_nm=recipe.instrument.laser_nm))
     shown = with_progress(files, len(files), "importing")
-    with Database(database, create=True) as opened:
-        failures = import_files(opened, shown, recipe, lambda text: print("ramand:", text, file=sys.stderr))
+    with workers(jobs, scheduler, len(files)) as pool, Database(database, create=True) as opened:
+        failures = import_files(opened, shown, recipe, partial(print, "ramand:", file=sys.stderr), pool)
     if failures:
         raise typer.Exit(2)
 

@@ -51,7 +51,7 @@ def reprocess(
     from ramand.daemon.store.writer_lock import lock_instrument
 
     request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)
-    with Database(database) as opened, workers(jobs, scheduler) as (executor, width):
+    with Database(database) as opened, workers(jobs, scheduler) as pool:
         with opened.reading() as connection:
             names = instrument_names(connection)
         if instrument not in (None, *names):
@@ -61,7 +61,7 @@ def reprocess(
             with lock_instrument(opened, each, name) as instrument_id, bar:
                 work = Reprocessing(opened, instrument_id, name, request)
                 task = bar.add_task("reprocessing", total=work.runs_to_do)
-                work.run(executor, width, partial(bar.advance, task))
+                work.run(pool, partial(bar.advance, task))
             print(f"{each}: {work.seq} spectra in the analysis {name!r}", file=sys.stderr)
             for flag, cause in work.flagged.items():
                 print(f"{each}: some are flagged {flag}: {cause}", file=sys.stderr)

@@ -39,11 +39,14 @@ class FileRecipe:
         )
         return Setup(recipe, Instrument(model="file", laser_nm=laser_nm if self.to_shift else None))
 
+    def pipeline(self, first: Spectrum) -> Pipeline:
+        """A fresh pipeline for a file with this first frame. Its peaks are not tracked."""
+        return Pipeline(self.setup(first.metadata.get("laser_nm")), fits=self.fit is not None, tracks=False)
+
 
 def analyse_frames(frames: Sequence[Spectrum], recipe: FileRecipe) -> Iterator[Result]:
     """The result of each frame in turn. Its spectrum keeps the frame's metadata."""
-    pipeline = Pipeline(recipe.setup(frames[0].metadata.get("laser_nm")), fits=recipe.fit is not None)
-    runs, now = RunMaker(), datetime.now(UTC)
+    pipeline, runs, now = recipe.pipeline(frames[0]), RunMaker(), datetime.now(UTC)
     for number, frame in enumerate(frames):
         (result,) = pipeline.push({number: runs.run(frame, now)})
         result.spectrum = result.spectrum.replace(metadata=frame.metadata | result.spectrum.metadata)

@@ -1,8 +1,10 @@
-"""Fitting files, one at a time and with no database."""
+"""Fitting files, with no database."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +14,18 @@ from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.pipeline.fitters import with_given_names
-from ramand.daemon.store.records import Result
-from ramand.drivers.files import reader_warnings
+from ramand.daemon.pipeline.pipeline import Pipeline
+from ramand.daemon.settings.schema import AcquisitionSettings
+from ramand.daemon.store.records import Result, RunOutline
+from ramand.drivers import Run
+from ramand.drivers.files import RunMaker, reader_warnings
 
-from .file_analysis import FileRecipe, analyse_frames
+from .file_analysis import FileRecipe
+from .parallel import HERE, Workers
+from .pieces import WHOLE, Piece, count_pieces, cut
+from .spreading import spread
 
+_FRAME_BY_FRAME = AcquisitionSettings()
 _SKIPPED = {"reduced_chi2": None, "rmse": None, "flags": ("skipped",), "peaks": ()}
 
 
@@ -85,27 +94,100 @@ class FileFits:
                 )
 
 
-def fit_file(file: Path, job: FitJob) -> FileFits:
-    """Fit every frame. Bad input is reported in the result, so that it costs no other frame or file."""
-    try:
-        spectra = read_spectra(file)
-    except InputError as error:
-        return FileFits(file, problems=[str(error)])
-    done, failures = FileFits(file, warnings=reader_warnings(file, spectra)), defaultdict(list)
-    for frame, result in enumerate(analyse_frames(spectra, job.recipe)):
-        numbered = [f"{frame:0{len(str(len(spectra) - 1))}}"] * (len(spectra) > 1)
-        try:
-            spectrum, fits = result.spectrum, job.fits_of(result)
-            done.frames[frame] = FrameFits(spectrum.unit, result.block.conditions, fits)
-            if fits:
-                job.draw(spectrum, fits, [file.stem] * job.name_by_file + numbered)
-        except InputError as error:
-            failures[str(error)].append(frame)
-    for problem, (first, *others) in failures.items():
-        done.problems.append(
-            f"{file}, frame {first}{f' and {len(others)} more' if others else ''}: {problem}"
-        )
+def fit_files(
+    files: Sequence[Path], job: FitJob, workers: Workers, shown: Callable[[Iterable[Any], int], Iterable[Any]]
+) -> list[FileFits]:
+    """Fit short files side by side, and then long ones in pieces. `shown` may put a bar before a loop."""
+    found: list[FileFits | None] = [None] * len(files)
+    if len(files) > 1 and workers.for_short is not HERE:
+        short = workers.executor.map(partial(fit_file, job=job, may_cut=workers.width > 1), files)
+        found = list(shown(short, len(files)))
+    done = [each or FileFits(file) for file, each in zip(files, found, strict=True)]
+    left = [fits for fits, each in zip(done, found, strict=True) if each is None]
+    opened = (_FileSeries.of(fits, job, workers.width > 1) for fits in shown(left, len(left)))
+    spread(filter(None, opened), workers)
     return done
+
+
+def fit_file(file: Path, job: FitJob, may_cut: bool = False) -> FileFits | None:
+    """Fit every frame, or return None for a file that may be cut into pieces and is long enough.
+
+    Bad input is reported in the result, so that it costs no other frame or file.
+    """
+    done = FileFits(file)
+    if series := _FileSeries.of(done, job, may_cut):
+        if series.is_cut:
+            return None
+        spread([series], Workers())
+    return done
+
+
+class _FileSeries:
+    """The frames of one file, whose fits go into `done`."""
+
+    def __init__(self, done: FileFits, frames: list[Spectrum], job: FitJob, may_cut: bool) -> None:
+        self._done, self._frames, self._job = done, frames, job
+        self._maker, self._time = RunMaker(), datetime.now(UTC)
+        self._failures: dict[str, list[int]] = defaultdict(list)
+        self.is_cut = may_cut and count_pieces(len(frames), _FRAME_BY_FRAME) > 1
+
+    @classmethod
+    def of(cls, done: FileFits, job: FitJob, may_cut: bool) -> "_FileSeries | None":
+        """None if the file cannot be read, which `done` then tells."""
+        try:
+            frames = read_spectra(done.file)
+        except InputError as error:
+            done.problems.append(str(error))
+            return None
+        done.warnings = reader_warnings(done.file, frames)
+        return cls(done, frames, job, may_cut)
+
+    def pieces(self) -> Iterable[Piece]:
+        outlines = (RunOutline(number, 0, {}, None) for number in range(len(self._frames)))
+        return cut(outlines, len(self._frames), _FRAME_BY_FRAME) if self.is_cut else [WHOLE]
+
+    def pipeline(self) -> Pipeline:
+        return self._job.recipe.pipeline(self._frames[0])
+
+    def runs_after(self, after: int, limit: int) -> dict[int, Run]:
+        frames = enumerate(self._frames[after + 1 : after + 1 + limit], after + 1)
+        return {number: self._maker.run(frame, self._time) for number, frame in frames}
+
+    def finisher(self, run_ids: Collection[int]) -> Callable[[Result], "_FrameOutcome"]:
+        metadata = {number: dict(self._frames[number].metadata) for number in run_ids}
+        return partial(_finish_frame, self._job, self._done.file.stem, len(self._frames), metadata)
+
+    def take(self, outcomes: list["_FrameOutcome"], is_last: bool) -> None:
+        for frame, fits, problem in outcomes:
+            if fits:
+                self._done.frames[frame] = fits
+            if problem:
+                self._failures[problem].append(frame)
+        for problem, (first, *others) in self._failures.items() if is_last else ():
+            self._done.problems.append(
+                f"{self._done.file}, frame {first}{f' and {len(others)} more' if others else ''}: {problem}"
+            )
+
+
+class _FrameOutcome(NamedTuple):
+    frame: int
+    fits: FrameFits | None
+    problem: str | None
+
+
+def _finish_frame(
+    job: FitJob, stem: str, frames: int, metadata: Mapping[int, dict[str, Any]], result: Result
+) -> _FrameOutcome:
+    frame, fits = result.block.last_run_id, None
+    spectrum = result.spectrum = result.spectrum.replace(metadata=metadata[frame] | result.spectrum.metadata)
+    numbered = [f"{frame:0{len(str(frames - 1))}}"] * (frames > 1)
+    try:
+        fits = FrameFits(spectrum.unit, result.block.conditions, job.fits_of(result))
+        if fits.fits:
+            job.draw(spectrum, fits.fits, [stem] * job.name_by_file + numbered)
+    except InputError as error:
+        return _FrameOutcome(frame, fits, str(error))
+    return _FrameOutcome(frame, fits, None)
 
 
 def _named(path: Path, parts: list[str]) -> Path:

@@ -1,7 +1,7 @@
 """Spectrum files into a database: each file a measurement, each frame a run, analysed as if it were live."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -9,27 +9,32 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from ramand.analysis import InputError, read_spectra
-from ramand.daemon.acquisition.analyst import Analyst
 from ramand.daemon.pipeline.axis import check_axis
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
-from ramand.daemon.store import measurements
+from ramand.daemon.store import analyses, measurements
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.measurements import Measurement
+from ramand.daemon.store.notices import Notices
 from ramand.daemon.store.runs import add_runs
+from ramand.daemon.store.tables import LIVE
 from ramand.daemon.store.writer_lock import lock_instrument
 from ramand.drivers import Instrument, Run
 from ramand.drivers.files import RunMaker, reader_warnings
 
+from .parallel import Workers
+from .stored_analysis import StoredAnalysis
+
 
 def import_files(
-    database: Database, files: Iterable[Path], recipe: Recipe, report: Callable[[str], None]
+    database: Database, files: Iterable[Path], recipe: Recipe, report: Callable[[str], None], workers: Workers
 ) -> int:
     """Returns how many could not be read. A file that is in the database already is passed over."""
     failures = 0
-    with lock_instrument(database, recipe.instrument.name) as instrument_id:
-        journal = Journal(database, None, recipe.instrument.name, instrument_id)
-        journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
+
+    def stored(after: int) -> Iterator[Measurement]:
+        nonlocal failures
         for file in files:
             try:
                 device, runs = _read(file, report)
@@ -40,8 +45,27 @@ def import_files(
                 continue
             if not journal.commit(partial(_add, instrument_id, file.stem, recipe, device, runs)):
                 report(f"{file}: imported before")
-            Analyst(journal).catch_up()
+            del runs  # they are read back a few at a time
+            while measurement := journal.read(partial(_next_ended, instrument_id, after)):
+                yield measurement
+                after = measurement.id
+
+    with lock_instrument(database, recipe.instrument.name) as instrument_id:
+        journal = Journal(database, None, recipe.instrument.name, instrument_id)
+        journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
+        start = journal.commit(partial(analyses.open_analysis, instrument_id=instrument_id, name=LIVE))
+        analysis = StoredAnalysis(database, start, Notices(journal).tell)
+        analysis.extend(stored(start.finished_measurement), workers)
     return failures
+
+
+def _next_ended(instrument_id: int, after: int, connection: sa.Connection) -> Measurement | None:
+    found = measurements.next_measurement(connection, instrument_id, after)
+    if found and measurements.is_open(connection, found.id):
+        raise InputError(
+            f"measurement {found.id} of this instrument was left open; restart its daemon to analyse the rest"
+        )
+    return found
 
 
 def _read(file: Path, report: Callable[[str], None]) -> tuple[Instrument, list[Run]]:

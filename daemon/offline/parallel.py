@@ -1,43 +1,70 @@
 """Where batch work runs: here, on the local cores, or on a Dask cluster."""
 
+import atexit
+import gc
 import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import NamedTuple, ParamSpec, TypeVar
 
 from ramand.analysis.core.errors import InputError
 
 _CONNECT_TIMEOUT_S = 10
 _MOST_JOBS_ON_WINDOWS = 61  # Python refuses a larger pool there
+_FILES_WORTH_PROCESSES = 8  # each takes seconds to start
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class _Here(Executor):
+    """Does each task at once, on the caller's thread."""
+
+    def submit(self, task: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(task(*args, **kwargs))
+        return future
+
+
+HERE = _Here()
+
+
+class Workers(NamedTuple):
+    """Who does the work."""
+
+    executor: Executor = HERE
+    width: int = 1  # how many tasks it runs at once
+    for_short: Executor = HERE  # what is not cut into pieces may not be worth starting a process
 
 
 @contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tasks it runs at once. `jobs` of 0 is one for each core."""
+def workers(jobs: int, scheduler: str | None, files: int | None = None) -> Iterator[Workers]:
+    """`jobs` of 0 is one for each core, except that a few short `files` are then done here."""
     if scheduler:
         with _cluster(scheduler) as found:
             yield found
         return
-    jobs = jobs or os.cpu_count() or 1
+    width = jobs or os.cpu_count() or 1
     if sys.platform == "win32":
-        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS)
+        width = min(width, _MOST_JOBS_ON_WINDOWS)
+    if width == 1:
+        yield Workers()
+        return
     spawning = multiprocessing.get_context("spawn")  # the same everywhere, and safe beside threads
-    pool = (
-        ThreadPoolExecutor(1)
-        if jobs == 1
-        else ProcessPoolExecutor(jobs, spawning, _leave_ctrl_c_to_the_parent)
-    )
+    pool = ProcessPoolExecutor(width, spawning, _prepare_worker)
+    are_few = not jobs and files is not None and files < _FILES_WORTH_PROCESSES
     try:
-        yield pool, jobs
+        yield Workers(pool, width, HERE if are_few else pool)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def _cluster(scheduler: str) -> Iterator[tuple[Executor, int]]:
+def _cluster(scheduler: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
@@ -51,8 +78,10 @@ def _cluster(scheduler: str) -> Iterator[tuple[Executor, int]]:
             raise InputError(
                 f"the Dask scheduler at {scheduler} has no workers; start some with `dask worker`"
             )
-        yield client.get_executor(pure=False), threads
+        executor = client.get_executor(pure=False)
+        yield Workers(executor, threads, executor)
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
+    atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second

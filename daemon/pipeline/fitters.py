@@ -15,6 +15,7 @@ from ramand.daemon.settings.schema import FitRegion, FitSettings
 from ramand.daemon.store.records import RegionFit
 
 _CLEAR_SIGMAS = 6  # of its height, which noise does not reach anywhere in a spectrum
+_SAME_PEAK_FWHM = 0.1  # two fits of one peak agree this well in position and in width
 _LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}
 
 
@@ -25,13 +26,13 @@ class RegionFitter:
         self._number = number
         self._range = region.range or (region.model.x_range if region.model else None)
         model = region.as_model()
-        self._first = self._next = model and _with_unique_names(model)
+        self._first = self.followed = model and _with_unique_names(model)
         self._automatic = SeriesFitter()
 
     def fit(self, spectrum: Spectrum) -> RegionFit:
         """Fit the next spectrum. Raises InputError if that cannot be done."""
         part = crop_to_range(spectrum, self._range)
-        result = self._automatic.fit(part) if self._next is None else self._follow(part, self._next)
+        result = self._automatic.fit(part) if self.followed is None else self._follow(part, self.followed)
         if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
             raise InputError("the fit gave a peak that cannot be tracked or stored")
         return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result)
@@ -43,13 +44,22 @@ class RegionFitter:
             afresh = fit_model(spectrum, self._first)
             result = afresh if _is_sound(afresh) or afresh.chi2 < result.chi2 else result
         if _is_sound(result):
-            self._next = result.as_model()
+            self.followed = result.as_model()
         return result
 
 
 def region_fitters(settings: FitSettings) -> list[RegionFitter]:
     """A fitter for each region that the settings name."""
     return [RegionFitter(number, region) for number, region in enumerate(settings.regions or (settings,))]
+
+
+def follow_same_peaks(one: FitModel, other: FitModel) -> bool:
+    """Whether two fitters of one model have each of its peaks in the same place."""
+    return all(
+        max(abs(a.position - b.position), abs((a.fwhm or 0) - (b.fwhm or 0)))
+        <= _SAME_PEAK_FWHM * (a.fwhm or 0)
+        for a, b in zip(one.peaks, other.peaks, strict=True)
+    )
 
 
 def _with_unique_names(model: FitModel) -> FitModel:

@@ -17,6 +17,7 @@ from ramand.analysis.core.errors import RamandError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic import auto_fit as auto
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.results.result import Peak
 from ramand.analysis.identification import library
 from ramand.analysis.processing.process import process
@@ -25,7 +26,7 @@ from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS, TrackedPeak
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
-from ramand.daemon.store.records import Block, RegionFit, Result
+from ramand.daemon.store.records import Block, RegionFit, Result, RunOutline
 from ramand.drivers import Run
 
 from .averaging import RunningMean
@@ -35,7 +36,7 @@ from .detector import Detector
 from .fitters import region_fitters
 from .identity import Identifier
 from .response import correct_response
-from .tracks import Tracker
+from .tracks import Tracker, track_keys
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +60,8 @@ class Pipeline:
     """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on.
 
     `last_seen` are the peaks whose tracks it continues. With `fits=False` it stops before the fit, for
-    those who fit the cleaned spectra by hand.
+    those who fit the cleaned spectra by hand. With `tracks=False` the peaks of each spectrum are only
+    numbered in the order of the fits, for those who track them later.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Pipeline:
         stopwatch: Stopwatch | None = None,
         *,
         fits: bool = True,
+        tracks: bool = True,
     ) -> None:
         self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
@@ -77,13 +80,18 @@ class Pipeline:
         self._plasma = _plasma_cleaner(setup)
         self._fitters = region_fitters(setup.recipe.fit) if fits else []
         self._identifier = Identifier(setup.recipe.identify) if setup.recipe.identify.is_on else None
-        self._tracker = Tracker((peak.track, peak) for peak in last_seen)
+        self._tracker = Tracker((peak.track, peak) for peak in last_seen) if tracks else None
         self._mean = RunningMean(
             self._acquisition.average if self._acquisition.averaging == "rolling" else None
         )
         self._runs: dict[int, Run] = {}
         self._last_block: Block | None = None
         self._short_of_target: Result | None = None
+
+    @property
+    def followed_models(self) -> list[FitModel]:
+        """Where the next fit of each region that has a model will start."""
+        return [fitter.followed for fitter in self._fitters if fitter.followed]
 
     def push(self, runs: Mapping[int, Run]) -> list[Result]:
         """Take the next runs, by id, and return the spectra that they complete.
@@ -96,12 +104,11 @@ class Pipeline:
             if (
                 earlier.unit != run.unit
                 or not are_same(earlier.x, run.x)
-                or not _belong_together(earlier, run)
+                or not belong_together(earlier, run)
             ):
                 blocks.append(self._cleaned())
             self._runs[run_id] = run
-            acquisition = self._acquisition
-            if len(self._runs) == (acquisition.runs_per_block if run.group is None else acquisition.average):
+            if len(self._runs) == self._acquisition.block_length(run.group):
                 blocks.append(self._cleaned())
         return [result for block in blocks for result in self._analysed(*block)]
 
@@ -113,7 +120,7 @@ class Pipeline:
     def _analysed(self, block: Block, failures: dict[str, str]) -> list[Result]:
         acquisition, results = self._acquisition, []
         last, self._last_block = self._last_block or block, block
-        if not (_belong_together(last, block) and are_same(last.spectrum.x, block.spectrum.x)):
+        if not (belong_together(last, block) and are_same(last.spectrum.x, block.spectrum.x)):
             results += [self._finished(self._short_of_target)] if self._short_of_target else []
             self._mean.clear()
         if acquisition.has_target or (acquisition.averaging != "blocks" and block.group is None):
@@ -197,11 +204,8 @@ class Pipeline:
 
     def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
         peaks = [peak for fit in fits for peak in fit.result.peaks]
-        keys = [(fit.region, peak.name) if peak.name else None for fit in fits for peak in fit.result.peaks]
-        tracks, axis_errs = (
-            self._tracker.assign(peaks, keys),
-            self._axis.errors_at([p.position for p in peaks]),
-        )
+        tracks = self._tracker.assign(peaks, track_keys(fits)) if self._tracker else range(len(peaks))
+        axis_errs = self._axis.errors_at([peak.position for peak in peaks])
         tracked = (
             TrackedPeak(track, *_fitted_fields(peak), axis_err, peak.shape_err)  # type: ignore[call-arg]
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
@@ -220,7 +224,7 @@ class Pipeline:
         self._stopwatch.lap(name)
 
 
-def _belong_together(earlier: Run | Block, later: Run | Block) -> bool:
+def belong_together(earlier: Run | RunOutline | Block, later: Run | RunOutline | Block) -> bool:
     """Whether they may be averaged: under the same conditions, and not of different spectra on demand."""
     return earlier.group == later.group and are_same_conditions(earlier.conditions, later.conditions)
 

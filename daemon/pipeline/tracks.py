@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ramand.analysis.core.arrays import FloatArray
+from ramand.daemon.store.records import RegionFit
 
 MAX_TRACKS = 1000  # beyond this the one unseen for longest is forgotten; its number is never used again
 
@@ -92,6 +93,11 @@ class Tracker:
         cost[(distance > 1) | (width_change > 1)] = _NO_MATCH_COST
         pairs = zip(*linear_sum_assignment(cost), strict=True)
         return {indices[row]: numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
+
+
+def track_keys(fits: Iterable[RegionFit]) -> list[Hashable | None]:
+    """For each peak of these fits, the key that pins it to a track if it has a name."""
+    return [(fit.region, peak.name) if peak.name else None for fit in fits for peak in fit.result.peaks]
 
 
 def _columns(peaks: Iterable[Located]) -> FloatArray:

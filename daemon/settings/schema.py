@@ -73,6 +73,10 @@ class AcquisitionSettings(Section, frozen=True):
         """The runs that are cleaned together, and after which there is a new fit."""
         return 1 if self.averaging == "rolling" else self.average
 
+    def block_length(self, group: int | None) -> int:
+        """The same for the runs of this group. A spectrum on demand is one block under any averaging."""
+        return self.runs_per_block if group is None else self.average
+
 
 class CalibrationSettings(Section, frozen=True):
     wavelength_nm: Annotated[tuple[Finite, ...], Meta(min_length=2, max_length=10)] | None = None

@@ -7,8 +7,9 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError
-from ramand.daemon.messages.schema import TrackedPeak
+from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 
 from . import blobs
 from .reading.queries import peak_from_row
@@ -36,6 +37,19 @@ class Progress:
     finished_measurement: int
     seq: int
     last_run_id: int
+
+
+@dataclass
+class PackedResult:
+    """A result as it is stored. Making one needs no database, so a worker can do it."""
+
+    axis: Axis
+    summary: dict[str, Any]
+    points: dict[str, Any]
+    fits: list[dict[str, Any]]
+    peaks: tuple[TrackedPeak, ...]
+    derived: dict[str, DerivedValue]
+    conditions: Conditions
 
 
 def open_analysis(connection: sa.Connection, instrument_id: int, name: str, request: str = "") -> Progress:
@@ -92,7 +106,24 @@ def add_results(
     first_seq: int,
 ) -> None:
     """Store results under successive seqs. `origin` holds their `measurement_id` and `recipe_id`."""
-    ids = axis_ids(connection, [Axis(r.spectrum.x, r.spectrum.unit, (len(r.spectrum),)) for r in results])
+    add_packed(connection, analysis_id, origin, [packed(result) for result in results], first_seq)
+
+
+def packed(result: Result) -> PackedResult:
+    axis = Axis(result.spectrum.x, result.spectrum.unit, (len(result.spectrum),))
+    rows = _summary(result), _points(result), [_fit(fit) for fit in result.fits]
+    return PackedResult(axis, *rows, result.peaks, result.derived, result.block.conditions)
+
+
+def add_packed(
+    connection: sa.Connection,
+    analysis_id: int,
+    origin: dict[str, int],
+    results: Sequence[PackedResult],
+    first_seq: int,
+) -> None:
+    """As `add_results`, for results that are packed already."""
+    ids = axis_ids(connection, [result.axis for result in results])
     rows: dict[sa.Table, list[dict[str, Any]]] = {
         spectra: [],
         spectrum_points: [],
@@ -103,14 +134,14 @@ def add_results(
     }
     for seq, (result, axis_id) in enumerate(zip(results, ids, strict=True), first_seq):
         key = {"analysis_id": analysis_id, "seq": seq}
-        rows[spectra].append(key | origin | _summary(result))
-        rows[spectrum_points].append(key | {"axis_id": axis_id} | _points(result))
-        rows[fits] += [key | _fit(fit) for fit in result.fits]
+        rows[spectra].append(key | origin | result.summary)
+        rows[spectrum_points].append(key | {"axis_id": axis_id} | result.points)
+        rows[fits] += [key | fit for fit in result.fits]
         for peak in result.peaks:
             rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
         for name, found in result.derived.items():
             rows[derived].append(key | {"name": name, "value": found.value, "value_err": found.value_err})
-        for name, value in result.block.conditions.items():
+        for name, value in result.conditions.items():
             number, text = (None, value) if isinstance(value, str) else (value, None)
             rows[spectrum_conditions].append(key | {"name": name, "value": number, "text": text})
     for table, new_rows in rows.items():

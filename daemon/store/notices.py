@@ -1,13 +1,23 @@
 """What results put into the logbook: failed steps, limits that are passed, and changes of identity."""
 
 import time
+from typing import Protocol
+
+from ramand.daemon.messages.schema import DerivedValue
 
 from .journal import Journal
 from .measurements import Measurement
-from .records import Result
 
 _REPEAT_FAILURE_S = 600.0
 _UNNAMED_SPECTRA = 3  # in a row, after which a sample counts as no longer recognised
+
+
+class Findings(Protocol):
+    """What the logbook needs to know of a result."""
+
+    failures: dict[str, str]
+    derived: dict[str, DerivedValue]
+    identity: str | None
 
 
 class Notices:
@@ -21,7 +31,7 @@ class Notices:
         self._identity: str | None = None
         self._unnamed = 0
 
-    def tell(self, measurement: Measurement, result: Result, seq: int) -> None:
+    def tell(self, measurement: Measurement, result: Findings, seq: int) -> None:
         if measurement.id != self._measurement_id:
             self._measurement_id, self._beyond_limits = measurement.id, set()
         for flag, cause in result.failures.items():
@@ -37,7 +47,7 @@ class Notices:
             self._failure_told_at[flag] = now
             self._journal.event("warning", flag, text, self._measurement_id)
 
-    def _tell_limits(self, measurement: Measurement, result: Result, seq: int) -> None:
+    def _tell_limits(self, measurement: Measurement, result: Findings, seq: int) -> None:
         """An event when a derived value passes a limit, and one when it is back."""
         for name, rule in measurement.setup.recipe.derived.items():
             value = result.derived[name].value

@@ -1,7 +1,7 @@
 """The results of analysis as plain records: the pipeline fills them in and the store writes them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Spectrum
@@ -9,6 +9,15 @@ from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
+
+
+class RunOutline(NamedTuple):
+    """What decides with which others a run is averaged."""
+
+    id: int
+    axis_id: int
+    conditions: Conditions
+    group: int | None
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """Stored runs through another recipe, here, on other cores and on a Dask cluster."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
-from ramand.daemon.offline import reprocessing
+from ramand.daemon.offline import reprocessing, spreading
+from ramand.daemon.offline.parallel import Workers
 from ramand.daemon.results import Results
 from ramand.daemon.store.database import Database
 from support.daemon import Lab, ramand, refusal, strict_json, wait_until, write_runs
@@ -46,7 +45,7 @@ def test_the_same_recipe_on_two_processes_gives_the_live_results(lab):
 
 
 def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, monkeypatch):
-    monkeypatch.setattr(reprocessing, "_RUNS_PER_CHUNK", 4)
+    monkeypatch.setattr(spreading, "_RUNS_PER_CHUNK", 4)
 
     def attempt(spectra):
         work = reprocessing.Reprocessing(database, 1, "resumed", reprocessing.Request())
@@ -55,9 +54,9 @@ def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, monkeypatc
             if work.seq >= spectra:
                 raise KeyboardInterrupt
 
-        work.run(executor, 1, advance)
+        work.run(Workers(), advance)
 
-    with Database(lab.database) as database, ThreadPoolExecutor(1) as executor:
+    with Database(lab.database) as database:
         for spectra in (1, 5):
             with pytest.raises(KeyboardInterrupt):
                 attempt(spectra)
