@@ -45,13 +45,15 @@ def reprocess(
     from rich.progress import Progress
 
     from ramand.daemon.offline.parallel import workers
-    from ramand.daemon.offline.reprocessing import Reprocessing, Request
     from ramand.daemon.store.database import Database
     from ramand.daemon.store.reading.browsing import instrument_names
     from ramand.daemon.store.writer_lock import lock_instrument
 
-    request, console = Request(_settings(config, changes or []), latest_calibrations), Console(stderr=True)
+    settings, console = _settings(config, changes or []), Console(stderr=True)
     with Database(database) as opened, workers(jobs, scheduler) as pool:
+        # Slow to import, so the workers are started first.
+        from ramand.daemon.offline.reprocessing import Reprocessing, Request
+
         with opened.reading() as connection:
             names = instrument_names(connection)
         if instrument not in (None, *names):
@@ -59,7 +61,7 @@ def reprocess(
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:
-                work = Reprocessing(opened, instrument_id, name, request)
+                work = Reprocessing(opened, instrument_id, name, Request(settings, latest_calibrations))
                 task = bar.add_task("reprocessing", total=work.runs_to_do)
                 work.run(pool, partial(bar.advance, task))
             print(f"{each}: {work.seq} spectra in the analysis {name!r}", file=sys.stderr)

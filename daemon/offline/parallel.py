@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib
 import multiprocessing
 import os
 import signal
@@ -16,6 +17,7 @@ from ramand.analysis.core.errors import InputError
 _CONNECT_TIMEOUT_S = 10
 _MOST_JOBS_ON_WINDOWS = 61  # Python refuses a larger pool there
 _FILES_WORTH_PROCESSES = 8  # each takes seconds to start
+_STARTED_AHEAD = 2  # processes that load while the caller does; the others start when there is work
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -58,6 +60,8 @@ def workers(jobs: int, scheduler: str | None, files: int | None = None) -> Itera
     pool = ProcessPoolExecutor(width, spawning, _prepare_worker)
     are_few = not jobs and files is not None and files < _FILES_WORTH_PROCESSES
     try:
+        for _ in range(0 if are_few else _STARTED_AHEAD):
+            pool.submit(_load_pipeline)
         yield Workers(pool, width, HERE if are_few else pool)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -80,6 +84,10 @@ def _cluster(scheduler: str) -> Iterator[Workers]:
             )
         executor = client.get_executor(pure=False)
         yield Workers(executor, threads, executor)
+
+
+def _load_pipeline() -> None:
+    importlib.import_module("ramand.daemon.pipeline.pipeline")
 
 
 def _prepare_worker() -> None:

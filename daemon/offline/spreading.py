@@ -18,7 +18,7 @@ from ramand.drivers import Run
 from .parallel import Workers
 from .pieces import MOST_SPECTRA, WHOLE, Piece
 
-_RUNS_PER_CHUNK = 200
+_RUNS_PER_CHUNK = 400
 _MOST_HELD = 2 * MOST_SPECTRA  # outcomes of a piece that is ahead of its turn
 
 Outcome = TypeVar("Outcome")

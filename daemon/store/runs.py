@@ -103,7 +103,7 @@ def _run(row: sa.Row[Any], axis: Axis) -> Run:
     parts = [slice(stop - length, stop) for stop, length in zip(stops, axis.region_lengths, strict=True)]
     regions = tuple(
         Region(
-            axis.x[part],
+            axis.x if len(parts) == 1 else axis.x[part],  # one object is sent to a worker only once
             axis.unit,
             counts[part],
             None if sigma is None else sigma[part],
