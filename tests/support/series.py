@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,14 @@ def _smoothed_noise(changes, window):
     detail = np.pad(kernel, (window + 1) // 2) - savgol_coeffs(2 * window + 1, 2)
     spread = median_abs_deviation(correlate1d(changes, detail), None, scale="normal")
     return spread * np.linalg.norm(kernel) / np.linalg.norm(detail)
+
+
+def peaks_by_spectrum(rows, spectra):
+    """Stored peaks as the measures take them: a list for each spectrum."""
+    found = [[] for _ in range(spectra)]
+    for row in rows:
+        found[row["seq"] - 1].append(SimpleNamespace(**row))
+    return found
 
 
 def nearest(peaks, position, reach):
