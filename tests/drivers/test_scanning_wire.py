@@ -83,8 +83,9 @@ def test_spex_from_a_cold_start_to_499_nm(port):
         counter = ("H0\r", f"o{steps}\r")
         return (f"F0,{distance}\r", "o"), ("E", "oq"), ("E", "oz"), ("K", "o0\r"), counter, counter
 
+    carriage = Carriage(drive, cross_unshuttered=False)
     with port.expecting(at_500, *moved(-24000, 1976000), *moved(20000, 1996000)):
-        assert Carriage(drive).go(499, Plan((), 400, (399, 401)), port.waiter) == 499
+        assert carriage.go(499, Plan((), 400, (399, 401)), port.waiter) == 499
     with port.expecting((" ", "F"), *at_rest, speeds, *[("H0\r", "o1996000\r")] * 4):
         drive.connect()
 

@@ -71,7 +71,7 @@ def test_the_time_limit_holds_while_a_calibration_is_worked_out(lab, monkeypatch
         wait_until(lambda: not rig.bench.laser_on, timeout_s=10)
         raise InputError(f"it was on: {was_on}")
 
-    monkeypatch.setattr(calibrator, "evaluate_calibration", slowly)
+    monkeypatch.setattr(calibrator, "evaluate_runs", slowly)
     with firing(lab, max_on_s=3) as rig, pytest.raises(CommandRefused, match="it was on: True"):
         rig.client.calibrate(standard="silicon")
 

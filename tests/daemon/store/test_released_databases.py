@@ -1,6 +1,7 @@
 """A small database of each schema revision, as a simulated daemon left it. All must open whole."""
 
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -47,9 +48,8 @@ def test_the_views_keep_their_rows_and_columns_and_old_peaks_have_no_shape_error
     before["spectrum_results"] = [row | unnamed for row in before["spectrum_results"]]
     for view, rows in before.items():
         assert rows
-        assert [list(row.items()) for row in lab.rows(f"SELECT * FROM {view}")] == [
-            list(row.items()) for row in rows
-        ]
+        after = lab.rows(f"SELECT * FROM {view}")  # in no set order
+        assert Counter(tuple(row.items()) for row in after) == Counter(tuple(row.items()) for row in rows)
     ramand("reprocess", lab.database, "today", "--jobs", 1)
     with Results(lab.database, analysis="today") as results:
         assert all(peak["shape_err"] > 0 for peak in results.peaks())
