@@ -7,15 +7,13 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-windows docs figures bench lint format wheel-check clean
 
-demo: .venv/installed
+demo: .venv/product-installed
 	$(BIN)/ramand demo
 
 # The kernels are compiled first, side by side, or several tests would each do it at once.
 # Without SLOW=1 the command is forked from a warm server instead of being started anew.
 test: .venv/installed
-	for part in fitting.automatic.auto_fit cleaning.stream cleaning.plasma.cleaner; do \
-		$(BIN)/python -c "from ramand.analysis.$$part import compile_kernels; compile_kernels()" & \
-	done; wait
+	$(BIN)/python -m ramand.analysis.precompiling
 	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
 
 # The quick tests with Windows's Python under Wine, which is set up in build/windows.
@@ -51,10 +49,16 @@ wheel-check: .venv/installed
 clean:
 	rm -rf .venv build *.egg-info .*_cache .hypothesis
 
+# Without the tools for tests and lint, which are most of a full install.
+.venv/product-installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[test,lint]"
-	touch $@
+	touch $@ .venv/product-installed
 
 .venv/docs-installed: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[docs]"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its parts load on first use
 
 from ramand.analysis.cleaning.spikes import despike
 from ramand.analysis.core.arrays import FloatArray
@@ -62,11 +62,13 @@ def locate_peaks(spectrum: Spectrum) -> StandardPeaks:
     if (points := measured[np.unique(spectrum.x[measured], return_index=True)[1]]).size < _FEWEST_POINTS:
         raise CalibrationError(f"a standard's spectrum needs at least {_FEWEST_POINTS} measured points")
     clean = despike(spectrum.select(points))
-    smooth = ndimage.gaussian_filter1d(clean.y, 1.0)
+    smooth = scipy.ndimage.gaussian_filter1d(clean.y, 1.0)
     span = max(101, points.size // 10)
-    floor = ndimage.uniform_filter1d(ndimage.percentile_filter(smooth, 20, span, mode="nearest"), span // 4)
+    floor = scipy.ndimage.uniform_filter1d(
+        scipy.ndimage.percentile_filter(smooth, 20, span, mode="nearest"), span // 4
+    )
     least = np.maximum(_LEAST_PROMINENCE * np.nan_to_num(clean.sigma), _FAINTEST_SHARE * np.ptp(smooth))
-    tops, found = signal.find_peaks(smooth - floor, prominence=least, width=0)
+    tops, found = scipy.signal.find_peaks(smooth - floor, prominence=least, width=0)
     if not tops.size:
         raise CalibrationError("the standard's spectrum shows no band; focus, or expose for longer")
     kept = np.sort(np.argsort(-found["prominences"])[:_MOST_PEAKS])

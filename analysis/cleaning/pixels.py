@@ -2,10 +2,11 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.maxima import find_maxima
 from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
@@ -114,7 +115,8 @@ def dense_hot_pixels(y: FloatArray) -> BoolArray:
         return none
     hot, rest = small[clusters], y.copy()
     interpolate_gaps(rest, hot)
-    widths = signal.find_peaks(rest, prominence=_LINE_SIGMAS * sigma, width=0)[1]["widths"]
+    lines = find_maxima(rest, _LINE_SIGMAS * sigma)
+    widths = lines.rights - lines.lefts
     return none if (widths < _CLUSTER_POINTS).any() else np.asarray(hot & (excess > _WEAK_SIGMAS * sigma))
 
 

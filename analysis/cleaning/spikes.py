@@ -1,9 +1,10 @@
 """Cosmic rays in a single spectrum."""
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.maxima import find_maxima
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
@@ -160,8 +161,8 @@ def _line_widths(y: FloatArray, sigma: FloatArray, suspect: BoolArray) -> FloatA
     """The FWHM, in points, of the strong lines that cannot be rays."""
     y = y.copy()
     interpolate_gaps(y, suspect)
-    tops, shape = signal.find_peaks(y, prominence=_LINE_SIGMAS * sigma, width=0)
+    tops, prominences, lefts, rights = find_maxima(y, _LINE_SIGMAS * sigma)
     # A peak that is small beside the band it stands on looks narrower than it is.
     rise = y[tops] - ndimage.minimum_filter1d(y, 15)[tops]
-    widths = shape["widths"][(shape["prominences"] > _FREE_STANDING * rise) & ~suspect[tops]]
+    widths = (rights - lefts)[(prominences > _FREE_STANDING * rise) & ~suspect[tops]]
     return np.asarray(widths[widths > NARROWEST_LINE])  # narrower ones are weak hot pixels

@@ -1,44 +1,66 @@
 """How the kernels are compiled and cached."""
 
-import contextlib
 import functools
-import hashlib
 import inspect
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from .kernel_cache import KernelCache, cache_of
+from .numba_shortcuts import inner_options, known_options
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",  # a test for division by zero would keep loops from being vectorised
+_STRICT = {"nogil": True, "error_model": "numpy"}  # a test for division by zero keeps loops from vectorising
+_FAST = _STRICT | {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},  # NaN and infinity keep their meaning
     # Lets loops be vectorised across calls, and makes results repeatable: each kernel would otherwise bring
     # its own copy of a helper, with sums in its own order, and the first copy loaded would serve them all.
     "forceinline": True,
-    "no_cfunc_wrapper": True,
 }
+_LEAN = known_options(_nrt=False)  # no reference counts, which saves both compile time and run time
+_NO_ADDRESS = known_options(no_cfunc_wrapper=True)
+_CONFIG_LOCK = threading.Lock()
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(cache=True, **options)(function)
-    # numba watches only a function's own file, and would keep stale copies of what it calls in others.
-    with contextlib.suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = _digest_of_folder(Path(inspect.getfile(function)).parent)
+    cache = cache_of(Path(inspect.getfile(function)).parent)
+    if cache.folder is None:
+        return cast(Function, numba.njit(**options)(function))
+    function.__qualname__ = cache.name_for(function.__name__)
+    with _CONFIG_LOCK:  # numba takes the folder from a setting that other programs' functions share
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.shared_folder or "")
+        try:
+            compiled = numba.njit(cache=True, **options)(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    _tidy_once(cache, Path(compiled.stats.cache_path))
     return cast(Function, compiled)
 
 
-@functools.cache
-def _digest_of_folder(folder: Path) -> bytes:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).digest()
+_tidy_once = functools.cache(KernelCache.remove_outdated)
 
 
-def kernel(function: Function, **options: bool) -> Function:
+def _inner(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**inner_options(), **options)(function))
+
+
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Give it one set of argument types, as each set compiles anew."""
-    return _cached(function, **_OPTIONS, **options)
+    return _cached(function, **_FAST, **_NO_ADDRESS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for one that makes and returns no array, and so need not count references."""
+    return _cached(function, **_FAST, **_LEAN, **_NO_ADDRESS)
+
+
+def addressed_kernel(function: Function) -> Function:
+    """Like `lean_kernel`, for one so large that other kernels call it by its address, and hold no copy."""
+    return _cached(function, **_FAST, **_LEAN)
 
 
 def strict_kernel(function: Function) -> Function:
@@ -49,28 +71,24 @@ def strict_kernel(function: Function) -> Function:
 def strict_lean_kernel(function: Function) -> Function:
     """The same for one that allocates nothing: its caller brings the arrays to fill and to work in.
 
-    Doing without numba's reference counts, and giving private functions no entry from Python, saves both
-    compile time and run time.
+    Only kernels may call a private one.
     """
-    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True, "error_model": "numpy"}
-    return _cached(function, nogil=True, no_cpython_wrapper=function.__name__.startswith("_"), **options)
-
-
-def lean_kernel(function: Function) -> Function:
-    """Like `kernel`, for one that makes and returns no array, and so need not count references."""
-    return kernel(function, _nrt=False)
+    options = _STRICT | _LEAN | known_options(no_rewrites=True)
+    if function.__name__.startswith("_"):
+        return _inner(function, **options)
+    return _cached(function, **options, **_NO_ADDRESS)
 
 
 def inner_kernel(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function, **_FAST)
 
 
 def lean_inner_kernel(function: Function) -> Function:
     """The same for one that makes and returns no array."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return _inner(function, **_FAST, **_LEAN)
 
 
 def inlined(function: Function) -> Function:
-    """Inline a function that only passes calls on, since each level of calls compiles all below it anew."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """Inline a function that only passes calls on, which spares compiling it on its own."""
+    return cast(Function, numba.njit(inline="always", **_FAST)(function))

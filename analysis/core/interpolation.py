@@ -1,7 +1,7 @@
 """The values, errors and flags of a spectrum's points on another axis."""
 
 import numpy as np
-from scipy import sparse
+import scipy  # its parts load on first use
 
 from .arrays import FlagArray, FloatArray
 from .errors import InputError
@@ -29,7 +29,7 @@ def interpolate(points: PointArrays, x: FloatArray) -> PointArrays:
     flags = np.full(x.size, PointFlag.MASKED, np.uint8)
     if inside.size:
         rows, samples = _samples(points.x, x[inside])
-        means = sparse.csr_array((1 / np.bincount(rows)[rows], (rows, np.arange(rows.size))))
+        means = scipy.sparse.csr_array((1 / np.bincount(rows)[rows], (rows, np.arange(rows.size))))
         weights = means @ cubic_weights(valid.x, samples)
         weights.eliminate_zeros()  # lest an unknown error spread through a weight of 0
         y[inside], sigma[inside] = weights @ valid.y, _band_sigma(weights, valid.sigma**2)
@@ -51,7 +51,7 @@ def _samples(old: FloatArray, new: FloatArray) -> tuple[np.ndarray, FloatArray]:
     return rows, new[rows] + widths[rows] * ((rank + 0.5) / counts[rows] - 0.5)
 
 
-def cubic_weights(x: FloatArray, at: FloatArray) -> sparse.csr_array:
+def cubic_weights(x: FloatArray, at: FloatArray) -> "scipy.sparse.csr_array":
     """The matrix that interpolates from rising `x`: Catmull and Rom's cubic, which stays tame on any axis."""
     left = np.clip(np.searchsorted(x, at, "right") - 1, 0, x.size - 2)
     before, right, after = np.maximum(left - 1, 0), left + 1, np.minimum(left + 2, x.size - 1)
@@ -62,10 +62,10 @@ def cubic_weights(x: FloatArray, at: FloatArray) -> sparse.csr_array:
     arriving = t * t * (t - 1) * width / (x[after] - x[left])
     values = np.concatenate([-leaving, 1 - rise - arriving, rise + leaving, arriving])
     places = np.tile(np.arange(at.size), 4), np.concatenate([before, left, right, after])
-    return sparse.csr_array((values, places), shape=(at.size, x.size))
+    return scipy.sparse.csr_array((values, places), shape=(at.size, x.size))
 
 
-def _band_sigma(weights: sparse.csr_array, variance: FloatArray) -> FloatArray:
+def _band_sigma(weights: "scipy.sparse.csr_array", variance: FloatArray) -> FloatArray:
     sizes = abs(weights)
     shared_out = sizes @ (variance * weights.sum(axis=0)) / sizes.sum(axis=1)
     return np.asarray(np.sqrt(np.maximum(shared_out, weights.power(2) @ variance)))

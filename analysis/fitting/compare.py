@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its parts load on first use
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
@@ -61,8 +61,8 @@ def compare_profiles(
 
 def _tallest_band(points: Points) -> tuple[float, float, float]:
     """The position, height and FWHM of the most prominent band. A lone high point is no band."""
-    y = ndimage.median_filter(points.y, 3, mode="nearest")
-    tops, found = signal.find_peaks(y, prominence=0, width=0, wlen=max(y.size // 4, 201))
+    y = scipy.ndimage.median_filter(points.y, 3, mode="nearest")
+    tops, found = scipy.signal.find_peaks(y, prominence=0, width=0, wlen=max(y.size // 4, 201))
     if not tops.size:
         raise InputError("there is no band to compare profiles on; give a range around one")
     k = found["prominences"].argmax()

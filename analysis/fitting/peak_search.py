@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy  # its parts load on first use
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
@@ -49,10 +49,12 @@ def find_peaks(
     if window < 5 or window % 2 == 0:
         raise InputError(f"window must be an odd number of points, 5 or more, not {window}")
     points = spectrum.ascending(window)
-    smooth, slope, curvature = (signal.savgol_filter(points.y, window, 3, deriv=order) for order in range(3))
-    curvature_err = np.linalg.norm(signal.savgol_coeffs(window, 3, deriv=2)) * points.sigma
+    smooth, slope, curvature = (
+        scipy.signal.savgol_filter(points.y, window, 3, deriv=order) for order in range(3)
+    )
+    curvature_err = np.linalg.norm(scipy.signal.savgol_coeffs(window, 3, deriv=2)) * points.sigma
     rounding = 1e-12 * np.abs(points.y).max()
-    lobes, _ = signal.find_peaks(-curvature, prominence=np.fmax(_MIN_SCORE * curvature_err, rounding))
+    lobes, _ = scipy.signal.find_peaks(-curvature, prominence=np.fmax(_MIN_SCORE * curvature_err, rounding))
     concave = np.concatenate(([False], curvature < 0, [False]))
     starts, stops = np.flatnonzero(np.diff(concave)).reshape(-1, 2).T
     maxima = np.flatnonzero((slope[:-1] > 0) & (slope[1:] <= 0))
@@ -92,8 +94,8 @@ def spline_maxima(spectrum: Spectrum, smoothing: float = 0.99) -> FloatArray:
     if not 0 < smoothing <= 1:
         raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing}")
     points = spectrum.ascending(5)
-    spline = interpolate.make_smoothing_spline(points.x, points.y, lam=(1 - smoothing) / smoothing)
-    slope = interpolate.PPoly.from_spline(spline).derivative()
+    spline = scipy.interpolate.make_smoothing_spline(points.x, points.y, lam=(1 - smoothing) / smoothing)
+    slope = scipy.interpolate.PPoly.from_spline(spline).derivative()
     roots = np.unique(slope.roots(extrapolate=False))
     return np.asarray(roots[slope(roots, 1) < -1e-12 * np.abs(points.y).max()])
 

@@ -12,6 +12,9 @@ from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.fitting.model.checks import check_range
 from ramand.analysis.fitting.model.fit_model import FitModel
+from ramand.analysis.precompiling import catalogue
+from ramand.analysis.precompiling.pool import precompile
+from ramand.daemon.core.condition_columns import table_with_conditions
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.settings.schema import FitSettings
 
@@ -76,6 +79,8 @@ def fit(
         None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
     job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
+    if not scheduler and any(file.exists() for file in files):
+        precompile(catalogue.FITTING + catalogue.FURTHER_FITTING + catalogue.CLEANING)
     with workers(jobs, scheduler, len(files)) as pool:
         done = fit_files(files, job, pool, lambda items, total: with_progress(items, total, "fitting"))
     problems = [problem for each in done for problem in each.problems]
@@ -114,8 +119,6 @@ def _check_outputs(files: list[Path], for_each: Outputs, for_all: Outputs, image
 
 
 def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as_csv: bool) -> None:
-    from ramand.daemon.store.reading.queries import table_with_conditions
-
     fits = (record for each in done for record in each.records())
     if as_json:
         print_json_array(fits)

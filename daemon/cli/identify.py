@@ -12,6 +12,8 @@ import typer
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.precompiling import catalogue
+from ramand.analysis.precompiling.pool import precompile
 
 from .options import AsCsv, AsJson, Number, open_results
 from .output import print_json_array, print_rows, refuse_overwriting
@@ -49,6 +51,8 @@ def identify(
         image_format(plot)
         refuse_overwriting(files, plot)
     logging.basicConfig(format="ramand: %(message)s")
+    if any(file.exists() for file in files):
+        precompile(catalogue.CLEANING + catalogue.IDENTIFICATION)
     references = Library.from_folder(library) if library else Library.standards()
     calibration, problems = Calibration.load(axis) if axis else None, []
 

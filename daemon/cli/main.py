@@ -101,6 +101,7 @@ def overview(
 def main() -> None:
     # Our matrices are small, so BLAS threads would only fight ours. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # collecting every 700 objects would slow the imports by a fifth
     atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
     _write_utf8()
     try:

@@ -8,6 +8,7 @@ import msgspec
 import typer
 
 from ramand.analysis.core.errors import InputError
+from ramand.daemon.core.condition_columns import table_with_conditions
 
 from .options import (
     Analysis,
@@ -46,7 +47,7 @@ def query(
     as_csv: AsCsv = False,
 ) -> None:
     """List stored peaks."""
-    from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
+    from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
     if derived and (track, min_position, max_position) != (None, None, None):
         raise InputError("derived values have no track or position; leave those options out")

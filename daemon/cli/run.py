@@ -6,12 +6,12 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -20,11 +20,15 @@ from ramand.daemon.client import Client, DaemonUnreachable
 from ramand.daemon.core.validation import validated
 from ramand.daemon.messages.commands import SwitchLaser
 from ramand.daemon.service.signals import stop_on_signals
-from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, WebSettings
+from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, Config, WebSettings
 
 from .options import DatabaseName, SpectrumCount, open_results
 from .output import is_closed_pipe
 from .watch import show_peaks
+
+if TYPE_CHECKING:
+    from ramand.analysis.precompiling.pool import Precompiler
+    from ramand.daemon.service.daemon import Daemon
 
 app = typer.Typer()
 log = logging.getLogger("ramand")
@@ -44,7 +48,6 @@ def demo(
 ) -> None:
     """Run the real driver against a simulated spectrometer and show live peaks."""
     stop = stop_on_signals()
-    from ramand.daemon.service.daemon import open_daemon
     from ramand.daemon.settings.load import parse_config
 
     config = parse_config(
@@ -59,8 +62,9 @@ def demo(
         }
     )
     _log_to_stderr(logging.WARNING)
+    logging.getLogger("ramand.kernels").setLevel(logging.INFO)  # the progress of a first start
     folder.mkdir(parents=True, exist_ok=True)
-    with open_daemon(config, folder, spectra) as daemon:
+    with _started(config, folder, spectra) as (daemon, precompiler):
         control = daemon.control.address
         option = "" if control == DEFAULT_CONTROL else f" --control {control}"
         print(
@@ -69,8 +73,7 @@ def demo(
             "In another terminal:\n"
             f"  ramand watch{option}    subscribe (ZeroMQ events: {daemon.events_address})\n"
             f"  ramand set simulation.sample=reaction{option}    change the sample\n"
-            f"  ramand query {daemon.journal.database.name} --min-position 995 --max-position 1005\n"
-            "The first start compiles the fit kernels, which can take a minute.",
+            f"  ramand query {daemon.journal.database.name} --min-position 995 --max-position 1005",
             file=sys.stderr,
         )
         if daemon.status().laser == "off":  # a simulated one, so the demo may give the command itself
@@ -81,7 +84,7 @@ def demo(
         display.start()
         if daemon.page_url and not no_browser and _has_desktop():
             threading.Thread(target=webbrowser.open, args=(daemon.page_url,), daemon=True).start()
-        daemon.run(stop)
+        daemon.run(stop, precompiler)
         display.join(timeout=3)
 
 
@@ -108,16 +111,25 @@ def run(
     from ramand.daemon.settings.load import load_config
 
     settings = load_config(config)
-    from ramand.daemon.service.daemon import open_daemon
-
     _log_to_stderr(logging.DEBUG if verbose else logging.INFO)
-    with open_daemon(settings, config.parent, spectra) as daemon:
+    with _started(settings, config.parent, spectra) as (daemon, precompiler):
         where = (daemon.journal.database.name, daemon.events_address, daemon.control.address)
         log.info("results in %s, events on %s, control on %s", *where)
         if daemon.page_url:
             log.info("the live page is at %s", daemon.page_url)
-        daemon.run(stop)
+        daemon.run(stop, precompiler)
         log.info("ended; the last spectrum is seq %d", daemon.status().seq)
+
+
+@contextmanager
+def _started(config: Config, folder: Path, spectra: int | None) -> Iterator[tuple["Daemon", "Precompiler"]]:
+    from ramand.daemon.service.kernels import precompiler_for
+
+    with precompiler_for(config.recipe) as precompiler:
+        from ramand.daemon.service.daemon import open_daemon  # slow, so other cores compile meanwhile
+
+        with open_daemon(config, folder, spectra) as daemon:
+            yield daemon, precompiler
 
 
 def _show_own_peaks(connect: Callable[..., Client], from_seq: int) -> None:

@@ -9,6 +9,8 @@ import msgspec
 import typer
 
 from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.precompiling import catalogue
+from ramand.analysis.precompiling.pool import precompile
 from ramand.daemon.core.validation import check_names
 from ramand.daemon.messages.keys import Role, add_client
 
@@ -58,6 +60,8 @@ def reprocess(
             names = instrument_names(connection)
         if instrument not in (None, *names):
             raise unknown_name("instrument", str(instrument), names)
+        if not scheduler:  # or each worker would compile them all
+            precompile(catalogue.FITTING + catalogue.FURTHER_FITTING + catalogue.CLEANING)
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:

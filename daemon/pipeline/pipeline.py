@@ -3,14 +3,14 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ramand.analysis.cleaning import stream
 from ramand.analysis.cleaning.image import extraction
-from ramand.analysis.cleaning.plasma import cleaner as plasma
 from ramand.analysis.core.arrays import FlagArray, are_same
 from ramand.analysis.core.conditions import are_same_conditions
 from ramand.analysis.core.errors import RamandError
@@ -38,6 +38,9 @@ from .identity import Identifier
 from .response import correct_response
 from .tracks import Tracker, track_keys
 
+if TYPE_CHECKING:
+    from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
+
 log = logging.getLogger(__name__)
 
 _SATURATED, _MASKED = np.uint8(PointFlag.SATURATED), np.uint8(PointFlag.MASKED)
@@ -46,11 +49,14 @@ _fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 def compile_kernels(recipe: Recipe) -> None:
     """Compile or load the kernels that a recipe needs, so that the first spectrum does not wait."""
+    import_module("scipy.optimize")  # for the tracker
     stream.compile_kernels()
     auto.compile_kernels()
     if recipe.instrument.driver == "spectrograph":
         extraction.compile_kernels()
     if recipe.cleaning.plasma or recipe.cleaning.room_light:
+        from ramand.analysis.cleaning.plasma import cleaner as plasma
+
         plasma.compile_kernels()
     if recipe.identify.is_on:
         library.compile_kernels()
@@ -234,9 +240,11 @@ def _is_skipped(flags: FlagArray) -> bool:
     return bool(flags.item(0) & _MASKED and (flags & _MASKED).all())
 
 
-def _plasma_cleaner(setup: Setup) -> plasma.PlasmaCleaner | None:
+def _plasma_cleaner(setup: Setup) -> "PlasmaCleaner | None":
     cleaning, known_cm1 = setup.recipe.cleaning, setup.blank.lines_cm1 if setup.blank else ()
     sources = [source for source in (cleaning.plasma, cleaning.room_light and "mercury") if source]
     if not (sources or known_cm1) or setup.laser_nm is None:
         return None
+    from ramand.analysis.cleaning.plasma import cleaner as plasma  # slow to import
+
     return plasma.PlasmaCleaner(sources, setup.laser_nm, known_cm1, cleaning.correct_drift)

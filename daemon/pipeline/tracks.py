@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # its parts load on first use
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.daemon.store.records import RegionFit
@@ -91,7 +91,7 @@ class Tracker:
         width_change = np.abs(np.log(fwhm / last_fwhm)) / np.log(_MAX_WIDTH_RATIO)
         cost = distance**2 + width_change**2 / 2 + _ABSENCE_COST * absent
         cost[(distance > 1) | (width_change > 1)] = _NO_MATCH_COST
-        pairs = zip(*linear_sum_assignment(cost), strict=True)
+        pairs = zip(*scipy.optimize.linear_sum_assignment(cost), strict=True)
         return {indices[row]: numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
 
 

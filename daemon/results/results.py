@@ -13,6 +13,7 @@ from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
+from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.store import blobs, tables
@@ -449,7 +450,7 @@ def to_frame(records: Iterable[Record]) -> Any:
     rows = list(records)
     names = dict.fromkeys(name for row in rows for name in row.get("conditions", ()))
     if rows and "conditions" in rows[0]:
-        headings = queries.condition_columns(names, {*rows[0], *_TIME_COLUMNS})
-        rows = [queries.with_condition_columns(row, headings) for row in rows]
+        headings = condition_columns(names, {*rows[0], *_TIME_COLUMNS})
+        rows = [with_condition_columns(row, headings) for row in rows]
     frame = pandas.DataFrame(rows)
     return frame.assign(**{name: pandas.to_datetime(frame[name]) for name in _TIME_COLUMNS & {*frame}})

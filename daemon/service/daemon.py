@@ -15,6 +15,7 @@ from typing import Any
 import zmq
 
 from ramand.analysis.core.errors import RamandError
+from ramand.analysis.precompiling.pool import Precompiler
 from ramand.daemon.acquisition.acquirer import Acquirer
 from ramand.daemon.acquisition.analyst import Analyst
 from ramand.daemon.acquisition.device import Device
@@ -97,16 +98,18 @@ def _close_interrupted_measurements(journal: Journal) -> None:
 
 
 class KernelLoader(Worker):
-    """Compiles or loads the numba kernels while the daemon already answers requests."""
+    """Loads the numba kernels, as they are compiled, while the daemon already answers requests."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, precompiler: Precompiler) -> None:
         super().__init__()
-        self._recipe = recipe
+        self._recipe, self._precompiler = recipe, precompiler
 
     def work(self) -> None:
-        log.info("loading the fit kernels; the first start compiles them, which can take a minute")
         joined_at = time.monotonic() + _JOIN_TIME_S
-        compile_kernels(self._recipe)
+        for kernel in self._precompiler.first_kernels():
+            kernel.load()
+        if not self._precompiler.is_working:  # or the rest loads when it is first called
+            compile_kernels(self._recipe)
         if self._recipe.identify.is_on:
             Identifier(self._recipe.identify).library()
         gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
@@ -153,9 +156,9 @@ class Daemon:
         self._status_due = 0.0
         self._has_ended = self._is_held = False
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, precompiler: Precompiler | None = None) -> None:
         """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
-        loader = KernelLoader(self._session.recipe)
+        loader = KernelLoader(self._session.recipe, precompiler or Precompiler((), report=log.info))
         loader.start()
         self._serve_while(lambda: loader.is_alive() and not stop.is_set())
         workers = [self._recorder, self._analyst, self._acquirer]

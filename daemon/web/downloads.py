@@ -13,8 +13,9 @@ from starlette.responses import FileResponse
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
+from ramand.daemon.core.condition_columns import table_with_conditions
 from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
-from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS, table_with_conditions
+from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
 from .archive import Archive
 from .endpoints import Id

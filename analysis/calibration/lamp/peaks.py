@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy  # its parts load on first use
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
@@ -64,7 +64,7 @@ def find_lamp_peaks(spectrum: Spectrum) -> LampPeaks:
     if not tops.size:
         return nothing
     clipped = (spectrum.flags[rows] & PointFlag.SATURATED != 0) | _flat_tops(y)
-    saturated = ndimage.maximum_filter1d(clipped, 3)[np.rint(tops).astype(np.intp)]
+    saturated = scipy.ndimage.maximum_filter1d(clipped, 3)[np.rint(tops).astype(np.intp)]
     height, centre, fwhm, error = _fit_gaussians(y_net, noise, tops, widths)
     usual = _usual_widths(centre, fwhm, saturated)
     blend_error = _BLEND_ERROR * np.maximum(fwhm - _BLEND_WIDTH * usual, 0)
@@ -110,9 +110,9 @@ def _detect(y: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray, F
     """The signal above the background, and the rough centres and widths of its peaks, in points."""
     tops, widths = _maxima(y, 2 * _DETECTION_SIGMAS * noise, 12)
     width = float(np.median(widths)) if tops.size else 3.0
-    smooth = ndimage.gaussian_filter1d(y, width / 6)
+    smooth = scipy.ndimage.gaussian_filter1d(y, width / 6)
     reach = int(min(16 * width + 16, y.size))
-    background = ndimage.uniform_filter1d(ndimage.grey_opening(smooth, reach), reach)
+    background = scipy.ndimage.uniform_filter1d(scipy.ndimage.grey_opening(smooth, reach), reach)
     background += np.quantile(smooth - background, 0.25)
     least = _DETECTION_SIGMAS * noise * np.clip(1.3 / np.sqrt(width), 0.5, 1)
     # The second term keeps a ragged or clipped top in one piece.
@@ -122,7 +122,7 @@ def _detect(y: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray, F
 
 def _maxima(y: FloatArray, least: FloatArray, most: int) -> tuple[FloatArray, FloatArray]:
     y = y + np.linspace(0, 1e-9, y.size)  # two equal maxima of one line would both count in full
-    _, found = signal.find_peaks(y, height=least, prominence=least, width=0)
+    _, found = scipy.signal.find_peaks(y, height=least, prominence=least, width=0)
     best = np.argsort(-found["prominences"])[:most]
     return (found["left_ips"] + found["right_ips"])[best] / 2, found["widths"][best]
 

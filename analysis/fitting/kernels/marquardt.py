@@ -8,7 +8,7 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import inner_kernel, kernel, lean_inner_kernel
 
 from .cholesky import factorise, new_triangle, solve_lower, solve_upper
-from .normal import add_curves, enter_basis, fold_ties, linearise
+from .normal import add_curves_at, enter_basis, fold_ties, linearise
 from .products import new_jacobian
 from .profiles import EXPONENTIAL, FWHM, POSITION
 from .vectors import add_scaled, dot
@@ -136,6 +136,7 @@ def _follow_ties(ties: FloatArray, values: FloatArray) -> None:
 
 @kernel
 def minimise(
+    curves_address: int,
     x: FloatArray,
     y: FloatArray,
     weights: FloatArray,
@@ -178,9 +179,11 @@ def minimise(
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
-        add_curves(x, kinds, offsets, trial, tables, jacobian.rows, trial_signal)
+        add_curves_at(curves_address, (x, kinds, offsets, trial, tables, rows, trial_signal))
         trial_residual, coefficients = trial_signal.copy(), trial[linear:]
-        add_curves(x, curved_kinds, curved_offsets, trial, curved_constants, jacobian.rows, trial_residual)
+        add_curves_at(
+            curves_address, (x, curved_kinds, curved_offsets, trial, curved_constants, rows, trial_residual)
+        )
         trial_objective = _objective(y, weights, basis, spans, penalty, coefficients, trial_residual)
         trial_objective += _restraint_cost(restraints, trial)
         accepted = step == 0 or trial_objective < objective

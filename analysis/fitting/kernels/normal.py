@@ -1,9 +1,15 @@
 """The curves of a model and its normal equations."""
 
+import functools
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import extending, types
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import inner_kernel, lean_inner_kernel, lean_kernel
+from ramand.analysis.core.compiler import addressed_kernel, inner_kernel, lean_inner_kernel
 
 from .products import GRADIENT_FACTOR, GROUP, Jacobian, multiply_rows, split_rows
 from .profile_formulas import fill_rows
@@ -12,8 +18,11 @@ from .vectors import add_scaled, between, dot, dot_rows
 
 NO_TABLES = np.zeros((1, 1))
 
+_FLOATS, _INDICES, _MATRIX = types.float64[::1], types.intp[::1], types.float64[:, ::1]
+_ADD_CURVES_TYPES = (_FLOATS, _INDICES, _INDICES, _FLOATS, _MATRIX, _MATRIX, _FLOATS)
 
-@lean_kernel
+
+@addressed_kernel
 def add_curves(
     x: FloatArray,
     kinds: IndexArray,
@@ -28,6 +37,27 @@ def add_curves(
         rows = jacobian[offsets[k] if len(jacobian) >= values.size else 0 :]
         fill_rows(kinds[k], x, values[offsets[k] :], tables[min(k, len(tables) - 1)], rows)
         add_scaled(total, values[offsets[k] + HEIGHT], rows[HEIGHT])
+
+
+@functools.cache
+def add_curves_address() -> int:
+    """What a kernel needs for `add_curves_at`. Its own copy of every profile would be slow to compile."""
+    compiled = cast(Any, add_curves)
+    compiled.compile(_ADD_CURVES_TYPES)
+    return int(types.CompileResultWAP(compiled.overloads[_ADD_CURVES_TYPES]).address)
+
+
+def _add_curves_at(_: Any, address: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [context.get_value_type(each) for each in _ADD_CURVES_TYPES])
+        values = [builder.extract_value(operands[1], i) for i in range(len(_ADD_CURVES_TYPES))]
+        builder.call(builder.inttoptr(operands[0], kind.as_pointer()), values)
+
+    return types.none(types.intp, types.Tuple(_ADD_CURVES_TYPES)), emit
+
+
+# Calls `add_curves` from a kernel, given its address and a tuple of its arguments.
+add_curves_at: Callable[[int, tuple[Any, ...]], None] = extending.intrinsic(_add_curves_at)
 
 
 def sum_curves(

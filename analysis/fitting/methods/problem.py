@@ -13,7 +13,7 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.fitting.kernels.covariance import extra_parameters, fill_estimates
 from ramand.analysis.fitting.kernels.marquardt import minimise
-from ramand.analysis.fitting.kernels.normal import NO_TABLES
+from ramand.analysis.fitting.kernels.normal import NO_TABLES, add_curves_address
 from ramand.analysis.fitting.kernels.products import scratch_rows
 from ramand.analysis.fitting.kernels.profiles import PROFILES, TABULATED, kind_of
 from ramand.analysis.fitting.model.backgrounds import Basis, CurvedBackground, joint_basis, joint_penalty
@@ -277,7 +277,8 @@ def _minimised(
     backgrounds = *problem.curved, *problem.basis, problem.penalty, problem.restraints
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, ties, lower, upper, values
-    ending = minimise(*arrays, scratch_rows(values.size, x.size), tolerance, steps, last_fall, damping)
+    rows = scratch_rows(values.size, x.size)
+    ending = minimise(add_curves_address(), *arrays, rows, tolerance, steps, last_fall, damping)
     return Solution(problem, *ending[:-1]), ending[-1]
 
 

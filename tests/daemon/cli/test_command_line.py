@@ -117,6 +117,16 @@ def test_light_commands_import_neither_numba_nor_matplotlib(database):
         assert "matplotlib" not in imports
 
 
+def test_a_plain_fit_imports_no_library_that_it_does_not_use(tmp_path):
+    file = tmp_path / "band.txt"
+    file.write_text("".join(f"{x} {x * x % 7 + 9000 / (25 + (x - 100) ** 2)}\n" for x in range(200)))
+    done = ramand("fit", file, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "voigt" in done.stdout
+    assert "scipy.ndimage" in done.stderr
+    for library in ("scipy.signal", "scipy.optimize", "scipy.stats", "sqlalchemy", "matplotlib"):
+        assert library not in done.stderr
+
+
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [(520.7123, 0.0234, "520.712 ± 0.023"), (51234.0, 312.0, "51230 ± 310"), (4.1, None, "4.1 ± ?")],

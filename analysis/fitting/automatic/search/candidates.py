@@ -1,10 +1,11 @@
 """Start values for further curves, from the maxima of the data or of the residual of a fit."""
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import kernel
+from ramand.analysis.core.maxima import Maxima, find_maxima
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
@@ -30,13 +31,10 @@ _MIN_DISTANCE = 0.6  # between two candidates, in the sum of their FWHMs
 def curves_at_maxima(points: Points, excess: FloatArray) -> list[Curve]:
     """A curve for each clear maximum of what stands above the background, the clearest first."""
     smooth = ndimage.gaussian_filter1d(excess, _SMOOTHING_POINTS)
-    tops, found = signal.find_peaks(
-        smooth, height=_MIN_HEIGHT / points.weights, prominence=_MIN_PROMINENCE / points.weights
-    )
     # A maximum is measured down to the background at most, however deep the valleys are.
-    rises = np.minimum(found["prominences"], smooth[tops])
-    bases = (rises, found["left_bases"], found["right_bases"])
-    _, _, lefts, rights = signal.peak_widths(smooth, tops, prominence_data=bases)
+    found = find_maxima(smooth, _MIN_PROMINENCE / points.weights, ground=0.0)
+    is_high = smooth[found.tops] >= _MIN_HEIGHT / points.weights[found.tops]
+    tops, rises, lefts, rights = Maxima._make(column[is_high] for column in found)
     widths = 2 * np.minimum(np.minimum(tops - lefts, rights - tops) * _MAX_LOPSIDEDNESS, (rights - lefts) / 2)
     heights = (rises + smooth[tops]) / 2
     return [

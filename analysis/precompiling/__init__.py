@@ -1,0 +1,1 @@
+"""Filling an empty kernel cache on all cores: the list of kernels, the worker process, and their pool."""
