@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.noise import rounding_variance
@@ -61,7 +61,8 @@ def _candidates(y: FloatArray, order: int) -> Iterator[Discontinuity]:
     usual = _MEAN_OVER_MEDIAN * ndimage.median_filter(differences**2, _SURROUNDING_POINTS, mode="reflect")
     usual = np.pad(usual, order // 2, mode="edge") + rounding_variance(y) * (kernel @ kernel)
     for width in range(1, _MOST_POINTS + 1):
-        inverse = np.linalg.inv(linalg.toeplitz(np.correlate(np.pad(kernel, (0, width - 1)), kernel)))
+        lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
+        inverse = np.linalg.inv(np.correlate(np.pad(kernel, (0, width - 1)), kernel)[lags])
         windows = np.lib.stride_tricks.sliding_window_view(projections, width)
         heights = windows @ inverse
         gains = (heights * windows).sum(axis=1)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .kernel_cache import KernelCache, cache_of
-from .numba_shortcuts import inner_options, known_options
+from .numba_shortcuts import inner_options, known_options, load_without_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +28,7 @@ _CONFIG_LOCK = threading.Lock()
 
 def _cached(function: Function, **options: Any) -> Function:
     cache = cache_of(Path(inspect.getfile(function)).parent)
-    if cache.folder is None:
+    if cache.folder is None or numba.config.DISABLE_JIT:
         return cast(Function, numba.njit(**options)(function))
     function.__qualname__ = cache.name_for(function.__name__)
     with _CONFIG_LOCK:  # numba takes the folder from a setting that other programs' functions share
@@ -37,6 +37,7 @@ def _cached(function: Function, **options: Any) -> Function:
             compiled = numba.njit(cache=True, **options)(function)
         finally:
             numba.config.CACHE_DIR = usual
+    load_without_compiler(compiled)
     _tidy_once(cache, Path(compiled.stats.cache_path))
     return cast(Function, compiled)
 

@@ -22,6 +22,22 @@ def inner_options() -> dict[str, Any]:
     return options | ({"pipeline_class": pipeline} if pipeline else {})
 
 
+def load_without_compiler(compiled: Any) -> None:
+    """Let a cached kernel load without the import of all that numba could compile, SciPy's BLAS included."""
+    if not _is_tried():
+        return
+    from numba.core.runtime import rtsys
+
+    cache = compiled._cache
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
+
+
 def remember_operator_types() -> None:
     """Have numba search once for what an operator does with given types. This alters no compiled code.
 

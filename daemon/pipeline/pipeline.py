@@ -19,7 +19,6 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic import auto_fit as auto
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.results.result import Peak
-from ramand.analysis.identification import library
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
@@ -34,12 +33,13 @@ from .axis import Axis
 from .derived import derive
 from .detector import Detector
 from .fitters import region_fitters
-from .identity import Identifier
 from .response import correct_response
 from .tracks import Tracker, track_keys
 
 if TYPE_CHECKING:
     from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
+
+    from .identity import Identifier
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +59,8 @@ def compile_kernels(recipe: Recipe) -> None:
 
         plasma.compile_kernels()
     if recipe.identify.is_on:
+        from ramand.analysis.identification import library
+
         library.compile_kernels()
 
 
@@ -85,7 +87,7 @@ class Pipeline:
         self._axis = Axis(setup)
         self._plasma = _plasma_cleaner(setup)
         self._fitters = region_fitters(setup.recipe.fit) if fits else []
-        self._identifier = Identifier(setup.recipe.identify) if setup.recipe.identify.is_on else None
+        self._identifier = _identifier(setup)
         self._tracker = Tracker((peak.track, peak) for peak in last_seen) if tracks else None
         self._mean = RunningMean(
             self._acquisition.average if self._acquisition.averaging == "rolling" else None
@@ -238,6 +240,14 @@ def belong_together(earlier: Run | RunOutline | Block, later: Run | RunOutline |
 def _is_skipped(flags: FlagArray) -> bool:
     """Whether no point was measured, as where a map has passed a place over."""
     return bool(flags.item(0) & _MASKED and (flags & _MASKED).all())
+
+
+def _identifier(setup: Setup) -> "Identifier | None":
+    if not setup.recipe.identify.is_on:
+        return None
+    from .identity import Identifier  # slow to import
+
+    return Identifier(setup.recipe.identify)
 
 
 def _plasma_cleaner(setup: Setup) -> "PlasmaCleaner | None":
