@@ -69,6 +69,7 @@ nav:
       - methods/plasma-lines.md
       - methods/lamp-calibration.md
       - methods/standards-and-response.md
+      - methods/first-start.md
   - Reference:
       - reference/commands.md
       - reference/settings.md

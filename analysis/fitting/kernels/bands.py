@@ -6,7 +6,7 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import lean_inner_kernel, lean_kernel
 
 from .profiles import FWHM, HEIGHT, POSITION
-from .vectors import count_below, dot
+from .vectors import count_below, cubed, dot
 
 # An uneven band's position is the middle of its chord at this share of its height. Its very top wanders
 # with the noise where it is flat, and lies off the centre that tables list.
@@ -76,7 +76,7 @@ def fill_local_scatter(
         dof = max((stop - start) / correlated - parameters[k], 1.0)
         chi2 = dot(residual[start:stop], residual[start:stop]) / variance if variance > 0.0 else 0.0
         spread = 2.0 / (9.0 * dof)  # of the cube root, which is nearly normal (Wilson and Hilferty, 1931)
-        is_wider = chi2 > dof * (1.0 - spread + _BEYOND_CHANCE * math.sqrt(spread)) ** 3
+        is_wider = chi2 > dof * cubed(1.0 - spread + _BEYOND_CHANCE * math.sqrt(spread))
         found[0, k] = math.sqrt(chi2 / dof) if is_wider else 1.0
         # The excess beyond two standard deviations, rounded off: some misfit can always hide in the noise.
         deviation = math.sqrt(2.0 * dof)

@@ -21,7 +21,7 @@ from .profiles import (
     TABULATED,
     VOIGT,
 )
-from .vectors import add_scaled, dot, dot_rows
+from .vectors import add_scaled, dot, dot_rows, squared
 
 AREA = 3  # follows position, height and FWHM among a curve's measures
 _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only rounding limits it
@@ -55,7 +55,7 @@ def _effective_parameters(
     for i in range(lower.size):
         used += lower[i] < upper[i]
     for k in range(len(penalty)):
-        restraint = _error(penalty[k], root, linear) ** 2
+        restraint = squared(_error(penalty[k], root, linear))
         used -= 0.0 if math.isnan(restraint) else restraint
     return used
 
@@ -196,5 +196,5 @@ def chi2_increases(offsets: IndexArray, values: FloatArray, root: FloatArray) ->
                 _project_out(rows, i, j)
         variance = dot(rows[count - 1], rows[count - 1])
         if variance > 0.0:
-            rises[k] = values[offsets[k] + HEIGHT] ** 2 / variance
+            rises[k] = squared(values[offsets[k] + HEIGHT]) / variance
     return rises

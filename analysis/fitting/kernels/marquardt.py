@@ -11,7 +11,7 @@ from .cholesky import factorise, new_triangle, solve_lower, solve_upper
 from .normal import add_curves_at, enter_basis, fold_ties, linearise
 from .products import new_jacobian
 from .profiles import EXPONENTIAL, FWHM, POSITION
-from .vectors import add_scaled, dot
+from .vectors import add_scaled, cubed, dot, squared
 
 # All are numerical choices: they set how soon and how closely the minimum is reached, not where it is.
 _MIN_DAMPING = 1e-12
@@ -107,7 +107,7 @@ def _objective(
         residual[i] = (y[i] - residual[i]) * weights[i]
     total = dot(residual, residual)
     for k in range(len(penalty)):
-        total += dot(penalty[k], coefficients) ** 2
+        total += squared(dot(penalty[k], coefficients))
     return total
 
 
@@ -115,7 +115,7 @@ def _objective(
 def _restraint_cost(restraints: FloatArray, values: FloatArray) -> float:
     total = 0.0
     for i in range(restraints.shape[1]):
-        total += restraints[1, i] * (values[i] - restraints[0, i]) ** 2
+        total += restraints[1, i] * squared(values[i] - restraints[0, i])
     return total
 
 
@@ -172,7 +172,7 @@ def minimise(
     enter_basis(jacobian, linear, basis, spans)
     rounding = 0.0
     for i in range(y.size):
-        rounding += _ROUNDING * (y[i] * weights[i]) ** 2
+        rounding += _ROUNDING * squared(y[i] * weights[i])
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
     objective, predicted, damping, growth = np.inf, np.inf, first_damping, 2.0
     is_last, cut = False, _ROUGH_CUT if tolerance >= _ROUGH_TOLERANCE else _FINE_CUT
@@ -191,7 +191,7 @@ def minimise(
         converged |= is_last and abs(objective - trial_objective - predicted) <= tolerance * mean
         if accepted:
             gain = (objective - trial_objective) / predicted if step > 0 and predicted > 0.0 else 0.5
-            damping, growth = max(damping * max(0.1, 1.0 - (2.0 * gain - 1.0) ** 3), _MIN_DAMPING), 2.0
+            damping, growth = max(damping * max(0.1, 1.0 - cubed(2.0 * gain - 1.0)), _MIN_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
         else:
             damping, growth = max(damping * growth * 2.0, first_damping), growth * 2.0

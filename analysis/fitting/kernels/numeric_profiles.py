@@ -10,6 +10,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import kernel, lean_inner_kernel
 
 from .profiles import ASYMMETRIC_GAUSSIAN, DAMPED_CAUCHY, EXPONENTIAL_GAUSSIAN, FANO
+from .vectors import squared
 
 _DAMPING_WIDTHS = 5.0  # the sigma of the Gaussian that damps the wings, as in PyRANA
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -26,7 +27,7 @@ def _asymmetric(gaussian: bool, t: float, asymmetry: float) -> tuple[float, floa
     if gaussian:
         value = math.exp(-0.5 * v * v)
         return value, -v * value * v_by_t, -v * value * v_by_shape
-    wings, fall = 1.0 / (1.0 + v * v), t / _DAMPING_WIDTHS**2
+    wings, fall = 1.0 / (1.0 + v * v), t / squared(_DAMPING_WIDTHS)
     value = wings * math.exp(-0.5 * t * fall)
     by_v = -2.0 * v * wings * value
     return value, by_v * v_by_t - fall * value, by_v * v_by_shape

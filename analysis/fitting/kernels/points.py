@@ -7,7 +7,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FlagArray, FloatArray, IndexArray
 from ramand.analysis.core.compiler import lean_kernel
 
-from .vectors import between, dot
+from .vectors import between, dot, squared
 
 
 @lean_kernel
@@ -58,7 +58,7 @@ def residual_statistics(
     """Chi-square and the RMSE of a weighted residual, and whether y is flat."""
     squares, is_flat = 0.0, True
     for i in range(y.size):
-        squares += (residual[i] / weights[i]) ** 2
+        squares += squared(residual[i] / weights[i])
         is_flat &= y[i] == y[0]
     return dot(residual, residual), math.sqrt(squares / y.size), is_flat
 

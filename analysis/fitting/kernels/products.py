@@ -16,7 +16,7 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import inlined, inner_kernel, lean_inner_kernel
 
 from .simd import WIDTH, Vector, broadcast, load, store, sum_vector
-from .vectors import between, dot_rows
+from .vectors import between, dot_rows, squared
 
 _MEANS_PER_DETAIL_CUT = 0.1
 GROUP = 8 * WIDTH  # points
@@ -109,7 +109,7 @@ def split_rows(
             means[j, g] = mean = means[j, g] * scales[g]
             energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(energies[_DETAIL, g] - mean * mean)
             in_means, in_detail = in_means + mean * mean, in_detail + energies[_DETAIL, g]
-        start, stop = _trim(energies, _MEANS, low, high, in_means * (cut * _MEANS_PER_DETAIL_CUT) ** 2)
+        start, stop = _trim(energies, _MEANS, low, high, in_means * squared(cut * _MEANS_PER_DETAIL_CUT))
         windows[_MEANS, j, 0], windows[_MEANS, j, 1] = start - start % WIDTH, stop + -stop % WIDTH
         start, stop = _trim(energies, _DETAIL, low, high, in_detail * cut * cut)
         windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * GROUP, stop * GROUP

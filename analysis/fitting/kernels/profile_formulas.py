@@ -16,7 +16,7 @@ from ramand.analysis.core.compiler import inlined, lean_inner_kernel
 from .numeric_profiles import fill_numeric, numeric_area
 from .profiles import EXPONENTIAL, GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, RAYLEIGH_WING, SKEWED, TABULATED, VOIGT
 from .special import FAR, decay, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
-from .vectors import between, count_below
+from .vectors import between, count_below, cubed, squared
 
 _CORE_REACH = 3.5  # in FWHM; a Gaussian is below 2e-15 there
 _LN2 = math.log(2)
@@ -64,7 +64,7 @@ def _pseudo_voigt(x: FloatArray, p: FloatArray, rows: FloatArray) -> None:
     for i in range(x.size):
         cores[i] = 0.0
     for i in between(*_around(x, position, _CORE_REACH * p[2])):
-        cores[i] = decay(_LN2 * ((x[i] - position) * scale) ** 2)
+        cores[i] = decay(_LN2 * squared((x[i] - position) * scale))
     for i in range(x.size):
         u = (x[i] - position) * scale
         wings, core = 1.0 / (1.0 + u * u), rows[3, i]
@@ -91,7 +91,7 @@ def voigt_scale(fraction: float) -> tuple[float, float, float, float]:
     Each is followed by its logarithmic derivative by `fraction`. Newton's method starts from the width
     of Olivero and Longbothum, JQSRT 17 (1977) 233, with its constants made exact for a Lorentzian.
     """
-    k = math.sqrt(_LN2 / ((1.0 - 0.5346 * fraction) ** 2 - (0.4654 * fraction) ** 2))
+    k = math.sqrt(_LN2 / (squared(1.0 - 0.5346 * fraction) - squared(0.4654 * fraction)))
     top = top_by_y = k_slope = 0.0
     for refinement in range(4):
         top, _, top_by_y = _faddeeva(0.0, k * fraction)
@@ -165,7 +165,7 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
     fraction, flatness, step = p[3], p[5], 0.125
     core, core_slope = step / 2, 0.0
     for i in range(1, 56):  # the trapezoidal rule converges geometrically on so smooth a curve
-        square = (i * step) ** 2
+        square = squared(i * step)
         value = step * decay(_LN2 * square * (1.0 + flatness * (square - 1.0)))
         core += value
         core_slope -= value * _LN2 * square * (square - 1.0)
@@ -173,7 +173,7 @@ def _skewed_area(p: FloatArray, slopes: FloatArray) -> float:
     root = math.sqrt(3.0 + 9.0 * flatness)
     above, below = 1.0 + 1.0 / root, (4.0 + 2.0 * root) / 3.0 - flatness
     wings = _LORENTZIAN_AREA * above / math.sqrt(below)
-    wings_slope = -wings * (4.5 / (root**3 * above) + (1.5 / root - 0.5) / below)
+    wings_slope = -wings * (4.5 / (cubed(root) * above) + (1.5 / root - 0.5) / below)
     slopes[3], slopes[4], slopes[5] = wings - core, 0.0, core_slope + fraction * (wings_slope - core_slope)
     return float(core + fraction * slopes[3])
 
@@ -211,8 +211,8 @@ def _exponential(x: FloatArray, p: FloatArray, origin: float, rows: FloatArray) 
 @lean_inner_kernel
 def _rayleigh_wing(x: FloatArray, p: FloatArray, laser: float, reference: float, rows: FloatArray) -> None:
     for i in range(x.size):
-        wing = 1.0 / (p[0] + (x[i] - laser) ** 2)
-        rows[1, i] = (p[0] + (reference - laser) ** 2) * wing
+        wing = 1.0 / (p[0] + squared(x[i] - laser))
+        rows[1, i] = (p[0] + squared(reference - laser)) * wing
         rows[0, i] = p[1] * (1.0 - rows[1, i]) * wing
 
 

@@ -10,6 +10,18 @@ from ramand.analysis.core.compiler import lean_inner_kernel
 
 
 @lean_inner_kernel
+def squared(value: float) -> float:
+    """In place of `**`, which numba compiles once for all kernels, with the rounding rules of the first."""
+    return value * value
+
+
+@lean_inner_kernel
+def cubed(value: float) -> float:
+    """As `squared`, for the third power."""
+    return value * value * value
+
+
+@lean_inner_kernel
 def dot(a: FloatArray, b: FloatArray) -> float:
     """The scalar product over the length of `a`."""
     total = 0.0

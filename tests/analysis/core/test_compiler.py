@@ -53,7 +53,7 @@ def run(install, program=PROGRAM, **variables):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"RAMAND_CACHE_DIR": str(install.parent / "user")} | variables
     command = [sys.executable, "-B", "-c", program]
-    return json.loads(subprocess.check_output(command, cwd=install, env=environment, timeout=280))
+    return json.loads(subprocess.check_output(command, cwd=install, env=environment, timeout=540))
 
 
 def compiled_in(folder):

@@ -1,12 +1,16 @@
 """A fit gives the same digits whatever its process did before. Reprocessing relies on that."""
 
+import ast
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import ramand.analysis
 from support.scenes import random_scene
 
 PROGRAM = """
@@ -46,3 +50,18 @@ def test_the_order_in_which_kernels_load_changes_no_digit(printed_peaks):
 def test_a_first_start_gives_the_digits_of_later_ones(printed_peaks, tmp_path):
     empty_cache = str(tmp_path / "cache")
     assert printed_peaks(NUMBA_CACHE_DIR=empty_cache) == printed_peaks(NUMBA_CACHE_DIR=empty_cache)
+
+
+def test_no_kernel_that_may_reorder_its_sums_raises_to_a_whole_power():
+    """numba compiles that once in a process, so the digits would depend on which kernel came first."""
+    found = [
+        f"{path.name}:{node.lineno}"
+        for path in Path(ramand.analysis.__file__).parent.rglob("*.py")
+        for function in ast.parse(path.read_text("utf-8")).body
+        for decorator in getattr(function, "decorator_list", ())
+        if re.fullmatch(r"(?!strict)\w*kernel|inlined", ast.unparse(decorator))
+        for node in ast.walk(function)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)
+        if type(getattr(node.right, "value", None)) is int
+    ]
+    assert found == []

@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.compiler import inner_kernel, kernel
+from ramand.analysis.fitting.kernels.vectors import squared
 from ramand.analysis.fitting.model.points import Points
 
 from .triangle_filter import apply_filter, double_sums
@@ -87,7 +88,7 @@ def _scan(
         previous, first = first, count
         for i in range(width, size - width):
             match = matches[i]
-            is_clear = match * abs(match) > min_score**2 * squares * variance[i]
+            is_clear = match * abs(match) > squared(min_score) * squares * variance[i]
             if not (is_clear and matches[i - 1] < match >= matches[i + 1]):
                 continue
             nearby = max((variance[i - width] + 2 * variance[i] + variance[i + width]) / 4, variance[i])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import inlined, inner_kernel
+from ramand.analysis.fitting.kernels.vectors import squared
 
 
 @inner_kernel
@@ -27,9 +28,9 @@ def double_sums(y: FloatArray, margin: int, keep_slopes: bool) -> FloatArray:
 @inlined  # so that `surround` is a constant where the loops are compiled
 def apply_filter(sums: FloatArray, margin: int, width: int, surround: int, matches: FloatArray) -> float:
     """Fill `matches` for a triangle whose FWHM is `width` points, and return the filter's sum of squares."""
-    wide, squares, share = surround * width, 0.0, 1 / surround**2
+    wide, squares, share = surround * width, 0.0, 1 / squared(surround)
     for i in range(1 - wide, wide):
-        squares += (max(width - abs(i), 0) - share * (wide - abs(i))) ** 2
+        squares += squared(max(width - abs(i), 0) - share * (wide - abs(i)))
     left, right, middle = sums[margin - width :], sums[margin + width :], sums[margin:]
     far_left, far_right = sums[margin - wide :], sums[margin + wide :]
     for i in range(matches.size):
