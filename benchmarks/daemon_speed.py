@@ -125,6 +125,41 @@ def delay(runs, rate_hz=50):
     return True
 
 
+def plasma(runs, least_share=0.6):
+    """The same runs with twelve argon lines in them, with and without their removal."""
+    from support.exposures import line
+    from support.plasma import listed_cm1
+
+    rng = np.random.default_rng(2)
+    lines = zip(rng.permutation(listed_cm1("argon-ion", X))[:12], np.geomspace(300, 10000, 12), strict=True)
+    runs = runs + rng.poisson(sum(line(shift_cm1, 5, height, X) for shift_cm1, height in lines), runs.shape)
+    instrument = {"driver": "replay", "files": ["runs.tsv"], "loop": True, "rate_hz": 0, "laser_nm": 514.5}
+    trials = []
+    for cleaning in [{}, {"plasma": "argon-ion"}] * 3:  # in turn, so that a busy moment hits both
+        with new_lab(runs) as lab:
+            lab.configure(instrument=instrument, cleaning=cleaning)
+            marks, counts = [], []
+            for at, message in received(lab, 3000):
+                counts.append(len(message["peaks"]))
+                if message["seq"] in (500, 2500):
+                    marks.append((at, sum(psutil.Process(lab.processes[0].pid).cpu_times()[:2])))
+        trials.append((*np.diff(marks, axis=0)[0] / 2000, np.mean(np.equal(counts, 10))))
+    kept, removed = np.array(trials[0::2]), np.array(trials[1::2])
+    for name, (seconds, processor_s, exactly_ten) in (
+        ("kept", np.median(kept, 0)),
+        ("removed", np.median(removed, 0)),
+    ):
+        print(
+            f"plasma lines {name}: {1 / seconds:.0f} spectra/s, {processor_s * 1e3:.2f} ms of processor time "
+            f"each, {exactly_ten:.1%} with exactly the ten bands"
+        )
+    share, processor_share = np.median(kept[:, :2] / removed[:, :2], axis=0)
+    print(
+        f"with removal the daemon keeps {share:.0%} of its rate, or {processor_share:.0%} by processor time"
+    )
+    return share >= least_share
+
+
 def chore_seconds():
     """The processor time of a fixed job. On a shared machine it swings by half, for minutes on end."""
     start = time.thread_time()
@@ -164,7 +199,7 @@ def kills(_runs):
 
 
 if __name__ == "__main__":
-    parts = {"throughput": throughput, "delay": delay, "soak": soak, "kills": kills}
+    parts = {"throughput": throughput, "delay": delay, "plasma": plasma, "soak": soak, "kills": kills}
     parser = argparse.ArgumentParser(description="The daemon's speed and endurance.")
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all if none is named"

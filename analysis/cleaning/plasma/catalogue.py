@@ -12,8 +12,8 @@ from ramand.analysis.core.units import wavenumber_cm1
 from ramand.analysis.tables import gas_laser_nm, lamp_lines, plasma_lines
 
 from .detection import detect_peaks
-from .least_squares import POSITION, WIDTH
 from .pixel_spectrum import shifts_cm1, to_pixel_spectrum
+from .profile import POSITION, WIDTH
 
 GAS_LASERS = ("argon-ion", "krypton-ion", "helium-neon")
 SOURCES = (*GAS_LASERS, "mercury")

@@ -5,21 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import NM_PER_CM, scattered_nm, vacuum_to_air_nm
 
 from .catalogue import catalogue_of
-from .least_squares import HEIGHT, PARAMETERS, POSITION, WIDTH, evaluate
-from .pixel_spectrum import PixelSpectrum, shifts_cm1, to_pixel_spectrum
+from .pixel_spectrum import shifts_cm1, to_pixel_spectrum
+from .profile import HEIGHT
+from .subtraction import line_light
 from .tracking import Detection, LineTracker
 
-# Chosen on simulated spectra.
-_ERROR_FACTOR = 2.0  # a line's error is shared by its points, which a fit takes to be independent
-_BAND_SIGMAS = 6.0  # a band under a line must still stand this far above the added error, or a fit loses it
-_REACH = 12  # widths from a line, beyond which even Lorentzian wings are gone
-_CORE_WIDTHS, _WING_SIGMAS = 1.5, 0.1  # a line is subtracted this near its centre, and where it is this high
+_PLASMA_FITTED = np.uint8(PointFlag.PLASMA_FITTED)
 
 
 @dataclass(frozen=True)
@@ -69,8 +65,7 @@ class PlasmaCleaner:
         detection = self._tracker.track(pixels) if pixels else None
         if pixels is None or detection is None:
             return PlasmaResult(spectrum)
-        own_order = np.searchsorted(pixels.shift_cm1, shift_cm1)
-        intensity, variance, marked = _line_intensity(pixels, detection)[:, own_order]
+        intensity, variance, marked = line_light(pixels, detection)
         x, line_shape = spectrum.x, detection.line_shape
         if self._correct_drift:
             x = shift_cm1 - line_shape.drift_cm1
@@ -80,24 +75,19 @@ class PlasmaCleaner:
             x=x,
             y=spectrum.y - pixels.y_scale * intensity,
             sigma=np.hypot(spectrum.sigma, pixels.y_scale * np.sqrt(variance)),
-            flags=spectrum.flags | (marked > 0) * np.uint8(PointFlag.PLASMA_FITTED),
+            flags=spectrum.flags | marked * _PLASMA_FITTED,
         )
         return PlasmaResult(
             cleaned, self._lines(detection, pixels.y_scale), line_shape.drift_cm1, line_shape.drift_err_cm1
         )
 
     def _lines(self, detection: Detection, y_scale: float) -> tuple[PlasmaLine, ...]:
-        catalogue = self._catalogue
-        return tuple(
-            PlasmaLine(
-                catalogue.sources[line.listed],
-                float(catalogue.laser_cm1 - catalogue.shift_cm1[line.listed]),
-                float(catalogue.shift_cm1[line.listed]),
-                float(y_scale * line.curve[HEIGHT]),
-                float(y_scale * np.sqrt(abs(line.covariance[HEIGHT, HEIGHT]))),
-            )
-            for line in detection.lines
-        )
+        catalogue, listed = self._catalogue, detection.listed
+        shift_cm1 = catalogue.shift_cm1[listed]
+        heights, errors = detection.curves[:, HEIGHT], np.sqrt(detection.covariances[:, HEIGHT, HEIGHT])
+        columns = catalogue.laser_cm1 - shift_cm1, shift_cm1, y_scale * heights, y_scale * errors
+        sources = [catalogue.sources[index] for index in listed]
+        return tuple(map(PlasmaLine, sources, *(column.tolist() for column in columns)))
 
 
 def remove_plasma(
@@ -136,31 +126,3 @@ def compile_kernels() -> None:
     x = np.arange(400.0, 1600.0, 2)
     y = sum(100 * np.exp(-(((x - shift) / 4) ** 2)) for shift in (484.4, 1464.4, 1527.4))
     remove_plasma(Spectrum(x, y, sigma=1.0), "mercury", 532)
-
-
-def _line_intensity(pixels: PixelSpectrum, detection: Detection) -> FloatArray:
-    """Three rows: the lines' intensity at each point, its variance, and above 0 where it is to be flagged."""
-    intensity, variance, marked = rows = np.zeros((3, pixels.positions.size))
-    for _, curve, covariance, band_height in detection.lines:
-        position, width = curve[POSITION], curve[WIDTH]
-        window = pixels.around(position - _REACH * width, position + _REACH * width)
-        positions = pixels.positions[window]
-        slopes = np.empty((PARAMETERS, positions.size))
-        line = evaluate(curve[None], positions, slopes)
-        affected = (line * pixels.weights[window] > _WING_SIGMAS) | (
-            np.abs(positions - position) < _CORE_WIDTHS * width
-        )
-        misfit = (
-            detection.line_shape.shape_error * curve[HEIGHT] / (1 + ((positions - position) / width) ** 4)
-        )
-        intensity[window] += affected * line
-        added_variance = _ERROR_FACTOR**2 * (np.abs((covariance @ slopes * slopes).sum(axis=0)) + misfit**2)
-        variance[window] += affected * np.minimum(added_variance, (band_height / _BAND_SIGMAS) ** 2)
-        marked[window] += affected
-    for position in detection.ambiguous_positions:
-        marked[
-            pixels.around(
-                position - detection.line_shape.width / 2, position + detection.line_shape.width / 2
-            )
-        ] = 1
-    return rows

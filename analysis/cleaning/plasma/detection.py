@@ -4,39 +4,25 @@ The tables hold every line that a tube may emit, so many bands lie near one by c
 set: peaks of one width, the narrowest, which match the list at one offset far better than chance would.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from scipy import ndimage, signal, special
 
-from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.arrays import FloatArray, IndexArray
 
-from .least_squares import HEIGHT, MAX_SKEW, MIN_WIDTH, PARAMETERS, POSITION, SKEW, WIDTH, WINGS, solve
+from .peak_fits import WIDTH_SPREAD, FittedPeaks, fit_peaks
 from .pixel_spectrum import PixelSpectrum
+from .profile import HEIGHT, PARAMETERS, POSITION, WIDTH, WINGS
 
 # All were chosen on simulated spectra.
-# Finding and fitting peaks:
-SHAPE_ERROR = 0.004  # of its height, the least by which a peak misses its profile
+# Finding peaks:
 _DETECTION_SIGMAS = 4.5  # the least prominence of a peak or shoulder
-_HEIGHT_ERRORS = 3  # the least fitted height, in its standard errors
 _BEND = np.array([-1.0, -2, 1, 4, 1, -2, -1])  # a smoothed second difference
 _MAX_PEAKS = 150  # the most significant are fitted, which bounds the time
-_WIDTHS = (1.1, 40.0)  # in points: below is a spike, and above no instrument
-_FIT_WIDTHS = 2.2  # of data on each side of a peak
-_FREE_PRIOR = np.array(  # it only draws the wings and the skew weakly towards 0
-    [
-        [0, 0, 0, 0, 0],
-        [0, 0, 0, 3, 8],
-        [0, -np.inf, MIN_WIDTH, 0, -MAX_SKEW],
-        [np.inf, np.inf, 200, 1, MAX_SKEW],
-    ]
-)
+_MAX_WIDTH = 40.0  # in points: no instrument is wider
 
 # Matching them to the list:
 MAX_OFFSET_CM1 = 8.0  # by which the axis may be off
-_WIDTH_SPREAD, _WINGS_SPREAD = 0.06, 0.08  # of relative width and of Lorentzian share, between lines
-_WIDTHS_TRIED = 4  # so many of the narrowest peaks are each tried as the instrument's profile
-_BAND_SIGMAS = 3  # a peak so much wider than all of those is a band
+_BAND_SIGMAS = 3  # a peak so much wider than all of the narrowest is a band
 _AXIS_ERRORS = np.array([0.008, 0.03, 0.1])  # in line widths: from a perfect calibration to a poor one
 _LISTED_SHARE = 0.85  # of the sharp peaks, if there is a set
 _NEIGHBOURHOOD_CM1 = 100.0  # on each side, over which the density of listed lines is taken
@@ -45,59 +31,18 @@ _ODDS, _ODDS_WINGS = (10.0, 1000.0), (0.05, 0.6)
 _MEMBER_ODDS = 4  # by which a peak must be likelier a line than not, to join the set
 
 
-@dataclass(frozen=True)
-class FittedPeaks:
-    """Fitted curves, their standard errors, and the share of its height by which each misses the data.
-
-    `centres` holds each one's position if it were not skewed, which is far better known, and the error of
-    that.
-    """
-
-    curves: FloatArray
-    errors: FloatArray
-    misfit: FloatArray
-    centres: FloatArray
-
-    def __getitem__(self, chosen: BoolArray | IndexArray) -> "FittedPeaks":
-        return FittedPeaks(
-            self.curves[chosen], self.errors[chosen], self.misfit[chosen], self.centres[chosen]
-        )
-
-    def __len__(self) -> int:
-        return self.misfit.size
-
-    def widened(self, factors: FloatArray) -> "FittedPeaks":
-        """A copy with each width and its error multiplied by a factor."""
-        scale = np.where(np.arange(PARAMETERS) == WIDTH, factors[:, None], 1)
-        return replace(self, curves=self.curves * scale, errors=self.errors * scale)
-
-    def excess_width(self, width: FloatArray) -> FloatArray:
-        """By how many sigmas each is broader than this."""
-        spread = np.hypot(self.errors[:, WIDTH] / self.curves[:, WIDTH], _WIDTH_SPREAD)
-        return np.asarray(np.log(self.curves[:, WIDTH] / width) / spread)
-
-    def excess_wings(self, others: "FittedPeaks") -> FloatArray:
-        """By how many sigmas each has more wings than each of the others, which give the rows."""
-        spread = np.hypot(np.hypot(self.errors[:, WINGS], others.errors[:, WINGS, None]), _WINGS_SPREAD)
-        return np.asarray((self.curves[:, WINGS] - others.curves[:, WINGS, None]) / spread)
-
-    def narrowest(self) -> "FittedPeaks":
-        """The narrowest few. No band is narrower than the instrument, so its profile is among these."""
-        return self[np.argsort(self.curves[:, WIDTH] + 2 * self.errors[:, WIDTH])[:_WIDTHS_TRIED]]
-
-
 def detect_peaks(pixels: PixelSpectrum) -> FittedPeaks:
     """Every significant local maximum and sharp shoulder, each fitted together with its neighbours."""
     smooth = ndimage.convolve1d(pixels.y, [0.25, 0.5, 0.25], mode="nearest")
     sigma = 1 / np.maximum(ndimage.maximum_filter1d(pixels.weights, 5), 1e-9)
     tops, shape = signal.find_peaks(
-        smooth, prominence=_DETECTION_SIGMAS * sigma, wlen=81, width=(0, _WIDTHS[1])
+        smooth, prominence=_DETECTION_SIGMAS * sigma, wlen=81, width=(0, _MAX_WIDTH)
     )
     starts = np.zeros((tops.size, PARAMETERS))
     starts[:, HEIGHT], starts[:, POSITION], starts[:, WIDTH] = shape["prominences"], tops, shape["widths"]
     starts = np.concatenate([starts, _shoulders(pixels, sigma, starts)])
     starts = starts[np.argsort(-starts[:, HEIGHT] / sigma[starts[:, POSITION].astype(int)])[:_MAX_PEAKS]]
-    return fit_peaks(pixels, starts, starts)
+    return fit_peaks(pixels, starts)
 
 
 def _shoulders(pixels: PixelSpectrum, sigma: FloatArray, tops: FloatArray) -> FloatArray:
@@ -112,36 +57,6 @@ def _shoulders(pixels: PixelSpectrum, sigma: FloatArray, tops: FloatArray) -> Fl
     starts = np.zeros((positions.size, PARAMETERS))
     starts[:, HEIGHT], starts[:, POSITION], starts[:, WIDTH] = bends[positions], positions, 3
     return starts
-
-
-def fit_peaks(pixels: PixelSpectrum, starts: FloatArray, others: FloatArray) -> FittedPeaks:
-    """Free fits of these curves, less those that turn out spikes or noise. `others` must include them."""
-    curves, errors, misfit = starts.copy(), np.full(starts.shape, np.inf), np.zeros(len(starts))
-    centres = np.zeros((len(starts), 2))
-    for k, (height, position, width, _, _) in enumerate(starts.tolist()):
-        reach = _FIT_WIDTHS * width + 2
-        window, distances = (
-            pixels.around(position - reach, position + reach),
-            np.abs(others[:, POSITION] - position),
-        )
-        near = np.argsort(distances)
-        near = near[distances[near] < reach + 1.5 * others[near, WIDTH]][:3]
-        weights = pixels.weights[window]
-        if (dof := int(np.count_nonzero(weights)) - 3 * near.size - 3) < 1:
-            continue
-        priors = np.repeat(_FREE_PRIOR[None], near.size, axis=0)
-        _, fitted, covariance, residuals = solve(
-            others[near], priors, pixels.positions[window], pixels.y[window], weights
-        )
-        scatter = max(float(residuals @ residuals) / dof, 1.0)
-        if abs(fitted[0, POSITION] - position) < width:
-            curves[k], errors[k] = fitted[0], np.sqrt(np.abs(covariance.diagonal()[:PARAMETERS]) * scatter)
-            misfit[k] = np.sqrt((scatter - 1) * weights.size / (weights @ weights)) / height
-            per_skew = covariance[POSITION, SKEW] / max(covariance[SKEW, SKEW], 1e-12)
-            variance = abs(covariance[POSITION, POSITION] - per_skew * covariance[POSITION, SKEW]) * scatter
-            centres[k] = fitted[0, POSITION] - per_skew * fitted[0, SKEW], np.sqrt(variance)
-    is_valid = (curves[:, HEIGHT] > _HEIGHT_ERRORS * errors[:, HEIGHT]) & (curves[:, WIDTH] > _WIDTHS[0])
-    return FittedPeaks(curves, errors, misfit, centres)[is_valid]
 
 
 def match_lines(
@@ -161,7 +76,7 @@ def match_lines(
         return np.asarray(pixels.step_cm1(some.curves[:, POSITION]) / usual_cm1)
 
     found = _match_equal_widths(pixels, peaks, listed_cm1, odds, last_offset_cm1)
-    if len(peaks) and np.ptp(stretch(peaks)) > 2 * _WIDTH_SPREAD:  # they may be equal in cm-1, not in points
+    if len(peaks) and np.ptp(stretch(peaks)) > 2 * WIDTH_SPREAD:  # they may be equal in cm-1, not in points
         other = _match_equal_widths(pixels, peaks.widened(stretch(peaks)), listed_cm1, odds, last_offset_cm1)
         if other and (found is None or len(other[0]) > len(found[0])):
             return other[0].widened(1 / stretch(other[0])), other[1]

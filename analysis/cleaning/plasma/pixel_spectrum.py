@@ -1,11 +1,13 @@
 """A spectrum on an axis of point numbers, where the instrument's width is nearly the same everywhere."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import wavenumber_cm1
@@ -22,10 +24,7 @@ class PixelSpectrum:
     y: FloatArray
     weights: FloatArray  # 1 / sigma, and 0 for unusable points
     y_scale: float  # the usual noise, in the spectrum's units of y
-
-    def position_of(self, shift_cm1: FloatArray) -> FloatArray:
-        """The position of each shift."""
-        return np.asarray(np.interp(shift_cm1, self.shift_cm1, self.positions))
+    own_order: IndexArray | slice  # picks the points in the spectrum's own order
 
     def shift_at(self, positions: FloatArray) -> FloatArray:
         """The shift in cm-1 at each position."""
@@ -36,15 +35,12 @@ class PixelSpectrum:
         before = np.clip(positions.astype(int), 0, self.positions.size - 2)
         return np.asarray(self.shift_cm1[before + 1] - self.shift_cm1[before])
 
-    def around(self, first: float, last: float) -> slice:
-        """The slice of the points that covers these two positions."""
-        return slice(max(int(first), 0), min(int(last) + 2, self.positions.size))
-
     def with_shape_error(self, shape_error: float, width: float) -> "PixelSpectrum":
         """With errors that allow for peaks of about this width to miss their profile by this share."""
         floor = ndimage.minimum_filter1d(self.y, int(8 * width) | 1)
-        error = shape_error * ndimage.gaussian_filter1d(self.y - floor, width / 3)
-        return replace(self, weights=self.weights / np.hypot(1, error * self.weights))
+        weights = np.empty(self.y.size)
+        fill_lowered_weights(self.y - floor, self.weights, shape_error, width / 3, weights)
+        return PixelSpectrum(self.shift_cm1, self.positions, self.y, weights, self.y_scale, self.own_order)
 
 
 def shifts_cm1(spectrum: Spectrum, laser_cm1: float) -> FloatArray:
@@ -56,13 +52,52 @@ def shifts_cm1(spectrum: Spectrum, laser_cm1: float) -> FloatArray:
 
 def to_pixel_spectrum(spectrum: Spectrum, shift_cm1: FloatArray) -> PixelSpectrum | None:
     """Sort and scale the points; None if too few have a value and an error."""
-    axis_cm1, order = np.unique(shift_cm1, return_index=True)
+    order: IndexArray | slice
+    own_order: IndexArray | slice
+    if (shift_cm1[1:] > shift_cm1[:-1]).all():
+        axis_cm1, order, own_order = shift_cm1.copy(), slice(None), slice(None)
+    else:
+        axis_cm1, order, own_order = np.unique(shift_cm1, return_index=True, return_inverse=True)
     y, sigma = spectrum.y[order], spectrum.sigma[order]
     valid = spectrum.usable[order] & (sigma > 0) & np.isfinite(sigma)
-    if np.count_nonzero(valid) < _MIN_POINTS:
+    sigmas = np.sort(sigma[valid])
+    if sigmas.size < _MIN_POINTS:
         return None
-    positions, y_scale = np.arange(y.size, dtype=float), float(np.median(sigma[valid]))
-    weights = np.divide(y_scale, sigma, out=np.zeros(y.size), where=valid)
-    return PixelSpectrum(
-        axis_cm1, positions, np.interp(positions, positions[valid], y[valid]) / y_scale, weights, y_scale
-    )
+    positions = np.arange(y.size, dtype=float)
+    y_scale = (sigmas.item((sigmas.size - 1) // 2) + sigmas.item(sigmas.size // 2)) / 2
+    if sigmas.size < y.size:
+        y, sigma = np.interp(positions, positions[valid], y[valid]), np.where(valid, sigma, np.inf)
+    return PixelSpectrum(axis_cm1, positions, y / y_scale, y_scale / sigma, y_scale, own_order)
+
+
+@strict_lean_kernel
+def window_around(first: float, last: float, points: int) -> tuple[int, int]:
+    """The start and stop of the points that cover these two positions."""
+    start = min(max(int(first), 0), points)
+    return start, min(max(int(last) + 2, start), points)
+
+
+@strict_lean_kernel
+def shift_and_step(shift_cm1: FloatArray, position: float) -> tuple[float, float]:
+    """The shift and the spacing of the points at one position."""
+    before = min(max(int(position), 0), shift_cm1.size - 2)
+    step_cm1 = shift_cm1[before + 1] - shift_cm1[before]
+    return shift_cm1[before] + min(max(position - before, 0.0), 1.0) * step_cm1, step_cm1
+
+
+@strict_lean_kernel
+def fill_lowered_weights(
+    signal: FloatArray, weights: FloatArray, share: float, blur: float, lowered: FloatArray
+) -> None:
+    """Add to each point's error a share of the signal, as seen through a Gaussian whose sigma is `blur`."""
+    reach, total = int(4 * blur + 0.5), 0.0
+    for i in range(signal.size):
+        lowered[i] = 0.0
+    for offset in range(-reach, reach + 1):
+        tap = math.exp(-0.5 * offset * offset / (blur * blur))
+        target, source, total = lowered[max(-offset, 0) :], signal[max(offset, 0) :], total + tap
+        for i in range(min(target.size, source.size)):
+            target[i] += tap * source[i]
+    for i in range(signal.size):
+        error = share / total * lowered[i] * weights[i]
+        lowered[i] = weights[i] / math.sqrt(1 + error * error)
