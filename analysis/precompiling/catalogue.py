@@ -114,7 +114,7 @@ IMAGES: tuple[Batch, ...] = (
 )
 
 PLASMA: tuple[Batch, ...] = (
-    (Kernel("cleaning.plasma.least_squares", "solve", compiled_by="cleaning.plasma.cleaner"),),
+    (Kernel("cleaning.plasma.subtraction", "add_lines", compiled_by="cleaning.plasma.cleaner"),),
 )
 
 EVERYTHING = PLASMA + FITTING + FURTHER_FITTING + CLEANING + IDENTIFICATION + IMAGES
