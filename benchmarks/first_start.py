@@ -63,15 +63,24 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/kernels", "RAMAND_CACHE_DIR": f"{folder}/cache"}
         timed(REFERENCE)
+        around = [timed(REFERENCE) for _ in range(3)]  # before and after, as the machine's speed drifts
         cold = first_peak(f"{folder}/demo")
+        around += [timed(REFERENCE) for _ in range(3)]
         write_spectrum(file := f"{folder}/spectrum.txt")
         timed(fit := [RAMAND, "fit", file])  # compiles what the demo had no time for
         in_turn = [(timed(REFERENCE), timed(fit)) for _ in range(REPEATS)]
     reference, warm = map(medians, zip(*in_turn, strict=True))
-    print(f"{'':36}{'wall':>8}{'processor':>12}{'ratio':>8}{'at most':>9}")
-    print(f"{REFERENCE[-1]:36}{reference[0]:6.2f} s{reference[1]:10.2f} s")
-    rows = {"first peak, empty cache": (cold, MOST_FIRST_PEAK), "ramand fit, full cache": (warm, MOST_FIT)}
-    for name, ((wall_s, used_s), most) in rows.items():
-        print(f"{name:36}{wall_s:6.2f} s{used_s:10.2f} s{wall_s / reference[0]:8.2f}{most:9}")
-    if slow := [name for name, ((wall_s, _), most) in rows.items() if wall_s > most * reference[0]]:
+    print(f"{'':26}{'wall':>8}{'processor':>12}{'reference':>12}{'ratio':>8}{'at most':>9}")
+    rows = {
+        "first peak, empty cache": (*cold, medians(around)[0], MOST_FIRST_PEAK),
+        "ramand fit, full cache": (*warm, reference[0], MOST_FIT),
+    }
+    slow = []
+    for name, (wall_s, used_s, reference_s, most) in rows.items():
+        print(
+            f"{name:26}{wall_s:6.2f} s{used_s:10.2f} s{reference_s:10.2f} s{wall_s / reference_s:8.2f}{most:9}"
+        )
+        if ratio > most:
+            slow.append(name)
+    if slow:
         raise SystemExit(f"missed its target: {'; '.join(slow)}")

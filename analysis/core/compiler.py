@@ -14,7 +14,11 @@ from .numba_shortcuts import inner_options, known_options, load_without_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_STRICT = {"nogil": True, "error_model": "numpy"}  # a test for division by zero keeps loops from vectorising
+_STRICT = {
+    "nogil": True,
+    "error_model": "numpy",  # a test for division by zero keeps loops from vectorising
+    **known_options(no_rewrites=True),  # the kernels have few array expressions for numba to fuse
+}
 _FAST = _STRICT | {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},  # NaN and infinity keep their meaning
     # Lets loops be vectorised across calls, and makes results repeatable: each kernel would otherwise bring
@@ -74,7 +78,7 @@ def strict_lean_kernel(function: Function) -> Function:
 
     Only kernels may call a private one.
     """
-    options = _STRICT | _LEAN | known_options(no_rewrites=True)
+    options = _STRICT | _LEAN
     if function.__name__.startswith("_"):
         return _inner(function, **options)
     return _cached(function, **options, **_NO_ADDRESS)

@@ -88,6 +88,13 @@ def _pipeline_without_machine_code() -> type | None:
     from numba.core.compiler import Compiler
 
     class LibraryForLinking(JITCodeLibrary):  # type: ignore[misc]
+        def _optimize_functions(self, module: Any) -> None:
+            usual, numba.config.OPT = numba.config.OPT, 1  # numba compiles one function at a time
+            try:
+                super()._optimize_functions(module)
+            finally:
+                numba.config.OPT = usual
+
         def _optimize_final_module(self) -> None:
             pass
 

@@ -17,6 +17,8 @@ _MAX_WORKERS = 6  # more would all wait for the longest kernel, and each takes s
 _DEADLINE_S = 900.0
 _REPORT_EVERY_S = 3.0
 _EXIT_S = 5.0
+# numba colours a message ahead of every step that might fail, which takes longer than many of the steps.
+_WORKER_SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING": "1"}
 
 
 class Precompiler:
@@ -134,5 +136,5 @@ def _start_worker() -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ | _WORKER_SETTINGS | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )

@@ -5,7 +5,7 @@ set: peaks of one width, the narrowest, which match the list at one offset far b
 """
 
 import numpy as np
-from scipy import ndimage, signal, special
+import scipy  # its parts load on first use
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 
@@ -33,9 +33,9 @@ _MEMBER_ODDS = 4  # by which a peak must be likelier a line than not, to join th
 
 def detect_peaks(pixels: PixelSpectrum) -> FittedPeaks:
     """Every significant local maximum and sharp shoulder, each fitted together with its neighbours."""
-    smooth = ndimage.convolve1d(pixels.y, [0.25, 0.5, 0.25], mode="nearest")
-    sigma = 1 / np.maximum(ndimage.maximum_filter1d(pixels.weights, 5), 1e-9)
-    tops, shape = signal.find_peaks(
+    smooth = scipy.ndimage.convolve1d(pixels.y, [0.25, 0.5, 0.25], mode="nearest")
+    sigma = 1 / np.maximum(scipy.ndimage.maximum_filter1d(pixels.weights, 5), 1e-9)
+    tops, shape = scipy.signal.find_peaks(
         smooth, prominence=_DETECTION_SIGMAS * sigma, wlen=81, width=(0, _MAX_WIDTH)
     )
     starts = np.zeros((tops.size, PARAMETERS))
@@ -47,8 +47,8 @@ def detect_peaks(pixels: PixelSpectrum) -> FittedPeaks:
 
 def _shoulders(pixels: PixelSpectrum, sigma: FloatArray, tops: FloatArray) -> FloatArray:
     """Starting curves for the sharp bends that have no maximum of their own."""
-    bends = ndimage.convolve1d(pixels.y, _BEND / np.linalg.norm(_BEND), mode="nearest")
-    positions, _ = signal.find_peaks(
+    bends = scipy.ndimage.convolve1d(pixels.y, _BEND / np.linalg.norm(_BEND), mode="nearest")
+    positions, _ = scipy.signal.find_peaks(
         bends, height=_DETECTION_SIGMAS * sigma, prominence=_DETECTION_SIGMAS * sigma, wlen=9
     )
     positions = positions[
@@ -116,7 +116,7 @@ def _match_equal_widths(
     evidence = np.log(1 - sharp + as_lines).sum(axis=-1) + np.log(np.tile(prior, 2) / 2)
     most_wings = models.curves[:, WINGS] + models.errors[:, WINGS]
     evidence -= np.interp(most_wings, _ODDS_WINGS, np.log(_ODDS))[:, None, None]
-    if special.logsumexp(evidence) < np.log(widths.size * _AXIS_ERRORS.size):
+    if scipy.special.logsumexp(evidence) < np.log(widths.size * _AXIS_ERRORS.size):
         return None
     width, error, move = np.unravel_index(evidence.argmax(), evidence.shape)
     lines = as_lines[width, error, move] > _MEMBER_ODDS * (1 - sharp[width, 0, 0])

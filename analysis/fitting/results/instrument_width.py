@@ -7,8 +7,8 @@ import math
 from typing import get_args
 
 import numpy as np
+import scipy  # its parts load on first use
 from msgspec.structs import replace
-from scipy.optimize import brentq
 from scipy.special import voigt_profile
 
 from ramand.analysis.core.arrays import FloatArray
@@ -135,7 +135,7 @@ def _fwhm_and_height(parts: FloatArray) -> tuple[float, float]:
     scale = gaussian + lorentzian
     shape = gaussian / scale / _FWHM_PER_SIGMA, lorentzian / scale / 2
     top = voigt_profile(0, *shape)
-    half = brentq(lambda x: voigt_profile(x, *shape) - top / 2, 0, 1, xtol=1e-15)
+    half = scipy.optimize.brentq(lambda x: voigt_profile(x, *shape) - top / 2, 0, 1, xtol=1e-15)
     return float(2 * half * scale), float(top / scale)
 
 
