@@ -7,8 +7,8 @@ from .point_arrays import PointFlag
 from .spectrum import Spectrum
 
 # Chosen on simulated and real spectra, unless another origin is given.
-_FEWEST_POINTS = 3  # of a flat top; two equal points occur on any symmetric band
-_LEVEL = 0.01  # of the range of y: how level a clipped top stays when a dark has been subtracted
+FEWEST_TOP_POINTS = 3  # of a flat top; two equal points occur on any symmetric band
+TOP_LEVEL = 0.01  # of the range of y: how level a clipped top stays when a dark has been subtracted
 _CORNER = 0.15  # of the range: the fall just beside such a top. A round top falls by 0.09 at most.
 _CHANCE = 1e-4  # the highest probability that noise made so many values equal
 
@@ -28,9 +28,9 @@ def clipped_points(y: FloatArray) -> BoolArray | None:
         y = np.where(np.isnan(y), np.fmin.reduce(y), y)
         top = int(y.argmax())
     highest = y.item(top)
-    tolerance = _LEVEL * (highest - y.item(y.argmin()))
+    tolerance = TOP_LEVEL * (highest - y.item(y.argmin()))
     is_level = y >= highest - tolerance
-    if not 0 < tolerance < np.inf or np.count_nonzero(is_level) < _FEWEST_POINTS:
+    if not 0 < tolerance < np.inf or np.count_nonzero(is_level) < FEWEST_TOP_POINTS:
         return None
     is_equal = y >= highest - 1e-7 * tolerance
     if any(_is_no_chance(y, start, stop) for start, stop in _stretches(is_equal)):
@@ -48,7 +48,7 @@ def _stretches(points: BoolArray) -> list[list[int]]:
             edges[-1][1] += 1
         else:
             edges.append([index, index + 1])
-    return [[start, stop] for start, stop in edges if _FEWEST_POINTS <= stop - start < points.size / 2]
+    return [[start, stop] for start, stop in edges if FEWEST_TOP_POINTS <= stop - start < points.size / 2]
 
 
 def _is_no_chance(y: FloatArray, start: int, stop: int) -> bool:
@@ -61,7 +61,7 @@ def _is_no_chance(y: FloatArray, start: int, stop: int) -> bool:
 def _has_corners(y: FloatArray, start: int, stop: int, tolerance: float) -> bool:
     """Whether the band falls steeply on both sides of a top, which noise cannot have made look level."""
     reach = 2 + (stop - start) // 4
-    if start < reach or stop + reach > y.size or stop - start == _FEWEST_POINTS:
+    if start < reach or stop + reach > y.size or stop - start == FEWEST_TOP_POINTS:
         return False
     fall = y[start:stop].max() - max(y[start - reach], y[stop + reach - 1])
-    return bool(fall > _CORNER / _LEVEL * tolerance and np.median(np.abs(np.diff(y, 2))) < 3 * tolerance)
+    return bool(fall > _CORNER / TOP_LEVEL * tolerance and np.median(np.abs(np.diff(y, 2))) < 3 * tolerance)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.clipping import FEWEST_TOP_POINTS, TOP_LEVEL, flag_clipped
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
+from .kernels.points import count_near_top
 from .methods.cycles import solve
 from .methods.model_problem import crop_to_range, problem_from_model
 from .methods.problem import Solution
@@ -13,11 +14,13 @@ from .model.checks import method_chain
 from .model.fit_model import FitModel
 from .model.guesses import PeakGuess
 from .model.points import Points
+from .plain_fit import plain_fit
 from .results.report import report
 from .results.result import FitResult
 from .results.uncertainty import with_bin_widths, with_scanned_errors
 
 _NO_SCATTER = 1e-18  # of the squared data: a smaller chi-square is only rounding
+_NEAR_TOP = 1.001 * TOP_LEVEL  # a little more than a clipped top may vary, to allow for rounding
 
 
 def fit(
@@ -81,7 +84,11 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     """
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
-    spectrum, chain = flag_clipped(crop_to_range(spectrum, model.x_range)), method_chain(model.method)
+    spectrum, chain = crop_to_range(spectrum, model.x_range), method_chain(model.method)
+    if count_near_top(spectrum.y, _NEAR_TOP) >= FEWEST_TOP_POINTS:  # far quicker than the search for a top
+        spectrum = flag_clipped(spectrum)
+    if chain == ("marquardt",) and (result := plain_fit(spectrum, model)):
+        return result
     solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":
         solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])

@@ -71,7 +71,7 @@ FITTING: tuple[Batch, ...] = (
         detail_size="f1 i",
         residual_statistics="f1 f1 f1",
     ),
-    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 f2 f f f2"),
+    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2"),
     _MAXIMA,
 )
 

@@ -9,7 +9,8 @@ from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.clipping import flag_clipped
 from ramand.analysis.core.sample_change import is_another_sample
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.model.backgrounds import Polynomial
+from ramand.analysis.fitting.fit import fit
+from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.model.weights import usable_points
 from ramand.analysis.fitting.results.result import FitResult
@@ -149,5 +150,5 @@ def compile_kernels() -> None:
     """Compile the kernels, or load them from numba's cache, so that no later fit waits for that."""
     x = np.arange(100.0)
     result = auto_fit(Spectrum(x, 100 * np.exp(-np.square((x - 50) / np.where(x < 50, 3, 6))), sigma=0.1))
-    result.model.evaluate(x)
-    Polynomial(0.0, 1.0, (0.0,)).basis(x)
+    for background in 0, (0,):  # by the short route and by the general one
+        fit(Spectrum(x, result.model.evaluate(x), sigma=0.1), [PeakGuess("gaussian", 50, 100, 7)], background)

@@ -58,22 +58,23 @@ def measure_sum(
 def fill_local_scatter(
     x: FloatArray,
     residual: FloatArray,
-    parameters: IndexArray,
+    firsts: IndexArray,
+    stops: IndexArray,
     measures: FloatArray,
     variance: float,
     correlated: float,
     found: FloatArray,
 ) -> None:
-    """Fill the two rows that `local_scatter` describes. Each band has so many `parameters`."""
+    """Fill the two rows that `local_scatter` describes. `firsts` and `stops` bound each band's values."""
     for k in range(len(measures)):
-        position, fwhm = measures[k, POSITION], measures[k, FWHM]
+        position, fwhm, parameters = measures[k, POSITION], measures[k, FWHM], stops[k] - firsts[k]
         centre, min_reach = (
             count_below(x, position),
-            int(correlated * ((parameters[k] + _MIN_DOF + 1) // 2)),
+            int(correlated * ((parameters + _MIN_DOF + 1) // 2)),
         )
         start = min(count_below(x, position - fwhm), max(centre - min_reach, 0))
         stop = max(count_below(x, position + fwhm), min(centre + min_reach, x.size))
-        dof = max((stop - start) / correlated - parameters[k], 1.0)
+        dof = max((stop - start) / correlated - parameters, 1.0)
         chi2 = dot(residual[start:stop], residual[start:stop]) / variance if variance > 0.0 else 0.0
         spread = 2.0 / (9.0 * dof)  # of the cube root, which is nearly normal (Wilson and Hilferty, 1931)
         is_wider = chi2 > dof * cubed(1.0 - spread + _BEYOND_CHANCE * math.sqrt(spread))

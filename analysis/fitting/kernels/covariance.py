@@ -55,15 +55,16 @@ def _effective_parameters(
     for i in range(lower.size):
         used += lower[i] < upper[i]
     for k in range(len(penalty)):
-        restraint = squared(_error(penalty[k], root, linear))
+        restraint = squared(_error(penalty[k], root, linear, np.empty(lower.size)))
         used -= 0.0 if math.isnan(restraint) else restraint
     return used
 
 
-@inner_kernel
-def _error(slopes: FloatArray, root: FloatArray, first: int) -> float:
-    """The error of what has these derivatives by the values from `first` on."""
-    spread = np.zeros(len(root))
+@lean_inner_kernel
+def _error(slopes: FloatArray, root: FloatArray, first: int, spread: FloatArray) -> float:
+    """The error of what has these derivatives by the values from `first` on. `spread` is room to work in."""
+    for j in range(spread.size):
+        spread[j] = 0.0
     for j in range(slopes.size):
         if slopes[j] != 0.0:
             add_scaled(spread, slopes[j], root[first + j])
@@ -96,7 +97,9 @@ def fill_estimates(
     for i in range(error_factors.size):
         for j in range(values.size):
             root[i, j] *= error_factors[i]
-    _measure_curves(kinds, offsets, values, root, tables, measures, errors, area_slopes)
+    _measure_curves(
+        kinds, offsets, values, root, tables, measures, errors, area_slopes, np.empty(values.size)
+    )
     return _effective_parameters(lower, upper, penalty, root), _worst_relative_error(measures, errors)
 
 
@@ -110,7 +113,7 @@ def _worst_relative_error(measures: FloatArray, errors: FloatArray) -> float:
     return most
 
 
-@inner_kernel
+@lean_inner_kernel
 def _measure_curves(
     kinds: IndexArray,
     offsets: IndexArray,
@@ -120,19 +123,21 @@ def _measure_curves(
     measures: FloatArray,
     errors: FloatArray,
     area_slopes: FloatArray,
+    room: FloatArray,
 ) -> None:
     """Fill in each curve's position, height, FWHM and area, their errors, and the area's derivatives."""
     for k in range(kinds.size):
         start, stop = offsets[k], offsets[k + 1]
         p, slopes = values[start:stop], area_slopes[start:stop]
-        slopes[:] = 0.0
+        for j in range(slopes.size):
+            slopes[j] = 0.0
         area = unit_area(kinds[k], p, tables[min(k, len(tables) - 1)], slopes)
         for j in range(p.size):
             slopes[j] *= p[HEIGHT] * p[FWHM]
         slopes[HEIGHT], slopes[FWHM] = area * p[FWHM], area * p[HEIGHT]
         for j in range(AREA):
             measures[k, j], errors[k, j] = p[j], math.sqrt(dot(root[start + j], root[start + j]))
-        measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], _error(slopes, root, start)
+        measures[k, AREA], errors[k, AREA] = area * p[HEIGHT] * p[FWHM], _error(slopes, root, start, room)
 
 
 @lean_inner_kernel
@@ -169,7 +174,7 @@ def extra_parameters(
             found[k, j], slopes[j, FWHM + 1 + j] = p[FWHM + 1 + j], 1.0
         _derive(kinds[k], p, found[k, shapes:], slopes[shapes:])
         for j in range(MAX_EXTRA_PARAMETERS):
-            errors[k, j] = _error(slopes[j], root, offsets[k])
+            errors[k, j] = _error(slopes[j], root, offsets[k], np.empty(values.size))
     return found, errors
 
 

@@ -9,6 +9,8 @@ from ramand.analysis.core.compiler import lean_kernel
 
 from .vectors import between, dot, squared
 
+_FLOOR_SAMPLES = 24  # points, of which a tenth lie below the level at which a polynomial starts
+
 
 @lean_kernel
 def select_usable(
@@ -37,6 +39,32 @@ def select_usable(
     for i in between(1, max(count, 1)):
         descents += kept_x[i] < kept_x[i - np.uintp(1)]
     return count, descents == 0
+
+
+@lean_kernel
+def count_near_top(y: FloatArray, share: float) -> int:
+    """How many points lie within this share of the range from the highest. NaN is left out."""
+    highest, lowest, count = -math.inf, math.inf, 0
+    for i in range(y.size):
+        highest, lowest = y[i] if y[i] > highest else highest, y[i] if y[i] < lowest else lowest
+    level = highest - share * (highest - lowest)
+    for i in range(y.size):
+        count += y[i] >= level
+    return count
+
+
+@lean_kernel
+def floor_level(y: FloatArray) -> float:
+    """A level near the floor of the points, from an even sample of them."""
+    stride, level = y.size // _FLOOR_SAMPLES + 1, -math.inf
+    samples = -(-y.size // stride)
+    for i in range(samples):
+        below = 0
+        for j in range(samples):
+            below += y[np.uintp(j * stride)] < y[np.uintp(i * stride)]
+        if below <= samples // 10:
+            level = max(level, y[i * stride])
+    return level
 
 
 @lean_kernel

@@ -22,6 +22,7 @@ _MEANS_PER_DETAIL_CUT = 0.1
 GROUP = 8 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 _MAX_KEPT = 2**23  # numbers, or 64 MB, between fits
+_LINE = 8  # numbers in a line of the processor's cache
 _MEANS, _DETAIL = range(2)
 _WEIGHT, _SQUARED_WEIGHT, GRADIENT_FACTOR = range(3)
 
@@ -46,11 +47,14 @@ _SCRATCH = _Scratch()
 
 def scratch_rows(size: int, points: int) -> FloatArray:
     """Room for a Jacobian, until this thread asks again. Fresh pages would slow a fit by a quarter."""
-    height, width = size + -size % _BLOCK, points + -points % GROUP + 8  # the 8 spreads rows over the cache
+    height = size + -size % _BLOCK
+    width = points + -points % GROUP + _LINE  # the extra line spreads the rows over the cache
     if height * width > _MAX_KEPT:
         return np.empty((height, width))
     if height * width > _SCRATCH.numbers.size:
-        _SCRATCH.numbers = np.empty(height * width)
+        numbers = np.empty(height * width + _LINE)
+        aligned = -numbers.ctypes.data // numbers.itemsize % _LINE  # so that no vector straddles two lines
+        _SCRATCH.numbers = numbers[aligned:]
     return np.ndarray((height, width), np.float64, _SCRATCH.numbers)
 
 

@@ -57,8 +57,7 @@ def solve(problem: Problem, chain: tuple[str, ...]) -> Solution:
 
 def _run(problem: Problem, method: str) -> Solution:
     if method == "marquardt":
-        is_small = problem.values.size * problem.points.x.size < _SMALL_FIT
-        return marquardt(problem, 1e-11) if is_small else _large_marquardt(problem)
+        return _staged_marquardt(problem)
     best, idle, deadline = solution_at(problem, problem.values, False), 0, time.monotonic() + MAX_SECONDS
     for solution in itertools.islice(CYCLES[method](problem), MAX_CYCLES):
         idle = 0 if solution.objective < best.objective * (1 - 1e-12) else idle + 1
@@ -69,14 +68,25 @@ def _run(problem: Problem, method: str) -> Solution:
     return best
 
 
-def _large_marquardt(problem: Problem) -> Solution:
+def marquardt_stages(parameters: int, points: int) -> tuple[tuple[float, float], ...]:
+    """The `tolerance` and `last_fall` of each call of Marquardt's method, until the fit `is_settled`."""
+    if parameters * points < _SMALL_FIT:
+        return ((1e-11, 0.0),)
+    return (_LAST_STEP_MISS, _LAST_STEP_FALL), (_LARGE_FIT_TOLERANCE, _LARGE_FIT_TOLERANCE)
+
+
+def is_settled(converged: bool, chi2_per_point: float, worst_relative_error: float) -> bool:
     """Errors come from before the last step. That is near enough only if every peak is well determined."""
-    solution = marquardt(problem, _LAST_STEP_MISS, last_fall=_LAST_STEP_FALL)
-    is_acceptable = solution.objective < _ACCEPTABLE_CHI2 * problem.points.x.size
-    if not solution.converged or (
-        is_acceptable and solution.estimates.worst_relative_error <= _WELL_DETERMINED
-    ):
-        return solution
-    return marquardt(
-        problem._replace(values=solution.values), _LARGE_FIT_TOLERANCE, last_fall=_LARGE_FIT_TOLERANCE
-    )
+    return not converged or (chi2_per_point < _ACCEPTABLE_CHI2 and worst_relative_error <= _WELL_DETERMINED)
+
+
+def _staged_marquardt(problem: Problem) -> Solution:
+    points = problem.points.x.size
+    for tolerance, last_fall in marquardt_stages(problem.values.size, points):
+        solution = marquardt(problem, tolerance, last_fall=last_fall)
+        if is_settled(
+            solution.converged, solution.objective / points, solution.estimates.worst_relative_error
+        ):
+            break
+        problem = problem._replace(values=solution.values)
+    return solution

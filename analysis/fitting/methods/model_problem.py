@@ -17,7 +17,7 @@ from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.model.start_values import start_curves
 from ramand.analysis.fitting.model.weights import usable_points
 
-from .problem import Limits, Problem, Tie, build_problem, check_size, marquardt
+from .problem import Limits, Problem, Tie, build_problem, check_size, marquardt, wide_limits
 
 
 def crop_to_range(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
@@ -43,7 +43,7 @@ def problem_from_model(
     guesses = [model.peaks[k] for k in order]
     points = usable_points(spectrum, 2)
     curves = tuple(start_curves(guesses, points))
-    limits = [_wide_limits(points)] * len(curves)
+    limits = [wide_limits(points)] * len(curves)
     if backgrounds is None:
         is_curved = any(isinstance(term, str) and term != "spline" for term in terms)
         floor = _without_peaks(points, curves, limits) if is_curved else points
@@ -63,13 +63,6 @@ def _without_peaks(points: Points, curves: tuple[Curve, ...], limits: list[Limit
         build_problem(points, Model(curves, starting_backgrounds([3], points)), limits), 0.1, 20
     )
     return points._replace(y=points.y - rough.signal)
-
-
-def _wide_limits(points: Points) -> Limits:
-    """Limits that only keep a lost peak from running away."""
-    low, high = points.x.item(0), points.x.item(-1)
-    span = high - low
-    return Limits((low - span, -math.inf, 1e-3 * span / points.x.size), (high + span, math.inf, 10 * span))
 
 
 def _constrained(problem: Problem, peaks: Sequence[PeakGuess], order: list[int]) -> Problem:

@@ -24,11 +24,12 @@ from ramand.analysis.fitting.model.ties import Tie as Tie
 
 MAX_JACOBIAN_ENTRIES = 200_000_000
 MAX_FITTED_PARAMETERS = 3000
+MAX_STEPS = 300  # of Marquardt's method
 FIRST_DAMPING = 1e-4  # Marquardt's, which suits a start near the minimum
 
 NO_RESTRAINTS = np.empty((2, 0))
+NO_FACTORS = np.empty(0)
 
-_NO_FACTORS = np.empty(0)
 _SHAPE_LOWER = [tuple(parameter.lower for parameter in profile.shape) for profile in PROFILES]
 _SHAPE_UPPER = [tuple(parameter.upper for parameter in profile.shape) for profile in PROFILES]
 
@@ -48,7 +49,7 @@ class Curved(NamedTuple):
     constants: FloatArray
 
 
-_NOT_CURVED = Curved(np.empty(0, np.intp), np.empty(0, np.intp), NO_TABLES)
+NOT_CURVED = Curved(np.empty(0, np.intp), np.empty(0, np.intp), NO_TABLES)
 
 
 class Problem(NamedTuple):
@@ -69,7 +70,7 @@ class Problem(NamedTuple):
     basis: Basis
     penalty: FloatArray
     tables: FloatArray = NO_TABLES  # a row for each curve, if any is tabulated
-    curved: Curved = _NOT_CURVED
+    curved: Curved = NOT_CURVED
     ties: Sequence[Tie] = ()
     restraints: FloatArray = NO_RESTRAINTS
 
@@ -121,7 +122,7 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
     normal: FloatArray  # the lower triangle of the normal matrix, with the ties folded in
     objective: float  # chi-square plus the penalty and the restraints
     converged: bool
-    error_factors: FloatArray = _NO_FACTORS  # on the covariance's error of each value
+    error_factors: FloatArray = NO_FACTORS  # on the covariance's error of each value
 
     @functools.cached_property
     def model(self) -> Model:
@@ -158,6 +159,13 @@ class Solution(msgspec.Struct, frozen=True, dict=True):
         """The residual on other weights for the same points."""
         own = self.problem.points
         return self.residual if points is own else self.residual * points.weights / own.weights
+
+
+def wide_limits(points: Points) -> Limits:
+    """Limits that only keep a lost peak from running away."""
+    low, high = points.x.item(0), points.x.item(-1)
+    span = high - low
+    return Limits((low - span, -math.inf, 1e-3 * span / points.x.size), (high + span, math.inf, 10 * span))
 
 
 def check_size(parameters: int, points: int) -> None:
@@ -212,7 +220,7 @@ def build_problem(
         joint_basis(start.backgrounds, points.x) if basis is None else basis,
         joint_penalty(start.backgrounds),
         _tables(start.peaks) if TABULATED in kinds else NO_TABLES,
-        _curved(curved) if curved else _NOT_CURVED,
+        _curved(curved) if curved else NOT_CURVED,
     )
 
 
@@ -235,7 +243,7 @@ def _curved(placed: Sequence[tuple[CurvedBackground, int]]) -> Curved:
 def marquardt(
     problem: Problem,
     tolerance: float = 1e-7,
-    max_steps: int = 300,
+    max_steps: int = MAX_STEPS,
     last_fall: float = 0.0,
     damping: float = FIRST_DAMPING,
 ) -> Solution:

@@ -278,8 +278,7 @@ def starting_backgrounds(names: Iterable[str | int], points: Points) -> tuple[Ba
     """Backgrounds whose sum follows the floor of the points. `names` are as `background_terms` gives them."""
     names = list(names)
     if len(names) == 1 and not isinstance(names[0], str):  # linear, so that any start will do
-        sample = sorted(points.y[:: points.y.size // _FLOOR_SEGMENTS + 1].tolist())
-        return (_polynomial(names[0], points, sample[len(sample) // 10]),)
+        return (_polynomial(names[0], points, kernels.points.floor_level(points.y)),)
     choices = [_choices(name, points) for name in names]
     x, y = _floor(points)
     chosen = [options[len(options) // 2] for options in choices]

@@ -9,7 +9,7 @@ import numpy as np
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 
-_NONE = np.empty((0, 4))
+NO_TIES = np.empty((0, 4))
 
 
 class Tie(NamedTuple):
@@ -28,7 +28,7 @@ Constraints = tuple[FloatArray, FloatArray, FloatArray]
 def resolve(ties: Sequence[Tie], lower: FloatArray, upper: FloatArray) -> Constraints:
     """Shorten chains of ties, and hand each tied parameter's bounds to its source."""
     if not ties:
-        return _NONE, lower, upper
+        return NO_TIES, lower, upper
     by_index = {tie.index: tie for tie in ties}
     if len(by_index) < len(ties):
         raise InputError("a parameter is tied twice; keep one of its ties")

@@ -17,7 +17,7 @@ _UNUSABLE = int(UNUSABLE)  # numba is slow to recognise an enum
 
 def usable_points(spectrum: Spectrum, needed: int) -> Points:
     """The sound points with a known error, of which there must be at least `needed`."""
-    if len(spectrum) > MAX_POINTS:
+    if spectrum.x.size > MAX_POINTS:
         raise InputError(f"a fit takes at most {MAX_POINTS} points, not {len(spectrum)}; crop or bin them")
     x, y, weights, ascends = _weighted(spectrum, needed)
     if not ascends:
@@ -43,7 +43,7 @@ def _weighted(spectrum: Spectrum, needed: int) -> tuple[FloatArray, FloatArray, 
     if count < needed:
         _require(int(np.count_nonzero(spectrum.usable)), needed, "usable points")
         _require(count, needed, "usable points with a finite sigma above 0")
-    return x[:count], y[:count], weights[:count], ascends
+    return (x, y, weights, ascends) if count == size else (x[:count], y[:count], weights[:count], ascends)
 
 
 def _require(count: int, needed: int, what: str) -> None:

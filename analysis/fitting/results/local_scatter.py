@@ -27,8 +27,10 @@ def local_scatter(
     that from the noise.
     """
     offsets, found = solution.problem.offsets, np.empty((2, len(measures)))
-    parameters = np.ascontiguousarray((offsets[1:] - offsets[:-1])[curves])
-    fill_local_scatter(solution.problem.points.x, residual, parameters, measures, variance, correlated, found)
+    firsts, stops = offsets[:-1][curves], offsets[1:][curves]
+    fill_local_scatter(
+        solution.problem.points.x, residual, firsts, stops, measures, variance, correlated, found
+    )
     return found
 
 
