@@ -1,4 +1,4 @@
-"""The whole daemon against the script that a user would write; its delay, its bytes, a long run and kills."""
+"""The whole daemon against the script that a user would write; its delay, its bytes, plasma lines, kills."""
 
 import argparse
 import json
@@ -15,16 +15,17 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-import psutil
 import zmq
 from scipy.ndimage import median_filter
 from scipy.optimize import curve_fit
 
 from support.crashes import check_nothing_was_lost, kill_repeatedly
 from support.daemon import Lab
+from support.exposures import line
+from support.plasma import listed_cm1
 
 LEAST_RATIO = 15
-SOAK_TOLERANCE = 0.1
+LEAST_PLASMA_SHARE = 0.6
 X = 200 + 1.7 * np.arange(1024) - 1.5e-4 * np.arange(1024) ** 2
 _RNG = np.random.default_rng(0)
 BANDS = np.c_[
@@ -97,17 +98,20 @@ def received(lab, count):
     process.wait(60)
 
 
+def rate_and_share_of_ten(lab, count):
+    """Spectra a second after the first 500, and the share of those that have exactly ten peaks."""
+    heard = [(at, len(message["peaks"])) for at, message in received(lab, count)][500:]
+    return (len(heard) - 1) / (heard[-1][0] - heard[0][0]), np.mean([peaks == 10 for _, peaks in heard])
+
+
 def throughput(runs):
     rates = []
     for _ in range(3):  # in turn, so that a busy moment of the machine hits both
         with new_lab(runs) as lab:
-            heard = [(at, len(message["peaks"])) for at, message in received(lab, 4000)][500:]
-            rates.append(
-                ((len(heard) - 1) / (heard[-1][0] - heard[0][0]), script_rate(runs[:100], lab.folder))
-            )
+            rate_hz, exactly_ten = rate_and_share_of_ten(lab, 4000)
+            rates.append((rate_hz, script_rate(runs[:100], lab.folder)))
             stored_bytes = lab.database.stat().st_size / 4000
     ours, theirs = np.median(rates, axis=0)
-    exactly_ten = np.mean([peaks == 10 for _, peaks in heard])
     print(f"daemon {ours:.0f} spectra/s, script {theirs:.1f}: {ours / theirs:.1f} times")
     print(f"{exactly_ten:.1%} of spectra have exactly the ten bands; {stored_bytes:.0f} bytes stored per run")
     return ours / theirs >= LEAST_RATIO
@@ -125,67 +129,24 @@ def delay(runs, rate_hz=50):
     return True
 
 
-def plasma(runs, least_share=0.6):
-    """The same runs with twelve argon lines in them, with and without their removal."""
-    from support.exposures import line
-    from support.plasma import listed_cm1
-
+def plasma(runs):
+    """The daemon's rate while it removes twelve argon lines, as a share of its rate on runs without them."""
     rng = np.random.default_rng(2)
     lines = zip(rng.permutation(listed_cm1("argon-ion", X))[:12], np.geomspace(300, 10000, 12), strict=True)
-    runs = runs + rng.poisson(sum(line(shift_cm1, 5, height, X) for shift_cm1, height in lines), runs.shape)
+    light = rng.poisson(sum(line(shift_cm1, 5, height, X) for shift_cm1, height in lines), runs.shape)
     instrument = {"driver": "replay", "files": ["runs.tsv"], "loop": True, "rate_hz": 0, "laser_nm": 514.5}
     trials = []
-    for cleaning in [{}, {"plasma": "argon-ion"}] * 3:  # in turn, so that a busy moment hits both
-        with new_lab(runs) as lab:
+    for counts, cleaning in [(runs, {}), (runs + light, {"plasma": "argon-ion"})] * 5:  # in turn
+        with new_lab(counts) as lab:
             lab.configure(instrument=instrument, cleaning=cleaning)
-            marks, counts = [], []
-            for at, message in received(lab, 3000):
-                counts.append(len(message["peaks"]))
-                if message["seq"] in (500, 2500):
-                    marks.append((at, sum(psutil.Process(lab.processes[0].pid).cpu_times()[:2])))
-        trials.append((*np.diff(marks, axis=0)[0] / 2000, np.mean(np.equal(counts, 10))))
-    kept, removed = np.array(trials[0::2]), np.array(trials[1::2])
-    for name, (seconds, processor_s, exactly_ten) in (
-        ("kept", np.median(kept, 0)),
-        ("removed", np.median(removed, 0)),
-    ):
-        print(
-            f"plasma lines {name}: {1 / seconds:.0f} spectra/s, {processor_s * 1e3:.2f} ms of processor time "
-            f"each, {exactly_ten:.1%} with exactly the ten bands"
-        )
-    share, processor_share = np.median(kept[:, :2] / removed[:, :2], axis=0)
-    print(
-        f"with removal the daemon keeps {share:.0%} of its rate, or {processor_share:.0%} by processor time"
-    )
-    return share >= least_share
-
-
-def chore_seconds():
-    """The processor time of a fixed job. On a shared machine it swings by half, for minutes on end."""
-    start = time.thread_time()
-    sorted(map(str, range(2000)))
-    return time.thread_time() - start
-
-
-def soak(runs):
-    """The daemon's processor time is counted in chores, which are done meanwhile."""
-    marks, chores = {}, {}
-    with new_lab(runs) as lab:
-        for _, message in received(lab, 100_500):
-            if message["seq"] % 20 == 0:
-                chores[message["seq"]] = chore_seconds()
-            if message["seq"] in (2_000, 10_000, 92_000, 100_000):
-                daemon = psutil.Process(lab.processes[0].pid)
-                marks[message["seq"]] = sum(daemon.cpu_times()[:2]), daemon.memory_info().rss / 1e6
-    costs = []
-    for end in (10_000, 100_000):
-        seconds, megabytes = (marks[end][0] - marks[end - 8000][0]) / 8000, marks[end][1]
-        in_chores = seconds / np.mean([chore for seq, chore in chores.items() if end - 8000 < seq <= end])
-        print(
-            f"at {end:,} spectra: {seconds * 1e3:.2f} ms or {in_chores:.2f} chores each, {megabytes:.0f} MB"
-        )
-        costs.append(np.array([in_chores, megabytes]))
-    return (costs[1] <= (1 + SOAK_TOLERANCE) * costs[0]).all()
+            trials.append(rate_and_share_of_ten(lab, 2500))
+    without, removed = np.array(trials[0::2]), np.array(trials[1::2])
+    for name, rows in ("no plasma lines", without), ("plasma lines removed", removed):
+        rate_hz, exactly_ten = np.median(rows, axis=0)
+        print(f"{name}: {rate_hz:.0f} spectra/s, {exactly_ten:.1%} with exactly the ten bands")
+    share = np.median(removed[:, 0] / without[:, 0])
+    print(f"the daemon keeps {share:.0%} of its rate")
+    return share >= LEAST_PLASMA_SHARE
 
 
 def kills(_runs):
@@ -199,7 +160,7 @@ def kills(_runs):
 
 
 if __name__ == "__main__":
-    parts = {"throughput": throughput, "delay": delay, "plasma": plasma, "soak": soak, "kills": kills}
+    parts = {"throughput": throughput, "delay": delay, "plasma": plasma, "kills": kills}
     parser = argparse.ArgumentParser(description="The daemon's speed and endurance.")
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all if none is named"

@@ -17,7 +17,7 @@ import numpy as np
 
 RAMAND = Path(sysconfig.get_path("scripts"), "ramand")
 REFERENCE = [sys.executable, "-c", "import numba, scipy.optimize"]
-REPEATS = 7
+COLD_STARTS, FITS = 5, 11
 DEADLINE_S = 600
 MOST_FIRST_PEAK, MOST_FIT = 20, 1.8
 
@@ -54,33 +54,30 @@ def write_spectrum(path):
     np.savetxt(path, np.column_stack([x, np.random.default_rng(0).poisson(y)]), fmt="%.1f")
 
 
-def medians(times):
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+def cold_start(folder):
+    """The first peak's times, and the reference's just before and after, as the machine's speed drifts."""
+    os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/kernels", "RAMAND_CACHE_DIR": f"{folder}/cache"}
+    before, cold, after = timed(REFERENCE), first_peak(f"{folder}/demo"), timed(REFERENCE)
+    return *cold, (before[0] + after[0]) / 2
+
+
+def meets_target(name, trials, most):
+    """Print the medians of trials, which each give the wall, processor and reference time."""
+    ratios = sorted(wall_s / reference_s for wall_s, _, reference_s in trials)
+    ratio, times = statistics.median(ratios), "".join(f"{each:10.2f} s" for each in np.median(trials, axis=0))
+    print(f"{name:24}{times}{ratio:8.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f}), at most {most}")
+    return ratio <= most
 
 
 if __name__ == "__main__":
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip compiles the modules when it installs them
+    timed(REFERENCE)
     with tempfile.TemporaryDirectory() as folder:
-        os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/kernels", "RAMAND_CACHE_DIR": f"{folder}/cache"}
-        timed(REFERENCE)
-        around = [timed(REFERENCE) for _ in range(3)]  # before and after, as the machine's speed drifts
-        cold = first_peak(f"{folder}/demo")
-        around += [timed(REFERENCE) for _ in range(3)]
+        cold = [cold_start(f"{folder}/{trial}") for trial in range(COLD_STARTS)]
         write_spectrum(file := f"{folder}/spectrum.txt")
         timed(fit := [RAMAND, "fit", file])  # compiles what the demo had no time for
-        in_turn = [(timed(REFERENCE), timed(fit)) for _ in range(REPEATS)]
-    reference, warm = map(medians, zip(*in_turn, strict=True))
-    print(f"{'':26}{'wall':>8}{'processor':>12}{'reference':>12}{'ratio':>8}{'at most':>9}")
-    rows = {
-        "first peak, empty cache": (*cold, medians(around)[0], MOST_FIRST_PEAK),
-        "ramand fit, full cache": (*warm, reference[0], MOST_FIT),
-    }
-    slow = []
-    for name, (wall_s, used_s, reference_s, most) in rows.items():
-        print(
-            f"{name:26}{wall_s:6.2f} s{used_s:10.2f} s{reference_s:10.2f} s{wall_s / reference_s:8.2f}{most:9}"
-        )
-        if ratio > most:
-            slow.append(name)
-    if slow:
-        raise SystemExit(f"missed its target: {'; '.join(slow)}")
+        warm = [(*timed(fit), timed(REFERENCE)[0]) for _ in range(FITS)]
+    print(f"{'':24}{'wall':>12}{'processor':>12}{'reference':>12}{'ratio':>8}")
+    is_quick_cold = meets_target("first peak, empty cache", cold, MOST_FIRST_PEAK)
+    if not (meets_target("ramand fit, full cache", warm, MOST_FIT) and is_quick_cold):
+        raise SystemExit("a target was missed")

@@ -38,13 +38,29 @@ def load_without_compiler(compiled: Any) -> None:
     cache.load_overload = load_overload
 
 
-def remember_operator_types() -> None:
-    """Have numba search once for what an operator does with given types. This alters no compiled code.
+def shorten_all_compiling() -> None:
+    """These hold for the whole process, so they are only for one that compiles nothing but our kernels."""
+    if _is_tried():
+        _remember_operator_types()
+        _treat_overloads_as_inner()
 
-    It holds for the whole process, so it is only for one that compiles nothing but our kernels.
-    """
-    if not _is_tried():
-        return
+
+def _treat_overloads_as_inner() -> None:
+    """numba's own `min`, `np.zeros` and the like need no machine code of their own either."""
+    from numba.core.typing.templates import _OverloadFunctionTemplate
+
+    template_type: Any = _OverloadFunctionTemplate
+    build = template_type._build_impl
+
+    def build_inner(template: Any, *arguments: Any) -> Any:
+        type(template)._jit_options = template._jit_options | inner_options()
+        return build(template, *arguments)
+
+    template_type._build_impl = build_inner
+
+
+def _remember_operator_types() -> None:
+    """Have numba search once for what an operator does with given types. This alters no compiled code."""
     function_type: Any = numba.types.BaseFunction
     search = function_type.get_call_type
     known: dict[object, Any] = {}

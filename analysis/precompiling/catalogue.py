@@ -13,7 +13,10 @@ _ELEMENTS = {"f": "float64", "s": "float32", "i": "intp", "u": "uint8", "b": "bo
 
 
 class Kernel(NamedTuple):
-    """A word of `arguments` is a type's letter, and for an array its dimensions, with "r" if read-only."""
+    """A word of `arguments` is a type's letter, and for an array its dimensions, with "r" if read-only.
+
+    "f*3" is a tuple of three floats.
+    """
 
     module: str
     name: str
@@ -37,6 +40,8 @@ def _numba_type(word: str) -> Any:
     from numba import types
 
     element = getattr(types, _ELEMENTS[word[0]])
+    if "*" in word:
+        return types.UniTuple(element, int(word[2:]))
     return types.Array(element, int(word[1]), "C", readonly=word.endswith("r")) if word[1:] else element
 
 
@@ -75,11 +80,16 @@ FITTING: tuple[Batch, ...] = (
     _MAXIMA,
 )
 
-# For merged bands and for polynomial backgrounds. Most first spectra do without them.
+# For merged bands, polynomial backgrounds and given models. Most first spectra do without them.
 FURTHER_FITTING: tuple[Batch, ...] = (
     _in("fitting.automatic.search.features", _scan="f1 f1 f1 f1 f", _distinct="f2 f")
     + _in("fitting.kernels.bands", measure_sum="f1 f1 f2 f1 f2")
-    + _in("fitting.kernels.points", chebyshev="f1 f f f2 i2"),
+    + _in("fitting.kernels.points", chebyshev="f1 f f f2 i2", floor_level="f1", count_near_top="f1r f"),
+    _in(
+        "fitting.kernels.plain",
+        lay_out="f1 f1 f1 f*3 f*3 i1 f1 f1 f1 f2 i2",
+        tabulate="f1 f1 f1 f1 i1 f2 f2 f i f2",
+    ),
 )
 
 CLEANING: tuple[Batch, ...] = (

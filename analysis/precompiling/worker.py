@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from filelock import FileLock
 
-from ramand.analysis.core.numba_shortcuts import remember_operator_types
+from ramand.analysis.core.numba_shortcuts import shorten_all_compiling
 
 from .catalogue import Kernel
 
@@ -22,7 +22,7 @@ def _turn_at(kernel: Kernel) -> AbstractContextManager[object]:
 
 def main() -> None:
     gc.set_threshold(1_000_000)  # the usual collections take a fifth of the time to compile
-    remember_operator_types()
+    shorten_all_compiling()
     for line in sys.stdin:
         kernel = Kernel(*json.loads(line))
         with _turn_at(kernel):

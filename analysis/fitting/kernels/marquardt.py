@@ -8,7 +8,7 @@ from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import inner_kernel, kernel, lean_inner_kernel
 
 from .cholesky import factorise, new_triangle, solve_lower, solve_upper
-from .normal import add_curves_at, enter_basis, fold_ties, linearise
+from .normal import add_curves_at, add_fitted_curves, enter_basis, fold_ties, linearise
 from .products import new_jacobian
 from .profiles import EXPONENTIAL, FWHM, POSITION
 from .vectors import add_scaled, cubed, dot, squared
@@ -80,9 +80,11 @@ def _propose(
     return trial, possible_fall
 
 
-@inner_kernel
-def _predicted_fall(normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray) -> float:
-    step, fall = np.empty(values.size), 0.0
+@lean_inner_kernel
+def _predicted_fall(
+    normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray, step: FloatArray
+) -> float:
+    fall = 0.0
     for i in range(values.size):
         step[i] = trial[i] - values[i]
         fall += step[i] * (2.0 * (gradient[i] - dot(step[:i], normal[i])) - normal[i, i] * step[i])
@@ -168,7 +170,7 @@ def minimise(
     equations are not made anew after it.
     """
     size, linear = values.size, offsets[-1]
-    jacobian, normal, factor = new_jacobian(rows, weights), np.zeros((size, size)), new_triangle(size)
+    jacobian, normal, factor = new_jacobian(rows, x, weights), np.zeros((size, size)), new_triangle(size)
     enter_basis(jacobian, linear, basis, spans)
     rounding = 0.0
     for i in range(y.size):
@@ -179,7 +181,7 @@ def minimise(
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
-        add_curves_at(curves_address, (x, kinds, offsets, trial, tables, rows, trial_signal))
+        add_fitted_curves(curves_address, x, kinds, offsets, trial, tables, rows, trial_signal)
         trial_residual, coefficients = trial_signal.copy(), trial[linear:]
         add_curves_at(
             curves_address, (x, curved_kinds, curved_offsets, trial, curved_constants, rows, trial_residual)
@@ -199,7 +201,7 @@ def minimise(
             break
         if accepted:
             gradient = linearise(
-                jacobian, weights, residual, basis, spans, penalty, coefficients, cut, normal
+                jacobian, kinds, offsets, values, weights, residual, basis, spans, penalty, cut, normal
             )
             _add_restraints(restraints, values, gradient, normal)
             fold_ties(ties, gradient, normal)
@@ -215,5 +217,5 @@ def minimise(
         is_last = damping <= _LIGHT_DAMPING and possible_fall <= last_fall * mean
         if converged and not is_last:
             break
-        predicted = _predicted_fall(normal, gradient, values, trial)
+        predicted = _predicted_fall(normal, gradient, values, trial, np.empty(size))
     return values, signal, residual, normal, objective, converged, gradient

@@ -9,11 +9,12 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
-from ramand.analysis.core.compiler import addressed_kernel, inner_kernel, lean_inner_kernel
+from ramand.analysis.core.compiler import addressed_kernel, inlined, inner_kernel, lean_inner_kernel
 
+from .lorentzians import add_lorentzians, split_lorentzian
 from .products import GRADIENT_FACTOR, GROUP, Jacobian, multiply_rows, split_rows
 from .profile_formulas import fill_rows
-from .profiles import HEIGHT, MAX_PARAMETERS
+from .profiles import HEIGHT, LORENTZIAN, MAX_PARAMETERS
 from .vectors import add_scaled, between, dot, dot_rows
 
 NO_TABLES = np.zeros((1, 1))
@@ -60,6 +61,25 @@ def _add_curves_at(_: Any, address: Any, arguments: Any) -> Any:
 add_curves_at: Callable[[int, tuple[Any, ...]], None] = extending.intrinsic(_add_curves_at)
 
 
+@inlined
+def add_fitted_curves(
+    address: int,
+    x: FloatArray,
+    kinds: IndexArray,
+    offsets: IndexArray,
+    values: FloatArray,
+    tables: FloatArray,
+    rows: FloatArray,
+    total: FloatArray,
+) -> None:
+    """Like `add_curves`, but of a Lorentzian's rows only that of the height is filled."""
+    add_lorentzians(x, kinds, offsets, values, rows, total)
+    for k in range(kinds.size):
+        if kinds[k] != LORENTZIAN:
+            table = tables[min(k, len(tables) - 1) :]
+            add_curves_at(address, (x, kinds[k : k + 1], offsets[k:], values, table, rows, total))
+
+
 def sum_curves(
     x: FloatArray, kinds: IndexArray, offsets: IndexArray, values: FloatArray, tables: FloatArray = NO_TABLES
 ) -> FloatArray:
@@ -92,22 +112,28 @@ def enter_basis(jacobian: Jacobian, first: int, basis: FloatArray, spans: IndexA
 @inner_kernel
 def linearise(
     jacobian: Jacobian,
+    kinds: IndexArray,
+    offsets: IndexArray,
+    values: FloatArray,
     weights: FloatArray,
     residual: FloatArray,
     basis: FloatArray,
     spans: IndexArray,
     penalty: FloatArray,
-    coefficients: FloatArray,
     cut: float,
     normal: FloatArray,
 ) -> FloatArray:
     """Fill the lower triangle of `normal` and return the right-hand side, using up the curves' rows."""
-    gradient, linear = np.empty(len(normal)), len(normal) - coefficients.size
+    gradient, linear = np.empty(len(normal)), offsets[-1]
     zero = int(np.intp(0))  # a literal 0 would compile `split_rows` anew
     factors, everywhere = jacobian.factors, (zero, residual.size)
     for i in range(residual.size):
         factors[GRADIENT_FACTOR, i] = weights[i] * residual[i]
-    split_rows(jacobian, zero, linear, everywhere, cut, gradient)
+    for k in range(kinds.size):
+        if kinds[k] == LORENTZIAN:
+            split_lorentzian(jacobian, offsets[k], values, cut, gradient)
+        else:
+            split_rows(jacobian, offsets[k], offsets[k + 1], everywhere, cut, gradient)
     for j in range(linear, len(normal)):
         start, stop = spans[j - linear, 0], spans[j - linear, 1]
         if start < stop:
@@ -117,7 +143,7 @@ def linearise(
     multiply_rows(jacobian, normal)
     for k in range(len(penalty)):
         term = penalty[k]
-        add_scaled(gradient[linear:], -dot(term, coefficients), term)
+        add_scaled(gradient[linear:], -dot(term, values[linear:]), term)
         for j in range(term.size):
             if term[j] != 0.0:
                 add_scaled(normal[linear + j, linear : linear + j + 1], term[j], term)

@@ -22,9 +22,10 @@ _MEANS_PER_DETAIL_CUT = 0.1
 GROUP = 8 * WIDTH  # points
 _BLOCK = 3  # rows that are multiplied at once, so that each number is loaded a third as often
 _MAX_KEPT = 2**23  # numbers, or 64 MB, between fits
-_LINE = 8  # numbers in a line of the processor's cache
 _MEANS, _DETAIL = range(2)
-_WEIGHT, _SQUARED_WEIGHT, GRADIENT_FACTOR = range(3)
+_OF_MEANS = 3  # the last row of the energies
+_LINE = 8  # numbers in a line of the processor's cache
+WEIGHT, SQUARED_WEIGHT, GRADIENT_FACTOR, AXIS = range(4)
 
 
 class Jacobian(NamedTuple):
@@ -33,9 +34,9 @@ class Jacobian(NamedTuple):
     rows: FloatArray  # the derivatives, until `split_rows` leaves their detail
     means: FloatArray
     windows: IndexArray  # by part and row, the start and stop of what counts
-    energies: FloatArray  # by part and group, the squares of the row at hand
+    energies: FloatArray  # by group, the squares of up to three rows at hand, and then of one's means
     scales: FloatArray  # 1 / the norm of each group's weights
-    factors: FloatArray  # by point: the weight, its square, and weight * weighted residual for the gradient
+    factors: FloatArray  # by point: the weight, its square, weight * weighted residual, and x
 
 
 class _Scratch(threading.local):
@@ -59,30 +60,52 @@ def scratch_rows(size: int, points: int) -> FloatArray:
 
 
 @inner_kernel
-def new_jacobian(rows: FloatArray, weights: FloatArray) -> Jacobian:
-    """A `Jacobian` on the scratch `rows`, with its padding zeroed and its weights entered."""
+def new_jacobian(rows: FloatArray, x: FloatArray, weights: FloatArray) -> Jacobian:
+    """A `Jacobian` on the scratch `rows`, with its padding zeroed and its points entered."""
     height, groups = len(rows), -(-weights.size // GROUP)
-    factors, scales = np.zeros((3, rows.shape[1])), np.empty(groups)
+    factors, scales = np.zeros((4, rows.shape[1])), np.empty(groups)
     for j in range(height):
         for i in between(weights.size, groups * GROUP):
             rows[j, i] = 0.0
     for i in range(weights.size):
-        factors[_WEIGHT, i], factors[_SQUARED_WEIGHT, i] = weights[i], weights[i] * weights[i]
+        factors[WEIGHT, i], factors[SQUARED_WEIGHT, i] = weights[i], weights[i] * weights[i]
+        factors[AXIS, i] = x[i]
     for g in range(groups):
-        squares = dot_rows(factors, _WEIGHT, factors, _WEIGHT, g * GROUP, (g + 1) * GROUP)
+        squares = dot_rows(factors, WEIGHT, factors, WEIGHT, g * GROUP, (g + 1) * GROUP)
         scales[g] = 1.0 / math.sqrt(squares) if squares > 0.0 else 0.0
     means, windows = np.zeros((height, groups + -groups % WIDTH)), np.zeros((2, height, 2), np.intp)
-    return Jacobian(rows, means, windows, np.empty((2, groups)), scales, factors)
+    return Jacobian(rows, means, windows, np.empty((_OF_MEANS + 1, groups)), scales, factors)
 
 
 @lean_inner_kernel
-def _trim(energies: FloatArray, part: int, start: int, stop: int, spare: float) -> tuple[int, int]:
+def _trim(energies: FloatArray, start: int, stop: int, spare: float) -> tuple[int, int]:
     """The groups that are left when each end loses up to `spare` of the energy."""
     left = right = spare
-    while start < stop and (left := left - energies[part, np.uintp(start)]) >= 0.0:
+    while start < stop and (left := left - energies[np.uintp(start)]) >= 0.0:
         start += 1
-    while start < stop and (right := right - energies[part, np.uintp(stop - 1)]) >= 0.0:
+    while start < stop and (right := right - energies[np.uintp(stop - 1)]) >= 0.0:
         stop -= 1
+    return start, stop
+
+
+@lean_inner_kernel
+def choose_windows(
+    jacobian: Jacobian, j: int, own: int, groups: tuple[int, int], cut: float
+) -> tuple[int, int]:
+    """Finish the means of row j, and set its windows. Returns the groups in which its detail counts.
+
+    Its weighted sums must be in `means`, and its squares in row `own` of `energies`.
+    """
+    _, means, windows, energies, scales, _ = jacobian
+    (low, high), in_means, in_detail = groups, 0.0, 0.0
+    for g in between(low, high):
+        means[j, g] = mean = means[j, g] * scales[g]
+        energies[_OF_MEANS, g], energies[own, g] = mean * mean, abs(energies[own, g] - mean * mean)
+        in_means, in_detail = in_means + mean * mean, in_detail + energies[own, g]
+    start, stop = _trim(energies[_OF_MEANS], low, high, in_means * squared(cut * _MEANS_PER_DETAIL_CUT))
+    windows[_MEANS, j, 0], windows[_MEANS, j, 1] = start - start % WIDTH, stop + -stop % WIDTH
+    start, stop = _trim(energies[own], low, high, in_detail * cut * cut)
+    windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * GROUP, stop * GROUP
     return start, stop
 
 
@@ -95,8 +118,9 @@ def split_rows(
     `cut` is the share of its norm that the detail may lose at each end. Only the groups that hold the points
     in `span` are read.
     """
-    rows, means, windows, energies, scales, factors = jacobian
+    rows, means, _, energies, scales, factors = jacobian
     low, high = span[0] // GROUP, -(-span[1] // GROUP)
+    own = int(np.intp(0))  # a literal 0 would compile `choose_windows` anew
     for j in between(first, last):
         slopes = broadcast(0.0)
         for g in between(low, high):
@@ -104,24 +128,17 @@ def split_rows(
             for k in range(GROUP // WIDTH):
                 i: int = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
                 value = load(rows, j, i)
-                weighted = value * load(factors, _SQUARED_WEIGHT, i)
+                weighted = value * load(factors, SQUARED_WEIGHT, i)
                 total, squares = total + weighted, squares + weighted * value
                 slope = slope + value * load(factors, GRADIENT_FACTOR, i)
-            means[j, g], energies[_DETAIL, g], slopes = sum_vector(total), sum_vector(squares), slopes + slope
-        gradient[j], in_means, in_detail = sum_vector(slopes), 0.0, 0.0
-        for g in between(low, high):
-            means[j, g] = mean = means[j, g] * scales[g]
-            energies[_MEANS, g], energies[_DETAIL, g] = mean * mean, abs(energies[_DETAIL, g] - mean * mean)
-            in_means, in_detail = in_means + mean * mean, in_detail + energies[_DETAIL, g]
-        start, stop = _trim(energies, _MEANS, low, high, in_means * squared(cut * _MEANS_PER_DETAIL_CUT))
-        windows[_MEANS, j, 0], windows[_MEANS, j, 1] = start - start % WIDTH, stop + -stop % WIDTH
-        start, stop = _trim(energies, _DETAIL, low, high, in_detail * cut * cut)
-        windows[_DETAIL, j, 0], windows[_DETAIL, j, 1] = start * GROUP, stop * GROUP
+            means[j, g], energies[own, g], slopes = sum_vector(total), sum_vector(squares), slopes + slope
+        gradient[j] = sum_vector(slopes)
+        start, stop = choose_windows(jacobian, np.intp(j), own, (low, high), cut)  # type: ignore[arg-type]
         for g in range(start, stop):
             level = broadcast(means[j, g] * scales[g])
             for k in range(GROUP // WIDTH):
                 i = np.intp(g) * GROUP + k * WIDTH  # type: ignore[assignment]
-                store(rows, j, i, (load(rows, j, i) - level) * load(factors, _WEIGHT, i))
+                store(rows, j, i, (load(rows, j, i) - level) * load(factors, WEIGHT, i))
 
 
 @inner_kernel
