@@ -7,6 +7,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.sample_change import is_another_sample
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.fit import fit
@@ -82,7 +83,7 @@ class SeriesFitter:
         is_flat = points.y.min() == points.y.max()  # it has no noise to judge a model by
         if reference and reference.covers_axis(points) and not (is_flat or self._is_another_sample(points)):
             if self._count in _FIRST_REVIEWS or self._count % _REVIEW_INTERVAL == 0:
-                reference = self._relearned(reference, points.x, spectrum.unit)
+                reference = self._relearned(reference, points.x, spectrum)
             fitted = reference.fit_next(corrected := self._corrected(points))
         if not (reference and fitted):
             self._count, self._repeat_variance, self._ripple = 0, None, find_ripple(points)
@@ -120,14 +121,17 @@ class SeriesFitter:
             [np.interp(x, points.x, points.weights**-2) for points, _ in recent]
         )
 
-    def _relearned(self, reference: ReferenceModel, x: FloatArray, unit: str) -> ReferenceModel:
+    def _relearned(self, reference: ReferenceModel, x: FloatArray, spectrum: Spectrum) -> ReferenceModel:
         """The reference model to go on with: this one, or if it is outdated, one from the mean spectrum.
 
         That mean is the latest model plus the mean residual, so a band that drifts is not smeared.
         """
         residuals, variances = self._history(x, _AVERAGED_SPECTRA)
         residual, spectra = residuals.mean(axis=0), len(residuals)
-        mean = Points(x, reference.expected(x) + residual, np.sqrt(spectra / variances.mean(axis=0)), True)
+        # What the subtraction of a line leaves is much the same in each spectrum, so it does not average out.
+        subtracted = np.isin(x, spectrum.x[spectrum.flags & PointFlag.PLASMA_FITTED != 0])
+        weights = np.sqrt(np.where(subtracted, 1, spectra) / variances.mean(axis=0))
+        mean, unit = Points(x, reference.expected(x) + residual, weights, True), spectrum.unit
         if not reference.is_outdated(mean, residual):
             return reference
         if ripple := find_ripple(mean):

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pytest
 
-from ramand.analysis import auto_fit, read_spectra
+from ramand.analysis import Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
+from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
+from ramand.analysis.fitting.model.curves import Curve, Model
 from support.data import real_file
 from support.exposures import line
 from support.plasma import LASERS_NM, false_and_lost, listed_cm1, tube
@@ -119,6 +121,19 @@ def test_a_stream_survives_spectra_with_holes():
     assert height_at(cleaner.clean(spectrum), line_cm1) == pytest.approx(
         scene.line_heights[clear[0]], rel=0.1
     )
+
+
+def test_what_subtraction_leaves_does_not_make_plain_lines_pass_for_merged_bands():
+    rng, x = np.random.default_rng(2), np.linspace(200, 1780, 1024)
+    positions = np.linspace(320, 1650, 10)
+    bands = Model(tuple(Curve("pseudo-voigt", position, 4000, 14, (0.6,)) for position in positions))
+    lines = zip(rng.permutation(listed_cm1("argon-ion", x))[:12], np.geomspace(300, 10000, 12), strict=True)
+    truth = 400 + bands.evaluate(x) + sum(line(shift_cm1, 5, height, x) for shift_cm1, height in lines)
+    cleaner, fitter = PlasmaCleaner("argon-ion", 514.5), SeriesFitter()
+    for _ in range(260):  # past the review that learns from the mean of most spectra
+        peaks = fitter.fit(cleaner.clean(Spectrum(x, rng.poisson(truth), np.sqrt(truth))).spectrum).peaks
+    assert [peak.position for peak in peaks] == pytest.approx(positions, abs=0.5)
+    assert {peak.profile for peak in peaks} == {"voigt"}
 
 
 def test_a_pickled_cleaner_goes_on_with_the_same_digits():
