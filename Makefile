@@ -14,7 +14,7 @@ demo: .venv/product-installed
 # Without SLOW=1 the command is forked from a warm server instead of being started anew.
 test: .venv/installed
 	$(BIN)/python -m ramand.analysis.precompiling
-	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(SLOW),,-m "not slow")
+	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest --dist loadfile $(if $(SLOW),-n 2,-n 3 -m "not slow")
 
 # The quick tests with Windows's Python under Wine, which is set up in build/windows.
 test-windows:

@@ -1,5 +1,6 @@
 """The installed `ramand` command as a real process, with real sockets and a real database file."""
 
+import itertools
 import json
 import os
 import socket
@@ -9,7 +10,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -25,6 +26,10 @@ PATIENCE_S = 150  # a first start compiles the kernels
 FORKING = bool(os.environ.get("RAMAND_TEST_FORK")) and os.name == "posix"
 if FORKING:
     from .forked import Forked, run_forked
+
+# Each worker has its own, below those that the system hands out, so none is taken before its daemon binds it.
+_FIRST_PORT = 20_000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw8")[2:])
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
 
 
 def ramand(*arguments, check=True, **options):
@@ -47,8 +52,10 @@ def refusal(*arguments, **options):
 
 
 def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+    for port in itertools.islice(_PORTS, 1000):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return f"tcp://127.0.0.1:{port}"
+    raise AssertionError("no port is free")
 
 
 def wait_until(condition, timeout_s=60):

@@ -7,11 +7,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    ["ramand.daemon.cli.main", "ramand.daemon.service.daemon", "alembic.command", "matplotlib.figure"]
-)
+_CONTEXT.set_forkserver_preload(["support.preloaded"])
 
 
 class Forked:
@@ -19,7 +18,8 @@ class Forked:
 
     def __init__(self, arguments, stdout=None, stderr=None, cwd=None):
         self._process = _CONTEXT.Process(target=_become_command, args=(arguments, stdout, stderr, cwd))
-        self._process.start()
+        with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):  # for the server's imports
+            self._process.start()
         self.pid = self._process.pid
 
     def poll(self):
