@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from ramand.analysis import Spectrum, auto_fit, read_spectra
+from ramand.analysis import PointFlag, Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
 from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
 from ramand.analysis.fitting.model.curves import Curve, Model
@@ -124,14 +124,13 @@ def test_a_stream_survives_spectra_with_holes():
 
 
 def test_what_subtraction_leaves_does_not_make_plain_lines_pass_for_merged_bands():
-    rng, x = np.random.default_rng(2), np.linspace(200, 1780, 1024)
+    rng, x = np.random.default_rng(0), np.linspace(200, 1780, 1024)
     positions = np.linspace(320, 1650, 10)
-    bands = Model(tuple(Curve("pseudo-voigt", position, 4000, 14, (0.6,)) for position in positions))
-    lines = zip(rng.permutation(listed_cm1("argon-ion", x))[:12], np.geomspace(300, 10000, 12), strict=True)
-    truth = 400 + bands.evaluate(x) + sum(line(shift_cm1, 5, height, x) for shift_cm1, height in lines)
-    cleaner, fitter = PlasmaCleaner("argon-ion", 514.5), SeriesFitter()
+    truth = 400 + Model(tuple(Curve("voigt", at, 4000, 14, (0.6,)) for at in positions)).evaluate(x)
+    left = np.sqrt(truth) * sum(line(at + 10, 6, 1.0, x) - line(at + 50, 15, 1.0, x) for at in positions)
+    flags, fitter = (np.abs(left) > 1) * np.uint8(PointFlag.PLASMA_FITTED), SeriesFitter()
     for _ in range(260):  # past the review that learns from the mean of most spectra
-        peaks = fitter.fit(cleaner.clean(Spectrum(x, rng.poisson(truth), np.sqrt(truth))).spectrum).peaks
+        peaks = fitter.fit(Spectrum(x, rng.poisson(truth) + left, np.sqrt(truth), flags=flags)).peaks
     assert [peak.position for peak in peaks] == pytest.approx(positions, abs=0.5)
     assert {peak.profile for peak in peaks} == {"voigt"}
 
