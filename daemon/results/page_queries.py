@@ -27,9 +27,10 @@ class PageQueries(Results):
         chain = [measurement]
         while with_earlier and (earlier := self._followed_by(chain[-1])):
             chain.append(earlier)
-        first = next(filter(None, (self._first(each, _SEQ.asc()) for each in reversed(chain))), 0)
-        last = next(filter(None, (self._first(each, _SEQ.desc()) for each in chain)), -1)
-        return range(first, last + 1)
+        ends = list(self._records(browsing.select_end_seqs(self._all, chain)))
+        if not ends:
+            return range(0)
+        return range(min(each["first"] for each in ends), max(each["last"] for each in ends) + 1)
 
     def times_of(self, seqs: Sequence[int]) -> list[Record]:
         return list(
@@ -81,7 +82,3 @@ class PageQueries(Results):
     def _followed_by(self, measurement: int) -> int | None:
         query = sa.select(tables.measurements.c.follows_id).filter_by(id=measurement)
         return max((record["follows_id"] for record in self._records(query)), default=None)
-
-    def _first(self, measurement: int, order: sa.UnaryExpression[int]) -> int | None:
-        query = queries.select_spectra(self._which(measurement=measurement)).order_by(None).order_by(order)
-        return max((record["seq"] for record in self._records(query.limit(1))), default=None)

@@ -1,6 +1,6 @@
 """Reading back measurements, whole spectra, their fits and where they came from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -43,17 +43,28 @@ def instrument_names(connection: sa.Connection) -> list[str]:
     return list(connection.scalars(sa.select(instruments.c.name).order_by(instruments.c.name)))
 
 
-def select_measurements(wanted: Selection) -> sa.Select[Any]:
-    # A measurement's seqs have no gap, so its two ends give their number without counting.
+def _end_seqs(analysis_name: str) -> tuple[sa.ScalarSelect[int], sa.ScalarSelect[int]]:
+    """A measurement's first and last seq. In a join SQLite would sort all its spectra to find them."""
     analysis = sa.select(analyses.c.id).filter_by(
-        name=wanted.analysis, instrument_id=measurements.c.instrument_id
+        name=analysis_name, instrument_id=measurements.c.instrument_id
     )
     seqs = sa.select(spectra.c.seq).filter_by(
         measurement_id=measurements.c.id, analysis_id=analysis.correlate(measurements).scalar_subquery()
     )
-    first, last = (
-        seqs.order_by(order).limit(1).scalar_subquery() for order in (spectra.c.seq, spectra.c.seq.desc())
-    )
+    first, last = (seqs.order_by(order).limit(1) for order in (spectra.c.seq, spectra.c.seq.desc()))
+    return first.scalar_subquery(), last.scalar_subquery()
+
+
+def select_end_seqs(wanted: Selection, ids: Sequence[int]) -> sa.Select[Any]:
+    """The first and last seq of each of these measurements that has spectra."""
+    first, last = _end_seqs(wanted.analysis)
+    query = sa.select(first.label("first"), last.label("last")).join_from(measurements, instruments)
+    query = query.where(measurements.c.id.in_(ids), first.is_not(None))
+    return query if wanted.instrument is None else query.where(instruments.c.name == wanted.instrument)
+
+
+def select_measurements(wanted: Selection) -> sa.Select[Any]:
+    first, last = _end_seqs(wanted.analysis)  # the seqs between have no gap, so nothing need be counted
     query = (
         sa.select(
             measurements.c.id.label("measurement"),

@@ -7,10 +7,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 from scipy import stats
 
 from ramand.analysis import InputError, read_spectra
 from ramand.daemon.results import Results, to_frame
+from ramand.daemon.results.page_queries import PageQueries
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.reading import queries
 from support.daemon import Lab, ramand, refusal, strict_json, write_runs
@@ -198,6 +200,24 @@ def test_peaks_are_found_through_their_spectra_and_never_all_read(lab, condition
         for query in (f"SELECT * FROM peak_results WHERE {condition}", ours):
             plan = " ".join(row[-1] for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {query}"))
             assert search in plan and "SCAN p" not in plan
+
+
+def test_the_page_finds_the_ends_of_a_long_measurement_without_reading_it(million_peaks):
+    thousand_steps = []
+
+    def count_steps(connection, _record):
+        connection.set_progress_handler(lambda: thousand_steps.append(1), 1000)
+
+    sa.event.listen(sa.Engine, "connect", count_steps)
+    try:
+        with PageQueries(million_peaks, instrument="default") as page:
+            thousand_steps.clear()
+            span = page.span(1)
+            assert len(thousand_steps) <= 2
+            assert (span[0], span[-1]) == (1, max(each["seq"] for each in page.peaks(measurement=1, track=1)))
+            assert len(thousand_steps) > 100
+    finally:
+        sa.event.remove(sa.Engine, "connect", count_steps)
 
 
 def test_peaks_and_spectra_stream_in_constant_memory(million_peaks):
