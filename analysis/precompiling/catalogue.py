@@ -127,4 +127,5 @@ PLASMA: tuple[Batch, ...] = (
     (Kernel("cleaning.plasma.subtraction", "add_lines", compiled_by="cleaning.plasma.cleaner"),),
 )
 
-EVERYTHING = PLASMA + FITTING + FURTHER_FITTING + CLEANING + IDENTIFICATION + IMAGES
+PIPELINE = FITTING + FURTHER_FITTING + CLEANING  # all that the default recipe may need
+EVERYTHING = PLASMA + PIPELINE + IDENTIFICATION + IMAGES

@@ -80,7 +80,7 @@ def fit(
     )
     job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
     if not scheduler and any(file.exists() for file in files):
-        precompile(catalogue.FITTING + catalogue.FURTHER_FITTING + catalogue.CLEANING)
+        precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool:
         done = fit_files(files, job, pool, lambda items, total: with_progress(items, total, "fitting"))
     problems = [problem for each in done for problem in each.problems]

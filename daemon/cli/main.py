@@ -16,7 +16,6 @@ from ramand.analysis.core.errors import RamandError
 from . import (
     calibrate,
     control,
-    convert,
     experiment,
     fit,
     identify,
@@ -84,7 +83,6 @@ for module in (
     fit,
     identify,
     process,
-    convert,
 ):
     app.add_typer(module.app)
 

@@ -61,7 +61,7 @@ def reprocess(
         if instrument not in (None, *names):
             raise unknown_name("instrument", str(instrument), names)
         if not scheduler:  # or each worker would compile them all
-            precompile(catalogue.FITTING + catalogue.FURTHER_FITTING + catalogue.CLEANING)
+            precompile(catalogue.PIPELINE)
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:

@@ -3,7 +3,7 @@
 import gc
 from importlib import import_module
 
-from ramand.analysis.precompiling.catalogue import CLEANING, FITTING, FURTHER_FITTING
+from ramand.analysis.precompiling.catalogue import PIPELINE
 
 for name in (
     "alembic.command",
@@ -19,7 +19,7 @@ for name in (
     "support.forked",
 ):
     import_module(name)
-for batch in FITTING + FURTHER_FITTING + CLEANING:
+for batch in PIPELINE:
     for kernel in batch:
         kernel.load()
 gc.freeze()
