@@ -1,4 +1,4 @@
-"""The whole daemon against the script that a user would write; its delay, its bytes, plasma lines, kills."""
+"""The whole daemon against the script that a user would write; its delay, plasma lines, memory and kills."""
 
 import argparse
 import json
@@ -15,6 +15,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
+import psutil
 import zmq
 from scipy.ndimage import median_filter
 from scipy.optimize import curve_fit
@@ -26,6 +27,7 @@ from support.plasma import listed_cm1
 
 LEAST_RATIO = 15
 LEAST_PLASMA_SHARE = 0.6
+MOST_MEMORY_GROWTH = 1.05
 X = 200 + 1.7 * np.arange(1024) - 1.5e-4 * np.arange(1024) ** 2
 _RNG = np.random.default_rng(0)
 BANDS = np.c_[
@@ -149,6 +151,17 @@ def plasma(runs):
     return share >= LEAST_PLASMA_SHARE
 
 
+def memory(runs, first=10_000, last=200_000):
+    """The memory of one daemon, early and late in one measurement."""
+    megabytes = []
+    with new_lab(runs) as lab:
+        for _, message in received(lab, last + 500):
+            if message["seq"] in (first, last):
+                megabytes.append(psutil.Process(lab.processes[0].pid).memory_info().rss / 1e6)
+    print(f"{megabytes[0]:.0f} MB at {first:,} spectra, and {megabytes[1]:.0f} MB at {last:,}")
+    return megabytes[1] <= MOST_MEMORY_GROWTH * megabytes[0]
+
+
 def kills(_runs):
     with new_lab() as lab:
         published = kill_repeatedly(lab, 50, seed=1)
@@ -160,7 +173,7 @@ def kills(_runs):
 
 
 if __name__ == "__main__":
-    parts = {"throughput": throughput, "delay": delay, "plasma": plasma, "kills": kills}
+    parts = {"throughput": throughput, "delay": delay, "plasma": plasma, "memory": memory, "kills": kills}
     parser = argparse.ArgumentParser(description="The daemon's speed and endurance.")
     parser.add_argument(
         "parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all if none is named"
