@@ -29,7 +29,7 @@ if FORKING:
 
 # Each worker has its own, below those that the system hands out, so none is taken before its daemon binds it.
 _FIRST_PORT = 20_000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw8")[2:])
-_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
+_PORTS = (_FIRST_PORT + step % 1000 for step in itertools.count(os.getpid() * 97))  # apart from another run's
 
 
 def ramand(*arguments, check=True, **options):
