@@ -58,7 +58,8 @@ def _end_seqs(analysis_name: str) -> tuple[sa.ScalarSelect[int], sa.ScalarSelect
 def select_end_seqs(wanted: Selection, ids: Sequence[int]) -> sa.Select[Any]:
     """The first and last seq of each of these measurements that has spectra."""
     first, last = _end_seqs(wanted.analysis)
-    query = sa.select(first.label("first"), last.label("last")).join_from(measurements, instruments)
+    ends: Any = [first.label("first"), last.label("last")]
+    query = sa.select(*ends).join_from(measurements, instruments)
     query = query.where(measurements.c.id.in_(ids), first.is_not(None))
     return query if wanted.instrument is None else query.where(instruments.c.name == wanted.instrument)
 
