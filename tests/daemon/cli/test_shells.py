@@ -75,5 +75,5 @@ def test_a_file_that_is_open_elsewhere_is_refused_and_kept(tmp_path):
 
 @on_windows
 def test_more_jobs_than_windows_allows_are_cut_down():
-    with workers(128, None) as (executor, jobs):
-        assert (executor.submit(abs, -1).result(PATIENCE_S), jobs) == (1, 61)
+    with workers(128, None) as pool:
+        assert (pool.executor.submit(abs, -1).result(PATIENCE_S), pool.width) == (1, 61)

@@ -80,7 +80,7 @@ def test_kept_images_are_whole_and_a_failure_to_keep_one_loses_no_run(tmp_path):
     driver.open()
     run = one_run(driver)
     (path,) = folder.iterdir()
-    with PIL.Image.open(path) as kept:
+    with path.open("rb") as file, PIL.Image.open(file) as kept:  # Pillow would keep a path mapped
         np.testing.assert_array_equal(kept, run.images[0].pixels)
     path.unlink()
     folder.rmdir()
