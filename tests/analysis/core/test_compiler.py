@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 HELPERS = """
 from ramand.analysis.core.compiler import lean_inner_kernel
 
@@ -92,7 +94,6 @@ def test_a_numba_without_the_private_options_compiles_and_caches(install):
     assert "_nrt" not in options
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_numba_without_the_private_options_fits_the_same_peak(install, tmp_path):
     program = """

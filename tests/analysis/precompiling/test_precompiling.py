@@ -47,6 +47,7 @@ def test_the_catalogue_lists_each_kernel_with_the_types_that_it_is_called_with()
     subprocess.run([sys.executable, "-c", WARM_UPS], check=True, timeout=280)
 
 
+@pytest.mark.slow
 def test_programs_that_start_together_fill_one_cache_and_a_later_one_compiles_nothing(empty_cache):
     lines = []
     with (
