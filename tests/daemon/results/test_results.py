@@ -220,6 +220,7 @@ def test_the_page_finds_the_ends_of_a_long_measurement_without_reading_it(millio
         sa.event.remove(sa.Engine, "connect", count_steps)
 
 
+@pytest.mark.slow
 def test_peaks_and_spectra_stream_in_constant_memory(million_peaks):
     def most_bytes(stream):
         tracemalloc.start()

@@ -24,6 +24,7 @@ def both_ways(frames, *limits):
 
 
 @pytest.mark.parametrize("name", ["cartilage", "cell", "neon"])
+@pytest.mark.slow
 def test_a_real_series(name):
     file, *limits = REAL_SERIES[name]
     measures = both_ways(read_spectra(real_file(f"series/{file}")), *limits)

@@ -126,6 +126,7 @@ def cost(path):
 
 
 @pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.slow
 def test_ten_times_the_frames_cost_no_more_than_about_ten_times_as_much(tmp_path, name):
     costs = []
     for count in (20, 20, 200):  # the first pays for imports
@@ -178,6 +179,7 @@ for path in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory in this way")
+@pytest.mark.slow
 def test_what_is_over_a_limit_is_refused_under_a_memory_cap(tmp_path):
     for name, content in CLAIMS.items():
         (tmp_path / name).write_bytes(content)
