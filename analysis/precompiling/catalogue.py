@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ramand.analysis.core.kernel_cache import KernelCache, cache_of
 
-_ELEMENTS = {"f": "float64", "s": "float32", "i": "intp", "u": "uint8", "b": "boolean"}
+_ELEMENTS = {"f": "float64", "i": "intp", "u": "uint8", "b": "boolean"}
 
 
 class Kernel(NamedTuple):

@@ -46,15 +46,10 @@ def _laser(status: Status) -> str:
 def _disk(status: Status) -> str:
     if status.disk_free_gb is None:
         return ""
-    hours = status.disk_hours_left
-    lasting = (
-        ""
-        if hours is None
-        else f", enough for {hours:.0f} h"
-        if hours < 72
-        else f", enough for {hours / 24:.0f} days"
-    )
-    return f"{status.disk_free_gb:.1f} GB free{lasting}"
+    free, hours = f"{status.disk_free_gb:.1f} GB free", status.disk_hours_left
+    if hours is None:
+        return free
+    return f"{free}, enough for " + (f"{hours:.0f} h" if hours < 72 else f"{hours / 24:.0f} days")
 
 
 def _local(time: str) -> str:

@@ -65,12 +65,8 @@ class _StoredSeries:
         may_cut: bool,
         advance: Callable[[int], None],
     ) -> None:
-        self._analysis, self._measurement, self._may_cut, self._advance = (
-            analysis,
-            measurement,
-            may_cut,
-            advance,
-        )
+        self._analysis, self._measurement = analysis, measurement
+        self._may_cut, self._advance = may_cut, advance
         self._database, self._analysis_id = analysis.database, analysis.start.analysis_id
         with self._database.reading() as connection:
             self._stored_to = analyses.last_analysed_run(connection, self._analysis_id, measurement.id)
@@ -134,10 +130,8 @@ class _StoredSeries:
             analyses.add_packed(connection, self._analysis_id, origin, results, analysis.seq + 1)
             if is_last:
                 analyses.mark_finished(connection, self._analysis_id, measurement.id)
-            after, self._stored_to = (
-                self._stored_to,
-                outcomes[-1].last_run_id if outcomes else self._stored_to,
-            )
+            after = self._stored_to
+            self._stored_to = outcomes[-1].last_run_id if outcomes else after
             done = runs.count_runs(connection, measurement.id, after, self._stored_to)
         for outcome in outcomes:
             analysis.seq += 1
