@@ -1,7 +1,8 @@
 """Drivers are found through the `ramand.drivers` entry points, ours like anyone's."""
 
 from contextlib import suppress
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
 from typing import Any
 
 from ramand.analysis.core.errors import InputError, unknown_name
@@ -10,7 +11,7 @@ from .driver import Driver
 
 
 def driver_class(name: str) -> type[Driver[Any]]:
-    registered = entry_points(group="ramand.drivers")
+    registered = _registered()
     if name not in registered.names:
         raise unknown_name("driver", name, registered.names)
     try:
@@ -23,7 +24,13 @@ def driver_class(name: str) -> type[Driver[Any]]:
 def installed_drivers() -> dict[str, type[Driver[Any]]]:
     """Those that load; a broken plugin says why when a config names it."""
     drivers = {}
-    for name in sorted(entry_points(group="ramand.drivers").names):
+    for name in sorted(_registered().names):
         with suppress(InputError):
             drivers[name] = driver_class(name)
     return drivers
+
+
+@cache
+def _registered() -> EntryPoints:
+    """Each search reads a file of every installed package."""
+    return entry_points(group="ramand.drivers")
