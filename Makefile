@@ -12,9 +12,10 @@ demo: .venv/product-installed
 
 # The kernels are compiled first, side by side, or several tests would each do it at once.
 # Without SLOW=1 the command is forked from a warm server instead of being started anew.
+# Tests of the daemon mostly wait, so it takes four workers to keep two cores busy.
 test: .venv/installed
 	$(BIN)/python -m ramand.analysis.precompiling
-	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest --dist loadfile $(if $(SLOW),-n 2,-n 3 -m "not slow")
+	RAMAND_TEST_FORK=$(if $(SLOW),,1) $(BIN)/pytest --dist loadfile $(if $(SLOW),-n 2,-n 4 -m "not slow")
 
 # The quick tests with Windows's Python under Wine, which is set up in build/windows.
 test-windows:

@@ -1,6 +1,8 @@
 """A change in a steady stream is handled in the very spectrum that shows it."""
 
 import pickle
+from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pytest
@@ -18,6 +20,11 @@ SEEDS = range(6)
 
 def settled(seed):
     """A cleaner that has followed a scene for a while, and which of its lines are clear of all else."""
+    return deepcopy(_settled(seed))
+
+
+@cache
+def _settled(seed):
     rng = np.random.default_rng(seed)
     scene, cleaner = tube(rng, "argon-ion", 12, (1000, 10000)), PlasmaCleaner("argon-ion", 514.5)
     for _ in range(20 + seed):

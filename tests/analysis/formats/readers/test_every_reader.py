@@ -139,32 +139,39 @@ def test_ten_times_the_frames_cost_no_more_than_about_ten_times_as_much(tmp_path
 
 
 HUGE = 2**31 - 1
-CLAIMS = {
-    "SPC": patched(files.spc(), (4, "I", HUGE)),
-    "SPC that lists one subfile many times": patched(
-        files.spc(0xC4)[:512], (4, "I", 544 + 2**19), (24, "I", 10**5)
-    )
-    + patched(bytes(32 + 2**19), (1, "b", -128), (16, "I", 2**16))
-    + struct.pack("<I8x", 512) * 10**5,
-    "WDF": patched(files.wdf(), (64, "QQ", HUGE, HUGE)),
-    "SPE": patched(files.spe_2(), (1446, "I", HUGE)),
-    "SIF": files.sif().replace(b" 3 1 120 40\n65538 1 1 ", b" 3 1 1200000000 40\n65538 1 10000000 "),
-    "OPUS": files.opus().replace(struct.pack("<3i", 0, 3, 24), struct.pack("<3i", 0, HUGE, 24)),
-    "OPUS axis": files.opus().replace(b"NPT\0\0\0\2\0(\0\0\0", b"NPT\0\0\0\2\0\xff\xff\xff\x7f"),
-    "WITec project": re.sub(
-        rb"(?s)(SizeY.{20})....", lambda size: size[1] + struct.pack("<i", HUGE), files.witec_project()
-    ),
-    "TrueMatch": files.truematch() + b"[SpectrumHeader]\n" * 200_001,
-    "TriVista": files.trivista().replace(b"<Data>", b"<Data>" + b"<Frame/>" * 200_001),
-    "LabSpec XML": files.labspec().replace("<LSX_Matrix>", "<LSX_Matrix>" + "<LSX_Row/>" * 200_001).encode(),
-    "ORAS": b'[{"RawSpectra": [1, 2]}' + b", {}" * 200_001 + b"]",
-    "JCAMP": "\n".join([files.jcamp("1AT200000", 2_200_000)] * 2).encode(),
-    "xlsx": files.xlsx(lambda sheet: sheet + b" " * 2**24),
-    "columns": lines([[x] + [1] * 200_001 for x in X[:16]]).encode(),
-    "stacked": lines([k, x, 1] for k in range(200_001) for x in range(5, 13)).encode(),
-    "gzip": gzip.compress(bytes(2**24)) * 256,
-    "xz": lzma.compress(bytes(2**24), preset=0) * 256,
-}
+
+
+def files_over_a_limit():
+    return {
+        "SPC": patched(files.spc(), (4, "I", HUGE)),
+        "SPC that lists one subfile many times": patched(
+            files.spc(0xC4)[:512], (4, "I", 544 + 2**19), (24, "I", 10**5)
+        )
+        + patched(bytes(32 + 2**19), (1, "b", -128), (16, "I", 2**16))
+        + struct.pack("<I8x", 512) * 10**5,
+        "WDF": patched(files.wdf(), (64, "QQ", HUGE, HUGE)),
+        "SPE": patched(files.spe_2(), (1446, "I", HUGE)),
+        "SIF": files.sif().replace(b" 3 1 120 40\n65538 1 1 ", b" 3 1 1200000000 40\n65538 1 10000000 "),
+        "OPUS": files.opus().replace(struct.pack("<3i", 0, 3, 24), struct.pack("<3i", 0, HUGE, 24)),
+        "OPUS axis": files.opus().replace(b"NPT\0\0\0\2\0(\0\0\0", b"NPT\0\0\0\2\0\xff\xff\xff\x7f"),
+        "WITec project": re.sub(
+            rb"(?s)(SizeY.{20})....", lambda size: size[1] + struct.pack("<i", HUGE), files.witec_project()
+        ),
+        "TrueMatch": files.truematch() + b"[SpectrumHeader]\n" * 200_001,
+        "TriVista": files.trivista().replace(b"<Data>", b"<Data>" + b"<Frame/>" * 200_001),
+        "LabSpec XML": files.labspec()
+        .replace("<LSX_Matrix>", "<LSX_Matrix>" + "<LSX_Row/>" * 200_001)
+        .encode(),
+        "ORAS": b'[{"RawSpectra": [1, 2]}' + b", {}" * 200_001 + b"]",
+        "JCAMP": "\n".join([files.jcamp("1AT200000", 2_200_000)] * 2).encode(),
+        "xlsx": files.xlsx(lambda sheet: sheet + b" " * 2**24),
+        "columns": lines([[x] + [1] * 200_001 for x in X[:16]]).encode(),
+        "stacked": lines([k, x, 1] for k in range(200_001) for x in range(5, 13)).encode(),
+        "gzip": gzip.compress(bytes(2**24)) * 256,
+        "xz": lzma.compress(bytes(2**24), preset=0) * 256,
+    }
+
+
 UNDER_A_MEMORY_CAP = """
 import resource, sys
 from ramand.analysis import InputError, read_spectra
@@ -181,11 +188,12 @@ for path in sys.argv[1:]:
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory in this way")
 @pytest.mark.slow
 def test_what_is_over_a_limit_is_refused_under_a_memory_cap(tmp_path):
-    for name, content in CLAIMS.items():
+    claims = files_over_a_limit()
+    for name, content in claims.items():
         (tmp_path / name).write_bytes(content)
-    command = [sys.executable, "-c", UNDER_A_MEMORY_CAP, *CLAIMS]
+    command = [sys.executable, "-c", UNDER_A_MEMORY_CAP, *claims]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=120).splitlines()
-    assert [line for line in printed if "the limit of" not in line] == [] and len(printed) == len(CLAIMS)
+    assert [line for line in printed if "the limit of" not in line] == [] and len(printed) == len(claims)
 
 
 PLUGIN = """
