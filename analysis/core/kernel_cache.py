@@ -10,7 +10,8 @@ from pathlib import Path
 
 from .cache import cache_folder
 
-_COMPILER_FILES = [Path(__file__).with_name(name) for name in ("compiler.py", "numba_shortcuts.py")]
+# What goes into the kernels of other folders too.
+_SHARED_FILES = [Path(__file__).with_name(name) for name in ("compiler.py", "numba_shortcuts.py", "decay.py")]
 
 
 class KernelCache:
@@ -25,7 +26,7 @@ class KernelCache:
         chosen = os.environ.get("NUMBA_CACHE_DIR")
         places = [*([Path(chosen)] if chosen else []), self._beside_source, cache_folder() / "kernels"]
         self.folder = next(filter(_can_write_to, places), None)
-        files = [*sorted(source.glob("*.py")), *_COMPILER_FILES]
+        files = [*sorted(source.glob("*.py")), *_SHARED_FILES]
         self._edition = _digest(*(path.read_bytes() for path in files))
         install = os.fsencode(source) if self.shared_folder else b""
         self._setup = _digest(install, _numba_version().encode(), sys.implementation.cache_tag.encode())

@@ -1,7 +1,8 @@
 """The removal of plasma lines from single spectra and from streams."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,9 +35,14 @@ class PlasmaResult:
     """The cleaned spectrum, its lines, and the drift: their apparent less true shift, before correction."""
 
     spectrum: Spectrum
-    lines: tuple[PlasmaLine, ...] = ()
     drift_cm1: float | None = None
     drift_err_cm1: float | None = None
+    _list_lines: Callable[[], tuple[PlasmaLine, ...]] = tuple
+
+    @property
+    def lines(self) -> tuple[PlasmaLine, ...]:
+        """Listed only when asked for, which a stream never does."""
+        return self._list_lines()
 
 
 class PlasmaCleaner:
@@ -77,9 +83,8 @@ class PlasmaCleaner:
             sigma=np.hypot(spectrum.sigma, pixels.y_scale * np.sqrt(variance)),
             flags=spectrum.flags | marked * _PLASMA_FITTED,
         )
-        return PlasmaResult(
-            cleaned, self._lines(detection, pixels.y_scale), line_shape.drift_cm1, line_shape.drift_err_cm1
-        )
+        list_lines = partial(self._lines, detection, pixels.y_scale)
+        return PlasmaResult(cleaned, line_shape.drift_cm1, line_shape.drift_err_cm1, list_lines)
 
     def _lines(self, detection: Detection, y_scale: float) -> tuple[PlasmaLine, ...]:
         catalogue, listed = self._catalogue, detection.listed

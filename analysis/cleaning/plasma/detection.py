@@ -70,7 +70,7 @@ def match_lines(
 
     `odds` weighs the evidence of each listed line; at 0 the line is not counted.
     """
-    usual_cm1 = np.ptp(pixels.shift_cm1) / pixels.positions[-1]
+    usual_cm1 = np.ptp(pixels.shift_cm1) / (pixels.y.size - 1)
 
     def stretch(some: FittedPeaks) -> FloatArray:
         return np.asarray(pixels.step_cm1(some.curves[:, POSITION]) / usual_cm1)

@@ -7,7 +7,7 @@ linear parameters come first, and the first column of the products is the way do
 import math
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.compiler import strict_lean_kernel
+from ramand.analysis.core.compiler import lean_inner_kernel
 
 from .profile import INV_SIGMA, MEAN, PARAMETERS, slopes_at
 
@@ -18,7 +18,7 @@ BLOCK = 4  # columns that are multiplied at once, as one sum alone would keep wa
 RIDGE = 1e-9  # numerical: it keeps the normal matrix invertible
 
 
-@strict_lean_kernel
+@lean_inner_kernel
 def weigh(
     values: FloatArray, priors: FloatArray, first: int, y: FloatArray, weights: FloatArray, rows: FloatArray
 ) -> float:
@@ -45,7 +45,7 @@ def weigh(
     return chi2
 
 
-@strict_lean_kernel
+@lean_inner_kernel
 def multiply_row(rows: FloatArray, j: int, points: int, products: FloatArray) -> None:
     """Fill row j of `products` up to its diagonal, and on to the end of that block."""
     for block in range(j // BLOCK + 1):
@@ -59,7 +59,7 @@ def multiply_row(rows: FloatArray, j: int, points: int, products: FloatArray) ->
         products[j, column + 2], products[j, column + 3] = c, d
 
 
-@strict_lean_kernel
+@lean_inner_kernel
 def factorise_row(products: FloatArray, j: int, damping: float, factor: FloatArray) -> float:
     """Add row j to Cholesky's factor. Returns what its parameter adds to the possible fall of chi-square.
 
@@ -78,7 +78,7 @@ def factorise_row(products: FloatArray, j: int, damping: float, factor: FloatArr
     return float(downhill * downhill)
 
 
-@strict_lean_kernel
+@lean_inner_kernel
 def fill_covariance(factor: FloatArray, count: int, k: int, room: FloatArray, covariance: FloatArray) -> None:
     """The covariance of the parameters of curve k, of `count`."""
     size = FIRST_HEIGHT + PARAMETERS * count

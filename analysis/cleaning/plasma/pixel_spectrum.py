@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
+from ramand.analysis.cleaning.kernels import interpolate_gaps
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.errors import InputError
@@ -20,7 +20,6 @@ class PixelSpectrum:
     """Points by rising shift, in units of the usual noise. A position is a fractional index into them."""
 
     shift_cm1: FloatArray
-    positions: FloatArray
     y: FloatArray
     weights: FloatArray  # 1 / sigma, and 0 for unusable points
     y_scale: float  # the usual noise, in the spectrum's units of y
@@ -28,19 +27,19 @@ class PixelSpectrum:
 
     def shift_at(self, positions: FloatArray) -> FloatArray:
         """The shift in cm-1 at each position."""
-        return np.asarray(np.interp(positions, self.positions, self.shift_cm1))
+        return np.asarray(np.interp(positions, np.arange(self.y.size), self.shift_cm1))
 
     def step_cm1(self, positions: FloatArray) -> FloatArray:
         """The spacing of the points at each position."""
-        before = np.clip(positions.astype(int), 0, self.positions.size - 2)
+        before = np.clip(positions.astype(int), 0, self.y.size - 2)
         return np.asarray(self.shift_cm1[before + 1] - self.shift_cm1[before])
 
     def with_shape_error(self, shape_error: float, width: float) -> "PixelSpectrum":
         """With errors that allow for peaks of about this width to miss their profile by this share."""
-        floor = ndimage.minimum_filter1d(self.y, int(8 * width) | 1)
-        weights = np.empty(self.y.size)
-        fill_lowered_weights(self.y - floor, self.weights, shape_error, width / 3, weights)
-        return PixelSpectrum(self.shift_cm1, self.positions, self.y, weights, self.y_scale, self.own_order)
+        signal, weights = np.empty(self.y.size), np.empty(self.y.size)
+        fill_above_floor(self.y, int(4 * width), signal)
+        fill_lowered_weights(signal, self.weights, shape_error, width / 3, weights)
+        return PixelSpectrum(self.shift_cm1, self.y, weights, self.y_scale, self.own_order)
 
 
 def shifts_cm1(spectrum: Spectrum, laser_cm1: float) -> FloatArray:
@@ -59,15 +58,16 @@ def to_pixel_spectrum(spectrum: Spectrum, shift_cm1: FloatArray) -> PixelSpectru
     else:
         axis_cm1, order, own_order = np.unique(shift_cm1, return_index=True, return_inverse=True)
     y, sigma = spectrum.y[order], spectrum.sigma[order]
-    valid = spectrum.usable[order] & (sigma > 0) & np.isfinite(sigma)
-    sigmas = np.sort(sigma[valid])
-    if sigmas.size < _MIN_POINTS:
+    gaps = ~(spectrum.usable[order] & (sigma > 0) & np.isfinite(sigma))
+    count = y.size - np.count_nonzero(gaps)
+    if count < _MIN_POINTS:
         return None
-    positions = np.arange(y.size, dtype=float)
-    y_scale = (sigmas.item((sigmas.size - 1) // 2) + sigmas.item(sigmas.size // 2)) / 2
-    if sigmas.size < y.size:
-        y, sigma = np.interp(positions, positions[valid], y[valid]), np.where(valid, sigma, np.inf)
-    return PixelSpectrum(axis_cm1, positions, y / y_scale, y_scale / sigma, y_scale, own_order)
+    sigma = np.where(gaps, np.inf, sigma)
+    rising = np.sort(sigma)
+    y_scale = (rising.item((count - 1) // 2) + rising.item(count // 2)) / 2
+    y = y / y_scale
+    interpolate_gaps(y, gaps)
+    return PixelSpectrum(axis_cm1, y, y_scale / sigma, y_scale, own_order)
 
 
 @strict_lean_kernel
@@ -83,6 +83,17 @@ def shift_and_step(shift_cm1: FloatArray, position: float) -> tuple[float, float
     before = min(max(int(position), 0), shift_cm1.size - 2)
     step_cm1 = shift_cm1[before + 1] - shift_cm1[before]
     return shift_cm1[before] + min(max(position - before, 0.0), 1.0) * step_cm1, step_cm1
+
+
+@strict_lean_kernel
+def fill_above_floor(y: FloatArray, reach: int, signal: FloatArray) -> None:
+    """Each point's height above the lowest within `reach`. On noise, SciPy's filter is far slower."""
+    for i in range(y.size):
+        signal[i] = 0.0
+    for offset in range(-reach, reach + 1):
+        target, own, other = signal[max(-offset, 0) :], y[max(-offset, 0) :], y[max(offset, 0) :]
+        for i in range(min(own.size, other.size)):
+            target[i] = max(target[i], own[i] - other[i])
 
 
 @strict_lean_kernel

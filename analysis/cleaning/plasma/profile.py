@@ -7,18 +7,18 @@ count from the first and the last point of the window that is fitted.
 
 import math
 
-from ramand.analysis.core.compiler import strict_lean_kernel
+from ramand.analysis.core.compiler import lean_inner_kernel
+from ramand.analysis.core.decay import decay
 
 HEIGHT, POSITION, WIDTH, WINGS, SKEW = range(5)
 MEAN, INV_SIGMA, LOWER, UPPER = range(4)
 PARAMETERS = 5
 
 MIN_WIDTH, MAX_SKEW = 0.7, 0.6  # the bounds of a curve, chosen on simulated spectra; the width is in points
-_CORE_REACH = 5.0  # in half widths, where a Gaussian has fallen to 3e-8
 _LN2 = math.log(2)
 
 
-@strict_lean_kernel
+@lean_inner_kernel
 def slopes_at(
     distance: float, height: float, width: float, wings: float, skew: float
 ) -> tuple[float, float, float, float, float]:
@@ -27,7 +27,7 @@ def slopes_at(
     stretch = 1 + side * skew
     scale = 1 / (width * stretch)
     u = 2 * distance * scale
-    gauss, lorentz = math.exp(-_LN2 * u * u) if abs(u) < _CORE_REACH else 0.0, 1 / (1 + u * u)
+    gauss, lorentz = decay(_LN2 * u * u), 1 / (1 + u * u)
     fall = 2 * height * u * scale * ((1 - wings) * _LN2 * gauss + wings * lorentz * lorentz)
     excess = lorentz - gauss
     return gauss + wings * excess, 2 * fall, fall * u * stretch, height * excess, fall * u * side * width

@@ -12,10 +12,11 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import inlined, lean_inner_kernel
+from ramand.analysis.core.decay import decay
 
 from .numeric_profiles import fill_numeric, numeric_area
 from .profiles import EXPONENTIAL, GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, RAYLEIGH_WING, SKEWED, TABULATED, VOIGT
-from .special import FAR, decay, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
+from .special import FAR, faddeeva_far, faddeeva_near, faddeeva_wing, wing_start
 from .vectors import between, count_below, cubed, squared
 
 _CORE_REACH = 3.5  # in FWHM; a Gaussian is below 2e-15 there

@@ -8,7 +8,6 @@ from ramand.analysis.core.compiler import lean_inner_kernel
 
 FAR = 8.0  # the |z| from which `faddeeva_far` holds
 _ROOT_PI = math.sqrt(math.pi)
-_TAYLOR = tuple(1 / math.factorial(order) for order in range(9, -1, -1))
 _TERMS = 28
 _POLE = math.sqrt(_TERMS / math.sqrt(2))
 
@@ -22,18 +21,6 @@ def _weideman_coefficients() -> tuple[float, ...]:
 
 
 _WEIDEMAN = np.array(_weideman_coefficients()).reshape(4, -1)
-
-
-@lean_inner_kernel
-def decay(t: float) -> float:
-    """exp(-t) for t >= 0, to 1e-13 absolute."""
-    small = (t if t < 50.0 else 50.0) * (-1 / 64)
-    value = 0.0
-    for order in range(len(_TAYLOR)):
-        value = value * small + _TAYLOR[order]
-    for _ in range(6):
-        value *= value
-    return value if t < 50.0 else 0.0
 
 
 @lean_inner_kernel
