@@ -13,11 +13,13 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
+from ramand.analysis.formats.text import read_bytes
 
 from .radiance import SAME_LASER_NM, black_body_photons, certified_photons, glass_photons
 
 # Chosen by judgement, unless another origin is given.
 _LEAST_SIGNAL_TO_NOISE = 5.0  # of a point that gets a factor, whose error is then 20 %
+_LARGEST_FILE_BYTES = 2**28  # enough for millions of points
 _FEWEST_POINTS = 8  # that must get one
 _LARGEST_MOVE_CM1 = 20.0  # of the axis; it changes the shape of a 3000 K black body by less than 0.1 %
 _SAME_POINT_CM1 = 0.01  # two x this near are one point, rounded differently
@@ -102,12 +104,10 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
             The response.
 
         Raises:
-            InputError: If the file cannot be read, or is not a response of this version.
+            InputError: If the file cannot be read, exceeds 256 MB, or is not a response of this version.
         """
         try:
-            return msgspec.json.decode(Path(path).read_bytes(), type=cls)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+            return msgspec.json.decode(read_bytes(path, _LARGEST_FILE_BYTES), type=cls)
         except msgspec.DecodeError as error:
             raise InputError(f"{path} is not a response that this version can read: {error}") from None
 

@@ -115,6 +115,13 @@ def test_a_file_round_trips_and_a_later_version_is_refused(tmp_path):
         Response.load(path)
 
 
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "map.json").open("wb") as file:
+        file.truncate(2**28 + 1)
+    with pytest.raises(InputError, match=r"map\.json.*over the limit"):
+        Response.load(tmp_path / "map.json")
+
+
 def test_importing_loads_no_compiler():
     code = "import sys, ramand.analysis.calibration.response; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], timeout=60, check=False).returncode == 0
