@@ -44,7 +44,7 @@ class Precompiler:
 
     def __enter__(self) -> Self:
         with suppress(OSError):
-            for _ in range(min(_cores(), _MAX_WORKERS, len(self._batches))):
+            for _ in range(min(usable_cores(), _MAX_WORKERS, len(self._batches))):
                 self._workers.append(_start_worker())
         self._running = len(self._workers)
         self._feeders = [threading.Thread(target=self._feed, args=(w,), daemon=True) for w in self._workers]
@@ -113,6 +113,11 @@ def precompile(batches: Iterable[Batch]) -> None:
             pass
 
 
+def usable_cores() -> int:
+    """On a cluster's node or in a container, a process may be allowed only a few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _show_on_terminal(line: str) -> None:
     if sys.stderr.isatty():
         print(line, file=sys.stderr)
@@ -122,10 +127,6 @@ def _missing(batches: Iterable[Batch]) -> list[Batch]:
     """Without a folder to cache in, another process could hand nothing over."""
     lacking = (tuple(k for k in batch if k.cache.folder and not k.cache.holds(k.name)) for batch in batches)
     return list(dict.fromkeys(filter(None, lacking)))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _start_worker() -> subprocess.Popen[bytes]:

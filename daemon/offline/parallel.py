@@ -4,7 +4,6 @@ import atexit
 import gc
 import importlib
 import multiprocessing
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from contextlib import contextmanager
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.precompiling.pool import usable_cores
 
 _CONNECT_TIMEOUT_S = 10
 _MOST_JOBS_ON_WINDOWS = 61  # Python refuses a larger pool there
@@ -50,7 +50,7 @@ def workers(jobs: int, scheduler: str | None, files: int | None = None) -> Itera
         with _cluster(scheduler) as found:
             yield found
         return
-    width = jobs or os.cpu_count() or 1
+    width = jobs or usable_cores()
     if sys.platform == "win32":
         width = min(width, _MOST_JOBS_ON_WINDOWS)
     if width == 1:

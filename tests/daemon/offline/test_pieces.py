@@ -1,6 +1,7 @@
 """A long measurement or file in pieces, against the same in order."""
 
 import itertools
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from ramand.analysis import Spectrum, read_spectra, write_spectra
 from ramand.daemon.offline import pieces, spreading
 from ramand.daemon.offline.file_fits import FitJob, fit_files
-from ramand.daemon.offline.parallel import HERE, Workers
+from ramand.daemon.offline.parallel import HERE, Workers, workers
 from ramand.daemon.offline.reprocessing import Reprocessing, Request
 from ramand.daemon.results import Results
 from ramand.daemon.settings.schema import AcquisitionSettings
@@ -229,3 +230,14 @@ def test_the_commands_cut_a_long_file_alike(tmp_path, request, on_dask):
         for how in (("two", TWO), ("one", ONE))
     )
     assert found == [two] * 3 and two != one
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system cannot confine a process")
+def test_cores_that_the_process_may_not_use_get_no_worker():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        with workers(0, None) as found:
+            assert found == Workers()
+    finally:
+        os.sched_setaffinity(0, allowed)
