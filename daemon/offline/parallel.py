@@ -92,4 +92,5 @@ def _load_pipeline() -> None:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
+    gc.set_threshold(20_000)  # or the results of a chunk set off one full sweep after another
     atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
