@@ -25,7 +25,7 @@ from support.stored import run_of, store_measurement
 from support.tissue import tissue
 
 LEAST_RATIO, LEAST_AGREEMENT = 1.6, 0.92
-DEADLINE_S = 900
+DEADLINE_S, TRIALS = 900, 3
 
 
 def reprocessed(database, jobs):
@@ -41,17 +41,16 @@ def compare(folder, spectra):
     runs = [run_of(frame) for frame in tissue(np.random.default_rng(0), spectra)]
     store_measurement(folder / "short.db", runs[:70])
     reprocessed(folder / "short.db", 1)  # so that neither of the timed commands compiles kernels
-    store_measurement(folder / "1.db", runs)
-    shutil.copy(folder / "1.db", folder / "2.db")
-    seconds, peaks = {}, {}
-    for jobs in (1, 2):
-        seconds[jobs], processor_s = reprocessed(folder / f"{jobs}.db", jobs)
-        print(
-            f"--jobs {jobs}: {spectra} spectra in {seconds[jobs]:.1f} s, processor time {processor_s:.1f} s"
-        )
-        with Results(folder / f"{jobs}.db", analysis="again") as results:
+    store_measurement(folder / "long.db", runs)
+    seconds, peaks = {1: [], 2: []}, {}
+    for jobs in (1, 2) * TRIALS:  # in turn, so that a busy minute of the machine hits both
+        database = shutil.copy(folder / "long.db", folder / "copy.db")
+        wall_s, processor_s = reprocessed(database, jobs)
+        seconds[jobs].append(wall_s)
+        print(f"--jobs {jobs}: {spectra} spectra in {wall_s:.1f} s, processor time {processor_s:.1f} s")
+        with Results(database, analysis="again") as results:
             peaks[jobs] = peaks_by_spectrum(results.peaks(), spectra)
-    return seconds[1] / seconds[2], agreement(peaks[1], peaks[2])
+    return np.median(np.divide(seconds[1], seconds[2])), agreement(peaks[1], peaks[2])
 
 
 if __name__ == "__main__":
