@@ -3,27 +3,22 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib import import_module
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ramand.analysis.cleaning import stream
-from ramand.analysis.cleaning.image import extraction
 from ramand.analysis.core.arrays import FlagArray, are_same
 from ramand.analysis.core.conditions import are_same_conditions
 from ramand.analysis.core.errors import RamandError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.automatic import auto_fit as auto
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.fitting.results.result import Peak
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS, TrackedPeak
-from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Block, RegionFit, Result, RunOutline
 from ramand.drivers import Run
@@ -45,23 +40,6 @@ log = logging.getLogger(__name__)
 
 _SATURATED, _MASKED = np.uint8(PointFlag.SATURATED), np.uint8(PointFlag.MASKED)
 _fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
-
-
-def compile_kernels(recipe: Recipe) -> None:
-    """Compile or load the kernels that a recipe needs, so that the first spectrum does not wait."""
-    import_module("scipy.optimize")  # for the tracker
-    stream.compile_kernels()
-    auto.compile_kernels()
-    if recipe.instrument.driver == "spectrograph":
-        extraction.compile_kernels()
-    if recipe.cleaning.plasma or recipe.cleaning.room_light:
-        from ramand.analysis.cleaning.plasma import cleaner as plasma
-
-        plasma.compile_kernels()
-    if recipe.identify.is_on:
-        from ramand.analysis.identification import library
-
-        library.compile_kernels()
 
 
 class Pipeline:

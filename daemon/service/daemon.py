@@ -34,7 +34,6 @@ from ramand.daemon.messages.control import ControlServer
 from ramand.daemon.messages.publisher import Publisher
 from ramand.daemon.messages.schema import Replayed, Status
 from ramand.daemon.pipeline.identity import Identifier
-from ramand.daemon.pipeline.pipeline import compile_kernels
 from ramand.daemon.settings.schema import Config, Recipe
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
@@ -44,6 +43,7 @@ from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
 
 from .disk import DiskWatch
+from .kernels import load_kernels
 from .preview import preview
 from .sleep import SleepGuard
 from .systemd import notify
@@ -109,7 +109,7 @@ class KernelLoader(Worker):
         for kernel in self._precompiler.first_kernels():
             kernel.load()
         if not self._precompiler.is_working:  # or the rest loads when it is first called
-            compile_kernels(self._recipe)
+            load_kernels(self._recipe)
         if self._recipe.identify.is_on:
             Identifier(self._recipe.identify).library()
         gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
