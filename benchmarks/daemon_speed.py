@@ -7,7 +7,7 @@ import sqlite3
 import sys
 import tempfile
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -106,6 +106,26 @@ def rate_and_share_of_ten(lab, count):
     return (len(heard) - 1) / (heard[-1][0] - heard[0][0]), np.mean([peaks == 10 for _, peaks in heard])
 
 
+def taking_turns(labs, turns=40, turn_s=1):
+    """As `rate_and_share_of_ten`, for daemons that run in turns shorter than the machine's swings."""
+    with ExitStack() as stack:
+        receivers = [stack.enter_context(lab.subscriber(b"peaks")) for lab in labs]
+        daemons, seconds, peaks = [], [0] * len(labs), [[] for _ in labs]
+        for lab, receive in zip(labs, receivers, strict=True):
+            daemons.append(psutil.Process(lab.launch().pid))
+            for _ in range(500):
+                receive()
+            daemons[-1].suspend()
+        for k in [*range(len(labs))] * turns:
+            start = time.perf_counter()
+            daemons[k].resume()
+            while time.perf_counter() < start + turn_s:
+                peaks[k].append(len(json.loads(receivers[k]()[1])["peaks"]))
+            daemons[k].suspend()
+            seconds[k] += time.perf_counter() - start
+    return [(len(each) / s, np.mean(np.equal(each, 10))) for each, s in zip(peaks, seconds, strict=True)]
+
+
 def throughput(runs):
     rates = []
     for _ in range(3):  # in turn, so that a busy moment of the machine hits both
@@ -137,16 +157,13 @@ def plasma(runs):
     lines = zip(rng.permutation(listed_cm1("argon-ion", X))[:12], np.geomspace(300, 10000, 12), strict=True)
     light = rng.poisson(sum(line(shift_cm1, 5, height, X) for shift_cm1, height in lines), runs.shape)
     instrument = {"driver": "replay", "files": ["runs.tsv"], "loop": True, "rate_hz": 0, "laser_nm": 514.5}
-    trials = []
-    for counts, cleaning in [(runs, {}), (runs + light, {"plasma": "argon-ion"})] * 5:  # in turn
-        with new_lab(counts) as lab:
-            lab.configure(instrument=instrument, cleaning=cleaning)
-            trials.append(rate_and_share_of_ten(lab, 2500))
-    without, removed = np.array(trials[0::2]), np.array(trials[1::2])
-    for name, rows in ("no plasma lines", without), ("plasma lines removed", removed):
-        rate_hz, exactly_ten = np.median(rows, axis=0)
+    with new_lab(runs) as plain, new_lab(runs + light) as lit:
+        plain.configure(instrument=instrument)
+        lit.configure(instrument=instrument, cleaning={"plasma": "argon-ion"})
+        without, removed = taking_turns([plain, lit])
+    for name, (rate_hz, exactly_ten) in ("no plasma lines", without), ("plasma lines removed", removed):
         print(f"{name}: {rate_hz:.0f} spectra/s, {exactly_ten:.1%} with exactly the ten bands")
-    share = np.median(removed[:, 0] / without[:, 0])
+    share = removed[0] / without[0]
     print(f"the daemon keeps {share:.0%} of its rate")
     return share >= LEAST_PLASMA_SHARE
 
