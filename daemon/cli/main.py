@@ -1,7 +1,5 @@
 """The entry point: gathers the commands, and turns errors into one line."""
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -12,6 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from ramand.analysis.core.errors import RamandError
+from ramand.daemon.core.garbage import collect_less_often
 
 from . import (
     calibrate,
@@ -99,8 +98,7 @@ def overview(
 def main() -> None:
     # Our matrices are small, so BLAS threads would only fight ours. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(20_000)  # collecting every 700 objects would slow the imports by a fifth
-    atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
+    collect_less_often()
     _write_utf8()
     try:
         sys.exit(app(with_wildcards_expanded(sys.argv[1:]) if _ON_WINDOWS else None, standalone_mode=False))

@@ -1,7 +1,5 @@
 """Where batch work runs: here, on the local cores, or on a Dask cluster."""
 
-import atexit
-import gc
 import importlib
 import multiprocessing
 import signal
@@ -13,6 +11,7 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.precompiling.pool import usable_cores
+from ramand.daemon.core.garbage import collect_less_often
 
 _CONNECT_TIMEOUT_S = 10
 _MOST_JOBS_ON_WINDOWS = 61  # Python refuses a larger pool there
@@ -92,5 +91,4 @@ def _load_pipeline() -> None:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
-    gc.set_threshold(20_000)  # or the results of a chunk set off one full sweep after another
-    atexit.register(gc.freeze)  # a last sweep through SciPy's and numba's objects would take a second
+    collect_less_often()
