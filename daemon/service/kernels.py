@@ -31,7 +31,7 @@ def load_kernels(recipe: Recipe) -> None:
 
 
 def _steps_of(recipe: Recipe) -> Iterator[_Step]:
-    """Those that take longest to compile come first."""
+    """In the order in which they are compiled."""
     if recipe.cleaning.plasma or recipe.cleaning.room_light:
         yield _Step("cleaning.plasma.cleaner", catalogue.PLASMA)
     yield _Step("fitting.automatic.auto_fit", catalogue.FITTING)
