@@ -34,7 +34,7 @@ _TREND_SIGMAS = 4  # the significance from which that trend is fitted
 # Recognising smoothed or resampled data:
 _SCALES = (1, 2, 4, 8, 16)  # the distances, in points, over which differences are taken
 _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
-_SIGNAL_GROWTH = 4.0  # bands alone make it grow faster than this
+_QUIET_SHARE = 0.55  # of the points: noise leaves at least so many quiet, whereas bands stand out in places
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
 _LONGEST_FILTER = 15  # points
 _FILTER_POINTS = 256  # the fewest from which a filter is recognised
@@ -107,24 +107,23 @@ def padding(y: FloatArray) -> BoolArray:
 def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
     """The scale on which the noise levels off, and by what its variance still grows (0: it is white).
 
-    Beyond that scale the bands make it grow again, so the search ends where the growth stops falling.
+    Bands make it grow too. So the search ends where the growth quickens again, or most points are unquiet.
     """
-    best, least_growth = (1, 0.0), _SIGNAL_GROWTH
-    variance = _quiet_variance(_differences(rows, 1, 4), 1, floor)
+    variance, growth, has_slowed = _quiet_variance(_differences(rows, 1, 4), 1, floor), 0.0, False
     for scale in _SCALES:
         if rows.shape[1] < 48 * scale:
+            return scale, _PLATEAU * (scale > 1)
+        differences = _differences(rows, 2 * scale, 4)
+        coarser = _quiet_variance(differences, 2 * scale, floor)
+        if has_slowed and coarser / variance > growth:
             break
-        coarser = _quiet_variance(_differences(rows, 2 * scale, 4), 2 * scale, floor)
-        growth, variance = coarser / variance, coarser
-        if scale == 1 and _is_box_smoothed(rows, variance):
-            continue
-        if growth >= least_growth and least_growth < _SIGNAL_GROWTH:
+        has_slowed, growth, variance = coarser / variance < growth, coarser / variance, coarser
+        is_level = growth < _PLATEAU + (scale == 1) * 4 / np.sqrt(rows.size)
+        if is_level and not (scale == 1 and _is_box_smoothed(rows, variance)):
             break
-        if growth < least_growth:
-            best, least_growth = (scale, float(np.clip(growth, 1, _PLATEAU)) if scale > 1 else 0.0), growth
-            if growth < _PLATEAU + (scale == 1) * 4 / np.sqrt(rows.size):
-                break
-    return best
+        if np.mean(_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser) < _QUIET_SHARE:
+            break
+    return scale, float(np.clip(growth, 1, _PLATEAU)) * (scale > 1)
 
 
 def _smoothing_gain(rows: FloatArray, floor: float) -> float:
@@ -258,13 +257,17 @@ def _sharp_bands(rows: FloatArray, scale: int, squares: FloatArray, variance: Fl
 def _quiet_variance(residuals: FloatArray, scale: int, floor: float) -> float:
     """The variance of the stretches that hold only noise, approached from below."""
     squares = residuals**2
-    tallest_near = ndimage.maximum_filter1d(squares, 4 * scale + 1)
+    tallest_near = _tallest_near(squares, scale)
     variance = max(_quantile(squares, 0.25) / _CHI2_QUARTILE, floor)
     for _ in range(4):
         quiet = squares[tallest_near <= _QUIET_SIGMAS**2 * variance]
         if quiet.size:
             variance = max(float(quiet.sum()) / quiet.size, floor)
     return variance
+
+
+def _tallest_near(squares: FloatArray, scale: int) -> FloatArray:
+    return np.asarray(ndimage.maximum_filter1d(squares, 4 * scale + 1))
 
 
 def _quantile(values: FloatArray, share: float) -> float:

@@ -69,21 +69,19 @@ FITTING: tuple[Batch, ...] = (
         chi2_increases="i1 f1 f2",
     ),
     _in("fitting.kernels.flags", flag_curves="i1 i1 f1 f1 f1 f2 f2 f1r u1r f1 f1 f f i"),
-    _in("fitting.automatic.search.candidates", matched_filter="f1"),
+    _in("fitting.automatic.residual", match_triangles="f1 i1 f1 f2 f1"),
     _in(
         "fitting.kernels.points",
         select_usable="f1r f1r f1r u1r i f f1 f1 f1",
         detail_size="f1 i",
         residual_statistics="f1 f1 f1",
     ),
-    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2"),
     _MAXIMA,
 )
 
-# For merged bands, polynomial backgrounds and given models. Most first spectra do without them.
+# For given models. Most first spectra do without them.
 FURTHER_FITTING: tuple[Batch, ...] = (
-    _in("fitting.automatic.search.features", _scan="f1 f1 f1 f1 f", _distinct="f2 f")
-    + _in("fitting.kernels.bands", measure_sum="f1 f1 f2 f1 f2")
+    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2")
     + _in("fitting.kernels.points", chebyshev="f1 f f f2 i2", floor_level="f1", count_near_top="f1r f"),
     _in(
         "fitting.kernels.plain",

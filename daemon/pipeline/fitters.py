@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
+from ramand.analysis.fitting.automatic.live import LiveFitter
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.model.fit_model import FitModel
@@ -27,12 +27,14 @@ class RegionFitter:
         self._range = region.range or (region.model.x_range if region.model else None)
         model = region.as_model()
         self._first = self.followed = model and _with_unique_names(model)
-        self._automatic = SeriesFitter()
+        self._automatic = LiveFitter()
 
     def fit(self, spectrum: Spectrum) -> RegionFit:
         """Fit the next spectrum. Raises InputError if that cannot be done."""
         part = crop_to_range(spectrum, self._range)
-        result = self._automatic.fit(part) if self.followed is None else self._follow(part, self.followed)
+        result = (
+            self._automatic.fit(part).result if self.followed is None else self._follow(part, self.followed)
+        )
         if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
             raise InputError("the fit gave a peak that cannot be tracked or stored")
         return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result)

@@ -1,1 +1,1 @@
-"""The automatic fit. Its entry points are in `auto_fit.py`."""
+"""The automatic fit: `extend` learns a model of a sample's bands, and `measure` applies it to a spectrum."""

@@ -4,8 +4,7 @@ It is told from bands by its regularity: one wave, whose period and amplitude ch
 axis, accounts for most of what the spectrum does on that scale.
 """
 
-from typing import NamedTuple
-
+import msgspec
 import numpy as np
 from scipy import fft, ndimage
 
@@ -34,24 +33,25 @@ _OUTLIER_RESIDUAL = 3  # times the median residual: a point so far above the fit
 _ROUNDS = 6  # of reweighting
 
 
-class Ripple(NamedTuple):
-    """An etalon ripple, sampled on an even grid `x`."""
+class Ripple(msgspec.Struct, frozen=True):
+    """An etalon ripple, sampled evenly from `low` to `high`."""
 
-    x: FloatArray
-    gain: FloatArray  # the light with the ripple, over that without
-    depth: FloatArray  # from a fringe's trough to its crest, in units of y
+    low: float
+    high: float
+    gain: tuple[float, ...]  # the light with the ripple, over that without
+    depth: tuple[float, ...]  # from a fringe's trough to its crest, as a share of the light
 
     def removed_from(self, points: Points) -> Points:
         """The points, and their errors, divided by the ripple."""
-        gain = np.interp(points.x, self.x, self.gain)
+        gain = self._at(points.x, self.gain)
         return points._replace(y=points.y / gain, weights=points.weights * gain)
 
-    def combined_with(self, other: "Ripple | None") -> "Ripple":
-        """The product of this ripple and another, which had been removed before this was found."""
-        if other is None:
-            return self
-        gain, depth = (np.interp(self.x, other.x, values) for values in (other.gain, other.depth))
-        return Ripple(self.x, self.gain * gain, np.maximum(self.depth, depth))
+    def depth_at(self, x: FloatArray) -> FloatArray:
+        """The depth of the fringes at these places."""
+        return self._at(x, self.depth)
+
+    def _at(self, x: FloatArray, values: tuple[float, ...]) -> FloatArray:
+        return np.interp(x, np.linspace(self.low, self.high, len(values)), values)
 
 
 def find_ripple(points: Points) -> Ripple | None:
@@ -79,7 +79,8 @@ def find_ripple(points: Points) -> Ripple | None:
     if after > _MAX_REMAINDER * before or score < _MIN_SCORE or is_shallow.mean() < _MIN_SHALLOW_SHARE:
         return None
     wave = coefficients[: -len(smooth)] @ rows[: -len(smooth)]
-    return Ripple(x, 1 + np.divide(wave, level, out=np.zeros(size), where=is_shallow), 2 * amplitude)
+    gain, depth = np.divide([wave, 2 * amplitude], level, out=np.zeros((2, size)), where=is_shallow)
+    return Ripple(x.item(0), x.item(-1), tuple((1 + gain).tolist()), tuple(depth.tolist()))
 
 
 def _detail(y: FloatArray, weights: FloatArray) -> FloatArray:

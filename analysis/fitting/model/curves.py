@@ -102,19 +102,19 @@ def tabulated_curve(x: ArrayLike, y: ArrayLike) -> Curve:
 class Model(msgspec.Struct, frozen=True):
     """A sum of peak curves and backgrounds. `msgspec.json` writes and reads it.
 
-    A result may have fewer peaks than its model has curves: unresolved curves form one peak, and an automatic
-    fit does not report those that are weak, masked or background.
-
     Attributes:
-        peaks: The curves.
+        peaks: The curves of the peaks.
         backgrounds: The backgrounds, which are summed.
+        unreported: Further curves of an automatic fit, which count as background: those that are too weak to
+            report, too broad for a band, or dips.
     """
 
     peaks: tuple[Curve, ...] = ()
     backgrounds: tuple[Background, ...] = ()
+    unreported: tuple[Curve, ...] = ()
 
     def background(self, x: ArrayLike) -> FloatArray:
-        """Evaluate the backgrounds alone.
+        """Evaluate the backgrounds and the unreported curves.
 
         Args:
             x: Points on the axis, in any order.
@@ -126,7 +126,7 @@ class Model(msgspec.Struct, frozen=True):
         total = np.zeros(ascending.size)
         for part in self.backgrounds:
             total += evaluate_background(part, ascending)
-        return total[places]
+        return sum((curve.evaluate(ascending) for curve in self.unreported), total)[places]
 
     def evaluate(self, x: ArrayLike) -> FloatArray:
         """Evaluate the whole model.

@@ -1,1 +1,0 @@
-"""From fitted curves to the bands that a spectroscopist would name."""

@@ -1,0 +1,134 @@
+"""The profiles that a band may have, how broad it may be, and how it is held in a fit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION, shape_of
+from ramand.analysis.fitting.methods.problem import Limits, Problem
+from ramand.analysis.fitting.model.curves import Curve
+from ramand.analysis.fitting.model.points import Points
+
+VOIGT, SKEWED, FANO = "voigt", "skewed-pseudo-voigt", "breit-wigner-fano"
+
+# Falls of chi-square. Noise reaches the first in about one spectrum of a thousand.
+REPORT_CHI2 = 26.0  # for a band to be reported
+KEEP_CHI2 = 14.0  # for it to stay in the model, where it does not bias its neighbours
+
+FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
+SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
+SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian
+
+# Bands of disordered carbon and glasses reach the first, and water's O-H band a seventh of its shift.
+_BROADEST_CM1, _BROADEST_SHARE_OF_SHIFT = 340.0, 1 / 6
+_CM1_PER_PIXEL = 2.0  # of a usual spectrograph, for an axis that is not calibrated
+_RESOLVED = 0.55  # in mean FWHM: two closer curves draw the shape of one band
+_DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
+_PLAINEST = {name: tuple(each.start for each in shape_of(name)) for name in (VOIGT, SKEWED, FANO)}
+
+
+def voigt(position: float, height: float, fwhm: float) -> Curve:
+    """A curve to start a fit from."""
+    return Curve(VOIGT, float(position), float(height), float(fwhm), _PLAINEST[VOIGT])
+
+
+def reshaped(curve: Curve, profile: str) -> Curve:
+    """The curve with a profile's plainest shape."""
+    return Curve(profile, curve.position, curve.height, curve.fwhm, _PLAINEST[profile])
+
+
+def broadest(position: float, points: Points, unit: str) -> float:
+    """The FWHM beyond which a hump is fluorescence, in the unit of the axis."""
+    if unit == "cm-1":
+        limit = max(_BROADEST_CM1, _BROADEST_SHARE_OF_SHIFT * position)
+    else:
+        limit = _BROADEST_CM1 * (position**2 / 1e7 if unit == "nm" else 1 / _CM1_PER_PIXEL)
+    return min(max(limit, points.span / 8), points.span / 2)
+
+
+def may_be_band(curve: Curve, points: Points, unit: str, edges: Sequence[tuple[float, float]]) -> bool:
+    """A hump that is too broad, cut off by the range or part of a filter's edge is background."""
+    is_on_edge = any(low < curve.position < high and curve.fwhm > (high - low) / 8 for low, high in edges)
+    is_inside = points.x.item(0) + curve.fwhm / 4 < curve.position < points.x.item(-1) - curve.fwhm / 4
+    return is_inside and not is_on_edge and curve.fwhm < broadest(curve.position, points, unit)
+
+
+def are_one_band(a: Curve, b: Curve) -> bool:
+    """Whether two curves only draw the shape of one band between them."""
+    narrow, broad = (a, b) if a.fwhm < b.fwhm else (b, a)
+    distance, ratio = abs(a.position - b.position), broad.fwhm / narrow.fwhm
+    if a.height * b.height < 0:
+        return False
+    return ratio < _DISTINCT_WIDTHS and distance < _RESOLVED * (a.fwhm + b.fwhm) / 2
+
+
+def is_foot(curve: Curve, line: Curve) -> bool:
+    """Whether a curve is low, broad and centred under a line, so that it is no band of its own."""
+    is_centred = abs(curve.position - line.position) < 0.75 * line.fwhm
+    return is_centred and curve.fwhm > _DISTINCT_WIDTHS * line.fwhm and curve.height < line.height
+
+
+def overlap(a: Curve, b: Curve) -> bool:
+    """Whether either curve could stand in for a part of the other."""
+    is_near = abs(a.position - b.position) < a.fwhm + b.fwhm
+    return is_near and 1 / 5 < a.fwhm / b.fwhm < 5
+
+
+def are_alike(a: Curve, b: Curve) -> bool:
+    """Whether two curves have roughly the same position and width."""
+    is_near = abs(a.position - b.position) < max(a.fwhm, b.fwhm) / 2
+    return is_near and 1 / _DISTINCT_WIDTHS < a.fwhm / b.fwhm < _DISTINCT_WIDTHS
+
+
+def positions_and_widths(curves: Sequence[Curve]) -> FloatArray:
+    """A row of positions and one of FWHMs."""
+    return np.array([(curve.position, curve.fwhm) for curve in curves]).reshape(-1, 2).T
+
+
+def stand_alone(curves: Sequence[Curve]) -> BoolArray:
+    """Which curves overlap no other that is high enough to matter."""
+    (positions, fwhms), heights = positions_and_widths(curves), np.abs([curve.height for curve in curves])
+    is_near = np.abs(positions - positions[:, None]) < 1.5 * (fwhms + fwhms[:, None])
+    matters = (5 * heights >= heights[:, None]) & (
+        np.abs(np.log(fwhms / fwhms[:, None])) < math.log(_DISTINCT_WIDTHS)
+    )
+    return np.asarray((is_near & matters).sum(axis=1) == 1)
+
+
+def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:
+    """The distance between points at each position, whatever gaps or repeats there are."""
+    near = (x.searchsorted(positions)[:, None] + np.arange(-4, 4)).clip(0, x.size - 1)
+    steps = np.sort(np.diff(x[near]))[:, -3]
+    return np.where(steps > 0, steps, (x[-1] - x[0]) / x.size)
+
+
+def limits_of(curves: Sequence[Curve], points: Points) -> list[Limits]:
+    """Limits that keep each curve on its side of the background, inside the range and wider than a point."""
+    low, high = points.x.item(0), points.x.item(-1)
+    narrowest = np.minimum(spacings(points.x, positions_and_widths(curves)[0]), points.span / 4).tolist()
+    return [
+        Limits((low, 0.0, fwhm), (high, math.inf, high - low))
+        if curve.height >= 0
+        else Limits((low, -math.inf, fwhm), (high, 0.0, high - low))
+        for curve, fwhm in zip(curves, narrowest, strict=True)
+    ]
+
+
+def restraints(problem: Problem, moves: FloatArray, widenings: FloatArray, shapes: FloatArray) -> FloatArray:
+    """A Gaussian prior, as `Problem.restraints` takes it. Heights and the background stay free.
+
+    Each curve is expected to move and widen by so many of its FWHM, and to be so near to the plainest shape.
+    """
+    expected, errors, starts = (
+        problem.values.copy(),
+        np.full(problem.values.size, np.inf),
+        problem.offsets[:-1],
+    )
+    errors[: problem.offsets[-1]] = shapes.repeat(np.diff(problem.offsets))
+    errors[starts + HEIGHT] = np.inf
+    errors[starts + POSITION], errors[starts + FWHM] = expected[starts + FWHM] * (moves, widenings)
+    for curve, start in zip(problem.start.peaks, (starts + FWHM + 1).tolist(), strict=True):
+        expected[start : start + len(curve.shape)] = _PLAINEST[curve.profile]
+    return np.array([expected, errors**-2])

@@ -1,0 +1,66 @@
+"""What is known of a sample: its bands and the suppleness of its background, as plain data."""
+
+import msgspec
+
+from ramand.analysis.fitting.model.curves import Curve
+from ramand.analysis.fitting.model.points import Points
+
+from .ripple import Ripple
+
+_SAME_RANGE = 0.02  # of the span: how far the ends of the axis may move
+
+
+class Band(msgspec.Struct, frozen=True):
+    """One curve of a model. Its place, height and width are fitted to each spectrum."""
+
+    curve: Curve  # where a fit starts, and to what it is loosely held. A dip has a negative height.
+    number: int = 0  # one for each definition of a band; 0 until it has joined a model
+    misfit: float = 0.0  # the share of its height by which the band departs from the curve, beyond noise
+    clutter: float = 1.0  # the residual around it on its own scale, over the noise
+    is_plain: bool = False  # the spectrum that it was learned from showed its maximum beyond doubt
+    is_background: bool = False  # too broad for a band, cut off by the range, on an edge, or a line's foot
+    has_fixed_shape: bool = False
+
+
+class Background(msgspec.Struct, frozen=True, cache_hash=True):
+    """A penalised spline from `low` to `high`, and a fine one across each edge of a filter.
+
+    Its sizes are in units of a spectrum's median sigma, so that it smooths every spectrum alike.
+    """
+
+    low: float
+    high: float
+    roughness: tuple[float, ...]  # for each segment, the expected third difference of a smooth course
+    wiggles: tuple[float, ...]  # for each coefficient, by how much it may depart from that course
+    edges: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def segment(self) -> float:
+        """The distance between two knots."""
+        return (self.high - self.low) / len(self.roughness)
+
+
+class BandModel(msgspec.Struct, frozen=True, cache_hash=True):
+    """The bands of a sample in order of position. `msgspec.json` writes and reads it."""
+
+    unit: str
+    points: int  # of the spectrum that it was first learned from
+    bands: tuple[Band, ...]
+    background: Background
+    known_scores: tuple[float, ...]  # in each segment, the clearest leftover that has proved to be no band
+    last_number: int
+    ripple: Ripple | None = None
+    is_complete: bool = True  # false if the search had no room for every band
+    repeat_noise: float | None = None  # the scatter of repeats over their sigma, once a series has shown it
+
+    def covers(self, points: Points, unit: str) -> bool:
+        """Whether these points span the range that it was learned on, and are enough to fit it."""
+        moved = abs(self.background.low - points.x[0]) + abs(self.background.high - points.x[-1])
+        return bool(
+            unit == self.unit and moved <= _SAME_RANGE * points.span and 2 * points.x.size > self.points
+        )
+
+
+def with_curve(band: Band, curve: Curve) -> Band:
+    """The band with another curve."""
+    return msgspec.structs.replace(band, curve=curve)

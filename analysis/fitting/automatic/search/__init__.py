@@ -1,1 +1,0 @@
-"""The search for the features, the curves and the background of one spectrum."""

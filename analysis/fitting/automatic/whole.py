@@ -1,0 +1,196 @@
+"""A stored measurement: it is learned as a whole, and then each spectrum is measured on its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.clipping import flag_clipped
+from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.model.points import Points
+
+from .extend import extend, extended, followed, for_series, with_leftover_known
+from .live import shows_another_sample
+from .measure import Fit, fit_bands
+from .model import BandModel, with_curve
+from .report import Measured, report
+from .weights import points_of
+
+_UNLIKE = (
+    0.05  # the share of their detail's power by which alike spectra may differ: a tenth of a FWHM's drift
+)
+_AS_IF_AVERAGED = 4  # a mean is judged as one of at most so many, as no spectrum would show fainter bands
+
+
+@dataclass(frozen=True)
+class Example:
+    """The mean of some alike spectra, and the model with its bands where they have them."""
+
+    points: Points
+    detail: FloatArray
+    model: BandModel
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What a measurement has shown of its samples. It holds no state, so any process may measure with it."""
+
+    examples: tuple[Example, ...] = ()
+
+    def fit(self, spectrum: Spectrum) -> Measured:
+        """The peaks of a spectrum. Bands that only this one shows are added for it alone."""
+        spectrum = flag_clipped(spectrum)
+        points = points_of(spectrum)
+        fit, last_number = None, 0
+        if example := _most_alike(self.examples, points, spectrum.unit):
+            fit, last_number = _explained(example.model, example.points, points), example.model.last_number
+        if fit is None:
+            fit, last_number = fit_bands(extend(None, spectrum), points), 0
+        result, numbers = report(spectrum, fit)
+        return Measured(result, tuple(number * (number <= last_number) for number in numbers))
+
+
+def learn(spectra: Sequence[Spectrum]) -> Learned:
+    """Learn from the means of alike spectra, beginning with the clearest and going on to the most alike."""
+    waiting = sorted(_groups(spectra), key=lambda group: -group.clearness)
+    examples: list[Example] = []
+    latest: dict[int, BandModel] = {}  # for each sample
+    samples: list[int] = []  # of each example
+    likeness = np.full((len(waiting), len(waiting) + 1), -2.0)  # of each group to each example
+    left, last_number = list(range(len(waiting))), 0
+    while left:
+        group = waiting[chosen := left.pop(int(likeness[left].max(axis=1).argmax()))]
+        mean, nearest, fit = group.mean(), int(likeness[chosen].argmax()), None
+        points, sample = points_of(mean), len(examples)
+        if likeness[chosen, nearest] > -2:
+            model = _placed(
+                replace(latest[samples[nearest]], last_number=last_number), examples[nearest].model
+            )
+            if model.covers(points, mean.unit) and (
+                fit := _explained(model, examples[nearest].points, points)
+            ):
+                sample = samples[nearest]
+        if fit is None:
+            fit = fit_bands(for_series(extend(None, mean, last_number + 1), *(group.spectra * 2)[:2]), points)
+        latest[sample] = followed(fit._replace(model=with_leftover_known(fit)))
+        last_number = latest[sample].last_number
+        for k in left:
+            if waiting[k].shares_axis(group):
+                likeness[k, len(examples)] = waiting[k].detail @ group.detail / (waiting[k].size * group.size)
+        examples.append(
+            Example(points, _detail(points.y) / (np.linalg.norm(_detail(points.y)) or 1), latest[sample])
+        )
+        samples.append(sample)
+    return Learned(
+        tuple(
+            Example(example.points, example.detail, _placed(latest[sample], example.model))
+            for example, sample in zip(examples, samples, strict=True)
+        )
+    )
+
+
+def _explained(model: BandModel, known: Points, points: Points) -> Fit | None:
+    """The fit by a model, moved or extended if need be. None if it is not the sample of the `known` points."""
+    fit = fit_bands(model, points)
+    if not fit.is_explained and (moved := followed(fit)) is not model:
+        fit = fit_bands(moved, points)
+    if fit.is_explained:
+        return fit
+    return None if shows_another_sample(known, points) else fit_bands(extended(fit), points)
+
+
+def _placed(model: BandModel, like: BandModel) -> BandModel:
+    """The model with the places and widths that its bands have in an earlier one."""
+    curves = {band.number: band.curve for band in like.bands}
+    bands = (
+        with_curve(band, replace(band.curve, position=curve.position, fwhm=curve.fwhm))
+        if (curve := curves.get(band.number))
+        else band
+        for band in model.bands
+    )
+    return replace(model, bands=tuple(sorted(bands, key=lambda band: band.curve.position)))
+
+
+def _most_alike(examples: Sequence[Example], points: Points, unit: str) -> Example | None:
+    fitting = [example for example in examples if example.model.covers(points, unit)]
+    if len(fitting) < 2:
+        return next(iter(fitting), None)
+    detail = _detail(points.y)
+    return max(fitting, key=lambda example: example.detail @ np.interp(example.points.x, points.x, detail))
+
+
+def _detail(y: FloatArray) -> FloatArray:
+    """What a spectrum shows on the scale of its bands, without its background and most of its noise."""
+    smooth = ndimage.uniform_filter1d(y, 4)
+    return np.asarray(smooth - ndimage.uniform_filter1d(ndimage.uniform_filter1d(y, 25), 25))
+
+
+class _Group:
+    """Spectra that are alike within their noise, but for their brightness and their background."""
+
+    def __init__(self, spectrum: Spectrum, points: Points) -> None:
+        self.spectra, self._unit = [spectrum], spectrum.unit
+        self._x = np.unique(spectrum.x[(spectrum.x >= points.x[0]) & (spectrum.x <= points.x[-1])])
+        self._y, self._variance = (
+            np.interp(self._x, points.x, points.y),
+            np.interp(self._x, points.x, points.weights**-2),
+        )
+        self._is_measured = np.isin(self._x, points.x)
+        self.detail, self._noise = _detail(self._y), self._variance.sum() / 4
+        self.size = float(np.linalg.norm(self.detail)) or 1.0
+
+    @property
+    def clearness(self) -> float:
+        return float(self.size**2 / self._noise * min(_AS_IF_AVERAGED / len(self.spectra), 1))
+
+    def shares_axis(self, other: "_Group") -> bool:
+        return (
+            self._unit == other._unit
+            and self._x.size == other._x.size
+            and abs(self._x[0] - other._x[0]) < 5 * abs(self._x[1] - self._x[0])
+        )
+
+    def takes(self, other: "_Group") -> bool:
+        """Add a single spectrum if it is alike."""
+        if not self.shares_axis(other):
+            return False
+        gain = max(self.detail @ other.detail, 0) / self.size**2
+        rest = other.size**2 - (gain * self.size) ** 2
+        noise = (other._noise + gain**2 * self._noise) * (1 + 3 * np.sqrt(8 / self._x.size))
+        if rest > noise + _UNLIKE * other.size**2:
+            return False
+        self.spectra += other.spectra
+        self._y, self._variance, self._noise = (
+            self._y + other._y,
+            self._variance + other._variance,
+            self._noise + other._noise,
+        )
+        self._is_measured, self.detail = self._is_measured | other._is_measured, self.detail + other.detail
+        self.size = float(np.linalg.norm(self.detail)) or 1.0
+        return True
+
+    def mean(self) -> Spectrum:
+        count, kept = len(self.spectra), self._is_measured
+        if count == 1:
+            return self.spectra[0]
+        sigma = np.sqrt(self._variance / count / min(count, _AS_IF_AVERAGED))
+        return Spectrum(self._x[kept], self._y[kept] / count, sigma[kept], self._unit)
+
+
+def _groups(spectra: Sequence[Spectrum]) -> list[_Group]:
+    singles = []
+    for spectrum in map(flag_clipped, spectra):
+        try:
+            points = points_of(spectrum)
+        except InputError:  # its own fit will say so
+            continue
+        singles += [_Group(spectrum, points)] * bool(np.ptp(points.y))
+    groups: list[_Group] = []
+    for single in sorted(singles, key=lambda single: -single.clearness):
+        if not any(group.takes(single) for group in groups):
+            groups.append(single)
+    return groups
