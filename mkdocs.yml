@@ -62,7 +62,6 @@ nav:
       - methods/pipeline.md
       - methods/auto-fit.md
       - methods/series.md
-      - methods/pieces.md
       - methods/fitting-methods.md
       - methods/identification.md
       - methods/cleaning.md

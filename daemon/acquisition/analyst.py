@@ -8,12 +8,16 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import sqlalchemy as sa
+
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.worker import Worker
 from ramand.daemon.messages.publisher import describe
 from ramand.daemon.messages.schema import PeaksMessage, SpectrumMessage
+from ramand.daemon.pipeline.measurer import Measurer
+from ramand.daemon.pipeline.memory import LiveMemory, Memory
 from ramand.daemon.pipeline.pipeline import Pipeline
-from ramand.daemon.store import analyses, measurements
+from ramand.daemon.store import analyses, measurements, memories
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Notices
@@ -81,11 +85,16 @@ class Analyst(Worker):
     def _analyse(self, measurement: Measurement) -> None:
         self._batch_runs = 1
         seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
-        pipeline = Pipeline(measurement.setup, seen, self.stopwatch)
+        stored = self._journal.read(lambda c: memories.latest_memory(c, self.analysis_id, measurement.id))
+        setup = measurement.setup
+        memory = LiveMemory(setup.recipe.fit, seen, Memory.from_json(stored))
+        pipeline = Pipeline(
+            setup, Measurer(setup, memory.fitters, memory.tracker, self.stopwatch), self.stopwatch
+        )
         for results in self._batches(measurement.id, pipeline):
-            self._deliver(measurement, results)
+            self._deliver(measurement, results, memory)
         if not self._is_out_of_time():
-            self._deliver(measurement, pipeline.flush())
+            self._deliver(measurement, pipeline.flush(), memory)
             finish = partial(
                 analyses.mark_finished, analysis_id=self.analysis_id, measurement_id=measurement.id
             )
@@ -119,16 +128,18 @@ class Analyst(Worker):
             elif is_open := self._journal.read(partial(measurements.is_open, measurement_id=measurement_id)):
                 self._news.wait(timeout=1)
 
-    def _deliver(self, measurement: Measurement, results: list[Result]) -> None:
+    def _deliver(self, measurement: Measurement, results: list[Result], memory: LiveMemory) -> None:
         if not results:
             return
-        facts = (
-            self.analysis_id,
-            {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id},
-            results,
-            self.seq + 1,
-        )
-        self._journal.commit(lambda connection: analyses.add_results(connection, *facts))
+        origin = {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id}
+        packed, news = [analyses.packed(result) for result in results], memory.news()
+
+        def store(connection: sa.Connection) -> None:
+            analyses.add_packed(connection, self.analysis_id, origin, packed, self.seq + 1)
+            if news:
+                memories.save_memory(connection, self.analysis_id, measurement.id, news.to_json())
+
+        self._journal.commit(store)
         self.stopwatch.lap("store")
         with_points = self._journal.has_subscribers(SpectrumMessage.topic)
         for result in results:

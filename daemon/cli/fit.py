@@ -1,10 +1,11 @@
 """Fitting files: `fit`."""
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -14,7 +15,7 @@ from ramand.analysis.fitting.model.checks import check_range
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
-from ramand.daemon.core.condition_columns import table_with_conditions
+from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.settings.schema import FitSettings
 
@@ -79,7 +80,7 @@ def fit(
         None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
     job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
-    if not scheduler and any(file.exists() for file in files):
+    if any(file.exists() for file in files):
         precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool:
         done = fit_files(files, job, pool, lambda items, total: with_progress(items, total, "fitting"))
@@ -128,16 +129,30 @@ def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as
     names = dict.fromkeys(
         name for each in done for frame in each.frames.values() for name in frame.conditions
     )
-    table = table_with_conditions((one | peak for one in fits for peak in one["peaks"]), columns, names)
-    print_rows(*table, as_json=False, as_csv=as_csv)
+    headings = condition_columns(names, (*columns, "spectrum_flags"))
+    peakless: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for one in fits:
+            if one["flags"] and not one["peaks"]:
+                peakless[one["file"], one["flags"]].append(one["frame"])
+            shared = with_condition_columns(one, headings) | {"spectrum_flags": one["flags"]}
+            yield from (shared | peak for peak in one["peaks"])
+
+    print_rows(rows(), (*columns, *headings.values(), "spectrum_flags"), as_json=False, as_csv=as_csv)
+    for (file, flags), (first, *others) in peakless.items():  # a row would be taken for a peak
+        frames = f"frame {first}{f' and {len(others)} more' if others else ''}"
+        print(f"ramand: {file}, {frames}: no peaks; flagged {', '.join(flags)}", file=sys.stderr)
 
 
 def _write_log(done: list["FileFits"], path: Path) -> None:
     from ramand.analysis import write_fit_log
 
-    frames = ((each.file, *item) for each in done for item in each.frames.items())
+    frames = (
+        (each.file, number, frame.unit, frame.fits) for each in done for number, frame in each.frames.items()
+    )
     write_fit_log(
-        path, {f"{file} frame {frame} ({unit})": fits for file, frame, (unit, _, fits) in frames if fits}
+        path, {f"{file} frame {frame} ({unit})": fits for file, frame, unit, fits in frames if fits}
     )
 
 

@@ -61,8 +61,7 @@ def import_folder(
     recipe = load_config(config).recipe if config else Recipe(instrument=source)
     recipe = replace(recipe, instrument=replace(source, laser_nm=recipe.instrument.laser_nm))
     shown = with_progress(files, len(files), "importing")
-    if not scheduler:
-        precompile(catalogue.PIPELINE)
+    precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool, Database(database, create=True) as opened:
         failures = import_files(opened, shown, recipe, partial(print, "ramand:", file=sys.stderr), pool)
     if failures:

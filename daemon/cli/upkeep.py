@@ -60,8 +60,7 @@ def reprocess(
             names = instrument_names(connection)
         if instrument not in (None, *names):
             raise unknown_name("instrument", str(instrument), names)
-        if not scheduler:  # or each worker would compile them all
-            precompile(catalogue.PIPELINE)
+        precompile(catalogue.PIPELINE)  # or each worker would compile them all
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:

@@ -19,6 +19,8 @@ from ramand.daemon.store.records import Result
 from ramand.drivers import Instrument
 from ramand.drivers.files import RunMaker
 
+from .spreading import Plan
+
 
 @dataclass(frozen=True)
 class FileRecipe:
@@ -29,25 +31,23 @@ class FileRecipe:
     to_shift: bool = False  # whether wavelengths become Raman shift, where the file names its laser
     keep_spikes: bool = False
 
-    def setup(self, laser_nm: float | None) -> Setup:
-        """The pipeline's setup for a file that names this laser."""
+    def plan(self, first: Spectrum) -> Plan:
+        """What is to be done with a file that has this first frame."""
         recipe = Recipe(
             instrument=InstrumentSettings(driver="replay"),
             calibration=CalibrationSettings(axis=self.axis),
             cleaning=CleaningSettings(cosmic_rays=not self.keep_spikes, hot_pixels=not self.keep_spikes),
             fit=self.fit or FitSettings(),
         )
-        return Setup(recipe, Instrument(model="file", laser_nm=laser_nm if self.to_shift else None))
-
-    def pipeline(self, first: Spectrum) -> Pipeline:
-        """A fresh pipeline for a file with this first frame. Its peaks are not tracked."""
-        return Pipeline(self.setup(first.metadata.get("laser_nm")), fits=self.fit is not None, tracks=False)
+        device = Instrument(model="file", laser_nm=first.metadata.get("laser_nm") if self.to_shift else None)
+        return Plan(Setup(recipe, device), fits=self.fit is not None)
 
 
 def analyse_frames(frames: Sequence[Spectrum], recipe: FileRecipe) -> Iterator[Result]:
     """The result of each frame in turn. Its spectrum keeps the frame's metadata."""
-    pipeline, runs, now = recipe.pipeline(frames[0]), RunMaker(), datetime.now(UTC)
+    plan, maker, now = recipe.plan(frames[0]), RunMaker(), datetime.now(UTC)
+    pipeline = Pipeline(plan.setup, plan.measurer(maker.run(frame, now) for frame in frames))
     for number, frame in enumerate(frames):
-        (result,) = pipeline.push({number: runs.run(frame, now)})
+        (result,) = pipeline.push({number: maker.run(frame, now)})
         result.spectrum = result.spectrum.replace(metadata=frame.metadata | result.spectrum.metadata)
         yield result

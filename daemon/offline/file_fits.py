@@ -1,5 +1,6 @@
 """Fitting files, with no database."""
 
+import pickle
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,19 +15,15 @@ from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.pipeline.fitters import with_given_names
-from ramand.daemon.pipeline.pipeline import Pipeline
-from ramand.daemon.settings.schema import AcquisitionSettings
-from ramand.daemon.store.records import Result, RunOutline
+from ramand.daemon.store.records import Result
 from ramand.drivers import Run
 from ramand.drivers.files import RunMaker, reader_warnings
 
 from .file_analysis import FileRecipe
 from .parallel import HERE, Workers
-from .pieces import WHOLE, Piece, count_pieces, cut
-from .spreading import spread
+from .spreading import LONG_RUNS, spread
 
-_FRAME_BY_FRAME = AcquisitionSettings()
-_SKIPPED = {"reduced_chi2": None, "rmse": None, "flags": ("skipped",), "peaks": ()}
+_SKIPPED = {"reduced_chi2": None, "rmse": None, "peaks": ()}
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,12 @@ class FrameFits(NamedTuple):
 
     unit: str
     conditions: Conditions
-    fits: list[FitResult]
+    flags: tuple[str, ...]  # those of the spectrum itself, to which each fit adds its own
+    packed_fits: bytes  # as objects they would take more room than the spectrum
+
+    @property
+    def fits(self) -> list[FitResult]:
+        return list(pickle.loads(self.packed_fits))  # noqa: S301 - packed by `_finish_frame`
 
 
 @dataclass
@@ -85,38 +87,41 @@ class FileFits:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """One plain record for each fit of each frame."""
-        for frame, (unit, conditions, fits) in self.frames.items():
-            for record in map(_record, fits) if fits else [_SKIPPED]:
+        file = printable(self.file)
+        for number, frame in self.frames.items():
+            for record in [_record(fit, frame.flags) for fit in frame.fits] or [
+                _SKIPPED | {"flags": frame.flags}
+            ]:
                 yield (
-                    {"file": printable(self.file), "frame": frame, "unit": unit}
+                    {"file": file, "frame": number, "unit": frame.unit}
                     | record
-                    | {"conditions": conditions}
+                    | {"conditions": frame.conditions}
                 )
 
 
 def fit_files(
     files: Sequence[Path], job: FitJob, workers: Workers, shown: Callable[[Iterable[Any], int], Iterable[Any]]
 ) -> list[FileFits]:
-    """Fit short files side by side, and then long ones in pieces. `shown` may put a bar before a loop."""
+    """Fit short files side by side, then long ones in chunks. `shown` may put a bar before a loop."""
     found: list[FileFits | None] = [None] * len(files)
     if len(files) > 1 and workers.for_short is not HERE:
-        short = workers.executor.map(partial(fit_file, job=job, may_cut=workers.width > 1), files)
+        short = workers.executor.map(partial(fit_file, job=job, only_short=workers.width > 1), files)
         found = list(shown(short, len(files)))
     done = [each or FileFits(file) for file, each in zip(files, found, strict=True)]
     left = [fits for fits, each in zip(done, found, strict=True) if each is None]
-    opened = (_FileSeries.of(fits, job, workers.width > 1) for fits in shown(left, len(left)))
+    opened = (_FileSeries.of(fits, job) for fits in shown(left, len(left)))
     spread(filter(None, opened), workers)
     return done
 
 
-def fit_file(file: Path, job: FitJob, may_cut: bool = False) -> FileFits | None:
-    """Fit every frame, or return None for a file that may be cut into pieces and is long enough.
+def fit_file(file: Path, job: FitJob, only_short: bool = False) -> FileFits | None:
+    """Fit every frame, or return None for a long file if only a short one is wanted.
 
     Bad input is reported in the result, so that it costs no other frame or file.
     """
     done = FileFits(file)
-    if series := _FileSeries.of(done, job, may_cut):
-        if series.is_cut:
+    if series := _FileSeries.of(done, job):
+        if only_short and series.is_long:
             return None
         spread([series], Workers())
     return done
@@ -125,14 +130,15 @@ def fit_file(file: Path, job: FitJob, may_cut: bool = False) -> FileFits | None:
 class _FileSeries:
     """The frames of one file, whose fits go into `done`."""
 
-    def __init__(self, done: FileFits, frames: list[Spectrum], job: FitJob, may_cut: bool) -> None:
-        self._done, self._frames, self._job = done, frames, job
+    def __init__(self, done: FileFits, frames: list[Spectrum], job: FitJob) -> None:
+        self._done, self._job, self._count = done, job, len(frames)
+        self._frames = dict(enumerate(frames))  # each gives way to its fits
         self._maker, self._time = RunMaker(), datetime.now(UTC)
         self._failures: dict[str, list[int]] = defaultdict(list)
-        self.is_cut = may_cut and count_pieces(len(frames), _FRAME_BY_FRAME) > 1
+        self.plan, self.is_long = job.recipe.plan(frames[0]), len(frames) >= LONG_RUNS
 
     @classmethod
-    def of(cls, done: FileFits, job: FitJob, may_cut: bool) -> "_FileSeries | None":
+    def of(cls, done: FileFits, job: FitJob) -> "_FileSeries | None":
         """None if the file cannot be read, which `done` then tells."""
         try:
             frames = read_spectra(done.file)
@@ -140,25 +146,18 @@ class _FileSeries:
             done.problems.append(str(error))
             return None
         done.warnings = reader_warnings(done.file, frames)
-        return cls(done, frames, job, may_cut)
+        return cls(done, frames, job)
 
-    def pieces(self) -> Iterable[Piece]:
-        outlines = (RunOutline(number, 0, {}, None) for number in range(len(self._frames)))
-        return cut(outlines, len(self._frames), _FRAME_BY_FRAME) if self.is_cut else [WHOLE]
-
-    def pipeline(self) -> Pipeline:
-        return self._job.recipe.pipeline(self._frames[0])
-
-    def runs_after(self, after: int, limit: int) -> dict[int, Run]:
-        frames = enumerate(self._frames[after + 1 : after + 1 + limit], after + 1)
-        return {number: self._maker.run(frame, self._time) for number, frame in frames}
+    def runs(self) -> Iterator[tuple[int, Run]]:
+        return ((number, self._maker.run(self._frames[number], self._time)) for number in range(self._count))
 
     def finisher(self, run_ids: Collection[int]) -> Callable[[Result], "_FrameOutcome"]:
         metadata = {number: dict(self._frames[number].metadata) for number in run_ids}
-        return partial(_finish_frame, self._job, self._done.file.stem, len(self._frames), metadata)
+        return partial(_finish_frame, self._job, self._done.file.stem, self._count, metadata)
 
     def take(self, outcomes: list["_FrameOutcome"], is_last: bool) -> None:
         for frame, fits, problem in outcomes:
+            del self._frames[frame]
             if fits:
                 self._done.frames[frame] = fits
             if problem:
@@ -182,9 +181,12 @@ def _finish_frame(
     spectrum = result.spectrum = result.spectrum.replace(metadata=metadata[frame] | result.spectrum.metadata)
     numbered = [f"{frame:0{len(str(frames - 1))}}"] * (frames > 1)
     try:
-        fits = FrameFits(spectrum.unit, result.block.conditions, job.fits_of(result))
-        if fits.fits:
-            job.draw(spectrum, fits.fits, [stem] * job.name_by_file + numbered)
+        found = job.fits_of(result)
+        of_fits = {flag for fit in found for flag in fit.flags}
+        flags = tuple(flag for flag in result.flags if flag not in of_fits)
+        fits = FrameFits(spectrum.unit, result.block.conditions, flags, pickle.dumps(found))
+        if found:
+            job.draw(spectrum, found, [stem] * job.name_by_file + numbered)
     except InputError as error:
         return _FrameOutcome(frame, fits, str(error))
     return _FrameOutcome(frame, fits, None)
@@ -194,11 +196,11 @@ def _named(path: Path, parts: list[str]) -> Path:
     return path.with_stem("-".join([path.stem, *parts]))
 
 
-def _record(result: FitResult) -> dict[str, Any]:
+def _record(result: FitResult, flags: tuple[str, ...]) -> dict[str, Any]:
     return {
         "reduced_chi2": result.reduced_chi2,
         "rmse": result.rmse,
-        "flags": result.flags,
+        "flags": (*flags, *result.flags),
         "peaks": [
             {name: getattr(peak, name) for name in (*PEAK_FIELDS, "shape_err")} for peak in result.peaks
         ],

@@ -98,6 +98,7 @@ def _mark_deleted(database: Database, row: sa.Row[Any], contents: Contents) -> N
             sa.insert(tables.deleted_spectra).from_select(list(tables.deleted_spectra.c), ranges)
         )
         connection.execute(sa.update(measurements).filter_by(id=row.id).values(state=DELETED))
+        connection.execute(sa.delete(tables.memories).filter_by(measurement_id=row.id))
         _log(
             connection,
             row,

@@ -2,12 +2,15 @@
 
 import importlib
 import multiprocessing
+import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple, ParamSpec, TypeVar
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.precompiling.pool import usable_cores
@@ -39,7 +42,31 @@ class Workers(NamedTuple):
 
     executor: Executor = HERE
     width: int = 1  # how many tasks it runs at once
-    for_short: Executor = HERE  # what is not cut into pieces may not be worth starting a process
+    for_short: Executor = HERE  # a few short series are not worth starting a process
+
+    def start(self) -> None:
+        """Have the first workers load the fit, while the caller prepares their work."""
+        for _ in range(0 if self.executor is HERE else _STARTED_AHEAD):
+            self.executor.submit(_load_fit)
+
+
+@dataclass(frozen=True)
+class Parcel(Generic[T]):
+    """Something large that goes with many tasks. It is pickled once, and unpickled once in each process."""
+
+    content: bytes
+
+    @staticmethod
+    def of(value: T) -> "Parcel[T]":
+        return Parcel(pickle.dumps(value, protocol=5))
+
+    def open(self) -> T:
+        return cast(T, _unpickled(self.content))
+
+
+@lru_cache(1)
+def _unpickled(content: bytes) -> Any:
+    return pickle.loads(content)  # noqa: S301 - made by `Parcel.of`
 
 
 @contextmanager
@@ -59,9 +86,10 @@ def workers(jobs: int, scheduler: str | None, files: int | None = None) -> Itera
     pool = ProcessPoolExecutor(width, spawning, _prepare_worker)
     are_few = not jobs and files is not None and files < _FILES_WORTH_PROCESSES
     try:
-        for _ in range(0 if are_few else _STARTED_AHEAD):
-            pool.submit(_load_pipeline)
-        yield Workers(pool, width, HERE if are_few else pool)
+        found = Workers(pool, width, HERE if are_few else pool)
+        if not are_few:
+            found.start()
+        yield found
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -85,8 +113,9 @@ def _cluster(scheduler: str) -> Iterator[Workers]:
         yield Workers(executor, threads, executor)
 
 
-def _load_pipeline() -> None:
-    importlib.import_module("ramand.daemon.pipeline.pipeline")
+def _load_fit() -> None:
+    importlib.import_module("ramand.daemon.offline.spreading")
+    importlib.import_module("ramand.analysis.fitting.automatic.auto_fit").compile_kernels()
 
 
 def _prepare_worker() -> None:

@@ -20,20 +20,17 @@ class Axis:
         self._setup = setup
         self._raw: Spectrum | None = None
         self._calibrated: Spectrum | None = None
-        self._errors: tuple[FloatArray, FloatArray] | None = None
+        # The standard error along the axis. It is known only when the laser is, and not just nominal.
+        self.errors: tuple[FloatArray, FloatArray] | None = None
 
     def apply(self, spectrum: Spectrum) -> Spectrum:
         """On Raman shift; or nm where the laser is not known; or the pixel where the dispersion is not."""
         raw, calibrated = self._raw, self._calibrated
         if not (raw and calibrated and raw.unit == spectrum.unit and are_same(raw.x, spectrum.x)):
-            self._errors = None
+            self.errors = None
             calibrated = self._calibrate(spectrum)
             self._raw, self._calibrated = spectrum, calibrated
         return spectrum.replace(x=calibrated.x, unit=calibrated.unit, metadata=calibrated.metadata)
-
-    def errors_at(self, positions: list[float]) -> list[float | None]:
-        """The standard error of the axis itself. It is known only when the laser is, and not just nominal."""
-        return list(np.interp(positions, *self._errors).tolist() if self._errors else [None] * len(positions))
 
     def _calibrate(self, spectrum: Spectrum) -> Spectrum:
         setup, typed = self._setup, self._setup.recipe.calibration.wavelength_nm
@@ -41,7 +38,7 @@ class Axis:
             calibrated = calibration.apply(spectrum)
             if calibration.laser_err_nm is not None:
                 order = np.argsort(calibrated.x)
-                self._errors = calibrated.x[order], calibration.shift_err_cm1(spectrum.x)[order]
+                self.errors = calibrated.x[order], calibration.shift_err_cm1(spectrum.x)[order]
             return calibrated
         x, unit, laser_nm = spectrum.x, spectrum.unit, setup.laser_nm
         if polynomial := typed or (unit == "pixel" and setup.device.wavelength_nm):

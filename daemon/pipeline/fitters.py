@@ -1,12 +1,14 @@
 """The fits that a recipe asks for: automatic, or a model followed from spectrum to spectrum, per region."""
 
 import math
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic.live import LiveFitter
+from ramand.analysis.fitting.automatic.whole import Learned
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.model.fit_model import FitModel
@@ -15,29 +17,30 @@ from ramand.daemon.settings.schema import FitRegion, FitSettings
 from ramand.daemon.store.records import RegionFit
 
 _CLEAR_SIGMAS = 6  # of its height, which noise does not reach anywhere in a spectrum
-_SAME_PEAK_FWHM = 0.1  # two fits of one peak agree this well in position and in width
 _LOST = {"at-bound", "outside-range", "under-noise", "too-broad", "undetermined", "unresolved"}
 
 
 class RegionFitter:
     """Fits one region of successive spectra, automatically or with a model."""
 
-    def __init__(self, number: int, region: FitRegion) -> None:
+    def __init__(self, number: int, region: FitRegion, automatic: LiveFitter | Learned | None = None) -> None:
         self._number = number
         self._range = region.range or (region.model.x_range if region.model else None)
         model = region.as_model()
-        self._first = self.followed = model and _with_unique_names(model)
-        self._automatic = LiveFitter()
+        self._first = self._followed = model and _with_unique_names(model)
+        self._automatic = automatic or LiveFitter()
 
     def fit(self, spectrum: Spectrum) -> RegionFit:
         """Fit the next spectrum. Raises InputError if that cannot be done."""
         part = crop_to_range(spectrum, self._range)
-        result = (
-            self._automatic.fit(part).result if self.followed is None else self._follow(part, self.followed)
-        )
+        if self._followed is None:
+            result, numbers = self._automatic.fit(part)
+        else:
+            result = self._follow(part, self._followed)
+            numbers = (0,) * len(result.peaks)
         if not all(math.isfinite(p.position + p.height + p.fwhm) and p.fwhm > 0 for p in result.peaks):
             raise InputError("the fit gave a peak that cannot be tracked or stored")
-        return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result)
+        return RegionFit(self._number, float(part.x.min()), float(part.x.max()), result, numbers)
 
     def _follow(self, spectrum: Spectrum, start: FitModel) -> FitResult:
         """Start from the last sound result, which follows a drift; if that fails, from the model as given."""
@@ -46,22 +49,30 @@ class RegionFitter:
             afresh = fit_model(spectrum, self._first)
             result = afresh if _is_sound(afresh) or afresh.chi2 < result.chi2 else result
         if _is_sound(result):
-            self.followed = result.as_model()
+            self._followed = result.as_model()
         return result
 
 
-def region_fitters(settings: FitSettings) -> list[RegionFitter]:
-    """A fitter for each region that the settings name."""
-    return [RegionFitter(number, region) for number, region in enumerate(settings.regions or (settings,))]
+def region_fitters(
+    settings: FitSettings, automatic: Mapping[int, LiveFitter | Learned] | None = None
+) -> list[RegionFitter]:
+    """A fitter for each region. An automatic one starts from nothing unless `automatic` has its number."""
+    return [
+        RegionFitter(number, region, (automatic or {}).get(number)) for number, region in _regions(settings)
+    ]
 
 
-def follow_same_peaks(one: FitModel, other: FitModel) -> bool:
-    """Whether two fitters of one model have each of its peaks in the same place."""
-    return all(
-        max(abs(a.position - b.position), abs((a.fwhm or 0) - (b.fwhm or 0)))
-        <= _SAME_PEAK_FWHM * (a.fwhm or 0)
-        for a, b in zip(one.peaks, other.peaks, strict=True)
-    )
+def automatic_ranges(settings: FitSettings) -> dict[int, tuple[float, float] | None]:
+    """The range of each region that has no model, by its number."""
+    return {number: region.range for number, region in _regions(settings) if region.as_model() is None}
+
+
+def has_followed_peaks(settings: FitSettings) -> bool:
+    return any(region.as_model() for _, region in _regions(settings))
+
+
+def _regions(settings: FitSettings) -> list[tuple[int, FitRegion]]:
+    return list(enumerate(settings.regions or (settings,)))
 
 
 def _with_unique_names(model: FitModel) -> FitModel:

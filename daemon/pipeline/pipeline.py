@@ -1,83 +1,66 @@
 """The way of one spectrum: correct, clean and average, calibrate, remove plasma lines, fit, identify."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ramand.analysis.core.arrays import FlagArray, are_same
 from ramand.analysis.core.conditions import are_same_conditions
-from ramand.analysis.core.errors import RamandError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.model.fit_model import FitModel
-from ramand.analysis.fitting.results.result import Peak
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import PEAK_FIELDS, TrackedPeak
 from ramand.daemon.settings.setup import Setup
-from ramand.daemon.store.records import Block, RegionFit, Result, RunOutline
+from ramand.daemon.store.records import Block, Result
 from ramand.drivers import Run
 
 from .averaging import RunningMean
 from .axis import Axis
-from .derived import derive
 from .detector import Detector
 from .fitters import region_fitters
+from .measurer import Measurer
 from .response import correct_response
-from .tracks import Tracker, track_keys
+from .stages import stage
+from .tracks import Tracker
 
 if TYPE_CHECKING:
     from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
 
-    from .identity import Identifier
-
-log = logging.getLogger(__name__)
-
 _SATURATED, _MASKED = np.uint8(PointFlag.SATURATED), np.uint8(PointFlag.MASKED)
-_fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 
 class Pipeline:
     """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on.
 
-    `last_seen` are the peaks whose tracks it continues. With `fits=False` it stops before the fit, for
-    those who fit the cleaned spectra by hand. With `tracks=False` the peaks of each spectrum are only
-    numbered in the order of the fits, for those who track them later.
+    Without a `measurer` it fits and tracks as a new live measurement does. With `fits=False` it stops before
+    the fit, for those who measure the spectra elsewhere.
     """
 
     def __init__(
         self,
         setup: Setup,
-        last_seen: Iterable[TrackedPeak] = (),
+        measurer: Measurer | None = None,
         stopwatch: Stopwatch | None = None,
         *,
         fits: bool = True,
-        tracks: bool = True,
     ) -> None:
         self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
         self._detector = Detector(setup)
         self._axis = Axis(setup)
         self._plasma = _plasma_cleaner(setup)
-        self._fitters = region_fitters(setup.recipe.fit) if fits else []
-        self._identifier = _identifier(setup)
-        self._tracker = Tracker((peak.track, peak) for peak in last_seen) if tracks else None
+        self._measurer = (
+            (measurer or Measurer(setup, region_fitters(setup.recipe.fit), Tracker())) if fits else None
+        )
         self._mean = RunningMean(
             self._acquisition.average if self._acquisition.averaging == "rolling" else None
         )
         self._runs: dict[int, Run] = {}
         self._last_block: Block | None = None
         self._short_of_target: Result | None = None
-
-    @property
-    def followed_models(self) -> list[FitModel]:
-        """Where the next fit of each region that has a model will start."""
-        return [fitter.followed for fitter in self._fitters if fitter.followed]
 
     def push(self, runs: Mapping[int, Run]) -> list[Result]:
         """Take the next runs, by id, and return the spectra that they complete.
@@ -111,7 +94,9 @@ class Pipeline:
             self._mean.clear()
         if acquisition.has_target or (acquisition.averaging != "blocks" and block.group is None):
             block = self._mean.add(block)
-        result = self._fitted(block, failures)
+        result = self._prepared(block, failures)
+        if self._measurer:
+            self._measurer.fit(result)
         self._short_of_target = None if self._meets_target(result) else result
         if self._short_of_target and block.runs < acquisition.max_runs:
             return results
@@ -122,7 +107,7 @@ class Pipeline:
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
         spectrum = None
         if not all(run.flags is not None and _is_skipped(run.flags) for run in runs):
-            with self._stage("cleaning", failures):
+            with stage("cleaning", failures, self._stopwatch):
                 spectrum = self._detector.clean(runs)
         if spectrum is None:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
@@ -130,24 +115,22 @@ class Pipeline:
         facts = (timestamp(last.time), last.partial, last.conditions, last.group)
         return Block(spectrum, ids[0], ids[-1], len(runs), *facts), failures
 
-    def _fitted(self, block: Block, failures: dict[str, str]) -> Result:
+    def _prepared(self, block: Block, failures: dict[str, str]) -> Result:
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
-        with self._stage("calibration", failures):
+        with stage("calibration", failures, self._stopwatch):
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
             result.spectrum = correct_response(result.spectrum, block.spectrum, self._setup)
-        if _is_skipped(block.spectrum.flags):
+        result.axis_errors, result.is_skipped = self._axis.errors, _is_skipped(block.spectrum.flags)
+        if result.is_skipped:
             return result
         if self._plasma:
-            with self._stage("plasma", failures):
+            with stage("plasma", failures, self._stopwatch):
                 found = self._plasma.clean(result.spectrum)
                 result.spectrum = found.spectrum
                 result.drift_cm1, result.drift_err_cm1 = found.drift_cm1, found.drift_err_cm1
         if steps := self._setup.recipe.processing.steps:
-            with self._stage("processing", failures):
+            with stage("processing", failures, self._stopwatch):
                 result.spectrum = process(result.spectrum, steps)
-        for fitter in self._fitters:
-            with self._stage("fit", failures):
-                result.fits.append(fitter.fit(result.spectrum))
         return result
 
     def _meets_target(self, result: Result) -> bool:
@@ -166,9 +149,6 @@ class Pipeline:
         )
 
     def _finished(self, result: Result) -> Result:
-        if self._identifier and not _is_skipped(result.spectrum.flags):
-            with self._stage("identification", result.failures):
-                self._identifier.fill_in(result)
         doubts = {
             "partial": result.block.runs < self._acquisition.average or result.block.is_interrupted,
             "target-missed": self._short_of_target is not None,
@@ -177,40 +157,16 @@ class Pipeline:
             "uncalibrated": result.spectrum.unit != "cm-1",
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
         }
-        of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
-        result.flags = (*(flag for flag, holds in doubts.items() if holds), *of_fits, *result.failures)
-        result.peaks = self._tracked(result.fits)
-        for name, rule in self._setup.recipe.derived.items():
-            result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, self._setup.laser_nm)
+        result.flags = tuple(flag for flag, holds in doubts.items() if holds)
+        if self._measurer:
+            self._measurer.finish(result)
         if self._acquisition.has_target:
             self._short_of_target = None
             self._mean.clear()
-        self._stopwatch.lap("tracks")
         return result
 
-    def _tracked(self, fits: list[RegionFit]) -> tuple[TrackedPeak, ...]:
-        peaks = [peak for fit in fits for peak in fit.result.peaks]
-        tracks = self._tracker.assign(peaks, track_keys(fits)) if self._tracker else range(len(peaks))
-        axis_errs = self._axis.errors_at([peak.position for peak in peaks])
-        tracked = (
-            TrackedPeak(track, *_fitted_fields(peak), axis_err, peak.shape_err)  # type: ignore[call-arg]
-            for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
-        )
-        return tuple(sorted(tracked, key=attrgetter("position")))
 
-    @contextmanager
-    def _stage(self, name: str, failures: dict[str, str]) -> Iterator[None]:
-        try:
-            yield
-        except RamandError as error:
-            failures[f"{name}-failed"] = str(error)
-        except Exception as error:  # one bad spectrum must not end a night's run
-            log.debug("the %s failed", name, exc_info=True)
-            failures[f"{name}-failed"] = f"{type(error).__name__}: {error}"
-        self._stopwatch.lap(name)
-
-
-def belong_together(earlier: Run | RunOutline | Block, later: Run | RunOutline | Block) -> bool:
+def belong_together(earlier: Run | Block, later: Run | Block) -> bool:
     """Whether they may be averaged: under the same conditions, and not of different spectra on demand."""
     return earlier.group == later.group and are_same_conditions(earlier.conditions, later.conditions)
 
@@ -218,14 +174,6 @@ def belong_together(earlier: Run | RunOutline | Block, later: Run | RunOutline |
 def _is_skipped(flags: FlagArray) -> bool:
     """Whether no point was measured, as where a map has passed a place over."""
     return bool(flags.item(0) & _MASKED and (flags & _MASKED).all())
-
-
-def _identifier(setup: Setup) -> "Identifier | None":
-    if not setup.recipe.identify.is_on:
-        return None
-    from .identity import Identifier  # slow to import
-
-    return Identifier(setup.recipe.identify)
 
 
 def _plasma_cleaner(setup: Setup) -> "PlasmaCleaner | None":

@@ -1,7 +1,7 @@
 """Following peaks from spectrum to spectrum as they drift, fade and return."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Protocol
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy  # its parts load on first use
@@ -19,6 +19,16 @@ _NO_MATCH_COST = 3.0  # above that of any match within the limits
 _UNMOVED_FWHM = 0.2  # peaks that all stay this near, and within these ratios of width, need no search
 _UNMOVED_WIDTH_RATIOS = (0.7, 1.4)
 
+Key = tuple[int, int | str]  # a region, and the number of a band or the name of a followed peak
+
+
+class Pin(NamedTuple):
+    """The track of one band of an automatic fit."""
+
+    region: int
+    number: int
+    track: int
+
 
 class Located(Protocol):
     """What the tracker needs to know of a peak."""
@@ -34,31 +44,42 @@ class Located(Protocol):
 class Tracker:
     """Gives each peak the number of the track that it continues, or a new one."""
 
-    def __init__(self, last_seen: Iterable[tuple[int, Located]] = ()) -> None:
+    def __init__(self, last_seen: Iterable[tuple[int, Located]] = (), pins: Iterable[Pin] = ()) -> None:
         self._tracks = dict(last_seen)  # the stalest first
-        self._present = list(self._tracks)
-        self._pinned: dict[Hashable, int] = {}
         self._highest = max(self._tracks, default=0)
+        self._pinned: dict[Key, int] = {(pin.region, pin.number): pin.track for pin in pins}
+        self._forget()
+        self._present = list(self._tracks)
 
-    def assign(self, peaks: Sequence[Located], keys: Sequence[Hashable | None] = ()) -> list[int]:
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        """Those of names are left out, as the next recipe may give a name to another peak."""
+        pinned = self._pinned.items()
+        return tuple(Pin(region, band, track) for (region, band), track in pinned if isinstance(band, int))
+
+    def assign(self, peaks: Sequence[Located], keys: Sequence[Key | None] = ()) -> list[int]:
         """A peak with a key stays on the track that the key first had, wherever it goes."""
-        pinned = {index: self._pinned[key] for index, key in enumerate(keys) if key in self._pinned}
-        free = {index: peak for index, peak in enumerate(peaks) if index not in pinned}
-        matched = self._unmoved(peaks) or self._match(free) | pinned
-        numbers = []
-        for index, peak in enumerate(peaks):
-            if index not in matched:
-                self._highest += 1
-            numbers.append(matched.get(index, self._highest))
-            self._tracks.pop(numbers[-1], None)
-            self._tracks[numbers[-1]] = peak
-        for stale in list(self._tracks)[:-MAX_TRACKS]:
-            del self._tracks[stale]
-        self._present = numbers
-        self._pinned.update(
-            (key, number) for key, number in zip(keys, numbers, strict=False) if key is not None
-        )
-        return list(numbers)
+        matched = {index: self._pinned[key] for index, key in enumerate(keys) if key in self._pinned}
+        if len(matched) < len(peaks):
+            free = {index: peak for index, peak in enumerate(peaks) if index not in matched}
+            matched |= self._unmoved(peaks) or self._match(free)
+            for index in free:
+                if index not in matched:
+                    self._highest = matched[index] = self._highest + 1
+                if keys and (key := keys[index]):
+                    self._pinned[key] = matched[index]
+        self._present = [matched[index] for index in range(len(peaks))]
+        # In the order in which the database gives them back, so that a resumed tracker is the same.
+        for number, index in sorted(zip(self._present, range(len(peaks)), strict=True)):
+            self._tracks.pop(number, None)
+            self._tracks[number] = peaks[index]
+        if len(self._tracks) > MAX_TRACKS:
+            self._forget()
+        return list(self._present)
+
+    def _forget(self) -> None:
+        self._tracks = dict(list(self._tracks.items())[-MAX_TRACKS:])
+        self._pinned = {key: number for key, number in self._pinned.items() if number in self._tracks}
 
     def _unmoved(self, peaks: Sequence[Located]) -> dict[int, int]:
         """The usual case, which needs no search: the last spectrum's peaks, each all but where it was."""
@@ -95,9 +116,13 @@ class Tracker:
         return {indices[row]: numbers[column] for row, column in pairs if cost[row, column] < _NO_MATCH_COST}
 
 
-def track_keys(fits: Iterable[RegionFit]) -> list[Hashable | None]:
-    """For each peak of these fits, the key that pins it to a track if it has a name."""
-    return [(fit.region, peak.name) if peak.name else None for fit in fits for peak in fit.result.peaks]
+def track_keys(fits: Iterable[RegionFit]) -> list[Key | None]:
+    """For each peak of these fits, the key that pins it to a track if it has a name or a band's number."""
+    return [
+        (fit.region, label) if (label := peak.name or number) else None
+        for fit in fits
+        for peak, number in zip(fit.result.peaks, fit.numbers, strict=True)
+    ]
 
 
 def _columns(peaks: Iterable[Located]) -> FloatArray:

@@ -12,6 +12,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 
 from . import blobs
+from .measurements import with_those_it_follows
 from .reading.queries import peak_from_row
 from .records import RegionFit, Result
 from .shared_rows import Axis, axis_ids, conditions_to_json, find_or_add, insert_rows, to_json
@@ -98,17 +99,6 @@ def mark_finished(connection: sa.Connection, analysis_id: int, measurement_id: i
     )
 
 
-def add_results(
-    connection: sa.Connection,
-    analysis_id: int,
-    origin: dict[str, int],
-    results: Sequence[Result],
-    first_seq: int,
-) -> None:
-    """Store results under successive seqs. `origin` holds their `measurement_id` and `recipe_id`."""
-    add_packed(connection, analysis_id, origin, [packed(result) for result in results], first_seq)
-
-
 def packed(result: Result) -> PackedResult:
     axis = Axis(result.spectrum.x, result.spectrum.unit, (len(result.spectrum),))
     rows = _summary(result), _points(result), [_fit(fit) for fit in result.fits]
@@ -122,7 +112,7 @@ def add_packed(
     results: Sequence[PackedResult],
     first_seq: int,
 ) -> None:
-    """As `add_results`, for results that are packed already."""
+    """Store results under successive seqs. `origin` holds their `measurement_id` and `recipe_id`."""
     ids = axis_ids(connection, [result.axis for result in results])
     rows: dict[sa.Table, list[dict[str, Any]]] = {
         spectra: [],
@@ -150,20 +140,11 @@ def add_packed(
 
 def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id: int) -> list[TrackedPeak]:
     """The latest peak of every track of the measurement and of those it follows, the stalest first."""
-    chain = (
-        sa.select(measurements.c.id, measurements.c.follows_id)
-        .filter_by(id=measurement_id)
-        .cte(recursive=True)
-    )
-    chain = chain.union_all(
-        sa.select(measurements.c.id, measurements.c.follows_id).join(
-            chain, measurements.c.id == chain.c.follows_id
-        )
-    )
+    chain = with_those_it_follows(measurement_id)
     latest = (
         sa.select(peaks.c.track, sa.func.max(peaks.c.seq).label("seq"))
         .select_from(spectra.join(peaks))
-        .where(spectra.c.analysis_id == analysis_id, spectra.c.measurement_id.in_(sa.select(chain.c.id)))
+        .where(spectra.c.analysis_id == analysis_id, spectra.c.measurement_id.in_(chain))
         .group_by(peaks.c.track)
         .subquery()
     )

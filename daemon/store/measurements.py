@@ -1,7 +1,7 @@
 """Measurements: one sample under one recipe, with the calibrations that were in force."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import sqlalchemy as sa
@@ -89,6 +89,14 @@ def has_device(connection: sa.Connection, instrument_id: int, sample: str, devic
 
 def is_open(connection: sa.Connection, measurement_id: int) -> bool:
     return bool(connection.scalar(sa.select(measurements.c.state).filter_by(id=measurement_id)) == "open")
+
+
+def with_those_it_follows(measurement_id: int) -> sa.Select[Any]:
+    """A query for the ids of a measurement and of the earlier ones of its sample that it continues."""
+    links = sa.select(measurements.c.id, measurements.c.follows_id)
+    chain = links.filter_by(id=measurement_id).cte(recursive=True)
+    chain = chain.union_all(links.join(chain, measurements.c.id == chain.c.follows_id))
+    return sa.select(chain.c.id)
 
 
 def next_measurement(connection: sa.Connection, instrument_id: int, after: int) -> Measurement | None:

@@ -1,23 +1,15 @@
 """The results of analysis as plain records: the pipeline fills them in and the store writes them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
-
-
-class RunOutline(NamedTuple):
-    """What decides with which others a run is averaged."""
-
-    id: int
-    axis_id: int
-    conditions: Conditions
-    group: int | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +34,7 @@ class RegionFit:
     low: float
     high: float
     result: "FitResult"
+    numbers: tuple[int, ...]  # of each peak's band in the automatic fit's model, or 0
 
 
 @dataclass
@@ -52,6 +45,8 @@ class Result:
     spectrum: Spectrum
     calibrations: dict[str, int]
     failures: dict[str, str]  # the cause of each flag that marks a failed step
+    axis_errors: tuple[FloatArray, FloatArray] | None = None  # rising positions, and the error at each
+    is_skipped: bool = False  # no point was measured
     fits: list[RegionFit] = field(default_factory=list)
     peaks: tuple[TrackedPeak, ...] = ()
     derived: dict[str, DerivedValue] = field(default_factory=dict)

@@ -12,7 +12,6 @@ from ramand.daemon.core.times import timestamp
 from ramand.drivers import Region, Run
 
 from . import blobs
-from .records import RunOutline
 from .shared_rows import Axis, axis_ids, conditions_from_json, conditions_to_json, insert_rows, load_axis
 from .tables import measurements, runs
 
@@ -75,15 +74,6 @@ def count_runs(
     """How many runs of the measurement have ids above `after` and up to `last`."""
     query = sa.select(sa.func.count()).where(runs.c.measurement_id == measurement_id, runs.c.id > after)
     return connection.execute(query if last is None else query.where(runs.c.id <= last)).scalar_one()
-
-
-def outlines_after(
-    connection: sa.Connection, measurement_id: int, after: int, limit: int
-) -> list[RunOutline]:
-    """As `runs_after`, without the counts."""
-    query = _AFTER.with_only_columns(runs.c.id, runs.c.axis_id, runs.c.conditions, runs.c.run_group)
-    rows = connection.execute(query, {"measurement": measurement_id, "after": after, "limit": limit})
-    return [RunOutline(run_id, axis, conditions_from_json(text), group) for run_id, axis, text, group in rows]
 
 
 def _plain(number: float | None) -> float | None:

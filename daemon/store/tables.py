@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "2"
+REVISION = "3"
 LIVE = "live"
 
 metadata = sa.MetaData()
@@ -213,6 +213,15 @@ spectrum_conditions = sa.Table(
     sa.Column("value", sa.Double),
     sa.Column("text", sa.Text),
     sqlite_with_rowid=False,
+)
+
+# The models of the automatic fit and their tracks, as they were after the last stored spectrum.
+memories = sa.Table(
+    "memories",
+    metadata,
+    sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),  # compressed JSON
 )
 
 # The seqs of deleted measurements, which are never used again.

@@ -31,7 +31,12 @@ def assert_all_routes_agree(lab, file, *options):
     ramand("import", file, lab.folder / "imported.db")
     assert stored(lab.folder / "imported.db") == expected
     ramand("run", lab.configure(instrument={"driver": "replay", "files": [str(file)]}))
-    assert stored(lab.database) == expected
+    if len(read_spectra(file)) == 1:
+        assert stored(lab.database) == expected
+    else:  # the daemon knew only the frames so far
+        for live, peak in zip(stored(lab.database), expected, strict=True):
+            for name in ("position", "fwhm", "area"):
+                assert live[name] == pytest.approx(peak[name], abs=3 * peak[f"{name}_err"])
     ramand("reprocess", lab.database, "again", "--jobs", 1)
     assert stored(lab.database, analysis="again") == expected
     return expected

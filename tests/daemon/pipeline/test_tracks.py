@@ -3,7 +3,7 @@ from types import SimpleNamespace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramand.daemon.pipeline.tracks import MAX_TRACKS, Tracker
+from ramand.daemon.pipeline.tracks import MAX_TRACKS, Pin, Tracker
 
 
 def peaks(*positions, fwhm=8.0):
@@ -42,6 +42,26 @@ def test_the_stalest_tracks_are_forgotten_but_their_numbers_are_not_reused():
     for step in range(MAX_TRACKS + 1):
         tracker.assign(peaks(100 * step))
     assert tracker.assign(peaks(0, 100 * MAX_TRACKS)) == [MAX_TRACKS + 2, MAX_TRACKS + 1]
+
+
+def test_a_numbered_band_keeps_its_track_wherever_it_goes_and_lends_it_to_no_other():
+    tracker = Tracker()
+    assert tracker.assign(peaks(500, 700), [(0, 1), (0, 2)]) == [1, 2]
+    assert tracker.assign(peaks(500, 700, 900), [(0, 2), None, (0, 1)]) == [2, 3, 1]
+    assert tracker.assign(peaks(500, 701), [(0, 7), (0, 8)]) == [4, 3]
+    assert tracker.pins == (Pin(0, 1, 1), Pin(0, 2, 2), Pin(0, 7, 4), Pin(0, 8, 3))
+
+
+def test_stored_pins_hold_only_for_tracks_that_are_known():
+    tracker = Tracker([(4, *peaks(500))], [Pin(0, 1, 4), Pin(0, 2, 5)])
+    assert tracker.assign(peaks(100, 300, 900), [None, (0, 2), (0, 1)]) == [5, 6, 4]
+
+
+def test_a_forgotten_track_takes_its_pin_with_it():
+    tracker = Tracker()
+    for number in range(1, MAX_TRACKS + 11):
+        tracker.assign(peaks(500), [(0, number)])
+    assert [pin.track for pin in tracker.pins] == list(range(11, MAX_TRACKS + 11))
 
 
 @given(st.lists(st.lists(st.floats(0, 100), max_size=8), max_size=8))
