@@ -1,6 +1,7 @@
 """What the drivers that take their runs from spectrum files share."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -55,14 +56,17 @@ def unit_warning(spectrum: Spectrum) -> str | None:
     return None
 
 
-def reader_warnings(path: Path, spectra: list[Spectrum]) -> list[str]:
+def reader_warnings(path: Path, spectra: Iterable[Spectrum]) -> list[str]:
     """What the reader says that the user should know about a file, each once."""
-    told = [spectrum.metadata.get("warnings") for spectrum in spectra]
-    try:
-        for spectrum in spectra:
+    told: list[object] = []
+    refusal: list[str] = []
+    for spectrum in spectra:
+        told.append(spectrum.metadata.get("warnings"))
+        try:
             checked_conditions(spectrum.metadata.get("conditions", {}))
-    except InputError as error:
-        told.append([f"its conditions are left out, as {error}"])
+        except InputError as error:
+            refusal = refusal or [f"its conditions are left out, as {error}"]
+    told.append(refusal)
     return list(dict.fromkeys(f"{path}: {text}" for each in told if isinstance(each, list) for text in each))
 
 

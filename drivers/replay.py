@@ -76,11 +76,15 @@ class ReplayDriver(Driver[ReplaySettings]):
         return files
 
     def _check_files(self) -> tuple[float | None, tuple[str, ...]]:
-        """Read every file, keeping only the laser wavelength and what the user should be told."""
+        """Read every file, for the laser wavelength and what the user should be told."""
         lasers_nm, units, guessed = [], {}, set()
         doubts: list[str] = []
         for path in self._paths:
-            first = self.settings.read(path)[0]
+            first, *others = self.settings.read(path)
+            if (
+                len(self._paths) == 1 and not self._spectra
+            ):  # or the first run would wait for a second reading
+                self._spectra = [first, *others]
             units[first.unit] = path
             if "laser_nm" in first.metadata:
                 lasers_nm.append(first.metadata["laser_nm"])

@@ -79,7 +79,7 @@ def fit(
     recipe = FileRecipe(
         None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
-    job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1)
+    job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1, keeps_fits=bool(log))
     if any(file.exists() for file in files):
         precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool:

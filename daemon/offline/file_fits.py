@@ -6,11 +6,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles, read_spectra
+from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles
 from ramand.analysis.core.conditions import Conditions
+from ramand.analysis.formats.readers.read import read_frames
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.messages.schema import PEAK_FIELDS
@@ -23,7 +25,7 @@ from .file_analysis import FileRecipe
 from .parallel import HERE, Workers
 from .spreading import LONG_RUNS, spread
 
-_SKIPPED = {"reduced_chi2": None, "rmse": None, "peaks": ()}
+_FIELDS = (*PEAK_FIELDS, "shape_err")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class FitJob:
     plot: Path | None = None
     curves: Path | None = None
     name_by_file: bool = False  # whether those two names get the stem of each file added
+    keeps_fits: bool = False  # whole, which takes several times the memory of their records
 
     @property
     def compares_profiles(self) -> bool:
@@ -68,12 +71,8 @@ class FrameFits(NamedTuple):
 
     unit: str
     conditions: Conditions
-    flags: tuple[str, ...]  # those of the spectrum itself, to which each fit adds its own
-    packed_fits: bytes  # as objects they would take more room than the spectrum
-
-    @property
-    def fits(self) -> list[FitResult]:
-        return list(pickle.loads(self.packed_fits))  # noqa: S301 - packed by `_finish_frame`
+    packed_records: bytes  # as objects they would take more room than the spectrum
+    fits: list[FitResult]  # if the job keeps them
 
 
 @dataclass
@@ -89,14 +88,17 @@ class FileFits:
         """One plain record for each fit of each frame."""
         file = printable(self.file)
         for number, frame in self.frames.items():
-            for record in [_record(fit, frame.flags) for fit in frame.fits] or [
-                _SKIPPED | {"flags": frame.flags}
-            ]:
-                yield (
-                    {"file": file, "frame": number, "unit": frame.unit}
-                    | record
-                    | {"conditions": frame.conditions}
-                )
+            for chi2, rmse, flags, peaks in pickle.loads(frame.packed_records):  # noqa: S301 - made by `_packed`
+                yield {
+                    "file": file,
+                    "frame": number,
+                    "unit": frame.unit,
+                    "reduced_chi2": chi2,
+                    "rmse": rmse,
+                    "flags": flags,
+                    "peaks": [dict(zip(_FIELDS, peak, strict=True)) for peak in peaks],
+                    "conditions": frame.conditions,
+                }
 
 
 def fit_files(
@@ -130,9 +132,8 @@ def fit_file(file: Path, job: FitJob, only_short: bool = False) -> FileFits | No
 class _FileSeries:
     """The frames of one file, whose fits go into `done`."""
 
-    def __init__(self, done: FileFits, frames: list[Spectrum], job: FitJob) -> None:
-        self._done, self._job, self._count = done, job, len(frames)
-        self._frames = dict(enumerate(frames))  # each gives way to its fits
+    def __init__(self, done: FileFits, frames: Sequence[Spectrum], job: FitJob) -> None:
+        self._done, self._frames, self._job = done, frames, job
         self._maker, self._time = RunMaker(), datetime.now(UTC)
         self._failures: dict[str, list[int]] = defaultdict(list)
         self.plan, self.is_long = job.recipe.plan(frames[0]), len(frames) >= LONG_RUNS
@@ -141,7 +142,7 @@ class _FileSeries:
     def of(cls, done: FileFits, job: FitJob) -> "_FileSeries | None":
         """None if the file cannot be read, which `done` then tells."""
         try:
-            frames = read_spectra(done.file)
+            frames = read_frames(done.file)
         except InputError as error:
             done.problems.append(str(error))
             return None
@@ -149,15 +150,14 @@ class _FileSeries:
         return cls(done, frames, job)
 
     def runs(self) -> Iterator[tuple[int, Run]]:
-        return ((number, self._maker.run(self._frames[number], self._time)) for number in range(self._count))
+        return ((number, self._maker.run(frame, self._time)) for number, frame in enumerate(self._frames))
 
     def finisher(self, run_ids: Collection[int]) -> Callable[[Result], "_FrameOutcome"]:
         metadata = {number: dict(self._frames[number].metadata) for number in run_ids}
-        return partial(_finish_frame, self._job, self._done.file.stem, self._count, metadata)
+        return partial(_finish_frame, self._job, self._done.file.stem, len(self._frames), metadata)
 
     def take(self, outcomes: list["_FrameOutcome"], is_last: bool) -> None:
         for frame, fits, problem in outcomes:
-            del self._frames[frame]
             if fits:
                 self._done.frames[frame] = fits
             if problem:
@@ -182,9 +182,8 @@ def _finish_frame(
     numbered = [f"{frame:0{len(str(frames - 1))}}"] * (frames > 1)
     try:
         found = job.fits_of(result)
-        of_fits = {flag for fit in found for flag in fit.flags}
-        flags = tuple(flag for flag in result.flags if flag not in of_fits)
-        fits = FrameFits(spectrum.unit, result.block.conditions, flags, pickle.dumps(found))
+        kept = found if job.keeps_fits else []
+        fits = FrameFits(spectrum.unit, result.block.conditions, _packed(found, result.flags), kept)
         if found:
             job.draw(spectrum, found, [stem] * job.name_by_file + numbered)
     except InputError as error:
@@ -196,12 +195,15 @@ def _named(path: Path, parts: list[str]) -> Path:
     return path.with_stem("-".join([path.stem, *parts]))
 
 
-def _record(result: FitResult, flags: tuple[str, ...]) -> dict[str, Any]:
-    return {
-        "reduced_chi2": result.reduced_chi2,
-        "rmse": result.rmse,
-        "flags": (*flags, *result.flags),
-        "peaks": [
-            {name: getattr(peak, name) for name in (*PEAK_FIELDS, "shape_err")} for peak in result.peaks
-        ],
-    }
+def _packed(fits: list[FitResult], flags: tuple[str, ...]) -> bytes:
+    """A record for each fit, or one for a frame that has none. Each has the flags of the spectrum too."""
+    records: list[tuple[Any, ...]] = [
+        (
+            fit.reduced_chi2,
+            fit.rmse,
+            tuple(dict.fromkeys((*flags, *fit.flags))),
+            list(map(attrgetter(*_FIELDS), fit.peaks)),
+        )
+        for fit in fits
+    ]
+    return pickle.dumps(records or [(None, None, flags, [])])

@@ -1,14 +1,15 @@
 """Spectrum files into a database: each file a measurement, each frame a run, analysed as if it were live."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from ramand.analysis import InputError, read_spectra
+from ramand.analysis import InputError, Spectrum
+from ramand.analysis.formats.readers.read import read_frames
 from ramand.daemon.pipeline.axis import check_axis
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
@@ -20,11 +21,13 @@ from ramand.daemon.store.notices import Notices
 from ramand.daemon.store.runs import add_runs
 from ramand.daemon.store.tables import LIVE
 from ramand.daemon.store.writer_lock import lock_instrument
-from ramand.drivers import Instrument, Run
+from ramand.drivers import Instrument
 from ramand.drivers.files import RunMaker, reader_warnings
 
 from .parallel import Workers
 from .stored_analysis import StoredAnalysis
+
+_RUNS_AT_ONCE = 200
 
 
 def import_files(
@@ -37,15 +40,15 @@ def import_files(
         nonlocal failures
         for file in files:
             try:
-                device, runs = _read(file, report)
+                device, frames, saved = _read(file, report)
                 _check(file, Setup(recipe, device))
             except InputError as error:
                 failures += 1
                 report(str(error))
                 continue
-            if not journal.commit(partial(_add, instrument_id, file.stem, recipe, device, runs)):
+            if not journal.commit(partial(_add, instrument_id, file.stem, recipe, device, frames, saved)):
                 report(f"{file}: imported before")
-            del runs  # they are read back a few at a time
+            del frames  # their runs are read back a few at a time
             while measurement := journal.read(partial(_next_ended, instrument_id, after)):
                 yield measurement
                 after = measurement.id
@@ -68,15 +71,15 @@ def _next_ended(instrument_id: int, after: int, connection: sa.Connection) -> Me
     return found
 
 
-def _read(file: Path, report: Callable[[str], None]) -> tuple[Instrument, list[Run]]:
-    frames = read_spectra(file)
+def _read(file: Path, report: Callable[[str], None]) -> tuple[Instrument, Sequence[Spectrum], datetime]:
+    frames = read_frames(file)
     for warning in reader_warnings(file, frames):
         report(warning)
     with file.open("rb") as content:
         digest = hashlib.file_digest(content, "sha256").hexdigest()
-    saved, maker = datetime.fromtimestamp(file.stat().st_mtime, UTC), RunMaker()
+    saved = datetime.fromtimestamp(file.stat().st_mtime, UTC)
     device = Instrument(model=f"file {file.name}", serial=digest, laser_nm=frames[0].metadata.get("laser_nm"))
-    return device, [maker.run(frame, saved) for frame in frames]
+    return device, frames, saved
 
 
 def _check(file: Path, setup: Setup) -> None:
@@ -91,12 +94,16 @@ def _add(
     sample: str,
     recipe: Recipe,
     device: Instrument,
-    runs: list[Run],
+    frames: Sequence[Spectrum],
+    saved: datetime,
     connection: sa.Connection,
 ) -> bool:
     if measurements.has_device(connection, instrument_id, sample, device):
         return False
     measurement = measurements.begin_measurement(connection, instrument_id, "sample", sample, recipe, device)
-    add_runs(connection, [(measurement, run) for run in runs])
+    maker = RunMaker()
+    for start in range(0, len(frames), _RUNS_AT_ONCE):
+        batch = frames[start : start + _RUNS_AT_ONCE]
+        add_runs(connection, [(measurement, maker.run(frame, saved)) for frame in batch])
     measurements.end_measurement(connection, measurement)
     return True

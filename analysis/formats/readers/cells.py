@@ -59,10 +59,10 @@ def sniff_dialect(rows: Sequence[str], lines: Sequence[int], decimal: str | None
         _refuse_split_decimals(sample)
         return Dialect(",")
     split = Dialect(separator).split
-    cells = [(line, cell.strip()) for line, row in sample.items() for cell in split(row)[:_SAMPLED_CELLS]]
-    cells = [(line, cell) for line, cell in cells if cell[-1:].isdigit()]
-    mark = decimal or _decimal_mark(cells, separator)
-    grouped = [cell for _, cell in cells if _GROUPED["." if mark == "," else ","].fullmatch(cell)]
+    cells = [cell.strip() for row in sample.values() for cell in split(row)[:_SAMPLED_CELLS]]
+    cells = [cell for cell in cells if cell[-1:].isdigit()]
+    mark = decimal or _decimal_mark(cells, separator, sample)
+    grouped = [cell for cell in cells if _GROUPED["." if mark == "," else ","].fullmatch(cell)]
     # A single "1,234" among decimal points may as well be a slip of the finger.
     return Dialect(
         separator, mark, bool(decimal) or len(grouped) > 1 or any(mark in cell for cell in grouped)
@@ -93,17 +93,18 @@ def _refuse_split_decimals(rows: dict[int, str]) -> None:
             raise FormatError(problem, line)
 
 
-def _decimal_mark(cells: list[tuple[int, str]], separator: str | None) -> str:
-    marked = {mark: [(line, cell) for line, cell in cells if mark in cell] for mark in ".,"}
-    sure = [mark for mark in ".," if not all(_GROUPED[mark].fullmatch(cell) for _, cell in marked[mark])]
+def _decimal_mark(cells: list[str], separator: str | None, rows: dict[int, str]) -> str:
+    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
+    sure = [mark for mark in ".," if not all(_GROUPED[mark].fullmatch(cell) for cell in marked[mark])]
     if sure:  # if both are, the rarer one is reported as a cell that is not a number
         return max(sure, key=lambda mark: len(marked[mark]))
     # Every mark is followed by three digits, so it might group thousands.
     mark = "," if marked[","] else "."
-    bare = [cell.lstrip("+-") for _, cell in cells if "." not in cell and "," not in cell]
+    bare = [cell.lstrip("+-") for cell in cells if "." not in cell and "," not in cell]
     could_group = all(marked.values()) or (bare and max(map(len, bare)) <= 3)
     if marked[mark] and could_group and (mark == "," or separator == ";"):
-        line, cell = marked[mark][0]
+        cell = marked[mark][0]
+        line = next(line for line, row in rows.items() if cell in row)
         problem = (
             f"{cell!r} may hold decimals or thousands; save without grouping, or give decimal='.' or ','"
         )

@@ -1,6 +1,7 @@
 """The one way into any spectrum file. Formats are recognised by content, never by name."""
 
 import os
+from collections import deque
 from pathlib import Path
 from typing import get_args
 
@@ -13,8 +14,10 @@ from ramand.analysis.formats.text import read_bytes
 
 from .known_formats import format_of
 from .packed import unpacked
-from .recording import recorded_spectra
+from .recording import Frames
 from .tables.choice import Choice, Column, Layout
+from .tables.frames import table_recordings
+from .tables.large import LARGE_BYTES, read_large_table
 from .tables.sheets import read_tables
 
 MAX_BYTES = 256 * 2**20
@@ -57,13 +60,33 @@ def read_spectra(
     for kind, value, known in options:
         if value is not None and value not in tuple(known):
             raise unknown_name(kind, value, known)
-    content = read_bytes(path, MAX_BYTES)
+    frames = _read(path, Choice(x, y, sigma, unit, layout, decimal))
+    with naming_file(path):
+        return list(frames)
+
+
+def read_frames(path: str | os.PathLike[str]) -> Frames:
+    """As `read_spectra`, in half the memory, for those who go through the frames one by one."""
+    frames = _read(path, Choice())
+    with naming_file(path):
+        deque(frames, maxlen=0)  # a damaged frame is refused now, and not halfway through the work
+    return frames
+
+
+def _read(path: str | os.PathLike[str], choice: Choice) -> Frames:
+    content, name = read_bytes(path, MAX_BYTES), Path(path).name
     # Damaged bytes overflow; what is not finite is dealt with where it is checked.
     with naming_file(path), np.errstate(all="ignore"):
+        is_large = len(content) >= LARGE_BYTES
         content = unpacked(content, MAX_BYTES)
-        if (file_format := format_of(content)) is None:
-            recordings = read_tables(content, Choice(x, y, sigma, unit, layout, decimal))
-            return recorded_spectra(recordings, unit, Path(path).name)
-        if (x, y, sigma) != (None, None, None):
-            raise FormatError("this format has no columns to choose from; leave out x, y and sigma")
-        return recorded_spectra(file_format.read(content), unit, Path(path).name)
+        if file_format := format_of(content):
+            if (choice.x, choice.y, choice.sigma) != (None, None, None):
+                raise FormatError("this format has no columns to choose from; leave out x, y and sigma")
+            return Frames(file_format.read(content), choice.unit, name)
+        if is_large:
+            line_ends = content.count(b"\n")
+            del content
+            if table := read_large_table(Path(path), line_ends, choice.decimal):
+                return Frames(table_recordings(table, choice), choice.unit, name)
+            content = unpacked(read_bytes(path, MAX_BYTES), MAX_BYTES)
+        return Frames(read_tables(content, choice), choice.unit, name)

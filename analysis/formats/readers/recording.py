@@ -1,10 +1,11 @@
 """What readers hand back, and the checks that all of it must pass."""
 
+import bisect
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -67,31 +68,56 @@ def check_size(frames: int, points: int) -> None:
         )
 
 
-def recorded_spectra(
-    recordings: Iterable[Recording | Spectrum], unit: str | None, source: str
-) -> list[Spectrum]:
-    """The frames of a file as spectra, within our limits. `unit` overrides the file's own."""
-    spectra: list[Spectrum] = []
-    points, blanks = 0, []
-    for recording in recordings:
-        if isinstance(recording, Spectrum):
-            check_size(len(spectra) + 1, points := points + len(recording))
-            spectra.append(recording.replace(unit=unit) if unit else recording)
-            continue
-        points += recording.frames.size
-        check_size(len(spectra) + len(recording.frames), points)
-        has_signal = ((recording.frames != 0) & np.isfinite(recording.frames)).any(axis=1)
-        blanks += (len(spectra) + np.flatnonzero(~has_signal)).tolist()
-        spectra += _spectra(recording, unit, source)
-    if not any(np.isfinite(spectrum.y).any() for spectrum in spectra):
-        raise FormatError("the file holds no measured spectrum")
-    for index in blanks if len(spectra) > 1 else ():  # a map leaves zeros at the points that it skips
-        blank = spectra[index]
-        spectra[index] = blank.replace(flags=PointFlag.MASKED, metadata=blank.metadata | {"skipped": True})
-    return spectra
+class Frames(Sequence[Spectrum]):
+    """The frames of a file, within our limits. `unit` overrides the file's own.
+
+    Each becomes a spectrum only when it is asked for, so that a long file is not held twice.
+    """
+
+    def __init__(self, recordings: Iterable[Recording | Spectrum], unit: str | None, source: str) -> None:
+        self._starts = [0]  # of each part, and then the end
+        self._parts: list[Callable[[int], Spectrum]] = []
+        self._blanks: set[int] = set()
+        points, is_measured = 0, False
+        for recording in recordings:
+            if isinstance(recording, Spectrum):
+                count, values = 1, recording.y
+                check_size(len(self) + 1, points := points + values.size)
+                self._parts.append([recording.replace(unit=unit) if unit else recording].__getitem__)
+            else:
+                count, values = len(recording.frames), recording.frames
+                check_size(len(self) + count, points := points + values.size)
+                has_signal = np.any(values, axis=1, where=np.isfinite(values))
+                self._blanks.update((len(self) + np.flatnonzero(~has_signal)).tolist())
+                self._parts.append(_spectrum_maker(recording, unit, source))
+            is_measured = is_measured or bool(np.isfinite(values).any())
+            self._starts.append(len(self) + count)
+        if not is_measured:
+            raise FormatError("the file holds no measured spectrum")
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __iter__(self) -> Iterator[Spectrum]:
+        return map(self._spectrum, range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int) -> Spectrum: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Spectrum]: ...
+    def __getitem__(self, index: int | slice) -> Spectrum | list[Spectrum]:
+        chosen = range(len(self))[index]
+        return self._spectrum(chosen) if isinstance(chosen, int) else list(map(self._spectrum, chosen))
+
+    def _spectrum(self, index: int) -> Spectrum:
+        part = bisect.bisect_right(self._starts, index) - 1
+        spectrum = self._parts[part](index - self._starts[part])
+        if index in self._blanks and len(self) > 1:  # a map leaves zeros at the points that it skips
+            return spectrum.replace(flags=PointFlag.MASKED, metadata=spectrum.metadata | {"skipped": True})
+        return spectrum
 
 
-def _spectra(recording: Recording, unit: str | None, source: str) -> Iterator[Spectrum]:
+def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Callable[[int], Spectrum]:
     metadata: dict[str, Any] = {"source": source, "header": recording.header, **recording.metadata}
     if recording.laser_nm and LASERS_NM[0] <= recording.laser_nm <= LASERS_NM[1]:
         metadata["laser_nm"] = recording.laser_nm
@@ -109,12 +135,20 @@ def _spectra(recording: Recording, unit: str | None, source: str) -> Iterator[Sp
         metadata.update(unit_guessed=True, warnings=[*metadata.get("warnings", ()), doubt])
     x.flags.writeable = False  # so that all frames share it
     count = len(recording.frames)
-    sigmas = [None] * count if recording.sigmas is None else recording.sigmas
+    sigmas = [None] * count if recording.sigmas is None else list(recording.sigmas)
     columns = {name: np.broadcast_to(values, count).tolist() for name, values in recording.conditions.items()}
-    for index, (y, sigma) in enumerate(zip(recording.frames, sigmas, strict=True)):
+    frames = recording.frames
+
+    def spectrum(index: int) -> Spectrum:
         known = {name: values[index] for name, values in columns.items() if math.isfinite(values[index])}
         facts = metadata | {"conditions": known} if known else metadata
-        yield Spectrum(x, np.where(np.isinf(y), np.nan, y), sigma, chosen, metadata=facts)
+        with np.errstate(invalid="ignore"):  # damaged bytes may be a signalling NaN
+            y = np.array(frames[index], np.float64)
+        y[np.isinf(y)] = np.nan
+        y.flags.writeable = False  # so that it is not copied again
+        return Spectrum(x, y, sigmas[index], chosen, metadata=facts)
+
+    return spectrum
 
 
 def _checked_axis(recording: Recording) -> FloatArray:

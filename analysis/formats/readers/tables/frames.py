@@ -17,7 +17,7 @@ from .bwtek import with_whole_axes
 from .choice import Choice
 from .columns import Series, assign_columns, is_frame_key
 from .keys import coordinates_of_columns, coordinates_of_stack
-from .layout import Columns, in_columns
+from .layout import Columns, as_slice, in_columns
 from .locate import Table
 
 _LEAST_SHARED = 0.9  # a frame with this share of another's x, and none of its own, merely lacks some rows
@@ -67,12 +67,17 @@ def _signals(
     columns: Columns, series: Series, rows: IndexArray
 ) -> tuple[FloatArray, list[FloatArray | None]]:
     """The signals in these rows, and their errors. A row of -1 is one that the frame lacks."""
-    block = np.where(rows[:, None] < 0, np.nan, columns.values[rows]).T
+    lacks_rows = rows.min() < 0
+    block = (
+        np.where(rows[:, None] < 0, np.nan, columns.values[rows])
+        if lacks_rows
+        else columns.values[as_slice(rows)]
+    ).T
     sigmas = [None if errors is None else block[errors] for errors in series.signals.values()]
     for sigma in sigmas:
         if sigma is not None and (sigma < 0).any():
             raise FormatError("an error cannot be negative", columns.lines[rows[np.argmax(sigma < 0)]])
-    return block[list(series.signals)], sigmas
+    return block[as_slice(np.array(list(series.signals)))], sigmas
 
 
 def _frames(columns: Columns, series: Series) -> list[tuple[FloatArray, IndexArray]]:
@@ -89,7 +94,7 @@ def _frames(columns: Columns, series: Series) -> list[tuple[FloatArray, IndexArr
         raise FormatError(
             f"the last frame has {last.size} of {whole.size} points; the file is cut short", lines[-1]
         )
-    measured = np.asarray(~np.isnan(values[:, list(series.signals)]).all(axis=1))[rows]
+    measured = np.asarray(~np.isnan(values)[:, list(series.signals)].all(axis=1))[rows]
     if np.count_nonzero(measured) < 2:
         raise FormatError(
             "a spectrum needs at least two rows with both x and y", lines[rows[0] if rows.size else 0]

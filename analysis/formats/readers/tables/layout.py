@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.readers.axis import could_be_axis, is_counter, is_ordered
 from ramand.analysis.formats.readers.cells import filled_columns, not_a_number
@@ -25,7 +25,7 @@ class Columns(NamedTuple):
     values: FloatArray
     headings: list[str]
     heading_lines: int  # how many of the lines above the table hold only headings
-    lines: list[int]  # of each row
+    lines: Sequence[int]  # of each row
     keys: Sequence[FloatArray] = ()  # places or times, each with a value for every column
 
 
@@ -37,6 +37,12 @@ def in_columns(table: Table, layout: Layout | None) -> Columns:
     if not layout and height < _SHORT_AXIS and width > _LONG_AXIS:
         raise FormatError("the spectra seem to stand in rows, but the first row is no axis", table.lines[0])
     return _from_columns(table)
+
+
+def as_slice(indices: IndexArray) -> slice | IndexArray:
+    """Indices that follow each other as a slice, which takes its part of a large table without a copy."""
+    is_unbroken = indices.size and (np.diff(indices) == 1).all()
+    return slice(indices[0], indices[-1] + 1) if is_unbroken else indices
 
 
 def _is_in_rows(table: Table) -> bool:
@@ -85,8 +91,11 @@ def _is_axis_on_top(table: Table, across: FloatArray, down: FloatArray) -> bool 
 
 def _from_rows(table: Table) -> Columns:
     is_point = ~np.isnan(table.values[0])
-    values, margin = table.values[:, is_point].T, table.values[:, : np.argmax(is_point)].T
-    headings = [""] * len(table.rows)
+    values, margin = (
+        table.values[:, as_slice(np.flatnonzero(is_point))].T,
+        table.values[:, : np.argmax(is_point)].T,
+    )
+    headings = [""] * len(table.values)
     for row in table.labelled:
         headings[row] = table.dialect.split(table.rows[row])[0].strip()
     if values.shape[0] < 2 or np.isnan(values[:, 1:]).all():

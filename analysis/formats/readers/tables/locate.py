@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,8 @@ _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " "}
 @dataclass(frozen=True)
 class Table:
     values: FloatArray  # NaN where a cell is missing
-    rows: list[str]
-    lines: list[int]  # of each row, from 1
+    rows: list[str]  # the text of the first rows at least, and of all that are labelled
+    lines: Sequence[int]  # of each row, from 1
     labelled: list[int]  # the rows whose first cell is text
     dialect: Dialect
     above: list[str]
