@@ -16,6 +16,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.methods.model_problem import crop_to_range
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
+from .gaps import axis_gaps, broken, unmeasured
 from .labels import label_peaks
 from .reports import Fits, as_list, fitted_range
 from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
@@ -38,7 +39,7 @@ def plot_fit(
 
     Each fit is drawn over its own range, with its components and background. Fits that overlap are taken as
     alternatives: each is drawn as one curve with its own dashes, and only the peaks of the first are
-    labelled.
+    labelled. Nothing is drawn across a gap in the axis or a long masked stretch.
 
     Args:
         spectrum: The spectrum that was fitted.
@@ -57,6 +58,7 @@ def plot_fit(
     spans = [(each, _points_under(each, part)) for each in as_list(result)]
     fits = [(each, part.select(under)) for each, under in spans if under.any()]
     overlap = bool(np.any(sum(under.astype(int) for _, under in spans) > 1))
+    gaps = unmeasured(spectrum)
     with saved_figure(path, height_in=4.4) as figure:
         upper, lower = figure.subplots(2, sharex=True, height_ratios=(7, 2))
         _draw_data(upper, part)
@@ -65,11 +67,13 @@ def plot_fit(
         ):
             x = np.union1d(points.x, np.linspace(points.x[0], points.x[-1], _CURVE_POINTS))
             label = _fit_label(each, number) if overlap else "fit"
-            upper.plot(x, each.model.evaluate(x), color=colour, ls=dashes, label=label, zorder=3)
+            upper.plot(
+                *broken(x, each.model.evaluate(x), gaps), color=colour, ls=dashes, label=label, zorder=3
+            )
             if not overlap:
-                _draw_components(upper, each, x)
+                _draw_components(upper, each, x, gaps)
             residual = np.where(points.usable, points.y - each.model.evaluate(points.x), np.nan)
-            lower.plot(points.x, residual, color=colour, ls=dashes, lw=0.5)
+            lower.plot(*broken(points.x, residual, gaps), color=colour, ls=dashes, lw=0.5)
         labelled = [each for each, _ in (fits[:1] if overlap else fits)]
         label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.76)
         _draw_noise(lower, spectrum, part)
@@ -88,14 +92,17 @@ def _draw_data(axes: Axes, spectrum: Spectrum) -> None:
     if len(spectrum) <= _MOST_MARKERS:
         axes.plot(spectrum.x, spectrum.y, "o", color=GUIDE, mfc="none", mew=0.6, label="data")
     else:
-        axes.plot(spectrum.x, spectrum.y, color="#b0b0b0", lw=1.4, label="data")
+        axes.plot(
+            *broken(spectrum.x, spectrum.y, axis_gaps(spectrum.x)), color="#b0b0b0", lw=1.4, label="data"
+        )
     left_out = ~spectrum.usable & np.isfinite(spectrum.y)
     if left_out.any():
         axes.plot(spectrum.x[left_out], spectrum.y[left_out], "x", color=INK, mew=0.5, label="not fitted")
 
 
-def _draw_components(axes: Axes, result: FitResult, x: FloatArray) -> None:
-    background = result.model.background(x)
+def _draw_components(axes: Axes, result: FitResult, x: FloatArray, gaps: FloatArray) -> None:
+    """The curves that are not reported count as background, so only the peaks are shaded."""
+    x, background = broken(x, result.model.background(x), gaps)
     if result.model.backgrounds:
         axes.plot(x, background, color=INK, ls="--", lw=0.5, label="background", zorder=2.5)
     for curve in result.model.peaks:
@@ -109,7 +116,8 @@ def _draw_noise(axes: Axes, spectrum: Spectrum, part: Spectrum) -> None:
     order = np.argsort(spectrum.x)  # the whole spectrum gives the better estimate
     sigma = np.interp(part.x, spectrum.x[order], spectrum.sigma[order])
     sigma[~part.usable] = np.nan
-    axes.fill_between(part.x, -2 * sigma, 2 * sigma, color=SHADE, lw=0, label="± 2 standard errors")
+    x, sigma = broken(part.x, sigma, axis_gaps(part.x))
+    axes.fill_between(x, -2 * sigma, 2 * sigma, color=SHADE, lw=0, label="± 2 standard errors")
     axes.axhline(0, color=GUIDE, lw=0.5)
     limit = max(map(abs, axes.get_ylim()))
     axes.set(xlabel=AXIS_LABELS[part.unit], ylabel="Residual", ylim=(-limit, limit))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.plots.gaps import unmeasured
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.model.curves import Model
@@ -40,6 +41,7 @@ def fitted(spectrum: Spectrum, model: "Model", x_range: tuple[float, float] | No
         "total": total,
         "background": background,
         "components": components,
+        "gaps": unmeasured(spectrum).tolist(),
         "residual": {"x": part.x[order], "y": residual[order]},
     }
 

@@ -193,7 +193,7 @@ export class BenchView {
       traces: () => [
         traces.dataTrace(points, gaps, scope.isSparse),
         ...[traces.componentTrace, traces.backgroundTrace, traces.totalTrace, traces.residualTrace].map(
-          (trace) => trace(fit, gaps),
+          (trace) => trace(fit),
         ),
         ...traces.markTraces(points),
       ],

@@ -68,7 +68,7 @@ export class SpectrumPanel {
     }
     if (points) {
       const gaps = traces.gapsOf(points.x);
-      const each = (trace, chosen = fits) => chosen.map((fit) => trace(fit, gaps));
+      const each = (trace, chosen = fits) => chosen.map((fit) => trace(fit));
       if (raw) {
         const label = raw.runs < this.spectrum.runs ? `raw, last ${plural(raw.runs, "run")}` : "raw";
         add(label, "━", colour("raw"), line(...traces.broken(raw.x, raw.y, gaps), colour("raw"), 1));

@@ -55,25 +55,25 @@ export function dataTrace({ x, y }, gaps, isSparse) {
   );
 }
 
-export function componentTrace(fit, gaps) {
+export function componentTrace(fit) {
   const [xs, ys] = [[], []];
   for (const { from, y } of fit.components) {
-    const [x, upper] = broken(fit.x.slice(from, from + y.length), y, gaps);
+    const [x, upper] = broken(fit.x.slice(from, from + y.length), y, fit.gaps);
     xs.push(x, null);
     ys.push(upper, null);
   }
   return line(xs.flat(), ys.flat(), colour("component"), 1);
 }
 
-export function backgroundTrace(fit, gaps) {
-  return line(...broken(fit.x, fit.background, gaps), null, 1, {
+export function backgroundTrace(fit) {
+  return line(...broken(fit.x, fit.background, fit.gaps), null, 1, {
     line: { color: colour("soft"), width: 1, dash: "4px,3px" },
   });
 }
 
-export const totalTrace = (fit, gaps) => line(...broken(fit.x, fit.total, gaps), colour("fit"), 1.3);
+export const totalTrace = (fit) => line(...broken(fit.x, fit.total, fit.gaps), colour("fit"), 1.3);
 
-export function residualTrace({ residual }, gaps) {
+export function residualTrace({ residual, gaps }) {
   return line(...broken(residual.x, residual.y, gaps), colour("soft"), 0.8, { yaxis: "y2" });
 }
 
