@@ -1,11 +1,12 @@
 """`fit` on many files, `convert`, and the daemon on a folder."""
 
+import csv
 import pickle
 import sys
 
 import numpy as np
 
-from ramand.analysis import read_spectra
+from ramand.analysis import PointFlag, Spectrum, read_spectra, write_spectra
 from ramand.daemon.cli.output import with_progress
 from ramand.daemon.offline.file_analysis import FileRecipe
 from ramand.daemon.offline.file_fits import FitJob, fit_file
@@ -93,3 +94,18 @@ def test_every_route_says_when_an_axis_looks_like_absolute_wavenumbers(lab):
     config = lab.configure(instrument={"driver": "replay", "files": ["runs.tsv"]})
     for arguments in ("fit", file), ("import", file, lab.database), ("run", config):
         assert "looks like absolute wavenumbers" in ramand(*arguments).stderr
+
+
+def test_the_table_shows_the_flags_of_a_spectrum_and_tells_those_of_one_without_peaks(tmp_path):
+    x = np.linspace(400, 1200, 400)
+    y = np.random.default_rng(0).poisson(200 + 2000 / (1 + ((x - 600) / 9) ** 2))
+    write_spectra(
+        tmp_path / "a.json", Spectrum(x, np.minimum(y, 2000), flags=(y >= 2000) * PointFlag.SATURATED)
+    )
+    write_spectra(tmp_path / "flat.json", Spectrum(x, np.full(x.size, 7.0)))
+    done = ramand("fit", "a.json", "flat.json", "--csv", cwd=tmp_path)
+    rows = list(csv.DictReader(done.stdout.splitlines()))
+    assert list(rows[0])[-2:] == ["shape_err", "spectrum_flags"]
+    assert {(row["file"], row["spectrum_flags"]) for row in rows} == {("a.json", "saturated")}
+    assert done.stderr == "ramand: flat.json, frame 0: no peaks; flagged flat\n"
+    assert ramand("fit", "a.json", cwd=tmp_path).stdout.split()[-1] == "saturated"

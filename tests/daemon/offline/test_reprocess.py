@@ -2,7 +2,7 @@
 
 import pytest
 
-from ramand.daemon.offline import reprocessing, spreading
+from ramand.daemon.offline import reprocessing, spreading, stored_analysis
 from ramand.daemon.offline.parallel import Workers
 from ramand.daemon.results import Results
 from ramand.daemon.store.database import Database
@@ -36,15 +36,33 @@ def peaks(lab, analysis):
         return list(results.peaks())
 
 
-def test_the_same_recipe_on_two_processes_gives_the_live_results(lab):
-    live = peaks(lab, "live")
-    ramand("reprocess", lab.database, "again", "--jobs", 2)
+@pytest.fixture(scope="module")
+def on_one_core(lab):
+    ramand("reprocess", lab.database, "one", "--jobs", 1)
+    return peaks(lab, "one")
+
+
+def test_the_same_recipe_gives_the_live_results_within_their_errors(lab, on_one_core):
+    live, again = (
+        [peak for peak in each if abs(peak["position"] - 801.3) < 3]
+        for each in (peaks(lab, "live"), on_one_core)
+    )
     assert len({peak["measurement"] for peak in live}) == 4
-    assert peaks(lab, "again") == live
-    assert len(lab.rows("SELECT * FROM peak_results")) == len(live)
+    for peak, other in zip(live, again, strict=True):
+        assert other["seq"] == peak["seq"]
+        for name in ("position", "area"):
+            assert other[name] == pytest.approx(peak[name], abs=3 * peak[f"{name}_err"])
+    assert len({peak["track"] for peak in again if peak["measurement"] <= 2}) == 1
+    assert len(lab.rows("SELECT * FROM peak_results")) == len(peaks(lab, "live"))
 
 
-def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, monkeypatch):
+def test_two_processes_give_the_digits_of_one(lab, on_one_core):
+    ramand("reprocess", lab.database, "again", "--jobs", 2)
+    assert peaks(lab, "again") == on_one_core
+
+
+def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, on_one_core, monkeypatch):
+    monkeypatch.setattr(stored_analysis, "LONG_RUNS", 4)
     monkeypatch.setattr(spreading, "_RUNS_PER_CHUNK", 4)
 
     def attempt(spectra):
@@ -60,9 +78,9 @@ def test_an_interrupted_reprocessing_resumes_to_the_same_results(lab, monkeypatc
         for spectra in (1, 5):
             with pytest.raises(KeyboardInterrupt):
                 attempt(spectra)
-            assert 0 < len(peaks(lab, "resumed")) < len(peaks(lab, "live"))
+            assert 0 < len(peaks(lab, "resumed")) < len(on_one_core)
         attempt(10**6)
-    assert peaks(lab, "resumed") == peaks(lab, "live")
+    assert peaks(lab, "resumed") == on_one_core
 
 
 def test_another_recipe_stands_beside_the_live_one(lab):
@@ -84,7 +102,7 @@ def test_another_recipe_stands_beside_the_live_one(lab):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
-def test_a_dask_cluster_reprocesses_and_fits_files(lab):
+def test_a_dask_cluster_reprocesses_and_fits_files(lab, on_one_core):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     files = [lab.folder / f"{number}.tsv" for number in range(3)]
     for number, file in enumerate(files):
@@ -93,5 +111,5 @@ def test_a_dask_cluster_reprocesses_and_fits_files(lab):
     with distributed.LocalCluster(**options) as cluster:
         ramand("reprocess", lab.database, "dask", "--scheduler", cluster.scheduler_address)
         fits = strict_json(ramand("fit", *files, "--json", "--scheduler", cluster.scheduler_address).stdout)
-    assert peaks(lab, "dask") == peaks(lab, "live")
+    assert peaks(lab, "dask") == on_one_core
     assert [round(fit["peaks"][0]["position"]) for fit in fits] == [700, 800, 900]

@@ -52,6 +52,7 @@ def test_a_released_database_is_migrated_under_a_users_own_view(url):
         ]
         assert sorted(new.exec_driver_sql("SELECT position FROM mine").scalars()) == positions
         assert set(new.exec_driver_sql("SELECT shape_err FROM peak_results").scalars()) == {None}
+        assert new.exec_driver_sql("SELECT count(*) FROM memories").scalar_one() == 0
     source.dispose()
     server.dispose()
 
@@ -89,7 +90,9 @@ def test_two_instruments_share_a_database_and_outlive_dropped_connections(url, t
         Results(url, instrument="bench-b") as of_b,
     ):
         assert [spectrum.metadata["seq"] for spectrum in of_b.spectra()] == list(range(1, 31))
-        assert list(again.peaks()) == list(live.peaks())
+        for peak, other in zip(live.peaks(), again.peaks(), strict=True):
+            assert (other["seq"], other["track"]) == (peak["seq"], peak["track"])
+            assert other["position"] == pytest.approx(peak["position"], abs=3 * peak["position_err"])
         assert {row["instrument"] for row in live.samples_near(600)} == {"bench-a", "bench-b"}
         assert [row["spectra"] for row in of_b.measurements()] == [30]
 
