@@ -105,7 +105,8 @@ def likeliest_background(
         directions.T @ whiten @ differences @ solution.values[main] / sigma / np.sqrt(shares * (1 - shares))
     )
     loadings = np.vstack([from_data, differences.T @ from_data])
-    highest = ndimage.maximum_filter1d(_by_segment(np.maximum, solution.signal, background, points), 5)
+    starts = segment_starts(background, points.x)
+    highest = ndimage.maximum_filter1d(np.maximum.reduceat(solution.signal, starts), 5)
     most = np.r_[
         _most_roughness(background, points, bands),
         _MOST_WIGGLE * may_wiggle * np.pad(highest, (2, 1), "edge"),
@@ -140,9 +141,9 @@ def _nearness(count: int) -> FloatArray:
     return np.asarray(np.exp(-np.square(places - places[:, None]) / 8))
 
 
-def _by_segment(extreme: np.ufunc, y: FloatArray, background: Background, points: Points) -> FloatArray:
-    borders = background.low + background.segment * np.arange(len(background.roughness))
-    return np.asarray(extreme.reduceat(y, points.x[:-1].searchsorted(borders)))
+def segment_starts(background: Background, x: FloatArray) -> IndexArray:
+    """The first point of each segment, as `reduceat` takes them."""
+    return x[:-1].searchsorted(background.low + background.segment * np.arange(len(background.roughness)))
 
 
 def _most_roughness(background: Background, points: Points, bands: Iterable[Curve]) -> FloatArray:
@@ -160,8 +161,9 @@ def _most_roughness(background: Background, points: Points, bands: Iterable[Curv
 def least_coefficients(background: Background, points: Points, reach: float) -> FloatArray:
     """Bounds that keep the main spline from diving under the data that lie within `reach` of it."""
     near = _neighbours(len(background.roughness), int(min(reach / background.segment, _MAX_SEGMENTS)) + 2)
-    lowest = _by_segment(np.minimum, points.y, background, points)[near].min(axis=1)
-    highest = _by_segment(np.maximum, points.y, background, points)[near].max(axis=1)
+    starts = segment_starts(background, points.x)
+    lowest = np.minimum.reduceat(points.y, starts)[near].min(axis=1)
+    highest = np.maximum.reduceat(points.y, starts)[near].max(axis=1)
     least = lowest - _DEEPEST * (highest - lowest)
     least[0] = least[-1] = -np.inf  # these two lie beyond the range
     return np.asarray(least)

@@ -17,14 +17,17 @@ VOIGT, SKEWED, FANO = "voigt", "skewed-pseudo-voigt", "breit-wigner-fano"
 REPORT_CHI2 = 26.0  # for a band to be reported
 KEEP_CHI2 = 14.0  # for it to stay in the model, where it does not bias its neighbours
 
+NEW_SCORE = 5.3  # standard errors of a peak in a residual, from which a model is extended
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
+NEW_SHARE = 0.08  # of the bands under it: a lower peak in a series may be a change of their shape
 SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian
 
 # Bands of disordered carbon and glasses reach the first, and water's O-H band a seventh of its shift.
 _BROADEST_CM1, _BROADEST_SHARE_OF_SHIFT = 340.0, 1 / 6
 _CM1_PER_PIXEL = 2.0  # of a usual spectrograph, for an axis that is not calibrated
 _RESOLVED = 0.55  # in mean FWHM: two closer curves draw the shape of one band
+_CENTRED = 0.6  # in the FWHM of the narrower: two curves so near stand at one place
 _DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
 _PLAINEST = {name: tuple(each.start for each in shape_of(name)) for name in (VOIGT, SKEWED, FANO)}
 
@@ -50,7 +53,12 @@ def broadest(position: float, points: Points, unit: str) -> float:
 
 def may_be_band(curve: Curve, points: Points, unit: str, edges: Sequence[tuple[float, float]]) -> bool:
     """A hump that is too broad, cut off by the range or part of a filter's edge is background."""
-    is_on_edge = any(low < curve.position < high and curve.fwhm > (high - low) / 8 for low, high in edges)
+    is_on_edge = any(
+        low < curve.position + curve.fwhm / 2
+        and curve.position - curve.fwhm / 2 < high
+        and curve.fwhm > (high - low) / 8
+        for low, high in edges
+    )
     is_inside = points.x.item(0) + curve.fwhm / 4 < curve.position < points.x.item(-1) - curve.fwhm / 4
     return is_inside and not is_on_edge and curve.fwhm < broadest(curve.position, points, unit)
 
@@ -64,9 +72,15 @@ def are_one_band(a: Curve, b: Curve) -> bool:
     return ratio < _DISTINCT_WIDTHS and distance < _RESOLVED * (a.fwhm + b.fwhm) / 2
 
 
+def share_a_top(a: Curve, b: Curve) -> bool:
+    """Whether two curves stand at one place, and neither is a mere line on the other."""
+    narrow, broad = sorted((a.fwhm, b.fwhm))
+    return abs(a.position - b.position) < _CENTRED * narrow and broad < _DISTINCT_WIDTHS**2 * narrow
+
+
 def is_foot(curve: Curve, line: Curve) -> bool:
     """Whether a curve is low, broad and centred under a line, so that it is no band of its own."""
-    is_centred = abs(curve.position - line.position) < 0.75 * line.fwhm
+    is_centred = abs(curve.position - line.position) < _CENTRED * line.fwhm
     return is_centred and curve.fwhm > _DISTINCT_WIDTHS * line.fwhm and curve.height < line.height
 
 
@@ -76,9 +90,9 @@ def overlap(a: Curve, b: Curve) -> bool:
     return is_near and 1 / 5 < a.fwhm / b.fwhm < 5
 
 
-def are_alike(a: Curve, b: Curve) -> bool:
+def are_alike(a: Curve, b: Curve, within_fwhm: float = 0.5) -> bool:
     """Whether two curves have roughly the same position and width."""
-    is_near = abs(a.position - b.position) < max(a.fwhm, b.fwhm) / 2
+    is_near = abs(a.position - b.position) < within_fwhm * max(a.fwhm, b.fwhm)
     return is_near and 1 / _DISTINCT_WIDTHS < a.fwhm / b.fwhm < _DISTINCT_WIDTHS
 
 
@@ -87,14 +101,18 @@ def positions_and_widths(curves: Sequence[Curve]) -> FloatArray:
     return np.array([(curve.position, curve.fwhm) for curve in curves]).reshape(-1, 2).T
 
 
-def stand_alone(curves: Sequence[Curve]) -> BoolArray:
+def stand_alone(curves: Sequence[Curve], stacked_too: bool = False) -> BoolArray:
     """Which curves overlap no other that is high enough to matter."""
     (positions, fwhms), heights = positions_and_widths(curves), np.abs([curve.height for curve in curves])
     is_near = np.abs(positions - positions[:, None]) < 1.5 * (fwhms + fwhms[:, None])
     matters = (5 * heights >= heights[:, None]) & (
         np.abs(np.log(fwhms / fwhms[:, None])) < math.log(_DISTINCT_WIDTHS)
     )
-    return np.asarray((is_near & matters).sum(axis=1) == 1)
+    narrower, broader = np.minimum(fwhms, fwhms[:, None]), np.maximum(fwhms, fwhms[:, None])
+    is_stacked = (np.abs(positions - positions[:, None]) < _CENTRED * narrower) & (
+        broader < _DISTINCT_WIDTHS**2 * narrower
+    )
+    return np.asarray(((is_near & matters) | is_stacked * stacked_too).sum(axis=1) == 1)
 
 
 def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:

@@ -6,14 +6,13 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.fitting.kernels.covariance import AREA
-from ramand.analysis.fitting.kernels.profiles import FWHM, MAX_PARAMETERS, POSITION, SKEWED
-from ramand.analysis.fitting.methods.problem import NO_RESTRAINTS, solution_at
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
 
-from .curves import SHAPE_SPREAD
+from .layout import SKEW
 from .measure import Fit
 
-_SKEW = FWHM + 2  # its place among a skewed curve's parameters
-_CHORD = 0.31  # in FWHM: how far a skew of 1 moves the middle of the chord at three quarters of the height
+_IS_SIZE = np.arange(AREA + 1) != POSITION
+_WIDTH_STEPS = np.linspace(0, 1, 33)
 
 
 class Measures(NamedTuple):
@@ -28,48 +27,67 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     """The measures of some of a fit's bands.
 
     A position's error is the scatter of repeats, and so are all errors of a fixed shape. Those of a free shape
-    also cover what the data leave open about it and about the background.
+    also cover its misfit, and what the data leave open about it and about the background.
     """
-    solution, problem, estimates = fit.solution, fit.solution.problem, fit.solution.estimates
-    values, starts = estimates.measures[bands], problem.offsets[bands]
-    places = np.minimum(starts[:, None] + np.arange(MAX_PARAMETERS), solution.values.size - 1)
-    slopes = np.zeros((bands.size, AREA + 1, MAX_PARAMETERS))
-    slopes[:, :AREA, :AREA] = np.eye(AREA)
-    slopes[:, AREA] = estimates.area_slopes[places]
-    slopes[:, AREA][places >= problem.offsets[bands + 1, None]] = 0
-    chords = _CHORD * (problem.kinds[bands] == SKEWED)
-    slopes[:, POSITION, FWHM] = chords * solution.values[places[:, _SKEW]]
-    slopes[:, POSITION, _SKEW] = chords * values[:, FWHM]
-    values[:, POSITION] += slopes[:, POSITION, FWHM] * values[:, FWHM]
-
-    is_determined = np.isfinite(estimates.errors[bands]).all(axis=1)
-    root = estimates.root if np.isfinite(estimates.root.trace()) else np.nan_to_num(estimates.root)
-    spread = (slopes @ root[places]).reshape(-1, len(root))
+    layout, problem, root = fit.layout, fit.solution.problem, fit.solution.estimates.root
+    root = root if np.isfinite(root.trace()) else np.nan_to_num(root)
+    values, spread = _of_curves(fit, bands, root)
+    for row, k in enumerate(bands.tolist() if layout.feet else ()):
+        if k in layout.feet:
+            (foot,), (foot_spread,) = _of_curves(fit, np.array([layout.feet[k]]), root)
+            values[row], slopes = _of_pair(values[row], foot)
+            spread[row] = slopes @ np.vstack([spread[row], foot_spread])
+    spread = spread.reshape(-1, len(root))
     covariances = spread @ root.T  # of each measure with each fitted value
-    squares, restraints = np.square(covariances), problem.restraints[1]
+    squares = np.square(covariances)
     from_background = np.square(covariances[:, problem.offsets[-1] :] @ problem.penalty.T).sum(axis=1)
-    from_data = np.einsum("ij,ij->i", spread, spread) - from_background - squares @ restraints
-    from_noise = from_data if problem.points is fit.points else _from_noise(fit, covariances, squares)
-    # A shape may be held more tightly than real shapes vary, and the error must cover those.
-    from_shape = squares @ (
-        np.square(SHAPE_SPREAD * restraints) * fit.layout.is_free_shape / fit.layout.clutter**2
+    from_data = np.einsum("ij,ij->i", spread, spread) - from_background - squares @ problem.restraints[1]
+    from_data, unknown = np.maximum([from_data, from_background + squares @ layout.shape_doubts], 0).reshape(
+        2, -1, AREA + 1
     )
-    noise, misfit, unknown = np.maximum(
-        [from_noise, from_data - from_noise, from_background + from_shape], 0
-    ).reshape(3, -1, AREA + 1)
-    is_free = ~fit.layout.is_fixed[bands, None]
-    variances = noise + is_free * (unknown + misfit * (np.arange(AREA + 1) != POSITION))
-    shape_variances = misfit[:, POSITION] + ~is_free[:, 0] * unknown[:, POSITION]
-    variances[~is_determined] = np.nan
-    return Measures(values, np.sqrt(variances), np.sqrt(shape_variances))
+    noise = from_data * _noise_shares(fit)[bands, None]
+    is_free = ~layout.is_fixed[bands, None]
+    variances = noise + is_free * (unknown + (from_data - noise) * _IS_SIZE)
+    variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
+    return Measures(
+        values, np.sqrt(variances), np.sqrt((from_data - noise + ~is_free * unknown)[:, POSITION])
+    )
 
 
-def _from_noise(fit: Fit, covariances: FloatArray, squares: FloatArray) -> FloatArray:
-    """How far noise moves each measure in a fit on other weights than its own: the sandwich estimate."""
-    problem = fit.solution.problem
-    noisy = problem.points._replace(weights=problem.points.weights**2 / fit.points.weights)
-    problem = problem._replace(points=noisy, restraints=NO_RESTRAINTS, penalty=problem.penalty[:0])
-    lower = solution_at(problem, fit.solution.values, True).normal
-    return np.asarray(
-        2 * np.einsum("ij,ij->i", covariances @ lower, covariances) - squares @ lower.diagonal()
-    )
+def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The measures of single curves, and for each measure a row whose squares add up to its variance."""
+    layout, estimates = fit.layout, fit.solution.estimates
+    values, places, slopes = estimates.measures[curves], layout.places[curves], layout.slopes[curves]
+    chords = slopes[:, POSITION, SKEW].copy()
+    slopes[:, AREA] *= estimates.area_slopes[places]
+    slopes[:, POSITION, FWHM] = chords * fit.solution.values[places[:, SKEW]]
+    slopes[:, POSITION, SKEW] *= values[:, FWHM]
+    values[:, POSITION] += slopes[:, POSITION, FWHM] * values[:, FWHM]
+    return values, slopes @ root[places]
+
+
+def _of_pair(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The measures of two curves at one place, and their derivatives by those of both."""
+    (positions, heights, fwhms, areas), slopes = np.transpose([a, b]), np.zeros((AREA + 1, 2, AREA + 1))
+    height, sharpness = heights.sum(), heights / fwhms
+    position = sharpness @ positions / sharpness.sum()
+    # The sum's FWHM lies between theirs. To find it, each is taken for half Gaussian and half Lorentzian.
+    widths = fwhms.min() * (fwhms.max() / fwhms.min()) ** _WIDTH_STEPS
+    squares = np.square(widths[:, None] / fwhms)
+    shares = (1 / (1 + squares) + np.exp2(-squares)) / 2
+    fwhm = np.interp(-height / 2, -shares @ heights, widths)
+    squares = np.square(fwhm / fwhms)
+    falls = heights * squares * (1 / (1 + squares) ** 2 + np.log(2) * np.exp2(-squares))
+    slopes[POSITION, :, POSITION] = sharpness / sharpness.sum()
+    slopes[POSITION, :, HEIGHT] = (positions - position) / fwhms / sharpness.sum()
+    slopes[HEIGHT, :, HEIGHT] = slopes[AREA, :, AREA] = 1
+    slopes[FWHM, :, HEIGHT] = fwhm * (1 / (1 + squares) + np.exp2(-squares) - 1) / 2 / falls.sum()
+    slopes[FWHM, :, FWHM] = fwhm * falls / fwhms / falls.sum()
+    return np.array([position, height, fwhm, areas.sum()]), slopes.reshape(AREA + 1, -1)
+
+
+def _noise_shares(fit: Fit) -> FloatArray:
+    """For each band, the share of noise in the variance of the points that decide it. The rest is allowance."""
+    weights = np.square(fit.solution.problem.points.weights)
+    near = fit.on_axis.nearness
+    return np.minimum(near @ np.square(weights / fit.points.weights) / (near @ weights), 1)

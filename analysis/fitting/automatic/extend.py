@@ -9,8 +9,8 @@ from ramand.analysis.core.spectrum import Spectrum, estimate_noise
 from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
 
 from .background import stiff_background
-from .curves import REPORT_CHI2, VOIGT, broadest, stand_alone
-from .maxima import find_dips, find_edges
+from .curves import NEW_SCORE, REPORT_CHI2, VOIGT, are_alike, broadest, stand_alone, voigt
+from .maxima import find_dips, find_edges, plain_maxima
 from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel
 from .ripple import find_ripple
@@ -22,6 +22,9 @@ _CLEAR_CHI2 = 4 * REPORT_CHI2  # a fainter band could follow the noise and never
 _COMMON_DRIFT, _OWN_DRIFT = 0.15, 0.4
 _OWN_WIDENING = 1.5  # the same for the ratio of widths
 _MORE_SUPPLE = 3.0  # and for that of the background's roughness
+_KNOWN_GROWTH = 1.3  # how far a leftover that has proved to be no band may grow
+_SAME_PLACE = 0.3  # in FWHM
+_SAME_SAMPLE = 0.5  # the share of the plain bands that two spectra of one sample have in common
 _SAME_NOISE = 1.3  # the ratio up to which the scatter of two repeats confirms their sigma
 
 
@@ -40,7 +43,12 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
     search.start_from_maxima(find_dips(points))
     search.run()
     bands = tuple(replace(band, number=number) for number, band in enumerate(search.bands, first_number))
-    facts = (0.0,) * len(search.background.roughness), first_number - 1 + len(bands), ripple, search.has_room
+    facts = (
+        (NEW_SCORE,) * len(search.background.roughness),
+        first_number - 1 + len(bands),
+        ripple,
+        search.has_room,
+    )
     return BandModel(spectrum.unit, points.x.size, bands, search.background, *facts)
 
 
@@ -49,7 +57,7 @@ def extended(fit: Fit) -> BandModel:
     model = fit.model
     search = Search(fit.points, model.unit, model.background, model.bands)
     search.start_from_fit(model.bands, fit.solution)
-    search.run()
+    search.add_to_known()
     known, numbers = {band.number: band for band in model.bands}, itertools.count(model.last_number + 1)
     bands = [
         _kept(known[band.number], band, search.definitions[band.number] != known[band.number].curve)
@@ -87,8 +95,13 @@ def _no_stiffer(old: Background, new: Background) -> Background:
 
 
 def with_leftover_known(fit: Fit) -> BandModel:
-    """The model of a fit that has just been extended, so that what the fit still leaves is no band."""
-    return replace(fit.model, known_scores=tuple(np.maximum(fit.model.known_scores, fit.scores).tolist()))
+    """The model of a fit that has just been extended, so that what the fit still leaves is no band.
+
+    A limit at most doubles, lest a single odd spectrum blind the model.
+    """
+    limits = fit.layout.score_limits
+    raised = np.where(fit.scores > limits, np.minimum(_KNOWN_GROWTH * fit.scores, 2 * limits), limits)
+    return replace(fit.model, score_limits=tuple(raised.tolist()))
 
 
 def for_series(model: BandModel, one: Spectrum, repeat: Spectrum) -> BandModel:
@@ -103,7 +116,7 @@ def for_series(model: BandModel, one: Spectrum, repeat: Spectrum) -> BandModel:
 
 def with_fixed_shapes(model: BandModel) -> BandModel:
     """Only a lone Voigt line that leaves nothing but noise stays free. Any other shape would wander."""
-    alone = stand_alone([band.curve for band in model.bands]).tolist()
+    alone = stand_alone([band.curve for band in model.bands], True).tolist()
     bands = tuple(
         band
         if is_alone
@@ -113,11 +126,34 @@ def with_fixed_shapes(model: BandModel) -> BandModel:
         else replace(band, has_fixed_shape=True)
         for band, is_alone in zip(model.bands, alone, strict=True)
     )
-    return replace(model, bands=bands)
+    return replace(
+        model,
+        bands=tuple(
+            replace(band, is_background=True) if _is_continuum(band, model) else band for band in bands
+        ),
+    )
 
 
-def followed(fit: Fit) -> BandModel:
-    """The model of a fit, moved to where the fit has its bands if they have clearly drifted."""
+def _is_continuum(band: Band, model: BandModel) -> bool:
+    """Whether a broad curve with no maximum of its own only fills in under narrower bands."""
+    curve = band.curve
+    return (
+        not band.is_plain
+        and curve.fwhm > model.background.segment
+        and any(
+            other.is_plain
+            and 2.5 * other.curve.fwhm < curve.fwhm
+            and abs(other.curve.position - curve.position) < 0.6 * curve.fwhm
+            for other in model.bands
+        )
+    )
+
+
+def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
+    """The model of a fit, moved to where the fit has its bands if they have clearly drifted.
+
+    Merged bands are only moved all together, as their places are part of what defines their areas.
+    """
     model, is_clear = fit.model, fit.gains > _CLEAR_CHI2
     if not is_clear.any():
         return model
@@ -126,6 +162,7 @@ def followed(fit: Fit) -> BandModel:
     ranked = np.sort(moves[is_clear])
     common = ranked.item(min((ranked.size - 1) // 2, ranked.size // 2, key=lambda k: abs(ranked.item(k))))
     common *= abs(common) > _COMMON_DRIFT * fwhms[is_clear].min() + 3 * errors[is_clear, POSITION].min()
+    is_clear &= merged_too | ~fit.layout.ridges.reshape(2, -1).any(axis=0)
     has_moved = is_clear & (np.abs(moves - common) > _OWN_DRIFT * fwhms + 2 * errors[:, POSITION])
     has_widened = is_clear & (
         np.abs(np.log(now[:, FWHM] / fwhms)) > np.log(_OWN_WIDENING) + 2 * errors[:, FWHM] / fwhms
@@ -139,3 +176,15 @@ def followed(fit: Fit) -> BandModel:
         for band, place, width in zip(model.bands, places, widths, strict=True)
     )
     return replace(model, bands=tuple(sorted(bands, key=lambda band: band.curve.position)))
+
+
+def shows_another_sample(fit: Fit) -> bool:
+    """Whether most of a spectrum's plain maxima are new, while most of the model's plain bands have gone."""
+    maxima = map(voigt, *plain_maxima(fit.points, fit.model.unit))
+    are_known = [any(are_alike(each, band.curve, _SAME_PLACE) for band in fit.model.bands) for each in maxima]
+    are_there = [
+        gain > REPORT_CHI2 and are_alike(band.curve, now, _SAME_PLACE)
+        for band, now, gain in zip(fit.model.bands, fit.solution.model.peaks, fit.gains, strict=True)
+        if band.is_plain
+    ]
+    return all(found and sum(found) < _SAME_SAMPLE * len(found) for found in (are_known, are_there))

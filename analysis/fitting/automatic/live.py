@@ -1,26 +1,31 @@
 """Spectra as they arrive: the model is extended when one of them leaves something unexplained."""
 
+import itertools
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from ramand.analysis.core.clipping import flag_clipped
-from ramand.analysis.core.sample_change import is_another_sample
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.covariance import AREA
+from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
+from .curves import NEW_SCORE, are_alike
 from .errors import measures_of
-from .extend import extend, extended, followed, for_series, with_leftover_known
+from .extend import extend, extended, followed, for_series, shows_another_sample, with_leftover_known
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
+from .strays import strays_of
 from .weights import points_of
 
 _KEPT_MODELS = 8  # of earlier samples, which may return
-_SAME_SIGMAS = 2.0
+_RECENT_SPECTRA = 4  # in whose mean two definitions of a band are compared
 _SAME_AREA = 0.02  # the share by which a refined definition may move an area whose error is smaller
+_WORTH_A_TRACK = 2 * NEW_SCORE  # a fainter band is left out if it would end the track of another
 
 
 class LiveFitter:
@@ -31,7 +36,8 @@ class LiveFitter:
 
     def __init__(self, models: Sequence[BandModel] = ()) -> None:
         self.models = tuple(models)
-        self._last: tuple[Spectrum, Points] | None = None
+        self._recent: deque[tuple[Spectrum, Points]] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
+        self._strays: list[Curve] = []  # of the last spectrum
 
     def fit(self, spectrum: Spectrum) -> Measured:
         """Fit the next spectrum. One with too few usable points raises InputError and changes nothing."""
@@ -39,74 +45,64 @@ class LiveFitter:
         points = points_of(spectrum)
         if points.y.min() == points.y.max():  # it has no noise to judge a model by
             return report(spectrum, fit_bands(extend(None, spectrum), points))
-        former, fit = self._by_known_model(spectrum, points) or (None, self._by_new_model(spectrum, points))
-        model = followed(fit) if fit.is_explained else with_leftover_known(fit)
+        former: BandModel | None
+        for former in self.models:
+            if former.covers(points, spectrum.unit) and (found := self._by_known(former, spectrum, points)):
+                fit, strays = found
+                break
+            self._recent.clear()
+        else:
+            former, fit, strays = None, fit_bands(extend(None, spectrum, self._last_number + 1), points), []
+        model = followed(fit) if strays or fit.is_explained else with_leftover_known(fit)
         self.models = (model, *(each for each in self.models if each is not former))[:_KEPT_MODELS]
-        self._last = spectrum, points
-        return report(spectrum, fit)
-
-    def _by_known_model(self, spectrum: Spectrum, points: Points) -> tuple[BandModel, Fit] | None:
-        """The model of this sample and the fit by it, extended if need be. None for a new sample."""
-        fitting = [model for model in self.models if model.covers(points, spectrum.unit)]
-        for model in fitting:
-            previous = self._last[0] if self._last and model is self.models[0] else spectrum
-            fit = fit_bands(
-                for_series(model, previous, spectrum) if model.repeat_noise is None else model, points
-            )
-            if fit.is_explained:
-                return model, fit
-            if model.is_complete and not shows_another_sample(self._before(fit, model), points):
-                return model, self._extended(fit, spectrum, points)
-        return None
-
-    def _by_new_model(self, spectrum: Spectrum, points: Points) -> Fit:
-        return fit_bands(extend(None, spectrum, self._last_number + 1), points)
+        self._recent.append((spectrum, points))
+        self._strays = strays
+        return report(spectrum, fit, strays)
 
     @property
     def _last_number(self) -> int:
         return max((model.last_number for model in self.models), default=0)
 
-    def _before(self, fit: Fit, model: BandModel) -> Points:
-        """The last spectrum of a model's sample, or else its bands as they were learned."""
-        if self._last and model is self.models[0]:
-            return self._last[1]
-        x = fit.points.x
-        noise = np.diff(fit.solution.residual, prepend=0) / fit.solution.problem.points.weights
-        return fit.points._replace(
-            y=fit.layout.problem.start.evaluate(x) + np.median(np.abs(noise)) * np.sin(np.arange(x.size) ** 2)
+    def _by_known(
+        self, model: BandModel, spectrum: Spectrum, points: Points
+    ) -> tuple[Fit, list[Curve]] | None:
+        """The fit by a model, extended if need be, and the stray lines that it leaves. None for another sample."""
+        if model.repeat_noise is None:
+            previous = self._recent[-1][0] if self._recent else spectrum
+            model = self._in_place_of(model, for_series(model, previous, spectrum))
+        fit = fit_bands(model, points)
+        strays = strays_of(fit)
+        if strays is not None and not any(are_alike(new, old) for new in strays for old in self._strays):
+            return fit, strays
+        if shows_another_sample(fit) or not model.is_complete:
+            return None
+        moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
+        again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)
+        new = self._in_place_of(model, moved if again.is_explained else extended(again))
+        ends_tracks = not {band.number for band in model.bands} <= {band.number for band in new.bands}
+        return (fit if ends_tracks and fit.scores.max() < _WORTH_A_TRACK else fit_bands(new, points)), []
+
+    def _in_place_of(self, old: BandModel, new: BandModel) -> BandModel:
+        """The new model, with a new number for each band to which it gives another area in recent spectra."""
+        if not self._recent or (new.bands, new.background) == (old.bands, old.background):
+            return new
+        _, last = self._recent[-1]
+        mean = last._replace(
+            y=np.mean([np.interp(last.x, each.x, each.y) for _, each in self._recent], axis=0)
         )
-
-    def _extended(self, fit: Fit, spectrum: Spectrum, points: Points) -> Fit:
-        moved = replace(followed(fit), last_number=self._last_number)
-        if moved.bands != fit.model.bands and (fit := fit_bands(moved, points)).is_explained:
-            return fit
-        model = extended(fit._replace(model=moved))
-        if self._last and model.covers(self._last[1], self._last[0].unit):
-            model = _renumbered(fit_bands(moved, self._last[1]), fit_bands(model, self._last[1]))
-        return fit_bands(model, points)
-
-
-def shows_another_sample(earlier: Points, later: Points) -> bool:
-    """Whether both have clear bands, and those lie in different places."""
-    return is_another_sample(np.interp(later.x, earlier.x, earlier.y), later.y)
+        then, now = _areas(fit_bands(old, mean)), _areas(fit_bands(new, mean))
+        numbers = itertools.count(max(new.last_number, self._last_number) + 1)
+        changed = {
+            number: next(numbers)
+            for number, (area, error) in then.items()
+            if number in now and abs(now[number][0] - area) > error + _SAME_AREA * area
+        }
+        bands = tuple(replace(band, number=changed.get(band.number, band.number)) for band in new.bands)
+        return replace(new, bands=bands, last_number=next(numbers) - 1) if changed else new
 
 
-def _renumbered(before: Fit, after: Fit) -> BandModel:
-    """The second model, with a new number for each band whose area in one spectrum is no longer the same."""
-    shown = np.flatnonzero(before.is_shown)
-    values, errors, _ = measures_of(before, shown)
-    areas = dict(
-        zip(
-            (band.number for band in after.model.bands),
-            after.solution.estimates.measures[:, AREA],
-            strict=True,
-        )
-    )
-    last_number, numbers = after.model.last_number, {}
-    for k, area, error in zip(shown.tolist(), values[:, AREA], errors[:, AREA], strict=True):
-        if abs(areas[number := before.model.bands[k].number] - area) > np.hypot(
-            _SAME_SIGMAS * error, _SAME_AREA * area
-        ):
-            last_number = numbers[number] = last_number + 1
-    bands = tuple(replace(band, number=numbers.get(band.number, band.number)) for band in after.model.bands)
-    return replace(after.model, bands=bands, last_number=last_number)
+def _areas(fit: Fit) -> dict[int, tuple[float, float]]:
+    """The area of each band that a fit shows, and its error."""
+    shown = np.flatnonzero(fit.is_shown)
+    values, errors, _ = measures_of(fit, shown)
+    return {fit.model.bands[k].number: (values[row, AREA], errors[row, AREA]) for row, k in enumerate(shown)}

@@ -1,5 +1,7 @@
 """What a spectrum shows by itself, with no model: its maxima, its dips and the edge of a filter."""
 
+import functools
+
 import numpy as np
 from scipy import ndimage
 
@@ -12,29 +14,50 @@ from ramand.analysis.fitting.model.points import Points
 from .curves import voigt
 
 # A plain maximum is one that nobody would overlook.
-_PLAIN_SHARE, _PLAIN_SIGMAS = 0.07, 13.0  # its least prominence: in the range of y, and in the point's noise
+_PLAIN_SHARE = 0.025  # its least prominence, in the range of y without a parabola
+_PLAIN_SIGMAS = (7.0, 3.7)  # and in the noise, after each smoothing: about 11 times what that leaves of it
+_PLAIN_BENDS = 13.0  # or in the noise from point to point, which is less if the vendor has smoothed
 _PLAIN_POINTS = 2.5  # its least FWHM; anything narrower may be a cosmic ray
 _LASER_CM1 = 200.0  # below this shift the laser may set the range of y
-_SMOOTHING = np.array([-3, 12, 17, 12, -3]) / 35  # Savitzky and Golay's parabola
+# Savitzky and Golay's parabolas over 5 and 21 points.
+_SMOOTHINGS = [np.linalg.pinv(np.vander(np.arange(-half, half + 1), 3))[-1] for half in (2, 10)]
 
 _CLEAR_SIGMAS = 9.0  # the least prominence of any other, after smoothing. Noise reaches about 7.
 _LEVEL_SHARE = 0.2  # of its depth: how far the surroundings of a dip may depart from a straight line
-_EDGE_LOPSIDEDNESS = 4.0  # an edge's light lasts at least so many times as long as it takes to rise
+_EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
+_EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
-def plain_maxima(points: Points, unit: str) -> list[Curve]:
-    """A curve for each plain maximum, as high as its prominence and as wide as half way down that."""
-    y = points.y
-    smooth = np.convolve(ndimage.median_filter(y, 3), _SMOOTHING, "same")
-    smooth[:2], smooth[-2:] = smooth[2], smooth[-3]
-    beyond_laser = smooth[points.x.searchsorted(_LASER_CM1) :] if unit == "cm-1" else smooth
-    bends = np.abs(y[4:] + y[:-4] - 2 * y[2:-2])
+def plain_maxima(points: Points, unit: str) -> FloatArray:
+    """The plain maxima, as rows of their positions, their prominences and their widths half way down those."""
+    x, weights, parabolas = points.x, points.weights, _parabolas(points.x.size)
+    y = points.y - (parabolas @ points.y) @ parabolas
+    y[1:-1] = y[1:-1].clip(np.minimum(y[:-2], y[2:]), np.maximum(y[:-2], y[2:]))  # the median of three
+    bends = np.abs(points.y[6:] + points.y[:-6] - 2 * points.y[3:-3]) * weights[3:-3]
     noise = MAD_TO_SIGMA / np.sqrt(6) * np.partition(bends, bends.size // 2)[bends.size // 2]
-    y_range = np.ptp(beyond_laser if beyond_laser.size > y.size / 2 else smooth)
-    least = np.maximum(max(_PLAIN_SHARE * y_range, _PLAIN_SIGMAS * noise), 3 / points.weights)
-    tops, rises, lefts, rights = find_maxima(smooth, least)
-    wide = rights - lefts > _PLAIN_POINTS
-    return _curves(points, tops[wide], rises[wide], (rights - lefts)[wide])
+    first = x.searchsorted(_LASER_CM1) if unit == "cm-1" and x[x.size // 2] > _LASER_CM1 else 0
+    least = _PLAIN_SHARE * (y[first:].max() - y[first:].min())
+    found = np.empty((3, 0))
+    for kernel, sigmas in zip(_SMOOTHINGS[: 1 + (x.size > 100)], _PLAIN_SIGMAS, strict=False):
+        half = kernel.size // 2
+        limits = np.maximum(min(sigmas, _PLAIN_BENDS * noise) / weights[half:-half], least)
+        tops, rises, lefts, rights = find_maxima(np.convolve(y, kernel, "valid"), limits)
+        places, widths = x[tops + half], x[rights.astype(np.intp) + half] - x[lefts.astype(np.intp) + half]
+        widths *= (rights - lefts) / np.maximum(rights.astype(np.intp) - lefts.astype(np.intp), 1)
+        is_new = ~(np.abs(found[0] - places[:, None]) < widths[:, None] / 2).any(axis=1)
+        found = np.hstack(
+            [
+                found,
+                np.array([places, rises, widths])[:, is_new & (rights - lefts > max(_PLAIN_POINTS, half))],
+            ]
+        )
+    return found
+
+
+@functools.lru_cache(maxsize=64)
+def _parabolas(size: int) -> FloatArray:
+    """Orthonormal rows that span them."""
+    return np.ascontiguousarray(np.linalg.qr(np.vander(np.linspace(-1, 1, size), 3))[0].T)
 
 
 def clear_maxima(
@@ -92,27 +115,22 @@ def find_edges(points: Points) -> tuple[tuple[float, float], ...]:
 
 def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
     """The first and last point of a steep step from the dark to a level that lasts; empty if there is none."""
-    lasting = y.size // 4
     floor = ndimage.grey_opening(y, max(y.size // 60, 3))  # without the laser line
     third = floor[: y.size // 3]
-    dark, top = np.minimum.accumulate(third), int(np.argmax(third - np.minimum.accumulate(third)))
-    rise = third[top] - dark[top]
-    if rise < max(_PLAIN_SHARE * np.ptp(floor), _PLAIN_SIGMAS / weights[top]):
+    top = int(np.argmax(third - np.minimum.accumulate(third)))
+    dark = third[: top + 1].min()
+    rise = third[top] - dark
+    if rise < max(_EDGE_SHARE * np.ptp(floor), _PLAIN_BENDS / weights[top]):
         return ()
     foot, shoulder = (
-        int(np.flatnonzero(third[: top + 1] <= dark[top] + share * rise)[-1]) for share in (0.1, 0.6)
+        int(np.flatnonzero(third[: top + 1] <= dark + share * rise)[-1]) for share in (0.1, 0.6)
     )
-    width = shoulder + 1 - foot
-    is_lit = floor[top : top + lasting] > dark[top] + 0.3 * rise
-    lit_points = top - shoulder + (lasting if is_lit.all() else int(is_lit.argmin()))
-    stays_lit = floor[top : top + lasting].min() > dark[top] + _CLEAR_SIGMAS / weights[foot]
-    if (
-        lit_points < _EDGE_LOPSIDEDNESS**2 / 2 * width
-        or not stays_lit
-        or _EDGE_LOPSIDEDNESS**2 * width > y.size / 2
-    ):
-        return ()
-    return max(foot - 2 * width, 0), shoulder + 3 * width
+    width, beyond = shoulder + 1 - foot, floor[shoulder + 1 :]
+    lit_points = int(np.append(beyond > dark + 0.3 * rise, False).argmin())
+    was_dark = np.quantile(floor[: foot + 1], 0.9) < dark + 0.15 * rise
+    stays_lit = beyond[: y.size // 4].min() > dark + _CLEAR_SIGMAS / weights[foot]
+    is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 4)
+    return (max(foot - 2 * width, 0), shoulder + 3 * width) if was_dark and stays_lit and is_steep else ()
 
 
 def _curves(points: Points, tops: np.ndarray, heights: FloatArray, widths: FloatArray) -> list[Curve]:

@@ -1,5 +1,6 @@
 """From a fitted model to the peaks and flags that the user sees."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, HEIGHT, POSITION
-from ramand.analysis.fitting.model.curves import Model
+from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
@@ -17,6 +18,7 @@ from ramand.analysis.fitting.results.result import FitResult, Peak
 from .curves import VOIGT
 from .errors import measures_of
 from .measure import Fit
+from .strays import fit_stray
 from .weights import noise_factor
 
 
@@ -27,7 +29,7 @@ class Measured(NamedTuple):
     numbers: tuple[int, ...]
 
 
-def report(spectrum: Spectrum, fit: Fit) -> Measured:
+def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measured:
     """The result of a fit. Chi-square is stated on the weights of the noise."""
     model, points, solution = fit.model, fit.points, fit.solution
     is_masked, is_hidden = _gaps(spectrum, fit)
@@ -36,9 +38,10 @@ def report(spectrum: Spectrum, fit: Fit) -> Measured:
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
     scale = model.repeat_noise or noise_factor(solution, points)
-    curves, chosen = solution.model.peaks, bands.tolist()
+    curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
+    parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (
-        [curves[k].profile for k in chosen],
+        ["composite" if k in feet else curves[k].profile for k in chosen],
         *measure_columns(values, errors, scale),
         _peak_flags(spectrum, fit, bands, values, errors, scale, is_masked),
         *_parameters(fit, chosen, scale),
@@ -46,20 +49,33 @@ def report(spectrum: Spectrum, fit: Fit) -> Measured:
         known_errors(shape_errors.tolist(), scale),
     )
     chi2, rmse, is_flat = residual_statistics(points.y, points.weights, solution.residual_on(points))
+    found = list(zip(map(Peak, *columns), (model.bands[k].number for k in chosen), strict=True))
+    drawn = [curves[k] for k in parts]
+    for line in (fit_stray(fit, stray, spectrum.unit) for stray in strays):
+        if line.peaks[0].height > 0:
+            found = sorted([*found, (line.peaks[0], 0)], key=lambda each: each[0].position)
+            drawn += line.model.peaks
     doubts = {
         "search-incomplete": not model.is_complete,
         "not-converged": not solution.converged,
         "flat": is_flat,
         "ripple": model.ripple,
-        "unexplained": fit.misses_a_plain_band,
+        "unexplained": any(
+            all(abs(peak.position - top.position) > top.fwhm / 2 for peak, number in found if not number)
+            for top in fit.missed
+        ),
     }
-    unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in chosen)
-    drawn = Model(tuple(curves[k] for k in chosen), solution.model.backgrounds, unreported)
-    flags = tuple(flag for flag, holds in doubts.items() if holds)
+    unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
     result = FitResult(
-        tuple(map(Peak, *columns)), chi2, solution.estimates.dof, solution.converged, drawn, flags, rmse
+        tuple(peak for peak, _ in found),
+        chi2,
+        solution.estimates.dof,
+        solution.converged,
+        Model(tuple(drawn), solution.model.backgrounds, unreported),
+        tuple(flag for flag, holds in doubts.items() if holds),
+        rmse,
     )
-    return Measured(result, tuple(model.bands[k].number for k in chosen))
+    return Measured(result, tuple(number for _, number in found))
 
 
 def _gaps(spectrum: Spectrum, fit: Fit) -> tuple[BoolArray, BoolArray]:
@@ -67,7 +83,7 @@ def _gaps(spectrum: Spectrum, fit: Fit) -> tuple[BoolArray, BoolArray]:
     x, measures = fit.points.x, fit.solution.estimates.measures
     positions = measures[:, POSITION]
     after = x[1:-1].searchsorted(positions) + 1
-    is_masked = np.minimum(x[after] - positions, positions - x[after - 1]) > 0.6 * fit.spacings
+    is_masked = np.minimum(x[after] - positions, positions - x[after - 1]) > 0.6 * fit.on_axis.spacings
     is_hidden = np.zeros(is_masked.size, bool)
     for k in np.flatnonzero(is_masked).tolist():
         flags = spectrum.flags[np.abs(spectrum.x - positions[k]).argmin()]
@@ -97,6 +113,7 @@ def _peak_flags(
     for word, holds in (
         ("masked", is_masked[bands]),
         ("asymmetric", fit.layout.is_uneven[bands]),
+        ("unresolved", np.isin(bands, list(fit.layout.feet)) if fit.layout.feet else np.empty(0, bool)),
         ("ripple", is_rippled),
     ):
         for k in holds.nonzero()[0].tolist():
@@ -115,7 +132,7 @@ def _parameters(
     parameters, parameters_err = [], []
     for k in bands:
         first = fit.model.bands[k].curve.profile == VOIGT
-        names = ("top", *EXTRA_PARAMETERS[kinds[k]])[first:]
+        names = () if k in fit.layout.feet else ("top", *EXTRA_PARAMETERS[kinds[k]])[first:]
         parameters.append(dict(zip(names, found[k][first:], strict=False)))
         parameters_err.append(dict(zip(names, known_errors(errors[k][first:], 1), strict=False)))
     return parameters, parameters_err

@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.compiler import lean_kernel
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .curves import voigt
+from .curves import NEW_SCORE, voigt
 
 _WIDTHS = np.unique((2 * 1.5 ** np.arange(32)).astype(np.intp))  # of the filters, in points
 _BROADEST, _BROADEST_CLUTTER = 1 / 12, 1 / 50  # of the points. Clutter needs many samples of its scale.
-_MOST_CLUTTER = 0.002
 _SURROUND = 3  # how much broader the filter's negative part is
 _CLIP = 2.5  # times the rms: what a peak in the residual may add to the clutter
 _CLIPPED_RMS = 0.9887  # of a normal variable that is clipped there
@@ -32,14 +31,16 @@ class Leftover(NamedTuple):
     clutter: FloatArray
 
     @classmethod
-    def of(cls, residual: FloatArray, points: Points) -> "Leftover":
-        """Match a triangle less a broader one of equal area, which is blind to a straight background."""
+    def of(cls, residual: FloatArray, tallest: float = np.inf, least_clutter: float = 1.0) -> "Leftover":
+        """Match a triangle less a broader one of equal area, which is blind to a straight background.
+
+        What is more than `tallest` sigma high counts as a peak, however many such there are.
+        """
         widths = _WIDTHS[: max(_WIDTHS.searchsorted(_BROADEST * residual.size), 1)]
         sums = np.zeros(residual.size + 2 * _SURROUND * widths[-1] + 1)
         best, clutter = np.zeros((4, residual.size)), np.sqrt(widths / 2)
-        # What is higher than a small share of the range of y is a band, however many there are.
-        clutter *= _MOST_CLUTTER * np.ptp(points.y) * points.weights.mean()
-        match_triangles(residual, widths, sums, best, clutter)
+        clutter *= tallest / NEW_SCORE
+        match_triangles(residual, widths, least_clutter, sums, best, clutter)
         return cls(best[0], best[1], best[2], clutter)
 
     def clutter_at(self, fwhm_points: FloatArray | float) -> FloatArray:
@@ -63,7 +64,12 @@ class Leftover(NamedTuple):
 
 @lean_kernel
 def match_triangles(
-    residual: FloatArray, widths: np.ndarray, sums: FloatArray, best: FloatArray, clutter: FloatArray
+    residual: FloatArray,
+    widths: IndexArray,
+    least: float,
+    sums: FloatArray,
+    best: FloatArray,
+    clutter: FloatArray,
 ) -> None:
     """Fill the arrays of a `Leftover`. A triangle is the second difference of a double running sum."""
     size, margin, running = residual.size, _SURROUND * widths[-1], 0.0
@@ -90,8 +96,8 @@ def match_triangles(
                 rms = np.sqrt(total / size) / _CLIPPED_RMS
                 if rms < 1.05 * before:
                     break
-            rms /= 1 + np.sqrt(width / size)  # less its own standard error
-            clutter[k] = max(min(rms, max(clutter[k], 2.0)), 1.0)
+            rms /= 1 + (k > 0) * np.sqrt(width / size)  # less its own standard error
+            clutter[k] = max(min(rms, max(clutter[k], 2.0)), clutter[0] if k else least)
         else:
             clutter[k] = clutter[k - 1]
         to_score, to_height = 1 / clutter[k], width * norm

@@ -19,6 +19,8 @@ from . import background as backgrounds
 from .curves import (
     FAINTEST,
     KEEP_CHI2,
+    NEW_SCORE,
+    NEW_SHARE,
     SHAPE_ERROR,
     are_alike,
     are_one_band,
@@ -41,9 +43,11 @@ MAX_BANDS = 200  # bounds the time of a fit
 _POINTS_PER_BAND = 7  # one more than a skewed curve has parameters
 _GROWING_ROUNDS = 5
 _LEAST_SCORE, _LEAST_SCORE_BESIDE_BAND = 3.5, 2.9  # the second is lower, as the band has taken up most of it
+_CLEAR = 0.01  # of the range of y: a maximum so high is a band, however crowded the spectrum is
+_STEPS, _DAMPING, _TOLERANCE = 6, 3e-3, 0.05
 _HOST_REACH = 1.5  # in its FWHM: so far may a band's misfit pass for another band
 _MOST_MISFIT = 0.05  # more is a band that is missing
-_RESPONSE = 0.02  # of the light: how unevenly a detector may respond on the scale of a broad band
+_RESPONSE = 0.03  # of the light: how unevenly a detector may respond on the scale of a broad band
 
 
 class Search:
@@ -66,7 +70,10 @@ class Search:
         self._basis = joint_basis(self._splines, points.x)
         self._broadest = broadest(points.x.item(-1), points, unit)
         self._least = backgrounds.least_coefficients(background, points, self._broadest)
-        self._plain = [each for each in plain_maxima(points, unit) if self._may_be_band(each)]
+        self._plain = list(filter(self._may_be_band, map(voigt, *plain_maxima(points, unit))))
+        self._clear_sigmas = (
+            np.inf if self.definitions else _CLEAR * self._y_range * float(points.weights.mean())
+        )
         self._most_bands = min(MAX_BANDS, (points.x.size - len(background.roughness)) // _POINTS_PER_BAND)
         self._tried: list[Curve] = []
 
@@ -113,27 +120,53 @@ class Search:
 
     def run(self) -> None:
         """Revise the bands until they stop changing, and fit them closely."""
-        is_new = not self.definitions
-        for round_ in range(_GROWING_ROUNDS + 2):
-            before = list(self.bands)
-            leftover = Leftover.of(self.solution.residual, self.points)
-            self._drop(leftover)
-            self._join()
-            if round_ < (_GROWING_ROUNDS if is_new else 2):
-                self._grow(leftover, before)
-            if round_ < is_new + 1:
-                self._add_humps()
-            self._add_plain()
-            if [band.curve for band in self.bands] == [
-                band.curve for band in before
-            ] and round_ >= 2 * is_new:
+        for round_ in range(_GROWING_ROUNDS + 1):
+            has_changed = self._revise_bands(grow=round_ < _GROWING_ROUNDS, with_humps=round_ < 2)
+            if not has_changed and round_ > 1:
                 break
-            self._fit(steps=3)
-            if is_new and round_ < 2:
+            self._fit()
+            if round_ < 2:
                 self._find_noise()
-            self._reweigh(may_wiggle=round_ > 0 or not is_new)
-            self._fit(steps=2)
-        self._fit(steps=10)
+            self._reweigh()
+            self._fit()
+        # Wiggles come last, or they would take up the bands that are still to be found.
+        self._reweigh(may_wiggle=True)
+        self._fit()
+        if self._revise_bands(grow=False, with_humps=False):
+            self._fit()
+        self._finish()
+
+    def add_to_known(self) -> None:
+        """Add the bands that are missing. The background is loosened only if it leaves a broad misfit."""
+        self._revise_bands(grow=True, with_humps=False)
+        self._fit()
+        leftover = Leftover.of(self.solution.residual)
+        is_broad = leftover.widths > self.points.x.size / len(self.background.roughness) / 2
+        if is_too_stiff := bool((leftover.scores[is_broad] > NEW_SCORE).any()):
+            self._revise_bands(grow=False, with_humps=True)
+            self._fit()
+        self._reweigh(may_wiggle=True, with_background=is_too_stiff)
+        self._fit()
+        for _ in range(2):
+            if self._revise_bands(grow=False, with_humps=False):
+                self._fit()
+        self._finish()
+
+    def _revise_bands(self, *, grow: bool, with_humps: bool) -> bool:
+        """One round of changes, on the evidence of the last fit. Returns whether there was any."""
+        before, leftover = list(self.bands), Leftover.of(self.solution.residual, self._clear_sigmas)
+        self._drop(leftover)
+        self._join()
+        if grow:
+            self._grow(leftover, before)
+        if with_humps:
+            self._add_humps()
+        self._add_plain()
+        return [band.curve for band in self.bands] != [band.curve for band in before]
+
+    def _finish(self) -> None:
+        if not self.solution.converged:
+            self._fit(steps=10)
         curves = [band.curve for band in self.bands]
         self.bands = [
             band if band.number else replace(band, is_background=not self._is_band(band, curves))
@@ -145,7 +178,7 @@ class Search:
         parts = zip(self._splines, np.split(coefficients, ends), strict=True)
         self._splines = tuple(replace(spline, coefficients=tuple(own.tolist())) for spline, own in parts)
 
-    def _fit(self, steps: int = 4, doubt: FloatArray | float = 0.0) -> None:
+    def _fit(self, steps: int = 0, doubt: FloatArray | float = 0.0) -> None:
         """`doubt` is a further variance of the points."""
         self.bands.sort(key=lambda band: band.curve.position)  # which keeps the normal matrix banded
         self._reach = reaches([band.curve for band in self.bands], self.points.x)
@@ -163,7 +196,9 @@ class Search:
             values=np.maximum(problem.values, problem.lower),
             penalty=backgrounds.unit_penalty(self.background) / self._sigma,
         )
-        self.solution = marquardt(problem, 0.01 * problem.values.size, steps, damping=1e-4)
+        self.solution = marquardt(
+            problem, _TOLERANCE * problem.values.size, steps or _STEPS, damping=_DAMPING
+        )
         self.bands = list(map(with_curve, self.bands, self.solution.model.peaks))
         self._splines = tuple(each for each in self.solution.model.backgrounds if isinstance(each, Spline))
 
@@ -175,15 +210,16 @@ class Search:
                 weights=points.weights / min(noise_factor(self.solution, points), 1)
             )
 
-    def _reweigh(self, *, may_wiggle: bool = False) -> None:
+    def _reweigh(self, *, may_wiggle: bool = False, with_background: bool = True) -> None:
         """Learn from the fit how rough the background is, and by how much each band misses its curve."""
         solution, curves = self.solution, [band.curve for band in self.bands]
         plain = [band.curve for band in self.bands if band.is_plain]
-        self.background = backgrounds.likeliest_background(
-            self.background, solution, self.points, self._sigma, plain, may_wiggle
-        )
+        if with_background:
+            self.background = backgrounds.likeliest_background(
+                self.background, solution, self.points, self._sigma, plain, may_wiggle
+            )
         points = self.points._replace(
-            weights=self.points.weights / Leftover.of(solution.residual, self.points).clutter[0]
+            weights=self.points.weights / Leftover.of(solution.residual, self._clear_sigmas).clutter[0]
         )
         heights, (_, fwhms) = np.array([curve.height for curve in curves]), positions_and_widths(curves)
         # The background's wiggles take up the misfit of a broad band, whose allowance would hide the lines on it.
@@ -202,12 +238,10 @@ class Search:
         positions, fwhms = positions_and_widths([band.curve for band in self.bands])
         gains = chi2_increases(solution.problem.offsets, solution.values, solution.estimates.root)
         gains /= leftover.clutter_at(fwhms / spacings(x, positions)) ** 2
-        light = np.interp(positions, x, self.points.y - solution.signal) - self.points.y.min()
-        least = np.maximum(_RESPONSE * light * (fwhms > self.background.segment), FAINTEST * self._y_range)
         dropped: list[Band] = []
         for k in np.argsort(gains).tolist():
             band, curve = self.bands[k], self.bands[k].curve
-            if band.number or (gains[k] >= KEEP_CHI2 and abs(curve.height) >= least[k]):
+            if band.number or (gains[k] >= KEEP_CHI2 and abs(curve.height) >= FAINTEST * self._y_range):
                 continue
             if not curve.height or not (
                 band.is_plain or any(overlap(curve, other.curve) for other in dropped)
@@ -219,7 +253,9 @@ class Search:
     def _join(self) -> None:
         """Make one curve of two that only draw the shape of one band."""
         for a, b in [*itertools.pairwise(self.bands), *zip(self.bands, self.bands[2:], strict=False)]:
-            if not are_one_band(a.curve, b.curve) or (a.is_plain and b.is_plain):
+            if not are_one_band(a.curve, b.curve) or (
+                a.is_plain and b.is_plain and not (a.number or b.number)
+            ):
                 continue
             lower, taller = sorted((a, b), key=lambda band: (bool(band.number), band.curve.height))
             if not lower.number and a in self.bands and b in self.bands:
@@ -236,8 +272,14 @@ class Search:
         peaks += [
             (self._worst_miss(band.curve, residual), 0.0)
             for band in self.bands
-            if band.misfit and not band.number
+            if band.misfit and not self.definitions
         ]
+        if self.definitions:  # a known model stays as it is, but for what would make any spectrum extend it
+            peaks = [
+                (peak, score)
+                for peak, score in peaks
+                if score > NEW_SCORE - 1 and peak.height > self._least_new(peak)
+            ]
         for peak, score in peaks:
             if peak.height < FAINTEST * self._y_range / 2 or any(overlap(peak, each) for each in changed):
                 continue
@@ -249,7 +291,7 @@ class Search:
             others = [band.curve for band in self.bands if band is not host]
             clutter = float(leftover.clutter_at(peak.fwhm / self.points.spacing(peak.position)))
             trial = Trial(self.points, residual, host.curve, peak, others, clutter)
-            if curves := trial.best(self._narrowest(host), may_reshape=not host.has_fixed_shape):
+            if curves := trial.best(self._narrowest(host), is_known=host.has_fixed_shape):
                 self._revise(host, curves)
                 changed += [host.curve, *curves[1:]]
             else:
@@ -309,6 +351,13 @@ class Search:
         )
         return True
 
+    def _least_new(self, peak: Curve) -> float:
+        heights = self.solution.estimates.measures[:, 1]
+        under = (
+            np.square(NEW_SHARE * heights) @ self._reach[:, self.points.x[:-1].searchsorted(peak.position)]
+        )
+        return float(np.sqrt(under + (2 * FAINTEST * self._y_range) ** 2))
+
     def _worst_miss(self, curve: Curve, residual: FloatArray) -> Curve:
         """A peak where a band stands highest above its curve."""
         start, stop = self.points.x.searchsorted([curve.position - curve.fwhm, curve.position + curve.fwhm])
@@ -338,7 +387,10 @@ class Search:
         return max(near, key=height_under, default=None)
 
     def _is_band(self, band: Band, curves: Sequence[Curve]) -> bool:
-        is_own = band.is_plain or not any(is_foot(band.curve, line) for line in curves)
+        curve = band.curve
+        light = np.interp(curve.position, self.points.x, self.points.y) - curve.height
+        is_response = curve.fwhm > self.background.segment and curve.height < _RESPONSE * light
+        is_own = band.is_plain or not (is_response or any(is_foot(curve, line) for line in curves))
         return band.curve.height > 0 and is_own and self._may_be_band(band.curve)
 
     def _may_be_band(self, curve: Curve) -> bool:

@@ -20,6 +20,7 @@ from .curves import (
     SHAPE_SPREAD,
     SKEWED,
     VOIGT,
+    are_alike,
     are_one_band,
     limits_of,
     reshaped,
@@ -31,6 +32,7 @@ _SKEW_CHI2 = 12.0  # what a profile other than the Voigt must gain
 _SKEW_POINTS = 3.0  # the FWHM from which a band has enough points to show a shape
 _FANO_SKEW = 0.15  # from which a Fano line is tried
 _WINDOW_FWHM = 2.0  # how far a trial's points reach beyond its curves
+_KNOWN_APART = 1.0  # in FWHM: how far from a known band another of like width must lie
 _MAX_NEIGHBOURS = 3  # that are refitted with them
 
 
@@ -75,15 +77,15 @@ class Trial:
         own = sum_curves(self._points.x, present.kinds, present.offsets, present.values)
         self._points = self._points._replace(y=residual[window] + own)
 
-    def best(self, narrowest_points: float, may_reshape: bool) -> Sequence[Curve] | None:
+    def best(self, narrowest_points: float, is_known: bool) -> Sequence[Curve] | None:
         """The band's new curve, followed by a neighbour's if it has one. None if it stays as it is."""
         host, peak = self._host, self._peak
         present = single = self._fitted([host])
         is_alike = host.fwhm / 8 < peak.fwhm < 2 * host.fwhm
-        if may_reshape and is_alike and host.profile == VOIGT and host.fwhm > _SKEW_POINTS * self._spacing:
+        if not is_known and is_alike and host.profile == VOIGT and host.fwhm > _SKEW_POINTS * self._spacing:
             single = min(single, self._fitted([reshaped(host, SKEWED)]), key=lambda each: each.cost)
         curve = single.curves[0]
-        if may_reshape and curve.profile == SKEWED and abs(curve.shape[1]) > _FANO_SKEW:
+        if not is_known and curve.profile == SKEWED and abs(curve.shape[1]) > _FANO_SKEW:
             fano = Curve(FANO, curve.position, curve.height, curve.fwhm, (curve.shape[1] / 2,))
             tried = self._fitted([fano])
             single = tried if tried.cost + KEEP_CHI2 < single.cost / 2 else single
@@ -96,12 +98,14 @@ class Trial:
             + [halves] * is_alike
             + [[host, voigt(host.position, host.height / 10, 5 * host.fwhm)]]
             * (not is_alike or peak.fwhm > host.fwhm / 2)
-            + [[reshaped(host, VOIGT), peak]] * (may_reshape and host.profile != VOIGT)
+            + [[reshaped(host, VOIGT), peak]] * (not is_known and host.profile != VOIGT)
         )
         if single.chi2 > KEEP_CHI2 or single is not present:
             pairs = [
                 pair for pair in map(self._fitted, starts) if self._is_better(pair, single, narrowest_points)
             ]
+            if is_known:  # a change of its shape is no reason to split it
+                pairs = [pair for pair in pairs if not are_alike(*pair.curves[:2], _KNOWN_APART)]
             if pairs:
                 curves = min(pairs, key=lambda each: each.cost).curves[:2]
                 return sorted(curves, key=lambda curve: -curve.height)

@@ -11,17 +11,18 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.clipping import flag_clipped
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .extend import extend, extended, followed, for_series, with_leftover_known
-from .live import shows_another_sample
+from .extend import extend, extended, followed, for_series, shows_another_sample, with_leftover_known
 from .measure import Fit, fit_bands
 from .model import BandModel, with_curve
 from .report import Measured, report
+from .strays import strays_of
 from .weights import points_of
 
 _UNLIKE = (
-    0.05  # the share of their detail's power by which alike spectra may differ: a tenth of a FWHM's drift
+    0.02  # the share of their detail's power by which alike spectra may differ: a tenth of a FWHM's drift
 )
 _AS_IF_AVERAGED = 4  # a mean is judged as one of at most so many, as no spectrum would show fainter bands
 
@@ -45,13 +46,14 @@ class Learned:
         """The peaks of a spectrum. Bands that only this one shows are added for it alone."""
         spectrum = flag_clipped(spectrum)
         points = points_of(spectrum)
-        fit, last_number = None, 0
-        if example := _most_alike(self.examples, points, spectrum.unit):
-            fit, last_number = _explained(example.model, example.points, points), example.model.last_number
-        if fit is None:
-            fit, last_number = fit_bands(extend(None, spectrum), points), 0
-        result, numbers = report(spectrum, fit)
-        return Measured(result, tuple(number * (number <= last_number) for number in numbers))
+        example = _most_alike(self.examples, points, spectrum.unit)
+        if example and (found := _explained(example.model, points, is_mean=False)):
+            result, numbers = report(spectrum, *found)
+            return Measured(
+                result, tuple(number * (number <= example.model.last_number) for number in numbers)
+            )
+        result, numbers = report(spectrum, fit_bands(extend(None, spectrum), points))
+        return Measured(result, (0,) * len(numbers))
 
 
 def learn(spectra: Sequence[Spectrum]) -> Learned:
@@ -64,19 +66,21 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
     left, last_number = list(range(len(waiting))), 0
     while left:
         group = waiting[chosen := left.pop(int(likeness[left].max(axis=1).argmax()))]
-        mean, nearest, fit = group.mean(), int(likeness[chosen].argmax()), None
-        points, sample = points_of(mean), len(examples)
+        mean, nearest = group.mean(), int(likeness[chosen].argmax())
+        points, sample, found = points_of(mean), len(examples), None
         if likeness[chosen, nearest] > -2:
             model = _placed(
                 replace(latest[samples[nearest]], last_number=last_number), examples[nearest].model
             )
-            if model.covers(points, mean.unit) and (
-                fit := _explained(model, examples[nearest].points, points)
-            ):
-                sample = samples[nearest]
-        if fit is None:
-            fit = fit_bands(for_series(extend(None, mean, last_number + 1), *(group.spectra * 2)[:2]), points)
-        latest[sample] = followed(fit._replace(model=with_leftover_known(fit)))
+            found = model.covers(points, mean.unit) and _explained(
+                model, points, is_mean=len(group.spectra) > 1
+            )
+        if found:
+            sample = samples[nearest]
+        else:
+            model = for_series(extend(None, mean, last_number + 1), *(group.spectra * 2)[:2])
+        fit, strays = found or (fit_bands(model, points), [])
+        latest[sample] = followed(fit if strays else fit._replace(model=with_leftover_known(fit)))
         last_number = latest[sample].last_number
         for k in left:
             if waiting[k].shares_axis(group):
@@ -93,14 +97,18 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
     )
 
 
-def _explained(model: BandModel, known: Points, points: Points) -> Fit | None:
-    """The fit by a model, moved or extended if need be. None if it is not the sample of the `known` points."""
+def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit, list[Curve]] | None:
+    """The fit by a model, moved or extended if need be, and its stray lines. None for another sample."""
     fit = fit_bands(model, points)
-    if not fit.is_explained and (moved := followed(fit)) is not model:
-        fit = fit_bands(moved, points)
-    if fit.is_explained:
-        return fit
-    return None if shows_another_sample(known, points) else fit_bands(extended(fit), points)
+    if (strays := strays_of(fit)) is not None and not (strays and is_mean):
+        return fit, strays
+    if shows_another_sample(fit):
+        return None
+    if (moved := followed(fit, merged_too=True)) is not model and (
+        fit := fit_bands(moved, points)
+    ).is_explained:
+        return fit, []
+    return fit_bands(extended(fit), points), []
 
 
 def _placed(model: BandModel, like: BandModel) -> BandModel:

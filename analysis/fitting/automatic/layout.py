@@ -1,0 +1,128 @@
+"""A model as arrays. They depend on nothing else, so they are made once for all of its spectra."""
+
+import functools
+import itertools
+
+import numpy as np
+from msgspec.structs import replace
+
+from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.fitting.kernels.covariance import AREA
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, SKEWED
+from ramand.analysis.fitting.model.backgrounds import joint_basis
+from ramand.analysis.fitting.model.points import Points
+
+from .background import segment_starts, splines_of, unit_penalty
+from .curves import SHAPE_SPREAD, VOIGT, may_be_band, positions_and_widths, share_a_top, spacings
+from .model import BandModel
+from .problem import problem_of
+from .weights import reaches
+
+SKEW = FWHM + 2  # its place among a skewed curve's parameters
+_CHORD = 0.31  # in FWHM: how far a skew of 1 moves the middle of the chord at three quarters of the height
+_MOST_MOVE, _MOST_WIDENING = 1.5, 4.0  # in FWHM, and as a ratio: beyond them it is another band
+# The share of its own effect that a band's move or widening keeps, however well others could stand in for it.
+_LEAST_TOLERANCE = (0.15, 0.3)
+
+
+class Layout:
+    """The arrays that do not depend on the axis. `problem` is posed on an even `grid`, with a sigma of 1."""
+
+    def __init__(self, model: BandModel) -> None:
+        background, curves = model.background, [band.curve for band in model.bands]
+        self.definitions = positions, fwhms = positions_and_widths(curves)
+        self.misfits = np.array([band.misfit for band in model.bands])
+        self.is_band: BoolArray = np.array([not band.is_background for band in model.bands], bool)
+        self.is_fixed: BoolArray = np.array([band.has_fixed_shape for band in model.bands], bool)
+        self.is_uneven: BoolArray = np.array([curve.profile != VOIGT for curve in curves], bool)
+        self.score_limits = np.array(model.score_limits)
+        self.grid = np.linspace(background.low, background.high, model.points)
+        even = Points(self.grid, self.grid, np.ones(model.points), True)
+        problem = problem_of(even, model.bands, splines_of(background, 1.0))
+        self.problem = problem._replace(penalty=unit_penalty(background))
+        starts, size = problem.offsets[:-1], problem.values.size
+        self.heights, self.held = starts + HEIGHT, np.r_[starts + POSITION, starts + FWHM]
+        self.linear = np.r_[self.heights, problem.offsets[-1] : size]
+        for bound, side, inner in (problem.lower, -1, np.maximum), (problem.upper, 1, np.minimum):
+            bound[starts + POSITION] = inner(bound[starts + POSITION], positions + side * _MOST_MOVE * fwhms)
+            bound[starts + FWHM] = fwhms * _MOST_WIDENING**side
+        problem.values[starts + FWHM] = problem.restraints[0, starts + FWHM] = fwhms
+        # A shape is held more tightly than real shapes vary, and its errors must cover those.
+        self.shape_doubts = np.zeros(size)
+        for band, start, stop in zip(model.bands, starts + FWHM + 1, problem.offsets[1:], strict=True):
+            self.shape_doubts[start:stop] = np.square(
+                SHAPE_SPREAD * problem.restraints[1, start:stop] / band.clutter
+            )
+        # Where each curve's values stand, and the derivatives of its measures by them, as far as they are constant.
+        self.places = np.minimum(starts[:, None] + np.arange(MAX_PARAMETERS), problem.offsets[1:, None] - 1)
+        self.slopes = np.tile(np.eye(AREA + 1, MAX_PARAMETERS), (starts.size, 1, 1))
+        self.slopes[:, AREA] = np.arange(MAX_PARAMETERS) < np.diff(problem.offsets)[:, None]
+        self.slopes[:, POSITION, SKEW] = _CHORD * (problem.kinds == SKEWED)
+        self.feet = _feet(model)
+        self.may_show = np.array(
+            [may_be_band(curve, even, model.unit, background.edges) for curve in curves], bool
+        )
+        self.is_band[list(self.feet.values())] = False
+        self.owners = np.arange(starts.size)  # the band to which each curve belongs
+        self.owners[list(self.feet.values())] = list(self.feet)
+        self.projector, self.ridges = self._linearised(model)
+
+    def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:
+        """What gives the heights and the background from y, and the ridge on each position and FWHM.
+
+        Merged bands can trade their parts at almost no cost, and would do so by the noise. The ridge stops
+        that. It is scaled by the square of a band's signal to noise, so that its area stays linear in the data.
+        """
+        count, penalty = len(model.bands), self.problem.penalty
+        slopes = np.zeros((FWHM + 1, count, self.grid.size))
+        for k, band in enumerate(model.bands):
+            slopes[:, k] = replace(band.curve, height=1.0).derivatives(self.grid)[: FWHM + 1]
+        rows = np.vstack([slopes[POSITION], slopes[FWHM], slopes[HEIGHT], self.problem.basis.rows])
+        normal = rows @ rows.T
+        normal[3 * count :, 3 * count :] += penalty.T @ penalty
+        own = normal.diagonal() + 1e-300
+        normal = normal + np.diag(1e-9 * own)
+        projector = np.linalg.inv(normal[2 * count :, 2 * count :]) @ rows[2 * count :]
+        if not self.is_fixed.any():
+            return projector, np.zeros(2 * count)
+        least = np.repeat(_LEAST_TOLERANCE, count) * own[: 2 * count]
+        ridges = np.maximum(least - 1 / np.linalg.inv(normal).diagonal()[: 2 * count], 0)
+        return projector, ridges * np.tile(self.is_fixed, 2)
+
+
+def _feet(model: BandModel) -> dict[int, int]:
+    """For a band of a series that has another curve at its place, that curve. The two make one peak.
+
+    How they share it would change from spectrum to spectrum, and so would which of them is the band.
+    """
+    fixed = sorted(
+        (band.number, k)
+        for k, band in enumerate(model.bands)
+        if band.has_fixed_shape and band.curve.height > 0
+    )
+    feet: dict[int, int] = {}
+    for (_, older), (_, newer) in itertools.combinations(fixed, 2):
+        if share_a_top(model.bands[older].curve, model.bands[newer].curve):
+            main, foot = (newer, older) if model.bands[older].is_background else (older, newer)
+            if not (model.bands[main].is_background or {main, foot} & {*feet, *feet.values()}):
+                feet[main] = foot
+    return feet
+
+
+class OnAxis:
+    """The arrays that also depend on the points' x, which is given as its bytes."""
+
+    def __init__(self, model: BandModel, axis: bytes) -> None:
+        layout, x = layout_of(model), np.frombuffer(axis)
+        problem, (positions, fwhms), background = layout.problem, layout.definitions, model.background
+        self.basis = joint_basis(problem.start.backgrounds, x)
+        self.reach, self.spacings = reaches(problem.start.peaks, x), spacings(x, positions)
+        self.nearness = np.square(self.reach) + 1e-300
+        self.tops = x[:-1].searchsorted(positions)
+        self.lower, widths = problem.lower.copy(), problem.offsets[:-1] + FWHM
+        self.lower[widths] = np.maximum(self.lower[widths], np.minimum(self.spacings, fwhms))
+        self.segment_starts = segment_starts(background, x)
+
+
+layout_of = functools.lru_cache(maxsize=32)(Layout)
+on_axis_of = functools.lru_cache(maxsize=32)(OnAxis)

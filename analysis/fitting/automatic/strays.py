@@ -1,0 +1,41 @@
+"""Narrow lines that only one spectrum shows. Most are rays that escaped the cleaning, but none is passed over.
+
+Each is fitted to the residual by itself, so the model's bands stay as they are.
+"""
+
+import numpy as np
+
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.fit import fit as fit_peaks
+from ramand.analysis.fitting.model.curves import Curve
+from ramand.analysis.fitting.model.guesses import PeakGuess
+from ramand.analysis.fitting.results.result import FitResult
+
+from .curves import NEW_SCORE, VOIGT, are_alike
+from .measure import Fit
+
+_WIDEST_POINTS, _MOST = 6, 3
+_MARGIN_POINTS = 12  # to each side of it, in its fit
+
+
+def strays_of(fit: Fit) -> list[Curve] | None:
+    """All that a fit leaves unexplained, if that is a few narrow lines away from its bands. Otherwise None."""
+    if fit.is_explained:
+        return []
+    x, starts = fit.points.x, fit.on_axis.segment_starts
+    is_new = np.repeat(fit.scores > fit.layout.score_limits, np.diff(starts, append=x.size))
+    leftover = fit.leftover._replace(scores=fit.leftover.scores * is_new)
+    peaks = [peak for peak, _ in leftover.peaks(fit.solution.problem.points, NEW_SCORE)]
+    are_narrow = all(peak.fwhm < (_WIDEST_POINTS + 0.5) * fit.points.spacing(peak.position) for peak in peaks)
+    are_apart = not any(are_alike(peak, curve, 1.0) for peak in peaks for curve in fit.solution.model.peaks)
+    are_all = all(any(are_alike(top, peak) for peak in peaks) for top in fit.missed)
+    return peaks if are_narrow and are_apart and are_all and 0 < len(peaks) <= _MOST else None
+
+
+def fit_stray(fit: Fit, stray: Curve, unit: str) -> FitResult:
+    """The fit of a stray line to the residual around it. So few points cannot show its shape."""
+    points, top = fit.points, int(fit.points.x.searchsorted(stray.position))
+    near = slice(max(top - _MARGIN_POINTS, 0), top + _MARGIN_POINTS + 1)
+    residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
+    guess = PeakGuess(VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",))
+    return fit_peaks(Spectrum(points.x[near], residual, 1 / points.weights[near], unit), [guess], 0)
