@@ -15,6 +15,7 @@ from ramand.analysis.core.arrays import FlagArray, FloatArray
 
 _SINGLE_RANGE = (1e-25, 1e35)
 _FEWEST_COMPRESSED = 64  # values
+_NOISY_BYTES = 5  # the lowest of a double, which no code shortens, so that they may as well share one
 _WINDOW_BITS, _MEMORY_LEVEL = 11, 6  # more would take longer to set up than a spectrum takes to compress
 
 
@@ -84,6 +85,7 @@ def _pack(values: NDArray[Any]) -> bytes:
     folded = (steps << 1) ^ (steps >> (8 * size - 1))
     packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL, zlib.Z_RLE)
     parts = [b"z", values.dtype.str[1:].encode("ascii")]
-    for plane in folded.view(np.uint8).reshape(-1, size).T:  # a block each, so that each gets its own code
+    planes, joined = folded.view(np.uint8).reshape(-1, size).T, _NOISY_BYTES if size == 8 else 1
+    for plane in (planes[:joined], *planes[joined:]):  # a block each, so that each gets its own code
         parts += packer.compress(plane.tobytes()), packer.flush(zlib.Z_BLOCK)
     return b"".join([*parts, packer.flush()])
