@@ -69,7 +69,7 @@ FITTING: tuple[Batch, ...] = (
         chi2_increases="i1 f1 f2",
     ),
     _in("fitting.kernels.flags", flag_curves="i1 i1 f1 f1 f1 f2 f2 f1r u1r f1 f1 f f i"),
-    _in("fitting.automatic.residual", match_triangles="f1 i1 f f1 f2 f1"),
+    _in("fitting.automatic.residual", match_triangles="f1 i1 f1 f2 f1"),
     _in(
         "fitting.kernels.points",
         select_usable="f1r f1r f1r u1r i f f1 f1 f1",

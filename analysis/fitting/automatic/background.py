@@ -1,6 +1,7 @@
 """The background: a spline that is supple only where the data ask for it, and never like a plain band."""
 
 import functools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,6 +14,7 @@ from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
+from .curves import broadest
 from .model import Background
 
 _POINTS_PER_SEGMENT, _MAX_SEGMENTS = 20, 40
@@ -31,20 +33,17 @@ def median_sigma(points: Points) -> float:
     return 1 / float(np.partition(points.weights, middle)[middle])
 
 
-def stiff_background(
-    points: Points, fwhm: float, edges: tuple[tuple[float, float], ...], segments: int = 0
-) -> Background:
-    """A background that is too stiff to follow a band of this width."""
-    segments = segments or min(max(points.x.size // _POINTS_PER_SEGMENT, 1), _MAX_SEGMENTS)
-    radians_per_segment = 2 * np.pi * points.span / segments / (4 * fwhm)
-    roughness = radians_per_segment**3 / np.sqrt(points.x.size / segments)
-    return Background(
-        points.x.item(0),
-        points.x.item(-1),
-        (float(roughness),) * segments,
-        (_MIN_ROUGHNESS,) * (segments + 3),
-        edges,
-    )
+def stiff_background(points: Points, fwhm: float, edges: tuple[tuple[float, float], ...]) -> Background:
+    """A background for these points that is too stiff to follow a band of this width."""
+    flat = (0.0,) * min(max(points.x.size // _POINTS_PER_SEGMENT, 1), _MAX_SEGMENTS)
+    return stiffened(Background(points.x.item(0), points.x.item(-1), flat, flat, edges), points, fwhm)
+
+
+def stiffened(background: Background, points: Points, fwhm: float) -> Background:
+    """The background, too stiff to follow a band of this width."""
+    count = len(background.roughness)
+    roughness = (2 * math.pi * background.segment / (4 * fwhm)) ** 3 / math.sqrt(points.x.size / count)
+    return replace(background, roughness=(roughness,) * count, wiggles=(_MIN_ROUGHNESS,) * (count + 3))
 
 
 def splines_of(background: Background, sigma: float) -> tuple[Spline, ...]:
@@ -62,7 +61,14 @@ def unit_penalty(background: Background) -> FloatArray:
     """For a sigma of 1, the rows whose products with all coefficients add to chi-square."""
     root = np.linalg.cholesky(_bend_covariance(np.array(background.roughness), np.array(background.wiggles)))
     bends = np.linalg.solve(root, _differences(len(background.roughness)))
-    edges = [_MIN_ROUGHNESS * np.eye(_EDGE_SEGMENTS + 3)] * len(background.edges)  # all but free
+    if background.is_straight:
+        bends = np.diff(np.eye(len(background.wiggles)), 2, axis=0) / (10 * _MIN_ROUGHNESS)
+    # An edge is all but free, and fades out on its lit side.
+    free, middle = (
+        np.r_[np.full(_EDGE_SEGMENTS, _MIN_ROUGHNESS), np.ones(3)],
+        (background.low + background.high) / 2,
+    )
+    edges = [np.diag(free if low < middle else free[::-1]) for low, _ in background.edges]
     return np.ascontiguousarray(linalg.block_diag(bends, *edges)) if edges else bends
 
 
@@ -158,8 +164,9 @@ def _most_roughness(background: Background, points: Points, bands: Iterable[Curv
     return np.asarray((2 * np.pi * segment / periods) ** 3 / weights)
 
 
-def least_coefficients(background: Background, points: Points, reach: float) -> FloatArray:
-    """Bounds that keep the main spline from diving under the data that lie within `reach` of it."""
+def least_coefficients(background: Background, points: Points, unit: str) -> FloatArray:
+    """Bounds that keep the main spline from diving under the data within a broad band's reach."""
+    reach = broadest(background.high, points, unit)
     near = _neighbours(len(background.roughness), int(min(reach / background.segment, _MAX_SEGMENTS)) + 2)
     starts = segment_starts(background, points.x)
     lowest = np.minimum.reduceat(points.y, starts)[near].min(axis=1)

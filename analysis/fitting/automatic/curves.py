@@ -7,9 +7,12 @@ import numpy as np
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION, shape_of
-from ramand.analysis.fitting.methods.problem import Limits, Problem
-from ramand.analysis.fitting.model.curves import Curve
+from ramand.analysis.fitting.methods.problem import Limits, Problem, build_problem
+from ramand.analysis.fitting.model.backgrounds import Basis, Spline
+from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
+
+from .model import Band
 
 VOIGT, SKEWED, FANO = "voigt", "skewed-pseudo-voigt", "breit-wigner-fano"
 
@@ -18,9 +21,10 @@ REPORT_CHI2 = 26.0  # for a band to be reported
 KEEP_CHI2 = 14.0  # for it to stay in the model, where it does not bias its neighbours
 
 NEW_SCORE = 5.3  # standard errors of a peak in a residual, from which a model is extended
+CLEAR_SCORE = 2 * NEW_SCORE  # from which that may change the areas of known bands
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
-NEW_SHARE = 0.08  # of the bands under it: a lower peak in a series may be a change of their shape
+_NEW_SHARE = 0.08  # of the bands under it: a lower peak in a series may be a change of their shape
 SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian
 
 # Bands of disordered carbon and glasses reach the first, and water's O-H band a seventh of its shift.
@@ -29,6 +33,10 @@ _CM1_PER_PIXEL = 2.0  # of a usual spectrograph, for an axis that is not calibra
 _RESOLVED = 0.55  # in mean FWHM: two closer curves draw the shape of one band
 _CENTRED = 0.6  # in the FWHM of the narrower: two curves so near stand at one place
 _DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
+# In FWHM: how far a band of a free and of a fixed shape is expected to move or widen.
+_FREE_SPREAD, _FIXED_SPREAD = 0.5, 0.18
+# The wings of a lone band are hard to tell from background, and most real ones are halfway to Lorentzian.
+_LONE_SHAPE_SPREAD = 0.15
 _PLAINEST = {name: tuple(each.start for each in shape_of(name)) for name in (VOIGT, SKEWED, FANO)}
 
 
@@ -72,10 +80,16 @@ def are_one_band(a: Curve, b: Curve) -> bool:
     return ratio < _DISTINCT_WIDTHS and distance < _RESOLVED * (a.fwhm + b.fwhm) / 2
 
 
+def are_distinct_widths(a: Curve, b: Curve) -> bool:
+    """Whether the narrower curve is a line on the broader, and no part of its shape."""
+    return not 1 / _DISTINCT_WIDTHS < a.fwhm / b.fwhm < _DISTINCT_WIDTHS
+
+
 def share_a_top(a: Curve, b: Curve) -> bool:
-    """Whether two curves stand at one place, and neither is a mere line on the other."""
+    """Whether two curves make one maximum, and neither is a mere line on the other."""
     narrow, broad = sorted((a.fwhm, b.fwhm))
-    return abs(a.position - b.position) < _CENTRED * narrow and broad < _DISTINCT_WIDTHS**2 * narrow
+    reach = _CENTRED * (narrow if are_distinct_widths(a, b) else broad)
+    return abs(a.position - b.position) < reach and broad < _DISTINCT_WIDTHS**2 * narrow
 
 
 def is_foot(curve: Curve, line: Curve) -> bool:
@@ -96,23 +110,32 @@ def are_alike(a: Curve, b: Curve, within_fwhm: float = 0.5) -> bool:
     return is_near and 1 / _DISTINCT_WIDTHS < a.fwhm / b.fwhm < _DISTINCT_WIDTHS
 
 
+def joined(a: Curve, b: Curve) -> Curve:
+    """One curve with the shape of the first, and the area, centre and spread of both."""
+    areas, (positions, fwhms) = np.array([a.height * a.fwhm, b.height * b.fwhm]), positions_and_widths([a, b])
+    position = float(areas @ positions / areas.sum())
+    fwhm = math.sqrt(areas @ (fwhms**2 + 4 * (positions - position) ** 2) / areas.sum())
+    return Curve(a.profile, position, float(areas.sum()) / fwhm, fwhm, a.shape)
+
+
+def least_new(heights: FloatArray, reach: FloatArray, y_range: float) -> FloatArray:
+    """At each point, the height from which a peak in a series is no change of shape and no stray light."""
+    return np.asarray(np.sqrt(np.square(_NEW_SHARE * heights) @ reach + (2 * FAINTEST * y_range) ** 2))
+
+
 def positions_and_widths(curves: Sequence[Curve]) -> FloatArray:
     """A row of positions and one of FWHMs."""
     return np.array([(curve.position, curve.fwhm) for curve in curves]).reshape(-1, 2).T
 
 
-def stand_alone(curves: Sequence[Curve], stacked_too: bool = False) -> BoolArray:
+def stand_alone(curves: Sequence[Curve]) -> BoolArray:
     """Which curves overlap no other that is high enough to matter."""
     (positions, fwhms), heights = positions_and_widths(curves), np.abs([curve.height for curve in curves])
     is_near = np.abs(positions - positions[:, None]) < 1.5 * (fwhms + fwhms[:, None])
     matters = (5 * heights >= heights[:, None]) & (
         np.abs(np.log(fwhms / fwhms[:, None])) < math.log(_DISTINCT_WIDTHS)
     )
-    narrower, broader = np.minimum(fwhms, fwhms[:, None]), np.maximum(fwhms, fwhms[:, None])
-    is_stacked = (np.abs(positions - positions[:, None]) < _CENTRED * narrower) & (
-        broader < _DISTINCT_WIDTHS**2 * narrower
-    )
-    return np.asarray(((is_near & matters) | is_stacked * stacked_too).sum(axis=1) == 1)
+    return np.asarray((is_near & matters).sum(axis=1) == 1)
 
 
 def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:
@@ -134,7 +157,7 @@ def limits_of(curves: Sequence[Curve], points: Points) -> list[Limits]:
     ]
 
 
-def restraints(problem: Problem, moves: FloatArray, widenings: FloatArray, shapes: FloatArray) -> FloatArray:
+def restraints(problem: Problem, spreads: FloatArray, shapes: FloatArray) -> FloatArray:
     """A Gaussian prior, as `Problem.restraints` takes it. Heights and the background stay free.
 
     Each curve is expected to move and widen by so many of its FWHM, and to be so near to the plainest shape.
@@ -146,7 +169,23 @@ def restraints(problem: Problem, moves: FloatArray, widenings: FloatArray, shape
     )
     errors[: problem.offsets[-1]] = shapes.repeat(np.diff(problem.offsets))
     errors[starts + HEIGHT] = np.inf
-    errors[starts + POSITION], errors[starts + FWHM] = expected[starts + FWHM] * (moves, widenings)
+    errors[starts + POSITION] = errors[starts + FWHM] = spreads * expected[starts + FWHM]
     for curve, start in zip(problem.start.peaks, (starts + FWHM + 1).tolist(), strict=True):
         expected[start : start + len(curve.shape)] = _PLAINEST[curve.profile]
     return np.array([expected, errors**-2])
+
+
+def problem_of(
+    points: Points, bands: Sequence[Band], splines: Sequence[Spline], basis: Basis | None
+) -> Problem:
+    """The problem that starts from these bands and splines, with each band loosely held to its curve."""
+    curves = tuple(band.curve for band in bands)
+    problem = build_problem(points, Model(curves, tuple(splines)), limits_of(curves, points), basis)
+    is_fixed, clutter = np.array([(band.has_fixed_shape, band.clutter) for band in bands]).reshape(-1, 2).T
+    spreads = np.where(is_fixed, _FIXED_SPREAD, _FREE_SPREAD)
+    shapes = np.where(stand_alone(curves), _LONE_SHAPE_SPREAD, SHAPE_SPREAD) / clutter
+    held = restraints(problem, spreads, shapes)
+    for k in np.flatnonzero(is_fixed).tolist():
+        shape = slice(problem.offsets[k] + FWHM + 1, problem.offsets[k + 1])
+        problem.lower[shape] = problem.upper[shape] = held[0, shape] = problem.values[shape]
+    return problem._replace(restraints=held)

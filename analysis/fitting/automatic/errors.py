@@ -6,13 +6,13 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.fitting.kernels.covariance import AREA
-from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
+from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
 
 from .layout import SKEW
 from .measure import Fit
 
 _IS_SIZE = np.arange(AREA + 1) != POSITION
-_WIDTH_STEPS = np.linspace(0, 1, 33)
+_GRID_FWHM = np.linspace(-1, 1, 101)  # around each curve of a pair, on which their sum is measured
 
 
 class Measures(NamedTuple):
@@ -45,13 +45,11 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     from_data, unknown = np.maximum([from_data, from_background + squares @ layout.shape_doubts], 0).reshape(
         2, -1, AREA + 1
     )
-    noise = from_data * _noise_shares(fit)[bands, None]
+    noise, misfit = from_data * _variance_shares(fit)[:, bands, None]
     is_free = ~layout.is_fixed[bands, None]
-    variances = noise + is_free * (unknown + (from_data - noise) * _IS_SIZE)
+    variances = noise + is_free * (unknown + misfit * _IS_SIZE)
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
-    return Measures(
-        values, np.sqrt(variances), np.sqrt((from_data - noise + ~is_free * unknown)[:, POSITION])
-    )
+    return Measures(values, np.sqrt(variances), np.sqrt((misfit + ~is_free * unknown)[:, POSITION]))
 
 
 def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -67,27 +65,38 @@ def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArr
 
 
 def _of_pair(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The measures of two curves at one place, and their derivatives by those of both."""
-    (positions, heights, fwhms, areas), slopes = np.transpose([a, b]), np.zeros((AREA + 1, 2, AREA + 1))
-    height, sharpness = heights.sum(), heights / fwhms
-    position = sharpness @ positions / sharpness.sum()
-    # The sum's FWHM lies between theirs. To find it, each is taken for half Gaussian and half Lorentzian.
-    widths = fwhms.min() * (fwhms.max() / fwhms.min()) ** _WIDTH_STEPS
-    squares = np.square(widths[:, None] / fwhms)
-    shares = (1 / (1 + squares) + np.exp2(-squares)) / 2
-    fwhm = np.interp(-height / 2, -shares @ heights, widths)
-    squares = np.square(fwhm / fwhms)
-    falls = heights * squares * (1 / (1 + squares) ** 2 + np.log(2) * np.exp2(-squares))
-    slopes[POSITION, :, POSITION] = sharpness / sharpness.sum()
-    slopes[POSITION, :, HEIGHT] = (positions - position) / fwhms / sharpness.sum()
-    slopes[HEIGHT, :, HEIGHT] = slopes[AREA, :, AREA] = 1
-    slopes[FWHM, :, HEIGHT] = fwhm * (1 / (1 + squares) + np.exp2(-squares) - 1) / 2 / falls.sum()
-    slopes[FWHM, :, FWHM] = fwhm * falls / fwhms / falls.sum()
-    return np.array([position, height, fwhm, areas.sum()]), slopes.reshape(AREA + 1, -1)
+    """The measures of the sum of two curves, and their derivatives by the measures of both.
+
+    For this each curve is taken to be half Gaussian and half Lorentzian.
+    """
+    positions, heights, fwhms, areas = np.transpose([a, b])[:, :, None]
+    x = np.sort((positions + fwhms * _GRID_FWHM).ravel())
+    u = 2 * (x - positions) / fwhms
+    wings, core = 1 / (1 + u * u), np.exp2(-u * u)
+    by_position = 2 * heights / fwhms * u * (wings * wings + np.log(2) * core)
+    rises = np.stack([by_position, (wings + core) / 2, by_position * u / 2, 0 * u], axis=1).reshape(
+        -1, x.size
+    )
+    y, falls = (heights * (wings + core) / 2).sum(axis=0), by_position.sum(axis=0)
+    top, crossings, moves = y.argmax(), [], []
+    for level in 0.75, 0.5:
+        above = np.flatnonzero(y >= level * y[top])
+        for i in above[0], above[-1]:  # a crossing is a root, so it moves by implicit differentiation
+            crossings.append(x[i] + (y[i] - level * y[top]) / falls[i])
+            moves.append((rises[:, i] - level * rises[:, top]) / falls[i])
+    values = [(crossings[0] + crossings[1]) / 2, y[top], crossings[3] - crossings[2], areas.sum()]
+    slopes = [
+        (moves[0] + moves[1]) / 2,
+        rises[:, top],
+        moves[3] - moves[2],
+        np.tile(np.arange(AREA + 1) == AREA, 2),
+    ]
+    return np.array(values), np.array(slopes)
 
 
-def _noise_shares(fit: Fit) -> FloatArray:
-    """For each band, the share of noise in the variance of the points that decide it. The rest is allowance."""
+def _variance_shares(fit: Fit) -> FloatArray:
+    """For each band, the noise and the allowance of the points that decide it, over their variance in the fit."""
     weights = np.square(fit.solution.problem.points.weights)
-    near = fit.on_axis.nearness
-    return np.minimum(near @ np.square(weights / fit.points.weights) / (near @ weights), 1)
+    noise = np.square(weights / fit.points.weights)
+    sums = np.array([weights, noise, weights - fit.own_noise**2 * noise]) @ fit.on_axis.nearness.T
+    return np.asarray(np.maximum(sums[1:] / sums[0], 0))

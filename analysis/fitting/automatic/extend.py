@@ -1,31 +1,31 @@
-"""Learning: pure functions that give a model the bands, places and fixed shapes that a spectrum calls for."""
+"""Learning: pure functions that give a model the bands that a spectrum calls for."""
 
 import itertools
+import math
 
 import numpy as np
 from msgspec.structs import replace
 
-from ramand.analysis.core.spectrum import Spectrum, estimate_noise
-from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
+from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.kernels.profiles import HEIGHT
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
 
+from . import curves as rules
 from .background import stiff_background
-from .curves import NEW_SCORE, REPORT_CHI2, VOIGT, are_alike, broadest, stand_alone, voigt
-from .maxima import find_dips, find_edges, plain_maxima
+from .curves import FANO, SKEWED, VOIGT
+from .draft import Draft
+from .maxima import find_dips, find_edges
 from .measure import Fit, fit_bands
-from .model import Background, Band, BandModel
+from .model import Background, Band, BandModel, with_curve
 from .ripple import find_ripple
 from .search import Search
+from .series import with_fixed_shapes
 from .weights import points_of
 
-_CLEAR_CHI2 = 4 * REPORT_CHI2  # a fainter band could follow the noise and never find its way back
-# In FWHM: how far bands must have moved for the model to follow. A model that stays put adds no noise.
-_COMMON_DRIFT, _OWN_DRIFT = 0.15, 0.4
-_OWN_WIDENING = 1.5  # the same for the ratio of widths
-_MORE_SUPPLE = 3.0  # and for that of the background's roughness
-_KNOWN_GROWTH = 1.3  # how far a leftover that has proved to be no band may grow
-_SAME_PLACE = 0.3  # in FWHM
-_SAME_SAMPLE = 0.5  # the share of the plain bands that two spectra of one sample have in common
-_SAME_NOISE = 1.3  # the ratio up to which the scatter of two repeats confirms their sigma
+_FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
+_RESPONSE = 0.03  # of the light: how unevenly a detector may respond on the scale of a broad band
+_SHOULDER = 0.15  # of its height: how far a visible band stands above the chord across its FWHM
 
 
 def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -> BandModel:
@@ -33,158 +33,99 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
 
     The bands of a new model are numbered from `first_number`.
     """
-    points = points_of(spectrum)
-    if model and model.covers(points, spectrum.unit):
+    points, unit = points_of(spectrum), spectrum.unit
+    if model and model.covers(points, unit):
         return extended(fit_bands(model, points))
     if ripple := find_ripple(points):
         points = ripple.removed_from(points)
-    widest = broadest(points.x.item(-1), points, spectrum.unit)
-    search = Search(points, spectrum.unit, stiff_background(points, widest, find_edges(points)))
-    search.start_from_maxima(find_dips(points))
-    search.run()
-    bands = tuple(replace(band, number=number) for number, band in enumerate(search.bands, first_number))
-    facts = (
-        (NEW_SCORE,) * len(search.background.roughness),
-        first_number - 1 + len(bands),
-        ripple,
-        search.has_room,
-    )
-    return BandModel(spectrum.unit, points.x.size, bands, search.background, *facts)
+    background = stiff_background(points, rules.broadest(points.x.item(-1), points, unit), find_edges(points))
+    search = Search(Draft(points, unit, background))
+    if search.draft.y_range:
+        search.run(find_dips(points) + search.maxima())
+        search = min(
+            [search, *_rivals(search, background)], key=lambda each: _cost(each, search.draft.points)
+        )
+    bands = tuple(replace(band, number=number) for number, band in enumerate(_judged(search), first_number))
+    facts = (rules.NEW_SCORE,) * len(background.roughness), first_number - 1 + len(bands), ripple
+    return BandModel(unit, points.x.size, bands, search.draft.background, *facts, search.has_room)
 
 
 def extended(fit: Fit) -> BandModel:
-    """The model of a fit with the bands that the fit leaves. Known bands keep their definitions if they can."""
-    model = fit.model
-    search = Search(fit.points, model.unit, model.background, model.bands)
-    search.start_from_fit(model.bands, fit.solution)
+    """The model of a fit with the bands that the fit leaves. Known bands stay as they are if they can."""
+    model, numbers = fit.model, itertools.count(fit.model.last_number + 1)
+    points = fit.points._replace(weights=fit.points.weights / fit.own_noise)
+    search = Search(draft := Draft(points, model.unit, model.background, model.bands))
+    draft.bands, draft.reach = list(model.bands), fit.on_axis.reach
+    draft.take(fit.solution)
     search.add_to_known()
-    known, numbers = {band.number: band for band in model.bands}, itertools.count(model.last_number + 1)
-    bands = [
-        _kept(known[band.number], band, search.definitions[band.number] != known[band.number].curve)
-        if band.number
-        else replace(band, number=next(numbers))
-        for band in search.bands
-    ]
-    model = replace(
-        model,
-        bands=tuple(sorted(bands, key=lambda band: band.curve.position)),
-        background=_no_stiffer(model.background, search.background),
-        last_number=next(numbers) - 1,
-        is_complete=search.has_room,
-    )
-    return model if model.repeat_noise is None else with_fixed_shapes(model)
-
-
-def _kept(old: Band, new: Band, is_redefined: bool) -> Band:
-    if is_redefined:
-        return new
-    return (
-        replace(old, misfit=new.misfit)
-        if new.misfit > 2 * old.misfit and new.curve.height > old.curve.height / 2
-        else old
-    )
-
-
-def _no_stiffer(old: Background, new: Background) -> Background:
-    """Earlier spectra may need all the suppleness that it has, and a small gain is not worth a change."""
+    bands = [with_curve(band, draft.definitions[band.number]) for band in model.bands]
+    bands += [replace(band, number=next(numbers)) for band in _judged(search) if not band.number]
+    # Earlier spectra may need all the suppleness that the background has.
+    old, new = model.background, draft.background
     roughness, wiggles = (
-        tuple(max(a, b) if b > _MORE_SUPPLE * a else a for a, b in zip(*pair, strict=True))
-        for pair in ((old.roughness, new.roughness), (old.wiggles, new.wiggles))
+        tuple(map(max, old.roughness, new.roughness)),
+        tuple(map(max, old.wiggles, new.wiggles)),
     )
-    return replace(old, roughness=roughness, wiggles=wiggles)
+    model = replace(model.with_bands(bands), background=replace(old, roughness=roughness, wiggles=wiggles))
+    model = replace(model, last_number=next(numbers) - 1, is_complete=search.has_room)
+    return with_fixed_shapes(model) if model.noise else model
 
 
-def with_leftover_known(fit: Fit) -> BandModel:
-    """The model of a fit that has just been extended, so that what the fit still leaves is no band.
+def _rivals(search: Search, stiff: Background) -> list[Search]:
+    """Searches from the plain bands alone, on a straight background or with a Fano line.
 
-    A limit at most doubles, lest a single odd spectrum blind the model.
+    The wings of a broad band or of a Fano line look like background and further bands, and no local trial
+    leads from that explanation to the simpler one.
     """
-    limits = fit.layout.score_limits
-    raised = np.where(fit.scores > limits, np.minimum(_KNOWN_GROWTH * fit.scores, 2 * limits), limits)
-    return replace(fit.model, score_limits=tuple(raised.tolist()))
-
-
-def for_series(model: BandModel, one: Spectrum, repeat: Spectrum) -> BandModel:
-    """The model as a series needs it: with fixed shapes, and the noise that two of its spectra show."""
-    ratio = 1.0
-    if one.given_sigma is not None and repeat.given_sigma is not None and np.array_equal(one.x, repeat.x):
-        change = repeat - one
-        ratios = (estimate_noise(change) / change.sigma)[change.usable & (change.sigma > 0)]
-        ratio = float(np.median(ratios)) if ratios.size else 1.0
-    return with_fixed_shapes(replace(model, repeat_noise=ratio if ratio > _SAME_NOISE else 1.0))
-
-
-def with_fixed_shapes(model: BandModel) -> BandModel:
-    """Only a lone Voigt line that leaves nothing but noise stays free. Any other shape would wander."""
-    alone = stand_alone([band.curve for band in model.bands], True).tolist()
-    bands = tuple(
-        band
-        if is_alone
-        and band.curve.profile == VOIGT
-        and not band.misfit
-        and band.curve.fwhm < model.background.segment
-        else replace(band, has_fixed_shape=True)
-        for band, is_alone in zip(model.bands, alone, strict=True)
-    )
-    return replace(
-        model,
-        bands=tuple(
-            replace(band, is_background=True) if _is_continuum(band, model) else band for band in bands
-        ),
-    )
-
-
-def _is_continuum(band: Band, model: BandModel) -> bool:
-    """Whether a broad curve with no maximum of its own only fills in under narrower bands."""
-    curve = band.curve
-    return (
-        not band.is_plain
-        and curve.fwhm > model.background.segment
-        and any(
-            other.is_plain
-            and 2.5 * other.curve.fwhm < curve.fwhm
-            and abs(other.curve.position - curve.position) < 0.6 * curve.fwhm
-            for other in model.bands
-        )
-    )
-
-
-def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
-    """The model of a fit, moved to where the fit has its bands if they have clearly drifted.
-
-    Merged bands are only moved all together, as their places are part of what defines their areas.
-    """
-    model, is_clear = fit.model, fit.gains > _CLEAR_CHI2
-    if not is_clear.any():
-        return model
-    (positions, fwhms), now = fit.layout.definitions, fit.solution.estimates.measures
-    moves, errors = now[:, POSITION] - positions, fit.solution.estimates.errors
-    ranked = np.sort(moves[is_clear])
-    common = ranked.item(min((ranked.size - 1) // 2, ranked.size // 2, key=lambda k: abs(ranked.item(k))))
-    common *= abs(common) > _COMMON_DRIFT * fwhms[is_clear].min() + 3 * errors[is_clear, POSITION].min()
-    is_clear &= merged_too | ~fit.layout.ridges.reshape(2, -1).any(axis=0)
-    has_moved = is_clear & (np.abs(moves - common) > _OWN_DRIFT * fwhms + 2 * errors[:, POSITION])
-    has_widened = is_clear & (
-        np.abs(np.log(now[:, FWHM] / fwhms)) > np.log(_OWN_WIDENING) + 2 * errors[:, FWHM] / fwhms
-    )
-    if not (common or has_moved.any() or has_widened.any()):
-        return model
-    places = np.where(has_moved, now[:, POSITION], positions + common).tolist()
-    widths = np.where(has_widened, now[:, FWHM], fwhms).tolist()
-    bands = (
-        replace(band, curve=replace(band.curve, position=place, fwhm=width))
-        for band, place, width in zip(model.bands, places, widths, strict=True)
-    )
-    return replace(model, bands=tuple(sorted(bands, key=lambda band: band.curve.position)))
-
-
-def shows_another_sample(fit: Fit) -> bool:
-    """Whether most of a spectrum's plain maxima are new, while most of the model's plain bands have gone."""
-    maxima = map(voigt, *plain_maxima(fit.points, fit.model.unit))
-    are_known = [any(are_alike(each, band.curve, _SAME_PLACE) for band in fit.model.bands) for each in maxima]
-    are_there = [
-        gain > REPORT_CHI2 and are_alike(band.curve, now, _SAME_PLACE)
-        for band, now, gain in zip(fit.model.bands, fit.solution.model.peaks, fit.gains, strict=True)
-        if band.is_plain
+    draft, found = search.draft, []
+    plain = [
+        rules.reshaped(band.curve, VOIGT) for band in draft.bands if band.is_plain or band.curve.height < 0
     ]
-    return all(found and sum(found) < _SAME_SAMPLE * len(found) for found in (are_known, are_there))
+    if not draft.bands or len(plain) > _FEW_BANDS or len(draft.bands) > 2 * _FEW_BANDS:
+        return []
+    straight, tallest = replace(stiff, is_straight=True), max(draft.curves, key=lambda curve: curve.height)
+    starts = [(straight, plain)] * (12 * max(curve.fwhm for curve in draft.curves) > draft.points.span)
+    # A Fano line's long wing shows as skew, or as curves without a maximum on one side of it.
+    beside = [band.curve for band in draft.bands if not band.is_plain and rules.overlap(band.curve, tallest)]
+    skew = tallest.shape[1] if tallest.profile == SKEWED else 0.0
+    skew += sum(each.height * np.sign(each.position - tallest.position) for each in beside) / (tallest.height or 1)
+    if abs(skew) > 0.1:
+        fano = Curve(FANO, tallest.position, tallest.height, tallest.fwhm, (math.copysign(0.2, skew),))
+        with_fano = [fano, *(curve for curve in plain if not rules.are_alike(curve, fano))]
+        starts += [(straight, with_fano), (stiff, with_fano)]
+    for background, start in starts:
+        found.append(rival := Search(Draft(draft.points, draft.unit, background)))
+        rival.run(start)
+    return found
+
+
+def _cost(search: Search, points: Points) -> float:
+    """Chi-square, with a charge for each curve, for each uneven shape and for the background's freedom."""
+    solution, curves = search.draft.solution, search.draft.curves
+    freedom = points.x.size - solution.estimates.dof - solution.problem.offsets[-1]
+    charges = rules.REPORT_CHI2 * len(curves) + rules.KEEP_CHI2 * sum(
+        each.profile != VOIGT for each in curves
+    )
+    return float(np.square(solution.residual_on(points)).sum() + charges + math.log(points.x.size) * freedom)
+
+
+def _judged(search: Search) -> list[Band]:
+    """The bands of a search, with those marked as background that are no bands in their own right."""
+    draft, judged = search.draft, []
+    positions, fwhms = rules.positions_and_widths(draft.curves)
+    places = (positions + fwhms * np.array([[-0.5], [0], [0.5]])).ravel()
+    left, middle, right = Model(tuple(draft.curves)).evaluate(places).reshape(3, -1)
+    for k, band in enumerate(draft.bands):
+        curve, near = band.curve, [other for other in draft.bands if rules.overlap(band.curve, other.curve)]
+        light = np.interp(curve.position, draft.points.x, draft.points.y) - curve.height
+        is_vague = curve.height < max(_RESPONSE * light, 3 * draft.solution.estimates.errors[k, HEIGHT])
+        # Among exact Voigt lines a hidden one is real. Elsewhere it may be the tail of its neighbour.
+        is_exact = all(other.curve.profile == VOIGT and not other.misfit for other in near)
+        is_hidden = not is_exact and middle[k] - (left[k] + right[k]) / 2 < _SHOULDER * curve.height
+        is_foot = any(rules.is_foot(curve, line) for line in draft.curves)
+        around = draft.points.y[np.abs(draft.points.x - curve.position) <= 3 * curve.fwhm]
+        is_too_tall = not around.size or curve.height > 1.3 * np.ptp(around)
+        is_doubtful = is_too_tall or is_hidden or is_foot or (is_vague and curve.fwhm > draft.background.segment)
+        is_band = curve.height > 0 and search.may_be_band(curve) and (band.is_plain or not is_doubtful)
+        judged.append(replace(band, is_background=not is_band))
+    return judged

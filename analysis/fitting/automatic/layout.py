@@ -13,9 +13,8 @@ from ramand.analysis.fitting.model.backgrounds import joint_basis
 from ramand.analysis.fitting.model.points import Points
 
 from .background import segment_starts, splines_of, unit_penalty
-from .curves import SHAPE_SPREAD, VOIGT, may_be_band, positions_and_widths, share_a_top, spacings
+from .curves import SHAPE_SPREAD, VOIGT, may_be_band, positions_and_widths, problem_of, share_a_top, spacings
 from .model import BandModel
-from .problem import problem_of
 from .weights import reaches
 
 SKEW = FWHM + 2  # its place among a skewed curve's parameters
@@ -38,7 +37,7 @@ class Layout:
         self.score_limits = np.array(model.score_limits)
         self.grid = np.linspace(background.low, background.high, model.points)
         even = Points(self.grid, self.grid, np.ones(model.points), True)
-        problem = problem_of(even, model.bands, splines_of(background, 1.0))
+        problem = problem_of(even, model.bands, splines_of(background, 1.0), None)
         self.problem = problem._replace(penalty=unit_penalty(background))
         starts, size = problem.offsets[:-1], problem.values.size
         self.heights, self.held = starts + HEIGHT, np.r_[starts + POSITION, starts + FWHM]
@@ -65,6 +64,9 @@ class Layout:
         self.is_band[list(self.feet.values())] = False
         self.owners = np.arange(starts.size)  # the band to which each curve belongs
         self.owners[list(self.feet.values())] = list(self.feet)
+        for place in POSITION, FWHM:  # a hump of the background would only wander
+            still = (starts + place)[self.is_fixed & ~self.may_show]
+            problem.lower[still] = problem.upper[still] = problem.values[still]
         self.projector, self.ridges = self._linearised(model)
 
     def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:

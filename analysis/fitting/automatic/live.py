@@ -13,19 +13,20 @@ from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .curves import NEW_SCORE, are_alike
+from .curves import CLEAR_SCORE, are_alike
 from .errors import measures_of
-from .extend import extend, extended, followed, for_series, shows_another_sample, with_leftover_known
+from .extend import extend, extended
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
+from .series import followed, for_series, shows_another_sample, with_leftover_known
 from .strays import strays_of
 from .weights import points_of
 
 _KEPT_MODELS = 8  # of earlier samples, which may return
 _RECENT_SPECTRA = 4  # in whose mean two definitions of a band are compared
+_MEAN_INTERVAL = 64  # spectra, after which that mean is searched for bands too faint for any one of them
 _SAME_AREA = 0.02  # the share by which a refined definition may move an area whose error is smaller
-_WORTH_A_TRACK = 2 * NEW_SCORE  # a fainter band is left out if it would end the track of another
 
 
 class LiveFitter:
@@ -37,6 +38,7 @@ class LiveFitter:
     def __init__(self, models: Sequence[BandModel] = ()) -> None:
         self.models = tuple(models)
         self._recent: deque[tuple[Spectrum, Points]] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
+        self._count = 0  # its spectra so far
         self._strays: list[Curve] = []  # of the last spectrum
 
     def fit(self, spectrum: Spectrum) -> Measured:
@@ -56,7 +58,9 @@ class LiveFitter:
         model = followed(fit) if strays or fit.is_explained else with_leftover_known(fit)
         self.models = (model, *(each for each in self.models if each is not former))[:_KEPT_MODELS]
         self._recent.append((spectrum, points))
-        self._strays = strays
+        self._strays, self._count = strays, self._count * (len(self._recent) > 1) + 1
+        if self._count % _MEAN_INTERVAL == _RECENT_SPECTRA:
+            self.models = (self._extended_by_mean(model), *self.models[1:])
         return report(spectrum, fit, strays)
 
     @property
@@ -67,7 +71,7 @@ class LiveFitter:
         self, model: BandModel, spectrum: Spectrum, points: Points
     ) -> tuple[Fit, list[Curve]] | None:
         """The fit by a model, extended if need be, and the stray lines that it leaves. None for another sample."""
-        if model.repeat_noise is None:
+        if model.noise is None:
             previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
         fit = fit_bands(model, points)
@@ -79,18 +83,34 @@ class LiveFitter:
         moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
         again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)
         new = self._in_place_of(model, moved if again.is_explained else extended(again))
-        ends_tracks = not {band.number for band in model.bands} <= {band.number for band in new.bands}
-        return (fit if ends_tracks and fit.scores.max() < _WORTH_A_TRACK else fit_bands(new, points)), []
+        return (
+            fit if _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE else fit_bands(new, points)
+        ), []
+
+    def _extended_by_mean(self, model: BandModel) -> BandModel:
+        """A band that is found before it becomes clear does not disturb its neighbours then."""
+        mean = self._mean()
+        fit = fit_bands(model, mean._replace(weights=mean.weights * np.sqrt(len(self._recent))), is_mean=True)
+        if fit.is_explained or strays_of(fit):
+            return model
+        new = self._in_place_of(
+            model, extended(fit._replace(model=replace(model, last_number=self._last_number)))
+        )
+        return model if _ends_tracks(model, new) and self._count > _MEAN_INTERVAL else new
+
+    def _mean(self) -> Points:
+        """Of the recent spectra, with the errors of one."""
+        _, last = self._recent[-1]
+        return last._replace(
+            y=np.mean([np.interp(last.x, each.x, each.y) for _, each in self._recent], axis=0)
+        )
 
     def _in_place_of(self, old: BandModel, new: BandModel) -> BandModel:
         """The new model, with a new number for each band to which it gives another area in recent spectra."""
         if not self._recent or (new.bands, new.background) == (old.bands, old.background):
             return new
-        _, last = self._recent[-1]
-        mean = last._replace(
-            y=np.mean([np.interp(last.x, each.x, each.y) for _, each in self._recent], axis=0)
-        )
-        then, now = _areas(fit_bands(old, mean)), _areas(fit_bands(new, mean))
+        mean = self._mean()
+        then, now = _areas(fit_bands(old, mean, is_mean=True)), _areas(fit_bands(new, mean, is_mean=True))
         numbers = itertools.count(max(new.last_number, self._last_number) + 1)
         changed = {
             number: next(numbers)
@@ -99,6 +119,10 @@ class LiveFitter:
         }
         bands = tuple(replace(band, number=changed.get(band.number, band.number)) for band in new.bands)
         return replace(new, bands=bands, last_number=next(numbers) - 1) if changed else new
+
+
+def _ends_tracks(old: BandModel, new: BandModel) -> bool:
+    return not {band.number for band in old.bands} <= {band.number for band in new.bands}
 
 
 def _areas(fit: Fit) -> dict[int, tuple[float, float]]:

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.maxima import find_maxima
-from ramand.analysis.core.noise import MAD_TO_SIGMA
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
@@ -16,41 +15,43 @@ from .curves import voigt
 # A plain maximum is one that nobody would overlook.
 _PLAIN_SHARE = 0.025  # its least prominence, in the range of y without a parabola
 _PLAIN_SIGMAS = (7.0, 3.7)  # and in the noise, after each smoothing: about 11 times what that leaves of it
-_PLAIN_BENDS = 13.0  # or in the noise from point to point, which is less if the vendor has smoothed
+_PLAIN_BENDS = 11.0  # or in the noise from point to point, which is less if the vendor has smoothed
+_LEAST_DIP = 0.07  # of its height: a lesser maximum on a band may be the unevenness of a lit slit
 _PLAIN_POINTS = 2.5  # its least FWHM; anything narrower may be a cosmic ray
 _LASER_CM1 = 200.0  # below this shift the laser may set the range of y
 # Savitzky and Golay's parabolas over 5 and 21 points.
 _SMOOTHINGS = [np.linalg.pinv(np.vander(np.arange(-half, half + 1), 3))[-1] for half in (2, 10)]
 
 _CLEAR_SIGMAS = 9.0  # the least prominence of any other, after smoothing. Noise reaches about 7.
-_LEVEL_SHARE = 0.2  # of its depth: how far the surroundings of a dip may depart from a straight line
+_LEVEL_SHARE = 0.15  # of its depth: how far the surroundings of a dip may depart from a straight line
 _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
-def plain_maxima(points: Points, unit: str) -> FloatArray:
-    """The plain maxima, as rows of their positions, their prominences and their widths half way down those."""
+def plain_maxima(points: Points, unit: str, noise: float) -> FloatArray:
+    """The plain maxima, as rows of their positions, their prominences and their widths half way down those.
+
+    `noise` is that from point to point, over sigma.
+    """
     x, weights, parabolas = points.x, points.weights, _parabolas(points.x.size)
     y = points.y - (parabolas @ points.y) @ parabolas
     y[1:-1] = y[1:-1].clip(np.minimum(y[:-2], y[2:]), np.maximum(y[:-2], y[2:]))  # the median of three
-    bends = np.abs(points.y[6:] + points.y[:-6] - 2 * points.y[3:-3]) * weights[3:-3]
-    noise = MAD_TO_SIGMA / np.sqrt(6) * np.partition(bends, bends.size // 2)[bends.size // 2]
     first = x.searchsorted(_LASER_CM1) if unit == "cm-1" and x[x.size // 2] > _LASER_CM1 else 0
     least = _PLAIN_SHARE * (y[first:].max() - y[first:].min())
     found = np.empty((3, 0))
     for kernel, sigmas in zip(_SMOOTHINGS[: 1 + (x.size > 100)], _PLAIN_SIGMAS, strict=False):
         half = kernel.size // 2
+        smooth = np.convolve(y, kernel, "valid")
         limits = np.maximum(min(sigmas, _PLAIN_BENDS * noise) / weights[half:-half], least)
-        tops, rises, lefts, rights = find_maxima(np.convolve(y, kernel, "valid"), limits)
+        tops, rises, lefts, rights = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
         places, widths = x[tops + half], x[rights.astype(np.intp) + half] - x[lefts.astype(np.intp) + half]
         widths *= (rights - lefts) / np.maximum(rights.astype(np.intp) - lefts.astype(np.intp), 1)
         is_new = ~(np.abs(found[0] - places[:, None]) < widths[:, None] / 2).any(axis=1)
-        found = np.hstack(
-            [
-                found,
-                np.array([places, rises, widths])[:, is_new & (rights - lefts > max(_PLAIN_POINTS, half))],
-            ]
-        )
+        for k in np.flatnonzero(is_new & (16 * (rights - lefts) > x.size)):  # the parabola may have made it
+            left, middle, right = np.interp(places[k] + widths[k] * np.array([-0.7, 0, 0.7]), x, points.y)
+            is_new[k] = middle - max(left, right) > rises[k] / 4
+        is_new &= rights - lefts > max(_PLAIN_POINTS, half)
+        found = np.hstack([found, np.array([places, rises, widths])[:, is_new]])
     return found
 
 
@@ -72,7 +73,7 @@ def clear_maxima(
         variance = ndimage.uniform_filter1d(variance, int(2 * step) + 1)
         noise = np.sqrt(variance.clip(min=0) / (2 * np.sqrt(np.pi) * blur))
         tops, rises, lefts, rights = find_maxima(
-            smooth, np.maximum(_CLEAR_SIGMAS * noise, least_height).clip(min=0.05 * smooth), 0.0
+            smooth, np.maximum(_CLEAR_SIGMAS * noise, least_height).clip(min=_LEAST_DIP * smooth), 0.0
         )
         # The longer flank may run into a neighbour.
         widths = np.minimum(3 * np.minimum(tops - lefts, rights - tops), rights - lefts)
@@ -97,11 +98,13 @@ def find_dips(points: Points) -> list[Curve]:
         if far <= bottom < y.size - far:
             beside = np.r_[-far:-near, near + 1 : far + 1]
             level = y[bottom + beside]
-            rest = level - level.mean() - beside * (beside @ level) / (beside @ beside)
-            if np.abs(rest).max() < _LEVEL_SHARE * depth and level.mean() - y[bottom] > depth / 2:
-                dips.append(
-                    voigt(points.x[bottom], -depth, (right - left) * points.spacing(points.x[bottom]))
-                )
+            rest = level - beside * (np.median(level[beside > 0]) - np.median(level[beside < 0])) / (
+                near + far
+            )
+            unevenness = np.quantile(np.abs(rest - np.median(rest)), 0.75)  # another dip may be near
+            if unevenness < _LEVEL_SHARE * depth and np.median(rest) - y[bottom] > depth / 2:
+                place = points.x.item(bottom)
+                dips.append(voigt(place, -depth, (right - left) * points.spacing(place)))
     return dips
 
 
@@ -120,7 +123,7 @@ def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
     top = int(np.argmax(third - np.minimum.accumulate(third)))
     dark = third[: top + 1].min()
     rise = third[top] - dark
-    if rise < max(_EDGE_SHARE * np.ptp(floor), _PLAIN_BENDS / weights[top]):
+    if rise < max(_EDGE_SHARE * np.ptp(floor), _CLEAR_SIGMAS / 2 / weights[top]):
         return ()
     foot, shoulder = (
         int(np.flatnonzero(third[: top + 1] <= dark + share * rise)[-1]) for share in (0.1, 0.6)
@@ -128,7 +131,7 @@ def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
     width, beyond = shoulder + 1 - foot, floor[shoulder + 1 :]
     lit_points = int(np.append(beyond > dark + 0.3 * rise, False).argmin())
     was_dark = np.quantile(floor[: foot + 1], 0.9) < dark + 0.15 * rise
-    stays_lit = beyond[: y.size // 4].min() > dark + _CLEAR_SIGMAS / weights[foot]
+    stays_lit = beyond[: y.size // 4].min() > dark + 2 / weights[foot]
     is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 4)
     return (max(foot - 2 * width, 0), shoulder + 3 * width) if was_dark and stays_lit and is_steep else ()
 

@@ -12,18 +12,16 @@ from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from .background import least_coefficients, median_sigma
-from .curves import FAINTEST, NEW_SCORE, NEW_SHARE, REPORT_CHI2, broadest, may_be_band, voigt
+from .curves import CLEAR_SCORE, FAINTEST, REPORT_CHI2, least_new, may_be_band, voigt
 from .layout import Layout, OnAxis, layout_of, on_axis_of
 from .maxima import plain_maxima
 from .model import BandModel
 from .residual import Leftover
-from .weights import with_allowance, with_shot_noise
+from .weights import detail_noise, with_allowance, with_shot_noise
 
 _TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
 _MAX_STEPS = 50
-_LEAST_CLUTTER = (
-    0.75  # in a series a spectrum's own residual judges its bands, so that a doubtful sigma does not
-)
+_OWN_NOISE = 3.0  # the factor by which it may differ from sigma
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
 _TOP_CHI2_SHARE = 0.1  # of a band's points times its squared signal to noise: its gain above a straight line
 
@@ -35,6 +33,7 @@ class Fit(NamedTuple):
     layout: Layout
     on_axis: OnAxis
     points: Points
+    own_noise: float  # over sigma, by which it was weighted
     solution: Solution
     gains: FloatArray  # for each band, the rise of chi-square without it, over the clutter
     is_shown: BoolArray  # which bands the spectrum shows
@@ -48,22 +47,36 @@ class Fit(NamedTuple):
         return not (self.scores > self.layout.score_limits).any()
 
 
-def fit_bands(model: BandModel, points: Points) -> Fit:
-    """Fit the place, height and width of every band, and the background."""
+def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit:
+    """Fit the place, height and width of every band, and the background.
+
+    A spectrum of a series is weighted by its own noise, as its sigma depends on the spectra before it. A mean
+    is not, as it is to be judged by the noise of its spectra.
+    """
     if model.ripple:
         points = model.ripple.removed_from(points)
     layout, on_axis = layout_of(model), on_axis_of(model, points.x.tobytes())
     # The heights and the background start from a linear fit, so that no fit depends on an earlier one.
     start = layout.problem.values.copy()
     start[layout.linear] = layout.projector @ np.interp(layout.grid, points.x, points.y)
-    solution = _solved(model, layout, on_axis, points, start)
     if not points.sigma_given:
-        points = with_shot_noise(solution, points)
-        solution = _solved(model, layout, on_axis, points, solution.values)
+        points = with_shot_noise(_solved(model, layout, on_axis, points, start), points)
+    noise, size = detail_noise(points), 1.0
+    if model.noise and noise:
+        size = (
+            model.noise.over_sigma
+            if is_mean
+            else min(
+                max(noise / (model.noise.in_detail or noise), 1 / _OWN_NOISE),
+                _OWN_NOISE * model.noise.over_sigma,
+            )
+        )
+    judged = points._replace(weights=points.weights / size)
+    solution = _solved(model, layout, on_axis, judged, start)
 
     weights, measures = solution.problem.points.weights, solution.estimates.measures
     leftover, y_range = (
-        Leftover.of(solution.residual, least_clutter=_LEAST_CLUTTER if model.repeat_noise else 1.0),
+        Leftover.of(solution.residual),
         points.y.max() - points.y.min(),
     )
     heights, widths = measures[:, HEIGHT], measures[:, FWHM] / on_axis.spacings
@@ -81,11 +94,10 @@ def fit_bands(model: BandModel, points: Points) -> Fit:
     is_shown = (
         is_there & layout.is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     )
-    least = np.sqrt(np.square(NEW_SHARE * heights) @ on_axis.reach + (2 * FAINTEST * y_range) ** 2)
-    leftover.scores[leftover.heights < least * weights] = 0
+    leftover.scores[leftover.heights < least_new(heights, on_axis.reach, y_range) * weights] = 0
     scores = np.maximum.reduceat(leftover.scores, on_axis.segment_starts)
 
-    missed, (places, rises, spans) = [], plain_maxima(points, model.unit)
+    missed, (places, rises, spans) = [], plain_maxima(judged, model.unit, np.inf if is_mean else noise / size)
     are_near = (is_there[layout.owners] & layout.may_show) & (
         np.abs(measures[:, POSITION] - places[:, None]) < spans[:, None] / 2
     )
@@ -97,14 +109,14 @@ def fit_bands(model: BandModel, points: Points) -> Fit:
             is_shown[layout.owners[near.argmax()]] = True
         else:
             segment = max(points.x[on_axis.segment_starts].searchsorted(top.position) - 1, 0)
-            scores[segment] = max(scores[segment], 2 * NEW_SCORE)
+            scores[segment] = max(scores[segment], CLEAR_SCORE)
             missed.append(top)
-    return Fit(model, layout, on_axis, points, solution, gains, is_shown, leftover, scores, missed)
+    return Fit(model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, missed)
 
 
 def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, start: FloatArray) -> Solution:
     problem, lower = layout.problem, on_axis.lower.copy()
-    least = least_coefficients(model.background, points, broadest(model.background.high, points, model.unit))
+    least = least_coefficients(model.background, points, model.unit)
     lower[problem.offsets[-1] :][: least.size] = least
     start = np.minimum(np.maximum(start, lower), problem.upper)
     heights, weighted, restraints = start[layout.heights], points, problem.restraints.copy()

@@ -1,5 +1,7 @@
 """What is known of a sample: its bands and the suppleness of its background, as plain data."""
 
+from collections.abc import Iterable
+
 import msgspec
 
 from ramand.analysis.fitting.model.curves import Curve
@@ -33,11 +35,19 @@ class Background(msgspec.Struct, frozen=True, cache_hash=True):
     roughness: tuple[float, ...]  # for each segment, the expected third difference of a smooth course
     wiggles: tuple[float, ...]  # for each coefficient, by how much it may depart from that course
     edges: tuple[tuple[float, float], ...] = ()
+    is_straight: bool = False  # then the roughness and the wiggles do not count
 
     @property
     def segment(self) -> float:
         """The distance between two knots."""
         return (self.high - self.low) / len(self.roughness)
+
+
+class SeriesNoise(msgspec.Struct, frozen=True):
+    """The noise of a series, as two of its spectra have shown it."""
+
+    over_sigma: float  # the scatter of repeats over their stated error
+    in_detail: float  # the share of it that shows from point to point
 
 
 class BandModel(msgspec.Struct, frozen=True, cache_hash=True):
@@ -51,7 +61,11 @@ class BandModel(msgspec.Struct, frozen=True, cache_hash=True):
     last_number: int
     ripple: Ripple | None = None
     is_complete: bool = True  # false if the search had no room for every band
-    repeat_noise: float | None = None  # the scatter of repeats over their sigma, once a series has shown it
+    noise: SeriesNoise | None = None  # once a second spectrum has shown it
+
+    def with_bands(self, bands: Iterable[Band]) -> "BandModel":
+        """The model with other bands."""
+        return msgspec.structs.replace(self, bands=tuple(sorted(bands, key=lambda band: band.curve.position)))
 
     def covers(self, points: Points, unit: str) -> bool:
         """Whether these points span the range that it was learned on, and are enough to fit it."""

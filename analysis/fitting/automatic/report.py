@@ -11,6 +11,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
@@ -37,7 +38,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     values, errors, shape_errors = measures_of(fit, bands)
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
-    scale = model.repeat_noise or noise_factor(solution, points)
+    scale = model.noise.over_sigma if model.noise else noise_factor(solution, points)
     curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
     parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (
@@ -61,8 +62,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         "flat": is_flat,
         "ripple": model.ripple,
         "unexplained": any(
-            all(abs(peak.position - top.position) > top.fwhm / 2 for peak, number in found if not number)
-            for top in fit.missed
+            _is_unexplained(top, points, [p for p, n in found if not n]) for top in fit.missed
         ),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
@@ -76,6 +76,13 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         rmse,
     )
     return Measured(result, tuple(number for _, number in found))
+
+
+def _is_unexplained(top: Curve, points: Points, strays: Sequence[Peak]) -> bool:
+    """Whether no stray line accounts for a maximum, and the spectrum as it stands falls on both its sides."""
+    left, middle, right = np.interp(top.position + top.fwhm * np.array([-0.7, 0, 0.7]), points.x, points.y)
+    is_stray = any(abs(peak.position - top.position) < top.fwhm / 2 for peak in strays)
+    return bool(not is_stray and middle - max(left, right) > 0.04 * np.ptp(points.y))
 
 
 def _gaps(spectrum: Spectrum, fit: Fit) -> tuple[BoolArray, BoolArray]:

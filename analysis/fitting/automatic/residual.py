@@ -31,7 +31,7 @@ class Leftover(NamedTuple):
     clutter: FloatArray
 
     @classmethod
-    def of(cls, residual: FloatArray, tallest: float = np.inf, least_clutter: float = 1.0) -> "Leftover":
+    def of(cls, residual: FloatArray, tallest: float = np.inf) -> "Leftover":
         """Match a triangle less a broader one of equal area, which is blind to a straight background.
 
         What is more than `tallest` sigma high counts as a peak, however many such there are.
@@ -40,7 +40,7 @@ class Leftover(NamedTuple):
         sums = np.zeros(residual.size + 2 * _SURROUND * widths[-1] + 1)
         best, clutter = np.zeros((4, residual.size)), np.sqrt(widths / 2)
         clutter *= tallest / NEW_SCORE
-        match_triangles(residual, widths, least_clutter, sums, best, clutter)
+        match_triangles(residual, widths, sums, best, clutter)
         return cls(best[0], best[1], best[2], clutter)
 
     def clutter_at(self, fwhm_points: FloatArray | float) -> FloatArray:
@@ -66,7 +66,6 @@ class Leftover(NamedTuple):
 def match_triangles(
     residual: FloatArray,
     widths: IndexArray,
-    least: float,
     sums: FloatArray,
     best: FloatArray,
     clutter: FloatArray,
@@ -78,7 +77,7 @@ def match_triangles(
         running += residual[i] if i < size else 0.0
         sums[margin + i + 1] = sums[margin + i] + running
     for k in range(widths.size):
-        width, wide, share, squares = widths[k], _SURROUND * widths[k], 1 / _SURROUND**2, 0.0
+        width, wide, share, squares = widths[k], _SURROUND * widths[k], 1 / (_SURROUND * _SURROUND), 0.0
         for i in range(1 - wide, wide):
             weight = max(width - abs(i), 0) - share * (wide - abs(i))
             squares += weight * weight
@@ -97,7 +96,7 @@ def match_triangles(
                 if rms < 1.05 * before:
                     break
             rms /= 1 + (k > 0) * np.sqrt(width / size)  # less its own standard error
-            clutter[k] = max(min(rms, max(clutter[k], 2.0)), clutter[0] if k else least)
+            clutter[k] = max(min(rms, max(clutter[k], 2.0)), clutter[0] if k else 1.0)
         else:
             clutter[k] = clutter[k - 1]
         to_score, to_height = 1 / clutter[k], width * norm

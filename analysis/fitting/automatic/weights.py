@@ -20,6 +20,7 @@ from .curves import positions_and_widths
 MIN_POINTS = 12  # room for the smallest spline's 4 coefficients and for one curve
 
 _LEAST_NOISE = 1e-4  # of the range of y. A calculated spectrum has none, but no model is exact.
+MOST_CLUTTER = 3.0  # more would hold a wrong shape so tightly that it stays wrong
 _CHANCE_SIGMAS = 3.0  # by which a band's chi-square may exceed its points before it counts as misfit
 _SHOT_NOISE_CHI2 = 2.0  # the gain from which it is allowed for; low, as nearly every detector has it
 _DOF_PER_DIFFERENCE = 0.4  # about 70^2 / 12870, as neighbouring fourth differences are correlated
@@ -30,6 +31,13 @@ def points_of(spectrum: Spectrum) -> Points:
     points = usable_points(spectrum, MIN_POINTS)
     least = _LEAST_NOISE * (points.y.max() - points.y.min())
     return points._replace(weights=np.minimum(points.weights, 1 / least)) if least > 1e-100 else points
+
+
+def detail_noise(points: Points) -> float:
+    """The noise from point to point over its stated size. Narrow bands may be in half of the points."""
+    y = points.y
+    bends = np.abs(y[6:] + y[:-6] - 2 * y[3:-3]) * points.weights[3:-3]
+    return MAD_TO_SIGMA / math.sqrt(6) * np.partition(bends, bends.size // 2).item(bends.size // 2)
 
 
 def reaches(curves: Sequence[Curve], x: FloatArray) -> FloatArray:
@@ -57,13 +65,12 @@ def misfits(residual: FloatArray, points: Points, heights: FloatArray, reach: Fl
 
 
 def noise_factor(solution: Solution, points: Points) -> float:
-    """The noise over its stated size, from the residual where the allowance has left the points most weight."""
+    """The noise over its stated size, from the residual where the allowance has left most of the weight."""
     kept = solution.problem.points.weights / points.weights
     residual = solution.residual_on(points)[kept >= min(0.7, np.median(kept))]
-    variance = (MAD_TO_SIGMA * float(np.median(np.abs(residual)))) ** 2 * correlated_points(residual)
-    variance *= points.x.size / solution.estimates.dof
-    chance = 1 + 2 * _CHANCE_SIGMAS / math.sqrt(residual.size)
-    return 1.0 if 1 / chance < variance < chance else math.sqrt(variance_factor(points, variance)) or 1.0
+    limit = _CHANCE_SIGMAS * MAD_TO_SIGMA * np.median(np.abs(residual))
+    variance = float(np.square(residual.clip(-limit, limit)).mean()) * correlated_points(residual)
+    return math.sqrt(variance_factor(points, variance * points.x.size / solution.estimates.dof)) or 1.0
 
 
 def with_shot_noise(solution: Solution, points: Points) -> Points:
@@ -86,11 +93,11 @@ def with_shot_noise(solution: Solution, points: Points) -> Points:
     )
 
 
-def clutter_around(curves: Sequence[Curve], points: Points, residual: FloatArray) -> list[float]:
+def clutter_around(curves: Sequence[Curve], points: Points, residual: FloatArray) -> FloatArray:
     """For each curve, the rms of a weighted residual's means over its FWHM nearby, over that of noise."""
     positions, fwhms = positions_and_widths(curves)
     borders = points.x.searchsorted(positions[:, None] + fwhms[:, None] * np.linspace(-4, 4, 17))
     sums = np.diff(np.concatenate(([0.0], np.cumsum(residual)))[borders])
     counts = np.diff(borders)
     variances = (sums**2 / np.maximum(counts, 1)).sum(axis=1) / np.maximum((counts > 0).sum(axis=1), 1)
-    return np.sqrt(np.maximum(2.0 * (variances - 1.5), 0) + 1).tolist()
+    return np.asarray(np.sqrt((2 * variances - 2).clip(1, MOST_CLUTTER**2)))

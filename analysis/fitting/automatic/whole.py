@@ -1,5 +1,6 @@
 """A stored measurement: it is learned as a whole, and then each spectrum is measured on its own."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,10 +15,12 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .extend import extend, extended, followed, for_series, shows_another_sample, with_leftover_known
+from .curves import CLEAR_SCORE
+from .extend import extend, extended
 from .measure import Fit, fit_bands
 from .model import BandModel, with_curve
 from .report import Measured, report
+from .series import followed, for_series, shows_another_sample, with_leftover_known
 from .strays import strays_of
 from .weights import points_of
 
@@ -62,6 +65,7 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
     examples: list[Example] = []
     latest: dict[int, BandModel] = {}  # for each sample
     samples: list[int] = []  # of each example
+    counts: Counter[int] = Counter()  # the spectra of each sample
     likeness = np.full((len(waiting), len(waiting) + 1), -2.0)  # of each group to each example
     left, last_number = list(range(len(waiting))), 0
     while left:
@@ -79,7 +83,7 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
             sample = samples[nearest]
         else:
             model = for_series(extend(None, mean, last_number + 1), *(group.spectra * 2)[:2])
-        fit, strays = found or (fit_bands(model, points), [])
+        fit, strays = found or (fit_bands(model, points, is_mean=len(group.spectra) > 1), [])
         latest[sample] = followed(fit if strays else fit._replace(model=with_leftover_known(fit)))
         last_number = latest[sample].last_number
         for k in left:
@@ -89,26 +93,30 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
             Example(points, _detail(points.y) / (np.linalg.norm(_detail(points.y)) or 1), latest[sample])
         )
         samples.append(sample)
+        counts[sample] += len(group.spectra)
     return Learned(
         tuple(
             Example(example.points, example.detail, _placed(latest[sample], example.model))
             for example, sample in zip(examples, samples, strict=True)
+            if counts[sample] > 1  # a single spectrum is better fitted by itself
         )
     )
 
 
 def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit, list[Curve]] | None:
     """The fit by a model, moved or extended if need be, and its stray lines. None for another sample."""
-    fit = fit_bands(model, points)
+    fit = fit_bands(model, points, is_mean=is_mean)
     if (strays := strays_of(fit)) is not None and not (strays and is_mean):
         return fit, strays
+    if fit.scores.max() < CLEAR_SCORE and not is_mean:
+        return fit, []
     if shows_another_sample(fit):
         return None
     if (moved := followed(fit, merged_too=True)) is not model and (
-        fit := fit_bands(moved, points)
+        fit := fit_bands(moved, points, is_mean=is_mean)
     ).is_explained:
         return fit, []
-    return fit_bands(extended(fit), points), []
+    return fit_bands(extended(fit), points, is_mean=is_mean), []
 
 
 def _placed(model: BandModel, like: BandModel) -> BandModel:

@@ -32,10 +32,10 @@ def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop:
 
 
 @inner_kernel
-def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: FloatArray) -> IndexArray:
-    """Factorise `scale * normal * scale` with 1 + damping on its diagonal; return where each row starts.
+def factorise(normal: FloatArray, scale: FloatArray, damping: float, damped: int, factor: FloatArray) -> IndexArray:
+    """Factorise `scale * normal * scale` with a unit diagonal; return where each row starts.
 
-    A scale of 0 takes a parameter out of the system.
+    The first `damped` of the diagonal are raised by `damping`. A scale of 0 takes a parameter out.
     """
     first = np.empty(scale.size, np.intp)
     for i in range(scale.size):
@@ -46,7 +46,7 @@ def factorise(normal: FloatArray, scale: FloatArray, damping: float, factor: Flo
         for j in range(factor.shape[1]):
             factor[i, j] = 0.0
     for j in range(scale.size):  # by columns, whose entries do not wait for each other
-        pivot = 1.0 + damping + RIDGE - _dot_vectors(factor, j, factor, j, first[j], j)
+        pivot = 1.0 + damping * (j < damped) + RIDGE - _dot_vectors(factor, j, factor, j, first[j], j)
         inverse = 1.0 / math.sqrt(max(pivot, RIDGE))
         for i in between(j + 1, scale.size):
             if first[i] <= j:

@@ -35,7 +35,7 @@ def fill_covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArra
     for i in range(size):
         if lower[i] < upper[i] and normal[i, i] > 0.0:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
-    invert(factor, factorise(normal, scale, 0.0, factor), inverse)
+    invert(factor, factorise(normal, scale, 0.0, size, factor), inverse)
     for i in range(size):
         unit = scale[i]
         if lower[i] < upper[i] and not (

@@ -43,6 +43,7 @@ def _propose(
     normal: FloatArray,
     gradient: FloatArray,
     damping: float,
+    damped: int,
     values: FloatArray,
     least: FloatArray,
     most: FloatArray,
@@ -60,7 +61,7 @@ def _propose(
             scale[i] = 1.0 / math.sqrt(normal[i, i])
     possible_fall = 0.0
     for _ in range(_PIN_ROUNDS):
-        first = factorise(normal, scale, damping, factor)
+        first = factorise(normal, scale, damping, damped, factor)
         for i in range(size):
             step[i] = wanted[i] * scale[i]
         solve_lower(factor, first, step)
@@ -172,7 +173,8 @@ def minimise(
     size, linear = values.size, offsets[-1]
     jacobian, normal, factor = new_jacobian(rows, x, weights), np.zeros((size, size)), new_triangle(size)
     enter_basis(jacobian, linear, basis, spans)
-    rounding = 0.0
+    # The diagonal of a stiff spline is all penalty, so damping would stall its level and slope.
+    damped, rounding = linear if len(penalty) and not curved_kinds.size else size, 0.0
     for i in range(y.size):
         rounding += _ROUNDING * squared(y[i] * weights[i])
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
@@ -210,7 +212,7 @@ def minimise(
         least, most = lower.copy(), upper.copy()
         _confine(kinds, offsets, values, least, most)
         _confine(curved_kinds, curved_offsets, values, least, most)
-        trial, possible_fall = _propose(normal, gradient, damping, values, least, most, factor)
+        trial, possible_fall = _propose(normal, gradient, damping, damped, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
         is_reliable, mean = damping <= _LIGHT_DAMPING or not accepted, objective / x.size
         converged = is_reliable and possible_fall <= tolerance * mean + rounding

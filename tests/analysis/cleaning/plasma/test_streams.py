@@ -9,10 +9,10 @@ import pytest
 
 from ramand.analysis import PointFlag, Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
 from ramand.analysis.fitting.model.curves import Curve, Model
 from support.data import real_file
 from support.exposures import line
+from support.following import Following
 from support.plasma import LASERS_NM, false_and_lost, listed_cm1, tube
 
 SEEDS = range(6)
@@ -135,7 +135,7 @@ def test_what_subtraction_leaves_does_not_make_plain_lines_pass_for_merged_bands
     positions = np.linspace(320, 1650, 10)
     truth = 400 + Model(tuple(Curve("voigt", at, 4000, 14, (0.6,)) for at in positions)).evaluate(x)
     left = np.sqrt(truth) * sum(line(at + 10, 6, 1.0, x) - line(at + 50, 15, 1.0, x) for at in positions)
-    flags, fitter = (np.abs(left) > 1) * np.uint8(PointFlag.PLASMA_FITTED), SeriesFitter()
+    flags, fitter = (np.abs(left) > 1) * np.uint8(PointFlag.PLASMA_FITTED), Following()
     for _ in range(260):  # past the review that learns from the mean of most spectra
         peaks = fitter.fit(Spectrum(x, rng.poisson(truth) + left, np.sqrt(truth), flags=flags)).peaks
     assert [peak.position for peak in peaks] == pytest.approx(positions, abs=0.5)

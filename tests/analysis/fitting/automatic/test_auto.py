@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
+from support.following import Following
 from support.scenes import Band, Scene, fluorescent_scene, one_peak_per_band
 
 
@@ -77,7 +77,7 @@ def test_too_little_data_is_refused(x, y):
 @settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(0, 60), st.floats(-1e6, 1e6)), min_size=12, max_size=150))
 def test_any_points_give_a_sound_result_or_a_clear_error(points):
-    refitter = SeriesFitter()
+    refitter = Following()
     for spectrum in (Spectrum(*np.transpose(points), 1), Spectrum(*np.transpose(points))):
         try:
             result = refitter.fit(spectrum)

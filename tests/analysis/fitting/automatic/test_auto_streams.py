@@ -8,8 +8,8 @@ import pytest
 
 from ramand.analysis import Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.stream import Cleaner
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
 from support.data import real_file
+from support.following import Following
 from support.scenes import Band, cramer_rao, fluorescent_scene, match, one_peak_per_band
 
 SILICON = "silicon_100frames_witec.txt"
@@ -34,7 +34,7 @@ def near(result, position, reach):
 def test_streams_give_one_peak_per_band_with_honest_errors(rng, points):
     deviations = []
     for _ in range(6):
-        scene, refitter = fluorescent_scene(rng, points), SeriesFitter()
+        scene, refitter = fluorescent_scene(rng, points), Following()
         for _ in range(6):
             result = refitter.fit(scene.observe(rng))
             assert one_peak_per_band(scene, result)
@@ -50,7 +50,7 @@ def test_streams_give_one_peak_per_band_with_honest_errors(rng, points):
 
 
 def test_bands_are_followed_as_they_drift_fade_and_return(rng):
-    scene, refitter = fluorescent_scene(rng), SeriesFitter()
+    scene, refitter = fluorescent_scene(rng), Following()
     for step in range(60):
         present = [band for k, band in enumerate(scene.bands) if k != step // 5]
         now = scene.with_bands(replace(band, position=band.position + 0.3 * step) for band in present)
@@ -58,7 +58,7 @@ def test_bands_are_followed_as_they_drift_fade_and_return(rng):
 
 
 def test_an_unchanged_sample_keeps_its_bands_and_the_values_of_a_fresh_fit(rng):
-    scene, refitter = fluorescent_scene(rng), SeriesFitter()
+    scene, refitter = fluorescent_scene(rng), Following()
     results = [refitter.fit(spectrum := scene.observe(rng)) for _ in range(30)]
     assert len({tuple(peak.profile for peak in result.peaks) for result in results}) == 1
     for followed, fresh in zip(results[-1].peaks, auto_fit(spectrum).peaks, strict=True):
@@ -66,14 +66,14 @@ def test_an_unchanged_sample_keeps_its_bands_and_the_values_of_a_fresh_fit(rng):
 
 
 def test_nothing_is_left_over_from_another_sample_or_axis(rng):
-    refitter = SeriesFitter()
+    refitter = Following()
     for points, bands in [(1024, 10), (1024, 3), (1024, 0), (1024, 12), (300, 4), (2048, 10), (100, 1)]:
         scene = fluorescent_scene(rng, points, bands)
         assert one_peak_per_band(scene, refitter.fit(scene.observe(rng)))
 
 
 def test_a_band_that_grows_slowly_out_of_the_noise_is_found_and_then_fitted_freely(rng):
-    scene, refitter = fluorescent_scene(rng, bands=0), SeriesFitter()
+    scene, refitter = fluorescent_scene(rng, bands=0), Following()
     band = Band(1000, 100, 15)
     error = cramer_rao(scene.with_bands([band]))[0, 1]
     for ratio in np.arange(0, 12, 0.1):
@@ -83,7 +83,7 @@ def test_a_band_that_grows_slowly_out_of_the_noise_is_found_and_then_fitted_free
 
 
 def test_a_band_at_the_limit_of_detection_comes_and_goes_without_disturbing_the_others(rng):
-    scene, refitter = fluorescent_scene(rng, bands=0), SeriesFitter()
+    scene, refitter = fluorescent_scene(rng, bands=0), Following()
     clear, faint = Band(600, 5000, 12), Band(1400, 100, 15)
     faint = replace(faint, height=4 * cramer_rao(scene.with_bands([faint]))[0, 1])
     results = [refitter.fit(scene.with_bands([clear, faint]).observe(rng)) for _ in range(150)]
@@ -94,7 +94,7 @@ def test_a_band_at_the_limit_of_detection_comes_and_goes_without_disturbing_the_
 
 @pytest.mark.parametrize("average", [1, 5, 10])
 def test_a_real_silicon_series_keeps_its_bands_for_good(average):
-    spectra, refitter = real_stream(SILICON, average, 60), SeriesFitter()
+    spectra, refitter = real_stream(SILICON, average, 60), Following()
     for spectrum in spectra:
         result = refitter.fit(spectrum)
         (silicon,) = near(result, 527, 18)
@@ -109,7 +109,7 @@ def test_a_real_silicon_series_keeps_its_bands_for_good(average):
     ("name", "average"), [(SILICON, 5), ("acetaminophen_20frames.json", 2), ("blood_250frames_cosmic.spe", 5)]
 )
 def test_a_real_stream_holds_on_to_its_peaks_and_fits_as_well_as_a_fresh_search(name, average):
-    spectra, refitter = real_stream(name, average, 25), SeriesFitter()
+    spectra, refitter = real_stream(name, average, 25), Following()
     results = [refitter.fit(spectrum) for spectrum in spectra]
     kept = [
         bool(near(after, peak.position, peak.fwhm / 4))
@@ -130,7 +130,7 @@ def test_fresh_searches_of_like_real_spectra_end_alike():
 
 def test_a_spectrum_of_zeros_in_a_stream_is_flagged_flat_and_the_next_is_fitted(rng):
     for _ in range(5):
-        scene, refitter = fluorescent_scene(rng), SeriesFitter()
+        scene, refitter = fluorescent_scene(rng), Following()
         refitter.fit(scene.observe(rng))
         blank = refitter.fit(Spectrum(scene.x, np.zeros(scene.x.size)))
         assert (blank.peaks, blank.flags) == ((), ("flat",))
@@ -139,7 +139,7 @@ def test_a_spectrum_of_zeros_in_a_stream_is_flagged_flat_and_the_next_is_fitted(
 
 @pytest.mark.parametrize("seed", [102, 171])  # the shot noise of their first run splits the line
 def test_a_line_of_two_interchangeable_curves_stays_in_the_report(seed):
-    x, rng, cleaner, refitter = np.arange(1024.0), np.random.default_rng(seed), Cleaner(), SeriesFitter()
+    x, rng, cleaner, refitter = np.arange(1024.0), np.random.default_rng(seed), Cleaner(), Following()
     light = 100 + 500 * np.exp(-np.log(2) * ((x - 200.3) / 3) ** 2)
     results = [refitter.fit(cleaner.clean([Spectrum(x, rng.poisson(light))])) for _ in range(4)]
     assert all(near(result, 200.3, 3) for result in results)

@@ -11,8 +11,8 @@ from scipy.signal import savgol_filter
 from ramand.analysis import PeakGuess, Spectrum, auto_fit, average, fit, read_spectra
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.clipping import clipped_points
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter
 from support.data import real_file
+from support.following import Following
 from support.scenes import Band, Scene, match, one_peak_per_band, random_scene, uneven_axis
 from support.tissue import analysed
 
@@ -56,7 +56,7 @@ def test_correlated_noise_gives_honest_errors_and_no_false_peaks(export):
 @pytest.mark.parametrize("export", ["mean of 5", "1.5 times finer"])
 @pytest.mark.parametrize("way", ["stream", "average", "named peaks", "sigma of one point"])
 def test_correlated_noise_is_allowed_for_on_every_way_to_a_fit(export, way):
-    rng, cleaner, refitter = np.random.default_rng(1), Cleaner(), SeriesFitter()
+    rng, cleaner, refitter = np.random.default_rng(1), Cleaner(), Following()
     guesses = [PeakGuess("lorentzian", band.position) for band in TWO_BANDS.bands]
     damping = EXPORTS[export](rng.normal(size=X.size)).y.std()
 
@@ -79,7 +79,7 @@ def test_correlated_noise_is_allowed_for_on_every_way_to_a_fit(export, way):
 
 @pytest.mark.parametrize("streamed", [False, True])
 def test_the_error_of_position_is_the_scatter_of_repeats_and_that_of_shape_stands_apart(streamed):
-    rng, refitter, x = np.random.default_rng(2), SeriesFitter(), np.arange(600.0)
+    rng, refitter, x = np.random.default_rng(2), Following(), np.arange(600.0)
     tail = np.exp(-np.abs(x - 300) / 12) * (x > 300)
     light = 500 + 4e4 * np.convolve(tail / tail.sum(), np.exp(-(np.arange(-30, 31) ** 2) / 32), "same") * 2
     spectra = [Spectrum(x, rng.poisson(light), np.sqrt(light)) for _ in range(80)]
@@ -157,7 +157,7 @@ def test_etalon_ripple_gives_no_unflagged_peak(period_points, chirp):
 
 
 def test_ripple_on_bleaching_fluorescence_gives_no_unflagged_peak_in_a_stream():
-    rng, refitter = np.random.default_rng(8), SeriesFitter()
+    rng, refitter = np.random.default_rng(8), Following()
     for frame in range(70):
         scene, spectrum = rippled(rng, 30, 0.1, 4e4 * np.exp(-frame / 60))
         pairs, spare = match(scene.bands, refitter.fit(spectrum).peaks)
