@@ -8,7 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ramand.analysis import Spectrum, auto_fit
-from ramand.analysis.fitting.automatic.auto_fit import SeriesFitter, compile_kernels
+from ramand.analysis.fitting.automatic.auto_fit import compile_kernels
+from ramand.analysis.fitting.automatic.live import LiveFitter
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.recipe import usual_recipe
@@ -43,7 +44,7 @@ def main(count):
         alarms = sum(bool(method(blank)) for blank in blanks)
         speed = f"{time_ms:.0f} ms, {times_ms[0] / time_ms:.2f} times the recipe's speed"
         print(f"{name:19}{score}, {alarms} of {count} peak-free scenes with a peak, {speed}")
-    scene, refitter = fluorescent_scene(rng), SeriesFitter()
+    scene, refitter = fluorescent_scene(rng), LiveFitter()
     stream = [scene.observe(rng) for _ in range(200)]
     refitter.fit(stream[0])
     warm_ms, cold_ms = timed(refitter.fit, stream)[1], timed(auto_fit, stream[:20])[1]

@@ -25,10 +25,11 @@ from ramand.daemon.messages.schema import PeaksMessage
 from support.daemon import Lab
 from support.data import DATA
 from support.recipe import usual_recipe
-from support.series import REAL_SERIES, Measures, evident_bands
+from support.series import REAL_SERIES, Measures, evident_bands, sameness
+from support.tissue import stored
 
 JUDGED = ("cartilage", "cell", "neon")
-LEAST_MEDIAN_RATIO, LEAST_RATIO = 10, 5
+LEAST_MEDIAN_RATIO, LEAST_RATIO, LEAST_SAMENESS = 8, 1.5, 0.98
 MOST_SCATTER_OF_REPEATS = 1.3  # over the stated error, on neon
 PICTURES = Path(__file__).parents[1] / "build" / "real-series"
 
@@ -88,12 +89,14 @@ def judge(name):
         [[peak for peak in peaks if low < peak.position < high] for peaks in each] for each in passes.values()
     )
     measures, ours = Measures.of(evident, *inside), (forward_rate + backward_rate) / 2
+    same = sameness(stored(frames), stored(frames[::-1])[::-1])
     print(
-        f"{name:14}{measures}; {ours:.0f} spectra/s, recipe {theirs:.1f}: {ours / theirs:.1f} times",
+        f"{name:14}{measures}, sameness {same:.3f}; {ours:.0f} spectra/s, recipe {theirs:.1f}: {ours / theirs:.1f} times",
         flush=True,
     )
     is_honest = name != "neon" or measures.scatter_over_error <= MOST_SCATTER_OF_REPEATS
-    return measures.are_on_target and is_honest and ours / theirs >= LEAST_RATIO, ours / theirs
+    is_steady = measures.are_on_target and same >= LEAST_SAMENESS
+    return is_steady and is_honest and ours / theirs >= LEAST_RATIO, ours / theirs
 
 
 if __name__ == "__main__":

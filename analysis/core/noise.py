@@ -121,7 +121,10 @@ def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
         is_level = growth < _PLATEAU + (scale == 1) * 4 / np.sqrt(rows.size)
         if is_level and not (scale == 1 and _is_box_smoothed(rows, variance)):
             break
-        if np.mean(_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser) < _QUIET_SHARE:
+        quiet_share = np.mean(_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser)
+        if (
+            quiet_share < _QUIET_SHARE and growth < _INTERPOLATED_GROWTH**3
+        ):  # straight stretches hold no noise
             break
     return scale, float(np.clip(growth, 1, _PLATEAU)) * (scale > 1)
 

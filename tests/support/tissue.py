@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ramand.analysis import Spectrum
+from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
@@ -35,6 +36,26 @@ def tissue(rng, frames=120):
         light = fluorescence + rng.normal(1, 0.1) * protein + max(np.sin(frame / 7), 0) * lipid
         series.append(Spectrum(X, correlate1d(rng.poisson(light * pattern) + 600.0, [0.25, 0.5, 0.25])))
     return series
+
+
+def under_a_wandering_laser(rng, frames=150):
+    """One tissue while the laser's power swings and fluorescence bleaches. Also that power in each frame."""
+    places = [*np.linspace(780, 950, 4), *np.linspace(1080, 1460, 7), 1660]
+    bands = [Band(x, rng.uniform(500, 1500), rng.uniform(22, 45), rng.uniform(0.1, 0.8)) for x in places]
+    sample = sum(band.evaluate(X) for band in [SHARP_LINE, *bands])
+    frame = np.arange(frames)
+    power = 1 + 0.3 * np.sin(2 * np.pi * frame / frames)
+    light = (
+        300
+        + np.outer(power, sample)
+        + np.outer(np.exp(-frame / 40), 2500 * np.exp(-(((X - 900) / 900) ** 2)))
+    )
+    return [Spectrum(X, row) for row in rng.poisson(light)], power
+
+
+def stored(frames):
+    """The peaks of each frame, as `ramand fit` finds them in a file of all."""
+    return [list(result.fits[0].result.peaks) for result in analyse_frames(frames, FileRecipe())]
 
 
 def analysed(frames):

@@ -23,7 +23,7 @@ _MIN_ROUGHNESS = 1e-4  # in sigma; the spline is then a parabola
 _ROUNDS = 6  # of reweighting, for the floor and for the roughness
 _SHORTEST_PERIOD = 6.0  # in segments, of a wave that its smooth course may follow
 _PERIOD_IN_FWHM, _BAND_REACH = 6.0, 1.5  # the same within that reach of a plain band, both in its FWHM
-_MOST_WIGGLE = 0.01  # of the highest band nearby
+_MOST_WIGGLE = 0.02  # of the broad bands nearby
 _DEEPEST = 0.25  # of the range of the data near it: the wings of bands do not lift them more
 
 
@@ -112,7 +112,8 @@ def likeliest_background(
     )
     loadings = np.vstack([from_data, differences.T @ from_data])
     starts = segment_starts(background, points.x)
-    highest = ndimage.maximum_filter1d(np.maximum.reduceat(solution.signal, starts), 5)
+    broad = ndimage.minimum_filter1d(np.minimum.reduceat(solution.signal, starts), 3)  # without the lines
+    highest = ndimage.maximum_filter1d(broad, 7)
     most = np.r_[
         _most_roughness(background, points, bands),
         _MOST_WIGGLE * may_wiggle * np.pad(highest, (2, 1), "edge"),

@@ -23,6 +23,7 @@ KEEP_CHI2 = 14.0  # for it to stay in the model, where it does not bias its neig
 NEW_SCORE = 5.3  # standard errors of a peak in a residual, from which a model is extended
 CLEAR_SCORE = 2 * NEW_SCORE  # from which that may change the areas of known bands
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
+ONE_POINT = 1.05  # the FWHM in points up to which a curve fits only an odd pixel
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
 _NEW_SHARE = 0.08  # of the bands under it: a lower peak in a series may be a change of their shape
 SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian
@@ -31,6 +32,7 @@ SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share 
 _BROADEST_CM1, _BROADEST_SHARE_OF_SHIFT = 340.0, 1 / 6
 _CM1_PER_PIXEL = 2.0  # of a usual spectrograph, for an axis that is not calibrated
 _RESOLVED = 0.55  # in mean FWHM: two closer curves draw the shape of one band
+_SHOULDER = 0.02  # of its height: how far a visible shoulder stands above a short chord
 _CENTRED = 0.6  # in the FWHM of the narrower: two curves so near stand at one place
 _DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
 # In FWHM: how far a band of a free and of a fixed shape is expected to move or widen.
@@ -93,8 +95,8 @@ def share_a_top(a: Curve, b: Curve) -> bool:
 
 
 def is_foot(curve: Curve, line: Curve) -> bool:
-    """Whether a curve is low, broad and centred under a line, so that it is no band of its own."""
-    is_centred = abs(curve.position - line.position) < _CENTRED * line.fwhm
+    """Whether a curve is low and broad under a line, so that it is no band of its own."""
+    is_centred = abs(curve.position - line.position) < 1.5 * line.fwhm
     return is_centred and curve.fwhm > _DISTINCT_WIDTHS * line.fwhm and curve.height < line.height
 
 
@@ -108,6 +110,18 @@ def are_alike(a: Curve, b: Curve, within_fwhm: float = 0.5) -> bool:
     """Whether two curves have roughly the same position and width."""
     is_near = abs(a.position - b.position) < within_fwhm * max(a.fwhm, b.fwhm)
     return is_near and 1 / _DISTINCT_WIDTHS < a.fwhm / b.fwhm < _DISTINCT_WIDTHS
+
+
+def is_hidden(curve: Curve, host: Curve, curves: Sequence[Curve]) -> bool:
+    """Whether a curve beside a taller one makes neither a maximum nor a shoulder in the sum of some curves."""
+    if are_distinct_widths(curve, host):
+        return False
+    x = host.position + (curve.position - host.position) * np.linspace(0, 1.5, 13)
+    steps = min(curve.fwhm, host.fwhm) * np.array([[-0.3], [0], [0.3]])
+    left, middle, right = Model(tuple(curves)).evaluate((x + steps).ravel()).reshape(3, -1)
+    bends = middle - (left + right) / 2
+    # A shoulder bends downwards again, after the host's own bend has eased.
+    return bool(np.minimum(bends - np.minimum.accumulate(bends), bends).max() < _SHOULDER * curve.height)
 
 
 def joined(a: Curve, b: Curve) -> Curve:
@@ -183,7 +197,7 @@ def problem_of(
     problem = build_problem(points, Model(curves, tuple(splines)), limits_of(curves, points), basis)
     is_fixed, clutter = np.array([(band.has_fixed_shape, band.clutter) for band in bands]).reshape(-1, 2).T
     spreads = np.where(is_fixed, _FIXED_SPREAD, _FREE_SPREAD)
-    shapes = np.where(stand_alone(curves), _LONE_SHAPE_SPREAD, SHAPE_SPREAD) / clutter
+    shapes = np.where(stand_alone(curves), _LONE_SHAPE_SPREAD, 1.5 * SHAPE_SPREAD) / clutter
     held = restraints(problem, spreads, shapes)
     for k in np.flatnonzero(is_fixed).tolist():
         shape = slice(problem.offsets[k] + FWHM + 1, problem.offsets[k + 1])

@@ -14,11 +14,12 @@ from ramand.analysis.fitting.model.points import Points
 
 from . import background as backgrounds
 from . import weights
-from .curves import broadest, positions_and_widths, problem_of
+from .curves import VOIGT, broadest, positions_and_widths, problem_of
 from .model import Background, Band, with_curve
 from .residual import Leftover
 
 _MOST_MISFIT = 0.05  # more is a band that is missing
+_GENTLE = 6  # effective parameters
 _CLEAR = 0.01  # of the range of y: a maximum so high is a band, however crowded the spectrum is
 
 
@@ -42,6 +43,18 @@ class Draft:
     def curves(self) -> list[Curve]:
         """Those of the bands."""
         return [band.curve for band in self.bands]
+
+    @property
+    def background_freedom(self) -> int:
+        """The effective number of parameters of the background in the last fit."""
+        problem = self.solution.problem
+        free = np.count_nonzero((problem.lower < problem.upper)[: problem.offsets[-1]])
+        return self.points.x.size - self.solution.estimates.dof - int(free)
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether the background hardly bends, so that it cannot make up for a broad band's shape."""
+        return self.background_freedom <= _GENTLE
 
     def leftover(self) -> Leftover:
         """Of the last fit."""
@@ -96,11 +109,15 @@ class Draft:
         points = self.points._replace(weights=self.points.weights / self.leftover().clutter[0])
         heights = np.array([curve.height for curve in self.curves])
         shares = weights.misfits(self.solution.residual_on(points), points, heights, self.reach)
+        # What even an uneven profile misses is shared by many points, and weighs more than noise of its size.
+        shares *= np.where([curve.profile == VOIGT for curve in self.curves], 1, 2.5)
         shares = np.minimum(shares, self.allowance(_MOST_MISFIT, positions_and_widths(self.curves)[1]))
         allowed = weights.with_allowance(self.points, np.square(heights * shares) @ self.reach)
         clutter = weights.clutter_around(self.curves, allowed, self.solution.residual_on(allowed))
-        if not self.background.is_straight:  # one that bends can pass for the wings of a broad band
-            clutter[positions_and_widths(self.curves)[1] > 1.2 * self.background.segment] = weights.MOST_CLUTTER
+        if not self.is_gentle:  # its bends can pass for the wings of a broad band
+            clutter[positions_and_widths(self.curves)[1] > 1.2 * self.background.segment] = (
+                weights.MOST_CLUTTER
+            )
         rows = zip(self.bands, shares.tolist(), clutter.tolist(), strict=True)
         self.bands = [replace(band, misfit=share, clutter=around) for band, share, around in rows]
 

@@ -11,6 +11,7 @@ from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
 from .layout import SKEW
 from .measure import Fit
 
+_HIDDEN_MISFIT = 0.1  # of the variance from noise: what a misfit may add that is too small to show
 _IS_SIZE = np.arange(AREA + 1) != POSITION
 _GRID_FWHM = np.linspace(-1, 1, 101)  # around each curve of a pair, on which their sum is measured
 
@@ -41,15 +42,17 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     covariances = spread @ root.T  # of each measure with each fitted value
     squares = np.square(covariances)
     from_background = np.square(covariances[:, problem.offsets[-1] :] @ problem.penalty.T).sum(axis=1)
-    from_data = np.einsum("ij,ij->i", spread, spread) - from_background - squares @ problem.restraints[1]
-    from_data, unknown = np.maximum([from_data, from_background + squares @ layout.shape_doubts], 0).reshape(
-        2, -1, AREA + 1
-    )
+    held = squares @ problem.restraints[1]
+    from_data = np.einsum("ij,ij->i", spread, spread) - from_background - held
+    parts = np.maximum([from_data, from_background + squares @ layout.shape_doubts, held], 0)
+    from_data, unknown, held = parts.reshape(3, -1, AREA + 1)
     noise, misfit = from_data * _variance_shares(fit)[:, bands, None]
     is_free = ~layout.is_fixed[bands, None]
-    variances = noise + is_free * (unknown + misfit * _IS_SIZE)
+    is_exact = is_free & (layout.misfits[bands, None] == 0)
+    variances = noise + is_exact * unknown + is_free * _IS_SIZE * (misfit + ~is_exact * unknown)
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
-    return Measures(values, np.sqrt(variances), np.sqrt((misfit + ~is_free * unknown)[:, POSITION]))
+    shape_variances = misfit + _HIDDEN_MISFIT * noise + ~is_exact * (unknown + held)
+    return Measures(values, np.sqrt(variances), np.sqrt(shape_variances[:, POSITION]))
 
 
 def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:

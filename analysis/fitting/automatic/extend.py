@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.profiles import HEIGHT
-from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from . import curves as rules
@@ -25,7 +25,6 @@ from .weights import points_of
 
 _FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
 _RESPONSE = 0.03  # of the light: how unevenly a detector may respond on the scale of a broad band
-_SHOULDER = 0.15  # of its height: how far a visible band stands above the chord across its FWHM
 
 
 def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -> BandModel:
@@ -83,49 +82,53 @@ def _rivals(search: Search, stiff: Background) -> list[Search]:
     ]
     if not draft.bands or len(plain) > _FEW_BANDS or len(draft.bands) > 2 * _FEW_BANDS:
         return []
+    if draft.solution.residual.var() > 4:  # no simpler explanation will do better
+        return []
     straight, tallest = replace(stiff, is_straight=True), max(draft.curves, key=lambda curve: curve.height)
     starts = [(straight, plain)] * (12 * max(curve.fwhm for curve in draft.curves) > draft.points.span)
     # A Fano line's long wing shows as skew, or as curves without a maximum on one side of it.
     beside = [band.curve for band in draft.bands if not band.is_plain and rules.overlap(band.curve, tallest)]
     skew = tallest.shape[1] if tallest.profile == SKEWED else 0.0
-    skew += sum(each.height * np.sign(each.position - tallest.position) for each in beside) / (tallest.height or 1)
+    skew += sum(each.height * np.sign(each.position - tallest.position) for each in beside) / (
+        tallest.height or 1
+    )
     if abs(skew) > 0.1:
         fano = Curve(FANO, tallest.position, tallest.height, tallest.fwhm, (math.copysign(0.2, skew),))
         with_fano = [fano, *(curve for curve in plain if not rules.are_alike(curve, fano))]
         starts += [(straight, with_fano), (stiff, with_fano)]
     for background, start in starts:
-        found.append(rival := Search(Draft(draft.points, draft.unit, background)))
+        rival = Search(Draft(draft.points, draft.unit, background))
         rival.run(start)
+        found += [rival] * bool(rival.draft.solution.residual_on(draft.points).var() < 2)  # about noise
     return found
 
 
 def _cost(search: Search, points: Points) -> float:
     """Chi-square, with a charge for each curve, for each uneven shape and for the background's freedom."""
     solution, curves = search.draft.solution, search.draft.curves
-    freedom = points.x.size - solution.estimates.dof - solution.problem.offsets[-1]
     charges = rules.REPORT_CHI2 * len(curves) + rules.KEEP_CHI2 * sum(
         each.profile != VOIGT for each in curves
     )
-    return float(np.square(solution.residual_on(points)).sum() + charges + math.log(points.x.size) * freedom)
+    return float(
+        np.square(solution.residual_on(points)).sum()
+        + charges
+        + math.log(points.x.size) * search.draft.background_freedom
+    )
 
 
 def _judged(search: Search) -> list[Band]:
     """The bands of a search, with those marked as background that are no bands in their own right."""
     draft, judged = search.draft, []
-    positions, fwhms = rules.positions_and_widths(draft.curves)
-    places = (positions + fwhms * np.array([[-0.5], [0], [0.5]])).ravel()
-    left, middle, right = Model(tuple(draft.curves)).evaluate(places).reshape(3, -1)
     for k, band in enumerate(draft.bands):
-        curve, near = band.curve, [other for other in draft.bands if rules.overlap(band.curve, other.curve)]
+        curve = band.curve
         light = np.interp(curve.position, draft.points.x, draft.points.y) - curve.height
-        is_vague = curve.height < max(_RESPONSE * light, 3 * draft.solution.estimates.errors[k, HEIGHT])
-        # Among exact Voigt lines a hidden one is real. Elsewhere it may be the tail of its neighbour.
-        is_exact = all(other.curve.profile == VOIGT and not other.misfit for other in near)
-        is_hidden = not is_exact and middle[k] - (left[k] + right[k]) / 2 < _SHOULDER * curve.height
+        is_vague = curve.height < max(
+            _RESPONSE * light, 0.02 * draft.y_range, 2 * draft.solution.estimates.errors[k, HEIGHT]
+        )
         is_foot = any(rules.is_foot(curve, line) for line in draft.curves)
         around = draft.points.y[np.abs(draft.points.x - curve.position) <= 3 * curve.fwhm]
         is_too_tall = not around.size or curve.height > 1.3 * np.ptp(around)
-        is_doubtful = is_too_tall or is_hidden or is_foot or (is_vague and curve.fwhm > draft.background.segment)
+        is_doubtful = is_too_tall or is_foot or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
         is_band = curve.height > 0 and search.may_be_band(curve) and (band.is_plain or not is_doubtful)
         judged.append(replace(band, is_background=not is_band))
     return judged

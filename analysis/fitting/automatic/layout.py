@@ -47,11 +47,8 @@ class Layout:
             bound[starts + FWHM] = fwhms * _MOST_WIDENING**side
         problem.values[starts + FWHM] = problem.restraints[0, starts + FWHM] = fwhms
         # A shape is held more tightly than real shapes vary, and its errors must cover those.
-        self.shape_doubts = np.zeros(size)
-        for band, start, stop in zip(model.bands, starts + FWHM + 1, problem.offsets[1:], strict=True):
-            self.shape_doubts[start:stop] = np.square(
-                SHAPE_SPREAD * problem.restraints[1, start:stop] / band.clutter
-            )
+        self.shape_doubts = np.square(SHAPE_SPREAD * problem.restraints[1])
+        self.shape_doubts[self.held] = 0
         # Where each curve's values stand, and the derivatives of its measures by them, as far as they are constant.
         self.places = np.minimum(starts[:, None] + np.arange(MAX_PARAMETERS), problem.offsets[1:, None] - 1)
         self.slopes = np.tile(np.eye(AREA + 1, MAX_PARAMETERS), (starts.size, 1, 1))

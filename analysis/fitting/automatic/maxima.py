@@ -42,10 +42,14 @@ def plain_maxima(points: Points, unit: str, noise: float) -> FloatArray:
     for kernel, sigmas in zip(_SMOOTHINGS[: 1 + (x.size > 100)], _PLAIN_SIGMAS, strict=False):
         half = kernel.size // 2
         smooth = np.convolve(y, kernel, "valid")
-        limits = np.maximum(min(sigmas, _PLAIN_BENDS * noise) / weights[half:-half], least)
+        limits = np.maximum(
+            min(sigmas, max(_PLAIN_BENDS * noise, _PLAIN_SIGMAS[1])) / weights[half:-half], least
+        )
         tops, rises, lefts, rights = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
-        places, widths = x[tops + half], x[rights.astype(np.intp) + half] - x[lefts.astype(np.intp) + half]
-        widths *= (rights - lefts) / np.maximum(rights.astype(np.intp) - lefts.astype(np.intp), 1)
+        if not tops.size:
+            continue
+        places, starts, stops = x[tops + half], lefts.astype(np.intp) + half, rights.astype(np.intp) + half
+        widths = (x[stops] - x[starts]) * (rights - lefts) / np.maximum(stops - starts, 1)
         is_new = ~(np.abs(found[0] - places[:, None]) < widths[:, None] / 2).any(axis=1)
         for k in np.flatnonzero(is_new & (16 * (rights - lefts) > x.size)):  # the parabola may have made it
             left, middle, right = np.interp(places[k] + widths[k] * np.array([-0.7, 0, 0.7]), x, points.y)
@@ -120,17 +124,21 @@ def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
     """The first and last point of a steep step from the dark to a level that lasts; empty if there is none."""
     floor = ndimage.grey_opening(y, max(y.size // 60, 3))  # without the laser line
     third = floor[: y.size // 3]
-    top = int(np.argmax(third - np.minimum.accumulate(third)))
+    is_risen = third - np.minimum.accumulate(third) > np.maximum(
+        _EDGE_SHARE * np.ptp(floor), 3 / weights[: third.size]
+    )
+    if not is_risen.any():
+        return ()
+    top = int(is_risen.argmax())
+    top += int(third[top : top + y.size // 25 + 1].argmax())
     dark = third[: top + 1].min()
     rise = third[top] - dark
-    if rise < max(_EDGE_SHARE * np.ptp(floor), _CLEAR_SIGMAS / 2 / weights[top]):
-        return ()
     foot, shoulder = (
         int(np.flatnonzero(third[: top + 1] <= dark + share * rise)[-1]) for share in (0.1, 0.6)
     )
     width, beyond = shoulder + 1 - foot, floor[shoulder + 1 :]
     lit_points = int(np.append(beyond > dark + 0.3 * rise, False).argmin())
-    was_dark = np.quantile(floor[: foot + 1], 0.9) < dark + 0.15 * rise
+    was_dark = np.quantile(floor[: foot + 1], 0.9) < floor.min() + 0.2 * rise
     stays_lit = beyond[: y.size // 4].min() > dark + 2 / weights[foot]
     is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 4)
     return (max(foot - 2 * width, 0), shoulder + 3 * width) if was_dark and stays_lit and is_steep else ()

@@ -1,5 +1,6 @@
 """Measuring: a model is fitted to a spectrum, and stays as it is."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,15 @@ from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from .background import least_coefficients, median_sigma
-from .curves import CLEAR_SCORE, FAINTEST, REPORT_CHI2, least_new, may_be_band, voigt
+from .curves import CLEAR_SCORE, FAINTEST, ONE_POINT, REPORT_CHI2, least_new, may_be_band, voigt
 from .layout import Layout, OnAxis, layout_of, on_axis_of
 from .maxima import plain_maxima
-from .model import BandModel
+from .model import BandModel, SeriesNoise
 from .residual import Leftover
 from .weights import detail_noise, with_allowance, with_shot_noise
 
 _TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
 _MAX_STEPS = 50
-_OWN_NOISE = 3.0  # the factor by which it may differ from sigma
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
 _TOP_CHI2_SHARE = 0.1  # of a band's points times its squared signal to noise: its gain above a straight line
 
@@ -62,15 +62,8 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     if not points.sigma_given:
         points = with_shot_noise(_solved(model, layout, on_axis, points, start), points)
     noise, size = detail_noise(points), 1.0
-    if model.noise and noise:
-        size = (
-            model.noise.over_sigma
-            if is_mean
-            else min(
-                max(noise / (model.noise.in_detail or noise), 1 / _OWN_NOISE),
-                _OWN_NOISE * model.noise.over_sigma,
-            )
-        )
+    if model.noise:
+        size = model.noise.over_sigma * (1.0 if is_mean else _own_noise(noise, model.noise, points.x.size))
     judged = points._replace(weights=points.weights / size)
     solution = _solved(model, layout, on_axis, judged, start)
 
@@ -90,7 +83,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
         total[band] += heights[foot]
         is_top[band] |= is_top[foot]
         gains[band] = (np.sqrt(gains[band]) + np.sqrt(gains[foot])) ** 2
-    is_there = total > FAINTEST / 2 * y_range
+    is_there = (total > FAINTEST / 2 * y_range) & (widths > ONE_POINT)
     is_shown = (
         is_there & layout.is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     )
@@ -112,6 +105,14 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
             scores[segment] = max(scores[segment], CLEAR_SCORE)
             missed.append(top)
     return Fit(model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, missed)
+
+
+def _own_noise(detail: float, series: SeriesNoise, points: int) -> float:
+    """A spectrum's noise over that of its series, less what chance explains."""
+    if not (detail and series.in_detail):
+        return 1.0
+    change = math.log(detail / series.in_detail / series.over_sigma)
+    return math.exp(math.copysign(min(max(abs(change) - 4 / math.sqrt(points), 0), 1), change))
 
 
 def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, start: FloatArray) -> Solution:

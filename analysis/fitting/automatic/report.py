@@ -16,7 +16,7 @@ from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import VOIGT
+from .curves import ONE_POINT, VOIGT
 from .errors import measures_of
 from .measure import Fit
 from .strays import fit_stray
@@ -53,7 +53,9 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     found = list(zip(map(Peak, *columns), (model.bands[k].number for k in chosen), strict=True))
     drawn = [curves[k] for k in parts]
     for line in (fit_stray(fit, stray, spectrum.unit) for stray in strays):
-        if line.peaks[0].height > 0:
+        if line.peaks[0].height > 0 and line.peaks[0].fwhm > ONE_POINT * points.spacing(
+            line.peaks[0].position
+        ):
             found = sorted([*found, (line.peaks[0], 0)], key=lambda each: each[0].position)
             drawn += line.model.peaks
     doubts = {

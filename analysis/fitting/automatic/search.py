@@ -17,7 +17,7 @@ from .draft import Draft
 from .maxima import clear_maxima, plain_maxima, shows
 from .model import Band, with_curve
 from .residual import Leftover
-from .trials import Trial
+from .trials import FEWEST_POINTS, Trial
 from .weights import detail_noise
 
 _MAX_BANDS = 200  # bounds the time of a fit
@@ -66,14 +66,22 @@ class Search:
         missed = excess - Model(tuple(draft.curves)).evaluate(draft.points.x)
         draft.fit(doubt=ndimage.uniform_filter1d(missed**2, missed.size // 20 + 1).clip(min=0))
         self._refit(may_wiggle=False)
+        draft.find_noise()
+        draft.fit()
         for round_ in range(_GROWING_ROUNDS + 1):
             if not self._revise(grow=round_ < _GROWING_ROUNDS, humps=round_ < 2) and round_ > 1:
                 break
             draft.fit()
-            if round_ < 2:
+            if round_ < 1:
                 draft.find_noise()
             self._refit(may_wiggle=False)
-        self._refit(may_wiggle=True)  # last, or the wiggles would take up bands that are still to be found
+        smooth, chi2, freedom = draft.background, draft.solution.objective, draft.background_freedom
+        draft.loosen(may_wiggle=True)  # last, or the wiggles would take up bands that are still to be found
+        draft.fit()
+        if chi2 - draft.solution.objective < rules.KEEP_CHI2 + draft.background_freedom - freedom:
+            draft.background = smooth
+        draft.reweigh()
+        draft.fit()
         self._prune()
 
     def add_to_known(self) -> None:
@@ -97,9 +105,49 @@ class Search:
 
     def _prune(self) -> None:
         for _ in range(3):
-            if not self._revise() and self.draft.solution.converged:
+            has_changed = self._revise()
+            if self._join_tails():
+                self.draft.fit()
+                self.draft.reweigh()
+            elif not has_changed and self.draft.solution.converged:
                 break
             self.draft.fit()
+
+    def _join_tails(self) -> bool:
+        """Give back to a band the curves that only draw its tail or foot, and would take from its area.
+
+        Among Voigt lines that leave nothing but noise, a hidden one is real.
+        """
+        bands, count = self.draft.bands, len(self.draft.bands)
+        for band in sorted(bands, key=lambda band: band.curve.height):
+            curve, near = band.curve, [other for other in bands if overlap(band.curve, other.curve)]
+            host = max(near, key=lambda other: other.curve.height, default=band)
+            if band.number or band.is_plain or host.number or band not in bands:
+                continue
+            is_exact = host.curve.profile == rules.VOIGT and host.misfit < 0.01
+            is_exact &= curve.fwhm < 1.5 * self.draft.background.segment or self.draft.is_gentle
+            lines = [other for other in bands if rules.is_foot(curve, other.curve)]
+            is_foot = any(
+                line.misfit > 0.01
+                or line.curve.profile != rules.VOIGT
+                or line.curve.fwhm > self.draft.background.segment
+                for line in lines
+            )
+            is_tail = (
+                host is not band
+                and not is_exact
+                and rules.is_hidden(curve, host.curve, [other.curve for other in near])
+            )
+            if curve.height > 0 and (is_foot or is_tail) and self.may_be_band(curve):
+                bands.remove(band)
+                if is_foot:
+                    continue
+                is_narrow = host.curve.fwhm < FEWEST_POINTS * self.draft.points.spacing(curve.position)
+                skewed = host.curve if is_narrow else rules.reshaped(host.curve, rules.SKEWED)
+                bands[bands.index(host)] = with_curve(
+                    host, skewed if host.curve.profile == rules.VOIGT else host.curve
+                )
+        return len(bands) < count
 
     def _revise(self, *, grow: bool = False, humps: bool = False) -> bool:
         """One round of changes, on the evidence of the last fit. Returns whether there was any."""
@@ -222,7 +270,8 @@ class Search:
         best, host = 0.0, None
         for band in self.draft.bands:
             curve, distance = band.curve, abs(band.curve.position - peak.position)
-            if distance < 1.5 * curve.fwhm + peak.fwhm / 2 and peak.fwhm < 2.5 * curve.fwhm:
+            reach = 3.0 if peak.height < band.misfit * curve.height else 1.5  # in its FWHM
+            if distance < reach * curve.fwhm + peak.fwhm / 2 and peak.fwhm < (reach + 1) * curve.fwhm:
                 under = curve.height / (1 + (distance / curve.fwhm) ** 2)
                 best, host = (under, band) if curve.height > peak.height and under > best else (best, host)
         return host

@@ -16,7 +16,7 @@ from ramand.analysis.fitting.model.points import Points
 from . import curves as rules
 from .curves import KEEP_CHI2, SHAPE_ERROR, SKEWED, VOIGT, reshaped, voigt
 
-_FEWEST_POINTS = 3.0  # in the FWHM of a band that shows a shape, and between two bands that are told apart
+FEWEST_POINTS = 3.0  # in the FWHM of a band that shows a shape, and between two bands that are told apart
 _WINDOW_FWHM = 2.0  # how far a trial's points reach beyond its curves
 _MAX_NEIGHBOURS = 3  # that are refitted with them
 _BROAD_BAND = 5.0  # times the instrument's line: the shape of a broader band is the sample's own
@@ -58,7 +58,7 @@ class Trial:
         host, peak = self._host, self._peak
         present = single = self._fitted([host])
         is_shape = host.fwhm / 8 < peak.fwhm < 2 * host.fwhm
-        if is_shape and not is_known and host.profile == VOIGT and host.fwhm > _FEWEST_POINTS * self._spacing:
+        if is_shape and not is_known and host.profile == VOIGT and host.fwhm > FEWEST_POINTS * self._spacing:
             single = min(single, self._fitted([reshaped(host, SKEWED)]), key=lambda each: each.cost)
         starts = [[host, peak], [host, voigt(host.position, host.height / 10, 5 * host.fwhm)]]
         if is_shape and not is_known:
@@ -78,13 +78,19 @@ class Trial:
         distance = abs(a.position - b.position)
         if single.cost - pair.cost < KEEP_CHI2 or not lower.height > 0 or rules.are_one_band(a, b):
             return False
-        if distance < _FEWEST_POINTS * self._spacing and not rules.are_distinct_widths(a, b):
+        if distance < FEWEST_POINTS * self._spacing and not rules.are_distinct_widths(a, b):
+            return False
+        if 2 * min(a.fwhm, b.fwhm) < FEWEST_POINTS * self._spacing:  # a pixel of its own
             return False
         if any(rules.are_one_band(new, other) for new in (a, b) for other in others):
             return False
         is_too_narrow = max(a.fwhm, b.fwhm) < 0.75 * instrument_fwhm
-        if is_clean and not is_too_narrow and pair.chi2 < x.size + 3 * math.sqrt(2 * x.size):
+        is_exact = is_clean and a.profile == b.profile == VOIGT
+        if is_exact and not is_too_narrow and pair.chi2 < x.size + 3 * math.sqrt(2 * x.size):
             return True
+        is_tail = 1 < lower.fwhm / taller.fwhm < _BROAD_BAND and distance < 1.5 * taller.fwhm
+        if rules.is_hidden(lower, taller, (a, b)) or (is_tail and rules.are_distinct_widths(a, b)):
+            return False
         is_inside = is_too_narrow or abs(lower.position - whole.position) < whole.fwhm / 2
         share = SHAPE_ERROR * (0.5 if 0 < _BROAD_BAND * instrument_fwhm < lower.fwhm else 1 + is_inside)
         reach = taller.height / (1 + (distance / taller.fwhm) ** 2)

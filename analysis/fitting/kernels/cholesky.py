@@ -32,7 +32,9 @@ def _dot_vectors(a: FloatArray, i: int, b: FloatArray, j: int, start: int, stop:
 
 
 @inner_kernel
-def factorise(normal: FloatArray, scale: FloatArray, damping: float, damped: int, factor: FloatArray) -> IndexArray:
+def factorise(
+    normal: FloatArray, scale: FloatArray, damping: float, damped: int, factor: FloatArray
+) -> IndexArray:
     """Factorise `scale * normal * scale` with a unit diagonal; return where each row starts.
 
     The first `damped` of the diagonal are raised by `damping`. A scale of 0 takes a parameter out.

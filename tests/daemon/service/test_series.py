@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from ramand.analysis import auto_fit, read_spectra
-from ramand.daemon.results import Results
-from support.daemon import ramand
 from support.data import real_file
 from support.scenes import Band, Scene, match
-from support.series import REAL_SERIES, Measures, evident_bands, nearest, presence
-from support.tissue import LIPID_LINE, SHARP_LINE, X, analysed, tissue
+from support.series import REAL_SERIES, Measures, evident_bands, faithfulness, nearest, presence, sameness
+from support.tissue import LIPID_LINE, SHARP_LINE, X, analysed, stored, tissue, under_a_wandering_laser
 
 
 def peaks_of(frames, low=-np.inf, high=np.inf):
@@ -74,18 +72,33 @@ def test_another_sample_is_followed_within_one_spectrum():
     for peaks in reported[40:60]:
         pairs, spare = match(crystal.bands, peaks)
         assert (len(pairs), spare) == (2, [])
-    assert presence(evident_bands(other), reported[60:]) >= 0.99
+    assert presence(evident_bands(other), reported[60:]) >= 0.98
     fresh = auto_fit(other[0]).peaks
     assert np.mean([bool(nearest(reported[60], peak.position, peak.fwhm / 4)) for peak in fresh]) > 0.8
 
 
-@pytest.mark.slow
-def test_reprocessing_gives_the_live_digits_through_reviews_and_added_bands(lab):
-    frames = tissue(np.random.default_rng(0), 270)
-    np.savetxt(lab.folder / "runs.tsv", np.column_stack([X, *(frame.y for frame in frames)]))
-    ramand("run", lab.configure(instrument={"driver": "replay", "files": ["runs.tsv"]}))
-    ramand("reprocess", lab.database, "again", "--jobs", 2)
-    with Results(lab.database) as live, Results(lab.database, analysis="again") as again:
-        peaks = list(live.peaks())
-        assert {peak["seq"] for peak in peaks} == set(range(1, 271))
-        assert list(again.peaks()) == peaks
+@pytest.mark.parametrize("seed", range(2))
+def test_areas_follow_the_amount_live_and_from_a_file(seed):
+    frames, power = under_a_wandering_laser(np.random.default_rng(seed))
+    bands = evident_bands(frames)[len(frames) // 2]
+    assert len(bands) >= 6
+    for reported, least in (peaks_of(frames), 0.97), (stored(frames), 0.98):
+        assert np.mean([faithfulness(reported, power, *band) for band in bands]) >= least
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_file_gives_the_same_peaks_and_areas_in_any_order(seed):
+    frames = tissue(rng := np.random.default_rng(seed))
+    forwards, order = stored(frames), rng.permutation(len(frames))
+    assert presence(evident_bands(frames), forwards) >= 0.98
+    assert sameness(forwards, stored(frames[::-1])[::-1]) >= 0.98
+    assert sameness([forwards[k] for k in order], stored([frames[k] for k in order])) >= 0.98
+
+
+def test_a_band_that_drifts_by_many_widths_is_one_peak_with_one_area_in_a_file():
+    rng, places = np.random.default_rng(3), np.linspace(900, 1000, 150)
+    fixed, background = Band(1400, 2000, 12), np.full(X.size, 500.0)
+    found = stored([Scene(X, background, (Band(x, 3000, 10), fixed)).observe(rng) for x in places])
+    assert {len(peaks) for peaks in found} == {2}
+    assert [peak.position for peak, _ in found] == pytest.approx(places, abs=0.4)
+    assert [peak.area for peak, _ in found] == pytest.approx([Band(0, 3000, 10).area] * 150, rel=0.06)

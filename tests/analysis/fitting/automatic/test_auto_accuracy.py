@@ -45,7 +45,7 @@ def test_the_bands_of_real_standards_are_one_peak_each():
 @pytest.mark.parametrize(
     ("name", "low", "high", "positions", "tolerance"),
     [
-        ("standards/silicon_bwtek532.txt", 400, 650, [520.5], 1),
+        ("standards/silicon_bwtek532.txt", 450, 600, [520.5], 1),  # two-phonon bands lie at 435 and 620
         ("standards/calcite_bwtek785.txt", -50, 1200, [-3, 154.9, 281.2, 712.1, 1085.9], 3),
         ("samples/kitchin_raman.txt", 1335, 1360, [1346.4], 1.5),
         ("samples/ruby_a.txt", 688, 699, [693.39, 694.80], 0.1),
