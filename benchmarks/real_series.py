@@ -91,7 +91,8 @@ def judge(name):
     measures, ours = Measures.of(evident, *inside), (forward_rate + backward_rate) / 2
     same = sameness(stored(frames), stored(frames[::-1])[::-1])
     print(
-        f"{name:14}{measures}, sameness {same:.3f}; {ours:.0f} spectra/s, recipe {theirs:.1f}: {ours / theirs:.1f} times",
+        f"{name:14}{measures}, sameness {same:.3f}; "
+        f"{ours:.0f} spectra/s, recipe {theirs:.1f}: {ours / theirs:.1f} times",
         flush=True,
     )
     is_honest = name != "neon" or measures.scatter_over_error <= MOST_SCATTER_OF_REPEATS

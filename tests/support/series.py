@@ -162,4 +162,7 @@ class Measures:
         return steady and self.scatter_over_error >= 0.75
 
     def __str__(self):
-        return f"presence {self.presence:.3f}, track changes {self.track_changes:.1f}, scatter over error {self.scatter_over_error:.2f}"
+        return (
+            f"presence {self.presence:.3f}, track changes {self.track_changes:.1f}, "
+            f"scatter over error {self.scatter_over_error:.2f}"
+        )

@@ -25,7 +25,7 @@ CLEAR_SCORE = 2 * NEW_SCORE  # from which that may change the areas of known ban
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
 ONE_POINT = 1.05  # the FWHM in points up to which a curve fits only an odd pixel
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
-_NEW_SHARE = 0.08  # of the bands under it: a lower peak in a series may be a change of their shape
+_NEW_SHARE = 0.06  # of the bands under it: a lower peak in a series may be a change of their shape
 SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian
 
 # Bands of disordered carbon and glasses reach the first, and water's O-H band a seventh of its shift.
@@ -113,7 +113,7 @@ def are_alike(a: Curve, b: Curve, within_fwhm: float = 0.5) -> bool:
 
 
 def is_hidden(curve: Curve, host: Curve, curves: Sequence[Curve]) -> bool:
-    """Whether a curve beside a taller one makes neither a maximum nor a shoulder in the sum of some curves."""
+    """Whether a curve beside a taller one makes no maximum or shoulder in the sum of some curves."""
     if are_distinct_widths(curve, host):
         return False
     x = host.position + (curve.position - host.position) * np.linspace(0, 1.5, 13)

@@ -14,7 +14,7 @@ from ramand.analysis.fitting.model.points import Points
 
 from . import background as backgrounds
 from . import weights
-from .curves import VOIGT, broadest, positions_and_widths, problem_of
+from .curves import SHAPE_ERROR, VOIGT, broadest, positions_and_widths, problem_of
 from .model import Background, Band, with_curve
 from .residual import Leftover
 
@@ -110,7 +110,8 @@ class Draft:
         heights = np.array([curve.height for curve in self.curves])
         shares = weights.misfits(self.solution.residual_on(points), points, heights, self.reach)
         # What even an uneven profile misses is shared by many points, and weighs more than noise of its size.
-        shares *= np.where([curve.profile == VOIGT for curve in self.curves], 1, 2.5)
+        is_voigt = [curve.profile == VOIGT for curve in self.curves]
+        shares = np.where(is_voigt, shares, np.minimum(1.5 * shares, SHAPE_ERROR))
         shares = np.minimum(shares, self.allowance(_MOST_MISFIT, positions_and_widths(self.curves)[1]))
         allowed = weights.with_allowance(self.points, np.square(heights * shares) @ self.reach)
         clutter = weights.clutter_around(self.curves, allowed, self.solution.residual_on(allowed))

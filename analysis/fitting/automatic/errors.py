@@ -27,8 +27,8 @@ class Measures(NamedTuple):
 def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     """The measures of some of a fit's bands.
 
-    A position's error is the scatter of repeats, and so are all errors of a fixed shape. Those of a free shape
-    also cover its misfit, and what the data leave open about it and about the background.
+    A position's error is the scatter of repeats, and so are all errors of a fixed shape. Those of a free
+    shape also cover its misfit, and what the data leave open about it and about the background.
     """
     layout, problem, root = fit.layout, fit.solution.problem, fit.solution.estimates.root
     root = root if np.isfinite(root.trace()) else np.nan_to_num(root)
@@ -98,7 +98,7 @@ def _of_pair(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _variance_shares(fit: Fit) -> FloatArray:
-    """For each band, the noise and the allowance of the points that decide it, over their variance in the fit."""
+    """For each band, the noise and the allowance of its points, as shares of their variance in the fit."""
     weights = np.square(fit.solution.problem.points.weights)
     noise = np.square(weights / fit.points.weights)
     sums = np.array([weights, noise, weights - fit.own_noise**2 * noise]) @ fit.on_axis.nearness.T

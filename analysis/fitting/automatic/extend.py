@@ -15,7 +15,7 @@ from . import curves as rules
 from .background import stiff_background
 from .curves import FANO, SKEWED, VOIGT
 from .draft import Draft
-from .maxima import find_dips, find_edges
+from .maxima import find_dips, find_edges, shows
 from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel, with_curve
 from .ripple import find_ripple
@@ -57,6 +57,9 @@ def extended(fit: Fit) -> BandModel:
     draft.bands, draft.reach = list(model.bands), fit.on_axis.reach
     draft.take(fit.solution)
     search.add_to_known()
+    for band in draft.bands:  # a known band may have had to move, to account for a maximum
+        if band.number and any(shows(band.curve, top) for top in fit.missed):
+            draft.definitions[band.number] = band.curve
     bands = [with_curve(band, draft.definitions[band.number]) for band in model.bands]
     bands += [replace(band, number=next(numbers)) for band in _judged(search) if not band.number]
     # Earlier spectra may need all the suppleness that the background has.
@@ -128,7 +131,16 @@ def _judged(search: Search) -> list[Band]:
         is_foot = any(rules.is_foot(curve, line) for line in draft.curves)
         around = draft.points.y[np.abs(draft.points.x - curve.position) <= 3 * curve.fwhm]
         is_too_tall = not around.size or curve.height > 1.3 * np.ptp(around)
-        is_doubtful = is_too_tall or is_foot or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
+        is_too_narrow = curve.fwhm < 0.65 * search.instrument_fwhm(band)
+        is_on_flank = any(
+            abs(o.position - curve.position) < o.fwhm and o.height > 10 * curve.height for o in draft.curves
+        )
+        is_doubtful = (
+            (is_too_narrow and is_on_flank)
+            or is_too_tall
+            or is_foot
+            or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
+        )
         is_band = curve.height > 0 and search.may_be_band(curve) and (band.is_plain or not is_doubtful)
         judged.append(replace(band, is_background=not is_band))
     return judged

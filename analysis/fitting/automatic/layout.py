@@ -49,7 +49,7 @@ class Layout:
         # A shape is held more tightly than real shapes vary, and its errors must cover those.
         self.shape_doubts = np.square(SHAPE_SPREAD * problem.restraints[1])
         self.shape_doubts[self.held] = 0
-        # Where each curve's values stand, and the derivatives of its measures by them, as far as they are constant.
+        # Where each curve's values stand, and the constant part of its measures' derivatives by them.
         self.places = np.minimum(starts[:, None] + np.arange(MAX_PARAMETERS), problem.offsets[1:, None] - 1)
         self.slopes = np.tile(np.eye(AREA + 1, MAX_PARAMETERS), (starts.size, 1, 1))
         self.slopes[:, AREA] = np.arange(MAX_PARAMETERS) < np.diff(problem.offsets)[:, None]
@@ -70,7 +70,7 @@ class Layout:
         """What gives the heights and the background from y, and the ridge on each position and FWHM.
 
         Merged bands can trade their parts at almost no cost, and would do so by the noise. The ridge stops
-        that. It is scaled by the square of a band's signal to noise, so that its area stays linear in the data.
+        that. It grows with the square of a band's signal to noise, so the area stays linear in the data.
         """
         count, penalty = len(model.bands), self.problem.penalty
         slopes = np.zeros((FWHM + 1, count, self.grid.size))

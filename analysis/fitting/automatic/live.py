@@ -70,7 +70,7 @@ class LiveFitter:
     def _by_known(
         self, model: BandModel, spectrum: Spectrum, points: Points
     ) -> tuple[Fit, list[Curve]] | None:
-        """The fit by a model, extended if need be, and the stray lines that it leaves. None for another sample."""
+        """The fit by a model, extended if need be, and its stray lines. None for another sample."""
         if model.noise is None:
             previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))

@@ -121,7 +121,7 @@ def find_edges(points: Points) -> tuple[tuple[float, float], ...]:
 
 
 def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
-    """The first and last point of a steep step from the dark to a level that lasts; empty if there is none."""
+    """The first and last point of a steep step from the dark to a lasting level, if there is one."""
     floor = ndimage.grey_opening(y, max(y.size // 60, 3))  # without the laser line
     third = floor[: y.size // 3]
     is_risen = third - np.minimum.accumulate(third) > np.maximum(

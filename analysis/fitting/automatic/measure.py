@@ -83,7 +83,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
         total[band] += heights[foot]
         is_top[band] |= is_top[foot]
         gains[band] = (np.sqrt(gains[band]) + np.sqrt(gains[foot])) ** 2
-    is_there = (total > FAINTEST / 2 * y_range) & (widths > ONE_POINT)
+    is_there = (total > FAINTEST / 2 * y_range) & ((widths > ONE_POINT) | (gains > 8 * REPORT_CHI2))
     is_shown = (
         is_there & layout.is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     )
@@ -101,7 +101,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
         if near.max(initial=0) > top.height / 4:  # the spectrum shows it, however well others could stand in
             is_shown[layout.owners[near.argmax()]] = True
         else:
-            segment = max(points.x[on_axis.segment_starts].searchsorted(top.position) - 1, 0)
+            segment = max(int(points.x[on_axis.segment_starts].searchsorted(top.position)) - 1, 0)
             scores[segment] = max(scores[segment], CLEAR_SCORE)
             missed.append(top)
     return Fit(model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, missed)

@@ -16,10 +16,10 @@ from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import ONE_POINT, VOIGT
+from .curves import VOIGT
 from .errors import measures_of
 from .measure import Fit
-from .strays import fit_stray
+from .strays import fit_stray, is_line
 from .weights import noise_factor
 
 
@@ -53,9 +53,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     found = list(zip(map(Peak, *columns), (model.bands[k].number for k in chosen), strict=True))
     drawn = [curves[k] for k in parts]
     for line in (fit_stray(fit, stray, spectrum.unit) for stray in strays):
-        if line.peaks[0].height > 0 and line.peaks[0].fwhm > ONE_POINT * points.spacing(
-            line.peaks[0].position
-        ):
+        if is_line(line.peaks[0], points):
             found = sorted([*found, (line.peaks[0], 0)], key=lambda each: each[0].position)
             drawn += line.model.peaks
     doubts = {
@@ -133,7 +131,7 @@ def _peak_flags(
 def _parameters(
     fit: Fit, bands: list[int], scale: float
 ) -> tuple[list[dict[str, float]], list[dict[str, float | None]]]:
-    """Each band's further parameters and their errors. One that is not a Voigt also has its top among them."""
+    """Each band's further parameters and their errors. Any but a Voigt has its top among them."""
     solution = fit.solution
     (found, errors), kinds = solution.extra_parameters(), solution.problem.kinds.tolist()
     found = np.column_stack([solution.estimates.measures[:, POSITION], found]).tolist()

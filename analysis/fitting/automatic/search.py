@@ -44,6 +44,11 @@ class Search:
         """As `curves.may_be_band`, in this spectrum."""
         return rules.may_be_band(curve, self.draft.points, self.draft.unit, self.draft.background.edges)
 
+    def instrument_fwhm(self, *besides: Band) -> float:
+        """That of the narrowest other plain band, which the instrument's line cannot exceed; 0 if unknown."""
+        others = (band for band in self.draft.bands if band.is_plain and all(band is not b for b in besides))
+        return min((band.curve.fwhm for band in others), default=0.0)
+
     def maxima(self) -> list[Curve]:
         """A curve for each maximum that stands above a stiff background."""
         points, least = self.draft.points, 10 * FAINTEST * self.draft.y_range
@@ -114,40 +119,38 @@ class Search:
             self.draft.fit()
 
     def _join_tails(self) -> bool:
-        """Give back to a band the curves that only draw its tail or foot, and would take from its area.
-
-        Among Voigt lines that leave nothing but noise, a hidden one is real.
-        """
+        """Give back to a band the curves that only draw its tail or foot, and would take from its area."""
         bands, count = self.draft.bands, len(self.draft.bands)
-        for band in sorted(bands, key=lambda band: band.curve.height):
-            curve, near = band.curve, [other for other in bands if overlap(band.curve, other.curve)]
-            host = max(near, key=lambda other: other.curve.height, default=band)
-            if band.number or band.is_plain or host.number or band not in bands:
+        for curve in sorted(self.draft.curves, key=lambda curve: curve.height):
+            band = next((band for band in bands if band.curve is curve), None)
+            if (
+                band is None
+                or band.number
+                or band.is_plain
+                or curve.height <= 0
+                or not self.may_be_band(curve)
+            ):
                 continue
-            is_exact = host.curve.profile == rules.VOIGT and host.misfit < 0.01
-            is_exact &= curve.fwhm < 1.5 * self.draft.background.segment or self.draft.is_gentle
-            lines = [other for other in bands if rules.is_foot(curve, other.curve)]
-            is_foot = any(
-                line.misfit > 0.01
-                or line.curve.profile != rules.VOIGT
-                or line.curve.fwhm > self.draft.background.segment
-                for line in lines
-            )
-            is_tail = (
-                host is not band
-                and not is_exact
-                and rules.is_hidden(curve, host.curve, [other.curve for other in near])
-            )
-            if curve.height > 0 and (is_foot or is_tail) and self.may_be_band(curve):
+            near = [other for other in bands if overlap(curve, other.curve)]
+            host = max(near, key=lambda other: other.curve.height)
+            share = 1.0 if host.curve.fwhm < 1.3 * self.draft.background.segment else 0.4  # of a line, a band
+            is_exact = self._is_exact(host) and curve.profile == rules.VOIGT
+            is_low = curve.height < share * host.curve.height and not (host.number or is_exact)
+            if is_low and rules.is_hidden(curve, host.curve, [other.curve for other in near]):
                 bands.remove(band)
-                if is_foot:
-                    continue
-                is_narrow = host.curve.fwhm < FEWEST_POINTS * self.draft.points.spacing(curve.position)
-                skewed = host.curve if is_narrow else rules.reshaped(host.curve, rules.SKEWED)
-                bands[bands.index(host)] = with_curve(
-                    host, skewed if host.curve.profile == rules.VOIGT else host.curve
-                )
+                points = host.curve.fwhm / self.draft.points.spacing(curve.position)
+                if host.curve.profile == rules.VOIGT and points > FEWEST_POINTS:
+                    bands[bands.index(host)] = with_curve(host, rules.reshaped(host.curve, rules.SKEWED))
+            elif any(rules.is_foot(curve, line.curve) and not self._is_exact(line) for line in bands):
+                bands.remove(band)
         return len(bands) < count
+
+    def _is_exact(self, band: Band) -> bool:
+        """Whether it is a Voigt by its own right, so that a hidden curve beside it is real."""
+        is_narrow = band.curve.fwhm < 1.3 * self.draft.background.segment
+        return (
+            band.curve.profile == rules.VOIGT and band.misfit < 0.01 and (is_narrow or self.draft.is_gentle)
+        )
 
     def _revise(self, *, grow: bool = False, humps: bool = False) -> bool:
         """One round of changes, on the evidence of the last fit. Returns whether there was any."""
@@ -187,7 +190,9 @@ class Search:
         """Make one curve of two that only draw the shape of one band, or whose shares the data leave open."""
         bands = self.draft.bands
         for a, b in [*itertools.pairwise(bands), *zip(bands, bands[2:], strict=False)]:
-            is_open = {a.curve, b.curve} <= vague and are_alike(a.curve, b.curve, 1.0)
+            is_near = are_alike(a.curve, b.curve, 1.2)
+            is_too_narrow = is_near and max(a.curve.fwhm, b.curve.fwhm) < 0.7 * self.instrument_fwhm(a, b)
+            is_open = is_too_narrow or ({a.curve, b.curve} <= vague and are_alike(a.curve, b.curve, 1.0))
             is_double = a.is_plain and b.is_plain and not (a.number or b.number)
             if is_double or a.curve.height * b.curve.height <= 0:
                 continue
@@ -200,7 +205,11 @@ class Search:
             ):
                 self._tried.append(lower.curve)
                 bands.remove(lower)
-                bands[bands.index(taller)] = with_curve(taller, rules.joined(taller.curve, lower.curve))
+                one = rules.joined(taller.curve, lower.curve)
+                is_flat = is_too_narrow and not taller.number
+                bands[bands.index(taller)] = with_curve(
+                    taller, rules.reshaped(one, rules.SKEWED) if is_flat else one
+                )
 
     def _grow(self, leftover: Leftover, changed: list[Curve]) -> None:
         """Act on each peak in the residual, except near a change, where the residual is out of date."""
@@ -225,11 +234,11 @@ class Search:
                 continue
             clutter = float(leftover.clutter_at(peak.fwhm / residual.spacing(peak.position)))
             others = [band for band in draft.bands if band is not host and band.curve.height > 0]
-            # No other plain band is narrower than the instrument's line.
-            instrument = min((band.curve.fwhm for band in others if band.is_plain), default=0.0)
             cluttered = residual._replace(weights=residual.weights / clutter)
             trial = Trial(cluttered, host.curve, peak, [band.curve for band in others])
-            curves = trial.best(instrument, is_known=host.has_fixed_shape, is_clean=clutter < 1.25)
+            curves = trial.best(
+                self.instrument_fwhm(host), is_known=host.has_fixed_shape, is_clean=clutter < 1.25
+            )
             self._tried += [] if curves else [peak, peak]
             changed += self._reshape(host, curves) if curves else []
 

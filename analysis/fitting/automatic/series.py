@@ -101,11 +101,11 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
 
 
 def shows_another_sample(fit: Fit) -> bool:
-    """Whether most of a spectrum's plain maxima are new, while most of the model's plain bands have gone."""
+    """Whether a spectrum and its model have fewer than half of their plain bands in common."""
     bands, tops = fit.model.bands, plain_maxima(fit.points, fit.model.unit, detail_noise(fit.points))
     are_known = [any(are_alike(top, band.curve, 0.3) for band in bands) for top in map(rules.voigt, *tops)]
     rows = zip(bands, fit.solution.model.peaks, fit.gains > REPORT_CHI2, strict=True)
     are_there = [
         is_clear and are_alike(band.curve, now, 0.3) for band, now, is_clear in rows if band.is_plain
     ]
-    return all(found and 2 * sum(found) < len(found) for found in (are_known, are_there))
+    return bool(are_known and are_there) and 2 * sum(are_known + are_there) < len(are_known + are_there)

@@ -1,4 +1,4 @@
-"""Narrow lines that only one spectrum shows. Most are rays that escaped the cleaning, but none is passed over.
+"""Narrow lines that only one spectrum shows. Most are rays that escaped the cleaning, but some are real.
 
 Each is fitted to the residual by itself, so the model's bands stay as they are.
 """
@@ -9,9 +9,10 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.fit import fit as fit_peaks
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.guesses import PeakGuess
-from ramand.analysis.fitting.results.result import FitResult
+from ramand.analysis.fitting.model.points import Points
+from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import NEW_SCORE, VOIGT, are_alike
+from .curves import NEW_SCORE, ONE_POINT, REPORT_CHI2, VOIGT, are_alike
 from .measure import Fit
 
 _WIDEST_POINTS, _MOST = 6, 3
@@ -19,7 +20,7 @@ _MARGIN_POINTS = 12  # to each side of it, in its fit
 
 
 def strays_of(fit: Fit) -> list[Curve] | None:
-    """All that a fit leaves unexplained, if that is a few narrow lines away from its bands. Otherwise None."""
+    """All that a fit leaves unexplained, if that is a few narrow lines away from its bands, or None."""
     if fit.is_explained:
         return []
     x, starts = fit.points.x, fit.on_axis.segment_starts
@@ -39,3 +40,10 @@ def fit_stray(fit: Fit, stray: Curve, unit: str) -> FitResult:
     residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
     guess = PeakGuess(VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",))
     return fit_peaks(Spectrum(points.x[near], residual, 1 / points.weights[near], unit), [guess], 0)
+
+
+def is_line(peak: Peak, points: Points) -> bool:
+    """Whether a fitted stray line is more than an odd pixel that the cleaning has let pass."""
+    sigmas = peak.height * np.interp(peak.position, points.x, points.weights)
+    is_wide = peak.fwhm > ONE_POINT * points.spacing(peak.position)
+    return bool(sigmas > 0 and (is_wide or sigmas**2 > 8 * REPORT_CHI2))

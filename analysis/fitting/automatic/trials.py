@@ -66,7 +66,7 @@ class Trial:
             starts += [[voigt(half.position + k * host.fwhm / 4, half.height, half.fwhm) for k in (-1, 1)]]
             starts += [[reshaped(host, VOIGT), peak]] * (host.profile != VOIGT)
         for pair in sorted(map(self._fitted, starts), key=lambda each: each.cost):
-            is_split = is_known and rules.are_alike(*pair.curves[:2], 1.0)
+            is_split = is_known and rules.are_alike(pair.curves[0], pair.curves[1], 1.0)
             if not is_split and self._is_better(pair, single, instrument_fwhm, is_clean):
                 return sorted(pair.curves[:2], key=lambda curve: -curve.height)
         return [] if single is present else single.curves[:1]

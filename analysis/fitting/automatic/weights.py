@@ -22,7 +22,7 @@ MIN_POINTS = 12  # room for the smallest spline's 4 coefficients and for one cur
 _LEAST_NOISE = 1e-4  # of the range of y. A calculated spectrum has none, but no model is exact.
 MOST_CLUTTER = 3.0  # more would hold a wrong shape so tightly that it stays wrong
 _CHANCE_SIGMAS = 3.0  # by which a band's chi-square may exceed its points before it counts as misfit
-_SHOT_NOISE_CHI2 = 2.0  # the gain from which it is allowed for; low, as nearly every detector has it
+_SHOT_NOISE_CHI2 = 0.5  # the gain from which it is allowed for; low, as nearly every detector has it
 _DOF_PER_DIFFERENCE = 0.4  # about 70^2 / 12870, as neighbouring fourth differences are correlated
 
 
@@ -56,7 +56,7 @@ def with_allowance(points: Points, variance: FloatArray) -> Points:
 
 
 def misfits(residual: FloatArray, points: Points, heights: FloatArray, reach: FloatArray) -> FloatArray:
-    """For each band, the share of the height by which it and its neighbours miss a weighted residual's noise."""
+    """For each band, the share of its height by which a weighted residual around it exceeds the noise."""
     total, correlated = np.square(heights) @ reach + 1e-300, correlated_points(residual)
     columns = np.array([np.ones(total.size), residual**2 - 1 / correlated, total * points.weights**2]) / total
     count, excess, expected = np.square(heights) * (columns @ (reach * (reach > 0.1)).T)

@@ -174,7 +174,7 @@ class _Group:
         """Add a single spectrum if it is alike."""
         if not self.shares_axis(other):
             return False
-        gain = max(self.detail @ other.detail, 0) / self.size**2
+        gain = max(float(self.detail @ other.detail), 0) / self.size**2
         rest = other.size**2 - (gain * self.size) ** 2
         noise = (other._noise + gain**2 * self._noise) * (1 + 3 * np.sqrt(8 / self._x.size))
         if rest > noise + _UNLIKE * other.size**2:

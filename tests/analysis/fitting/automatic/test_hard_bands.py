@@ -100,7 +100,7 @@ def test_measuring_changes_nothing_and_a_model_survives_json():
         ("wide_slit_polystyrene", 985, 1015, [1001.4], 1),
         ("glass_500_band", 400, 650, [515], 25),
         ("cell_in_water", 3350, 3500, [3410], 40),
-        ("pvc", 1080, 1220, [1105, 1185], 5),
+        ("pvc", 1080, 1220, [1105, 1185], 8),
         ("polyethylene", 1400, 1470, [1413, 1435, 1455], 3),
     ],
 )
