@@ -23,6 +23,7 @@ KEEP_CHI2 = 14.0  # for it to stay in the model, where it does not bias its neig
 NEW_SCORE = 5.3  # standard errors of a peak in a residual, from which a model is extended
 CLEAR_SCORE = 2 * NEW_SCORE  # from which that may change the areas of known bands
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
+NARROWEST = 0.8  # points: the least FWHM of a curve
 ONE_POINT = 1.05  # the FWHM in points up to which a curve fits only an odd pixel
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
 _NEW_SHARE = 0.06  # of the bands under it: a lower peak in a series may be a change of their shape
@@ -162,7 +163,9 @@ def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:
 def limits_of(curves: Sequence[Curve], points: Points) -> list[Limits]:
     """Limits that keep each curve on its side of the background, inside the range and wider than a point."""
     low, high = points.x.item(0), points.x.item(-1)
-    narrowest = np.minimum(spacings(points.x, positions_and_widths(curves)[0]), points.span / 4).tolist()
+    narrowest = np.minimum(
+        NARROWEST * spacings(points.x, positions_and_widths(curves)[0]), points.span / 4
+    ).tolist()
     return [
         Limits((low, 0.0, fwhm), (high, math.inf, high - low))
         if curve.height >= 0

@@ -49,7 +49,7 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     noise, misfit = from_data * _variance_shares(fit)[:, bands, None]
     is_free = ~layout.is_fixed[bands, None]
     is_exact = is_free & (layout.misfits[bands, None] == 0)
-    variances = noise + is_exact * unknown + is_free * _IS_SIZE * (misfit + ~is_exact * unknown)
+    variances = noise + is_free * (unknown + misfit * _IS_SIZE)
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
     shape_variances = misfit + _HIDDEN_MISFIT * noise + ~is_exact * (unknown + held)
     return Measures(values, np.sqrt(variances), np.sqrt(shape_variances[:, POSITION]))

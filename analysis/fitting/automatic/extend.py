@@ -37,7 +37,9 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
         return extended(fit_bands(model, points))
     if ripple := find_ripple(points):
         points = ripple.removed_from(points)
-    background = stiff_background(points, rules.broadest(points.x.item(-1), points, unit), find_edges(points))
+    background = stiff_background(
+        points, rules.broadest(points.x.item(-1), points, unit), find_edges(points, unit)
+    )
     search = Search(Draft(points, unit, background))
     if search.draft.y_range:
         search.run(find_dips(points) + search.maxima())
@@ -131,6 +133,7 @@ def _judged(search: Search) -> list[Band]:
         is_foot = any(rules.is_foot(curve, line) for line in draft.curves)
         around = draft.points.y[np.abs(draft.points.x - curve.position) <= 3 * curve.fwhm]
         is_too_tall = not around.size or curve.height > 1.3 * np.ptp(around)
+        is_vague &= curve.height < draft.y_range / 4
         is_too_narrow = curve.fwhm < 0.65 * search.instrument_fwhm(band)
         is_on_flank = any(
             abs(o.position - curve.position) < o.fwhm and o.height > 10 * curve.height for o in draft.curves

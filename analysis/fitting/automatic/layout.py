@@ -13,7 +13,16 @@ from ramand.analysis.fitting.model.backgrounds import joint_basis
 from ramand.analysis.fitting.model.points import Points
 
 from .background import segment_starts, splines_of, unit_penalty
-from .curves import SHAPE_SPREAD, VOIGT, may_be_band, positions_and_widths, problem_of, share_a_top, spacings
+from .curves import (
+    NARROWEST,
+    SHAPE_SPREAD,
+    VOIGT,
+    may_be_band,
+    positions_and_widths,
+    problem_of,
+    share_a_top,
+    spacings,
+)
 from .model import BandModel
 from .weights import reaches
 
@@ -119,7 +128,7 @@ class OnAxis:
         self.nearness = np.square(self.reach) + 1e-300
         self.tops = x[:-1].searchsorted(positions)
         self.lower, widths = problem.lower.copy(), problem.offsets[:-1] + FWHM
-        self.lower[widths] = np.maximum(self.lower[widths], np.minimum(self.spacings, fwhms))
+        self.lower[widths] = np.maximum(self.lower[widths], np.minimum(NARROWEST * self.spacings, fwhms))
         self.segment_starts = segment_starts(background, x)
 
 

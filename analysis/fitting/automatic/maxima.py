@@ -24,6 +24,7 @@ _SMOOTHINGS = [np.linalg.pinv(np.vander(np.arange(-half, half + 1), 3))[-1] for 
 
 _CLEAR_SIGMAS = 9.0  # the least prominence of any other, after smoothing. Noise reaches about 7.
 _LEVEL_SHARE = 0.15  # of its depth: how far the surroundings of a dip may depart from a straight line
+_FILTER_CM1 = 600.0  # no filter cuts off more
 _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
@@ -112,35 +113,38 @@ def find_dips(points: Points) -> list[Curve]:
     return dips
 
 
-def find_edges(points: Points) -> tuple[tuple[float, float], ...]:
+def find_edges(points: Points, unit: str) -> tuple[tuple[float, float], ...]:
     """The stretches near either end where the light sets in: behind a filter, or on a shaded detector."""
-    y = ndimage.gaussian_filter1d(ndimage.median_filter(points.y, 5), 1.0, mode="nearest")
-    rising, falling = _onset(y, points.weights), _onset(y[::-1], points.weights[::-1])
-    spans = [points.x[list(rising)]] * bool(rising) + [points.x[::-1][list(falling)][::-1]] * bool(falling)
+    x, y = points.x, ndimage.gaussian_filter1d(ndimage.median_filter(points.y, 5), 1.0, mode="nearest")
+    shade = x.size // 25  # a detector is shaded only at its very ends, whereas a filter may cut off more
+    filtered = min(x.size // 3, int(x.searchsorted(_FILTER_CM1))) if unit == "cm-1" else x.size // 3
+    rising = _onset(y, points.weights, max(filtered, shade))
+    falling = _onset(y[::-1], points.weights[::-1], shade)
+    spans = [x[list(rising)]] * bool(rising) + [x[::-1][list(falling)][::-1]] * bool(falling)
     return tuple((float(low), float(high)) for low, high in spans)
 
 
-def _onset(y: FloatArray, weights: FloatArray) -> tuple[int, ...]:
+def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     """The first and last point of a steep step from the dark to a lasting level, if there is one."""
     floor = ndimage.grey_opening(y, max(y.size // 60, 3))  # without the laser line
-    third = floor[: y.size // 3]
-    is_risen = third - np.minimum.accumulate(third) > np.maximum(
-        _EDGE_SHARE * np.ptp(floor), 3 / weights[: third.size]
+    start = floor[: reach + 1]
+    is_risen = start - np.minimum.accumulate(start) > np.maximum(
+        _EDGE_SHARE * np.ptp(floor), 3 / weights[: start.size]
     )
     if not is_risen.any():
         return ()
     top = int(is_risen.argmax())
-    top += int(third[top : top + y.size // 25 + 1].argmax())
-    dark = third[: top + 1].min()
-    rise = third[top] - dark
+    top += int(start[top : top + y.size // 25 + 1].argmax())
+    dark = start[: top + 1].min()
+    rise = start[top] - dark
     foot, shoulder = (
-        int(np.flatnonzero(third[: top + 1] <= dark + share * rise)[-1]) for share in (0.1, 0.6)
+        int(np.flatnonzero(start[: top + 1] <= dark + share * rise)[-1]) for share in (0.1, 0.6)
     )
     width, beyond = shoulder + 1 - foot, floor[shoulder + 1 :]
     lit_points = int(np.append(beyond > dark + 0.3 * rise, False).argmin())
     was_dark = np.quantile(floor[: foot + 1], 0.9) < floor.min() + 0.2 * rise
     stays_lit = beyond[: y.size // 4].min() > dark + 2 / weights[foot]
-    is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 4)
+    is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 7)
     return (max(foot - 2 * width, 0), shoulder + 3 * width) if was_dark and stays_lit and is_steep else ()
 
 

@@ -22,6 +22,7 @@ from .weights import detail_noise, with_allowance, with_shot_noise
 
 _TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
 _MAX_STEPS = 50
+_NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
 _TOP_CHI2_SHARE = 0.1  # of a band's points times its squared signal to noise: its gain above a straight line
 
@@ -68,10 +69,8 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     solution = _solved(model, layout, on_axis, judged, start)
 
     weights, measures = solution.problem.points.weights, solution.estimates.measures
-    leftover, y_range = (
-        Leftover.of(solution.residual),
-        points.y.max() - points.y.min(),
-    )
+    y_range = points.y.max() - points.y.min()
+    leftover = Leftover.of(solution.residual, _NO_CLUTTER * y_range * weights.mean())
     heights, widths = measures[:, HEIGHT], measures[:, FWHM] / on_axis.spacings
     variances = leftover.clutter_at(widths) ** 2
     gains = chi2_increases(solution.problem.offsets, solution.values, solution.estimates.root) / variances

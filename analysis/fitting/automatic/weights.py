@@ -88,6 +88,9 @@ def with_shot_noise(solution: Solution, points: Points) -> Points:
     floor, gain = variance_by_level(
         signal[2 * lag : -2 * lag], detail**2, _DOF_PER_DIFFERENCE / lag, _SHOT_NOISE_CHI2
     )
+    # A gain from few points is uncertain, and one that is too low would do more harm than one too high.
+    freedom = _DOF_PER_DIFFERENCE / lag * np.square(gain * signal / (floor + gain * signal)).sum()
+    gain *= 1 + 2 / max(freedom, 2)
     return points._replace(
         weights=points.weights * np.sqrt((floor + gain * np.median(signal)) / (floor + gain * signal))
     )
