@@ -39,7 +39,7 @@ _DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
 # In FWHM: how far a band of a free and of a fixed shape is expected to move or widen.
 _FREE_SPREAD, _FIXED_SPREAD = 0.5, 0.18
 # The wings of a lone band are hard to tell from background, and most real ones are halfway to Lorentzian.
-_LONE_SHAPE_SPREAD = 0.15
+_LONE_SHAPE_SPREAD = 0.17
 _PLAINEST = {name: tuple(each.start for each in shape_of(name)) for name in (VOIGT, SKEWED, FANO)}
 
 

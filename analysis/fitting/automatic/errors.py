@@ -11,7 +11,7 @@ from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
 from .layout import SKEW
 from .measure import Fit
 
-_HIDDEN_MISFIT = 0.1  # of the variance from noise: what a misfit may add that is too small to show
+_SMALL = 0.1  # of a variance: what may be left of an effect that is too small to show
 _IS_SIZE = np.arange(AREA + 1) != POSITION
 _GRID_FWHM = np.linspace(-1, 1, 101)  # around each curve of a pair, on which their sum is measured
 
@@ -49,9 +49,10 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     noise, misfit = from_data * _variance_shares(fit)[:, bands, None]
     is_free = ~layout.is_fixed[bands, None]
     is_exact = is_free & (layout.misfits[bands, None] == 0)
-    variances = noise + is_free * (unknown + misfit * _IS_SIZE)
+    # A misfit pulls on the background in much the same way each time, so little of its doubt is scatter.
+    variances = noise + is_free * (unknown * np.where(is_exact | _IS_SIZE, 1, _SMALL) + misfit * _IS_SIZE)
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
-    shape_variances = misfit + _HIDDEN_MISFIT * noise + ~is_exact * (unknown + held)
+    shape_variances = misfit + _SMALL * noise + ~is_exact * (unknown + held)
     return Measures(values, np.sqrt(variances), np.sqrt(shape_variances[:, POSITION]))
 
 

@@ -21,7 +21,7 @@ from .residual import Leftover
 from .weights import detail_noise, with_allowance, with_shot_noise
 
 _TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
-_MAX_STEPS = 50
+_MAX_STEPS = 200
 _NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
 _TOP_CHI2_SHARE = 0.1  # of a band's points times its squared signal to noise: its gain above a straight line

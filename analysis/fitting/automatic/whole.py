@@ -108,10 +108,10 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
     fit = fit_bands(model, points, is_mean=is_mean)
     if (strays := strays_of(fit)) is not None and not (strays and is_mean):
         return fit, strays
-    if fit.scores.max() < CLEAR_SCORE and not is_mean:
-        return fit, []
     if shows_another_sample(fit):
         return None
+    if fit.scores.max() < CLEAR_SCORE and not is_mean:
+        return fit, []
     if (moved := followed(fit, merged_too=True)) is not model and (
         fit := fit_bands(moved, points, is_mean=is_mean)
     ).is_explained:

@@ -15,20 +15,21 @@ class Peak(msgspec.Struct, frozen=True):
     flags are:
 
     - `saturated`, `plasma`: such points lie within its FWHM
-    - `repaired`, `masked`: most points within its FWHM are hot pixels or cosmic rays, or were left out
+    - `repaired`, `masked`: most points within its FWHM are hot pixels or cosmic rays, or were left out. An
+      automatic fit also flags `masked` a peak whose top is
     - `at-bound`: its position, height or FWHM ended on a limit, or another parameter on the user's
     - `outside-range`: its top lies beyond the fitted points
     - `under-noise`: it is lower than the noise of one point
     - `too-broad`: it is so wide that the background could stand in for it
-    - `unresolved`: it is a "composite" of several curves, or a like peak lies within half their mean FWHM
+    - `unresolved`: it is a "composite" of two curves, or a like peak lies within half their mean FWHM
     - `undetermined`: the data do not fix all of its parameters
     - `insignificant`: none of the flags above applies, but its height is under twice its own error
     - `ripple`: it is no higher than the fringes of the detector's ripple
-    - `asymmetric`: an automatic fit found it skewed or flat-topped
+    - `asymmetric`: an automatic fit found it skewed, flat-topped or a Fano line
     - `not-deconvolved`: `deconvolve_peaks` left it as it was
 
     Attributes:
-        profile: The name of its profile, or "composite" for a band of several curves.
+        profile: The name of its profile, or "composite" for a band of two curves in a series.
         position: Where it is highest. For a skewed or composite band of an automatic fit it is the middle of
             the chord at three quarters of the height, and a skewed one has its top in `parameters["top"]`.
         position_err: The error of the position from noise, which is the scatter of repeats.
@@ -66,8 +67,9 @@ class FitResult(msgspec.Struct, frozen=True):
 
     - `not-converged`: the method stopped short of the minimum
     - `flat`: all usable points are equal
-    - `search-incomplete`: the automatic search reached its limit of curves or of work, or left a band untried
+    - `search-incomplete`: the automatic search reached its limit of curves
     - `ripple`: the automatic fit divided the data by an etalon ripple, which is not in the model
+    - `unexplained`: the spectrum shows a plain band that no peak of the automatic fit accounts for
     - `worse`: a `FitStepper` has seen a better fit
 
     Attributes:
