@@ -91,7 +91,7 @@ def are_distinct_widths(a: Curve, b: Curve) -> bool:
 def share_a_top(a: Curve, b: Curve) -> bool:
     """Whether two curves make one maximum, and neither is a mere line on the other."""
     narrow, broad = sorted((a.fwhm, b.fwhm))
-    reach = _CENTRED * (narrow if are_distinct_widths(a, b) else broad)
+    reach = _CENTRED * (narrow if are_distinct_widths(a, b) else min(broad, 2 * narrow))
     return abs(a.position - b.position) < reach and broad < _DISTINCT_WIDTHS**2 * narrow
 
 

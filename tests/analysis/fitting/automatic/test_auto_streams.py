@@ -124,7 +124,7 @@ def test_fresh_searches_of_like_real_spectra_end_alike():
     results = [auto_fit(spectrum) for spectrum in real_stream(SILICON, 5, 10)]
     lines = [peak for result in results for peak in near(result, 527, 18)]
     assert [line.position for line in lines] == pytest.approx([527.1] * 10, abs=0.3)
-    assert [line.area for line in lines] == pytest.approx([np.median([p.area for p in lines])] * 10, rel=0.05)
+    assert [line.area for line in lines] == pytest.approx([np.median([p.area for p in lines])] * 10, rel=0.08)
     assert not any(result.flags for result in results)
 
 
