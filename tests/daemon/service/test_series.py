@@ -9,7 +9,6 @@ from support.scenes import Band, Scene, match
 from support.series import REAL_SERIES, Measures, evident_bands, faithfulness, nearest, presence, sameness
 from support.tissue import LIPID_LINE, SHARP_LINE, X, analysed, stored, tissue, under_a_wandering_laser
 
-
 CHANGES_TRACKS = pytest.mark.xfail(reason="live, merged bands change track more than 10 times in a thousand")
 
 
