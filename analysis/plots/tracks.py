@@ -69,6 +69,10 @@ def plot_tracks(
 
 def quantity_label(quantity: str, unit: str | None) -> str:
     name = "FWHM" + quantity[4:] if quantity.startswith("fwhm") else quantity[:1].upper() + quantity[1:]
+    return with_unit(name, unit)
+
+
+def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit.replace('cm-1', 'cm⁻¹')})" if unit else name
 
 

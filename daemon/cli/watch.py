@@ -82,4 +82,9 @@ def _table(message: PeaksMessage) -> str:
     facts = (f"seq {message.seq}", message.sample, message.time, message.unit, quality, *message.flags)
     rows = map(msgspec.structs.asdict, message.peaks)
     named = [f"identified as {message.identity}"] if message.identity else []
-    return "\n".join(["  ".join([*facts, *named]), *table_lines(rows, TrackedPeak.__struct_fields__)])
+    lines = ["  ".join([*facts, *named]), *table_lines(rows, TrackedPeak.__struct_fields__)]
+    if derived := [
+        {"derived": name} | msgspec.structs.asdict(each) for name, each in message.derived.items()
+    ]:
+        lines += table_lines(derived, ("derived", "value", "unit", "flags"))
+    return "\n".join(lines)

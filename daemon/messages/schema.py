@@ -60,10 +60,15 @@ class DerivedValue(msgspec.Struct, frozen=True):
     Attributes:
         value: The value, or None if a peak that it needs is missing.
         value_err: Its standard error, or None if that is not known.
+        flags: Reasons to doubt it: all the flags of the peaks that it is worked out from.
+        unit: The unit of the value, such as "GPa". It is empty for a pure number, and None for a value that
+            was stored without one.
     """
 
     value: float | None
     value_err: float | None
+    flags: tuple[str, ...] = ()
+    unit: str | None = None
 
 
 class Message(msgspec.Struct, frozen=True, kw_only=True):

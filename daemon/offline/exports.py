@@ -74,8 +74,11 @@ def plot_measurement(
         labelled = {f"track {number}": values for number, values in series.items()}
         analysis.plot_tracks(labelled, path, quantity=quantity, unit=peaks[0]["unit"])
     elif kind == "derived":
-        series = _series(results.derived(derived, measurement=measurement), "name", "value")
-        analysis.plot_tracks(series, path, quantity="value", unit=None)
+        from ramand.analysis.plots.tracks import with_unit  # slow to import
+
+        rows = results.derived(derived, measurement=measurement)
+        named = (row | {"name": with_unit(row["name"], row["unit"])} for row in rows)
+        analysis.plot_tracks(_series(named, "name", "value"), path, quantity="value", unit=None)
     else:
         step = -(-count // _MOST_PLOTTED_SPECTRA)
         spectra = list(itertools.islice(results.spectra(measurement=measurement), None, None, step))

@@ -10,7 +10,7 @@ from ramand.analysis.tools.physics import ruby_pressure_gpa, stokes_temperature_
 from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.settings.schema import Derived
 
-_UNKNOWN = DerivedValue(None, None)
+_SIGNAL_UNIT = "arb. units"
 _APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other
 
 
@@ -18,13 +18,21 @@ def derive(rule: Derived, peaks: Sequence[TrackedPeak], unit: str, laser_nm: flo
     """Unknown if one of the peaks that the rule names is not there."""
     wanted = (rule.peaks[0], -rule.peaks[0]) if rule.kind == "temperature" else rule.peaks
     chosen = [peak for position in wanted if (peak := _peak_near(position, peaks, rule.within))]
+    flags = tuple(dict.fromkeys(flag for peak in chosen for flag in peak.flags))
+    unknown = DerivedValue(None, None, flags, _unit(rule, unit))
     if len({peak.track for peak in chosen}) < len(wanted):
-        return _UNKNOWN
+        return unknown
     try:
         value, error = _evaluate(rule, chosen, unit, laser_nm)
     except (InputError, ZeroDivisionError):
-        return _UNKNOWN
-    return DerivedValue(value, error or None) if math.isfinite(value) else _UNKNOWN
+        return unknown
+    return DerivedValue(value, error or None, flags, unknown.unit) if math.isfinite(value) else unknown
+
+
+def _unit(rule: Derived, axis_unit: str) -> str:
+    if rule.kind == "difference":
+        return {"height": _SIGNAL_UNIT, "area": f"{_SIGNAL_UNIT} {axis_unit}"}.get(rule.of or "", axis_unit)
+    return {"ruby-pressure": "GPa", "temperature": "K"}.get(rule.kind, "")
 
 
 def _peak_near(position: float, peaks: Sequence[TrackedPeak], within: float | None) -> TrackedPeak | None:

@@ -30,7 +30,7 @@ class Identifier:
         found = self.library().identify(result.spectrum)
         result.identity, result.unexplained_cm1 = found.name, found.unexplained_cm1
         for each in found.components:
-            result.derived[SHARE_OF + each.name] = DerivedValue(each.share, each.share_err)
+            result.derived[SHARE_OF + each.name] = DerivedValue(each.share, each.share_err, unit="")
 
 
 @lru_cache(2)

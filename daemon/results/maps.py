@@ -64,7 +64,7 @@ def map_of(readings: Sequence[Reading], measurement: int) -> Map:
     return found
 
 
-def as_xarray(found: Map, what: Observable, axis_unit: str) -> Any:
+def as_xarray(found: Map, what: Observable, unit: str | None) -> Any:
     try:
         import xarray
     except ImportError:
@@ -73,7 +73,7 @@ def as_xarray(found: Map, what: Observable, axis_unit: str) -> Any:
     coords: dict[str, Any] = {"error": (dims, found.errors), "seq": (dims, found.seqs)}
     coords |= {name: (name if found.is_grid else dims, axis, in_um) for name, axis in found.axes.items()}
     coords |= {name: ((), value, in_um) for name, value in found.fixed.items()}
-    attrs = {"long_name": str(what)} | ({"units": unit} if (unit := what.unit(axis_unit)) else {})
+    attrs = {"long_name": str(what)} | ({"units": unit} if unit else {})
     return xarray.DataArray(found.values, coords, dims, what.derived or what.quantity, attrs)
 
 

@@ -46,9 +46,6 @@ class Observable:
         peak = f"track {self.track}" if self.near is None else f"the peak near {self.near:g}"
         return f"{self.quantity} of {peak}" if self.derived is None else self.derived
 
-    def unit(self, of_axis: str) -> str | None:
-        return of_axis if self.derived is None and self.quantity in ("position", "fwhm") else None
-
 
 class Reading(NamedTuple):
     """The value is NaN in a spectrum that lacks it, and so is an unknown error."""
@@ -61,6 +58,7 @@ class Reading(NamedTuple):
     time: str
     first_run_id: int
     last_run_id: int
+    unit: str | None = None  # of the value, if it has one
 
 
 def chain_of(connection: sa.Connection, measurement: int) -> tuple[int, ...]:
@@ -100,6 +98,11 @@ def collected(readings: Iterable[Reading], what: Observable, measurement: int) -
     if all(math.isnan(each.value) for each in found):
         raise InputError(f"no spectrum of measurement {measurement} has a value for {str(what)!r:.100}")
     return found
+
+
+def unit_of(readings: Sequence[Reading]) -> str | None:
+    """That of the latest value that has one."""
+    return next((each.unit for each in reversed(readings) if each.unit), None)
 
 
 def with_condition(readings: Sequence[Reading], name: str) -> list[Reading]:
@@ -162,7 +165,8 @@ def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
         table, name = tables.peaks, what.quantity
         is_chosen = is_within_width if what.within is None else distance <= what.within
         columns += [peak.height, distance.label("distance")]
-    columns += [table.c[name].label("value"), table.c[f"{name}_err"].label("error")]
+    unit = spectrum.unit if name in ("position", "fwhm") else table.c.get("unit", sa.null())
+    columns += [table.c[name].label("value"), table.c[f"{name}_err"].label("error"), unit.label("unit")]
     of_spectrum = (table.c.analysis_id == spectrum.analysis_id) & (table.c.seq == spectrum.seq)
     return queries.select_spectra(wanted, *columns).outerjoin(table, of_spectrum & is_chosen)
 

@@ -382,7 +382,7 @@ class Results:
         """
         what = Observable(track=track, near=near, within=within, quantity=quantity, derived=derived)
         found = self._readings(measurement, what, conditions)
-        return maps.as_xarray(maps.map_of(found, measurement), what, found[-1].axis_unit)
+        return maps.as_xarray(maps.map_of(found, measurement), what, readings.unit_of(found))
 
     def close(self) -> None:
         """Close the database."""

@@ -130,7 +130,8 @@ def add_packed(
         for peak in result.peaks:
             rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
         for name, found in result.derived.items():
-            rows[derived].append(key | {"name": name, "value": found.value, "value_err": found.value_err})
+            row = msgspec.structs.asdict(found) | {"name": name, "flags": ",".join(found.flags)}
+            rows[derived].append(key | row)
         for name, value in result.conditions.items():
             number, text = (None, value) if isinstance(value, str) else (value, None)
             rows[spectrum_conditions].append(key | {"name": name, "value": number, "text": text})

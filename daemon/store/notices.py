@@ -50,10 +50,14 @@ class Notices:
     def _tell_limits(self, measurement: Measurement, result: Findings, seq: int) -> None:
         """An event when a derived value passes a limit, and one when it is back."""
         for name, rule in measurement.setup.recipe.derived.items():
-            value = result.derived[name].value
-            if value is not None and rule.is_beyond_limits(value) != (name in self._beyond_limits):
+            found = result.derived[name]
+            if found.value is not None and rule.is_beyond_limits(found.value) != (
+                name in self._beyond_limits
+            ):
                 self._beyond_limits ^= {name}
-                text = f"{name} is {value:.6g} in spectrum {seq}"
+                amount = f"{found.value:.6g} {found.unit or ''}".rstrip()
+                doubts = f" (flagged {', '.join(found.flags)})" if found.flags else ""
+                text = f"{name} is {amount}{doubts} in spectrum {seq}"
                 if name in self._beyond_limits:
                     self._journal.event(
                         "warning", "limit-passed", f"{text}, beyond its limit", measurement.id

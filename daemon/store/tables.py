@@ -71,6 +71,20 @@ calibration_uses = sa.Table(
     sa.Column("calibration_id", sa.ForeignKey("calibrations.id"), primary_key=True),
 )
 
+# Verifications of the axis on a standard. Those from before revision 3 have only what the logbook told.
+axis_checks = sa.Table(
+    "axis_checks",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id")),
+    sa.Column("time", sa.Text, nullable=False),
+    sa.Column("material", sa.Text, nullable=False),
+    sa.Column("passed", sa.Boolean, nullable=False),
+    sa.Column("rms_cm1", sa.Double, nullable=False),
+    sa.Column("content", sa.Text),  # the whole check as JSON
+)
+
 runs = sa.Table(
     "runs",
     metadata,
@@ -202,6 +216,8 @@ derived = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("value", sa.Double),
     sa.Column("value_err", sa.Double),
+    sa.Column("flags", sa.Text),  # this and the unit are null in rows from before revision 3
+    sa.Column("unit", sa.Text),
     sqlite_with_rowid=False,
 )
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.daemon.messages.schema import TrackedPeak
+from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.results.page_queries import PageQueries
 from ramand.daemon.settings.schema import CleaningSettings
 from ramand.daemon.settings.setup import Setup
@@ -85,7 +85,9 @@ class Archive:
         for peak in results.peaks_of(list(rows)):
             rows[peak["seq"]]["peaks"][peak["track"]] = _own_fields(peak)
         for found in results.derived_of(list(rows)):
-            rows[found["seq"]]["derived"][found["name"]] = {key: found[key] for key in ("value", "value_err")}
+            rows[found["seq"]]["derived"][found["name"]] = {
+                key: found[key] for key in DerivedValue.__struct_fields__
+            }
         return answer | {"rows": list(rows.values())}
 
     def waterfall(self, asked: OverTime) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import TrackedPeak
+from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.store.shared_rows import conditions_from_json
 from ramand.daemon.store.tables import (
     LIVE,
@@ -37,7 +37,7 @@ _OF_SPECTRUM = (spectrum_conditions.c.analysis_id == spectra.c.analysis_id) & (
 )
 HEAD_COLUMNS = tuple(column.name for column in _HEAD)
 PEAK_COLUMNS = (*HEAD_COLUMNS, "unit", *TrackedPeak.__struct_fields__)
-DERIVED_COLUMNS = (*HEAD_COLUMNS, "name", "value", "value_err")
+DERIVED_COLUMNS = (*HEAD_COLUMNS, "name", *DerivedValue.__struct_fields__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +103,8 @@ def select_peaks(
 
 
 def select_derived(wanted: Selection, name: str | None = None) -> sa.Select[Any]:
-    query = select_spectra(wanted, derived.c.name, derived.c.value, derived.c.value_err).join(derived)
+    fields = (derived.c[field] for field in DerivedValue.__struct_fields__)
+    query = select_spectra(wanted, derived.c.name, *fields).join(derived)
     return query.where(*_equal(derived.c.name, name)).order_by(derived.c.name)
 
 
@@ -128,7 +129,11 @@ def peak_from_row(row: sa.Row[Any]) -> TrackedPeak:
     return TrackedPeak(**fields)
 
 
-def split_flags(text: str) -> tuple[str, ...]:
+def derived_from_row(row: sa.Row[Any]) -> DerivedValue:
+    return DerivedValue(row.value, row.value_err, split_flags(row.flags), row.unit)
+
+
+def split_flags(text: str | None) -> tuple[str, ...]:
     return tuple(text.split(",")) if text else ()
 
 

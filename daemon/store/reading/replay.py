@@ -15,7 +15,15 @@ from ramand.daemon.store.tables import (
     spectra,
 )
 
-from .queries import Selection, peak_from_row, records, select_derived, select_peaks, select_spectra
+from .queries import (
+    Selection,
+    derived_from_row,
+    peak_from_row,
+    records,
+    select_derived,
+    select_peaks,
+    select_spectra,
+)
 
 _SUMMARY = (
     "runs",
@@ -40,7 +48,7 @@ def replay_peaks(connection: sa.Connection, instrument: str, from_seq: int, limi
         peaks[row.seq].append(peak_from_row(row))
     derived: dict[int, dict[str, DerivedValue]] = defaultdict(dict)
     for row in connection.execute(select_derived(wanted)):
-        derived[row.seq][row.name] = DerivedValue(row.value, row.value_err)
+        derived[row.seq][row.name] = derived_from_row(row)
     messages = {
         head["seq"]: PeaksMessage(
             **head, database=database, peaks=tuple(peaks[head["seq"]]), derived=derived[head["seq"]]

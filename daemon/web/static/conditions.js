@@ -2,7 +2,7 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, setText } from "./dom.js";
-import { QUANTITIES, UNITS, plural, position } from "./format.js";
+import { QUANTITIES, UNITS, plural, position, withUnit } from "./format.js";
 import { asImage, asPoints } from "./condition_plots.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
@@ -30,7 +30,7 @@ export class ConditionPanel {
   }
 
   clear() {
-    Object.assign(this, { rows: [], names: new Set(), chain: [], layout: null, asked: null });
+    Object.assign(this, { rows: [], names: new Set(), units: new Map(), chain: [], layout: null, asked: null });
   }
 
   /** Follow the measurement of this spectrum. Until the user chooses, its tallest peak is shown. */
@@ -54,6 +54,7 @@ export class ConditionPanel {
     if (kept && !isOther && !choices.some(([value]) => value === kept.value))
       choices.push([kept.value, kept.text]);
     offer(what, choices, what.value);
+    for (const { name, unit } of derived) this.units.set(name, unit);
     this.source = { instrument, measurement };
     await this.load();
   }
@@ -131,7 +132,7 @@ export class ConditionPanel {
     const rows = this.rows.filter((row) => row.unit === unit);
     const { derived, quantity } = this.shown;
     const inUnit = ["position", "fwhm"].includes(quantity) ? ` (${UNITS[unit]})` : "";
-    const label = derived === undefined ? QUANTITIES[quantity] + inUnit : plain(derived);
+    const label = derived === undefined ? QUANTITIES[quantity] + inUnit : plain(withUnit(derived, this.units.get(derived)));
     const drawing =
       against === MAP
         ? asImage(rows, this.layout, layer, label, this.marked)

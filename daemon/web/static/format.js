@@ -19,6 +19,10 @@ export function rounded(value, error) {
   return [fixed(value), `± ${fixed(error)}`];
 }
 
+/** The unit of a derived value, which may have none. */
+export const unitText = (unit) => (unit ?? "").replace("cm-1", UNITS["cm-1"]);
+export const withUnit = (name, unit) => (unit ? `${name} (${unitText(unit)})` : name);
+
 /** Conditions on one line. */
 export const listed = (conditions) =>
   Object.entries(conditions)

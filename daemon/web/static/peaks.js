@@ -1,9 +1,12 @@
 // The table of a spectrum's peaks and derived values, in which tracks are chosen.
 
 import { $, chips, h, setText } from "./dom.js";
-import { SHARE_OF, UNITS, number, plural, rounded } from "./format.js";
+import { SHARE_OF, UNITS, number, plural, rounded, unitText } from "./format.js";
 
 const COLUMNS = ["position", "fwhm", "height", "area"];
+
+const amount = ({ value, value_err, unit }) =>
+  [...rounded(value, value_err), value === null ? "" : unitText(unit)].filter(Boolean).join(" ");
 
 export class PeakTable {
   constructor(root, tracks) {
@@ -34,10 +37,12 @@ export class PeakTable {
     const isWhole = ({ name, value }) => name.startsWith(SHARE_OF) && value === 1;
     const facts = [
       ...(identity || unexplained_cm1.length ? [["Identity", identity ?? "unknown"]] : []),
-      ...derived.filter((each) => !isWhole(each)).map((each) => [each.name, rounded(each.value, each.value_err).join(" ")]),
+      ...derived.filter((each) => !isWhole(each)).map((each) => [each.name, amount(each), each.flags]),
       ...(unexplained_cm1.length ? [["Unexplained", `${unexplained_cm1.slice(0, 5).join(", ")} cm⁻¹`]] : []),
     ];
-    $(".derived", this.root).replaceChildren(...facts.map(([name, text]) => h("div", {}, h("dt", {}, name), h("dd", {}, text))));
+    $(".derived", this.root).replaceChildren(
+      ...facts.map(([name, text, flags = []]) => h("div", {}, h("dt", {}, name), h("dd", {}, text, chips(flags)))),
+    );
   }
 
   newRow(track) {

@@ -1,7 +1,7 @@
 // Chosen tracks and derived values against time, a strip for each, in bands of one standard error.
 
 import { $, setText } from "./dom.js";
-import { SHARE_OF, UNITS, localTime, position } from "./format.js";
+import { SHARE_OF, UNITS, localTime, position, withUnit } from "./format.js";
 import { Series } from "./series.js";
 import { axis, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
@@ -54,7 +54,7 @@ export class Tracks {
     const isAlwaysWhole = (name) => name.startsWith(SHARE_OF) && rows.every(({ derived }) => derived[name]?.value === 1);
     const names = Object.keys(rows.at(-1)?.derived ?? {}).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
-      label: plain(name),
+      label: plain(withUnit(name, rows.at(-1).derived[name].unit)),
       slot: 7 - (k % 8),
       values: rows.map(({ derived }) => [derived[name]?.value, derived[name]?.value_err]),
     }));

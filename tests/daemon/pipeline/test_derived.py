@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -5,10 +7,11 @@ from ramand.analysis.core.units import raman_shift_cm1
 from ramand.daemon.messages.schema import TrackedPeak
 from ramand.daemon.pipeline.derived import derive
 from ramand.daemon.settings.schema import Derived
+from support.daemon import ramand
 
 
-def peak(position, area, fwhm=10.0):
-    return TrackedPeak(round(position), "voigt", position, 0.1, area / fwhm, 0.2, fwhm, 0.1, area, 3.0, ())
+def peak(position, area, fwhm=10.0, flags=()):
+    return TrackedPeak(round(position), "voigt", position, 0.1, area / fwhm, 0.2, fwhm, 0.1, area, 3.0, flags)
 
 
 @pytest.mark.parametrize(
@@ -40,3 +43,51 @@ def test_pressure_from_either_unit_and_temperature():
     assert derive(Derived(kind="temperature", peaks=(520,)), pair, "cm-1", 514.5308).value == pytest.approx(
         300, abs=0.02
     )
+
+
+def test_a_value_has_the_flags_of_its_own_peaks_once_each_even_if_it_is_unknown():
+    peaks = [
+        peak(600, 9, flags=("masked", "saturated")),
+        peak(800, 9, flags=("at-bound",)),
+        peak(1000, 9, flags=("saturated", "plasma")),
+    ]
+    ratio = derive(Derived(kind="ratio", peaks=(600, 1000)), peaks, "cm-1", None)
+    assert (ratio.value, ratio.flags) == (1, ("masked", "saturated", "plasma"))
+    unknown = derive(Derived(kind="temperature", peaks=(800,)), peaks, "cm-1", 532)
+    assert (unknown.value, unknown.flags, unknown.unit) == (None, ("at-bound",), "K")
+
+
+@pytest.mark.parametrize(
+    ("rule", "unit"),
+    [
+        (Derived(kind="ratio", peaks=(700, 750), of="position"), ""),
+        (Derived(kind="share", peaks=(700, 750)), ""),
+        (Derived(kind="difference", peaks=(700, 750)), "nm"),
+        (Derived(kind="difference", peaks=(700, 750), of="fwhm"), "nm"),
+        (Derived(kind="difference", peaks=(700, 750), of="height"), "arb. units"),
+        (Derived(kind="difference", peaks=(700, 750), of="area"), "arb. units nm"),
+        (Derived(kind="ruby-pressure", peaks=(700,)), "GPa"),
+    ],
+)
+def test_each_kind_has_its_unit(rule, unit):
+    assert derive(rule, [peak(700, 5), peak(750, 9)], "nm", None).unit == unit
+
+
+def test_flags_and_unit_are_published_replayed_stored_listed_and_logged(lab):
+    counts = lab.replaying(
+        runs=2,
+        acquisition={"average": 2, "autostart": False},
+        derived={"gap": {"kind": "difference", "peaks": [1000, 600], "max": 300}},
+    )
+    x = np.loadtxt(lab.folder / "runs.tsv")[:, 0]
+    np.savetxt(lab.folder / "runs.tsv", np.c_[x, counts.T.clip(0, 1100)], delimiter="\t")
+    with lab.in_process() as rig:
+        (live,) = rig.client.acquire()
+        replayed = next(rig.client.peaks(from_seq=1))
+    assert "saturated" in live.derived["gap"].flags
+    assert replayed.derived == live.derived
+    stored = {"flags": ",".join(live.derived["gap"].flags), "unit": "cm-1"}
+    assert lab.rows("SELECT flags, unit FROM derived_results") == [stored]
+    (row,) = csv.DictReader(ramand("query", lab.database, "--derived", "--csv").stdout.splitlines())
+    assert (row["unit"], "saturated" in row["flags"]) == ("cm-1", True)
+    assert "cm-1 (flagged saturated" in lab.events_of("limit-passed")[0]["text"]

@@ -46,6 +46,7 @@ def test_the_views_keep_their_rows_and_columns_and_old_peaks_have_no_shape_error
     before["peak_results"] = [row | {"shape_err": None} for row in before["peak_results"]]
     unnamed = {"identity": None, "unexplained_cm1": None}
     before["spectrum_results"] = [row | unnamed for row in before["spectrum_results"]]
+    before["derived_results"] = [row | {"flags": None, "unit": None} for row in before["derived_results"]]
     for view, rows in before.items():
         assert rows
         after = lab.rows(f"SELECT * FROM {view}")  # in no set order
