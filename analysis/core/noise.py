@@ -34,6 +34,7 @@ _TREND_SIGMAS = 4  # the significance from which that trend is fitted
 # Recognising smoothed or resampled data:
 _SCALES = (1, 2, 4, 8, 16)  # the distances, in points, over which differences are taken
 _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the next is white there
+_PLATEAU_WITHOUT_BANDS = 1.2  # the same in the differences of runs, where no band adds to it
 _QUIET_SHARE = 0.55  # of the points: noise leaves at least so many quiet, whereas bands stand out in places
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
 _LONGEST_FILTER = 15  # points
@@ -74,7 +75,7 @@ def estimate_sigma(x: FloatArray, y: FloatArray, usable: BoolArray) -> FloatArra
     return sigma
 
 
-def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
+def fit_noise(rows: FloatArray, levels: FloatArray, floor: float, *, has_bands: bool = True) -> NoiseModel:
     """The noise that `rows` share. Each is a smooth signal plus the noise of the same row of `levels`."""
     points = rows.shape[1]
     if points < 8 * _ORDER:
@@ -83,7 +84,7 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float) -> NoiseModel:
     if gain := _smoothing_gain(rows, floor):
         model = _model_on_scale(rows, levels, 1, floor)
         return replace(model, trend=model.trend / gain)
-    scale, growth = _white_scale(rows, floor)
+    scale, growth = _white_scale(rows, floor, _PLATEAU if has_bands else _PLATEAU_WITHOUT_BANDS)
     model = _model_on_scale(rows, levels, scale, floor)
     if not growth:
         return model
@@ -104,7 +105,7 @@ def padding(y: FloatArray) -> BoolArray:
     return np.asarray(np.bincount(stretch)[stretch] >= _PADDING_POINTS)
 
 
-def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
+def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[int, float]:
     """The scale on which the noise levels off, and by what its variance still grows (0: it is white).
 
     Bands make it grow too. So the search ends where the growth quickens again, or most points are unquiet.
@@ -118,7 +119,7 @@ def _white_scale(rows: FloatArray, floor: float) -> tuple[int, float]:
         if has_slowed and coarser / variance > growth:
             break
         has_slowed, growth, variance = coarser / variance < growth, coarser / variance, coarser
-        is_level = growth < _PLATEAU + (scale == 1) * 4 / np.sqrt(rows.size)
+        is_level = growth < (first_plateau + 4 / np.sqrt(rows.size) if scale == 1 else _PLATEAU)
         if is_level and not (scale == 1 and _is_box_smoothed(rows, variance)):
             break
         quiet_share = np.mean(_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser)

@@ -32,6 +32,7 @@ SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share 
 # Bands of disordered carbon and glasses reach the first, and water's O-H band a seventh of its shift.
 _BROADEST_CM1, _BROADEST_SHARE_OF_SHIFT = 340.0, 1 / 6
 _CM1_PER_PIXEL = 2.0  # of a usual spectrograph, for an axis that is not calibrated
+_TALLEST = 1.3  # times the range of the data within three FWHM
 _RESOLVED = 0.55  # in mean FWHM: two closer curves draw the shape of one band
 _SHOULDER = 0.02  # of its height: how far a visible shoulder stands above a short chord
 _CENTRED = 0.6  # in the FWHM of the narrower: two curves so near stand at one place
@@ -158,6 +159,16 @@ def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:
     near = (x.searchsorted(positions)[:, None] + np.arange(-4, 4)).clip(0, x.size - 1)
     steps = np.sort(np.diff(x[near]))[:, -3]
     return np.where(steps > 0, steps, (x[-1] - x[0]) / x.size)
+
+
+def tallest_heights(positions: FloatArray, fwhms: FloatArray, points: Points) -> FloatArray:
+    """A curve much taller than the data vary around it would only fill a dent in the background."""
+    x, y = points.x, points.y
+    after = x[1:-1].searchsorted(positions) + 1
+    steps = x[after] - x[after - 1]  # its top may lie between points, or in a gap
+    spans = x[:-1].searchsorted(positions[:, None] + np.maximum(fwhms, steps)[:, None] * (-3, 3)).ravel()
+    ranges = (np.maximum.reduceat(y, spans) - np.minimum.reduceat(y, spans))[::2]
+    return np.asarray(_TALLEST * ranges * np.exp2(np.minimum(steps / fwhms, 5) ** 2))
 
 
 def limits_of(curves: Sequence[Curve], points: Points) -> list[Limits]:

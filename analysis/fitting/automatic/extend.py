@@ -15,7 +15,7 @@ from . import curves as rules
 from .background import stiff_background
 from .curves import FANO, SKEWED, VOIGT
 from .draft import Draft
-from .maxima import find_dips, find_edges, shows
+from .maxima import find_dips, find_edges, plain_maxima, shows
 from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel, with_curve
 from .ripple import find_ripple
@@ -40,7 +40,7 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
     background = stiff_background(
         points, rules.broadest(points.x.item(-1), points, unit), find_edges(points, unit)
     )
-    search = Search(Draft(points, unit, background))
+    search = Search(Draft(points, unit, background), map(rules.voigt, *plain_maxima(points, unit)))
     if search.draft.y_range:
         search.run(find_dips(points) + search.maxima())
         search = min(
@@ -55,7 +55,9 @@ def extended(fit: Fit) -> BandModel:
     """The model of a fit with the bands that the fit leaves. Known bands stay as they are if they can."""
     model, numbers = fit.model, itertools.count(fit.model.last_number + 1)
     points = fit.points._replace(weights=fit.points.weights / fit.own_noise)
-    search = Search(draft := Draft(points, model.unit, model.background, model.bands))
+    search = Search(
+        draft := Draft(points, model.unit, model.background, model.bands), map(rules.voigt, *fit.tops)
+    )
     draft.bands, draft.reach = list(model.bands), fit.on_axis.reach
     draft.take(fit.solution)
     search.add_to_known()
@@ -102,7 +104,7 @@ def _rivals(search: Search, stiff: Background) -> list[Search]:
         with_fano = [fano, *(curve for curve in plain if not rules.are_alike(curve, fano))]
         starts += [(straight, with_fano), (stiff, with_fano)]
     for background, start in starts:
-        rival = Search(Draft(draft.points, draft.unit, background))
+        rival = Search(Draft(draft.points, draft.unit, background), search.plain)
         rival.run(start)
         found += [rival] * bool(rival.draft.solution.residual_on(draft.points).var() < 2)  # about noise
     return found
@@ -124,6 +126,7 @@ def _cost(search: Search, points: Points) -> float:
 def _judged(search: Search) -> list[Band]:
     """The bands of a search, with those marked as background that are no bands in their own right."""
     draft, judged = search.draft, []
+    tallest = rules.tallest_heights(*rules.positions_and_widths(draft.curves), draft.points)
     for k, band in enumerate(draft.bands):
         curve = band.curve
         light = np.interp(curve.position, draft.points.x, draft.points.y) - curve.height
@@ -131,8 +134,6 @@ def _judged(search: Search) -> list[Band]:
             _RESPONSE * light, 0.02 * draft.y_range, 2 * draft.solution.estimates.errors[k, HEIGHT]
         )
         is_foot = any(rules.is_foot(curve, line) for line in draft.curves)
-        around = draft.points.y[np.abs(draft.points.x - curve.position) <= 3 * curve.fwhm]
-        is_too_tall = not around.size or curve.height > 1.3 * np.ptp(around)
         is_vague &= curve.height < draft.y_range / 4
         is_too_narrow = curve.fwhm < 0.65 * search.instrument_fwhm(band)
         is_on_flank = any(
@@ -140,7 +141,7 @@ def _judged(search: Search) -> list[Band]:
         )
         is_doubtful = (
             (is_too_narrow and is_on_flank)
-            or is_too_tall
+            or curve.height > tallest[k]
             or is_foot
             or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
         )

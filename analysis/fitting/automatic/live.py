@@ -80,7 +80,7 @@ class LiveFitter:
             return fit, strays
         is_earlier = not self._recent and len(self.models) > 1  # another sample's, unless it nearly fits
         if (
-            shows_another_sample(fit)
+            shows_another_sample(fit, points)
             or not model.is_complete
             or (is_earlier and fit.scores.max() >= CLEAR_SCORE)
         ):

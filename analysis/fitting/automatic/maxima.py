@@ -11,6 +11,7 @@ from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from .curves import voigt
+from .weights import detail_noise
 
 # A plain maximum is one that nobody would overlook.
 _PLAIN_SHARE = 0.025  # its least prominence, in the range of y without a parabola
@@ -29,7 +30,7 @@ _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
-def plain_maxima(points: Points, unit: str, noise: float) -> FloatArray:
+def plain_maxima(points: Points, unit: str, noise: float | None = None) -> FloatArray:
     """The plain maxima, as rows of their positions, their prominences and their widths half way down those.
 
     `noise` is that from point to point, over sigma.
@@ -39,13 +40,14 @@ def plain_maxima(points: Points, unit: str, noise: float) -> FloatArray:
     y[1:-1] = y[1:-1].clip(np.minimum(y[:-2], y[2:]), np.maximum(y[:-2], y[2:]))  # the median of three
     first = x.searchsorted(_LASER_CM1) if unit == "cm-1" and x[x.size // 2] > _LASER_CM1 else 0
     least = _PLAIN_SHARE * (y[first:].max() - y[first:].min())
-    found = np.empty((3, 0))
+    found, most_sigmas = (
+        np.empty((3, 0)),
+        max(_PLAIN_BENDS * (noise or detail_noise(points)), _PLAIN_SIGMAS[1]),
+    )
     for kernel, sigmas in zip(_SMOOTHINGS[: 1 + (x.size > 100)], _PLAIN_SIGMAS, strict=False):
         half = kernel.size // 2
         smooth = np.convolve(y, kernel, "valid")
-        limits = np.maximum(
-            min(sigmas, max(_PLAIN_BENDS * noise, _PLAIN_SIGMAS[1])) / weights[half:-half], least
-        )
+        limits = np.maximum(min(sigmas, most_sigmas) / weights[half:-half], least)
         tops, rises, lefts, rights = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
         if not tops.size:
             continue

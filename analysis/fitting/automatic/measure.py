@@ -13,7 +13,16 @@ from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from .background import least_coefficients, median_sigma
-from .curves import CLEAR_SCORE, FAINTEST, ONE_POINT, REPORT_CHI2, least_new, may_be_band, voigt
+from .curves import (
+    CLEAR_SCORE,
+    FAINTEST,
+    ONE_POINT,
+    REPORT_CHI2,
+    least_new,
+    may_be_band,
+    tallest_heights,
+    voigt,
+)
 from .layout import Layout, OnAxis, layout_of, on_axis_of
 from .maxima import plain_maxima
 from .model import BandModel, SeriesNoise
@@ -40,7 +49,8 @@ class Fit(NamedTuple):
     is_shown: BoolArray  # which bands the spectrum shows
     leftover: Leftover  # without the peaks that are too low to be bands
     scores: FloatArray  # in each segment, that of the clearest of those
-    missed: list[Curve]  # the plain maxima that no band accounts for
+    tops: FloatArray  # the spectrum's `plain_maxima`
+    missed: list[Curve]  # those that no band accounts for
 
     @property
     def is_explained(self) -> bool:
@@ -60,12 +70,14 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     # The heights and the background start from a linear fit, so that no fit depends on an earlier one.
     start = layout.problem.values.copy()
     start[layout.linear] = layout.projector @ np.interp(layout.grid, points.x, points.y)
-    if not points.sigma_given:
-        points = with_shot_noise(_solved(model, layout, on_axis, points, start), points)
     noise, size = detail_noise(points), 1.0
     if model.noise:
         size = model.noise.over_sigma * (1.0 if is_mean else _own_noise(noise, model.noise, points.x.size))
     judged = points._replace(weights=points.weights / size)
+    tops = plain_maxima(judged, model.unit, np.inf if is_mean else noise / size)
+    if not points.sigma_given:
+        points = with_shot_noise(_solved(model, layout, on_axis, points, start), points)
+        judged = points._replace(weights=points.weights / size)
     solution = _solved(model, layout, on_axis, judged, start)
 
     weights, measures = solution.problem.points.weights, solution.estimates.measures
@@ -89,7 +101,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     leftover.scores[leftover.heights < least_new(heights, on_axis.reach, y_range) * weights] = 0
     scores = np.maximum.reduceat(leftover.scores, on_axis.segment_starts)
 
-    missed, (places, rises, spans) = [], plain_maxima(judged, model.unit, np.inf if is_mean else noise / size)
+    missed, (places, rises, spans) = [], tops
     are_near = (is_there[layout.owners] & layout.may_show) & (
         np.abs(measures[:, POSITION] - places[:, None]) < spans[:, None] / 2
     )
@@ -103,7 +115,9 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
             segment = max(int(points.x[on_axis.segment_starts].searchsorted(top.position)) - 1, 0)
             scores[segment] = max(scores[segment], CLEAR_SCORE)
             missed.append(top)
-    return Fit(model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, missed)
+    return Fit(
+        model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, tops, missed
+    )
 
 
 def _own_noise(detail: float, series: SeriesNoise, points: int) -> float:
@@ -115,10 +129,14 @@ def _own_noise(detail: float, series: SeriesNoise, points: int) -> float:
 
 
 def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, start: FloatArray) -> Solution:
-    problem, lower = layout.problem, on_axis.lower.copy()
+    problem, lower, upper = layout.problem, on_axis.lower.copy(), layout.problem.upper.copy()
+    if not model.noise:  # in a series a limit would bend the area's proportion to the sample
+        upper[layout.heights] = np.minimum(
+            upper[layout.heights], tallest_heights(*layout.definitions, points)
+        )
     least = least_coefficients(model.background, points, model.unit)
     lower[problem.offsets[-1] :][: least.size] = least
-    start = np.minimum(np.maximum(start, lower), problem.upper)
+    start = np.minimum(np.maximum(start, lower), upper)
     heights, weighted, restraints = start[layout.heights], points, problem.restraints.copy()
     if layout.misfits.any():
         weighted = with_allowance(points, np.square(layout.misfits * heights) @ on_axis.reach)
@@ -128,6 +146,7 @@ def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, s
         points=weighted,
         values=start,
         lower=lower,
+        upper=upper,
         basis=on_axis.basis,
         penalty=problem.penalty / median_sigma(points),
         restraints=restraints,

@@ -14,11 +14,10 @@ from ramand.analysis.fitting.model.curves import Curve, Model
 from . import curves as rules
 from .curves import FAINTEST, NEW_SCORE, are_alike, overlap, voigt
 from .draft import Draft
-from .maxima import clear_maxima, plain_maxima, shows
+from .maxima import clear_maxima, shows
 from .model import Band, with_curve
 from .residual import Leftover
 from .trials import FEWEST_POINTS, Trial
-from .weights import detail_noise
 
 _MAX_BANDS = 200  # bounds the time of a fit
 _GROWING_ROUNDS = 5
@@ -28,10 +27,10 @@ _LEAST_SCORE, _LEAST_SCORE_BESIDE_BAND = 3.5, 2.9  # the second is lower, as the
 class Search:
     """Changes the bands of a draft. Known ones are never dropped."""
 
-    def __init__(self, draft: Draft) -> None:
-        self.draft, points = draft, draft.points
-        tops = map(voigt, *plain_maxima(points, draft.unit, detail_noise(points)))
-        self._plain = list(filter(self.may_be_band, tops))
+    def __init__(self, draft: Draft, tops: Iterable[Curve]) -> None:
+        """`tops` are the spectrum's plain maxima."""
+        self.draft = draft
+        self.plain = list(filter(self.may_be_band, tops))
         self._tried: list[Curve] = []
 
     @property
@@ -60,7 +59,7 @@ class Search:
         for hump in clear_maxima(points, under, 5 * least, narrowest):
             if len(alike := [each for each in found if are_alike(each, hump)]) < 2:
                 found = [each for each in found if each not in alike] + [hump]
-        return found + [top for top in self._plain if not any(shows(curve, top) for curve in found)]
+        return found + [top for top in self.plain if not any(shows(curve, top) for curve in found)]
 
     def run(self, start: Iterable[Curve]) -> None:
         """Begin with these curves, and revise them until they stop changing."""
@@ -255,7 +254,7 @@ class Search:
     def _add_plain(self) -> None:
         """Mark the band of each plain maximum, and add one where there is none."""
         bands, marked = self.draft.bands, set()
-        for top in self._plain:
+        for top in self.plain:
             unlikeness = {
                 k: abs(np.log(band.curve.fwhm / top.fwhm)) + max(np.log(top.height / band.curve.height), 0)
                 for k, band in enumerate(bands)
@@ -270,7 +269,7 @@ class Search:
     def _add(self, curve: Curve) -> bool:
         if has_room := self.has_room:
             misfit = float(self.draft.allowance(rules.SHAPE_ERROR, curve.fwhm))
-            is_plain = any(shows(curve, top) for top in self._plain)
+            is_plain = any(shows(curve, top) for top in self.plain)
             self.draft.bands.append(Band(curve, misfit=misfit, is_plain=is_plain))
         return has_room
 

@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.spectrum import Spectrum, estimate_noise
 from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
+from ramand.analysis.fitting.model.points import Points
 
 from . import curves as rules
 from .curves import REPORT_CHI2, are_alike
-from .maxima import plain_maxima
-from .measure import Fit
+from .measure import Fit, fit_bands
 from .model import Band, BandModel, SeriesNoise, with_curve
 from .weights import detail_noise, points_of
 
@@ -73,9 +73,7 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
 
     Merged bands are usually moved only all together, as their places are part of what defines their areas.
     """
-    is_clear = (
-        fit.gains > 4 * REPORT_CHI2
-    )  # a fainter band could follow the noise and never find its way back
+    is_clear = fit.gains > 4 * REPORT_CHI2  # a fainter band could follow the noise and never come back
     if not is_clear.any():
         return fit.model
     (positions, fwhms), estimates = fit.layout.definitions, fit.solution.estimates
@@ -100,10 +98,16 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
     )
 
 
-def shows_another_sample(fit: Fit) -> bool:
-    """Whether a spectrum and its model have fewer than half of their plain bands in common."""
-    bands, tops = fit.model.bands, plain_maxima(fit.points, fit.model.unit, detail_noise(fit.points))
-    are_known = [any(are_alike(top, band.curve, 0.3) for band in bands) for top in map(rules.voigt, *tops)]
+def shows_another_sample(fit: Fit, points: Points) -> bool:
+    """Whether the points and their model share under half of their plain bands, or its ripple has gone."""
+    if fit.model.ripple:
+        smooth = fit_bands(replace(fit.model, ripple=None), points)
+        if smooth.solution.objective < fit.solution.objective:
+            return True
+    bands = fit.model.bands
+    are_known = [
+        any(are_alike(top, band.curve, 0.3) for band in bands) for top in map(rules.voigt, *fit.tops)
+    ]
     rows = zip(bands, fit.solution.model.peaks, fit.gains > REPORT_CHI2, strict=True)
     are_there = [
         is_clear and are_alike(band.curve, now, 0.3) for band, now, is_clear in rows if band.is_plain

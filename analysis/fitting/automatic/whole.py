@@ -24,9 +24,7 @@ from .series import followed, for_series, shows_another_sample, with_leftover_kn
 from .strays import strays_of
 from .weights import points_of
 
-_UNLIKE = (
-    0.02  # the share of their detail's power by which alike spectra may differ: a tenth of a FWHM's drift
-)
+_UNLIKE = 0.02  # of their detail's power, by which alike spectra may differ: a drift of a tenth of a FWHM
 _AS_IF_AVERAGED = 4  # a mean is judged as one of at most so many, as no spectrum would show fainter bands
 
 
@@ -108,7 +106,7 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
     fit = fit_bands(model, points, is_mean=is_mean)
     if (strays := strays_of(fit)) is not None and not (strays and is_mean):
         return fit, strays
-    if shows_another_sample(fit):
+    if shows_another_sample(fit, points):
         return None
     if fit.scores.max() < CLEAR_SCORE and not is_mean:
         return fit, []

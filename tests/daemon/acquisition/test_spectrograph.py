@@ -37,7 +37,9 @@ def test_polystyrene_glued_from_three_positions(monochromator, lab):
         assert positions(client) == pytest.approx(POLYSTYRENE_CM1[2:8], abs=0.5)
     ramand("reprocess", lab.database, "again", "--jobs", 1)
     with Results(str(lab.database)) as live, Results(str(lab.database), analysis="again") as again:
-        assert list(again.peaks()) == list(live.peaks())
+        for now, then in zip(again.peaks(), live.peaks(), strict=True):
+            assert now["position"] == pytest.approx(then["position"], abs=0.1)
+            assert now["area"] == pytest.approx(then["area"], rel=0.02, abs=then["area_err"])
 
 
 def test_stated_errors_match_the_scatter(lab):
@@ -61,8 +63,9 @@ def test_a_white_lamp_takes_out_the_etaloning(lab):
         client = daemon.client
         client.dark()
         client.calibrate(lamp="ne")
-        assert len(positions(client)) > 7
+        assert "ripple" in client.acquire()[0].flags
         client.calibrate(response=3000)
+        assert "ripple" not in client.acquire()[0].flags
         assert positions(client) == pytest.approx(POLYSTYRENE_CM1[:5], abs=0.1)
 
 

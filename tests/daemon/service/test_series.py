@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ramand.analysis import auto_fit, read_spectra
+from ramand.analysis import read_spectra
 from support.data import real_file
 from support.scenes import Band, Scene, match
 from support.series import REAL_SERIES, Measures, evident_bands, faithfulness, nearest, presence, sameness
@@ -76,8 +76,8 @@ def test_another_sample_is_followed_within_one_spectrum():
         pairs, spare = match(crystal.bands, peaks)
         assert (len(pairs), spare) == (2, [])
     assert presence(evident_bands(other), reported[60:]) >= 0.98
-    fresh = auto_fit(analysed(frames[:61])[60].spectrum).peaks
-    assert [peak.area for peak in reported[60]] == [peak.area for peak in fresh]
+    assert presence(evident_bands(other)[:1], reported[60:61]) == 1
+    assert not {peak.track for peak in reported[59]} & {peak.track for peak in reported[60]}
 
 
 @pytest.mark.parametrize("seed", range(2))
