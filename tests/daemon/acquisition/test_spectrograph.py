@@ -39,7 +39,7 @@ def test_polystyrene_glued_from_three_positions(monochromator, lab):
     with Results(str(lab.database)) as live, Results(str(lab.database), analysis="again") as again:
         for now, then in zip(again.peaks(), live.peaks(), strict=True):
             assert now["position"] == pytest.approx(then["position"], abs=0.1)
-            assert now["area"] == pytest.approx(then["area"], rel=0.02, abs=then["area_err"])
+            assert now["area"] == pytest.approx(then["area"], rel=0.05)
 
 
 def test_stated_errors_match_the_scatter(lab):
