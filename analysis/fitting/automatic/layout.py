@@ -22,6 +22,7 @@ from .curves import (
     problem_of,
     share_a_top,
     spacings,
+    stand_alone,
 )
 from .model import BandModel
 from .weights import reaches
@@ -43,6 +44,7 @@ class Layout:
         self.is_band: BoolArray = np.array([not band.is_background for band in model.bands], bool)
         self.is_fixed: BoolArray = np.array([band.has_fixed_shape for band in model.bands], bool)
         self.is_uneven: BoolArray = np.array([curve.profile != VOIGT for curve in curves], bool)
+        self.is_alone = stand_alone(curves)
         self.score_limits = np.array(model.score_limits)
         self.grid = np.linspace(background.low, background.high, model.points)
         even = Points(self.grid, self.grid, np.ones(model.points), True)

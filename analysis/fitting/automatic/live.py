@@ -16,6 +16,7 @@ from ramand.analysis.fitting.model.points import Points
 from .curves import CLEAR_SCORE, are_alike
 from .errors import measures_of
 from .extend import extend, extended
+from .layout import layout_of
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
@@ -122,6 +123,9 @@ class LiveFitter:
             for number, (area, error) in then.items()
             if number in now and abs(now[number][0] - area) > error + _SAME_AREA * area
         }
+        for pair in layout_of(new).feet.items():  # the older of the two names their sum
+            owner, foot = (new.bands[k].number for k in pair)
+            changed |= {foot: next(numbers)} if owner in changed or foot in then else {}
         bands = tuple(replace(band, number=changed.get(band.number, band.number)) for band in new.bands)
         return replace(new, bands=bands, last_number=next(numbers) - 1) if changed else new
 

@@ -84,7 +84,7 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
     moves = sorted((places - positions)[is_clear].tolist())
     common = min(moves[(len(moves) - 1) // 2], moves[len(moves) // 2], key=abs)
     common *= abs(common) > _COMMON_DRIFT * fwhms[is_clear].min() + 3 * errors[0, is_clear].min()
-    is_clear &= merged_too | ~fit.layout.ridges.reshape(2, -1).any(axis=0)
+    is_clear &= merged_too | fit.layout.is_alone
     changes = np.abs([places - positions - common, np.log(widths / fwhms) * fwhms])
     has_changed = is_clear & (changes > _OWN_DRIFT * fwhms + 2 * errors)
     if not (common or has_changed.any()):
@@ -102,7 +102,7 @@ def shows_another_sample(fit: Fit, points: Points) -> bool:
     """Whether the points and their model share under half of their plain bands, or its ripple has gone."""
     if fit.model.ripple:
         smooth = fit_bands(replace(fit.model, ripple=None), points)
-        if smooth.solution.objective < fit.solution.objective:
+        if _SAME_NOISE * smooth.solution.objective < fit.solution.objective:
             return True
     bands = fit.model.bands
     are_known = [
