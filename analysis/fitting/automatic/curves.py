@@ -161,9 +161,9 @@ def spacings(x: FloatArray, positions: FloatArray) -> FloatArray:
     return np.where(steps > 0, steps, (x[-1] - x[0]) / x.size)
 
 
-def tallest_heights(positions: FloatArray, fwhms: FloatArray, points: Points) -> FloatArray:
+def tallest_heights(positions_and_fwhms: FloatArray, points: Points) -> FloatArray:
     """A curve much taller than the data vary around it would only fill a dent in the background."""
-    x, y = points.x, points.y
+    x, y, (positions, fwhms) = points.x, points.y, positions_and_fwhms
     after = x[1:-1].searchsorted(positions) + 1
     steps = x[after] - x[after - 1]  # its top may lie between points, or in a gap
     spans = x[:-1].searchsorted(positions[:, None] + np.maximum(fwhms, steps)[:, None] * (-3, 3)).ravel()

@@ -126,7 +126,7 @@ def _cost(search: Search, points: Points) -> float:
 def _judged(search: Search) -> list[Band]:
     """The bands of a search, with those marked as background that are no bands in their own right."""
     draft, judged = search.draft, []
-    tallest = rules.tallest_heights(*rules.positions_and_widths(draft.curves), draft.points)
+    tallest = rules.tallest_heights(rules.positions_and_widths(draft.curves), draft.points)
     for k, band in enumerate(draft.bands):
         curve = band.curve
         light = np.interp(curve.position, draft.points.x, draft.points.y) - curve.height

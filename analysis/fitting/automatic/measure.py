@@ -131,9 +131,7 @@ def _own_noise(detail: float, series: SeriesNoise, points: int) -> float:
 def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, start: FloatArray) -> Solution:
     problem, lower, upper = layout.problem, on_axis.lower.copy(), layout.problem.upper.copy()
     if not model.noise:  # in a series a limit would bend the area's proportion to the sample
-        upper[layout.heights] = np.minimum(
-            upper[layout.heights], tallest_heights(*layout.definitions, points)
-        )
+        upper[layout.heights] = np.minimum(upper[layout.heights], tallest_heights(layout.definitions, points))
     least = least_coefficients(model.background, points, model.unit)
     lower[problem.offsets[-1] :][: least.size] = least
     start = np.minimum(np.maximum(start, lower), upper)
