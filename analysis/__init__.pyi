@@ -1,7 +1,8 @@
 from .calibration.calibration import Calibration, CalibrationError
 from .calibration.lamp.calibrate import calibrate_lamp
 from .calibration.response import Response, calibrate_response
-from .calibration.standards import calibrate_standard, verify_axis
+from .calibration.standards import calibrate_standard
+from .calibration.verification import verify_axis
 from .cleaning.averaging import average
 from .cleaning.pixels import clean_pixels
 from .cleaning.plasma.catalogue import learn_plasma
@@ -24,6 +25,7 @@ from .formats.readers.read import read_spectra
 from .formats.writers.write import write_spectra
 from .identification.library import Library
 from .identification.result import Candidate, Component, Identification
+from .plots.axis_check import plot_axis_check
 from .plots.calibration import plot_calibration
 from .plots.fit import plot_fit
 from .plots.identification import plot_identification
@@ -81,6 +83,7 @@ __all__ = [
     "learn_plasma",
     "linear_trend",
     "peak_table",
+    "plot_axis_check",
     "plot_calibration",
     "plot_fit",
     "plot_identification",

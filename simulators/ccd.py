@@ -107,8 +107,8 @@ class Ccd:
     Attributes:
         cooler: Its cooler, which gives its temperature.
         chip: Its size, full scale and noise.
-        axis: The true air wavelength in nm, as a polynomial in the pixel.
-        wavelength_nm: That wavelength at each pixel.
+        axis: The true air wavelength in nm, as a polynomial in the pixel, before any `displace`.
+        wavelength_nm: The true air wavelength at each pixel.
         shift_cm1: The true Raman shift at each pixel.
         resolution_cm1: The FWHM of the instrument function at each pixel.
         nonlinearity: Measured over true counts, as a polynomial in the measured ones.
@@ -129,9 +129,8 @@ class Ccd:
         self.cooler = cooler
         self.chip = chip
         self.axis = axis  # air wavelength in nm
-        self.wavelength_nm: Array = axis(np.arange(chip.pixels, dtype=np.float64))
-        self.shift_cm1: Array = laser_cm1 - wavenumber_cm1(self.wavelength_nm)
-        self.resolution_cm1: Array = resolution_pixels * np.gradient(self.shift_cm1)
+        self._laser_cm1, self._resolution_pixels = laser_cm1, resolution_pixels
+        self.displace(0.0)
         self.nonlinearity = tuple(k / chip.full_scale**power for power, k in enumerate(chip.response))
         self.hot_pixels = tuple(sorted(rng.choice(chip.lit, defects.hot_pixels, replace=False).tolist()))
         self.frames: deque[FrameTruth] = deque(maxlen=_FRAMES_REMEMBERED)
@@ -142,7 +141,21 @@ class Ccd:
         self._dark_per_s[list(self.hot_pixels)] += heat * chip.full_scale
         self._measured = np.linspace(0, 1.1 * chip.full_scale, 512)
         self._true = self._measured / Polynomial(self.nonlinearity)(self._measured)
-        self._last_light = (Light(), np.zeros(chip.pixels))
+
+    def displace(self, pixels: float, stretch: float = 0.0) -> None:
+        """Let the axis drift: move the spectrum across the detector, as a change of temperature does.
+
+        Args:
+            pixels: How far it lies towards higher pixels than when the detector was mounted.
+            stretch: By what share it is longer, about the detector's middle.
+        """
+        middle = (self.chip.pixels - 1) / 2
+        self.wavelength_nm: Array = self.axis(
+            middle + (np.arange(self.chip.pixels) - middle - pixels) / (1 + stretch)
+        )
+        self.shift_cm1: Array = self._laser_cm1 - wavenumber_cm1(self.wavelength_nm)
+        self.resolution_cm1: Array = self._resolution_pixels * np.gradient(self.shift_cm1)
+        self._last_light = (Light(), np.zeros(self.chip.pixels))
 
     def expose(self, light: Iterable[tuple[Light, float]], exposure_s: float) -> NDArray[np.uint32]:
         """Take one frame, with its noise and cosmic rays, and add it to `frames`.

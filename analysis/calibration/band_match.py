@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 
-from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.units import scattered_nm, wavenumber_cm1
 
 from .dispersion import CalibrationError
@@ -22,7 +22,7 @@ _STRETCHES = np.linspace(-0.01, 0.01, 21)  # the relative errors of scale that a
 _USUAL_STRETCH = 0.004  # the sigma of their prior
 _MISS_WIDTHS, _MISS_CM1 = 0.1, 0.7  # a peak's expected miss: a share of its FWHM, and a constant part
 _MISS_SIGMAS = 3.5  # a peak further off is not the band
-_WIDEST_BAND_CM1 = 70  # a wider peak is luminescence
+WIDEST_BAND_CM1 = 70  # a wider peak is luminescence
 
 # Searching an axis of pixels:
 _SEEDS = 10  # so many of the tallest peaks, and of the surest bands, give the trial axes
@@ -39,7 +39,7 @@ _GAP_STEPS = 5  # an interval of so many usual steps was not measured
 _STRONG_ABSENCE = 0.15  # a band that is missed no more often than this is strong
 _MISSING_STRONG_SHARE = 0.2  # the most of those that may be missing
 _FAINTEST_STRONG_BAND = 0.03  # of the tallest
-_RAY_WIDTH = 0.6  # of the narrowest band: a narrower peak is a cosmic ray
+RAY_WIDTH = 0.6  # of the narrowest band: a narrower peak is a cosmic ray
 _LASER_WING_CM1 = 140  # the laser line and the filter's edge lie below this
 _ANTI_STOKES_CM1 = 15  # a peak this near to minus a band's shift is that band
 _FOREIGN_PER_BAND = 0.15  # other peaks' squared heights over the bands', allowed for each of up to five bands
@@ -50,14 +50,14 @@ def match_near(located: StandardPeaks, material: Material, reach_cm1: float) -> 
     bands_cm1 = material.shift_cm1
     band, peak = np.nonzero(np.abs(located.x - bands_cm1[:, None]) <= reach_cm1)
     if not band.size:
-        raise _not_recognised(material, f"no band lies within {reach_cm1:.0f} cm-1 of its place")
+        raise not_recognised(material, f"no band lies within {reach_cm1:.0f} cm-1 of its place")
     distances = bands_cm1 - bands_cm1[band, None]
     positions = (located.x[peak, None] + distances * (1 + _STRETCHES[:, None, None])).reshape(
         -1, bands_cm1.size
     )
     scores, peaks = _score(located, material, positions, np.ones_like(positions))
     best = np.argmax(scores - np.repeat((_STRETCHES / _USUAL_STRETCH) ** 2, band.size) / 2)
-    _check_identity(located, material, positions[best], peaks[best], np.ones(bands_cm1.size))
+    check_identity(located, material, positions[best], peaks[best], np.ones(bands_cm1.size))
     return np.asarray(peaks[best])
 
 
@@ -77,7 +77,7 @@ def match_blind(located: StandardPeaks, material: Material, laser_nm: float) -> 
     ]
     refined.sort(key=lambda trial: -trial[0])
     if not refined or refined[0][0] < _LEAST_ODDS:
-        raise _not_recognised(material, "too few peaks form its pattern to fix a bare pixel axis")
+        raise not_recognised(material, "too few peaks form its pattern to fix a bare pixel axis")
     odds, best, positions, x_per_cm1 = refined[0]
     found = best >= 0
     alternatives = np.array([trial[2] for trial in refined if trial[0] > odds - _LEAST_LEAD])
@@ -86,8 +86,8 @@ def match_blind(located: StandardPeaks, material: Material, laser_nm: float) -> 
     if disputed.sum() > _DISPUTED_SHARE * found.sum():
         raise CalibrationError(f"the bands of {material.name} fit in more than one way; use a lamp first")
     if not found[material.absence <= np.sort(material.absence)[1]].any():
-        raise _not_recognised(material, "its main bands are not in view, and a bare pixel axis needs one")
-    _check_identity(located, material, positions, best, x_per_cm1)
+        raise not_recognised(material, "its main bands are not in view, and a bare pixel axis needs one")
+    check_identity(located, material, positions, best, x_per_cm1)
     return np.where(disputed, -1, best)
 
 
@@ -148,10 +148,10 @@ def _score(
     low, high = located.spectrum.x[[0, -1]]
     nearest = np.searchsorted((located.x[1:] + located.x[:-1]) / 2, positions)
     miss, fwhm = np.abs(located.x[nearest] - positions), located.fwhm[nearest]
-    spread = np.hypot(_MISS_WIDTHS * fwhm, np.hypot(material.shift_err_cm1, _MISS_CM1) * x_per_cm1)
+    spread = expected_miss_cm1(fwhm / x_per_cm1, material.shift_err_cm1) * x_per_cm1
     rank = 1 + np.argsort(np.argsort(-located.height))
     odds = np.exp(-0.5 * (miss / spread) ** 2) * (high - low) / (np.sqrt(2 * np.pi) * spread * rank[nearest])
-    odds[(fwhm > _WIDEST_BAND_CM1 * x_per_cm1) | (miss > _MISS_SIGMAS * spread)] = 0
+    odds[(fwhm > WIDEST_BAND_CM1 * x_per_cm1) | (miss > _MISS_SIGMAS * spread)] = 0
     # Two bands cannot both have one peak.
     shared, first_wins = nearest[:, 1:] == nearest[:, :-1], odds[:, :-1] > odds[:, 1:]
     odds[:, 1:][shared & first_wins] = 0
@@ -161,32 +161,43 @@ def _score(
     return scores.sum(axis=1), np.where(in_view & (odds > 0), nearest, -1)
 
 
-def _check_identity(
+def expected_miss_cm1(fwhm_cm1: FloatArray, shift_err_cm1: FloatArray) -> FloatArray:
+    """How far the rough place of a peak may be from its band on a true axis, as a standard deviation."""
+    return np.asarray(np.hypot(_MISS_WIDTHS * fwhm_cm1, np.hypot(shift_err_cm1, _MISS_CM1)))
+
+
+def is_in_view(x: FloatArray, positions: FloatArray) -> BoolArray:
+    """Whether each position lies within the rising axis `x`, and in none of its gaps."""
+    steps = np.diff(x, prepend=-np.inf, append=np.inf)
+    return np.asarray(steps[np.searchsorted(x, positions)] < _GAP_STEPS * np.median(steps))
+
+
+def check_identity(
     located: StandardPeaks,
     material: Material,
     positions: FloatArray,
     peaks: IndexArray,
     x_per_cm1: FloatArray,
+    excused: BoolArray | bool = False,
 ) -> None:
-    """Refuses unless the material's strong bands are there, and the spectrum's strong peaks are its own."""
-    x, found = located.spectrum.x, peaks >= 0
-    steps = np.diff(x, prepend=-np.inf, append=np.inf)
-    in_view = found | (steps[np.searchsorted(x, positions)] < _GAP_STEPS * np.median(steps))
+    """Refuses unless the material's strong bands are there or excused, and the strong peaks are its own."""
+    found = peaks >= 0
+    in_view = found | (is_in_view(located.spectrum.x, positions) & np.logical_not(excused))
     weights, is_strong = -np.log(material.absence), in_view & (material.absence <= _STRONG_ABSENCE)
     if (
         found.sum() < min(2, in_view.sum())
         or weights[found].sum() <= 0.5 * weights[in_view].sum()
         or np.sum(is_strong & ~found) > _MISSING_STRONG_SHARE * is_strong.sum()
     ):
-        raise _not_recognised(material, f"only {found.sum()} of its {in_view.sum()} bands in view were found")
+        raise not_recognised(material, f"only {found.sum()} of its {in_view.sum()} bands in view were found")
     matched = peaks[found]
     if positions.size < 3:
         shift_cm1 = located.x - positions[0] + material.shift_cm1[0]
     else:
         shift_cm1 = Polynomial.fit(positions, material.shift_cm1, 2)(located.x)
     # What is much narrower than the bands is a ray, and what is very wide is luminescence.
-    is_foreign = (located.fwhm > _RAY_WIDTH * located.fwhm[matched].min()) & (
-        located.fwhm < _WIDEST_BAND_CM1 * x_per_cm1.max()
+    is_foreign = (located.fwhm > RAY_WIDTH * located.fwhm[matched].min()) & (
+        located.fwhm < WIDEST_BAND_CM1 * x_per_cm1.max()
     )
     is_anti_stokes = np.abs(shift_cm1[:, None] + material.shift_cm1).min(axis=1) < _ANTI_STOKES_CM1
     is_foreign &= (np.abs(shift_cm1) > _LASER_WING_CM1) & ~is_anti_stokes
@@ -194,14 +205,14 @@ def _check_identity(
     # Tables leave out some strong bands, but a few matches are no proof beside other peaks.
     allowed = _FOREIGN_PER_BAND * min(matched.size, 5)
     if np.sum(located.height[is_foreign] ** 2) > allowed * np.sum(located.height[matched] ** 2):
-        raise _not_recognised(material, "it has strong peaks that are not that material's")
+        raise not_recognised(material, "it has strong peaks that are not that material's")
     if np.any(
         located.height[peaks[found & is_strong]] < _FAINTEST_STRONG_BAND * located.height[matched].max()
     ):
-        raise _not_recognised(material, "a band that should be strong is faint")
+        raise not_recognised(material, "a band that should be strong is faint")
 
 
-def _not_recognised(material: Material, why: str) -> CalibrationError:
+def not_recognised(material: Material, why: str) -> CalibrationError:
     return CalibrationError(
         f"the spectrum was not recognised as {material.name}: {why}; check sample and laser"
     )

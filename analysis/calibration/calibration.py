@@ -14,6 +14,7 @@ from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.core.units import raman_shift_cm1, wavenumber_cm1
 
 from .dispersion import CalibrationError, Dispersion, fit_dispersion
+from .origin import instrument_of, time_of
 
 __all__ = ["Calibration", "CalibrationError", "CalibrationLine", "fit_calibration"]
 
@@ -53,11 +54,15 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         dispersion: The wavelength as a function of x, with its covariance.
         laser_nm: The laser's wavelength in air. It is only nominal until `with_standard` has measured it.
         laser_err_nm: The error of `laser_nm`, or None while that is nominal.
-        laser_bands: The x and the weight of each band from which the laser was measured.
+        laser_bands: The x and the weight of each band from which the laser was measured on this axis.
         source: The lamp or standard that gave the lines.
         lines: The fitted lines, by rising wavelength.
         rms_nm: The root mean square of their residuals.
         resolution_nm: Their median FWHM, or None if no width is known.
+        time: When the lines were measured, in UTC as ISO 8601 text. It is the `time` of their spectrum's
+            metadata, or else that of calibrating. Older files have None, as they do for the next two.
+        laser_time: When the laser was measured, likewise.
+        instrument: The `instrument` of that metadata, or else what the file's header says, if anything.
     """
 
     version: int = VERSION
@@ -70,6 +75,9 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     lines: tuple[CalibrationLine, ...] = ()
     rms_nm: float | None = None
     resolution_nm: float | None = None
+    time: str | None = None
+    laser_time: str | None = None
+    instrument: str | None = None
 
     def __post_init__(self) -> None:
         if self.version > VERSION:
@@ -79,6 +87,28 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     def x_range(self) -> tuple[float, float]:
         """The lowest and highest x of the spectrum that it was made from."""
         return self.dispersion.x_range
+
+    @property
+    def is_from_lamp(self) -> bool:
+        """Whether it has true wavelengths. Those from a standard alone are only as good as the laser's."""
+        return self.source.endswith(" lamp")
+
+    @property
+    def findings(self) -> list[str]:
+        """The number of its lines, their residual and their width, in words, as far as they are known."""
+        figures = ((self.rms_nm, "{:.4f} nm rms"), (self.resolution_nm, "resolution {:.3f} nm"))
+        return [f"{len(self.lines)} lines", *(form.format(nm) for nm, form in figures if nm is not None)]
+
+    @property
+    def laser_summary(self) -> str:
+        """The laser's wavelength with its error, and how it is known."""
+        if self.laser_err_nm is None:
+            return f"{self.laser_nm:g} nm (nominal)"
+        if not self.laser_err_nm:
+            return f"{self.laser_nm:.4f} nm (gas line)"
+        measured = f"{self.laser_nm:.4f} ± {self.laser_err_nm:.4f} nm"
+        when = f"on {self.laser_time[:10]}" if self.laser_time else "earlier"
+        return measured if self.laser_bands else f"{measured} (as measured {when})"
 
     def wavelength_nm(self, x: ArrayLike) -> FloatArray:
         """Convert positions to wavelengths.
@@ -182,7 +212,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
             material: The standard's name, such as "silicon" or "polystyrene".
 
         Returns:
-            A copy with `laser_nm`, `laser_err_nm` and `laser_bands` set. The laser may move by up to 2 nm.
+            A copy with the laser's wavelength, error, bands and time set. It may move by up to 2 nm.
 
         Raises:
             CalibrationError: If the spectrum is on another axis, or the bands are not found or disagree.
@@ -192,7 +222,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
 
         axis_alone = msgspec.structs.replace(self, laser_err_nm=None)
         laser = measure_laser(self.apply(spectrum), spectrum.x, material, axis_alone.shift_err_cm1)
-        return msgspec.structs.replace(self, **laser._asdict())
+        return msgspec.structs.replace(self, **laser._asdict(), laser_time=time_of(spectrum))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibration as JSON, which `load` reads.
@@ -245,7 +275,7 @@ def fit_calibration(
     """Fit a calibration to lines that are already identified.
 
     Args:
-        spectrum: The spectrum that holds the lines. Only its unit and range are used.
+        spectrum: The spectrum that holds the lines. Only its unit, range, time and instrument are used.
         x: The lines' positions, in the spectrum's unit.
         x_err: Their standard errors. If the lines scatter more, the calibration's error grows to match.
         air_nm: Their true wavelengths in air.
@@ -286,4 +316,6 @@ def fit_calibration(
         lines=tuple(lines),
         rms_nm=float(np.sqrt(np.mean(residual_nm**2))),
         resolution_nm=float(np.median(fwhm_nm[known])) if known.any() else None,
+        time=time_of(spectrum),
+        instrument=instrument_of(spectrum),
     )

@@ -32,7 +32,9 @@ _ACETONITRILE = (
 _UNSTATED_ERR_CM1 = 0.55  # that of certified polystyrene: Itoh and Hanari, Anal. Sci. 37, 1533
 # By judgement: the probability that a band in view is not found, for each class of intensity.
 _ABSENCE_BY_CLASS = {None: 0.5, 1: 0.6, 2: 0.3, 3: 0.15, 4: 0.05, 5: 0.01}
-_SURELY_SEEN_CM1 = (250, 2500)  # filters hide bands below, and a detector's red end those above
+_HEIGHT_BY_CLASS = {None: 0.05, 1: 0.05, 2: 0.12, 3: 0.25, 4: 0.5, 5: 1.0}  # likewise, over the main band's
+STRONG_HEIGHT = _HEIGHT_BY_CLASS[3]
+SURELY_SEEN_CM1 = (250, 2500)  # filters hide bands below, and a detector's red end those above
 _OUTER_ABSENCE = 0.4  # the least probability for a band outside that range
 
 
@@ -44,6 +46,7 @@ class Material:
     shift_cm1: FloatArray
     shift_err_cm1: FloatArray
     absence: FloatArray  # the chance that a band in view is not seen
+    height: FloatArray  # roughly, over that of the main band
 
 
 def material_named(name: str) -> Material:
@@ -57,7 +60,6 @@ def material_named(name: str) -> Material:
         key,
         shift_cm1,
         np.array([band.shift_err_cm1 or _UNSTATED_ERR_CM1 for band in bands]),
-        np.where(
-            shift_cm1 == shift_cm1.clip(*_SURELY_SEEN_CM1), absence, np.maximum(absence, _OUTER_ABSENCE)
-        ),
+        np.where(shift_cm1 == shift_cm1.clip(*SURELY_SEEN_CM1), absence, np.maximum(absence, _OUTER_ABSENCE)),
+        np.array([_HEIGHT_BY_CLASS[band.intensity_class] for band in bands]),
     )

@@ -15,6 +15,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
 from ramand.analysis.formats.text import read_bytes
 
+from .origin import instrument_of, time_of
 from .radiance import SAME_LASER_NM, black_body_photons, certified_photons, glass_photons
 
 # Chosen by judgement, unless another origin is given.
@@ -40,6 +41,8 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         factor: For each point, what turns counts into relative photons per cm-1. It is None where the
             reference is not certified, was saturated or gave no signal.
         factor_err: The standard error of each factor.
+        time: When the reference was measured, as in `Calibration`.
+        instrument: What it was measured on, likewise.
     """
 
     version: Literal[1] = 1
@@ -49,6 +52,8 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
     x: tuple[float, ...]
     factor: tuple[float | None, ...]
     factor_err: tuple[float | None, ...]
+    time: str | None = None
+    instrument: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.x) == len(self.factor) == len(self.factor_err):
@@ -196,6 +201,8 @@ def calibrate_response(
         x=tuple(measured.x.tolist()),
         factor=_with_nulls(factor),
         factor_err=_with_nulls(factor * np.hypot(sigma / counts, photons_rel_err)),
+        time=time_of(measured),
+        instrument=instrument_of(measured),
     )
 
 

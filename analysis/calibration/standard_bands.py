@@ -15,6 +15,7 @@ from .standard_peaks import StandardPeaks, locate_peaks
 # Chosen on simulated and real spectra of standards.
 # Of a band's width beyond the sharp ones', added to its error: wide bands are skewed or blends.
 _SHAPE_ERR = 0.1
+AXIS_REACH_CM1 = 50.0  # by which an axis in cm-1 or nm may be off
 LARGEST_MISFIT = 3.0  # the rms residual of the bands, in standard errors, above which a result is refused
 
 

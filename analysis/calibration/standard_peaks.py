@@ -19,7 +19,7 @@ from .dispersion import CalibrationError
 # Chosen on simulated and real spectra of standards.
 _FEWEST_POINTS = 20  # of a spectrum
 _MOST_PEAKS = 60  # the most prominent are kept
-_LEAST_PROMINENCE = 6.0  # in sigmas
+LEAST_PROMINENCE = 6.0  # in sigmas
 _FAINTEST_SHARE = 1e-4  # the least prominence as a share of the range of y, for data without noise
 _WINDOW_WIDTHS, _WINDOW_POINTS = 2.5, 7  # a fit takes the larger of these on either side of its peak
 
@@ -67,7 +67,7 @@ def locate_peaks(spectrum: Spectrum) -> StandardPeaks:
     floor = scipy.ndimage.uniform_filter1d(
         scipy.ndimage.percentile_filter(smooth, 20, span, mode="nearest"), span // 4
     )
-    least = np.maximum(_LEAST_PROMINENCE * np.nan_to_num(clean.sigma), _FAINTEST_SHARE * np.ptp(smooth))
+    least = np.maximum(LEAST_PROMINENCE * np.nan_to_num(clean.sigma), _FAINTEST_SHARE * np.ptp(smooth))
     tops, found = scipy.signal.find_peaks(smooth - floor, prominence=least, width=0)
     if not tops.size:
         raise CalibrationError("the standard's spectrum shows no band; focus, or expose for longer")

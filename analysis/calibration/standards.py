@@ -1,6 +1,5 @@
-"""Shift standards: they calibrate an axis alone, or verify one."""
+"""Calibrating an axis from a shift standard alone."""
 
-import msgspec
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
@@ -11,48 +10,12 @@ from ramand.analysis.core.units import AIR_RANGE_NM, raman_shift_cm1, scattered_
 from .band_match import match_blind
 from .calibration import Calibration, CalibrationError, fit_calibration
 from .materials import Material, material_named
-from .standard_bands import LARGEST_MISFIT, MeasuredBands, measure_bands, measure_bands_near
+from .standard_bands import AXIS_REACH_CM1, LARGEST_MISFIT, MeasuredBands, measure_bands, measure_bands_near
 from .standard_peaks import locate_peaks
 
 # Chosen by judgement.
-_AXIS_TOLERANCE_CM1 = 50.0  # by which an axis in cm-1 or nm may be off
-_VERIFYING_ERR_CM1 = 1.0  # a band that is measured less well says little about an axis
 _FEWEST_BANDS = 3  # two for offset and stretch, and one to confirm them
 _FEWEST_BANDS_ON_PIXELS = 6  # three for a parabola, and three to confirm it
-
-
-class BandCheck(msgspec.Struct, frozen=True, kw_only=True):
-    """One band of a standard, compared with its published shift.
-
-    Attributes:
-        expected_cm1: The published shift.
-        found_cm1: The fitted position.
-        found_err_cm1: The standard error of that position.
-        error_cm1: The found minus the expected shift.
-    """
-
-    expected_cm1: float
-    found_cm1: float
-    found_err_cm1: float
-    error_cm1: float
-
-
-class AxisCheck(msgspec.Struct, frozen=True, kw_only=True):
-    """The result of `verify_axis`.
-
-    Attributes:
-        material: The standard's name in the tables.
-        passed: Whether `rms_cm1` is within the tolerance.
-        rms_cm1: The root mean square of the bands' errors.
-        tolerance_cm1: The tolerance that was asked for.
-        bands: The bands that were compared.
-    """
-
-    material: str
-    passed: bool
-    rms_cm1: float
-    tolerance_cm1: float
-    bands: tuple[BandCheck, ...]
 
 
 def calibrate_standard(spectrum: Spectrum, material: str, laser_nm: float) -> Calibration:
@@ -85,9 +48,9 @@ def calibrate_standard(spectrum: Spectrum, material: str, laser_nm: float) -> Ca
         bands = measure_bands(located, standard, match_blind(located, standard, laser_nm))
     elif spectrum.unit == "nm":
         shifted = spectrum.replace(x=raman_shift_cm1(spectrum.x, laser_nm), unit="cm-1")
-        bands = _in_nm(measure_bands_near(shifted, material, _AXIS_TOLERANCE_CM1), laser_nm)
+        bands = _in_nm(measure_bands_near(shifted, material, AXIS_REACH_CM1), laser_nm)
     else:
-        bands = measure_bands_near(spectrum, material, _AXIS_TOLERANCE_CM1)
+        bands = measure_bands_near(spectrum, material, AXIS_REACH_CM1)
     _need_bands(bands.x.size, fewest, standard)
     x_per_cm1 = np.abs(np.gradient(bands.x, bands.expected_cm1))
     x_err = np.hypot(bands.x_err, bands.expected_err_cm1 * x_per_cm1)
@@ -107,53 +70,6 @@ def calibrate_standard(spectrum: Spectrum, material: str, laser_nm: float) -> Ca
             f"no smooth axis fits the bands of {material} ({_rms(residuals_cm1):.1f} cm-1 rms); use a lamp"
         )
     return calibration
-
-
-def verify_axis(spectrum: Spectrum, material: str, tolerance_cm1: float = 1.0) -> AxisCheck:
-    """Compare the bands of a shift standard with their published positions.
-
-    Saturated bands are left out. So are those too wide or weak to be placed within 1 cm-1, unless there is no
-    better one.
-
-    Args:
-        spectrum: The standard's spectrum, in cm-1.
-        material: The standard's name, such as "silicon" or "polystyrene".
-        tolerance_cm1: The largest rms error that passes.
-
-    Returns:
-        Whether the axis passed, and the error of each band.
-
-    Raises:
-        CalibrationError: If the spectrum is not that material on an axis right within 50 cm-1.
-        InputError: If the axis is not in cm-1, the material is unknown, or the tolerance is not positive.
-
-    References:
-        Most materials' shifts are those of ASTM E1840.
-    """
-    if spectrum.unit != "cm-1":
-        raise InputError(f"only an axis in cm-1 can be verified, not {spectrum.unit}; apply a calibration")
-    if not 0 < tolerance_cm1 < np.inf:
-        raise InputError(f"tolerance_cm1 must be positive, not {tolerance_cm1:g}")
-    bands = measure_bands_near(spectrum, material, _AXIS_TOLERANCE_CM1)
-    errors_cm1 = bands.x - bands.expected_cm1
-    good = np.flatnonzero(bands.x_err <= max(_VERIFYING_ERR_CM1, bands.x_err.min()))
-    checks = (
-        BandCheck(
-            expected_cm1=float(bands.expected_cm1[k]),
-            found_cm1=float(bands.x[k]),
-            found_err_cm1=float(bands.x_err[k]),
-            error_cm1=float(errors_cm1[k]),
-        )
-        for k in good
-    )
-    rms_cm1 = _rms(errors_cm1[good])
-    return AxisCheck(
-        material=material_named(material).name,
-        passed=rms_cm1 <= float(tolerance_cm1),
-        rms_cm1=rms_cm1,
-        tolerance_cm1=float(tolerance_cm1),
-        bands=tuple(checks),
-    )
 
 
 def _in_nm(bands: MeasuredBands, laser_nm: float) -> MeasuredBands:

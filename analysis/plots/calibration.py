@@ -1,6 +1,7 @@
 """The plot by which a calibration is judged."""
 
 import os
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
 from .labels import label_peaks
-from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure
+from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, TITLE_LETTERS, saved_figure
 
 
 def plot_calibration(calibration: Calibration, spectrum: Spectrum, path: str | os.PathLike[str]) -> Figure:
@@ -84,8 +85,4 @@ def _summary(calibration: Calibration) -> str:
         parts.append(f"residual {calibration.rms_nm:.2g} nm rms")
     if calibration.resolution_nm is not None:
         parts.append(f"median FWHM {calibration.resolution_nm:.2g} nm")
-    if calibration.laser_err_nm is None:
-        parts.append(f"laser {calibration.laser_nm:g} nm (nominal)")
-    else:
-        parts.append(f"laser {calibration.laser_nm:.3f} ± {calibration.laser_err_nm:.3f} nm")
-    return ", ".join(parts)
+    return textwrap.fill(", ".join([*parts, f"laser {calibration.laser_summary}"]), TITLE_LETTERS)

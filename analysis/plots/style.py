@@ -16,6 +16,7 @@ from ramand.analysis.formats.writers.output import printable, replacing
 
 # These differ in lightness, so they survive printing in grey.
 INK, ACCENT, GUIDE, SHADE = "#1a1a1a", "#0072b2", "#8c8c8c", "#d5e3ee"
+ALARM = "#d55e00"  # for what has failed, which also gets a marker of its own
 AXIS_LABELS: dict[Unit, str] = {
     "cm-1": "Raman shift (cm⁻¹)",
     "nm": "Wavelength in air (nm)",
@@ -24,6 +25,7 @@ AXIS_LABELS: dict[Unit, str] = {
 INTENSITY_LABEL = "Intensity (arb. units)"
 PAGE_WIDTH_IN = 7.0  # two columns of a journal
 SMALL_PT = 6.5
+TITLE_LETTERS = 110  # that fit in one line
 
 _FORMATS = ("png", "pdf", "svg")
 _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global

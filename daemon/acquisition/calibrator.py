@@ -64,12 +64,18 @@ class Calibrator:
         count = request.runs or max(recipe.acquisition.average, _FEWEST_CALIBRATION_RUNS)
         runs, source = self._spectrometer.take_reference(request.kind, request.source, recipe, count, monitor)
         setup = self.refresh(recipe)
-        outcome = self._spectrometer.laser.watch_during(lambda: evaluate_runs(request, runs, setup))
+        name = f"{self._journal.instrument} ({f'{self._device.model} {self._device.serial}'.strip()})"
+        outcome = self._spectrometer.laser.watch_during(lambda: evaluate_runs(request, runs, setup, name))
         if outcome.calibration:
             self._waiting = outcome, source, recipe
-        else:
-            report = outcome.report
-            self._journal.event("info" if report.passed else "warning", "axis-verified", report.text, source)
+        elif check := outcome.report.check:
+            self._journal.commit(
+                lambda connection: calibrations.add_check(
+                    connection, self._journal.instrument_id, source, check
+                ),
+                self._spectrometer.laser.watch,
+            )
+            self._journal.event("info" if check.passed else "warning", "axis-verified", check.summary, source)
         return outcome.report
 
     def accept(self) -> None:

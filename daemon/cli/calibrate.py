@@ -2,11 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import msgspec
 import typer
 
+from ramand.analysis.calibration.axis_check import AxisCheck
+from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.client import Client
 from ramand.daemon.core.validation import validated
@@ -16,9 +18,6 @@ from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
 from .options import AsJson, Control, Timeout
 from .output import print_json, table_lines
-
-if TYPE_CHECKING:
-    from ramand.daemon.pipeline.calibrating import CalibrationOutcome
 
 app = typer.Typer()
 
@@ -47,6 +46,9 @@ def calibrate(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="The daemon does not store the result.")] = False,
     laser_nm: Annotated[float | None, typer.Option(help="For a file: the nominal laser.")] = None,
     axis: Annotated[Path | None, typer.Option(help="For a file: the calibration to build on.")] = None,
+    instrument: Annotated[
+        str | None, typer.Option(help="For a file: the name that the result records.")
+    ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the result as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw lines and residuals; PNG, PDF or SVG.")] = None,
     as_json: AsJson = False,
@@ -63,22 +65,26 @@ def calibrate(
     }
     options = {"tolerance_cm1": tolerance, "runs": runs, "accept": not dry_run}
     request = validated({"command": "calibrate", **step, **options}, Calibrate, "option")
-    if plot and not (lamp or standard):
-        raise InputError("--plot draws the lines of --lamp or --standard")
+    if plot and not (lamp or standard or verify):
+        raise InputError("--plot draws the lines of --lamp, --standard or --verify")
     if output and (verify or blank or (response and not file)):
         raise InputError("--output saves an axis, or the response from a file")
     saved: Any = None
     if file:
-        outcome = _from_file(file, request, laser_nm, axis)
+        from ramand.daemon.offline.file_calibration import evaluate_file
+
+        outcome = evaluate_file(request, file, laser_nm, Calibration.load(axis) if axis else None, instrument)
         report, saved = outcome.report, getattr(outcome.calibration, "response", None)
-    elif laser_nm or axis:
-        raise InputError("--laser-nm and --axis go with a file; the daemon knows its own")
+    elif laser_nm or axis or instrument:
+        raise InputError("--laser-nm, --axis and --instrument go with a file; the daemon knows its own")
     else:
         with Client(control, timeout_s=timeout_s) as client:
             report = client.calibrate(**step, **options)
     if output and (result := saved or report.axis):
         result.save(output)
-    _show(report, as_json, plot)
+    _show(report, as_json)
+    if plot:
+        _draw(report, plot)
     if report.passed is False:
         raise typer.Exit(_VERIFICATION_FAILED)
 
@@ -96,39 +102,39 @@ def _reference(text: str | None) -> Any:
         return msgspec.to_builtins(Certificate(table.x.tolist(), table.y.tolist(), errors))
 
 
-def _from_file(
-    file: Path, request: Calibrate, laser_nm: float | None, axis: Path | None
-) -> "CalibrationOutcome":
-    from ramand.analysis import Calibration, average, read_spectra
-    from ramand.daemon.pipeline.calibrating import evaluate_calibration
-    from ramand.daemon.settings.schema import CalibrationSettings, InstrumentSettings, Recipe
-    from ramand.daemon.settings.setup import Setup
-    from ramand.drivers import Instrument
-
-    if request.blank:
-        raise InputError("--blank is learned by the daemon, which removes its lines; leave out the file")
-    spectrum = average(read_spectra(file))
-    recipe = Recipe(
-        instrument=InstrumentSettings(driver="replay", laser_nm=laser_nm),
-        calibration=CalibrationSettings(axis=Calibration.load(axis) if axis else None),
-    )
-    return evaluate_calibration(
-        request, spectrum, Setup(recipe, Instrument(model="", laser_nm=spectrum.metadata.get("laser_nm")))
-    )
-
-
-def _show(report: CalibrationReport, as_json: bool, plot: Path | None) -> None:
-    rows = report.bands or [
-        msgspec.structs.asdict(line) for line in (report.axis.lines if report.axis else ())
-    ]
+def _show(report: CalibrationReport, as_json: bool) -> None:
     if as_json:
         print_json(
             {name: value for name, value in msgspec.to_builtins(report).items() if name not in ("x", "y")}
         )
-    else:
-        print(*(table_lines(rows, list(rows[0])) if rows else ()), report.text, sep="\n")
-    if plot and report.axis:
-        from ramand.analysis import Spectrum, plot_calibration
+        return
+    rows = [msgspec.structs.asdict(line) for line in (report.axis.lines if report.axis else ())]
+    if report.check:
+        rows = _band_rows(report.check)
+    print(*(table_lines(rows, list(rows[0])) if rows else ()), report.text, sep="\n")
 
-        plot_calibration(report.axis, Spectrum(report.x, report.y, unit=report.unit), plot)  # type: ignore[arg-type]
-        print(f"wrote {plot}", file=sys.stderr)
+
+def _band_rows(check: AxisCheck) -> list[dict[str, Any]]:
+    """Every band in the measured range, found or not."""
+    columns = ("expected_cm1", "found_cm1", "found_err_cm1", "error_cm1", "limit_cm1")
+    rows: list[dict[str, Any]] = [
+        {name: round(getattr(band, name), 2) for name in columns}
+        | {"result": "passed" if band.passed else "failed"}
+        for band in check.bands
+    ]
+    rows += [
+        dict.fromkeys(columns) | {"expected_cm1": band.expected_cm1, "result": f"not found ({band.reason})"}
+        for band in check.missing
+    ]
+    return sorted(rows, key=lambda row: row["expected_cm1"])
+
+
+def _draw(report: CalibrationReport, plot: Path) -> None:
+    from ramand.analysis import Spectrum, plot_axis_check, plot_calibration
+
+    spectrum = Spectrum(report.x, report.y, unit=report.unit)  # type: ignore[arg-type]
+    if report.check:
+        plot_axis_check(report.check, spectrum, plot)
+    elif report.axis:
+        plot_calibration(report.axis, spectrum, plot)
+    print(f"wrote {plot}", file=sys.stderr)

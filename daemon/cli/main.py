@@ -41,6 +41,7 @@ _TOPICS = {
         "query",
         "measurements",
         "events",
+        "calibrations",
         "provenance",
         "compare",
         "trend",

@@ -1,7 +1,9 @@
 """Asking the database. All of it is safe while the daemon writes."""
 
 import math
+import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -101,6 +103,27 @@ def events(
     columns = ("time", "instrument", "measurement", "level", "kind", "text")
     with open_results(database, instrument, "live") as results:
         print_rows(results.events(measurement), columns, as_json=as_json, as_csv=as_csv)
+
+
+@app.command()
+def calibrations(
+    database: DatabaseName,
+    instrument: str | None = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw them as a control chart; PNG, PDF or SVG.")] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """List each calibration and check with its date and figures."""
+    from ramand.daemon.results.calibration_history import COLUMNS, SUMMARY_COLUMNS
+
+    with open_results(database, instrument, "live") as results:
+        records = results.calibrations()
+    if plot:
+        from ramand.analysis.plots.control_chart import plot_control_chart
+
+        plot_control_chart(records, plot)
+        print(f"wrote {plot}", file=sys.stderr)
+    print_rows(records, COLUMNS if as_csv else SUMMARY_COLUMNS, as_json=as_json, as_csv=as_csv)
 
 
 @app.command()

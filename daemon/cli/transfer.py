@@ -51,8 +51,10 @@ def import_folder(
     from ramand.daemon.settings.load import load_config
     from ramand.daemon.settings.schema import InstrumentSettings, Recipe
     from ramand.daemon.store.database import Database
+    from ramand.drivers.files import natural_order
 
-    files = [folder] if folder.is_file() else sorted(path for path in folder.rglob(pattern) if path.is_file())
+    files = [folder] if folder.is_file() else [path for path in folder.rglob(pattern) if path.is_file()]
+    files.sort(key=lambda file: [natural_order(part) for part in file.parts])
     ours = Path(database).resolve()
     files = [file for file in files if file.name[0] != "." and not str(file.resolve()).startswith(str(ours))]
     if not files:

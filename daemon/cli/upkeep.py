@@ -38,6 +38,13 @@ def reprocess(
     latest_calibrations: Annotated[
         bool, typer.Option("--latest-calibrations", help="In place of those that were in force.")
     ] = False,
+    drift: Annotated[
+        bool, typer.Option("--drift", help="Correct each spectrum by the lamps before and after it.")
+    ] = False,
+    lamp_samples: Annotated[
+        str | None, typer.Option(help="For --drift: samples that are lamps too, such as '*neon*'.")
+    ] = None,
+    lamp: Annotated[str | None, typer.Option(help="The lamp that those samples show; ne by default.")] = None,
     instrument: Annotated[str | None, typer.Option(help="Only this one.")] = None,
     jobs: Jobs = 0,
     scheduler: Scheduler = None,
@@ -51,11 +58,15 @@ def reprocess(
     from ramand.daemon.store.reading.browsing import instrument_names
     from ramand.daemon.store.writer_lock import lock_instrument
 
+    if (lamp_samples is not None and not drift) or (lamp and not lamp_samples):
+        raise InputError("--lamp-samples goes with --drift, and --lamp with both")
     settings, console = _settings(config, changes or []), Console(stderr=True)
     with Database(database) as opened, workers(jobs, scheduler) as pool:
         # Slow to import, so the workers are started first.
+        from ramand.daemon.offline.lamps import LampChoice
         from ramand.daemon.offline.reprocessing import Reprocessing, Request
 
+        lamps = LampChoice(lamp_samples, lamp or "ne") if drift else msgspec.UNSET
         with opened.reading() as connection:
             names = instrument_names(connection)
         if instrument not in (None, *names):
@@ -64,10 +75,14 @@ def reprocess(
         for each in [instrument] if instrument else names:
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:
-                work = Reprocessing(opened, instrument_id, name, Request(settings, latest_calibrations))
+                work = Reprocessing(
+                    opened, instrument_id, name, Request(settings, latest_calibrations, lamps)
+                )
                 task = bar.add_task("reprocessing", total=work.runs_to_do)
                 work.run(pool, partial(bar.advance, task))
             print(f"{each}: {work.seq} spectra in the analysis {name!r}", file=sys.stderr)
+            for note in work.notes:
+                print(f"{each}: {note}", file=sys.stderr)
             for flag, cause in work.flagged.items():
                 print(f"{each}: some are flagged {flag}: {cause}", file=sys.stderr)
 

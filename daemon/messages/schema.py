@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal
 
 import msgspec
 
+from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.analysis.calibration.calibration import Calibration
 
 State = Literal["starting", "idle", "running", "paused", "calibrating", "cooling", "recovering", "ended"]
@@ -250,6 +251,7 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
         axis: The calibration of the axis, after a lamp or a standard.
         passed: Whether the axis is within its tolerance, after a verification.
         bands: The expected and found position of each band in cm-1, after a verification.
+        check: The whole verification, with its figures and the bands that were not found.
         unit: The unit of `x`.
         x: The axis of the measured spectrum.
         y: Its signal.
@@ -260,6 +262,7 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
     axis: Calibration | None = None
     passed: bool | None = None
     bands: list[dict[str, Any]] = []
+    check: AxisCheck | None = None
     unit: str
     x: list[float]
     y: list[float | None]

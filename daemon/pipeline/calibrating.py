@@ -10,7 +10,8 @@ from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.grating import Grating
 from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.response import calibrate_response
-from ramand.analysis.calibration.standards import calibrate_standard, verify_axis
+from ramand.analysis.calibration.standards import calibrate_standard
+from ramand.analysis.calibration.verification import verify_axis
 from ramand.analysis.cleaning.plasma.catalogue import learn_plasma
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
@@ -40,7 +41,8 @@ class CalibrationOutcome:
 def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -> CalibrationOutcome:
     """`spectrum` is clean and on the detector's axis. Raises InputError where the step is not sure."""
     if request.lamp:
-        return axis_proposal(calibrate_lamp(spectrum, request.lamp, required_laser_nm(setup)), spectrum)
+        calibration = calibrate_lamp(spectrum, request.lamp, required_laser_nm(setup))
+        return axis_proposal(with_known_laser(calibration, setup), spectrum)
     if request.standard and (known := setup.axis_calibration):
         grating = setup.axis.grating if setup.axis else None
         return axis_proposal(known.with_standard(spectrum, request.standard), spectrum, grating)
@@ -48,13 +50,13 @@ def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -
         return axis_proposal(
             calibrate_standard(spectrum, request.standard, required_laser_nm(setup)), spectrum
         )
-    spectrum = Axis(setup).apply(spectrum)
+    calibrated = Axis(setup).apply(spectrum)
+    spectrum = calibrated.replace(metadata=spectrum.metadata | calibrated.metadata)
     if request.verify:
         check = verify_axis(spectrum, request.verify, request.tolerance_cm1)
-        verdict = "passes" if check.passed else "fails"
-        text = f"the axis {verdict} on {check.material}: {check.rms_cm1:.2f} cm-1 rms"
+        bands = msgspec.to_builtins(check.bands)
         return CalibrationOutcome(
-            _report(text, spectrum, passed=check.passed, bands=msgspec.to_builtins(check.bands))
+            _report(check.summary, spectrum, passed=check.passed, bands=bands, check=check)
         )
     if request.response is not None:
         reference = request.response
@@ -73,20 +75,21 @@ def evaluate_calibration(request: Calibrate, spectrum: Spectrum, setup: Setup) -
     )
 
 
+def with_known_laser(from_lamp: Calibration, setup: Setup) -> Calibration:
+    """A lamp says nothing of the laser, so what was known of it holds on."""
+    if known := setup.axis_calibration:
+        return msgspec.structs.replace(
+            from_lamp, laser_nm=known.laser_nm, laser_err_nm=known.laser_err_nm, laser_time=known.laser_time
+        )
+    return msgspec.structs.replace(from_lamp, laser_err_nm=0.0) if setup.recipe.cleaning.plasma else from_lamp
+
+
 def axis_proposal(
     calibration: Calibration, spectrum: Spectrum, grating: Grating | None = None
 ) -> CalibrationOutcome:
-    laser = f"{calibration.laser_nm:g} nm (nominal)"
-    if calibration.laser_err_nm is not None:
-        laser = f"{calibration.laser_nm:.4f} ± {calibration.laser_err_nm:.4f} nm"
-    facts = [f"axis from {calibration.source}: {len(calibration.lines)} lines"]
-    for value_nm, form in (
-        (calibration.rms_nm, "{:.4f} nm rms"),
-        (calibration.resolution_nm, "resolution {:.3f} nm"),
-    ):
-        facts += [] if value_nm is None else [form.format(value_nm)]
+    facts = [f"axis from {calibration.source}: {', '.join(calibration.findings)}"]
     facts += [f"focal length {grating.focal_length_mm:.1f} mm"] if grating else []
-    report = _report(", ".join([*facts, f"laser {laser}"]), spectrum, axis=calibration)
+    report = _report(", ".join([*facts, f"laser {calibration.laser_summary}"]), spectrum, axis=calibration)
     return CalibrationOutcome(report, StoredAxis(calibration=calibration, grating=grating))
 
 

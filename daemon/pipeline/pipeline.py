@@ -20,6 +20,7 @@ from ramand.drivers import Run
 from .averaging import RunningMean
 from .axis import Axis
 from .detector import Detector
+from .drift import correct_drift
 from .fitters import region_fitters
 from .measurer import Measurer
 from .response import correct_response
@@ -121,6 +122,9 @@ class Pipeline:
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
             result.spectrum = correct_response(result.spectrum, block.spectrum, self._setup)
         result.axis_errors, result.is_skipped = self._axis.errors, _is_skipped(block.spectrum.flags)
+        if self._setup.lamps and "calibration-failed" not in failures:
+            with stage("drift", failures, self._stopwatch):
+                correct_drift(result, self._setup, self._setup.lamps)
         if result.is_skipped:
             return result
         if self._plasma:
@@ -154,6 +158,7 @@ class Pipeline:
             "target-missed": self._short_of_target is not None,
             "skipped": _is_skipped(result.spectrum.flags),
             "saturated": np.count_nonzero(result.spectrum.flags & _SATURATED),
+            "drift-extrapolated": result.is_beyond_lamps,
             "uncalibrated": result.spectrum.unit != "cm-1",
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
         }

@@ -10,33 +10,44 @@ from ramand.analysis.calibration.grating import refine_grating
 from ramand.analysis.cleaning.image.corrections import measure_line_shape
 from ramand.analysis.cleaning.image.extraction import Extractor
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.commands import Calibrate
 from ramand.daemon.settings.setup import LineShapes, Setup, StoredAxis
 from ramand.drivers import Run
 
-from .calibrating import CalibrationOutcome, axis_proposal, evaluate_calibration, required_laser_nm
+from .calibrating import (
+    CalibrationOutcome,
+    axis_proposal,
+    evaluate_calibration,
+    required_laser_nm,
+    with_known_laser,
+)
 from .detector import Detector
 
 
-def evaluate_runs(request: Calibrate, runs: Sequence[Run], setup: Setup) -> CalibrationOutcome:
-    """Raises InputError where the step is not sure."""
+def evaluate_runs(
+    request: Calibrate, runs: Sequence[Run], setup: Setup, instrument: str | None
+) -> CalibrationOutcome:
+    """`instrument` is the name that a calibration records. Raises InputError where the step is not sure."""
+    origin = {"time": timestamp(runs[0].time + (runs[-1].time - runs[0].time) / 2), "instrument": instrument}
     if not (request.lamp and (readout := setup.device.readout)):
-        return evaluate_calibration(request, _mean(runs, setup), setup)
+        return evaluate_calibration(request, clean_mean(runs, setup).replace(metadata=origin), setup)
     runs = [run for run in runs if run.images]
     shapes = _line_shapes(runs)
-    setup = replace(setup, line_shapes=shapes, axis=None)
+    setup = replace(setup, line_shapes=shapes)
     extractor = Extractor(readout.full_scale, setup.recipe.instrument.options.get("rows"))
     extractor.correct(setup.image_corrections)
     runs = [_extracted_anew(run, extractor) for run in runs]
     if setup.device.grating:
-        windows = Detector(setup).clean_regions(runs)
+        windows = [window.replace(metadata=origin) for window in Detector(setup).clean_regions(runs)]
         grating, calibration = refine_grating(
             setup.device.grating, windows, request.lamp, required_laser_nm(setup)
         )
+        calibration = with_known_laser(calibration, setup)
         refined = replace(setup, axis=StoredAxis(calibration=calibration, grating=grating))
-        outcome = axis_proposal(calibration, _mean(runs, refined), grating)
+        outcome = axis_proposal(calibration, clean_mean(runs, refined), grating)
     else:
-        outcome = evaluate_calibration(request, _mean(runs, setup), setup)
+        outcome = evaluate_calibration(request, clean_mean(runs, setup).replace(metadata=origin), setup)
     curve = "too few rows are lit to straighten the lines"
     if shapes.shapes:
         widest = max(np.ptp(shape.shifts(readout.rows)) for _, shape in shapes.shapes)
@@ -45,7 +56,8 @@ def evaluate_runs(request: Calibrate, runs: Sequence[Run], setup: Setup) -> Cali
     return replace(outcome, report=report, line_shapes=shapes)
 
 
-def _mean(runs: Sequence[Run], setup: Setup) -> Spectrum:
+def clean_mean(runs: Sequence[Run], setup: Setup) -> Spectrum:
+    """The runs of a reference as one spectrum on the detector's axis, judged apart from all others."""
     detector = Detector(setup)
     return detector.with_dark_error(detector.clean(runs))
 

@@ -23,6 +23,7 @@ from ramand.daemon.store.reading.queries import Record, Selection
 from ramand.daemon.store.runs import runs_between
 
 from . import maps, readings
+from .calibration_history import calibration_history
 from .readings import Observable, Reading
 
 if TYPE_CHECKING:
@@ -72,6 +73,15 @@ class Results:
             A record for each, with its state, times and numbers of runs and spectra.
         """
         return list(self._records(browsing.select_measurements(self._which(sample=sample))))
+
+    def calibrations(self) -> list[Record]:
+        """List the calibrations and the checks of the axis.
+
+        Returns:
+            A record for each, the oldest first, with the columns of `ramand calibrations --csv`.
+        """
+        with self._database.reading() as connection:
+            return calibration_history(connection, self._all.instrument)
 
     def events(self, measurement: int | None = None) -> Iterator[Record]:
         """Read the logbook.

@@ -6,11 +6,13 @@ from typing import Any, ClassVar
 import msgspec
 
 from ramand.analysis.calibration.calibration import Calibration
+from ramand.analysis.calibration.drift import Drift
 from ramand.analysis.calibration.grating import Grating
 from ramand.analysis.calibration.response import Response
 from ramand.analysis.cleaning.image.corrections import DarkImage, ImageCorrections, LineShape
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.tables import gas_laser_nm
+from ramand.daemon.core.run_clock import RunClock
 from ramand.drivers import Instrument
 
 from .schema import Recipe
@@ -133,6 +135,14 @@ KINDS: dict[str, type[StoredCalibration]] = {
 
 
 @dataclass(frozen=True)
+class LampDrift:
+    """The drift of a measurement's axis, if a lamp suits it. Without a clock, run ids are its time."""
+
+    drift: Drift | None = None
+    clock: RunClock | None = None
+
+
+@dataclass(frozen=True)
 class Setup:
     """A recipe, the device that it ran on, and the stored calibrations that were in force."""
 
@@ -145,6 +155,7 @@ class Setup:
     blank: Blank | None = None
     calibration_ids: dict[str, int] = field(default_factory=dict)
     line_shapes: LineShapes | None = None
+    lamps: LampDrift | None = None  # only a reprocessing knows the lamp after a spectrum
 
     @property
     def image_corrections(self) -> ImageCorrections:

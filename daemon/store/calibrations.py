@@ -6,13 +6,14 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.settings.schema import Recipe
-from ramand.daemon.settings.setup import KINDS, Setup, StoredCalibration
+from ramand.daemon.settings.setup import KINDS, Setup, StoredAxis, StoredCalibration
 from ramand.drivers import Instrument
 
 from .shared_rows import to_json
-from .tables import calibration_uses, calibrations
+from .tables import axis_checks, calibration_uses, calibrations
 
 Rows = Sequence[sa.Row[Any]]
 
@@ -34,6 +35,12 @@ def add_calibrations(
     connection.execute(sa.insert(calibrations), rows)
 
 
+def add_check(connection: sa.Connection, instrument_id: int, measurement_id: int, check: AxisCheck) -> None:
+    origin = {"instrument_id": instrument_id, "measurement_id": measurement_id, "time": timestamp()}
+    figures = {"material": check.material, "passed": check.passed, "rms_cm1": check.rms_cm1}
+    connection.execute(sa.insert(axis_checks), origin | figures | {"content": to_json(check)})
+
+
 def latest(connection: sa.Connection, instrument_id: int, recipe: Recipe, device: Instrument) -> Rows:
     """The latest calibration of each kind that the recipe wants and that fits its setting."""
     fitting = [
@@ -48,6 +55,15 @@ def latest(connection: sa.Connection, instrument_id: int, recipe: Recipe, device
         .group_by(calibrations.c.kind)
     )
     return connection.execute(sa.select(calibrations).where(calibrations.c.id.in_(ids))).all()
+
+
+def axes_by_measurement(connection: sa.Connection, instrument_id: int) -> dict[int, StoredAxis]:
+    """Every calibration of the axis, by the id of the measurement that it was made from."""
+    query = sa.select(calibrations).filter_by(instrument_id=instrument_id, kind=StoredAxis.kind)
+    return {
+        row.measurement_id: msgspec.json.decode(row.content, type=StoredAxis)
+        for row in connection.execute(query)
+    }
 
 
 def record_use(connection: sa.Connection, measurement_id: int, rows: Rows) -> None:

@@ -1,5 +1,6 @@
 """Measurements: one sample under one recipe, with the calibrations that were in force."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -97,6 +98,13 @@ def with_those_it_follows(measurement_id: int) -> sa.Select[Any]:
     chain = links.filter_by(id=measurement_id).cte(recursive=True)
     chain = chain.union_all(links.join(chain, measurements.c.id == chain.c.follows_id))
     return sa.select(chain.c.id)
+
+
+def ended_measurements(connection: sa.Connection, instrument_id: int) -> Sequence[sa.Row[int, str, str]]:
+    """The `id`, `kind` and `sample` of each that is neither open nor deleted, in order."""
+    query = sa.select(measurements.c.id, measurements.c.kind, measurements.c.sample)
+    query = query.filter_by(instrument_id=instrument_id).where(measurements.c.state.not_in(("open", DELETED)))
+    return connection.execute(query.order_by(measurements.c.id)).all()
 
 
 def next_measurement(connection: sa.Connection, instrument_id: int, after: int) -> Measurement | None:

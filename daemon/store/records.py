@@ -47,6 +47,7 @@ class Result:
     failures: dict[str, str]  # the cause of each flag that marks a failed step
     axis_errors: tuple[FloatArray, FloatArray] | None = None  # rising positions, and the error at each
     is_skipped: bool = False  # no point was measured
+    is_beyond_lamps: bool = False  # its drift was corrected by a lamp on one side only
     fits: list[RegionFit] = field(default_factory=list)
     peaks: tuple[TrackedPeak, ...] = ()
     derived: dict[str, DerivedValue] = field(default_factory=dict)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from ramand.daemon.core.run_clock import RunClock
 from ramand.daemon.core.times import timestamp
 from ramand.drivers import Region, Run
 
@@ -66,6 +67,16 @@ def runs_between(
     while after < last and (found := runs_after(connection, measurement_id, after, min(last - after, 128))):
         yield from ((run_id, run) for run_id, run in found.items() if run_id <= last)
         after = max(found)
+
+
+def run_clock(connection: sa.Connection, measurement_id: int) -> RunClock:
+    query = sa.select(runs.c.id, runs.c.time, runs.c.exposure_s).filter_by(measurement_id=measurement_id)
+    rows = [
+        (row.id, datetime.fromisoformat(row.time).timestamp(), row.exposure_s or 0.0)
+        for row in connection.execute(query.order_by(runs.c.id))
+    ]
+    run_ids, ends_s, exposures_s = np.reshape(rows, (-1, 3)).T.copy()
+    return RunClock(run_ids, ends_s - exposures_s, ends_s)
 
 
 def count_runs(

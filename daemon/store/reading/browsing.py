@@ -142,6 +142,8 @@ def one_spectrum(connection: sa.Connection, wanted: Selection) -> Record:
         spectra.c.last_run_id,
         spectra.c.runs,
         spectra.c.flags,
+        spectra.c.drift_cm1,
+        spectra.c.drift_err_cm1,
     )
     query = select_spectra(
         wanted, *columns, spectra.c.calibrations, spectra.c.recipe_id.label("recipe"), measurements.c.device

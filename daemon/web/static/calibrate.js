@@ -117,14 +117,14 @@ function findings() {
       headings: ["Line", "In air (nm)", `Found (${UNITS[report.unit]})`, "Residual (pm)"],
     };
   }
-  const lines = report.bands.map(({ expected_cm1, found_cm1, found_err_cm1, error_cm1 }) => ({
+  const lines = report.bands.map(({ expected_cm1, found_cm1, found_err_cm1, error_cm1, passed }) => ({
     x: found_cm1,
     label: number(expected_cm1),
     residual: error_cm1,
     error: found_err_cm1,
-    row: [expected_cm1, found_cm1, error_cm1].map((value) => value.toFixed(2)),
+    row: [...[expected_cm1, found_cm1, error_cm1].map((value) => value.toFixed(2)), passed ? "passed" : "failed"],
   }));
-  return { lines, unit: "cm⁻¹", headings: ["Expected (cm⁻¹)", "Found", "Error"] };
+  return { lines, unit: "cm⁻¹", headings: ["Expected (cm⁻¹)", "Found", "Error", "Result"] };
 }
 
 function draw() {

@@ -3,10 +3,12 @@ import numpy as np
 import pytest
 
 from ramand.analysis import read_spectra
+from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.analysis.calibration.calibration import CalibrationError, fit_calibration
 from ramand.analysis.calibration.lamp.calibrate import calibrate_lamp
 from ramand.analysis.calibration.materials import material_named
-from ramand.analysis.calibration.standards import AxisCheck, calibrate_standard, verify_axis
+from ramand.analysis.calibration.standards import calibrate_standard
+from ramand.analysis.calibration.verification import verify_axis
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
