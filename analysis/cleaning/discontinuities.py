@@ -21,7 +21,6 @@ _SURROUNDING_POINTS = 61  # over which the usual size of the differences is take
 _LEAST_RATIO = 100.0  # the sum of squares that a spike explains, over what is left per difference around it
 _LEAST_ERRORS = 5.0  # a spike's height, in the errors of interpolating across it
 _LEAST_SIZE = 2.0  # its height over the second differences beside it
-_MOST_WING = 0.1  # of its height, at the next points; a Gaussian 2.2 points wide has that much
 _MEAN_OVER_MEDIAN = 2.2  # of chi-square with one degree of freedom: 1 / 0.455
 
 
@@ -31,6 +30,7 @@ class Discontinuity(NamedTuple):
     ratio: float
     points: slice
     heights: FloatArray
+    noise: float  # from point to point, which smoothing makes far less than sigma
 
     @property
     def fwhm_points(self) -> float:
@@ -38,8 +38,8 @@ class Discontinuity(NamedTuple):
         return float(self.heights.sum() / self.heights.max())
 
 
-def find_discontinuities(y: FloatArray, sigma: FloatArray) -> list[Discontinuity]:
-    """Find the stretches of a few points that stand above the smooth curve of y and have no wings."""
+def find_discontinuities(y: FloatArray) -> list[Discontinuity]:
+    """Find the stretches of a few points that stand above the smooth curve of y."""
     if y.size <= _SURROUNDING_POINTS:
         return []
     candidates = [found for order in _ORDERS for found in _candidates(y, order)]
@@ -49,7 +49,7 @@ def find_discontinuities(y: FloatArray, sigma: FloatArray) -> list[Discontinuity
         points = found.points
         if not taken[points.start - 2 : points.stop + 2].any():
             taken[points] = True
-            if _is_high(y, found) and _has_no_wings(y, sigma, found):
+            if _is_high(y, found):
                 best.append(found)
     return best
 
@@ -73,7 +73,8 @@ def _candidates(y: FloatArray, order: int) -> Iterator[Discontinuity]:
             left = max((around.sum() - gains[first]) / (around.size - width), usual[first])
             stands_out = (heights[first] > _LEAST_ERRORS * np.sqrt(left * inverse.diagonal())).any()
             if stands_out and gains[first] > _LEAST_RATIO * left:
-                yield Discontinuity(gains[first] / left, slice(first, first + width), heights[first])
+                noise = float(np.sqrt(left / (kernel @ kernel)))
+                yield Discontinuity(gains[first] / left, slice(first, first + width), heights[first], noise)
 
 
 def _is_high(y: FloatArray, found: Discontinuity) -> bool:
@@ -81,15 +82,3 @@ def _is_high(y: FloatArray, found: Discontinuity) -> bool:
     start, stop = found.points.start, found.points.stop
     bends = np.abs([np.diff(y[start - _FLANK_POINTS : start], 2), np.diff(y[stop : stop + _FLANK_POINTS], 2)])
     return bool(found.heights.max() > _LEAST_SIZE * bends.max())
-
-
-def _has_no_wings(y: FloatArray, sigma: FloatArray, found: Discontinuity) -> bool:
-    """Whether it stands above a parabola through the further points, and the next ones do not."""
-    before, after = found.points.start - 1, found.points.stop
-    further = np.r_[before - _FLANK_POINTS + 1 : before - 1, after + 2 : after + _FLANK_POINTS]
-    parabola = np.polynomial.Polynomial.fit(further, y[further], 2)
-    excess = y[before : after + 1] - parabola(np.arange(before, after + 1))
-    wing = (excess[0] + excess[-1]) / 2
-    tolerance = max(sigma[before], 3 * np.std(y[further] - parabola(further)))
-    has_wings = wing > _MOST_WING * found.heights.max() + tolerance
-    return bool(excess[1:-1].mean() - wing > found.heights.mean() / 2 and not has_wings)

@@ -11,8 +11,11 @@ from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
+from .dips import dip_points
+from .judge import Judge, KnownLines, feature_at, stretches
 from .kernels import interpolate_gaps
-from .spike_shapes import bad_points
+from .line_or_ray import Verdict
+from .spike_shapes import high_points
 
 # Chosen on real darks and spectra, unless another origin is given.
 _BAD_SIGMAS = 5.5  # Gaussian noise gives one such pixel in some thousands of darks
@@ -25,6 +28,7 @@ _LOCAL_SHARE = 0.75  # of its height over all those neighbours, that a bad pixel
 _MANY_HOT_PIXELS = 8  # so many single high points mark such a detector
 _CLUSTER_POINTS = 3  # the longest cluster of hot pixels; all lines must be wider
 _CLUSTER_SIGMAS, _WEAK_SIGMAS = 3, 4  # from which a point belongs to a cluster, and is repaired
+_SHOULDER = 0.07  # of their height: single points with more beside them, on average, are lines
 _LINE_SIGMAS = 20  # the prominence of a line whose width counts
 
 
@@ -72,14 +76,29 @@ def clean_pixels(
     bad = np.zeros(len(spectrum), dtype=bool)
     if order.size > _NEIGHBOURS.size:
         y = spectrum.y[order]
+        sigma = spectrum.sigma[order] if rms is None else np.full(y.size, float(rms))
+        high, low = high_points(y, sigma), dip_points(y, sigma)
         if rms is None:
-            bad[order] = bad_points(y, spectrum.sigma[order]) | dense_hot_pixels(y)
+            bad[order] = (
+                low | sort_high_points(y, sigma, high, KnownLines.none_for(y)).rays | dense_hot_pixels(y)
+            )
         else:
-            bad[order] = bad_points(y, np.full(y.size, float(rms))) | _outliers(y, _RMS_LIMIT * rms)
+            bad[order] = low | high | _outliers(y, _RMS_LIMIT * rms)
     bad &= spectrum.usable & ~index_mask(ignore, bad.size, "ignored pixels")
     return interpolate_and_flag(
         spectrum, bad | index_mask(force, bad.size, "forced pixels"), PointFlag.BAD_PIXEL
     )
+
+
+def sort_high_points(y: FloatArray, sigma: FloatArray, high: BoolArray, known: KnownLines) -> Judge:
+    """Of these steep points and pairs, those that cannot be lines, and the single ones that may be either."""
+    judge = Judge(y, sigma, high, known)
+    for points in stretches(high):
+        verdict = judge.verdict(y, feature_at(points, sigma))
+        judge.rays[points] = verdict is Verdict.RAY
+        judge.doubtful[points] = verdict is not Verdict.LINE and points.stop - points.start == 1
+    judge.doubtful &= ~judge.rays
+    return judge
 
 
 def repair(spectrum: Spectrum, pixels: ArrayLike) -> Spectrum:
@@ -112,6 +131,9 @@ def dense_hot_pixels(y: FloatArray) -> BoolArray:
     significant = np.bincount(clusters, excess > _BAD_SIGMAS * sigma) > 0
     small, lone = significant & (points <= _CLUSTER_POINTS), significant & (points == 1)
     if np.count_nonzero(lone) < max(_MANY_HOT_PIXELS, np.count_nonzero(small) / 2):
+        return none
+    tops = np.flatnonzero(lone[clusters][1:-1]) + 1
+    if excess[tops] @ (excess[tops - 1] + excess[tops + 1]) > 2 * _SHOULDER * excess[tops] @ excess[tops]:
         return none
     hot, rest = small[clusters], y.copy()
     interpolate_gaps(rest, hot)

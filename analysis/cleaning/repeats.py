@@ -40,6 +40,7 @@ _BROAD_SHARE = 0.15  # a higher baseline makes it the top of a broad change
 _STEP_SHARE = 0.3  # the least step at a ray's edge, where bands change
 _MOVING_SHARE = 0.4  # a larger rise and dip between two other runs show a moving band
 _RECURRING_SHARE = 0.15  # of its sum of squares: a run that differs by less has the same feature
+_RECURRING_NOISE = 3.0  # variances for each point, by which it may differ besides
 _SHAPE_ERROR = 0.05  # a band's shot noise, and how far it is from a pseudo-Voigt
 
 
@@ -226,7 +227,7 @@ def _remove_event(
         return False
     for other in (run - 1, run + 1):
         if 0 <= other < runs.shape[0] and _recurs(
-            event, runs[run, start:stop], runs[other, start:stop], first, last
+            event, runs[run, start:stop], runs[other, start:stop], first, last, noise
         ):
             return False
     # What the flanks show of a changing band is carried across.
@@ -382,7 +383,7 @@ def _band_moves(runs: FloatArray, run: int, first: int, last: int, height: float
 
 
 @strict_lean_kernel
-def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, last: int) -> bool:
+def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, last: int, noise: float) -> bool:
     """Whether the other run has much the same feature in the same place."""
     before, after = max(first - 1, 0), min(last + 1, y.size - 1)
     left, right = y[before] - other[before], y[after] - other[after]
@@ -394,4 +395,4 @@ def _recurs(event: FloatArray, y: FloatArray, other: FloatArray, first: int, las
     for i in range(first, last + 1):
         energy += event[i] ** 2
         difference += (y[i] - other[i] - left - (right - left) * (i - first + 1) / (last - first + 2)) ** 2
-    return bool(difference < _RECURRING_SHARE * energy)
+    return bool(difference < _RECURRING_SHARE * energy + _RECURRING_NOISE * (last - first + 2) * noise**2)

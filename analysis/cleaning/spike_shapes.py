@@ -14,20 +14,17 @@ from .kernels import median
 
 # Chosen on real spectra with model-labelled rays and hot pixels, unless another origin is given.
 MAX_RAY_POINTS = 9  # the longest track of a ray
-NARROWEST_LINE = 1.35  # FWHM in points; real lines go down to 1.5
-RAY_SIGMAS = 6.0  # the least height of a ray, and depth of a dead pixel
+_STEEP_BOUND = 1.35  # FWHM in points, below which a point or a pair may be a hot pixel
+RAY_SIGMAS = 6.0  # the least height of a ray
 _EDGE_SIGMAS = 3.0  # the least height of a point that belongs to a feature
 _FLANK = 3  # points on each side that carry the baseline
 _CURVED_SIGMAS = 2.5  # from which that baseline is a parabola
 _BEND_SIGMAS = 5  # the least second difference at a point that is examined
 _CORNER_RATIO = 2.3  # the most bend over twice the distance; it is 1 on a spike and 4 on a parabola
 _LONE_RATIO = 1.7  # a lone point's height over the roughness around it; lines stay below 1.3
-_PATTERN_POINTS = 33  # over which the fixed pattern of the pixels is measured
+PATTERN_POINTS = 33  # over which the fixed pattern of the pixels is measured
 _HOT_PATTERNS = 5  # a hot pixel's least height, in sigmas of that pattern
 _MEDIAN_BEND = 1.65  # the median |second difference| of white noise: 0.6745 * sqrt(6) sigmas
-
-# Chosen on simulated spectra: a dead pixel loses at least so many sigmas, and this share of the light.
-_DEAD_SIGMAS, _DEAD_SHARE = 10.0, 0.2
 
 
 def width_bounds(y: FloatArray, sigma: FloatArray) -> FloatArray:
@@ -181,54 +178,30 @@ def _width_bound(excess: FloatArray, width: int, error: float) -> float:
     return float(np.sqrt(-8 * np.log(2) / np.log(least))) if least < 1 else np.inf
 
 
-def bad_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
-    """Single points and pairs, high or low, that no optics could have made."""
-    bad = np.zeros(y.size, dtype=bool)
-    mark_bad_points(y, sigma, width_bounds(y, sigma), bad, np.empty(_PATTERN_POINTS))
-    return bad
+def high_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
+    """The steep single points and pairs, which may be hot pixels or lines."""
+    high = np.zeros(y.size, dtype=bool)
+    mark_high_points(y, width_bounds(y, sigma), high, np.empty(PATTERN_POINTS))
+    return high
 
 
 @strict_lean_kernel
-def mark_bad_points(
-    y: FloatArray, sigma: FloatArray, bounds: FloatArray, bad: BoolArray, scratch: FloatArray
-) -> None:
-    """Write the result of `bad_points` into `bad`, given the `width_bounds`."""
+def mark_high_points(y: FloatArray, bounds: FloatArray, high: BoolArray, scratch: FloatArray) -> None:
+    """Write the result of `high_points` into `high`, given the `width_bounds`."""
     after = 0
     while after < y.size:
         first = after
-        while after < y.size and bounds[after] < NARROWEST_LINE:
+        while after < y.size and bounds[after] < _STEEP_BOUND:
             after += 1
         if 0 < after - first <= 2:
             left, right = _flanks(y, first - 1, after)
             height = max(y[first], y[after - 1]) - (left + right) / 2
-            bad[first] = bad[after - 1] = height > _HOT_PATTERNS * _fixed_pattern_sigma(y, first, scratch)
+            high[first] = high[after - 1] = height > _HOT_PATTERNS * fixed_pattern_sigma(y, first, scratch)
         after += 1
-    lowest = y[0]
-    for i in range(y.size):
-        lowest = min(lowest, y[i])
-    for first in range(4, y.size - 5):
-        if y[first - 1] - y[first] > max(
-            _DEAD_SIGMAS * sigma[first - 1], _DEAD_SHARE * (y[first - 1] - lowest)
-        ):
-            for last in range(first, first + 2):
-                if _is_dead(y, first, last, sigma[last + 1], scratch):
-                    bad[first] = bad[last] = True
 
 
 @strict_lean_kernel
-def _is_dead(y: FloatArray, first: int, last: int, noise: float, scratch: FloatArray) -> bool:
-    """Whether these points are a hole in a smooth curve. A valley between two lines has curved sides."""
-    depth = min(y[first - 1], y[last + 1]) - max(y[first], y[last])
-    if not depth > RAY_SIGMAS * noise:
-        return False
-    for i in (first - 3, first - 2, last + 2, last + 3):
-        if depth < 2 * abs(2 * y[i] - y[i - 1] - y[i + 1]):
-            return False
-    return bool(depth > RAY_SIGMAS * _fixed_pattern_sigma(y, first, scratch))
-
-
-@strict_lean_kernel
-def _fixed_pattern_sigma(y: FloatArray, point: int, bends: FloatArray) -> float:
+def fixed_pattern_sigma(y: FloatArray, point: int, bends: FloatArray) -> float:
     """The scatter from pixel to pixel near a point, as a sigma. Repeats share it, so cannot show it."""
     start = max(1, point - bends.size // 2)
     count = min(bends.size, y.size - 1 - start)

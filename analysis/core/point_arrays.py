@@ -21,6 +21,8 @@ class PointFlag(enum.IntEnum):
         MASKED: Left out by the user, or not measured.
         RUN_REJECTED: A run was left out of the average here, and the other runs give the value.
         PLASMA_FITTED: A plasma line was subtracted, with its error added to sigma, or may hide in a band.
+        DOUBTFUL_SPIKE: It may be a narrow line or a cosmic ray, and was kept. Together with `SPIKE`, it was
+            removed only because the earlier runs lack it.
     """
 
     SATURATED = 1
@@ -30,9 +32,13 @@ class PointFlag(enum.IntEnum):
     MASKED = 16
     RUN_REJECTED = 32
     PLASMA_FITTED = 64
+    DOUBTFUL_SPIKE = 128
 
 
 UNUSABLE = PointFlag.SATURATED | PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.PLASMA | PointFlag.MASKED
+CHANGED = (
+    PointFlag.BAD_PIXEL | PointFlag.SPIKE | PointFlag.RUN_REJECTED | PointFlag.PLASMA_FITTED
+)  # by cleaning
 
 
 def is_usable(y: FloatArray, flags: FlagArray) -> BoolArray:

@@ -2,26 +2,57 @@
 
 import numpy as np
 
-from .arrays import FloatArray
+from .arrays import BoolArray, FloatArray
 
 # Chosen on a library of real spectra, whose neighbours differ, and on real maps, whose neighbours do not.
 _SLOPE_POINTS = 4  # over which a slope is taken: about half a narrow band
 _SAME_CORRELATION = 0.5  # of the slopes; above it no closer look is needed
+_SHARED_CORRELATION, _CHANCE_SIGMAS = 0.25, 5  # from which faint bands are shared
 _FLANK_MEDIANS = 8  # a slope this many times the median is 5 standard deviations of noise
+_LEAST_ECHO = 0.75  # of that: what the later slopes show along the earlier flanks if the bands remain
 _FEWEST_FLANKS = 0.02  # of the points, which is more than a cosmic ray touches
 _SAME_SIGNS = 0.75  # halfway between chance and certainty
 
 
 def is_another_sample(earlier: FloatArray, later: FloatArray) -> bool:
-    """Whether both signals have clear bands, and those lie in different places."""
-    before, after = (y[_SLOPE_POINTS:] - y[:-_SLOPE_POINTS] for y in (earlier, later))
-    if before @ after >= _SAME_CORRELATION * np.sqrt((before @ before) * (after @ after)):
+    """Whether the clear bands of the earlier signal, which has no rays, have gone or lie elsewhere."""
+    before, after = _slopes(earlier), _slopes(later)
+    if _correlation(before, after) >= _SAME_CORRELATION:
         return False
-    on_a_flank = np.zeros(before.size, bool)
-    for slopes in (before, after):
-        sizes = np.abs(slopes)
-        is_steep = sizes > _FLANK_MEDIANS * np.partition(sizes, sizes.size // 2)[sizes.size // 2]
-        if np.count_nonzero(is_steep) < _FEWEST_FLANKS * slopes.size:
-            return False
-        on_a_flank |= is_steep
+    (steep_before, _), (steep_after, usual_after) = _flanks(before), _flanks(after)
+    if np.count_nonzero(steep_before) < _SLOPE_POINTS:
+        return False
+    old = before[steep_before]
+    steep = _FLANK_MEDIANS * usual_after  # a ray must not outvote the bands
+    if old @ after[steep_before].clip(-steep, steep) < _LEAST_ECHO * steep * np.linalg.norm(old):
+        return True
+    if min(np.count_nonzero(steep_before), np.count_nonzero(steep_after)) < _FEWEST_FLANKS * before.size:
+        return False
+    on_a_flank = steep_before | steep_after
     return bool(np.mean(before[on_a_flank] * after[on_a_flank] > 0) < _SAME_SIGNS)
+
+
+def share_bands(one: FloatArray, other: FloatArray) -> bool:
+    """Whether two signals without rays show the same bands. Two with no bands share none."""
+    slopes, other_slopes = _slopes(one), _slopes(other)
+    if slopes.size < _SLOPE_POINTS:
+        return False
+    by_chance = _CHANCE_SIGMAS / np.sqrt(slopes.size)
+    correlation = _correlation(slopes - slopes.mean(), other_slopes - other_slopes.mean())
+    return bool(correlation > max(_SHARED_CORRELATION, by_chance))
+
+
+def _slopes(y: FloatArray) -> FloatArray:
+    return y[_SLOPE_POINTS:] - y[:-_SLOPE_POINTS]
+
+
+def _correlation(one: FloatArray, other: FloatArray) -> float:
+    size = np.sqrt((one @ one) * (other @ other))
+    return float(one @ other / size) if size else 1.0
+
+
+def _flanks(slopes: FloatArray) -> tuple[BoolArray, float]:
+    """Which slopes are those of a clear band, and the median size of all."""
+    sizes = np.abs(slopes)
+    usual = float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
+    return sizes > _FLANK_MEDIANS * usual, usual

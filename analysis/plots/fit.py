@@ -18,8 +18,9 @@ from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .gaps import axis_gaps, broken, unmeasured
 from .labels import label_peaks
+from .removed import RemovedPoints, removed_points
 from .reports import Fits, as_list, fitted_range
-from .style import ACCENT, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
+from .style import ACCENT, ALARM, AXIS_LABELS, GUIDE, INK, INTENSITY_LABEL, SHADE, saved_figure, title
 
 _MOST_MARKERS = 300  # more points are drawn as a line
 _CURVE_POINTS = 1500  # at which a model is evaluated, besides the data's
@@ -33,7 +34,11 @@ _FIT_STYLES: tuple[tuple[str, LineStyleType], ...] = (
 
 
 def plot_fit(
-    spectrum: Spectrum, result: Fits, path: str | os.PathLike[str], x_range: tuple[float, float] | None = None
+    spectrum: Spectrum,
+    result: Fits,
+    path: str | os.PathLike[str],
+    x_range: tuple[float, float] | None = None,
+    raw: Spectrum | None = None,
 ) -> Figure:
     """Plot a spectrum with its fits, above their residuals.
 
@@ -46,6 +51,7 @@ def plot_fit(
         result: One fit or several.
         path: The file to write, ending in .png, .pdf or .svg.
         x_range: The part to show, in the spectrum's unit; by default all.
+        raw: The spectrum before it was cleaned. With it, what was removed is drawn at its raw height.
 
     Returns:
         The figure that was written.
@@ -75,6 +81,8 @@ def plot_fit(
             residual = np.where(points.usable, points.y - each.model.evaluate(points.x), np.nan)
             lower.plot(*broken(points.x, residual, gaps), color=colour, ls=dashes, lw=0.5)
         labelled = [each for each, _ in (fits[:1] if overlap else fits)]
+        if raw:
+            _draw_removed(upper, removed_points(part, raw))
         label_peaks(upper, [_label(each, peak) for each in labelled for peak in each.peaks], curve_top=0.76)
         _draw_noise(lower, spectrum, part)
         upper.set_ylabel(INTENSITY_LABEL)
@@ -98,6 +106,15 @@ def _draw_data(axes: Axes, spectrum: Spectrum) -> None:
     left_out = ~spectrum.usable & np.isfinite(spectrum.y)
     if left_out.any():
         axes.plot(spectrum.x[left_out], spectrum.y[left_out], "x", color=INK, mew=0.5, label="not fitted")
+
+
+def _draw_removed(axes: Axes, removed: RemovedPoints) -> None:
+    """A very tall ray runs off the top, or it would flatten the spectrum."""
+    if removed.x.size:
+        low, high = axes.get_ylim()
+        axes.vlines(removed.x, removed.y, removed.raw_y, color=ALARM, lw=0.5)
+        axes.plot(removed.x, removed.raw_y, ".", color=ALARM, ms=3, label="removed")
+        axes.set_ylim(*np.clip(axes.get_ylim(), 2 * low - high, 2 * high - low))
 
 
 def _draw_components(axes: Axes, result: FitResult, x: FloatArray, gaps: FloatArray) -> None:

@@ -99,14 +99,11 @@ CLEANING: tuple[Batch, ...] = (
         median_of_four="f1 f1 f1 f1 f1",
         typical_size="f1 f1 f1",
     ),
-    _in("cleaning.spike_shapes", fill_bounds="f1 f1 f1 f1 i1 f1", mark_bad_points="f1 f1 f1 b1 f1"),
+    _in("cleaning.spike_shapes", fill_bounds="f1 f1 f1 f1 i1 f1", mark_high_points="f1 f1 b1 f1"),
+    _in("cleaning.dips", mark_dips="f1 f1 b1 f1"),
     _in("cleaning.kernels", smooth_into="f1 f1", fill_variance="f1 f f f f1 f f1", interpolate_gaps="f1 b1"),
-    _in(
-        "cleaning.stream",
-        count_detections="b1 u1 b1 b1 i1 b1",
-        repair_suspects="f1 f1 u1 f1 b1 i1",
-        roughness_and_span="f1 f1 f1",
-    ),
+    _in("cleaning.pixel_tracker", count_detections="b1 u1 b1 b1 i1 b1", repair_suspects="f1 f1 u1 f1 b1 i1"),
+    _in("cleaning.noise_tracker", roughness_and_span="f1 f1 f1"),
     _MAXIMA,
 )
 

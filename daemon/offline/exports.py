@@ -9,6 +9,7 @@ from typing import Any
 
 from ramand import analysis
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.point_arrays import CHANGED
 from ramand.daemon.results import Results
 
 _MOST_PLOTTED_SPECTRA = 400
@@ -37,7 +38,9 @@ def latest_measurement(results: Results) -> int:
 
 def plot_spectrum(results: Results, path: Path, seq: int) -> None:
     """Draw one stored spectrum with its fit."""
-    analysis.plot_fit(results.spectrum(seq), results.fits(seq), path)
+    spectrum = results.spectrum(seq)
+    raw = results.uncleaned(seq) if (spectrum.flags & CHANGED).any() else None
+    analysis.plot_fit(spectrum, results.fits(seq), path, raw=raw)
 
 
 def plot_measurement(

@@ -46,8 +46,11 @@ class FileRecipe:
 def analyse_frames(frames: Sequence[Spectrum], recipe: FileRecipe) -> Iterator[Result]:
     """The result of each frame in turn. Its spectrum keeps the frame's metadata."""
     plan, maker, now = recipe.plan(frames[0]), RunMaker(), datetime.now(UTC)
-    pipeline = Pipeline(plan.setup, plan.measurer(maker.run(frame, now) for frame in frames))
-    for number, frame in enumerate(frames):
-        (result,) = pipeline.push({number: maker.run(frame, now)})
+    measurer = plan.measurer(maker.run(frame, now) for frame in frames)
+    pipeline = Pipeline(plan.setup, measurer, looks_ahead=True)
+    pipeline.push({0: maker.run(frames[0], now)})
+    for number, frame in enumerate(frames, 1):
+        is_last = number == len(frames)
+        (result,) = pipeline.flush() if is_last else pipeline.push({number: maker.run(frames[number], now)})
         result.spectrum = result.spectrum.replace(metadata=frame.metadata | result.spectrum.metadata)
         yield result

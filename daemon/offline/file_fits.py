@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ramand.analysis import FitResult, InputError, Spectrum, compare_profiles
+from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.formats.readers.read import read_frames
 from ramand.analysis.formats.writers.output import printable
@@ -55,7 +56,9 @@ class FitJob:
             for fit in result.fits
         ]
 
-    def draw(self, spectrum: Spectrum, results: list[FitResult], name_parts: list[str]) -> None:
+    def draw(
+        self, spectrum: Spectrum, raw: Spectrum | None, results: list[FitResult], name_parts: list[str]
+    ) -> None:
         """Write the curves and the plot of one frame, where they were asked for."""
         shown = self.x_range or (fitted_range(results[0]) if self.compares_profiles else None)
         if self.curves:
@@ -63,7 +66,7 @@ class FitJob:
         if self.plot:
             from ramand.analysis import plot_fit  # only those who plot pay for matplotlib
 
-            plot_fit(spectrum, results, _named(self.plot, name_parts), shown)
+            plot_fit(spectrum, results, _named(self.plot, name_parts), shown, raw)
 
 
 class FrameFits(NamedTuple):
@@ -154,7 +157,8 @@ class _FileSeries:
 
     def finisher(self, run_ids: Collection[int]) -> Callable[[Result], "_FrameOutcome"]:
         metadata = {number: dict(self._frames[number].metadata) for number in run_ids}
-        return partial(_finish_frame, self._job, self._done.file.stem, len(self._frames), metadata)
+        raw = {number: self._frames[number].y for number in run_ids if self._job.plot}
+        return partial(_finish_frame, self._job, self._done.file.stem, len(self._frames), metadata, raw)
 
     def take(self, outcomes: list["_FrameOutcome"], is_last: bool) -> None:
         for frame, fits, problem in outcomes:
@@ -175,7 +179,12 @@ class _FrameOutcome(NamedTuple):
 
 
 def _finish_frame(
-    job: FitJob, stem: str, frames: int, metadata: Mapping[int, dict[str, Any]], result: Result
+    job: FitJob,
+    stem: str,
+    frames: int,
+    metadata: Mapping[int, dict[str, Any]],
+    raw_y: Mapping[int, FloatArray],
+    result: Result,
 ) -> _FrameOutcome:
     frame, fits = result.block.last_run_id, None
     spectrum = result.spectrum = result.spectrum.replace(metadata=metadata[frame] | result.spectrum.metadata)
@@ -185,7 +194,8 @@ def _finish_frame(
         kept = found if job.keeps_fits else []
         fits = FrameFits(spectrum.unit, result.block.conditions, _packed(found, result.flags), kept)
         if found:
-            job.draw(spectrum, found, [stem] * job.name_by_file + numbered)
+            raw = spectrum.replace(y=raw_y[frame]) if raw_y else None
+            job.draw(spectrum, raw, found, [stem] * job.name_by_file + numbered)
     except InputError as error:
         return _FrameOutcome(frame, fits, str(error))
     return _FrameOutcome(frame, fits, None)

@@ -93,7 +93,7 @@ def _chunks(series: Series[Outcome], workers: Workers) -> Iterator[tuple[Future[
         workers.start()
     measurer = plan.measurer(run for _, run in series.runs())
     parcel = None if plan.is_in_order else Parcel.of(measurer)
-    pipeline = Pipeline(plan.setup, fits=False) if parcel else Pipeline(plan.setup, measurer)
+    pipeline = Pipeline(plan.setup, measurer, fits=not parcel, looks_ahead=True)
     runs, is_last = series.runs(), False
     while not is_last:
         chunk = dict(islice(runs, _RUNS_PER_CHUNK))
@@ -107,7 +107,7 @@ def _chunks(series: Series[Outcome], workers: Workers) -> Iterator[tuple[Future[
 
 
 def _analyse(plan: Plan, runs: dict[int, Run], finish: Callable[[Result], Outcome]) -> list[Outcome]:
-    pipeline = Pipeline(plan.setup, plan.measurer(runs.values()))
+    pipeline = Pipeline(plan.setup, plan.measurer(runs.values()), looks_ahead=True)
     return _finish(plan.wanted(pipeline.push(runs) + pipeline.flush()), finish)
 
 

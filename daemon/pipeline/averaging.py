@@ -52,13 +52,16 @@ def _terms(block: Block) -> FloatArray:
     known = sound & np.isfinite(spectrum.sigma)
     saturated = spectrum.flags & PointFlag.SATURATED != 0
     y, variance = np.where(present, spectrum.y, 0), np.where(known, runs * spectrum.sigma**2, 0)
-    return np.array([y, present, variance, known, sound, saturated], dtype=np.float64) * np.float64(runs)
+    doubtful = sound & (spectrum.flags & PointFlag.DOUBTFUL_SPIKE != 0)
+    terms = [y, present, variance, known, sound, saturated, doubtful]
+    return np.array(terms, dtype=np.float64) * np.float64(runs)
 
 
 def _mean(sums: FloatArray, latest: Spectrum) -> Spectrum:
-    y, present, variance, known, sound, saturated = sums
+    y, present, variance, known, sound, saturated, doubtful = sums
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.where(present > 0, y / present, np.nan)
         sigma = np.where(known > 0, np.sqrt(variance / known / sound), latest.sigma)
     flags: FlagArray = np.where(sound > 0, (sound < present) * PointFlag.RUN_REJECTED, latest.flags)
-    return latest.replace(y=mean, sigma=sigma, flags=flags | (saturated > 0) * PointFlag.SATURATED)
+    flags = flags | (saturated > 0) * PointFlag.SATURATED | (doubtful > 0) * PointFlag.DOUBTFUL_SPIKE
+    return latest.replace(y=mean, sigma=sigma, flags=flags)

@@ -14,11 +14,14 @@ from ramand.analysis.cleaning.pixels import find_bad_pixels, repair
 from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.clipping import clipped_points
+from ramand.analysis.core.conditions import are_same_conditions
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.glue import glue
 from ramand.daemon.settings.setup import BadPixels, Dark, Setup
 from ramand.drivers import Instrument, Region, Run
+
+from .known_lines import known_lines
 
 _SATURATED = np.uint8(PointFlag.SATURATED)
 
@@ -71,20 +74,30 @@ class Detector:
         self._has_pixels = cleaning.hot_pixels and not is_scanning
         rays = cleaning.cosmic_rays and (has_repeats or not is_scanning)
         self._cleaners: dict[int, Cleaner] = defaultdict(
-            partial(Cleaner, ignored, cosmic_rays=rays, hot_pixels=self._has_pixels)
+            partial(Cleaner, ignored, (), rays, self._has_pixels, partial(known_lines, setup))
         )
+        self._last_run: Run | None = None
+        self._takes_files = setup.recipe.instrument.driver == "folder"
 
-    def clean(self, runs: Sequence[Run]) -> Spectrum:
+    def clean(self, runs: Sequence[Run], following: Run | None = None) -> Spectrum:
         """The mean of runs on one axis, with its regions glued. The dark's error is not yet in its sigma."""
-        regions = self.clean_regions(runs)
+        regions = self.clean_regions(runs, following)
         if grating := self._grating:  # each window has its own error, so this comes before the glueing
             regions = [region.replace(x=grating.wavelength_nm(centre_nm(region.x))) for region in regions]
         return regions[0] if len(regions) == 1 else glue(regions)
 
-    def clean_regions(self, runs: Sequence[Run]) -> list[Spectrum]:
-        """The mean of each region, on the axis that the driver gave it."""
+    def clean_regions(self, runs: Sequence[Run], following: Run | None = None) -> list[Spectrum]:
+        """The mean of each region, on the driver's axis. The `following` run may confirm a new line."""
+        last, self._last_run = self._last_run or runs[0], runs[-1]
+        # Another place, temperature or file may well have a line that the last one lacks.
+        may_repeat = are_same_conditions(last.conditions, runs[0].conditions) and not self._takes_files
+        later = dict(enumerate(following.regions if following else ()))
         return [
-            self._cleaners[number].clean([self._corrected(region) for region in repeats])
+            self._cleaners[number].clean(
+                [self._corrected(region) for region in repeats],
+                may_repeat=may_repeat,
+                following=partial(self._corrected, later[number]) if number in later else None,
+            )
             for number, repeats in enumerate(_by_region(runs))
         ]
 

@@ -31,13 +31,15 @@ if TYPE_CHECKING:
     from ramand.analysis.cleaning.plasma.cleaner import PlasmaCleaner
 
 _SATURATED, _MASKED = np.uint8(PointFlag.SATURATED), np.uint8(PointFlag.MASKED)
+_UNSURE_RAY = np.uint8(PointFlag.SPIKE | PointFlag.DOUBTFUL_SPIKE)
 
 
 class Pipeline:
     """Analyses the runs of one measurement, in order. A step that fails leaves a flag, and the rest go on.
 
     Without a `measurer` it fits and tracks as a new live measurement does. With `fits=False` it stops before
-    the fit, for those who measure the spectra elsewhere.
+    the fit, for those who measure the spectra elsewhere. With `looks_ahead`, a spectrum waits for the next
+    run, which tells a new line from a cosmic ray, or for `flush`.
     """
 
     def __init__(
@@ -47,7 +49,9 @@ class Pipeline:
         stopwatch: Stopwatch | None = None,
         *,
         fits: bool = True,
+        looks_ahead: bool = False,
     ) -> None:
+        self._looks_ahead = looks_ahead
         self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
         self._detector = Detector(setup)
@@ -71,14 +75,16 @@ class Pipeline:
         blocks = []
         for run_id, run in runs.items():
             earlier = next(iter(self._runs.values()), run)
-            if (
+            if len(self._runs) == self._acquisition.block_length(earlier.group):
+                blocks.append(self._cleaned(run))
+            elif (
                 earlier.unit != run.unit
                 or not are_same(earlier.x, run.x)
                 or not belong_together(earlier, run)
             ):
                 blocks.append(self._cleaned())
             self._runs[run_id] = run
-            if len(self._runs) == self._acquisition.block_length(run.group):
+            if len(self._runs) == self._acquisition.block_length(run.group) and not self._looks_ahead:
                 blocks.append(self._cleaned())
         return [result for block in blocks for result in self._analysed(*block)]
 
@@ -103,13 +109,13 @@ class Pipeline:
             return results
         return [*results, self._finished(result)]
 
-    def _cleaned(self) -> tuple[Block, dict[str, str]]:
+    def _cleaned(self, following: Run | None = None) -> tuple[Block, dict[str, str]]:
         failures: dict[str, str] = {}
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
         spectrum = None
         if not all(run.flags is not None and _is_skipped(run.flags) for run in runs):
             with stage("cleaning", failures, self._stopwatch):
-                spectrum = self._detector.clean(runs)
+                spectrum = self._detector.clean(runs, following)
         if spectrum is None:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
         last = runs[-1]
@@ -158,6 +164,7 @@ class Pipeline:
             "target-missed": self._short_of_target is not None,
             "skipped": _is_skipped(result.spectrum.flags),
             "saturated": np.count_nonzero(result.spectrum.flags & _SATURATED),
+            "doubtful-repair": np.count_nonzero(result.spectrum.flags & _UNSURE_RAY == _UNSURE_RAY),
             "drift-extrapolated": result.is_beyond_lamps,
             "uncalibrated": result.spectrum.unit != "cm-1",
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),

@@ -10,7 +10,6 @@ from ramand.daemon.store import tables
 from ramand.daemon.store.measurements import load_measurement
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record
-from ramand.daemon.store.runs import runs_between
 from ramand.drivers import Run
 
 from .readings import Observable, Reading, chain_of, read
@@ -59,10 +58,7 @@ class PageQueries(Results):
             return [(fit.low, fit.high) for fit in browsing.load_fits(connection, row)]
 
     def last_runs(self, seq: int, most: int) -> list[Run]:
-        row = self._row(seq)
-        after = max(row["first_run_id"] - 1, row["last_run_id"] - most)
-        with self._database.reading() as connection:
-            return [run for _, run in runs_between(connection, row["measurement"], after, row["last_run_id"])]
+        return self._last_runs(self._row(seq), most)
 
     def setup(self, measurement: int) -> Setup:
         with self._database.reading() as connection:

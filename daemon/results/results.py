@@ -18,9 +18,11 @@ from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.store import blobs, tables
 from ramand.daemon.store.database import Database
+from ramand.daemon.store.measurements import load_measurement
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record, Selection
 from ramand.daemon.store.runs import runs_between
+from ramand.drivers import Run
 
 from . import maps, readings
 from .calibration_history import calibration_history
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
 
 _TIME_COLUMNS = {"time", "started", "ended"}
+
+_MOST_RAW_RUNS = 50
 
 
 class Results:
@@ -177,6 +181,28 @@ class Results:
         self._row(seq)
         (found,) = self.spectra(from_seq=seq, to_seq=seq)
         return found
+
+    def uncleaned(self, seq: int) -> Spectrum | None:
+        """Read one spectrum as it was before cleaning, for the `raw` of `plot_fit`.
+
+        Args:
+            seq: The spectrum's number.
+
+        Returns:
+            The mean of its last 50 runs, less the dark, on the calibrated axis. None if they were deleted.
+
+        Raises:
+            InputError: If there is no such spectrum.
+        """
+        from ramand.daemon.pipeline.uncleaned import uncleaned  # loads numba
+
+        row = self._row(seq)
+        with self._database.reading() as connection:
+            setup = load_measurement(connection, row["measurement"]).setup
+        if not (runs := self._last_runs(row, _MOST_RAW_RUNS)):
+            return None
+        facts = {"runs": len(runs), "is_processed": bool(setup.recipe.processing.steps)}
+        return uncleaned(runs, setup).replace(metadata=facts)
 
     def provenance(self, seq: int) -> Record:
         """Say what a spectrum was made from.
@@ -432,6 +458,11 @@ class Results:
     def _row(self, seq: int) -> Record:
         with self._database.reading() as connection:
             return browsing.one_spectrum(connection, self._which(from_seq=seq, to_seq=seq))
+
+    def _last_runs(self, row: Record, most: int) -> list[Run]:
+        after = max(row["first_run_id"] - 1, row["last_run_id"] - most)
+        with self._database.reading() as connection:
+            return [run for _, run in runs_between(connection, row["measurement"], after, row["last_run_id"])]
 
     def _which(self, **which: Any) -> Selection:
         return replace(self._all, **which)

@@ -1,25 +1,21 @@
 """What the page reads from the database, for the live view and for history alike."""
 
 import threading
-from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
-from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.core.point_arrays import CHANGED
+from ramand.analysis.plots.removed import removed_points
 from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.results.page_queries import PageQueries
-from ramand.daemon.settings.schema import CleaningSettings
-from ramand.daemon.settings.setup import Setup
-from ramand.drivers import Run
 
 from . import curves
 from .endpoints import Id
 
 _SHOWN_FACTS = ("instrument", "seq", "measurement", "sample", "time", "runs", "flags")
-_MOST_RAW_RUNS = 50
 _MOST_TRACK_POINTS = 512
 _MOST_WATERFALL_ROWS = 64
 _MOST_WATERFALL_POINTS = 1024
@@ -115,8 +111,7 @@ class Archive:
         results, seq = self.of(asked.instrument), asked.seq
         spectrum, fits = results.spectrum(seq), results.fits(seq)
         facts = spectrum.metadata
-        setup = self._setup(asked.instrument, facts["measurement"])
-        runs = results.last_runs(seq, _MOST_RAW_RUNS) if asked.raw else []
+        raw = results.uncleaned(seq) if asked.raw or (spectrum.flags & CHANGED).any() else None
         dof = sum(fit.dof for fit in fits)
         return {name: facts[name] for name in _SHOWN_FACTS} | {
             "conditions": facts.get("conditions", {}),
@@ -130,7 +125,8 @@ class Archive:
             "reduced_chi2": sum(fit.chi2 or np.nan for fit in fits) / dof if dof else None,
             "peaks": [_own_fields(peak) for peak in results.peaks_of([seq])],
             "derived": results.derived_of([seq]),
-            "raw": curves.points(_uncleaned(runs, setup)) | {"runs": len(runs)} if runs else None,
+            "raw": curves.points(raw) | {"runs": raw.metadata["runs"]} if raw and asked.raw else None,
+            "removed": removed_points(spectrum, raw)._asdict() if raw else None,
         }
 
 
@@ -145,16 +141,3 @@ def _thinned(results: PageQueries, asked: OverTime, most: int) -> tuple[range, d
 
 def _own_fields(peak: dict[str, Any]) -> dict[str, Any]:
     return {name: peak[name] for name in TrackedPeak.__struct_fields__}
-
-
-def _uncleaned(runs: list[Run], setup: Setup) -> Spectrum:
-    """The mean of the runs on the spectrum's own axis and scale, with nothing taken out but the dark."""
-    from ramand.daemon.pipeline.axis import Axis
-    from ramand.daemon.pipeline.detector import Detector  # loads numba
-    from ramand.daemon.pipeline.response import correct_response
-
-    recipe = msgspec.structs.replace(
-        setup.recipe, cleaning=CleaningSettings(cosmic_rays=False, hot_pixels=False)
-    )
-    spectrum = Detector(replace(setup, recipe=recipe)).clean(runs)
-    return correct_response(Axis(setup).apply(spectrum), spectrum, setup)

@@ -24,7 +24,8 @@ NEW_SCORE = 5.3  # standard errors of a peak in a residual, from which a model i
 CLEAR_SCORE = 2 * NEW_SCORE  # from which that may change the areas of known bands
 FAINTEST = 1e-3  # of the range of y: anything lower may be stray light
 NARROWEST = 0.8  # points: the least FWHM of a curve
-ONE_POINT = 1.05  # the FWHM in points up to which a curve fits only an odd pixel
+# A curve up to so many points wide may be an odd pixel. It is reported only if the cleaning can notice it.
+ONE_POINT, ONE_POINT_CHI2 = 1.05, 40.0
 SHAPE_ERROR = 0.035  # of its height, by which a real band may miss even the best profile
 _NEW_SHARE = 0.06  # of the bands under it: a lower peak in a series may be a change of their shape
 SHAPE_SPREAD = 0.3  # of a shape parameter among bands: that of a uniform share of Lorentzian

@@ -17,6 +17,7 @@ from .curves import (
     CLEAR_SCORE,
     FAINTEST,
     ONE_POINT,
+    ONE_POINT_CHI2,
     REPORT_CHI2,
     least_new,
     may_be_band,
@@ -94,7 +95,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
         total[band] += heights[foot]
         is_top[band] |= is_top[foot]
         gains[band] = (np.sqrt(gains[band]) + np.sqrt(gains[foot])) ** 2
-    is_there = (total > FAINTEST / 2 * y_range) & ((widths > ONE_POINT) | (gains > 8 * REPORT_CHI2))
+    is_there = (total > FAINTEST / 2 * y_range) & ((widths > ONE_POINT) | (gains > ONE_POINT_CHI2))
     is_shown = (
         is_there & layout.is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     )

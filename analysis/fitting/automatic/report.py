@@ -52,7 +52,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     chi2, rmse, is_flat = residual_statistics(points.y, points.weights, solution.residual_on(points))
     found = list(zip(map(Peak, *columns), (model.bands[k].number for k in chosen), strict=True))
     drawn = [curves[k] for k in parts]
-    for line in (fit_stray(fit, stray, spectrum.unit) for stray in strays):
+    for line in (fit_stray(fit, stray, spectrum) for stray in strays):
         if is_line(line.peaks[0], points):
             found = sorted([*found, (line.peaks[0], 0)], key=lambda each: each[0].position)
             drawn += line.model.peaks

@@ -5,6 +5,7 @@ Each is fitted to the residual by itself, so the model's bands stay as they are.
 
 import numpy as np
 
+from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.fit import fit as fit_peaks
 from ramand.analysis.fitting.model.curves import Curve
@@ -12,7 +13,7 @@ from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import NEW_SCORE, ONE_POINT, REPORT_CHI2, VOIGT, are_alike
+from .curves import NEW_SCORE, ONE_POINT, ONE_POINT_CHI2, VOIGT, are_alike
 from .measure import Fit
 
 _WIDEST_POINTS, _MOST = 6, 3
@@ -33,17 +34,19 @@ def strays_of(fit: Fit) -> list[Curve] | None:
     return peaks if are_narrow and are_apart and are_all and 0 < len(peaks) <= _MOST else None
 
 
-def fit_stray(fit: Fit, stray: Curve, unit: str) -> FitResult:
+def fit_stray(fit: Fit, stray: Curve, spectrum: Spectrum) -> FitResult:
     """The fit of a stray line to the residual around it. So few points cannot show its shape."""
     points, top = fit.points, int(fit.points.x.searchsorted(stray.position))
     near = slice(max(top - _MARGIN_POINTS, 0), top + _MARGIN_POINTS + 1)
     residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
     guess = PeakGuess(VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",))
-    return fit_peaks(Spectrum(points.x[near], residual, 1 / points.weights[near], unit), [guess], 0)
+    x, doubt = points.x[near], np.uint8(PointFlag.DOUBTFUL_SPIKE)
+    flags = doubt * np.isin(x, spectrum.x[spectrum.flags & doubt > 0])
+    return fit_peaks(Spectrum(x, residual, 1 / points.weights[near], spectrum.unit, flags=flags), [guess], 0)
 
 
 def is_line(peak: Peak, points: Points) -> bool:
     """Whether a fitted stray line is more than an odd pixel that the cleaning has let pass."""
     sigmas = peak.height * np.interp(peak.position, points.x, points.weights)
     is_wide = peak.fwhm > ONE_POINT * points.spacing(peak.position)
-    return bool(sigmas > 0 and (is_wide or sigmas**2 > 8 * REPORT_CHI2))
+    return bool(sigmas > 0 and (is_wide or sigmas**2 > ONE_POINT_CHI2))

@@ -11,12 +11,13 @@ from ramand.analysis.core.point_arrays import PointFlag
 from .profiles import FWHM, HEIGHT, MAX_PARAMETERS, POSITION, PROFILES, TABULATED
 from .vectors import count_below
 
-# The word, its points, and the share of the points within a peak's FWHM that they must exceed.
+# The word, its points, those that do not count, and the share within a peak's FWHM that they must exceed.
 _MARKS = (
-    ("saturated", PointFlag.SATURATED, 0.0),
-    ("plasma", PointFlag.PLASMA | PointFlag.PLASMA_FITTED, 0.0),
-    ("repaired", PointFlag.BAD_PIXEL | PointFlag.SPIKE, 0.5),
-    ("masked", PointFlag.MASKED, 0.5),
+    ("saturated", PointFlag.SATURATED, 0, 0.0),
+    ("plasma", PointFlag.PLASMA | PointFlag.PLASMA_FITTED, 0, 0.0),
+    ("repaired", PointFlag.BAD_PIXEL | PointFlag.SPIKE, 0, 0.5),
+    ("masked", PointFlag.MASKED, 0, 0.5),
+    ("doubtful-spike", PointFlag.DOUBTFUL_SPIKE, PointFlag.SPIKE | PointFlag.BAD_PIXEL, 0.0),
 )
 _FAULTS = (
     "at-bound",
@@ -27,11 +28,11 @@ _FAULTS = (
     "undetermined",
     "insignificant",
 )
-FLAGS = tuple(word for word, _, _ in _MARKS) + _FAULTS
+FLAGS = tuple(word for word, *_ in _MARKS) + _FAULTS
 _AT_BOUND, _OUTSIDE_RANGE, _UNDER_NOISE, _TOO_BROAD, _UNRESOLVED, _UNDETERMINED, _INSIGNIFICANT = (
     1 << FLAGS.index(word) for word in _FAULTS
 )
-_RULES = tuple((int(marks), share) for _, marks, share in _MARKS)
+_RULES = tuple((int(marks), int(unless), share) for _, marks, unless, share in _MARKS)
 _MIN_ERRORS = 2.0  # the height of a significant peak, in its own standard errors
 _DISTINCT_WIDTH_RATIO = 3.0  # a line on a band so much broader is a peak of its own
 
@@ -61,16 +62,16 @@ def _flag_marked(x: FloatArray, flags: FlagArray, measures: FloatArray, bits: In
     """Flag the peaks that stand on marked points of a spectrum, which may be in any order."""
     marked = [i for i in range(x.size) if flags[i]]
     for k in range(bits.size):
-        low, high = (
-            measures[k, POSITION] - measures[k, FWHM] / 2,
-            measures[k, POSITION] + measures[k, FWHM] / 2,
-        )
-        for bit, (marks, share) in enumerate(_RULES):
+        position, half = measures[k, POSITION], measures[k, FWHM] / 2
+        for bit, (marks, unless, share) in enumerate(_RULES):
             count = under = 0
             for i in marked:
-                count += low <= x[i] <= high and flags[i] & marks != 0
+                # A peak may be so narrow that it lies between its points.
+                step = min(abs(x[i] - x[i - 1]), abs(x[(i + 1) % x.size] - x[i]))
+                reach = half if share else max(half, 0.75 * step)
+                count += abs(x[i] - position) <= reach and flags[i] & marks != 0 and flags[i] & unless == 0
             for i in range(x.size if count else 0):
-                under += low <= x[i] <= high
+                under += abs(x[i] - position) <= half
             bits[k] |= (count > share * under) << bit
 
 

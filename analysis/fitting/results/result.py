@@ -17,6 +17,7 @@ class Peak(msgspec.Struct, frozen=True):
     - `saturated`, `plasma`: such points lie within its FWHM
     - `repaired`, `masked`: most points within its FWHM are hot pixels or cosmic rays, or were left out. An
       automatic fit also flags `masked` a peak whose top is
+    - `doubtful-spike`: one spectrum cannot tell whether it is a narrow line or a cosmic ray, so it was kept
     - `at-bound`: its position, height or FWHM ended on a limit, or another parameter on the user's
     - `outside-range`: its top lies beyond the fitted points
     - `under-noise`: it is lower than the noise of one point

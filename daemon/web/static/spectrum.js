@@ -86,7 +86,9 @@ export class SpectrumPanel {
       add("background", "╌", colour("soft"), ...each(traces.backgroundTrace));
       add("fit", "━", colour("fit"), ...each(traces.totalTrace));
       drawn.push(...each(traces.residualTrace));
-      for (const trace of traces.markTraces(points, raw))
+      const { removed } = this.spectrum;
+      if (removed?.x.length) drawn.push(traces.removedTrace(removed));
+      for (const trace of traces.markTraces(points, removed))
         add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
       if (growing) drawn.forEach((trace) => (trace.opacity = 0.6));
     }

@@ -77,13 +77,20 @@ export function residualTrace({ residual, gaps }) {
   return line(...broken(residual.x, residual.y, gaps), colour("soft"), 0.8, { yaxis: "y2" });
 }
 
-/** Flagged points, on the raw curve where that is shown. */
-export function markTraces(points, raw) {
+/** Stems from the cleaned values to the raw ones. */
+export function removedTrace({ x, y, raw_y }) {
+  const stems = (feet, tops) => feet.flatMap((foot, k) => [foot, tops[k], null]);
+  return line(stems(x, x), stems(y, raw_y), colour("bad"), 1);
+}
+
+/** A mark stands at the raw height of its point, where that is known. */
+export function markTraces(points, removed) {
+  const rawHeights = new Map(removed?.x.map((x, k) => [x, removed.raw_y[k]]));
   return MARKS.flatMap((mark) => {
     const at = points.flags?.flatMap((flags, k) => (flags & mark.bits ? [k] : [])) ?? [];
     if (!at.length) return [];
     const x = at.map((k) => points.x[k]);
-    const y = raw ? x.map((value) => raw.y[nearest(raw.x, value)]) : at.map((k) => points.y[k]);
+    const y = at.map((k) => rawHeights.get(points.x[k]) ?? points.y[k]);
     const marker = {
       symbol: mark.symbol,
       size: 6,

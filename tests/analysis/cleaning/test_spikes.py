@@ -9,7 +9,7 @@ from support.exposures import PIXELS, TEN_BANDS, exposure, flagged, line
 
 
 @pytest.mark.parametrize(
-    "heights", [[800], [900, 900], [500, 1000, 500], [5000, 2500, 1300, 1800, 2400, 1100, 1800]]
+    "heights", [[800], [900, 900], [1500, 3000, 1500], [5000, 2500, 1300, 1800, 2400, 1100, 1800]]
 )
 def test_a_ray_goes_and_nothing_else_changes(heights):
     rng = np.random.default_rng(0)

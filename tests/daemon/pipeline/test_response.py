@@ -9,10 +9,10 @@ from ramand.daemon.messages.commands import Calibrate
 from ramand.daemon.pipeline.calibrating import evaluate_calibration
 from ramand.daemon.pipeline.detector import Detector
 from ramand.daemon.pipeline.pipeline import Pipeline
+from ramand.daemon.pipeline.uncleaned import uncleaned
 from ramand.daemon.results import Results
 from ramand.daemon.settings.load import parse_config
 from ramand.daemon.settings.setup import Setup
-from ramand.daemon.web.archive import _uncleaned
 from ramand.drivers import Instrument, Monitor
 from ramand.simulators import Band, Sample, usb_backend
 from support.benches import analyse
@@ -57,7 +57,7 @@ def test_equal_bands_come_out_equal_unless_it_is_turned_off(model):
 def test_the_raw_trace_of_the_page_is_on_the_same_scale():
     device, runs, _ = unevenly_sensitive()
     (result,) = analyse(device, runs, laser_nm=785)
-    np.testing.assert_allclose(_uncleaned(runs, setup_for(device)).y, result.spectrum.y, rtol=0.03)
+    np.testing.assert_allclose(uncleaned(runs, setup_for(device)).y, result.spectrum.y, rtol=0.03)
 
 
 @pytest.mark.parametrize("is_configured", [False, True])

@@ -42,6 +42,8 @@ def test_raw_keeps_the_ray_that_cleaning_removed(site):
     assert raw["x"] == points["x"]
     assert raw["y"][200] - points["y"][200] == pytest.approx(5000 / 5, rel=0.05)
     assert points["flags"][200] & PointFlag.RUN_REJECTED
+    removed = site.json("spectrum", **LAST)["removed"]
+    assert removed["raw_y"][removed["x"].index(points["x"][200])] == raw["y"][200]
 
 
 def test_a_long_series_is_thinned_and_fetched_only_once(site):

@@ -1,0 +1,124 @@
+"""Deciding on the narrow features of one spectrum, with all that is known of the instrument's lines."""
+
+from collections.abc import Sized
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.maxima import find_maxima
+
+from .kernels import interpolate_gaps
+from .line_or_ray import SHORT_POINTS, Feature, Surroundings, Verdict
+
+# Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
+NARROWEST_LINE = 1.35  # a detector's pixels widen even a line of 1.15 to this
+_NARROWEST_SAMPLED = 1.14  # that is allowed for unless the lines are known to be wide
+_WIDE = 2.7  # from which they are
+_WIDEST_TRACK = 2.0  # a longer feature with gentler edges is no ray
+_NARROWER = 0.7  # the share of the known width below which a feature is not one of the lines
+_LEAST_SIGMAS = 5.0  # a lower feature may be noise
+_LINE_SIGMAS = 12.0  # the least height of a line whose width counts
+_FREE_STANDING = 0.7  # its least prominence, over its rise from the baseline
+
+
+@dataclass
+class KnownLines:
+    """What is known beyond the spectrum in hand.
+
+    Attributes:
+        expected: In the order of x, where the user has named a peak or an earlier spectrum had a line.
+        lamp_points: The FWHM of a lamp's lines on this axis, or 0 if none was measured.
+    """
+
+    expected: BoolArray
+    lamp_points: float = 0.0
+
+    @classmethod
+    def none_for(cls, points: Sized) -> Self:
+        """Nothing, for a spectrum of so many points."""
+        return cls(np.zeros(len(points), dtype=bool))
+
+
+class Judge:
+    """Sorts the features of a spectrum into `rays`, `doubtful` ones and narrow `lines`.
+
+    `suspects` marks the points of all that may be rays. They say nothing about the width of the lines.
+    """
+
+    def __init__(self, y: FloatArray, sigma: FloatArray, suspects: BoolArray, known: KnownLines) -> None:
+        self.rays, self.doubtful, self.lines = np.zeros((3, y.size), dtype=bool)
+        self._suspects, self._known = suspects, known
+        self._tops, self._widths = _own_lines(y, sigma, suspects)
+        self._line_points = min(filter(None, (*self._widths.tolist(), known.lamp_points)), default=0.0)
+
+    def verdict(self, y: FloatArray, feature: Feature) -> Verdict:
+        """What a feature of y is, by its shape."""
+        return Surroundings(y, feature, self._suspects).verdict(self._narrowest(feature))
+
+    def decide(self, y: FloatArray, feature: Feature, bound: float) -> None:
+        """Mark a feature of y. `bound` is the widest line whose edges could be as steep."""
+        points, narrowest = feature.points, self._narrowest(feature)
+        around, count = Surroundings(y, feature, self._suspects), points.stop - points.start
+        is_short, are_wide = count <= SHORT_POINTS, self._are_lines_wide(points)
+        # A blend fits no single line, so only its edges can tell a longer feature from a ray.
+        steepest = NARROWEST_LINE if are_wide and around.ends_abruptly else _NARROWEST_SAMPLED
+        is_steep = is_short or bound < steepest
+        others = self._widths[(self._tops < points.start) | (self._tops >= points.stop)]
+        is_like_the_lines = bound > max(NARROWEST_LINE, _NARROWER * others.min(initial=np.inf))
+        is_sharp = bound < NARROWEST_LINE or (around.is_pointed and not is_like_the_lines)
+        is_odd = is_steep or is_sharp or (around.ends_abruptly and bound < _WIDEST_TRACK)
+        if not is_odd or around.height_sigmas < (_LEAST_SIGMAS if is_steep else _LINE_SIGMAS):
+            return
+        verdict = around.verdict(narrowest)
+        is_expected = self._known.expected[points].any()
+        # The shoulders of a very steep feature may be those of a band under a ray.
+        if (verdict is Verdict.LINE and (bound > NARROWEST_LINE or is_expected)) or (
+            verdict is Verdict.BLEND and is_like_the_lines
+        ):
+            self.lines[points] = True
+        elif verdict is Verdict.RAY and is_steep:
+            ray = around.ray_on_a_line(narrowest, fewest_left=SHORT_POINTS if are_wide else 2) or points
+            self.doubtful[points] = self.rays[ray] = True
+        elif verdict is not Verdict.EITHER:
+            self.doubtful[points] = True
+        elif not (is_expected and count > 1):
+            self.doubtful[points] |= not is_like_the_lines
+
+    def _are_lines_wide(self, points: slice) -> bool:
+        return self._line_points >= _WIDE and not self._known.expected[points].any()
+
+    def _narrowest(self, feature: Feature) -> float:
+        """The least width that a line could have there."""
+        if not self._are_lines_wide(feature.points):
+            return _NARROWEST_SAMPLED
+        if self._known.lamp_points:
+            return _NARROWER * self._line_points
+        # A sample's own bands may be far wider than the instrument's line, so they count for little.
+        return NARROWEST_LINE if feature.points.stop - feature.points.start <= 2 else _NARROWEST_SAMPLED
+
+
+def _own_lines(y: FloatArray, sigma: FloatArray, suspects: BoolArray) -> tuple[IndexArray, FloatArray]:
+    """The top and the FWHM, in points, of each strong line that cannot be a ray."""
+    y = y.copy()
+    interpolate_gaps(y, suspects)
+    tops, prominences, lefts, rights = find_maxima(y, _LINE_SIGMAS * sigma)
+    # A peak that is small beside the band it stands on looks narrower than it is.
+    rise = y[tops] - ndimage.minimum_filter1d(y, 15)[tops]
+    widths = rights - lefts  # those under the narrowest line's are weak hot pixels
+    counts = (prominences > _FREE_STANDING * rise) & ~suspects[tops] & (widths > NARROWEST_LINE)
+    return tops[counts], widths[counts]
+
+
+def stretches(marked: BoolArray) -> list[slice]:
+    """The runs of marked points."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return [slice(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
+
+
+def feature_at(points: slice, sigma: FloatArray) -> Feature:
+    """The feature of these points. A ray's own sigma is raised by its height, so the flanks' is taken."""
+    near = sigma[max(points.start - 2, 0) : points.stop + 2]
+    return Feature(points, float(min(near[0], near[-1])))
