@@ -1,6 +1,7 @@
 """Darks, calibrations and automatic exposure on the running instrument."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from msgspec.structs import replace
@@ -24,6 +25,15 @@ _FEWEST_CALIBRATION_RUNS = 3  # enough to tell a cosmic ray from a lamp line
 _MAX_EXPOSURE_TRIALS = 10
 
 
+class _Proposal(NamedTuple):
+    """A calibration that waits to be accepted."""
+
+    outcome: CalibrationOutcome
+    measurement: int
+    recipe: Recipe
+    is_private: bool
+
+
 class Calibrator:
     """Measures darks and references, and stores the calibrations that they give."""
 
@@ -33,7 +43,7 @@ class Calibrator:
             spectrometer.journal,
             spectrometer.device.description,
         )
-        self._waiting: tuple[CalibrationOutcome, int, Recipe] | None = None
+        self._waiting: _Proposal | None = None
         self.times: dict[str, str] = {}  # of the calibrations that fit the recipe, by kind
 
     def refresh(self, recipe: Recipe) -> Setup:
@@ -67,7 +77,7 @@ class Calibrator:
         name = f"{self._journal.instrument} ({f'{self._device.model} {self._device.serial}'.strip()})"
         outcome = self._spectrometer.laser.watch_during(lambda: evaluate_runs(request, runs, setup, name))
         if outcome.calibration:
-            self._waiting = outcome, source, recipe
+            self._waiting = _Proposal(outcome, source, recipe, request.private)
         elif check := outcome.report.check:
             self._journal.commit(
                 lambda connection: calibrations.add_check(
@@ -76,13 +86,22 @@ class Calibrator:
                 self._spectrometer.laser.watch,
             )
             self._journal.event("info" if check.passed else "warning", "axis-verified", check.summary, source)
-        return outcome.report
+        return replace(outcome.report, measurement=source)
 
-    def accept(self) -> None:
-        """Store the calibration that was last evaluated."""
-        if self._waiting is None:
+    def waiting(self, measurement: int | None) -> _Proposal:
+        """The calibration that `accept` would store. Raises InputError if it is not the one that is meant."""
+        proposal = self._waiting
+        if measurement and (proposal is None or proposal.measurement != measurement):
+            raise InputError(
+                f"calibration {measurement} was stored already, or replaced by another; measure again"
+            )
+        if proposal is None or (proposal.is_private and not measurement):
             raise InputError("no calibration is waiting to be accepted; calibrate first")
-        (outcome, source, recipe), self._waiting = self._waiting, None
+        return proposal
+
+    def accept(self, measurement: int | None) -> None:
+        """Store the calibration that was last evaluated, if it is that of this measurement."""
+        (outcome, source, recipe, _), self._waiting = self.waiting(measurement), None
         self._store(filter(None, [outcome.calibration, outcome.line_shapes]), source, recipe)
         is_used = outcome.calibration and outcome.calibration.is_wanted(recipe)
         text = outcome.report.text + ("" if is_used else "; stored, but [calibration] overrides it")

@@ -105,6 +105,8 @@ class Session:
         self.experiment.check(command)
         if isinstance(command, commands.Pause | commands.Resume) and self._activity == "idle":
             raise InputError("no measurement is under way; start one first")
+        if isinstance(command, commands.Accept):
+            self.calibrator.waiting(command.measurement)
         if isinstance(command, commands.SwitchLaser) and command.on:
             self.spectrometer.laser.check_allowed()
         is_scanning = self.spectrometer.device.description.is_scanning
@@ -150,9 +152,9 @@ class Session:
                     earlier.sample if earlier else command.sample, monitor, earlier.id if earlier else None
                 )
                 return self.experiment.map(points, command.token, self._plan_context())
-            case commands.Accept():
+            case commands.Accept(measurement):
                 with self._between_measurements():
-                    self.calibrator.accept()
+                    self.calibrator.accept(measurement)
         return None
 
     def _set_conditions(self, changes: dict[str, float | str | None]) -> None:
@@ -241,7 +243,7 @@ class Session:
         with self._calibrating():
             report = self.calibrator.calibrate(self.recipe, request, monitor)
             if request.accept and not request.verify:
-                self.calibrator.accept()
+                self.calibrator.accept(report.measurement)
                 report = replace(report, accepted=True)
         return report
 

@@ -63,7 +63,7 @@ def calibrate(
         "response": _reference(response),
         "blank": blank,
     }
-    options = {"tolerance_cm1": tolerance, "runs": runs, "accept": not dry_run}
+    options = {"tolerance_cm1": tolerance, "runs": runs, "accept": not dry_run, "private": dry_run}
     request = validated({"command": "calibrate", **step, **options}, Calibrate, "option")
     if plot and not (lamp or standard or verify):
         raise InputError("--plot draws the lines of --lamp, --standard or --verify")

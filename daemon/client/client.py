@@ -37,6 +37,7 @@ class Client:
     ) -> None:
         self.address = address
         self._connection = Connection(address, timeout_s, key)
+        self._last_calibration: int | None = None
 
     def status(self) -> Status:
         """Ask what the daemon is doing.
@@ -127,15 +128,19 @@ class Client:
             InputError: If the arguments do not name exactly one step.
         """
         request = validated({"command": "calibrate", **step}, commands.Calibrate, "argument")
-        return msgspec.convert(self._connection.request(request), CalibrationReport)
+        report = msgspec.convert(self._connection.request(request), CalibrationReport)
+        self._last_calibration = report.measurement
+        return report
 
     def accept(self) -> Status:
         """Store and use the calibration that was last made with `accept=False`.
 
+        The daemon refuses if somebody else has calibrated since this client did.
+
         Returns:
             The status afterwards.
         """
-        return self._send_command(commands.Accept())
+        return self._send_command(commands.Accept(self._last_calibration))
 
     def set(self, **tables: dict[str, Any]) -> Status:
         """Change settings, as in `set(acquisition={"average": 10})`.

@@ -97,6 +97,7 @@ class Calibrate(Command, frozen=True, tag="calibrate"):
     tolerance_cm1: Positive = 1.0
     runs: RunCount | None = None
     accept: bool = True
+    private: bool = False  # only an `accept` that names its measurement may store it
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.lamp, self.standard, self.verify, self.response, self.blank))) != 1:
@@ -114,7 +115,9 @@ class Calibrate(Command, frozen=True, tag="calibrate"):
 
 
 class Accept(Command, frozen=True, tag="accept"):
-    """Store the calibration that was last made without accepting it."""
+    """Store the calibration that was last made without accepting it, if it is that of `measurement`."""
+
+    measurement: int | None = None
 
 
 class ChangeSettings(Command, frozen=True, tag="set"):

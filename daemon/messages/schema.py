@@ -248,6 +248,7 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
     Attributes:
         text: A summary in one line.
         accepted: Whether the result was stored.
+        measurement: The number under which its runs are stored, by which `accept` knows it.
         axis: The calibration of the axis, after a lamp or a standard.
         passed: Whether the axis is within its tolerance, after a verification.
         bands: The expected and found position of each band in cm-1, after a verification.
@@ -259,6 +260,7 @@ class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
 
     text: str
     accepted: bool = False
+    measurement: int | None = None
     axis: Calibration | None = None
     passed: bool | None = None
     bands: list[dict[str, Any]] = []

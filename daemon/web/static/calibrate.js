@@ -75,13 +75,13 @@ async function measure() {
   const [step, source] = [controls.step.value, controls.source.value.trim()];
   show(null, "Measuring…");
   const value = step === "blank" || (step === "response" && Number(source)) || source;
-  const found = await command("calibrate", { [step]: value, accept: false });
+  const found = await command("calibrate", { [step]: value, accept: false, private: true });
   show(found, found.text, { true: "good", false: "bad" }[found.passed]);
   controls.accept.disabled = step === "verify";
 }
 
 async function accept() {
-  await command("accept");
+  await command("accept", { measurement: report.measurement });
   dialog.close();
   notify("The calibration is stored.");
 }

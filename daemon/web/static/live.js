@@ -4,6 +4,7 @@ import { get, latestOnly, sleep } from "./api.js";
 import { startCalibrating } from "./calibrate.js";
 import { startCamera } from "./camera.js";
 import { $, attempt } from "./dom.js";
+import { showLaser, startLaser } from "./laser.js";
 import { addPanels } from "./panels.js";
 import { showEvents, showStatus } from "./status.js";
 import { showControls, startSteering } from "./steer.js";
@@ -18,6 +19,7 @@ export class LiveView {
     $("#live [name=bench]").onclick = () => this.spectrum && openOnBench(this.spectrum);
     this.overTimeAt = 0;
     startSteering();
+    startLaser();
     startCalibrating();
     startCamera();
   }
@@ -29,6 +31,7 @@ export class LiveView {
     this.status = status;
     $("#steer").elements.image.hidden = !status.has_camera;
     showEvents(events);
+    showLaser(status);
     showStatus(status, saturation);
     attempt(showControls)(status, events[0]?.time);
     if (!$("#live").hidden && !document.hidden) attempt(this.drawAndRest)(status, sweep);

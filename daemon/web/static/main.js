@@ -4,6 +4,7 @@ import { get, sleep } from "./api.js";
 import { BenchView } from "./bench.js";
 import { $, attempt, setText } from "./dom.js";
 import { HistoryView } from "./history.js";
+import { doubtLaser } from "./laser.js";
 import { LiveView } from "./live.js";
 import { toggleTheme } from "./theme.js";
 
@@ -38,8 +39,9 @@ function showConnection(trouble) {
   $("#lost").hidden = !trouble;
   document.body.classList.toggle("lost", Boolean(trouble));
   $("#steer fieldset").disabled = Boolean(trouble);
-  if (trouble)
-    setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
+  if (!trouble) return;
+  setText($("#lost"), `Connection lost: ${trouble}. What is shown is out of date. Trying again…`);
+  doubtLaser();
 }
 
 async function keepInTouch() {

@@ -13,22 +13,19 @@ const STATE_TONES = {
   recovering: "bad",
 };
 
-function gauge(name, text, tone = "", title = "") {
+export function gauge(name, text, tone = "", title = "") {
   const element = $(`#gauge-${name}`);
   setText(element, text);
   Object.assign(element, { className: tone, title });
 }
 
 export function showStatus(status, saturation) {
-  const { state, laser, interlock, calibrations, backlog, temperature_c } = status;
+  const { state, calibrations, backlog, temperature_c } = status;
   setText($("#instrument"), `${status.instrument} · ${status.model}`);
   gauge("state", state, STATE_TONES[state]);
   gauge("sample", status.sample, "", status.sample);
   gauge("exposure", `${number(status.exposure_s)} s × ${status.average}`);
   gauge("temperature", temperature_c === null ? "–" : `${temperature_c.toFixed(1)} °C`);
-  const laserText =
-    laser === "none" ? "not controlled" : laser + (interlock === "open" ? ", interlock open" : "");
-  gauge("laser", laserText, { on: "alarm", unknown: "alarm", none: "quiet" }[laser]);
   for (const kind of ["axis", "dark"]) {
     const made = calibrations[kind];
     if (made)

@@ -14,7 +14,6 @@ export function startSteering() {
   onClick("stop", () => command("stop"));
   onClick("pause", () => command(status.state === "paused" ? "resume" : "pause"));
   onClick("dark", takeDark);
-  $("#laser").onclick = attempt(switchLaser);
   controls.sample.onkeydown = attempt((event) => event.key === "Enter" && start());
   for (const name of ["sample", "exposure_s", "average", "averaging"]) {
     controls[name].oninput = () => edited.add(name);
@@ -45,25 +44,16 @@ async function takeDark() {
   notify("The dark is stored.");
 }
 
-async function switchLaser() {
-  const on = status.laser === "off";
-  const warning = "Check that the beam path is enclosed and that everyone nearby has eye protection.";
-  if (!on || (await confirmed("Switch the laser on?", warning, "Switch laser on", true)))
-    await command("laser", { on });
-}
-
 /** `lastEvent` changes with every change of recipe, whoever made it. */
 export async function showControls(latest, lastEvent) {
   status = latest;
-  const { state, laser } = status;
+  const { state } = status;
   const isMeasuring = status.measurement !== null;
   controls.pause.disabled = !isMeasuring || state === "idle";
   controls.stop.disabled = state === "idle" && !isMeasuring;
   controls.dark.disabled = controls.calibrate.disabled = state === "calibrating";
   setText(controls.start, isMeasuring ? "Start new" : "Start");
   setText(controls.pause, state === "paused" ? "Resume" : "Pause");
-  Object.assign($("#laser"), { hidden: laser === "none", className: laser === "off" ? "" : "danger" });
-  setText($("#laser"), laser === "off" ? "Laser on…" : "Switch laser off");
   for (const name of ["sample", "exposure_s", "average"]) fill(name, status[name]);
   if (recipeOf !== lastEvent && state !== "ended") {
     recipeOf = lastEvent;

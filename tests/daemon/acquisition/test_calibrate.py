@@ -35,7 +35,7 @@ def test_a_live_calibration_is_reused_after_a_restart_but_only_under_its_setting
         assert not client.calibrate(lamp="ne", accept=False).accepted
         assert client.status().calibrations == {}
         assert list(client.accept().calibrations) == ["axis"]
-        with pytest.raises(CommandRefused, match="calibrate first"):
+        with pytest.raises(CommandRefused, match="stored already"):
             client.accept()
         report = client.calibrate(standard="silicon")
         assert report.axis.laser_nm == pytest.approx(532.0, abs=0.01)

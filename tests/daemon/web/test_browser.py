@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ramand.analysis import FitModel
-from ramand.daemon.client import Client
+from ramand.daemon.client import Client, CommandRefused
 from ramand.daemon.results.page_queries import PageQueries
 from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
 
@@ -145,6 +145,35 @@ def test_the_laser_fires_only_after_a_confirmation(page, shared):
     expect(page.locator("#gauge-laser")).to_have_text("on")
 
 
+@pytest.mark.parametrize("opener", [None, "Dark…", "Calibrate…"])
+def test_the_laser_goes_off_on_a_narrow_screen_and_under_a_dialog(page, shared, opener):
+    wide = page.viewport_size
+    page.set_viewport_size({"width": 340, "height": 640})
+    expect(page.locator("#gauge-laser")).to_have_text("on")
+    if opener:
+        press(page, opener)
+    box = page.locator("dialog[open] .laser-off" if opener else "#laser").bounding_box()
+    assert 0 <= box["x"] < box["x"] + box["width"] <= 340
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=150)
+    wait_until(lambda: shared.client.status().laser == "off")
+    page.keyboard.press("Escape")
+    page.set_viewport_size(wide)
+
+
+def test_accept_stores_no_calibration_but_the_one_on_screen(page, shared):
+    press(page, "Calibrate…")
+    press(page, "Measure")
+    expect(page.locator("#calibration tbody")).to_contain_text("585.24")
+    with Client(shared.control) as other, pytest.raises(CommandRefused, match="no calibration is waiting"):
+        other.accept()
+    shared.client.calibrate(lamp="ne", accept=False)
+    press(page, "Accept")
+    expect(page.locator("#calibration output")).to_contain_text("replaced by another")
+    assert "axis" not in shared.client.status().calibrations
+    press(page, "Close")
+    page.errors[:] = [error for error in page.errors if "status of 4" not in error]
+
+
 def test_a_dark_is_taken_and_a_calibration_is_stored_only_when_accepted(page, shared):
     press(page, "Dark…")
     press(page, "Take dark")
@@ -199,7 +228,11 @@ def test_markup_in_names_stays_text(page):
 
 
 def test_the_page_says_when_the_daemon_is_gone_and_recovers(page, shared):
+    press(page, "Switch laser off")
+    expect(page.locator("#gauge-laser")).to_have_text("off")
     shared.close()
+    expect(page.locator("#gauge-laser")).to_have_text("unknown, treat as on")
+    expect(page.locator("#laser")).to_have_text("Switch laser off")
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     expect(page.get_by_role("button", name="Stop")).to_be_disabled()
     shared.launch()
