@@ -15,6 +15,7 @@ from ramand.analysis.fitting.model.points import Points
 from .background import segment_starts, splines_of, unit_penalty
 from .curves import (
     NARROWEST,
+    ONE_POINT,
     SHAPE_SPREAD,
     VOIGT,
     may_be_band,
@@ -130,7 +131,11 @@ class OnAxis:
         self.nearness = np.square(self.reach) + 1e-300
         self.tops = x[:-1].searchsorted(positions)
         self.lower, widths = problem.lower.copy(), problem.offsets[:-1] + FWHM
-        self.lower[widths] = np.maximum(self.lower[widths], np.minimum(NARROWEST * self.spacings, fwhms))
+        # A curve that two points alone show could be any height between them, so it gets the plainest width.
+        aside = np.minimum(np.abs(x[self.tops] - positions), np.abs(x[self.tops - 1] - positions))
+        plainest = (fwhms <= ONE_POINT * self.spacings) * 2.7 * np.minimum(aside, self.spacings / 2)
+        narrowest = np.maximum(np.minimum(NARROWEST * self.spacings, fwhms), plainest)
+        self.lower[widths] = np.maximum(self.lower[widths], np.minimum(narrowest, problem.upper[widths]))
         self.segment_starts = segment_starts(background, x)
 
 

@@ -16,7 +16,7 @@ from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import VOIGT
+from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
 from .errors import measures_of
 from .measure import Fit
 from .strays import fit_stray, is_line
@@ -117,11 +117,14 @@ def _peak_flags(
     if ripple := fit.model.ripple:
         light = np.interp(values[:, POSITION], fit.points.x, fit.points.y - fit.solution.signal)
         is_rippled = values[:, HEIGHT] < ripple.depth_at(values[:, POSITION]) * light
+    is_one_point = values[:, FWHM] < 1.4 * ONE_POINT * fit.on_axis.spacings[bands]
+    is_one_point &= fit.gains[bands] < 4 * ONE_POINT_CHI2  # too faint for the cleaning to be sure of noticing
     for word, holds in (
         ("masked", is_masked[bands]),
         ("asymmetric", fit.layout.is_uneven[bands]),
         ("unresolved", np.isin(bands, list(fit.layout.feet)) if fit.layout.feet else np.empty(0, bool)),
         ("ripple", is_rippled),
+        ("doubtful-spike", is_one_point & (not fit.model.noise)),
     ):
         for k in holds.nonzero()[0].tolist():
             words[k] += (word,) * (word not in words[k])
