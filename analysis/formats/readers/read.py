@@ -49,7 +49,7 @@ def read_spectra(
 
     Returns:
         A spectrum for each frame, with its points in the order of the file. Its metadata hold `source`,
-        `header` and `unit_guessed`; and, where the file has them, `laser_nm`, `exposure_s` and
+        `header` and `unit_guessed`; and, where the file has them, `laser_nm`, `exposure_s`, `time` and
         `conditions` (`x_um`, `y_um`, `z_um` and `elapsed_s`). `warnings` lists what the user should know.
 
     Raises:

@@ -19,6 +19,7 @@ from ramand.analysis.formats.errors import FormatError
 from .axis import guessed_unit, in_our_units, looks_absolute
 from .coordinates import Coordinates
 from .header import LASERS_NM, Header
+from .times import frame_time, stated_time
 
 MAX_FRAMES = 200_000
 MAX_POINTS = 2**26  # in all frames together
@@ -137,11 +138,12 @@ def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Call
     count = len(recording.frames)
     sigmas = [None] * count if recording.sigmas is None else list(recording.sigmas)
     columns = {name: np.broadcast_to(values, count).tolist() for name, values in recording.conditions.items()}
-    frames = recording.frames
+    frames, first_time = recording.frames, stated_time(recording.header)
 
     def spectrum(index: int) -> Spectrum:
         known = {name: values[index] for name, values in columns.items() if math.isfinite(values[index])}
         facts = metadata | {"conditions": known} if known else metadata
+        facts = facts | frame_time(first_time, known.get("elapsed_s", 0.0))
         with np.errstate(invalid="ignore"):  # damaged bytes may be a signalling NaN
             y = np.array(frames[index], np.float64)
         y[np.isinf(y)] = np.nan

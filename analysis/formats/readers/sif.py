@@ -12,6 +12,7 @@ from ramand.analysis.formats.errors import FormatError, foreign_reader
 from .binary import Binary
 from .file_format import FileFormat, starts_with
 from .recording import MAX_FRAMES, Recording, check_size
+from .times import since_epoch
 
 _MOST_HEADER_BYTES = 2**20 + 24 * MAX_FRAMES  # it has up to two lines for each frame
 _HEADER_KEYS = ("DetectorType", "DetectorTemperature", "AccumulatedCycles", "CycleTime", "xbin", "ybin")
@@ -38,7 +39,7 @@ def read_sif(content: bytes) -> Iterator[Recording]:
         raise FormatError("the sizes in its header disagree; it is damaged, or its tracks differ in size")
     check_size(count * rows, count * rows * width)
     images = Binary(content).array(info["offset"], "f4", count * rows * width).reshape(count, rows, width)
-    header = {key: str(info[key]) for key in _HEADER_KEYS}
+    header = {key: str(info[key]) for key in _HEADER_KEYS} | since_epoch(info["ExperimentTime"])
     # The header keeps a laser from earlier work even while the axis is set to something else.
     laser_nm = info["RamanExWavelength"] if b"raman" in info["FrameAxis"].lower() else None
     is_partial = width < info["DetectorDimensions"][0]

@@ -15,6 +15,7 @@ from .binary import Binary
 from .coordinates import Coordinates, coordinate
 from .file_format import FileFormat
 from .recording import Recording, check_size
+from .times import since_epoch
 
 _BLOCK_HEADER_BYTES = 16
 _MAX_BLOCKS = 100_000
@@ -47,7 +48,7 @@ def read_wdf(content: bytes) -> Iterator[Recording]:
         "Title": file.text(240, 160, "utf-8"),
         "Accumulations": str(accumulations),
         "Frames planned": str(room),
-    }
+    } | since_epoch(file.fields(136, "Q")[0] / _TICKS_PER_S, 1601)
     laser_nm = 1e7 / laser_per_cm if laser_per_cm else None
     conditions = _origins(blocks["ORGN"], room, count) if "ORGN" in blocks else {}
     yield Recording(
