@@ -68,11 +68,13 @@ class Exposure:
         duration_s: The exposure time of one frame.
         regions: The ranges of one sweep.
         laser_nm: The laser's wavelength in air, from which the shifts count.
+        file_laser: Whether the laser that a file names counts, so that it must agree with `laser_nm`.
     """
 
     duration_s: float
     regions: tuple[SweepRegion, ...] = ()
     laser_nm: float | None = None
+    file_laser: bool = True
 
 
 @dataclass(frozen=True)

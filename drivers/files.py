@@ -1,23 +1,29 @@
 """What the drivers that take their runs from spectrum files share."""
 
+import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.analysis.core.conditions import Conditions, checked_conditions
+from ramand.analysis.core.conditions import ELAPSED, Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
+from ramand.analysis.formats.readers.header import LASERS_NM
 from ramand.analysis.formats.readers.read import read_spectra
 from ramand.analysis.formats.readers.tables.choice import Column, Layout
 
 from .driver import DriverSettings
+from .file_laser import check_file_laser
 from .run import Region, Run
+
+_LONGEST_SERIES_S = 3e8
+_BYTES_AT_ONCE = 2**20
 
 
 class ReaderSettings(DriverSettings, frozen=True, kw_only=True):
@@ -39,15 +45,72 @@ class RunMaker:
     def __init__(self) -> None:
         self._x: FloatArray = np.empty(0)
 
-    def run(self, spectrum: Spectrum, time: datetime) -> Run:
+    def run(self, spectrum: Spectrum, time: datetime, source: str | None = None) -> Run:
+        """Only a run with a `source` bears its file's laser."""
         if not np.array_equal(self._x, spectrum.x):
             self._x = spectrum.x
         flags = spectrum.flags if spectrum.flags.any() else None
         region = Region(self._x, spectrum.unit, spectrum.y, spectrum.given_sigma, flags)
-        conditions: Conditions = {}
-        with suppress(InputError):  # `reader_warnings` tells of those that cannot be stored
-            conditions = checked_conditions(spectrum.metadata.get("conditions", {}))
-        return Run((region,), time, spectrum.metadata.get("exposure_s"), conditions=conditions)
+        return Run(
+            (region,),
+            time,
+            spectrum.metadata.get("exposure_s"),
+            conditions=_conditions(spectrum),
+            source=source,
+            laser_nm=laser_of(spectrum) if source else None,
+        )
+
+    def of_file(self, frames: Sequence[Spectrum], source: str, saved: datetime) -> Iterator[Run]:
+        """Each frame at the time that it states. Else the last is at `saved`, and the rest so much before."""
+        last_s = max(map(_elapsed_s, frames))
+        for frame in frames:
+            time = time_of(frame) or saved - timedelta(seconds=last_s - _elapsed_s(frame))
+            yield self.run(frame, time, source)
+
+
+def time_of(spectrum: Spectrum) -> datetime | None:
+    with suppress(KeyError, TypeError, ValueError, OverflowError, OSError):
+        return datetime.fromisoformat(spectrum.metadata["time"]).astimezone(UTC)
+    return None
+
+
+def laser_of(spectrum: Spectrum) -> float | None:
+    laser_nm = spectrum.metadata.get("laser_nm")
+    return float(laser_nm) if laser_nm and LASERS_NM[0] <= laser_nm <= LASERS_NM[1] else None
+
+
+def check_lasers(path: Path, lasers_nm: Iterable[float | None], expected_nm: float | None) -> None:
+    """Raise InputError, naming the file, if one of its lasers contradicts the one expected."""
+    try:
+        for laser_nm in lasers_nm:
+            check_file_laser(laser_nm, expected_nm)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def plain_text(text: str) -> str:
+    """With escapes for what a file's name may hold but a database may not."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def digest_of(path: Path, size: int) -> str:
+    """That of the file's first bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        for start in range(0, size, _BYTES_AT_ONCE):
+            digest.update(file.read(min(_BYTES_AT_ONCE, size - start)))
+    return digest.hexdigest()
+
+
+def _conditions(spectrum: Spectrum) -> Conditions:
+    with suppress(InputError):  # `reader_warnings` tells of those that cannot be stored
+        return checked_conditions(spectrum.metadata.get("conditions", {}))
+    return {}
+
+
+def _elapsed_s(spectrum: Spectrum) -> float:
+    elapsed_s = _conditions(spectrum).get(ELAPSED)
+    return elapsed_s if isinstance(elapsed_s, float) and abs(elapsed_s) < _LONGEST_SERIES_S else 0.0
 
 
 def unit_warning(spectrum: Spectrum) -> str | None:

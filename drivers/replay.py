@@ -10,7 +10,16 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .driver import Connections, Driver, Exposure, Monitor
 from .errors import DeviceError
-from .files import ReaderSettings, RunMaker, natural_order, reader_warnings, unit_warning
+from .files import (
+    ReaderSettings,
+    RunMaker,
+    check_lasers,
+    laser_of,
+    natural_order,
+    plain_text,
+    reader_warnings,
+    unit_warning,
+)
 from .run import Instrument, Run
 
 _POLL_S = 0.05
@@ -32,6 +41,7 @@ class ReplayDriver(Driver[ReplaySettings]):
     def __init__(self, settings: ReplaySettings, connections: Connections | None = None) -> None:
         super().__init__(settings, connections)
         self._paths: list[Path] = []
+        self._named_lasers: dict[float, Path] = {}  # with a file that names each
         self._is_open = False
         self._file = self._frame = 0  # of the next run
         self._spectra: list[Spectrum] = []  # of that file, once it is read
@@ -51,6 +61,8 @@ class ReplayDriver(Driver[ReplaySettings]):
         )
 
     def configure(self, exposure: Exposure) -> None:
+        for laser_nm, path in self._named_lasers.items() if exposure.file_laser else ():
+            check_lasers(path, [laser_nm], exposure.laser_nm)
         self._due_s = None  # a pause is not made up for
 
     def acquire(self, monitor: Monitor) -> Run | None:
@@ -60,7 +72,9 @@ class ReplayDriver(Driver[ReplaySettings]):
         if not self._wait_until_due(monitor):
             return None
         self._frame += 1
-        return self._runs.run(spectrum, self.now())
+        path, folder = self._paths[self._file % len(self._paths)], self.connections.folder
+        source = plain_text((path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix())
+        return self._runs.run(spectrum, self.now(), source)
 
     def close(self) -> None:
         self._is_open = False
@@ -77,7 +91,7 @@ class ReplayDriver(Driver[ReplaySettings]):
 
     def _check_files(self) -> tuple[float | None, tuple[str, ...]]:
         """Read every file, for the laser wavelength and what the user should be told."""
-        lasers_nm, units, guessed = [], {}, set()
+        units, guessed = {}, set()
         doubts: list[str] = []
         for path in self._paths:
             first, *others = self.settings.read(path)
@@ -86,14 +100,15 @@ class ReplayDriver(Driver[ReplaySettings]):
             ):  # or the first run would wait for a second reading
                 self._spectra = [first, *others]
             units[first.unit] = path
-            if "laser_nm" in first.metadata:
-                lasers_nm.append(first.metadata["laser_nm"])
+            if laser_nm := laser_of(first):
+                self._named_lasers[laser_nm] = path
             doubts = doubts or reader_warnings(path, [first])  # those of one file stand for all
             guessed.add(unit_warning(first))
         if len(units) > 1:
             found = " but ".join(f"{path} is in {unit}" for unit, path in units.items())
             raise InputError(f"{found}; replay them apart, or set x_unit")
         warnings = [warning for warning in guessed if warning] + doubts
+        lasers_nm = list(self._named_lasers)
         if lasers_nm and max(lasers_nm) - min(lasers_nm) > _SAME_LASER_NM:
             warnings.append(f"the files name lasers from {min(lasers_nm):g} to {max(lasers_nm):g} nm")
             lasers_nm = []

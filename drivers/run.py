@@ -12,6 +12,8 @@ from ramand.analysis.core.arrays import FlagArray, FloatArray
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Unit
 
+from .receipts import Receipt
+
 
 class Readout(msgspec.Struct, frozen=True, kw_only=True):
     """How a camera is read, as it reports it. A dark holds only while this stays the same."""
@@ -109,13 +111,16 @@ class Run:
 
     Attributes:
         regions: Its points, in one or more regions of one unit.
-        time: When it ended, in UTC.
+        time: When it ended, or the time that its file gives, in UTC.
         exposure_s: The exposure time, or None if there is none to give.
         temperature_c: The detector's temperature in °C, if known.
         partial: Whether it is a sweep that was interrupted.
         conditions: What held while it was taken, such as `x_um` from a file. The daemon adds its own.
         group: The number that the runs of one spectrum on demand share. Drivers leave it to the daemon.
         images: The camera's image behind each region, if there is one. They are not stored with the run.
+        source: The path of the file that it came from, if any.
+        laser_nm: The laser's wavelength, if that file names it.
+        receipt: What the `folder` driver has taken of that file with this run.
     """
 
     regions: tuple[Region, ...]
@@ -126,6 +131,9 @@ class Run:
     conditions: Conditions = field(default_factory=dict)
     group: int | None = None
     images: tuple[Image, ...] = ()
+    source: str | None = None
+    laser_nm: float | None = None
+    receipt: Receipt | None = None
 
     @property
     def unit(self) -> Unit:

@@ -59,6 +59,8 @@ class Acquirer(Worker, Monitor):
 
     def keep_going(self) -> bool:
         self.heartbeat()
+        if (inbox := self._session.inbox) and inbox.is_catching_up:
+            return inbox.has_earlier_files and not self._finishing
         is_wanted = not self._commands or self.pause_requested()
         in_trouble = self._spectrometer.laser.is_overdue or (
             self._spectrometer.journal.is_blocked and self._spectrometer.laser.status == "on"
@@ -91,7 +93,10 @@ class Acquirer(Worker, Monitor):
 
     def work(self) -> None:
         try:
-            self._session.open(self)
+            if self._session.open():
+                self._take_earlier_files()
+            if not self._finishing:
+                self._session.go_on(self)
             while not self._finishing and (
                 self._session.experiment.has_caller or not self._session.is_exhausted
             ):
@@ -101,6 +106,8 @@ class Acquirer(Worker, Monitor):
                     self._carry_out(*self._commands.popleft())
                 elif not (self._may_acquire() and self._session.step(self)):
                     self._wait()
+            if self._session.is_exhausted:
+                self._session.remember()
         finally:
             self._finishing = True
             self._spectrometer.laser.switch_off("the daemon is ending")
@@ -116,10 +123,26 @@ class Acquirer(Worker, Monitor):
         self._news.wait(_IDLE_POLL_S)
         self._news.clear()
 
+    def _take_earlier_files(self) -> None:
+        """The files saved until now belong to what holds now, so they are stored before that changes."""
+        if inbox := self._session.inbox:
+            with inbox.catching_up():
+                while self.keep_going() and not self._session.is_exhausted:
+                    if not self._session.step(self):
+                        self._wait()
+
     def _carry_out(self, command: Command, outcome: "Future[Any]") -> None:
         try:
             self._session.check(command)
-            report = self._session.carry_out(command, self)
+            if self._session.inbox and not isinstance(command, commands.Pause | commands.Resume):
+                self._take_earlier_files()
+                if self._finishing:
+                    raise InputError("the daemon is shutting down")
+                self._session.check(command)
+            try:
+                report = self._session.carry_out(command, self)
+            finally:
+                self._session.remember()
         except Exception as error:
             outcome.set_exception(error)
             if not isinstance(error, RamandError):

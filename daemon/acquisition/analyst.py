@@ -18,6 +18,7 @@ from ramand.daemon.pipeline.measurer import Measurer
 from ramand.daemon.pipeline.memory import LiveMemory, Memory
 from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.store import analyses, measurements, memories
+from ramand.daemon.store.cut_runs import withdraw_cut_runs
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Notices
@@ -134,12 +135,21 @@ class Analyst(Worker):
         origin = {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id}
         packed, news = [analyses.packed(result) for result in results], memory.news()
 
-        def store(connection: sa.Connection) -> None:
+        last = results[-1].block
+
+        def store(connection: sa.Connection) -> list[str]:
             analyses.add_packed(connection, self.analysis_id, origin, packed, self.seq + 1)
             if news:
                 memories.save_memory(connection, self.analysis_id, measurement.id, news.to_json())
+            return (
+                withdraw_cut_runs(connection, self._journal.instrument_id, last.last_run_id)
+                if last.source
+                else []
+            )
 
-        self._journal.commit(store)
+        for source in self._journal.commit(store):
+            text = f"{source} was taken before it was finished; the whole file has replaced that part"
+            self._journal.event("warning", "file-replaced", text, measurement.id)
         self.stopwatch.lap("store")
         with_points = self._journal.has_subscribers(SpectrumMessage.topic)
         for result in results:
@@ -168,6 +178,7 @@ class Analyst(Worker):
             conditions=dict(result.block.conditions),
             identity=result.identity,
             unexplained_cm1=result.unexplained_cm1,
+            source=result.block.source,
         )
         send(message)
         if with_points:

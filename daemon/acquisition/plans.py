@@ -12,9 +12,10 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from ramand.analysis.core.arrays import are_same
-from ramand.analysis.core.conditions import Conditions, are_same_conditions
+from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import MapProgress, PeaksMessage, Replayed
+from ramand.daemon.pipeline.pipeline import belong_together
 from ramand.daemon.settings.schema import AcquisitionSettings
 from ramand.daemon.store.maps import MapPlan
 from ramand.drivers import Monitor, Run
@@ -89,9 +90,9 @@ class Plan(ABC):
         if run and run.partial:
             self.start_spectrum_anew()
         elif run:
-            # A file may change its axis or its conditions, and the pipeline then begins a new average.
+            # A file may change its axis, laser or conditions, and the pipeline then begins a new average.
             last = self._last_run or run
-            is_repeat = are_same(last.x, run.x) and are_same_conditions(last.conditions, run.conditions)
+            is_repeat = are_same(last.x, run.x) and belong_together(last, run)
             self._last_run, self._run_count = run, self._run_count + 1 if is_repeat else 1
             if self._run_count == context.acquisition.average and not context.acquisition.has_target:
                 self._spectrum_taken(self._group)

@@ -4,7 +4,8 @@ import itertools
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from ramand.drivers import Run
 
 MAX_QUEUED = 1024
 _LEAST_GAP_S = 0.015  # between commits, so that a fast detector's runs share them
+_PULSE_S = 60.0
+
+Write = Callable[[sa.Connection], None]
 
 
 class _AcquiredRun(NamedTuple):
@@ -28,15 +32,24 @@ class _AcquiredRun(NamedTuple):
     analysed: bool
 
 
+class _Note(NamedTuple):
+    write: Write
+
+
+_Item = _AcquiredRun | PointMessage | _Note
+
+
 class Recorder(Worker):
     """Commits runs at once. Those that arrive during one commit go into the next together."""
 
     def __init__(self, journal: Journal, on_stored: Callable[[int], None]) -> None:
         super().__init__()
         self.stored_runs = 0
+        self.add_runs: Callable[[sa.Connection, Sequence[tuple[int, Run]]], None] = add_runs
+        self.pulse: Write | None = None  # written once a minute, and at the end
         self._journal = journal
         self._on_stored = on_stored
-        self._queue: queue.Queue[_AcquiredRun | PointMessage | None] = queue.Queue(MAX_QUEUED)
+        self._queue: queue.Queue[_Item | None] = queue.Queue(MAX_QUEUED)
         self._taken = self._stored = 0
         self._has_points = False
         self._progress = threading.Condition()
@@ -64,6 +77,11 @@ class Recorder(Worker):
         facts.update(measurement=measurement, region=region, x=float(x), counts=float(counts))
         self._put(PointMessage(**facts, fraction_done=float(fraction_done), seconds_left=left_s))
 
+    def note(self, write: Write) -> None:
+        """Write something else, after the runs so far. It is waited for unless the database is blocked."""
+        self._put(_Note(write))
+        self._wait_until(lambda: self.unstored == 0 or self._journal.is_blocked, lambda: None)
+
     def flush(self, while_waiting: Callable[[], None]) -> None:
         """Return when all that was handed over is in the database."""
         self._wait_until(lambda: self.unstored == 0, while_waiting)
@@ -73,13 +91,15 @@ class Recorder(Worker):
             self._queue.put(None)
 
     def work(self) -> None:
-        finished, due_at = False, 0.0
+        finished, due_at, pulse_at = False, 0.0, time.monotonic() + _PULSE_S
         while not finished:
-            items = [self._queue.get()]
+            items: list[_Item | None] = []
+            with suppress(queue.Empty):
+                items.append(self._queue.get(timeout=max(0.0, pulse_at - time.monotonic())))
             time.sleep(max(0.0, due_at - time.monotonic()))
             due_at = time.monotonic() + _LEAST_GAP_S
             items += [self._queue.get_nowait() for _ in range(self._queue.qsize())]
-            finished = items[-1] is None
+            finished = bool(items) and items[-1] is None
             if batch := [item for item in items if item]:
                 self._journal.commit(partial(self._write, batch))
             taken = [item for item in batch if isinstance(item, _AcquiredRun)]
@@ -90,18 +110,25 @@ class Recorder(Worker):
                 self._stored += len(batch)
                 self.stored_runs += len(taken)
                 self._progress.notify_all()
+            if finished or time.monotonic() >= pulse_at:
+                pulse_at = time.monotonic() + _PULSE_S
+                if self.pulse:
+                    with suppress(StorageError), self._journal.database.writing() as connection:
+                        self.pulse(connection)
 
-    def _write(self, batch: list[_AcquiredRun | PointMessage], connection: sa.Connection) -> None:
+    def _write(self, batch: list[_Item], connection: sa.Connection) -> None:
         for _, group in itertools.groupby(batch, type):
             alike = list(group)
             if points := [item for item in alike if isinstance(item, PointMessage)]:
                 add_points(connection, points)
             if runs := [(item.measurement, item.run) for item in alike if isinstance(item, _AcquiredRun)]:
-                add_runs(connection, runs)
+                self.add_runs(connection, runs)
                 if self._has_points:
                     drop_points(connection, {measurement for measurement, _ in runs})
+            for note in (item for item in alike if isinstance(item, _Note)):
+                note.write(connection)
 
-    def _put(self, item: _AcquiredRun | PointMessage) -> None:
+    def _put(self, item: _Item) -> None:
         self._wait_until(lambda: not self._queue.full(), lambda: None)
         self._taken += 1
         self._queue.put(item)

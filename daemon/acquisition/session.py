@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, cast
 
 from msgspec.structs import replace
@@ -11,12 +12,16 @@ from ramand.analysis.core.errors import InputError, RamandError
 from ramand.daemon.messages import commands
 from ramand.daemon.messages.schema import CalibrationReport, State
 from ramand.daemon.settings.load import changed_recipe
-from ramand.daemon.settings.schema import Recipe
+from ramand.daemon.settings.schema import Recipe, sample_named_after
+from ramand.daemon.store.database import StorageError
+from ramand.daemon.store.measurements import Measurement, date_by_runs
 from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
 from .calibrator import Calibrator
+from .continuity import Continuity, Standing
 from .experiment import Experiment
+from .inbox import Inbox
 from .plans import Plan, PlanContext
 from .spectrometer import Spectrometer, check_recipe
 
@@ -29,10 +34,12 @@ class Session:
     """
 
     def __init__(
-        self, spectrometer: Spectrometer, experiment: Experiment, recipe: Recipe, blocks: int | None
+        self, spectrometer: Spectrometer, experiment: Experiment, continuity: Continuity, blocks: int | None
     ) -> None:
-        self.recipe, self.experiment = recipe, experiment
-        self.sample = recipe.acquisition.sample
+        self.experiment, self._continuity = experiment, continuity
+        self.recipe, self.sample = continuity.start.recipe, continuity.start.sample
+        experiment.conditions = continuity.start.conditions
+        self.inbox = Inbox.of(spectrometer)
         self.measurement: int | None = None
         self.is_exhausted = False  # the source has ended, or so many `blocks` of runs are taken
         self.calibrator = Calibrator(spectrometer)
@@ -40,45 +47,93 @@ class Session:
         self.spectrometer = spectrometer
         self._blocks_left = blocks
         self._runs_in_block = 0
+        self._follows = continuity.start.measurement  # ended by no command, so the next one goes on from it
+        self._recipe_after_map: Recipe | None = None
 
     @property
     def state(self) -> State:
         in_trouble = self.spectrometer.journal.is_blocked or not self.spectrometer.device.is_connected
         return "recovering" if in_trouble else "cooling" if self.spectrometer.is_cooling else self._activity
 
-    def open(self, monitor: Monitor) -> None:
-        """Report the device's warnings, and start measuring if the recipe says so."""
+    def open(self) -> bool:
+        """Get ready. Returns whether files saved until now must be taken apart, before `go_on`."""
         for warning in self.spectrometer.device.description.warnings:
             self.spectrometer.journal.event("warning", "device-warning", warning)
+        self._continuity.tell()
         self.calibrator.refresh(self.recipe)
-        if self.recipe.acquisition.autostart:
-            self._start(None, monitor)
+        self.spectrometer.prepare(self.recipe)
+        self.spectrometer.hardware.impose(self.experiment.conditions)
+        return self._continuity.has_gap
+
+    def go_on(self, monitor: Monitor) -> None:
+        """Go on measuring as before a restart, or start if the recipe says so."""
+        activity = self._continuity.start.activity
+        if (activity != "idle" or self.recipe.acquisition.autostart) and not self.is_exhausted:
+            self._start(None, monitor, self._follows)
+            if activity == "paused":
+                self._pause()
         else:
             self._activity = "idle"
+        self.remember()
+
+    def remember(self) -> None:
+        """Store how things stand, for a restart. A caller's plan does not outlive the daemon."""
+        is_measuring = self.measurement is not None and not self.experiment.has_caller
+        standing = Standing(
+            recipe=self._recipe_after_map or self.recipe,
+            sample=self.sample,
+            conditions=self.experiment.conditions,
+            activity=self._activity if is_measuring and self._activity in ("running", "paused") else "idle",
+            measurement=None if self.experiment.map_progress else self.measurement or self._follows,
+        )
+        self._continuity.keep(standing, self.spectrometer.recorder, is_finished=self.is_exhausted)
 
     def step(self, monitor: Monitor) -> bool:
         """Take one run, or try to get the device back. False if there is nothing to do just now."""
         if not self.spectrometer.device.is_connected:
             self.spectrometer.recover()
-        if self.experiment.has_caller:
+        is_overdue = self.inbox is not None and self.inbox.is_catching_up  # so no pause or schedule holds it
+        if self.experiment.has_caller and not (is_overdue and self.state == "paused"):
             return self._step_for_caller(monitor)
-        if self.state != "running" or self.measurement is None:
+        if self.inbox and self.state in ("idle", "starting"):
+            with suppress(DeviceError):
+                self._take_unclaimed_file(self.inbox, monitor)
+            return True
+        if self.measurement is None or not (
+            self.state == "running" or (is_overdue and self.state == "paused")
+        ):
             return False
         if (interval_s := self.recipe.acquisition.interval_s) and not self.experiment.plan:
             self.experiment.schedule(interval_s, self._plan_context())
-        plan, conditions = self.experiment.plan, self.experiment.conditions
+        plan = None if is_overdue else self.experiment.plan
         try:
             if plan:
-                return plan.step(monitor, conditions)
-            self._runs_in_block += self.spectrometer.take(self.measurement, monitor, conditions) is not None
+                return plan.step(monitor, self.experiment.conditions)
+            self._take(self.measurement, monitor)
         except DeviceError:  # it was reported, and the next steps reconnect
             if plan:
                 plan.start_spectrum_anew()
         except EOFError:
             self.is_exhausted = True
+        return True
+
+    def _take(self, measurement: int, monitor: Monitor) -> None:
+        run = self.spectrometer.take(measurement, monitor, self.experiment.conditions)
+        self._runs_in_block += run is not None
         if self._runs_in_block == self.recipe.acquisition.runs_per_block:
             self._count_block()
-        return True
+
+    def _take_unclaimed_file(self, inbox: Inbox, monitor: Monitor) -> None:
+        """A file that is saved while nothing is being measured becomes a measurement named after it."""
+        if (source := inbox.wait_for_file(monitor)) is None:
+            return
+        self._follows = self._end() or self._follows
+        measurement = self.spectrometer.begin("sample", sample_named_after(source), self.recipe)
+        while inbox.has_frames_in_hand and not self.is_exhausted:
+            self._take(measurement, monitor)
+        self.spectrometer.end(measurement)
+        self.spectrometer.recorder.note(partial(date_by_runs, measurement_id=measurement))
+        self._count_partial_block()
 
     def _step_for_caller(self, monitor: Monitor) -> bool:
         experiment, reason = self.experiment, "it was cancelled"
@@ -146,9 +201,10 @@ class Session:
                 return self._acquire(command, monitor)
             case commands.Map():
                 earlier, points = self.experiment.points_of(command)
-                self._start(
-                    earlier.sample if earlier else command.sample, monitor, earlier.id if earlier else None
-                )
+                if earlier:
+                    self._resume_map(earlier, monitor)
+                else:
+                    self._start(command.sample, monitor)
                 return self.experiment.map(points, command.token, self._plan_context())
             case commands.Accept():
                 with self._between_measurements():
@@ -165,8 +221,9 @@ class Session:
                     self.spectrometer.discard_earlier_light(self.experiment.conditions)
 
     def _acquire(self, request: commands.Acquire, monitor: Monitor) -> "Future[Any]":
-        if self.measurement is None or request.sample not in (None, self.sample):
-            self._start(request.sample, monitor)
+        is_same_sample = request.sample in (None, self.sample)
+        if self.measurement is None or not is_same_sample:
+            self._start(request.sample, monitor, self._follows if is_same_sample else None)
         self._count_partial_block()
         self._activity = "running"
         return self.experiment.acquire(request, self._plan_context())
@@ -177,6 +234,21 @@ class Session:
 
     def _start(self, sample: str | None, monitor: Monitor, follows: int | None = None) -> None:
         self.stop()
+        self._start_stopped(sample, monitor, follows)
+
+    def _resume_map(self, earlier: Measurement, monitor: Monitor) -> None:
+        """Both parts of one image need one recipe, so the map's own holds until it ends."""
+        own, instrument = earlier.setup.recipe, self.recipe.instrument
+        recipe = replace(own, instrument=replace(instrument, laser_nm=own.instrument.laser_nm))
+        check_recipe(recipe, self.spectrometer.device.description)
+        self.stop()
+        if recipe != self.recipe:
+            self._recipe_after_map, self.recipe = self.recipe, recipe
+            self.calibrator.refresh(recipe)
+            self._event("map-recipe", f"the map goes on with the settings of measurement {earlier.id}")
+        self._start_stopped(earlier.sample, monitor, earlier.id)
+
+    def _start_stopped(self, sample: str | None, monitor: Monitor, follows: int | None) -> None:
         self.sample = sample or self.sample
         if self.recipe.acquisition.auto_exposure and not follows:
             try:
@@ -196,6 +268,12 @@ class Session:
         if ended := self._end():
             self.spectrometer.journal.event("info", "stopped", f"measurement {ended} ended", ended)
             self._activity = "idle"
+        self._follows = None
+        if self._recipe_after_map:
+            self.recipe, self._recipe_after_map = self._recipe_after_map, None
+            self.spectrometer.prepare(self.recipe)
+            with suppress(StorageError):
+                self.calibrator.refresh(self.recipe)
         self.experiment.end_plan(reason)
 
     def _pause(self) -> None:

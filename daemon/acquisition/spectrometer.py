@@ -229,4 +229,5 @@ def _exposure(recipe: Recipe, device: Device) -> Exposure:
         SweepRegion(*region.range, region.step_cm1 or 0.0, region.dwell_s or acquisition.exposure_s)
         for region in acquisition.regions
     )
-    return Exposure(acquisition.exposure_s, regions, Setup(recipe, device.description).laser_nm)
+    laser_nm = Setup(recipe, device.description).laser_nm
+    return Exposure(acquisition.exposure_s, regions, laser_nm, recipe.calibration.file_laser)

@@ -39,33 +39,34 @@ def import_folder(
     pattern: Annotated[str, typer.Option(help="Such as *.spc.")] = "*",
     instrument: str = "imported",
     config: Annotated[Path | None, typer.Option(help="Analyse by this config's recipe.")] = None,
+    series: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Make one measurement of this sample from all files.")
+    ] = None,
     jobs: Jobs = 0,
     scheduler: Scheduler = None,
 ) -> None:
-    """Store and fit each file as a measurement named after it."""
+    """Store and fit each file as a measurement named after it, or all as one series."""
     from msgspec.structs import replace
 
     from ramand.daemon.core.validation import validated
-    from ramand.daemon.offline.importing import import_files
+    from ramand.daemon.offline.importing import find_files, import_files
     from ramand.daemon.offline.parallel import workers
-    from ramand.daemon.settings.load import load_config
-    from ramand.daemon.settings.schema import InstrumentSettings, Recipe
+    from ramand.daemon.settings.load import load_recipe
+    from ramand.daemon.settings.schema import InstrumentSettings, Name, Recipe
     from ramand.daemon.store.database import Database
-    from ramand.drivers.files import natural_order
 
-    files = [folder] if folder.is_file() else [path for path in folder.rglob(pattern) if path.is_file()]
-    files.sort(key=lambda file: [natural_order(part) for part in file.parts])
-    ours = Path(database).resolve()
-    files = [file for file in files if file.name[0] != "." and not str(file.resolve()).startswith(str(ours))]
-    if not files:
-        raise InputError(f"no file in {folder} matches {pattern}")
+    if series is not None:
+        validated(series, Name, "option", "series")
+    files = find_files(folder, pattern, Path(database), by_time=series is not None)
     source = validated({"driver": "replay", "name": instrument}, InstrumentSettings, "option")
-    recipe = load_config(config).recipe if config else Recipe(instrument=source)
+    recipe = load_recipe(config) if config else Recipe(instrument=source)
     recipe = replace(recipe, instrument=replace(source, laser_nm=recipe.instrument.laser_nm))
     shown = with_progress(files, len(files), "importing")
     precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool, Database(database, create=True) as opened:
-        failures = import_files(opened, shown, recipe, partial(print, "ramand:", file=sys.stderr), pool)
+        failures = import_files(
+            opened, shown, recipe, series, partial(print, "ramand:", file=sys.stderr), pool
+        )
     if failures:
         raise typer.Exit(2)
 

@@ -23,7 +23,7 @@ OneMeasurement = Annotated[
     int, typer.Option(min=1, max=2**31 - 1, help="Its number in `ramand measurements`.")
 ]
 
-_ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived")
+_ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived", "identify")
 _AVERAGING_KEYS = ("average", "averaging", "target_snr", "target_position_err", "max_runs")
 
 
@@ -153,11 +153,11 @@ def keys(
 
 def _settings(config: Path | None, changes: list[str]) -> dict[str, dict[str, Any]]:
     """Only what shapes the analysis: how the runs were taken cannot be changed afterwards."""
-    from ramand.daemon.settings.load import load_config, with_named_files
+    from ramand.daemon.settings.load import load_recipe, with_named_files
 
     tables: dict[str, dict[str, Any]] = {}
     if config:
-        recipe = msgspec.to_builtins(load_config(config).recipe)
+        recipe = msgspec.to_builtins(load_recipe(config))
         tables = {name: recipe[name] for name in _ANALYSIS_TABLES}
         tables["acquisition"] = {key: recipe["acquisition"][key] for key in _AVERAGING_KEYS}
         tables["instrument"] = (
@@ -166,5 +166,7 @@ def _settings(config: Path | None, changes: list[str]) -> dict[str, dict[str, An
     for table, values in with_named_files(parse_changes(changes), Path()).items():
         if table == "acquisition":
             check_names(values, _AVERAGING_KEYS, "averaging setting", table)
+        if table == "instrument" and "laser_nm" in values:  # asked for by name, it outranks a file's own
+            tables["calibration"] = tables.get("calibration", {}) | {"file_laser": False}
         tables[table] = tables.get(table, {}) | values
     return tables

@@ -79,7 +79,8 @@ class Message(msgspec.Struct, frozen=True, kw_only=True):
         v: The version of the message format.
         database: The identity of the database, within which `seq` has its meaning.
         instrument: The name of the instrument.
-        time: The time in UTC, as ISO 8601 text. For a spectrum it is when the last run ended.
+        time: The time in UTC, as ISO 8601 text. For a spectrum it is when the last run ended, or the
+            time that its file gives.
     """
 
     topic: ClassVar[bytes]
@@ -110,6 +111,7 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
         identity: The main constituent, if the recipe has a library and that explains the spectrum. The share
             of each constituent is in `derived`, as "share of NAME".
         unexplained_cm1: The positions of the bands that the library leaves unexplained.
+        source: The file that it came from, relative to the folder that was watched or imported, or None.
     """
 
     topic = b"peaks"
@@ -129,6 +131,7 @@ class PeaksMessage(Message, frozen=True, kw_only=True):
     conditions: dict[str, float | str] = {}
     identity: str | None = None
     unexplained_cm1: tuple[float, ...] = ()
+    source: str | None = None
 
 
 class ArrayFrame(msgspec.Struct, frozen=True):

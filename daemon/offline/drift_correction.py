@@ -65,6 +65,7 @@ class DriftCorrection:
         with self._database.reading() as connection:
             first = next(iter(runs.runs_after(connection, measurement.id, 0, 1).values()), None)
             clock = runs.run_clock(connection, measurement.id)
+        setup = setup.with_file_laser(first.laser_nm) if first else setup
         lamps = [lamp for lamp in self._lamps if first and lamp.suits(setup, first.unit, first.x)]
         calibration = setup.axis_calibration or self._own_calibration(setup, lamps)
         if not (lamps and calibration):
@@ -152,7 +153,9 @@ class DriftCorrection:
 def _have_true_times(lamps: list[Lamp]) -> bool:
     if len(lamps) < 2 or not all(is_of_files(lamp.measurement.setup.recipe) for lamp in lamps):
         return True
-    gaps_s = np.diff(np.unique([lamp.times_s[1] for lamp in lamps]))  # the frames of a file share its time
+    # A file that states no time has that of its saving, which may be a copy's. Its last frame has that time.
+    of_files = {(lamp.measurement.id, lamp.source): lamp.times_s[1] for lamp in lamps}
+    gaps_s = np.diff(np.unique(list(of_files.values())))
     return bool(gaps_s.size and np.median(gaps_s) >= _COPIED_S)
 
 

@@ -14,7 +14,7 @@ from ramand.daemon.pipeline.references import evaluate_runs
 from ramand.daemon.settings.schema import CalibrationSettings, InstrumentSettings, Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Instrument
-from ramand.drivers.files import RunMaker
+from ramand.drivers.files import RunMaker, time_of
 
 
 def evaluate_file(
@@ -32,4 +32,6 @@ def evaluate_file(
     setup = Setup(recipe, Instrument(model="file", laser_nm=frames[0].metadata.get("laser_nm")))
     check_axis(setup)
     instrument = instrument or (axis.instrument if axis else None) or instrument_of(frames[0])
-    return evaluate_runs(request, [maker.run(frame, saved) for frame in frames], setup, instrument)
+    return evaluate_runs(
+        request, [maker.run(frame, time_of(frame) or saved) for frame in frames], setup, instrument
+    )

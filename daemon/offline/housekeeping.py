@@ -19,14 +19,6 @@ from ramand.daemon.store.writer_lock import lock_instrument
 MAX_NOTE_LETTERS = 2000
 _ROWS_AT_ONCE = 500  # with a rest after each batch, so that a running daemon can still write
 _REST_S = 0.02
-_OF_SPECTRA = (
-    tables.peaks,
-    tables.derived,
-    tables.fits,
-    tables.spectrum_points,
-    tables.spectrum_conditions,
-    spectra,
-)
 
 
 class Contents(NamedTuple):
@@ -81,7 +73,7 @@ def delete_measurement(database: Database, measurement: int) -> None:
             _delete_in_batches(
                 database,
                 seqs,
-                [(table, table.c.seq, table.c.analysis_id == analysis.id) for table in _OF_SPECTRA],
+                [(table, table.c.seq, table.c.analysis_id == analysis.id) for table in tables.OF_SPECTRA],
             )
         _delete_in_batches(
             database,

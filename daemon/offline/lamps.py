@@ -48,6 +48,7 @@ class Lamp:
     database: Database
     measurement: Measurement
     name: str
+    source: str | None
     run_ids: tuple[int, int]  # the first and the last
     times_s: tuple[float, float]  # when the first began and the last ended
     unit: str
@@ -121,6 +122,7 @@ def find_lamps(
                 database=database,
                 measurement=measurement,
                 name=name,
+                source=last.source,
                 run_ids=(min(block), max(block)),
                 times_s=(first.time.timestamp() - (first.exposure_s or 0), last.time.timestamp()),
                 unit=first.unit,
@@ -146,6 +148,8 @@ def _prepared(
         setup = calibrations.as_setup(
             recipe, device, calibrations.latest(connection, instrument_id, recipe, device)
         )
+        for first in runs.runs_after(connection, measurement_id, 0, 1).values():
+            setup = setup.with_file_laser(first.laser_nm)
     if setup.laser_nm is None:
         raise InputError(
             "a lamp can correct Raman shifts only if the laser is known; add --set instrument.laser_nm=NM"
@@ -170,4 +174,5 @@ def _blocks(database: Database, measurement_id: int, length: int) -> Iterator[di
 
 
 def _calibrated(lit: list[Run], setup: Setup, name: str) -> Calibration:
+    setup = setup.with_file_laser(lit[0].laser_nm) if lit else setup
     return calibrate_lamp(clean_mean(lit, setup), name, required_laser_nm(setup))

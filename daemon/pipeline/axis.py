@@ -8,6 +8,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1
 from ramand.daemon.settings.setup import Setup
+from ramand.drivers.file_laser import check_file_laser
 
 _PLAUSIBLE_NM = (185.0, 3000.0)
 _SAME_LASER_NM = 2.0
@@ -34,7 +35,9 @@ class Axis:
 
     def _calibrate(self, spectrum: Spectrum) -> Spectrum:
         setup, typed = self._setup, self._setup.recipe.calibration.wavelength_nm
-        if calibration := setup.axis_calibration:
+        calibration = setup.axis_calibration
+        check_file_laser(setup.file_laser_nm, (calibration or setup.recipe.instrument).laser_nm)
+        if calibration:
             calibrated = calibration.apply(spectrum)
             if calibration.laser_err_nm is not None:
                 order = np.argsort(calibrated.x)

@@ -91,6 +91,7 @@ class Detector:
         last, self._last_run = self._last_run or runs[0], runs[-1]
         # Another place, temperature or file may well have a line that the last one lacks.
         may_repeat = are_same_conditions(last.conditions, runs[0].conditions) and not self._takes_files
+        may_repeat = may_repeat and last.source == runs[0].source
         later = dict(enumerate(following.regions if following else ()))
         return [
             self._cleaners[number].clean(

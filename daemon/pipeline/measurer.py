@@ -50,8 +50,9 @@ class Measurer:
         of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
         result.flags = (*result.flags, *of_fits, *result.failures)
         result.peaks = self._tracked(result)
+        laser_nm = result.spectrum.metadata.get("laser_nm", self._laser_nm)  # each file may name its own
         for name, rule in self._derived.items():
-            result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, self._laser_nm)
+            result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, laser_nm)
         self._stopwatch.lap("tracks")
 
     def _tracked(self, result: Result) -> tuple[TrackedPeak, ...]:

@@ -55,6 +55,8 @@ class Pipeline:
         self._stopwatch = stopwatch or Stopwatch()
         self._setup, self._acquisition = setup, setup.recipe.acquisition
         self._detector = Detector(setup)
+        # Cleaning runs ahead of the rest, so each follows the files' lasers by itself.
+        self._file_laser_nm = self._cleaned_laser_nm = setup.file_laser_nm
         self._axis = Axis(setup)
         self._plasma = _plasma_cleaner(setup)
         self._measurer = (
@@ -113,6 +115,8 @@ class Pipeline:
         failures: dict[str, str] = {}
         ids, runs, self._runs = list(self._runs), list(self._runs.values()), {}
         spectrum = None
+        if (laser_nm := runs[-1].laser_nm) != self._cleaned_laser_nm:
+            self._cleaned_laser_nm, self._detector = laser_nm, Detector(self._setup.with_file_laser(laser_nm))
         if not all(run.flags is not None and _is_skipped(run.flags) for run in runs):
             with stage("cleaning", failures, self._stopwatch):
                 spectrum = self._detector.clean(runs, following)
@@ -120,9 +124,14 @@ class Pipeline:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
         last = runs[-1]
         facts = (timestamp(last.time), last.partial, last.conditions, last.group)
-        return Block(spectrum, ids[0], ids[-1], len(runs), *facts), failures
+        return Block(
+            spectrum, ids[0], ids[-1], len(runs), *facts, source=last.source, laser_nm=last.laser_nm
+        ), failures
 
     def _prepared(self, block: Block, failures: dict[str, str]) -> Result:
+        if block.laser_nm != self._file_laser_nm:
+            self._file_laser_nm, self._setup = block.laser_nm, self._setup.with_file_laser(block.laser_nm)
+            self._axis, self._plasma = Axis(self._setup), _plasma_cleaner(self._setup)
         result = Result(block, block.spectrum, self._setup.calibration_ids, failures)
         with stage("calibration", failures, self._stopwatch):
             result.spectrum = self._axis.apply(self._detector.with_dark_error(block.spectrum))
@@ -179,8 +188,9 @@ class Pipeline:
 
 
 def belong_together(earlier: Run | Block, later: Run | Block) -> bool:
-    """Whether they may be averaged: under the same conditions, and not of different spectra on demand."""
-    return earlier.group == later.group and are_same_conditions(earlier.conditions, later.conditions)
+    """Whether they may be averaged: of one laser and the same conditions, and one spectrum on demand."""
+    is_alike = earlier.group == later.group and earlier.laser_nm == later.laser_nm
+    return is_alike and are_same_conditions(earlier.conditions, later.conditions)
 
 
 def _is_skipped(flags: FlagArray) -> bool:

@@ -17,6 +17,7 @@ from .response import correct_response
 
 def uncleaned(runs: Sequence[Run], setup: Setup) -> Spectrum:
     """The mean of the runs on the spectrum's own axis and scale, with nothing taken out but the dark."""
+    setup = setup.with_file_laser(runs[-1].laser_nm)
     cleaning = CleaningSettings(cosmic_rays=False, hot_pixels=False)
     spectrum = Detector(
         replace(setup, recipe=msgspec.structs.replace(setup.recipe, cleaning=cleaning))

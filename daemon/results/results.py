@@ -238,6 +238,8 @@ class Results:
                 for run_id, run in runs_between(connection, row["measurement"], after, row["last_run_id"]):
                     facts: Record = {"run": run_id, "time": timestamp(run.time), "exposure_s": run.exposure_s}
                     facts |= {"conditions": dict(run.conditions)} if run.conditions else {}
+                    of_file = {"source": run.source, "laser_nm": run.laser_nm}
+                    facts |= {name: value for name, value in of_file.items() if value}
                     yield Spectrum(
                         run.x, run.counts, run.sigma, run.unit, flags=run.flags, metadata=head | facts
                     )

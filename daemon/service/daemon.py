@@ -18,6 +18,7 @@ from ramand.analysis.core.errors import RamandError
 from ramand.analysis.precompiling.pool import Precompiler
 from ramand.daemon.acquisition.acquirer import Acquirer
 from ramand.daemon.acquisition.analyst import Analyst
+from ramand.daemon.acquisition.continuity import Continuity
 from ramand.daemon.acquisition.device import Device
 from ramand.daemon.acquisition.experiment import Experiment
 from ramand.daemon.acquisition.hardware import Hardware
@@ -142,13 +143,14 @@ class Daemon:
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
+        continuity = Continuity(journal, config.recipe, device.description)
         # How many runs a target takes is known only once they are analysed.
-        has_target = config.acquisition.has_target
+        has_target = continuity.start.recipe.acquisition.has_target
         self._last_seq = self._analyst.seq + spectra if spectra and has_target else math.inf
         spectrometer = Spectrometer(hardware, device, config, journal, self._recorder, self._analyst.notify)
         self._experiment = Experiment(spectrometer, stage, lambda: not self._waiting_runs())
         self._session = Session(
-            spectrometer, self._experiment, config.recipe, blocks=None if has_target else spectra
+            spectrometer, self._experiment, continuity, blocks=None if has_target else spectra
         )
         self._acquirer = Acquirer(self._session, self._may_acquire, self.status)
         self._analyst.on_demanded = self._acquirer.deliver

@@ -1,6 +1,7 @@
 """Reading a config file, and changing a recipe while the daemon runs."""
 
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,26 @@ _READ_AT_START = (
 
 
 def load_config(path: Path) -> Config:
+    return _load(path, parse_config)
+
+
+def load_recipe(path: Path) -> Recipe:
+    """For work on files and stored runs, where the config need name no driver."""
+    return _load(path, _parse_without_driver).recipe
+
+
+def _parse_without_driver(document: dict[str, Any]) -> Config:
+    table = document.get("instrument", {})
+    if isinstance(table, dict) and "driver" not in table:
+        check_names(table, _COMMON_KEYS, "setting", "instrument")
+        document = document | {"instrument": table | {"driver": "replay", "files": []}}
+    return parse_config(document)
+
+
+def _load(path: Path, parse: Callable[[dict[str, Any]], Config]) -> Config:
     text = read_text(path, MAX_CONFIG_BYTES, strict=True)
     try:
-        return parse_config(with_named_files(tomllib.loads(text), path.parent))
+        return parse(with_named_files(tomllib.loads(text), path.parent))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; write a Windows path in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None

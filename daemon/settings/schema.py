@@ -1,6 +1,7 @@
 """Every setting, with its type, limits and default. The manual describes them."""
 
 import math
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -16,12 +17,18 @@ from ramand.analysis.tools.physics import RUBY_AMBIENT_NM
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
 
-Name = Annotated[str, Meta(min_length=1, max_length=200, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
+_LONGEST_NAME = 200
+
+Name = Annotated[str, Meta(min_length=1, max_length=_LONGEST_NAME, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
 Positive = Annotated[float, Meta(gt=0, le=1e300)]
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 Pixels = Annotated[tuple[Annotated[int, Meta(ge=0, le=10**6)], ...], Meta(max_length=10_000)]
 RunCount = Annotated[int, Meta(ge=1, le=10_000)]
+
+
+def sample_named_after(source: str, *, with_suffix: bool = False) -> str:
+    return (source if with_suffix else source.removesuffix(PurePosixPath(source).suffix))[-_LONGEST_NAME:]
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -83,6 +90,7 @@ class CalibrationSettings(Section, frozen=True):
     axis: Calibration | None = None  # a config names its file; the recipe holds its content
     response: Response | None = None  # likewise
     device_response: bool = True  # the correction that the device stores, where there is no other
+    file_laser: bool = True  # the laser that a file names, in place of the nominal one
     stored: bool = True
     dark: bool = True
     optics: Annotated[str, Meta(max_length=200)] = ""

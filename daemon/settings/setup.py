@@ -1,6 +1,6 @@
 """What, besides the raw runs, decides a measurement's results."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import msgspec
@@ -156,6 +156,11 @@ class Setup:
     calibration_ids: dict[str, int] = field(default_factory=dict)
     line_shapes: LineShapes | None = None
     lamps: LampDrift | None = None  # only a reprocessing knows the lamp after a spectrum
+    file_laser_nm: float | None = None
+
+    def with_file_laser(self, laser_nm: float | None) -> "Setup":
+        """The setup for a run whose file names this laser, or none."""
+        return replace(self, file_laser_nm=laser_nm if self.recipe.calibration.file_laser else None)
 
     @property
     def image_corrections(self) -> ImageCorrections:
@@ -187,7 +192,7 @@ class Setup:
         """In air. Raises InputError if the recipe names a gas laser that has no such line."""
         if calibration := self.axis_calibration:
             return calibration.laser_nm
-        nominal_nm = self.recipe.instrument.laser_nm or self.device.laser_nm
+        nominal_nm = self.file_laser_nm or self.recipe.instrument.laser_nm or self.device.laser_nm
         cleaning = self.recipe.cleaning
         if nominal_nm is None and (cleaning.plasma or cleaning.room_light):
             raise InputError("removing plasma or room-light lines needs the laser; set instrument.laser_nm")

@@ -175,6 +175,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "conditions": conditions_to_json(result.block.conditions),
         "identity": result.identity,
         "unexplained_cm1": to_json(result.unexplained_cm1) if result.unexplained_cm1 else None,
+        "source": result.block.source,
     }
 
 

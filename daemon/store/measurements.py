@@ -66,7 +66,10 @@ def end_measurement(connection: sa.Connection, measurement_id: int) -> None:
 
 def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]:
     """Close the measurements that a dead daemon left open, and return their ids."""
-    last_run = sa.select(sa.func.max(runs.c.time)).where(runs.c.measurement_id == measurements.c.id)
+    last_run = sa.select(sa.func.max(runs.c.time)).where(
+        runs.c.measurement_id == measurements.c.id,
+        runs.c.time > measurements.c.started,  # a file's own time may be earlier
+    )
     change = (
         sa.update(measurements)
         .filter_by(instrument_id=instrument_id, state="open")
@@ -77,15 +80,22 @@ def mark_interrupted(connection: sa.Connection, instrument_id: int) -> list[int]
     return list(connection.scalars(change.returning(measurements.c.id)))
 
 
-def has_device(connection: sa.Connection, instrument_id: int, sample: str, device: Instrument) -> bool:
-    """Whether this sample was stored from this device before. A file counts as a device."""
-    same = {"instrument_id": instrument_id, "sample": sample, "device": to_json(device)}
-    return (
-        connection.scalar(
-            sa.select(measurements.c.id).filter_by(**same).where(measurements.c.state != DELETED).limit(1)
+def date_by_runs(connection: sa.Connection, measurement_id: int) -> None:
+    """A measurement of files began and ended when they say."""
+    times = sa.select(sa.func.min(runs.c.time), sa.func.max(runs.c.time))
+    started, ended = connection.execute(times.where(runs.c.measurement_id == measurement_id)).one()
+    if started:
+        connection.execute(
+            sa.update(measurements).filter_by(id=measurement_id).values(started=started, ended=ended)
         )
-        is not None
+
+
+def latest_of_sample(connection: sa.Connection, instrument_id: int, sample: str) -> int | None:
+    query = sa.select(sa.func.max(measurements.c.id)).where(measurements.c.state != DELETED)
+    found: int | None = connection.scalar(
+        query.filter_by(instrument_id=instrument_id, kind="sample", sample=sample)
     )
+    return found
 
 
 def is_open(connection: sa.Connection, measurement_id: int) -> bool:

@@ -24,6 +24,8 @@ class Block:
     is_interrupted: bool
     conditions: Conditions
     group: int | None  # of a spectrum on demand
+    source: str | None = None  # the file of its last run
+    laser_nm: float | None = None  # as that file names it
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
             "flags": None if run.flags is None else blobs.pack_flags(run.flags),
             "conditions": conditions_to_json(run.conditions),
             "run_group": run.group,
+            "source": run.source,
+            "laser_nm": _plain(run.laser_nm),
         }
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
@@ -113,4 +115,11 @@ def _run(row: sa.Row[Any], axis: Axis) -> Run:
         for part in parts
     )
     facts = (datetime.fromisoformat(row.time), row.exposure_s, row.temperature_c, row.partial)
-    return Run(regions, *facts, conditions_from_json(row.conditions), row.run_group)
+    return Run(
+        regions,
+        *facts,
+        conditions_from_json(row.conditions),
+        row.run_group,
+        source=row.source,
+        laser_nm=row.laser_nm,
+    )

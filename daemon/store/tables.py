@@ -100,7 +100,53 @@ runs = sa.Table(
     sa.Column("flags", sa.LargeBinary),  # of the points, where a file brings them
     sa.Column("conditions", sa.Text),  # as JSON
     sa.Column("run_group", sa.BigInteger),  # shared by the runs of one spectrum on demand
+    sa.Column("source", sa.Text),
+    sa.Column("laser_nm", sa.Double),  # as that file names it
     sa.Index("ix_runs_measurement", "measurement_id", "id"),
+)
+
+watched_folders = sa.Table(
+    "watched_folders",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+    sa.Column("path", sa.Text, nullable=False),  # as the config has it
+    sa.UniqueConstraint("instrument_id", "path"),
+)
+
+watched_files = sa.Table(
+    "watched_files",
+    metadata,
+    sa.Column("folder_id", sa.ForeignKey("watched_folders.id"), primary_key=True),
+    sa.Column("source", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, index=True),
+    sa.Column("receipt", sa.Text, nullable=False),  # as JSON
+    sa.Column("after_run_id", sa.BigInteger, nullable=False),  # the runs of its present content come later
+)
+
+# Runs of a file that has proved to be unfinished. They go once the analysis has passed them.
+cut_runs = sa.Table(
+    "cut_runs",
+    metadata,
+    sa.Column("run_id", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), nullable=False),
+)
+
+imported_files = sa.Table(
+    "imported_files",
+    metadata,
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), primary_key=True),
+    sa.Column("source", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, index=True),
+)
+
+# What each instrument's daemon was last doing, for the next one to go on with.
+sessions = sa.Table(
+    "sessions",
+    metadata,
+    sa.Column("instrument_id", sa.ForeignKey("instruments.id"), primary_key=True),
+    sa.Column("alive", sa.Text, nullable=False),  # when the daemon last showed life
+    sa.Column("content", sa.Text, nullable=False),  # as JSON
 )
 
 sweep_points = sa.Table(
@@ -157,6 +203,7 @@ spectra = sa.Table(
     sa.Column("conditions", sa.Text),  # as JSON, so that every query has them without a join
     sa.Column("identity", sa.Text),
     sa.Column("unexplained_cm1", sa.Text),  # as JSON
+    sa.Column("source", sa.Text),
     sa.Index("ix_spectra_analysis_time", "analysis_id", "time"),
     sa.Index("ix_spectra_measurement_time", "measurement_id", "analysis_id", "time"),
     sa.Index("ix_spectra_measurement", "measurement_id", "analysis_id", "seq"),
@@ -240,7 +287,7 @@ memories = sa.Table(
     sa.Column("content", sa.LargeBinary, nullable=False),  # compressed JSON
 )
 
-# The seqs of deleted measurements, which are never used again.
+# The seqs of deleted spectra, which are never used again.
 deleted_spectra = sa.Table(
     "deleted_spectra",
     metadata,
@@ -249,6 +296,8 @@ deleted_spectra = sa.Table(
     sa.Column("last_seq", sa.BigInteger, nullable=False),
     sa.Column("measurement_id", sa.ForeignKey("measurements.id"), nullable=False),
 )
+
+OF_SPECTRA = (peaks, derived, fits, spectrum_points, spectrum_conditions, spectra)  # in the order of deleting
 
 events = sa.Table(
     "events",

@@ -14,6 +14,7 @@ from ramand.daemon.store.measurements import DELETED
 from ramand.daemon.store.shared_rows import load_axis
 from ramand.daemon.store.tables import (
     analyses,
+    deleted_spectra,
     events,
     fits,
     instruments,
@@ -65,14 +66,23 @@ def select_end_seqs(wanted: Selection, ids: Sequence[int]) -> sa.Select[Any]:
 
 
 def select_measurements(wanted: Selection) -> sa.Select[Any]:
-    first, last = _end_seqs(wanted.analysis)  # the seqs between have no gap, so nothing need be counted
+    first, last = _end_seqs(wanted.analysis)  # the seqs between are its own, so nothing need be counted
+    gap = deleted_spectra.c
+    withdrawn = (
+        sa.select(sa.func.count())
+        .join_from(deleted_spectra, analyses)
+        .where(analyses.c.name == wanted.analysis, gap.measurement_id == measurements.c.id)
+        .where(gap.first_seq.between(first.correlate(measurements), last.correlate(measurements)))
+        .correlate(measurements)
+        .scalar_subquery()
+    )
     query = (
         sa.select(
             measurements.c.id.label("measurement"),
             instruments.c.name.label("instrument"),
             *(measurements.c[name] for name in ("sample", "kind", "state", "started", "ended")),
             measurements.c.runs,
-            sa.func.coalesce(last - first + 1, 0).label("spectra"),
+            sa.func.coalesce(last - first + 1 - withdrawn, 0).label("spectra"),
             measurements.c.follows_id.label("follows"),
         )
         .join_from(measurements, instruments)
@@ -114,6 +124,7 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
         spectra.c.laser_nm,
         spectra.c.identity,
         spectra.c.unexplained_cm1,
+        spectra.c.source,
         spectra.c.recipe_id.label("recipe"),
     )
     query = select_spectra(wanted, *summary, *points, spectrum_points.c.flags.label("point_flags"))
@@ -144,6 +155,7 @@ def one_spectrum(connection: sa.Connection, wanted: Selection) -> Record:
         spectra.c.flags,
         spectra.c.drift_cm1,
         spectra.c.drift_err_cm1,
+        spectra.c.source,
     )
     query = select_spectra(
         wanted, *columns, spectra.c.calibrations, spectra.c.recipe_id.label("recipe"), measurements.c.device

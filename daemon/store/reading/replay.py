@@ -35,6 +35,7 @@ _SUMMARY = (
     "drift_err_cm1",
     "identity",
     "unexplained_cm1",
+    "source",
 )
 
 

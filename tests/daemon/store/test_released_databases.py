@@ -44,7 +44,8 @@ def test_the_views_keep_their_rows_and_columns_and_old_peaks_have_no_shape_error
     before = {view: lab.rows(f"SELECT * FROM {view}") for view in views}
     Database(lab.database).close()
     before["peak_results"] = [row | {"shape_err": None} for row in before["peak_results"]]
-    unnamed = {"identity": None, "unexplained_cm1": None}
+    unnamed = {"identity": None, "unexplained_cm1": None, "source": None}
+    before["raw_runs"] = [row | {"source": None} for row in before["raw_runs"]]
     before["spectrum_results"] = [row | unnamed for row in before["spectrum_results"]]
     before["derived_results"] = [row | {"flags": None, "unit": None} for row in before["derived_results"]]
     for view, rows in before.items():

@@ -1,8 +1,11 @@
-"""Adds the models of the automatic fit, the checks of the axis, and the flags and unit of derived values.
+"""Adds the models of the automatic fit, the checks of the axis, the flags and unit of derived values, the
+sources of runs and spectra, the records of files taken, and what a daemon goes on with after a restart.
 
-Older derived values have neither flags nor a unit. Older checks are taken from the logbook.
+Older derived values have neither flags nor a unit, and older spectra no source. Older checks are taken from
+the logbook, and older imports from their measurements.
 """
 
+import json
 import re
 
 import sqlalchemy as sa
@@ -20,6 +23,24 @@ DERIVED_RESULTS = """
     JOIN instruments i ON i.id = a.instrument_id
     JOIN measurements m ON m.id = s.measurement_id"""
 
+RAW_RUNS = """
+    SELECT i.name AS instrument, r.id, r.measurement_id AS measurement, m.sample, m.kind, r.time,
+           r.exposure_s, r.temperature_c, r.partial, r.source
+    FROM runs r
+    JOIN measurements m ON m.id = r.measurement_id
+    JOIN instruments i ON i.id = m.instrument_id"""
+
+SPECTRUM_RESULTS = """
+    SELECT i.name AS instrument, s.seq, s.measurement_id AS measurement, m.sample, s.time, s.unit,
+           s.runs, s.peaks, s.reduced_chi2, s.flags, s.drift_cm1, s.drift_err_cm1, s.calibrations,
+           s.identity, s.unexplained_cm1, s.source
+    FROM spectra s
+    JOIN analyses a ON a.id = s.analysis_id AND a.name = 'live'
+    JOIN instruments i ON i.id = a.instrument_id
+    JOIN measurements m ON m.id = s.measurement_id"""
+
+VIEWS = {"derived_results": DERIVED_RESULTS, "raw_runs": RAW_RUNS, "spectrum_results": SPECTRUM_RESULTS}
+
 LOGGED_CHECK = re.compile(r"the axis (passes|fails) on (.+): (\d+\.\d+) cm-1 rms")
 
 
@@ -33,11 +54,65 @@ def upgrade() -> None:
     _add_axis_checks()
     op.add_column("derived", sa.Column("flags", sa.Text(), nullable=True))
     op.add_column("derived", sa.Column("unit", sa.Text(), nullable=True))
-    if op.get_bind().dialect.name == "sqlite":
-        op.execute("DROP VIEW derived_results")
-        op.execute(f"CREATE VIEW derived_results AS {DERIVED_RESULTS}")
-    else:  # a server keeps the view's grants, and the views that users have built on it
-        op.execute(f"CREATE OR REPLACE VIEW derived_results AS {DERIVED_RESULTS}")
+    op.add_column("runs", sa.Column("source", sa.Text(), nullable=True))
+    op.add_column("runs", sa.Column("laser_nm", sa.Double(), nullable=True))
+    op.add_column("spectra", sa.Column("source", sa.Text(), nullable=True))
+    _add_watched_files()
+    _add_imported_files()
+    op.create_table(
+        "sessions",
+        sa.Column("instrument_id", sa.Integer(), sa.ForeignKey("instruments.id"), primary_key=True),
+        sa.Column("alive", sa.Text(), nullable=False),
+        sa.Column("content", sa.Text(), nullable=False),
+    )
+    for name, query in VIEWS.items():
+        if op.get_bind().dialect.name == "sqlite":
+            op.execute(f"DROP VIEW {name}")
+            op.execute(f"CREATE VIEW {name} AS {query}")
+        else:  # a server keeps the view's grants, and the views that users have built on it
+            op.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")
+
+
+def _add_watched_files() -> None:
+    op.create_table(
+        "watched_folders",
+        sa.Column("id", sa.Integer(), primary_key=True),
+        sa.Column("instrument_id", sa.Integer(), sa.ForeignKey("instruments.id"), nullable=False),
+        sa.Column("path", sa.Text(), nullable=False),
+        sa.UniqueConstraint("instrument_id", "path"),
+    )
+    op.create_table(
+        "watched_files",
+        sa.Column("folder_id", sa.Integer(), sa.ForeignKey("watched_folders.id"), primary_key=True),
+        sa.Column("source", sa.Text(), primary_key=True),
+        sa.Column("digest", sa.Text(), nullable=False, index=True),
+        sa.Column("receipt", sa.Text(), nullable=False),
+        sa.Column("after_run_id", sa.BigInteger(), nullable=False),
+    )
+    op.create_table(
+        "cut_runs",
+        sa.Column("run_id", sa.BigInteger(), primary_key=True, autoincrement=False),
+        sa.Column("instrument_id", sa.Integer(), sa.ForeignKey("instruments.id"), nullable=False),
+    )
+
+
+def _add_imported_files() -> None:
+    files = op.create_table(
+        "imported_files",
+        sa.Column("measurement_id", sa.Integer(), sa.ForeignKey("measurements.id"), primary_key=True),
+        sa.Column("source", sa.Text(), primary_key=True),
+        sa.Column("digest", sa.Text(), nullable=False, index=True),
+    )
+    rows = [
+        {
+            "measurement_id": number,
+            "source": device["model"].removeprefix("file "),
+            "digest": device["serial"],
+        }
+        for number, text in op.get_bind().execute(sa.text("SELECT id, device FROM measurements"))
+        if (device := json.loads(text))["model"].startswith("file ") and "serial" in device
+    ]
+    op.bulk_insert(files, rows)
 
 
 def _add_axis_checks() -> None:
