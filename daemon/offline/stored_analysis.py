@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ramand.daemon.messages.schema import DerivedValue
 from ramand.daemon.pipeline.memory import Memory
-from ramand.daemon.pipeline.tracks import Key, Pin, Tracker, track_keys
+from ramand.daemon.pipeline.tracks import Key, Tracker, track_keys
 from ramand.daemon.store import analyses, memories, runs
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.measurements import Measurement
@@ -69,7 +69,7 @@ class _StoredSeries:
         # that was stored is measured again too, which shows the tracker which tracks are present.
         self.plan = Plan(measurement.setup, from_run=self._stored_to)
         self._tracker: Tracker | None = None
-        self._stored_pins: tuple[Pin, ...] = ()
+        self._stored_memory = Memory()
 
     def runs(self) -> Iterator[tuple[int, Run]]:
         after = 0
@@ -98,8 +98,11 @@ class _StoredSeries:
                 memory = Memory.from_json(
                     memories.own_memory(connection, self._analysis_id, self._measurement.id)
                 )
+                earlier = memories.latest_memory(connection, self._analysis_id, self._measurement.id)
             pins = () if memory.regions else memory.pins  # a daemon's numbers are of other bands
-            self._tracker = Tracker(((peak.track, peak) for peak in seen), pins)
+            self._tracker = Tracker(
+                ((peak.track, peak) for peak in seen), pins, Memory.from_json(earlier).names
+            )
         peaks = outcome.packed.peaks
         tracks = self._tracker.assign(sorted(peaks, key=attrgetter("track")), outcome.keys)
         outcome.packed.peaks = tuple(replace(peak, track=tracks[peak.track]) for peak in peaks)
@@ -112,9 +115,15 @@ class _StoredSeries:
             analyses.add_packed(connection, self._analysis_id, origin, results, analysis.seq + 1)
             if is_last:
                 analyses.mark_finished(connection, self._analysis_id, measurement.id)
-            elif self._tracker and (pins := self._tracker.pins) != self._stored_pins:
-                memories.save_memory(connection, self._analysis_id, measurement.id, Memory(pins).to_json())
-                self._stored_pins = pins
+            # Only the names outlast the measurement.
+            memory = (
+                Memory(() if is_last else self._tracker.pins, names=self._tracker.names)
+                if self._tracker
+                else Memory()
+            )
+            if memory != self._stored_memory and (memory.pins or memory.names):
+                memories.save_memory(connection, self._analysis_id, measurement.id, memory.to_json())
+                self._stored_memory = memory
             after = self._stored_to
             self._stored_to = outcomes[-1].last_run_id if outcomes else after
             done = runs.count_runs(connection, measurement.id, after, self._stored_to)

@@ -8,6 +8,7 @@ import msgspec
 
 from ramand.analysis.fitting.automatic.live import LiveFitter
 from ramand.analysis.fitting.automatic.model import BandModel
+from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.daemon.messages.schema import TrackedPeak
 from ramand.daemon.settings.schema import FitSettings
 
@@ -22,11 +23,20 @@ class RegionModels(msgspec.Struct, frozen=True):
     models: tuple[BandModel, ...]
 
 
+class Followed(msgspec.Struct, frozen=True):
+    """A region's model as the recipe gives it, and as far as it has been followed."""
+
+    given: FitModel
+    latest: FitModel
+
+
 class Memory(msgspec.Struct, frozen=True):
     """A stored measurement is learned anew when it is resumed, so it has pins and no `regions`."""
 
     pins: tuple[Pin, ...] = ()
     regions: dict[int, RegionModels] = {}
+    names: dict[str, int] = {}  # the tracks of followed peaks
+    followed: tuple[Followed, ...] = ()
 
     @classmethod
     def from_json(cls, text: str | None) -> "Memory":
@@ -54,19 +64,36 @@ class LiveMemory:
         }
         self._live = {number: LiveFitter(kept.get(number, ())) for number in self._ranges}
         self.fitters = region_fitters(settings, self._live)
+        for fitter in self.fitters:
+            same = (each.latest for each in stored.followed if each.given == fitter.given)
+            fitter.followed = next(same, fitter.given)
         pins = [pin for pin in stored.pins if pin.region in kept]
-        self.tracker = Tracker(((peak.track, peak) for peak in last_seen), pins)
-        self._told_pins: tuple[Pin, ...] = ()
-        self._told_models: list[BandModel] = []
+        self.tracker = Tracker(((peak.track, peak) for peak in last_seen), pins, stored.names)
+        self._told = self._memory()
 
     def news(self) -> Memory | None:
         """The memory, unless it is as it was when last asked for."""
-        pins, models = self.tracker.pins, [model for live in self._live.values() for model in live.models]
-        told = self._told_models
-        if pins == self._told_pins and len(models) == len(told) and all(map(is_, models, told)):
-            return None
-        self._told_pins, self._told_models = pins, models
+        told, self._told = self._told, self._memory()
+        return None if _are_same(told, self._told) else self._told
+
+    def _memory(self) -> Memory:
         regions = {
             number: RegionModels(self._ranges[number], live.models) for number, live in self._live.items()
         }
-        return Memory(pins, regions)
+        followed = (
+            Followed(each.given, each.followed) for each in self.fitters if each.given and each.followed
+        )
+        return Memory(self.tracker.pins, regions, self.tracker.names, tuple(followed))
+
+
+def _are_same(one: Memory, other: Memory) -> bool:
+    """Models are never changed but replaced, and comparing their contents would be slow."""
+    first, second = (
+        [
+            *(model for region in each.regions.values() for model in region.models),
+            *(f.latest for f in each.followed),
+        ]
+        for each in (one, other)
+    )
+    has_same_tracks = (one.pins, one.names) == (other.pins, other.names)
+    return has_same_tracks and len(first) == len(second) and all(map(is_, first, second))

@@ -1,6 +1,6 @@
 """Following peaks from spectrum to spectrum as they drift, fade and return."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,7 +19,7 @@ _NO_MATCH_COST = 3.0  # above that of any match within the limits
 _UNMOVED_FWHM = 0.2  # peaks that all stay this near, and within these ratios of width, need no search
 _UNMOVED_WIDTH_RATIOS = (0.7, 1.4)
 
-Key = tuple[int, int | str]  # a region, and the number of a band or the name of a followed peak
+Key = tuple[int, int] | str  # a region and the number of a band, or the name of a followed peak
 
 
 class Pin(NamedTuple):
@@ -44,21 +44,28 @@ class Located(Protocol):
 class Tracker:
     """Gives each peak the number of the track that it continues, or a new one."""
 
-    def __init__(self, last_seen: Iterable[tuple[int, Located]] = (), pins: Iterable[Pin] = ()) -> None:
+    def __init__(
+        self,
+        last_seen: Iterable[tuple[int, Located]] = (),
+        pins: Iterable[Pin] = (),
+        names: Mapping[str, int] | None = None,
+    ) -> None:
         self._tracks = dict(last_seen)  # the stalest first
         self._highest = max(self._tracks, default=0)
         self._pinned: dict[Key, int] = {(pin.region, pin.number): pin.track for pin in pins}
+        self.names = dict(names or {})  # the track of every followed peak, also those of earlier recipes
         self._forget()
         self._present = list(self._tracks)
 
     @property
     def pins(self) -> tuple[Pin, ...]:
-        """Those of names are left out, as the next recipe may give a name to another peak."""
-        pinned = self._pinned.items()
-        return tuple(Pin(region, band, track) for (region, band), track in pinned if isinstance(band, int))
+        return tuple(Pin(*key, track) for key, track in self._pinned.items() if not isinstance(key, str))
 
     def assign(self, peaks: Sequence[Located], keys: Sequence[Key | None] = ()) -> list[int]:
         """A peak with a key stays on the track that the key first had, wherever it goes."""
+        for key in keys:
+            if isinstance(key, str) and key in self.names and key not in self._pinned:
+                self._pin_name(key, self.names[key])
         matched = {index: self._pinned[key] for index, key in enumerate(keys) if key in self._pinned}
         if len(matched) < len(peaks):
             free = {index: peak for index, peak in enumerate(peaks) if index not in matched}
@@ -66,7 +73,9 @@ class Tracker:
             for index in free:
                 if index not in matched:
                     self._highest = matched[index] = self._highest + 1
-                if keys and (key := keys[index]):
+                if keys and isinstance(key := keys[index], str):
+                    self._pin_name(key, matched[index])
+                elif keys and key:
                     self._pinned[key] = matched[index]
         self._present = [matched[index] for index in range(len(peaks))]
         # In the order in which the database gives them back, so that a resumed tracker is the same.
@@ -77,9 +86,15 @@ class Tracker:
             self._forget()
         return list(self._present)
 
+    def _pin_name(self, name: str, track: int) -> None:
+        """It takes the track from any band or other name that has had it meanwhile."""
+        self._pinned = {key: other for key, other in self._pinned.items() if other != track} | {name: track}
+        self.names = {key: other for key, other in self.names.items() if other != track} | {name: track}
+
     def _forget(self) -> None:
         self._tracks = dict(list(self._tracks.items())[-MAX_TRACKS:])
         self._pinned = {key: number for key, number in self._pinned.items() if number in self._tracks}
+        self.names = {name: number for name, number in self.names.items() if number in self._tracks}
 
     def _unmoved(self, peaks: Sequence[Located]) -> dict[int, int]:
         """The usual case, which needs no search: the last spectrum's peaks, each all but where it was."""
@@ -119,9 +134,9 @@ class Tracker:
 def track_keys(fits: Iterable[RegionFit]) -> list[Key | None]:
     """For each peak of these fits, the key that pins it to a track if it has a name or a band's number."""
     return [
-        (fit.region, label) if (label := peak.name or number) else None
+        label if isinstance(label, str) else (fit.region, label) if label else None
         for fit in fits
-        for peak, number in zip(fit.result.peaks, fit.numbers, strict=True)
+        for label in fit.labels
     ]
 
 

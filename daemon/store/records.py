@@ -36,7 +36,7 @@ class RegionFit:
     low: float
     high: float
     result: "FitResult"
-    numbers: tuple[int, ...]  # of each peak's band in the automatic fit's model, or 0
+    labels: tuple[int | str, ...]  # the number of each peak's automatic band or 0, or a followed peak's name
 
 
 @dataclass
