@@ -96,6 +96,27 @@ def test_a_file_saved_again_gives_only_what_is_new(tmp_path):
         assert watcher.levels() == new
 
 
+def test_a_table_that_stops_short_waits_long_and_lets_later_files_pass(tmp_path):
+    watcher, path = Watcher(tmp_path), tmp_path / "b.txt"
+    save(tmp_path / "a.txt", 1, saved_s=1e9)
+    assert watcher.levels(4) == [] and watcher.levels(2) == [1]  # nothing vouches for the first axis
+    save(path, 2)
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:20]))
+    os.utime(path, (1e9 + 1,) * 2)
+    save(tmp_path / "c.txt", 3)
+    assert watcher.levels(55) == [3]
+    assert watcher.levels() == [2]  # so the range was truly narrowed
+
+
+def test_a_file_that_is_unlocked_without_a_change_is_taken_after_all(tmp_path, monkeypatch):
+    watcher = Watcher(tmp_path)
+    save(tmp_path / "a.txt", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(FolderSettings, "read", lambda *_: (tmp_path / "locked").read_bytes())
+        assert watcher.levels(20) == []
+    assert (watcher.levels(30), len(watcher.warnings)) == ([1], 1)
+
+
 def test_files_that_have_gone_are_forgotten(tmp_path):
     watcher = Watcher(tmp_path)
     for k in range(20):

@@ -95,6 +95,23 @@ def test_a_map_goes_on_after_a_stop_and_after_a_crash(lab):
     ]
 
 
+def test_a_resumed_map_uses_its_own_recipe_and_then_gives_way_again(lab):
+    lab.simulating(stage=STAGE | {"settle_s": 0.05}, acquisition=IDLE)
+    with lab.running() as client, Client(lab.control) as other, ThreadPoolExecutor(1) as pool:
+        client.set(acquisition={"exposure_s": 0.04})
+        pool.submit(other.map, (0, 19, 1))
+        wait_until(lambda: client.status().seq >= 2)
+        client.stop()
+    lab.close()
+    lab.simulating(stage=STAGE, acquisition=IDLE | {"exposure_s": 0.01})
+    with lab.running() as client:
+        ramand("map", "--resume", "--control", lab.control)
+        assert lab.column("SELECT DISTINCT exposure_s FROM raw_runs") == [0.04]
+        assert len(lab.events_of("map-recipe")) == 1
+        client.acquire()
+    assert lab.column("SELECT exposure_s FROM raw_runs ORDER BY id")[-1] == 0.01
+
+
 def test_a_move_that_fails_or_would_leave_the_limits_switches_the_laser_off(lab):
     stage = STAGE | {"x_range_um": [-5, 50], "settle_s": 0.05}
     lab.configure(
