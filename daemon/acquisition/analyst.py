@@ -20,6 +20,7 @@ from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.store import analyses, measurements, memories
 from ramand.daemon.store.cut_runs import withdraw_cut_runs
 from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.libraries import with_held_library
 from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Notices
 from ramand.daemon.store.records import Result
@@ -87,7 +88,7 @@ class Analyst(Worker):
         self._batch_runs = 1
         seen = self._journal.read(lambda c: analyses.last_seen_peaks(c, self.analysis_id, measurement.id))
         stored = self._journal.read(lambda c: memories.latest_memory(c, self.analysis_id, measurement.id))
-        setup = measurement.setup
+        setup = with_held_library(self._journal.commit, self.analysis_id, measurement).setup
         memory = LiveMemory(setup.recipe.fit, seen, Memory.from_json(stored))
         pipeline = Pipeline(
             setup, Measurer(setup, memory.fitters, memory.tracker, self.stopwatch), self.stopwatch

@@ -50,7 +50,8 @@ class Reprocessing:
             self.runs_to_do = analyses.count_waiting_runs(
                 connection, instrument_id, self._start, ended_only=True
             )
-        self._analysis = StoredAnalysis(database, self._start, self._note_failures)
+        like = None if "library" in request.settings.get("identify", {}) else LIVE
+        self._analysis = StoredAnalysis(database, self._start, self._note_failures, like)
         self.flagged: dict[str, str] = {}  # a cause for each kind of failed step
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
 
+import sqlalchemy as sa
 from msgspec.structs import replace
 
 from ramand.daemon.messages.schema import DerivedValue
@@ -11,6 +12,7 @@ from ramand.daemon.pipeline.memory import Memory
 from ramand.daemon.pipeline.tracks import Key, Tracker, track_keys
 from ramand.daemon.store import analyses, memories, runs
 from ramand.daemon.store.database import Database
+from ramand.daemon.store.libraries import with_held_library
 from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Findings
 from ramand.daemon.store.records import Result
@@ -38,13 +40,20 @@ def _outcome(result: Result) -> _Outcome:
 
 
 class StoredAnalysis:
-    """An analysis that goes on from `start`. `tell` hears of each spectrum and its seq once it is stored."""
+    """An analysis that goes on from `start`. `tell` hears of each spectrum and its seq once it is stored.
+
+    With `libraries_like`, a measurement is identified from what its library held in that analysis.
+    """
 
     def __init__(
-        self, database: Database, start: analyses.Progress, tell: Callable[[Measurement, Findings, int], None]
+        self,
+        database: Database,
+        start: analyses.Progress,
+        tell: Callable[[Measurement, Findings, int], None],
+        libraries_like: str | None = None,
     ) -> None:
         self.database, self.start, self.tell = database, start, tell
-        self.seq = start.seq
+        self.seq, self._libraries_like = start.seq, libraries_like
 
     def extend(
         self,
@@ -53,7 +62,15 @@ class StoredAnalysis:
         advance: Callable[[int], None] = lambda _: None,
     ) -> None:
         """Add the spectra of these measurements. `advance` is told how many more runs are done."""
-        spread((_StoredSeries(self, each, advance) for each in measurements), workers)
+        held = (
+            with_held_library(self._commit, self.start.analysis_id, each, self._libraries_like)
+            for each in measurements
+        )
+        spread((_StoredSeries(self, each, advance) for each in held), workers)
+
+    def _commit(self, write: Callable[[sa.Connection], object]) -> object:
+        with self.database.writing() as connection:
+            return write(connection)
 
 
 class _StoredSeries:

@@ -287,6 +287,30 @@ memories = sa.Table(
     sa.Column("content", sa.LargeBinary, nullable=False),  # compressed JSON
 )
 
+library_files = sa.Table(
+    "library_files",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),  # compressed
+)
+
+libraries = sa.Table(
+    "libraries",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("listing", sa.Text, nullable=False),  # the digest of each file by its path, as JSON
+)
+
+library_uses = sa.Table(
+    "library_uses",
+    metadata,
+    sa.Column("analysis_id", sa.ForeignKey("analyses.id"), primary_key=True),
+    sa.Column("measurement_id", sa.ForeignKey("measurements.id"), primary_key=True),
+    sa.Column("library_id", sa.ForeignKey("libraries.id"), nullable=False),
+)
+
 # The seqs of deleted spectra, which are never used again.
 deleted_spectra = sa.Table(
     "deleted_spectra",

@@ -89,6 +89,22 @@ def test_live_identities_are_published_stored_logged_and_reprocessed(lab):
         assert [spectrum.metadata.get("identity") for spectrum in results.spectra()] == expected
 
 
+def test_a_renamed_reference_changes_no_old_answer_until_the_library_is_named_again(lab):
+    library = write_library(lab.folder / "library", CURVES)
+    lab.config.write_text('[identify]\nlibrary = "library"')
+    ramand("import", write_series(lab.folder / "runs.txt", [FIRST] * 2), lab.database, "--config", lab.config)
+    (file,) = library.glob("material 0.*")
+    file.rename(file.with_stem("renamed"))
+    ramand("reprocess", lab.database, "same", "--jobs", 2)
+    ramand("reprocess", lab.database, "today", "--config", lab.config, "--jobs", 1)
+    library.rename(lab.folder / "gone")
+    ramand("reprocess", lab.database, "without", "--jobs", 1)
+    for analysis in ("live", "same", "without", "today"):
+        with Results(lab.database, analysis=analysis) as results:
+            names = {spectrum.metadata["identity"] for spectrum in results.spectra()}
+        assert names == {"renamed" if analysis == "today" else "material 0"}
+
+
 def test_the_demo_names_its_sample(tmp_path):
     assert (
         "identified as polystyrene"

@@ -12,6 +12,9 @@ from alembic import command, config
 from ramand.daemon.results import Results
 from ramand.daemon.store.database import VERSION_TABLE
 from support.daemon import PATIENCE_S, Lab, free_address, ramand, refusal, wait_until
+from support.saving import in_two, save, table
+
+VIEWS = ("raw_runs", "spectrum_results", "derived_results")
 
 
 @pytest.fixture
@@ -28,9 +31,10 @@ def url():
     engine.dispose()
 
 
-def test_a_released_database_is_migrated_under_a_users_own_view(url):
+@pytest.mark.parametrize("name", ["1-92f69eb", "2"])
+def test_a_released_database_is_migrated_under_a_users_own_view(url, name):
     url, _ = url
-    released = Path(__file__).with_name("databases") / "revision-1-92f69eb.db"
+    released = Path(__file__).with_name("databases") / f"revision-{name}.db"
     source, server = (
         sa.create_engine(f"sqlite:///file:{released}?immutable=1&uri=true"),
         sa.create_engine(sa.make_url(url).set(drivername="postgresql+psycopg")),
@@ -39,22 +43,45 @@ def test_a_released_database_is_migrated_under_a_users_own_view(url):
         settings, layout = config.Config(), sa.MetaData()
         settings.set_main_option("script_location", "ramand.daemon.store:migrations")
         settings.attributes.update(connection=new, version_table=VERSION_TABLE)
-        command.upgrade(settings, "1")
+        command.upgrade(settings, name[0])
         layout.reflect(old)
-        for table in layout.sorted_tables:
-            if table.name not in (VERSION_TABLE, "identity") and (rows := old.execute(table.select()).all()):
-                new.execute(table.insert(), [row._asdict() for row in rows])
+        for each in layout.sorted_tables:
+            if each.name not in (VERSION_TABLE, "identity") and (rows := old.execute(each.select()).all()):
+                new.execute(each.insert(), [row._asdict() for row in rows])
         new.exec_driver_sql("CREATE VIEW mine AS SELECT position FROM peak_results")
         positions = sorted(old.exec_driver_sql("SELECT position FROM peak_results").scalars())
+        counts = {view: old.exec_driver_sql(f"SELECT count(*) FROM {view}").scalar_one() for view in VIEWS}
     with Results(url) as results, server.connect() as new:
-        assert sorted((peak["position"], peak["shape_err"]) for peak in results.peaks()) == [
-            (x, None) for x in positions
-        ]
+        assert sorted(peak["position"] for peak in results.peaks()) == positions
         assert sorted(new.exec_driver_sql("SELECT position FROM mine").scalars()) == positions
-        assert set(new.exec_driver_sql("SELECT shape_err FROM peak_results").scalars()) == {None}
+        assert name == "2" or {peak["shape_err"] for peak in results.peaks()} == {None}
+        for view, count in counts.items():
+            assert new.exec_driver_sql(f"SELECT count(*) FROM {view}").scalar_one() == count
         assert new.exec_driver_sql("SELECT count(*) FROM memories").scalar_one() == 0
     source.dispose()
     server.dispose()
+
+
+def test_files_are_taken_once_and_whole_and_the_sample_outlasts_a_crash(url, lab):
+    url, _ = url
+    save((folder := lab.folder / "saved") / "old.txt")
+    save(lab.folder / "library" / "wafer.txt")
+    instrument = {"driver": "folder", "path": "saved", "settle_s": 0.02}
+    lab.configure(instrument=instrument, storage={"url": url}, identify={"library": "library"})
+    with lab.running() as client:
+        client.start("wafer")
+        (folder / "a.txt").write_text(in_two(table(1), 200)[0])
+        wait_until(lambda: client.status().seq == 1)
+    lab.close()
+    save(folder / "a.txt", 1)
+    with lab.running() as client:
+        wait_until(lambda: client.status().seq == 2)
+    for _ in range(2):
+        ramand("import", folder, url, "--series", "both")
+    with Results(url) as results:
+        found = [(each.metadata["sample"], each.metadata["source"], len(each)) for each in results.spectra()]
+        assert sum(row["spectra"] for row in results.measurements()) == 3
+    assert found == [("wafer", "a.txt", 400), ("both", "a.txt", 400), ("both", "old.txt", 400)]
 
 
 def test_two_instruments_share_a_database_and_outlive_dropped_connections(url, tmp_path_factory):

@@ -1,5 +1,5 @@
 """Adds the models of the automatic fit, the checks of the axis, the flags and unit of derived values, the
-sources of runs and spectra, the records of files taken, and what a daemon goes on with after a restart.
+sources of runs and spectra, the records of files taken, libraries, and what a restart goes on with.
 
 Older derived values have neither flags nor a unit, and older spectra no source. Older checks are taken from
 the logbook, and older imports from their measurements.
@@ -59,6 +59,7 @@ def upgrade() -> None:
     op.add_column("spectra", sa.Column("source", sa.Text(), nullable=True))
     _add_watched_files()
     _add_imported_files()
+    _add_libraries()
     op.create_table(
         "sessions",
         sa.Column("instrument_id", sa.Integer(), sa.ForeignKey("instruments.id"), primary_key=True),
@@ -93,6 +94,27 @@ def _add_watched_files() -> None:
         "cut_runs",
         sa.Column("run_id", sa.BigInteger(), primary_key=True, autoincrement=False),
         sa.Column("instrument_id", sa.Integer(), sa.ForeignKey("instruments.id"), nullable=False),
+    )
+
+
+def _add_libraries() -> None:
+    op.create_table(
+        "library_files",
+        sa.Column("id", sa.Integer(), primary_key=True),
+        sa.Column("digest", sa.Text(), nullable=False, unique=True),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+    )
+    op.create_table(
+        "libraries",
+        sa.Column("id", sa.Integer(), primary_key=True),
+        sa.Column("digest", sa.Text(), nullable=False, unique=True),
+        sa.Column("listing", sa.Text(), nullable=False),
+    )
+    op.create_table(
+        "library_uses",
+        sa.Column("analysis_id", sa.Integer(), sa.ForeignKey("analyses.id"), primary_key=True),
+        sa.Column("measurement_id", sa.Integer(), sa.ForeignKey("measurements.id"), primary_key=True),
+        sa.Column("library_id", sa.Integer(), sa.ForeignKey("libraries.id"), nullable=False),
     )
 
 
