@@ -149,8 +149,10 @@ def _nearness(count: int) -> FloatArray:
 
 
 def segment_starts(background: Background, x: FloatArray) -> IndexArray:
-    """The first point of each segment, as `reduceat` takes them."""
-    return x[:-1].searchsorted(background.low + background.segment * np.arange(len(background.roughness)))
+    """The first point of each segment, as `reduceat` takes them. The outer ones take what lies beyond."""
+    starts = x[:-1].searchsorted(background.low + background.segment * np.arange(len(background.roughness)))
+    starts[0] = 0
+    return starts
 
 
 def _most_roughness(background: Background, points: Points, bands: Iterable[Curve]) -> FloatArray:
