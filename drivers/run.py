@@ -121,6 +121,7 @@ class Run:
         source: The path of the file that it came from, if any.
         laser_nm: The laser's wavelength, if that file names it.
         receipt: What the `folder` driver has taken of that file with this run.
+        is_unlit: Whether a laser that the daemon may fire was not on throughout. The daemon sets it.
     """
 
     regions: tuple[Region, ...]
@@ -134,6 +135,7 @@ class Run:
     source: str | None = None
     laser_nm: float | None = None
     receipt: Receipt | None = None
+    is_unlit: bool = False
 
     @property
     def unit(self) -> Unit:

@@ -1,6 +1,7 @@
 """Darks, calibrations and automatic exposure on the running instrument."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -15,6 +16,7 @@ from ramand.daemon.pipeline.references import evaluate_runs
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup, StoredCalibration
 from ramand.daemon.store import calibrations
+from ramand.daemon.store.measurements import load_measurement
 from ramand.drivers import Monitor
 
 from .exposure import better_exposure, exposure_steps
@@ -23,6 +25,12 @@ from .spectrometer import Spectrometer
 _FEWEST_DARK_RUNS = 10
 _FEWEST_CALIBRATION_RUNS = 3  # enough to tell a cosmic ray from a lamp line
 _MAX_EXPOSURE_TRIALS = 10
+_REMEDIES = {
+    "dark": "take one with `ramand dark`",
+    "axis": "give `ramand calibrate --lamp`",
+    "response": "give `ramand calibrate --response`",
+    "blank": "give `ramand calibrate --blank`",
+}
 
 
 class _Proposal(NamedTuple):
@@ -44,6 +52,7 @@ class Calibrator:
             spectrometer.device.description,
         )
         self._waiting: _Proposal | None = None
+        self._lapsed: tuple[str, ...] = ()
         self.times: dict[str, str] = {}  # of the calibrations that fit the recipe, by kind
 
     def refresh(self, recipe: Recipe) -> Setup:
@@ -54,6 +63,15 @@ class Calibrator:
         setup = calibrations.as_setup(recipe, self._device, rows)
         self._spectrometer.device.driver.correct_images(setup.image_corrections)
         return setup
+
+    def warn_of_lapsed(self, measurement: int) -> None:
+        """Say in the logbook which calibrations a measurement goes without, unless the last one did too."""
+        load = partial(load_measurement, measurement_id=measurement)
+        setup = self._journal.commit(load, self._spectrometer.laser.watch).setup
+        for kind in (each for each in setup.lapsed if each not in self._lapsed):
+            text = f"no stored {kind} fits these settings, so spectra are flagged; {_REMEDIES[kind]}"
+            self._journal.event("warning", f"no-{kind}", text, measurement)
+        self._lapsed = setup.lapsed
 
     def take_dark(self, recipe: Recipe, count: int | None, monitor: Monitor) -> None:
         """Measure and store a dark, with the bad pixels that it shows."""

@@ -56,6 +56,9 @@ class Experiment:
             self._changed(command.conditions)
         if isinstance(command, commands.Map):
             self._require_stage()
+            laser = self._spectrometer.laser
+            if command.resume and laser.may_fire and laser.status != "on":
+                raise InputError("the laser is off, so the rest of the map would be dark; switch it on first")
         if isinstance(command, commands.Acquire | commands.Map):
             room = MAX_CONDITIONS - _STAGE_AXES * isinstance(command, commands.Map)
             if len(self.conditions | command.conditions) > room:

@@ -28,7 +28,7 @@ class Laser:
             self._state = driver.laser()  # None while the device cannot be asked
         self._exists = self._state is not None
         self._off_at = math.inf
-        self._poll_at = 0.0
+        self._poll_at = self._on_since_s = 0.0
 
     @property
     def status(self) -> LaserStatus:
@@ -43,6 +43,17 @@ class Laser:
     def is_overdue(self) -> bool:
         """Whether it has been on for longer than the config allows."""
         return time.monotonic() >= self._off_at
+
+    @property
+    def may_fire(self) -> bool:
+        """Whether there is one that the config lets fire. Spectra are then meant to be taken in its light."""
+        return self._exists and self._settings.allow
+
+    def has_shone_since(self, moment_s: float) -> bool:
+        """Whether it has been on from that `time.monotonic()` until now. The device is asked."""
+        if self.status == "on" and self._device.is_connected:
+            self._poll()
+        return self.status == "on" and self._on_since_s <= moment_s
 
     def check_allowed(self) -> None:
         """Raise InputError unless there is a laser and the config lets it fire."""
@@ -60,7 +71,7 @@ class Laser:
         self._poll()
         if self.interlock == "open":
             raise InputError("the laser stays off: its interlock is open; close it and ask again")
-        self._off_at = time.monotonic() + self._settings.max_on_s
+        was_on, self._off_at = self.status == "on", time.monotonic() + self._settings.max_on_s
         try:
             with self._device.use() as driver:
                 driver.set_laser(True)
@@ -70,6 +81,7 @@ class Laser:
         except DeviceError as error:
             self.switch_off(str(error))
             raise
+        self._on_since_s = self._on_since_s if was_on else time.monotonic()
         self._journal.event(
             "warning", "laser-on", f"the laser is on, for {self._settings.max_on_s:g} s at most"
         )

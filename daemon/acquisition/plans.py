@@ -45,7 +45,7 @@ class Plan(ABC):
         self._context, self._count = context, count
         self.is_abandoned = is_abandoned
         self.outcome: Future[Replayed | None] = Future()
-        self._taken = 0
+        self._taken, self._needs_laser = 0, False
         self._group: int | None = None  # of the spectrum under way
         self._last_run: Run | None = None  # of that spectrum
         self._run_count = 0
@@ -87,7 +87,7 @@ class Plan(ABC):
         run = context.spectrometer.take(
             context.measurement, monitor, {**conditions, **self._own_conditions}, self._group
         )
-        if run and run.partial:
+        if run and (run.partial or (run.is_unlit and self._needs_laser)):
             self.start_spectrum_anew()
         elif run:
             # A file may change its axis, laser or conditions, and the pipeline then begins a new average.
@@ -159,7 +159,7 @@ class MapScan(Plan):
     ) -> None:
         super().__init__(context, points.size - points.first_point, is_abandoned)
         self._points, self._stage = points, stage
-        self._had_laser = context.spectrometer.laser.status == "on"
+        self._needs_laser = context.spectrometer.laser.status == "on"
         self._busy_s = 0.0  # so that a pause does not count towards the time of a point
 
     @property
@@ -169,7 +169,7 @@ class MapScan(Plan):
 
     def check_laser(self) -> None:
         """Raise InputError if the map would go on in the dark."""
-        if self._had_laser and self._context.spectrometer.laser.status != "on":
+        if self._needs_laser and self._context.spectrometer.laser.status != "on":
             raise InputError("the laser is off; switch it on again")
 
     def step(self, monitor: Monitor, conditions: Conditions) -> bool:

@@ -348,6 +348,7 @@ class Session:
 
     def _begin(self, follows: int | None) -> None:
         self.measurement = self.spectrometer.begin("sample", self.sample, self.recipe, follows)
+        self.calibrator.warn_of_lapsed(self.measurement)
 
     def _end(self) -> int | None:
         ended, self.measurement = self.measurement, None

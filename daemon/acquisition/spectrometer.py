@@ -1,6 +1,7 @@
 """The spectrometer as a session uses it: it takes runs into stored measurements."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -117,7 +118,7 @@ class Spectrometer:
         analysed: bool = True,
     ) -> Run | None:
         """Take one run and queue it for storing. Returns None if it was interrupted."""
-        run, self.measurement = None, measurement
+        run, self.measurement, began_s = None, measurement, time.monotonic()
         try:
             if self._settled(monitor):
                 with self.device.use() as driver:
@@ -129,7 +130,9 @@ class Spectrometer:
             self.laser.watch()
             self.measurement = None
             if run:
-                run = replace(run, conditions={**conditions, **self._storable(run.conditions)}, group=group)
+                is_unlit = self.laser.may_fire and not self.laser.has_shone_since(began_s)
+                conditions = {**conditions, **self._storable(run.conditions)}
+                run = replace(run, conditions=conditions, group=group, is_unlit=is_unlit)
                 self.recorder.record(
                     measurement, replace(run, images=()) if run.images else run, analysed=analysed
                 )

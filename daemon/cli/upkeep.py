@@ -114,6 +114,13 @@ def delete(
         ]
         print(f"measurement {measurement} ({held.kind} {held.sample!r}, begun {held.started})", end=": ")
         print(", ".join(parts))
+        for kind, is_in_use in held.calibrations.items():
+            use = (
+                "stays in use until you measure another"
+                if is_in_use
+                else "stays, for the spectra that used it"
+            )
+            print(f"the calibration {kind!r} that was made from it {use}")
         if not (yes or (sys.stdin.isatty() and typer.confirm("Delete all of this for good?"))):
             raise InputError("nothing was deleted; add --yes to delete it without being asked")
         delete_measurement(opened, measurement)

@@ -7,6 +7,8 @@ import msgspec
 from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.analysis.calibration.calibration import Calibration
 
+LASER_OFF = "laser-off"  # the flag of a spectrum that is left out of trends, comparisons, maps and alarms
+
 State = Literal["starting", "idle", "running", "paused", "calibrating", "cooling", "recovering", "ended"]
 LaserStatus = Literal["none", "off", "on", "unknown"]
 Interlock = Literal["closed", "open", "unknown"]

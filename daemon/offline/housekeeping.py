@@ -10,7 +10,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.core.validation import validated
 from ramand.daemon.settings.schema import Name
-from ramand.daemon.store import tables
+from ramand.daemon.store import calibrations, tables
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.measurements import DELETED
 from ramand.daemon.store.tables import analyses, measurements, runs, spectra
@@ -29,6 +29,7 @@ class Contents(NamedTuple):
     started: str
     runs: int
     spectra: dict[str, int]  # by analysis
+    calibrations: dict[str, bool]  # the kinds that were made from it, and whether each is still in use
 
 
 def contents_of(database: Database, measurement: int) -> Contents:
@@ -42,13 +43,14 @@ def contents_of(database: Database, measurement: int) -> Contents:
             .where(spectra.c.measurement_id == measurement)
         )
         spectrum_counts = dict(connection.execute(counts.group_by(analyses.c.name)).all())
+        made = calibrations.made_from(connection, measurement)
     if row.state == "open":
         raise InputError(
             f"measurement {measurement} is still open; end it with `ramand stop`, or restart its daemon"
         )
     if row.state == DELETED and not run_count:  # one that still has runs was interrupted while being deleted
         raise InputError(f"measurement {measurement} has been deleted")
-    return Contents(row.sample, row.kind, row.started, run_count or 0, spectrum_counts)
+    return Contents(row.sample, row.kind, row.started, run_count or 0, spectrum_counts, made)
 
 
 def delete_measurement(database: Database, measurement: int) -> None:

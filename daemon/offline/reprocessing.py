@@ -89,6 +89,9 @@ class Reprocessing:
                 if self._request.latest_calibrations:
                     rows = calibrations.latest(connection, self._instrument_id, recipe, device)
             wanted = [row for row in rows if KINDS[row.kind].is_wanted(recipe)]
-            found = replace(found, setup=calibrations.as_setup(recipe, device, wanted))
+            setup = calibrations.as_setup(recipe, device, wanted)
+            lapsed = (kind for kind in found.setup.lapsed if kind not in setup.calibration_ids)
+            setup = replace(setup, lapsed=tuple(kind for kind in lapsed if KINDS[kind].is_wanted(recipe)))
+            found = replace(found, setup=setup)
             yield replace(found, setup=self._drift.setup_of(found)) if self._drift else found
             after = found.id

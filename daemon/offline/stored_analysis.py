@@ -29,13 +29,14 @@ class _Outcome:
     packed: analyses.PackedResult
     last_run_id: int
     keys: list[Key | None]
+    flags: tuple[str, ...]
     failures: dict[str, str]
     derived: dict[str, DerivedValue]
     identity: str | None
 
 
 def _outcome(result: Result) -> _Outcome:
-    findings = result.failures, result.derived, result.identity
+    findings = result.flags, result.failures, result.derived, result.identity
     return _Outcome(analyses.packed(result), result.block.last_run_id, track_keys(result.fits), *findings)
 
 

@@ -77,7 +77,6 @@ class Detector:
             partial(Cleaner, ignored, (), rays, self._has_pixels, partial(known_lines, setup))
         )
         self._last_run: Run | None = None
-        self._takes_files = setup.recipe.instrument.driver == "folder"
 
     def clean(self, runs: Sequence[Run], following: Run | None = None) -> Spectrum:
         """The mean of runs on one axis, with its regions glued. The dark's error is not yet in its sigma."""
@@ -90,7 +89,9 @@ class Detector:
         """The mean of each region, on the driver's axis. The `following` run may confirm a new line."""
         last, self._last_run = self._last_run or runs[0], runs[-1]
         # Another place, temperature or file may well have a line that the last one lacks.
-        may_repeat = are_same_conditions(last.conditions, runs[0].conditions) and not self._takes_files
+        may_repeat = last.source == runs[0].source and are_same_conditions(
+            last.conditions, runs[0].conditions
+        )
         may_repeat = may_repeat and last.source == runs[0].source
         later = dict(enumerate(following.regions if following else ()))
         return [

@@ -13,6 +13,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.processing.process import process
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.core.times import timestamp
+from ramand.daemon.messages.schema import LASER_OFF
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Block, Result
 from ramand.drivers import Run
@@ -124,9 +125,8 @@ class Pipeline:
             spectrum = Spectrum(runs[-1].x, runs[-1].counts, unit=runs[-1].unit, flags=runs[-1].flags)
         last = runs[-1]
         facts = (timestamp(last.time), last.partial, last.conditions, last.group)
-        return Block(
-            spectrum, ids[0], ids[-1], len(runs), *facts, source=last.source, laser_nm=last.laser_nm
-        ), failures
+        origin = (last.source, last.laser_nm, last.is_unlit)
+        return Block(spectrum, ids[0], ids[-1], len(runs), *facts, *origin), failures
 
     def _prepared(self, block: Block, failures: dict[str, str]) -> Result:
         if block.laser_nm != self._file_laser_nm:
@@ -175,6 +175,8 @@ class Pipeline:
             "saturated": np.count_nonzero(result.spectrum.flags & _SATURATED),
             "doubtful-repair": np.count_nonzero(result.spectrum.flags & _UNSURE_RAY == _UNSURE_RAY),
             "drift-extrapolated": result.is_beyond_lamps,
+            LASER_OFF: result.block.is_unlit,
+            **{f"no-{kind}": True for kind in self._setup.lapsed},
             "uncalibrated": result.spectrum.unit != "cm-1",
             "dark-mismatch": self._detector.misses_its_dark(result.block.spectrum),
         }
@@ -188,8 +190,12 @@ class Pipeline:
 
 
 def belong_together(earlier: Run | Block, later: Run | Block) -> bool:
-    """Whether they may be averaged: of one laser and the same conditions, and one spectrum on demand."""
-    is_alike = earlier.group == later.group and earlier.laser_nm == later.laser_nm
+    """Whether they may be averaged: of one light and the same conditions, and one spectrum on demand."""
+    is_alike = (earlier.group, earlier.laser_nm, earlier.is_unlit) == (
+        later.group,
+        later.laser_nm,
+        later.is_unlit,
+    )
     return is_alike and are_same_conditions(earlier.conditions, later.conditions)
 
 

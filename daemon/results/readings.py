@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError, unknown_name
-from ramand.daemon.messages.schema import QUANTITIES
+from ramand.daemon.messages.schema import LASER_OFF, QUANTITIES
 from ramand.daemon.store import tables
 from ramand.daemon.store.reading import queries
 from ramand.daemon.store.reading.queries import Record, Selection
@@ -48,7 +48,7 @@ class Observable:
 
 
 class Reading(NamedTuple):
-    """The value is NaN in a spectrum that lacks it, and so is an unknown error."""
+    """The value is NaN in a spectrum that lacks it or was unlit, and so is an unknown error."""
 
     seq: int
     value: float
@@ -168,7 +168,8 @@ def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
     unit = spectrum.unit if name in ("position", "fwhm") else table.c.get("unit", sa.null())
     columns += [table.c[name].label("value"), table.c[f"{name}_err"].label("error"), unit.label("unit")]
     of_spectrum = (table.c.analysis_id == spectrum.analysis_id) & (table.c.seq == spectrum.seq)
-    return queries.select_spectra(wanted, *columns).outerjoin(table, of_spectrum & is_chosen)
+    is_lit = ~spectrum.flags.contains(LASER_OFF)
+    return queries.select_spectra(wanted, *columns).outerjoin(table, of_spectrum & is_chosen & is_lit)
 
 
 def _best(peaks: list[Record], what: Observable) -> Record:

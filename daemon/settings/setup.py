@@ -98,6 +98,16 @@ class StoredAxis(OpticalCalibration, frozen=True, kw_only=True):
     calibration: Calibration
     grating: Grating | None = None
 
+    def for_laser(self, laser_nm: float) -> "StoredAxis":
+        """A lamp's axis with a newly given laser, unless the measured one agrees with that."""
+        own = self.calibration
+        if not own.is_from_lamp or abs(own.laser_nm - laser_nm) <= 3 * (own.laser_err_nm or 0):
+            return self
+        nominal = msgspec.structs.replace(
+            own, laser_nm=laser_nm, laser_err_nm=None, laser_bands=(), laser_time=None
+        )
+        return msgspec.structs.replace(self, calibration=nominal)
+
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:
         return super().is_wanted(recipe) and not (recipe.calibration.axis or recipe.calibration.wavelength_nm)
@@ -157,6 +167,7 @@ class Setup:
     line_shapes: LineShapes | None = None
     lamps: LampDrift | None = None  # only a reprocessing knows the lamp after a spectrum
     file_laser_nm: float | None = None
+    lapsed: tuple[str, ...] = ()  # the kinds of which the device has calibrations, but none for this recipe
 
     def with_file_laser(self, laser_nm: float | None) -> "Setup":
         """The setup for a run whose file names this laser, or none."""

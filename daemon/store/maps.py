@@ -62,7 +62,7 @@ def store_plan(connection: sa.Connection, measurement_id: int, plan: MapPlan) ->
 
 
 def rest_of_last_map(connection: sa.Connection, instrument_id: int) -> tuple[Measurement, MapPlan] | None:
-    """The instrument's latest map, with a plan that begins at its first point that lacks runs."""
+    """The instrument's latest map, with a plan that begins at its first point that lacks lit runs."""
     is_map = measurements.c.plan.is_not(None) & (measurements.c.state != DELETED)
     latest = (
         sa.select(measurements.c.id, measurements.c.plan).filter_by(instrument_id=instrument_id).where(is_map)
@@ -74,6 +74,7 @@ def rest_of_last_map(connection: sa.Connection, instrument_id: int) -> tuple[Mea
     whole_points = (
         sa.select(sa.func.max(runs.c.conditions))
         .filter_by(measurement_id=row.id, partial=False)
+        .where(runs.c.unlit.is_not(True))
         .group_by(runs.c.run_group)
         .having(sa.func.count() >= acquisition.average)
     )

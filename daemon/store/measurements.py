@@ -136,4 +136,5 @@ def load_measurement(connection: sa.Connection, measurement_id: int) -> Measurem
         msgspec.json.decode(row.device, type=Instrument),
         calibrations.used_by(connection, measurement_id),
     )
+    setup = calibrations.with_lapsed(connection, row.instrument_id, setup, row.started)
     return Measurement(row.id, row.sample, setup, row.recipe_id, row.follows_id)

@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from ramand.daemon.messages.schema import DerivedValue
+from ramand.daemon.messages.schema import LASER_OFF, DerivedValue
 
 from .journal import Journal
 from .measurements import Measurement
@@ -15,6 +15,7 @@ _UNNAMED_SPECTRA = 3  # in a row, after which a sample counts as no longer recog
 class Findings(Protocol):
     """What the logbook needs to know of a result."""
 
+    flags: tuple[str, ...]
     failures: dict[str, str]
     derived: dict[str, DerivedValue]
     identity: str | None
@@ -36,6 +37,8 @@ class Notices:
             self._measurement_id, self._beyond_limits = measurement.id, set()
         for flag, cause in result.failures.items():
             self._tell_failure(flag, f"spectrum {seq} is flagged {flag}: {cause}")
+        if LASER_OFF in result.flags:
+            return
         self._tell_limits(measurement, result, seq)
         if measurement.setup.recipe.identify.is_on:
             self._tell_identity(result.identity, seq)

@@ -26,6 +26,7 @@ class Block:
     group: int | None  # of a spectrum on demand
     source: str | None = None  # the file of its last run
     laser_nm: float | None = None  # as that file names it
+    is_unlit: bool = False
 
 
 @dataclass(frozen=True)

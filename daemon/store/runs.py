@@ -47,6 +47,7 @@ def add_runs(connection: sa.Connection, batch: Sequence[tuple[int, Run]]) -> Non
             "run_group": run.group,
             "source": run.source,
             "laser_nm": _plain(run.laser_nm),
+            "unlit": run.is_unlit,
         }
         for (measurement_id, run), axis_id in zip(batch, ids, strict=True)
     ]
@@ -122,4 +123,5 @@ def _run(row: sa.Row[Any], axis: Axis) -> Run:
         row.run_group,
         source=row.source,
         laser_nm=row.laser_nm,
+        is_unlit=bool(row.unlit),
     )

@@ -102,6 +102,7 @@ runs = sa.Table(
     sa.Column("run_group", sa.BigInteger),  # shared by the runs of one spectrum on demand
     sa.Column("source", sa.Text),
     sa.Column("laser_nm", sa.Double),  # as that file names it
+    sa.Column("unlit", sa.Boolean),  # whether a laser that ramand may fire was off
     sa.Index("ix_runs_measurement", "measurement_id", "id"),
 )
 

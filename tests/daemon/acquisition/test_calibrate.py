@@ -5,6 +5,7 @@ import pytest
 
 from ramand.analysis import Calibration
 from ramand.daemon.client import CommandRefused
+from ramand.daemon.results import Results
 from ramand.simulators import Bench, SimulatedClock
 from support.daemon import ramand, refusal, strict_json
 from support.ocean import connected
@@ -43,7 +44,11 @@ def test_a_live_calibration_is_reused_after_a_restart_but_only_under_its_setting
     lab.close()
 
     with lab.running() as client:
-        assert next_message(client).calibrations == {}  # the config says 532, which is another setting
+        assert tallest(next_message(client)).axis_err  # the config says 532, as the measured laser does
+        client.set(instrument={"laser_nm": 532.5})  # the lamp's axis still holds, but not that laser
+        moved = next_message(client)
+        assert (moved.calibrations, tallest(moved).axis_err) == ({"axis": 2}, None)
+        assert tallest(moved).position == pytest.approx(1001.4 - 1e7 / 532 + 1e7 / 532.5, abs=0.5)
         client.set(instrument={"laser_nm": 532.3})
         right = next_message(client)
         peak = tallest(right)
@@ -53,7 +58,36 @@ def test_a_live_calibration_is_reused_after_a_restart_but_only_under_its_setting
             '{"axis":2}'
         ]
         assert client.set(calibration={"optics": "1200 lines"}).calibrations == {}
+        assert "no-axis" in next_message(client).flags
     assert set(lab.column("SELECT kind FROM raw_runs")) == {"sample", "lamp", "standard"}
+
+
+def test_a_dark_that_no_longer_fits_is_told_and_so_is_one_that_outlives_its_runs(lab):
+    lab.simulating(acquisition={"autostart": False})
+    with lab.running() as client:
+        assert "no-dark" not in client.acquire()[0].flags
+        client.dark()
+        client.set(acquisition={"exposure_s": 0.03})
+        assert "no-dark" in client.acquire()[0].flags
+        client.set(acquisition={"exposure_s": 0.02})
+        assert "no-dark" not in client.acquire()[0].flags
+        client.stop()
+    (event,) = lab.events_of("no-dark")
+    assert "ramand dark" in event["text"]
+    ramand("reprocess", lab.database, "again", "--jobs", 1)
+    with Results(lab.database, analysis="again") as results:
+        assert ["no-dark" in each.metadata["flags"] for each in results.spectra()] == [False, True, False]
+    (dark,) = lab.column("SELECT DISTINCT measurement FROM raw_runs WHERE kind = 'dark'")
+    told = ramand("delete", lab.database, "--measurement", dark, "--yes").stdout
+    assert "the calibration 'dark' that was made from it stays in use" in told
+
+
+def test_a_dry_run_is_never_accepted(lab):
+    lab.simulating()
+    with lab.running() as client:
+        ramand("calibrate", "--lamp", "ne", "--dry-run", "--control", lab.control)
+        with pytest.raises(CommandRefused, match="no calibration is waiting"):
+            client.accept()
 
 
 def test_automatic_exposure_and_a_blank(lab):

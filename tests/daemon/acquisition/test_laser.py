@@ -5,16 +5,18 @@ import sqlite3
 import time
 from contextlib import closing, contextmanager
 
+import numpy as np
 import pytest
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.acquisition import calibrator
 from ramand.daemon.client import CommandRefused
+from ramand.daemon.results import Results
 from ramand.daemon.service.daemon import open_daemon
 from ramand.daemon.settings.load import load_config
 from ramand.drivers.wasatch.driver import WasatchDriver
 from support.console import SIGTERM, send_signal
-from support.daemon import wait_until
+from support.daemon import ramand, wait_until
 
 
 def configure(lab, exposure_s=0.02, **laser):
@@ -118,6 +120,42 @@ def test_it_stays_off_after_an_interlock_was_opened_and_closed(lab):
         rig.bench.interlock_open = False
         time.sleep(0.2)
         assert not rig.bench.laser_on
+
+
+@pytest.mark.parametrize("averaging", ["blocks", "rolling"])
+def test_lit_and_unlit_runs_are_never_averaged_and_the_unlit_count_for_nothing(lab, averaging):
+    lab.configure(
+        instrument={"driver": "wasatch", "simulate": True, "laser_nm": 785},
+        acquisition={"exposure_s": 0.02, "average": 7, "averaging": averaging},
+        laser={"allow": True},
+        fit={"peaks": [1001, 1031], "range": [980, 1050]},
+        derived={"ratio": {"kind": "ratio", "peaks": [1001, 1031], "within": 50, "min": 1.5, "max": 8}},
+    )
+    with lab.in_process() as rig:
+
+        def wait_for_spectra():
+            seq = rig.client.status().seq
+            wait_until(lambda: rig.client.status().seq > seq + (3 if averaging == "blocks" else 21))
+
+        for switch_off in (
+            lambda: rig.client.laser(False),
+            lambda: setattr(rig.hardware.bench, "interlock_open", True),
+        ):
+            rig.client.laser(True)
+            wait_for_spectra()
+            switch_off()
+            wait_for_spectra()
+    assert not lab.events_of("limit-passed")
+    ramand("reprocess", lab.database, "again", "--jobs", 1)
+    for analysis in ("live", "again"):
+        with Results(lab.database, analysis=analysis) as results:
+            spectra = list(results.spectra())
+            trend = results.trend(1, None, near=1001, quantity="height", within=50)
+        is_lit = np.array(["laser-off" not in each.metadata["flags"] for each in spectra])
+        bands = np.array([np.ptp(each.y[np.abs(each.x - 1001) < 25]) for each in spectra])
+        assert 0 < is_lit.sum() < is_lit.size
+        assert bands[is_lit] == pytest.approx(np.median(bands[is_lit]), rel=0.1)
+        assert trend.count <= is_lit.sum()
 
 
 def test_a_lost_instrument_leaves_it_unknown_and_comes_back_with_it_off(lab):

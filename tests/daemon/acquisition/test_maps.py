@@ -137,6 +137,26 @@ def test_a_map_does_not_go_on_in_the_dark(lab):
             client.map(x=(0, 1000, 1))
 
 
+@pytest.mark.parametrize("average", [1, 3])
+def test_nor_is_it_resumed_in_the_dark_and_it_ends_with_every_point_lit(lab, average):
+    acquisition = IDLE | {"exposure_s": 0.03, "average": average}
+    lab.configure(instrument=LASER_BENCH, laser={"allow": True}, stage=STAGE, acquisition=acquisition)
+    with lab.in_process() as rig:
+        rig.client.laser(True)
+        with pytest.raises(CommandRefused, match=r"the laser (is off|went out)"):
+            rig.client.map(
+                x=(0, 11, 1), on_progress=lambda _: setattr(rig.hardware.bench, "interlock_open", True)
+            )
+        assert "the laser is off" in ramand("map", "--resume", "--control", lab.control, check=False).stderr
+        rig.hardware.bench.interlock_open = False
+        rig.client.laser(True)
+        ramand("map", "--resume", "--control", lab.control)
+    with Results(lab.database) as results:
+        heights = results.map(1, near=1001, quantity="height").to_numpy()
+    assert heights.size == 12
+    assert heights.min() > 0.1 * heights.max()
+
+
 def test_bad_maps_are_refused_in_one_line(lab):
     lab.replaying(acquisition=IDLE)
     with lab.running():

@@ -1,5 +1,6 @@
 """Narrow lines survive the cleaning by every route, and rays go or are flagged."""
 
+import dataclasses
 from datetime import UTC, datetime
 
 import numpy as np
@@ -27,7 +28,14 @@ def live(spectra, driver="replay", **tables):
     if axis:
         recipe = replace(recipe, calibration=replace(recipe.calibration, axis=axis))
     maker, pipeline = RunMaker(), Pipeline(Setup(recipe, Instrument(model="file")))
-    return pipeline.push({k: maker.run(each, datetime.now(UTC)) for k, each in enumerate(spectra)})
+    return pipeline.push(
+        {
+            k: dataclasses.replace(
+                maker.run(each, datetime.now(UTC)), source=f"{k * (driver == 'folder')}.txt"
+            )
+            for k, each in enumerate(spectra)
+        }
+    )
 
 
 def stored(spectra):

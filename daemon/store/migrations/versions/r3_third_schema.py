@@ -1,5 +1,6 @@
 """Adds the models of the automatic fit, the checks of the axis, the flags and unit of derived values, the
-sources of runs and spectra, the records of files taken, libraries, and what a restart goes on with.
+sources of runs and spectra, whether a run was lit, the records of files taken, libraries, and what a restart
+goes on with.
 
 Older derived values have neither flags nor a unit, and older spectra no source. Older checks are taken from
 the logbook, and older imports from their measurements.
@@ -56,6 +57,7 @@ def upgrade() -> None:
     op.add_column("derived", sa.Column("unit", sa.Text(), nullable=True))
     op.add_column("runs", sa.Column("source", sa.Text(), nullable=True))
     op.add_column("runs", sa.Column("laser_nm", sa.Double(), nullable=True))
+    op.add_column("runs", sa.Column("unlit", sa.Boolean(), nullable=True))
     op.add_column("spectra", sa.Column("source", sa.Text(), nullable=True))
     _add_watched_files()
     _add_imported_files()
