@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from ramand.analysis.core.units import raman_shift_cm1
 from ramand.daemon.messages.schema import TrackedPeak
@@ -43,6 +44,14 @@ def test_pressure_from_either_unit_and_temperature():
     assert derive(Derived(kind="temperature", peaks=(520,)), pair, "cm-1", 514.5308).value == pytest.approx(
         300, abs=0.02
     )
+
+
+def test_the_ruby_line_is_r1_even_if_r2_is_taller_and_a_merged_pair_is_flagged():
+    rule = Derived(kind="ruby-pressure", peaks=(697,), within=8)
+    found = derive(rule, [peak(698.5, 12), peak(700, 9), peak(701.5, 1)], "nm", None)
+    assert (found.value, found.flags) == (pytest.approx(16.21, abs=0.005), ())
+    for fwhm, flags in ((0.6, ()), (2.5, ("unresolved",))):
+        assert derive(rule, [replace(peak(699.5, 12), fwhm=fwhm)], "nm", None).flags == flags
 
 
 def test_a_value_has_the_flags_of_its_own_peaks_once_each_even_if_it_is_unknown():
