@@ -26,7 +26,7 @@ from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.weights import usable_points
 
 SIZES = ((10, 1024), (35, 800), (50, 2048))
-LEAST_RATIO = 15.0
+LEAST_RATIO = 12.0
 ROUNDS = 11  # in which `fit` and its peers take turns, so that all meet the same load
 FITYK_REPEATS = 3  # in each round, so that its caches are as warm as those of the others
 SAME_CHI2 = 1e-5

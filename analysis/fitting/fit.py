@@ -14,7 +14,6 @@ from .model.checks import method_chain
 from .model.fit_model import FitModel
 from .model.guesses import PeakGuess
 from .model.points import Points
-from .plain_fit import plain_fit
 from .results.report import report
 from .results.result import FitResult
 from .results.uncertainty import with_bin_widths, with_scanned_errors
@@ -87,8 +86,6 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     spectrum, chain = crop_to_range(spectrum, model.x_range), method_chain(model.method)
     if count_near_top(spectrum.y, _NEAR_TOP) >= FEWEST_TOP_POINTS:  # far quicker than the search for a top
         spectrum = flag_clipped(spectrum)
-    if chain == ("marquardt",) and (result := plain_fit(spectrum, model)):
-        return result
     solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":
         solution = solve(with_bin_widths(_points_of(solution), solution), chain[-1:])

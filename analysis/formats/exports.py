@@ -26,5 +26,7 @@ def import_h5py() -> Any:
     try:
         import h5py
     except ImportError:
-        raise InputError("NeXus files need h5py; install it with: pip install 'ramand[nexus]'") from None
+        raise InputError(
+            'NeXus files need h5py; in the folder of ramand, run pip install ".[nexus]"'
+        ) from None
     return h5py

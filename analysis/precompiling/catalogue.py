@@ -83,11 +83,6 @@ FITTING: tuple[Batch, ...] = (
 FURTHER_FITTING: tuple[Batch, ...] = (
     _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2")
     + _in("fitting.kernels.points", chebyshev="f1 f f f2 i2", floor_level="f1", count_near_top="f1r f"),
-    _in(
-        "fitting.kernels.plain",
-        lay_out="f1 f1 f1 f*3 f*3 i1 f1 f1 f1 f2 i2",
-        tabulate="f1 f1 f1 f1 i1 f2 f2 f i f2",
-    ),
 )
 
 CLEANING: tuple[Batch, ...] = (

@@ -68,7 +68,9 @@ def as_xarray(found: Map, what: Observable, unit: str | None) -> Any:
     try:
         import xarray
     except ImportError:
-        raise InputError("a labelled array needs xarray; pip install 'ramand[xarray]'") from None
+        raise InputError(
+            'a labelled array needs xarray; in the folder of ramand, run pip install ".[xarray]"'
+        ) from None
     dims, in_um = tuple(found.axes) if found.is_grid else ("point",), {"units": "µm"}
     coords: dict[str, Any] = {"error": (dims, found.errors), "seq": (dims, found.seqs)}
     coords |= {name: (name if found.is_grid else dims, axis, in_um) for name, axis in found.axes.items()}

@@ -68,23 +68,23 @@ def _run(problem: Problem, method: str) -> Solution:
     return best
 
 
-def marquardt_stages(parameters: int, points: int) -> tuple[tuple[float, float], ...]:
-    """The `tolerance` and `last_fall` of each call of Marquardt's method, until the fit `is_settled`."""
+def _marquardt_stages(parameters: int, points: int) -> tuple[tuple[float, float], ...]:
+    """The `tolerance` and `last_fall` of each call of Marquardt's method, until the fit `_is_settled`."""
     if parameters * points < _SMALL_FIT:
         return ((1e-11, 0.0),)
     return (_LAST_STEP_MISS, _LAST_STEP_FALL), (_LARGE_FIT_TOLERANCE, _LARGE_FIT_TOLERANCE)
 
 
-def is_settled(converged: bool, chi2_per_point: float, worst_relative_error: float) -> bool:
+def _is_settled(converged: bool, chi2_per_point: float, worst_relative_error: float) -> bool:
     """Errors come from before the last step. That is near enough only if every peak is well determined."""
     return not converged or (chi2_per_point < _ACCEPTABLE_CHI2 and worst_relative_error <= _WELL_DETERMINED)
 
 
 def _staged_marquardt(problem: Problem) -> Solution:
     points = problem.points.x.size
-    for tolerance, last_fall in marquardt_stages(problem.values.size, points):
+    for tolerance, last_fall in _marquardt_stages(problem.values.size, points):
         solution = marquardt(problem, tolerance, last_fall=last_fall)
-        if is_settled(
+        if _is_settled(
             solution.converged, solution.objective / points, solution.estimates.worst_relative_error
         ):
             break

@@ -118,7 +118,7 @@ def test_volumes_lines_and_scattered_points(results):
 
 def test_only_the_array_needs_xarray(results, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(InputError, match=r"pip install 'ramand\[xarray\]'"):
+    with pytest.raises(InputError, match=r'pip install "\.\[xarray\]"'):
         results.map(MAP, near=1000)
 
 

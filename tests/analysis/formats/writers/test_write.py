@@ -140,7 +140,7 @@ def test_nexus_leads_to_its_data_and_is_read_without_our_additions(tmp_path):
 
 def test_nexus_without_h5py_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"ramand\[nexus\]"):
+    with pytest.raises(InputError, match=r"\.\[nexus\]"):
         write_spectra(tmp_path / "a.nxs", series(1))
 
 
