@@ -45,7 +45,7 @@ class Continuity:
     """
 
     def __init__(self, journal: Journal, config: Recipe, device: Instrument) -> None:
-        self._journal, self._config, self._device = journal, config, device
+        self._journal, self.config, self._device = journal, config, device
         self.start, self.has_gap = Standing(recipe=config, sample=config.acquisition.sample), False
         self._news: tuple[Level, str, str] | None = None
         self._kept: _Stored | None = None
@@ -65,7 +65,7 @@ class Continuity:
             self._journal.event(level, kind, text[:_LONGEST_TEXT], self.start.measurement)
 
     def keep(self, standing: Standing, recorder: Recorder, *, is_finished: bool) -> None:
-        stored = _Stored(standing, self._config, (self._device.model, self._device.serial), is_finished)
+        stored = _Stored(standing, self.config, (self._device.model, self._device.serial), is_finished)
         if stored != self._kept:
             self._kept, instrument_id = stored, self._journal.instrument_id
             recorder.note(
@@ -91,7 +91,7 @@ class Continuity:
             return "the last daemon had finished its work"
         if abs((datetime.now(UTC) - alive).total_seconds()) > _LONGEST_ABSENCE_S:
             return "the daemon was away for over an hour"
-        if to_json(stored.config) != to_json(self._config):
+        if to_json(stored.config) != to_json(self.config):
             return "the config has changed"
         if stored.device != (self._device.model, self._device.serial):
             return "another instrument is connected"

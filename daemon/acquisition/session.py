@@ -61,7 +61,8 @@ class Session:
             self.spectrometer.journal.event("warning", "device-warning", warning)
         self._continuity.tell()
         self.calibrator.refresh(self.recipe)
-        self.spectrometer.prepare(self.recipe)
+        if self.recipe != self._continuity.config:  # for which the instrument is set up already
+            self.spectrometer.prepare(self.recipe)
         self.spectrometer.hardware.impose(self.experiment.conditions)
         return self._continuity.has_gap
 

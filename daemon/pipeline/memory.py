@@ -69,7 +69,7 @@ class LiveMemory:
             fitter.followed = next(same, fitter.given)
         pins = [pin for pin in stored.pins if pin.region in kept]
         self.tracker = Tracker(((peak.track, peak) for peak in last_seen), pins, stored.names)
-        self._told = self._memory()
+        self._told = Memory()
 
     def news(self) -> Memory | None:
         """The memory, unless it is as it was when last asked for."""

@@ -1,18 +1,16 @@
 """What calibrations and checks record, from files and in the daemon, and how they are listed."""
 
 import csv
-import os
 import shutil
 import sqlite3
 from contextlib import closing
-from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
 import numpy as np
 import pytest
 
-from ramand.analysis import Calibration
+from ramand.analysis import Calibration, read_spectra
 from ramand.analysis.plots.control_chart import control_limits, plot_control_chart
 from ramand.daemon.results import Results
 from support.daemon import ramand, refusal, strict_json
@@ -26,13 +24,13 @@ def test_the_same_files_give_the_same_calibration_by_either_route(lab):
         Path(shutil.copy(real_file(f"{name}_bwtek532.txt"), lab.folder))
         for name in ("lamps/neon", "standards/silicon")
     )
-    for day, file in enumerate((neon, silicon), 17):
-        os.utime(file, (datetime(2022, 3, day, tzinfo=UTC).timestamp(),) * 2)
     axis = lab.folder / "axis.json"
     ramand("calibrate", neon, "--lamp", "ne", "--laser-nm", 532, "-o", axis)
     ramand("calibrate", silicon, "--standard", "silicon", "--axis", axis, "-o", axis)
     saved = Calibration.load(axis)
-    assert (saved.time, saved.laser_time) == ("2022-03-17T00:00:00.000Z", "2022-03-18T00:00:00.000Z")
+    assert [saved.time, saved.laser_time] == [
+        read_spectra(file)[0].metadata["time"] for file in (neon, silicon)
+    ]
     assert saved.instrument == "BTC162E-532S-SYS TUO"
 
     bent = real_file("../cases/cleaning/polystyrene_bent_axis.txt")
