@@ -18,6 +18,7 @@ _SATURATED, _BAD_PIXEL = int(PointFlag.SATURATED), int(PointFlag.BAD_PIXEL)
 # Chosen on simulated and real series.
 _CONFIRMED = 3  # detections after which a pixel stays bad, even while a band hides it
 _MOST_DETECTIONS = 20  # the count's ceiling; each block in which the pixel looks normal takes one off
+_LOOKS = (2, 4, 8, 16, 32)  # the numbers of spectra at which their sum is judged, before it begins anew
 _NORMAL_SIGMAS = 2  # a pixel this near to its interpolated value looks normal
 
 
@@ -28,9 +29,10 @@ class BadPixelTracker:
         self._ignored, self._forced = ignored.copy(), forced.copy()
         self._searches, self._known = searches, known
         self._detections: IndexArray | None = None
+        (self._sum, self._variance), self._summed = np.zeros((2, ignored.size)), 0
 
-    def repair(self, mean: Mean, runs: int, recent: FloatArray) -> None:
-        """Repair the mean of so many runs. The `recent` runs of its sample may show more than it does."""
+    def repair(self, mean: Mean, *, has_rays: bool) -> None:
+        """`has_rays` says that they have not been removed from it."""
         sigma = np.sqrt(mean.variance)
         if self._detections is None:
             self._detections = np.zeros(sigma.size, dtype=np.intp)
@@ -40,24 +42,43 @@ class BadPixelTracker:
                 )
         detected = np.zeros(sigma.size, dtype=bool)
         if self._searches:
-            high, detected = high_points(mean.y, sigma), dip_points(mean.y, sigma)
-            for dip in stretches(detected) if (detected & self._known.expected).any() else ():
-                if dip.stop - dip.start > 2 and self._known.expected[dip].any():  # a named negative peak
-                    detected[dip] = False
-            if (new := high & (self._detections < _CONFIRMED) & ~self._ignored).any():
-                judge = sort_high_points(mean.y, sigma, new, self._known)
-                if len(recent) > runs and (left := new & ~judge.rays).any():
-                    rays, recent_sigma = judge.rays, sigma * np.sqrt(runs / len(recent))
-                    judge = sort_high_points(recent.mean(axis=0), recent_sigma, left, self._known)
-                    judge.rays |= rays
-                mean.flags[judge.doubtful] |= np.uint8(PointFlag.DOUBTFUL_SPIKE)
-                high &= ~new | judge.rays
-            detected |= high
+            if not has_rays:
+                self._add(mean, self._detections)
+            detected = self._dips(mean.y, sigma) | self._hot_points(mean, sigma, self._detections)
         suspect = np.empty_like(detected)
         if count_detections(detected, mean.flags, self._ignored, self._forced, self._detections, suspect):
             repaired = mean.y.copy()
             interpolate_gaps(repaired, suspect)
             repair_suspects(mean.y, sigma, mean.flags, repaired, detected, self._detections)
+
+    def _add(self, mean: Mean, detections: IndexArray) -> None:
+        """The sum of some spectra, of any samples, shows that a weak pixel lacks the shoulders of a line."""
+        self._sum += mean.y
+        self._variance += mean.variance
+        self._summed += 1
+        if self._summed in _LOOKS:
+            noise = np.sqrt(self._variance)
+            high = high_points(self._sum, noise) & (detections < _MOST_DETECTIONS) & ~self._ignored
+            if high.any():
+                judge = sort_high_points(self._sum, noise, high, self._known)
+                detections[judge.rays] = _MOST_DETECTIONS
+        if self._summed == _LOOKS[-1]:
+            self._sum[:] = self._variance[:] = self._summed = 0
+
+    def _hot_points(self, mean: Mean, sigma: FloatArray, detections: IndexArray) -> BoolArray:
+        high = high_points(mean.y, sigma)
+        if (new := high & (detections < _CONFIRMED) & ~self._ignored).any():
+            judge = sort_high_points(mean.y, sigma, new, self._known)
+            mean.flags[judge.doubtful] |= np.uint8(PointFlag.DOUBTFUL_SPIKE)
+            return judge.rays | (high & (detections >= _CONFIRMED))
+        return high & (detections >= _CONFIRMED)
+
+    def _dips(self, y: FloatArray, sigma: FloatArray) -> BoolArray:
+        low = dip_points(y, sigma)
+        for dip in stretches(low) if (low & self._known.expected).any() else ():
+            if dip.stop - dip.start > 2 and self._known.expected[dip].any():  # a named negative peak
+                low[dip] = False
+        return low
 
 
 @strict_lean_kernel

@@ -109,7 +109,7 @@ class _AxisState:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
         elif count == 1 and (removed := (mean.flags & ~block.flags[0] & PointFlag.SPIKE) > 0).any():
             review_rays(mean, removed, compared, self._values(following), may_repeat, self._known)
-        self._pixels.repair(mean, count, self._recent if may_repeat else series[:0])
+        self._pixels.repair(mean, has_rays=len(compared) < 2 or not rays)
         spectrum = block.spectrum(mean)
         if alone and block.variances is None:  # a fit must know that its sigma is only an estimate
             spectrum = spectrum.replace(sigma=None)

@@ -124,7 +124,7 @@ def _peak_flags(
         ("asymmetric", fit.layout.is_uneven[bands]),
         ("unresolved", np.isin(bands, list(fit.layout.feet)) if fit.layout.feet else np.empty(0, bool)),
         ("ripple", is_rippled),
-        ("doubtful-spike", is_one_point & (not fit.model.noise)),
+        ("doubtful-spike", is_one_point),
     ):
         for k in holds.nonzero()[0].tolist():
             words[k] += (word,) * (word not in words[k])

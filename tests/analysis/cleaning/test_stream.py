@@ -110,3 +110,13 @@ def test_any_values_give_a_spectrum_and_no_error_of_zero(rows, count):
     runs, cleaner = [Spectrum(np.arange(row.size), row) for row in rows], Cleaner()
     for start in range(0, 4, count):
         assert not (cleaner.clean(runs[start : start + count]).sigma <= 0).any()
+
+
+@pytest.mark.parametrize("may_repeat", [True, False])
+def test_a_weak_hot_pixel_is_told_from_a_weak_line_after_some_spectra(may_repeat):
+    rng, cleaner = np.random.default_rng(0), Cleaner()
+    lit = 400 + band(100, 12, 3000) + line(700, 1.4, 160)
+    lit[500] += 160
+    means = [cleaner.clean([exposure(rng, lit)], may_repeat=may_repeat) for _ in range(80)]
+    assert all(mean.usable[700] for mean in means)
+    assert all(flagged(mean, PointFlag.BAD_PIXEL) == {500} for mean in means[17:])
