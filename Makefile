@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PAGE_TOOLS := .ci/page
 FOLDERS := analysis daemon drivers simulators
 
 # The tests start the daemon many times, and each start would compile its modules anew.
@@ -34,11 +35,13 @@ bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	failed=0; for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || failed=1; done; exit $$failed
 
-lint: .venv/installed build/namespace/ramand
+lint: .venv/installed build/namespace/ramand $(PAGE_TOOLS)/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p ramand
 	PYTHONPATH=build/namespace $(BIN)/lint-imports --no-cache
+	$(PAGE_TOOLS)/node_modules/.bin/tsc --project $(PAGE_TOOLS)
+	$(PAGE_TOOLS)/node_modules/.bin/eslint --config $(PAGE_TOOLS)/eslint.config.js daemon/web/static
 
 format: .venv/installed
 	$(BIN)/ruff check --fix-only .
@@ -48,7 +51,11 @@ wheel-check: .venv/installed
 	PYTHON=$(BIN)/python .ci/check-wheel
 
 clean:
-	rm -rf .venv build *.egg-info .*_cache .hypothesis
+	rm -rf .venv build *.egg-info .*_cache .hypothesis $(PAGE_TOOLS)/node_modules
+
+$(PAGE_TOOLS)/node_modules: $(PAGE_TOOLS)/package.json
+	npm install --prefix $(PAGE_TOOLS) --no-package-lock --no-audit --no-fund --ignore-scripts
+	touch $@
 
 # Without the tools for tests and lint, which are most of a full install.
 .venv/product-installed: pyproject.toml

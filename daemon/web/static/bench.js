@@ -1,7 +1,7 @@
 // The fit bench. The server holds the fit; each move here changes it and draws what comes back.
 
 import { command, post } from "./api.js";
-import { $, attempt, confirmed, notify, options, refill, save, setText } from "./dom.js";
+import { $, $$, attempt, confirmed, notify, options, refill, save, setText } from "./dom.js";
 import { UNITS, number, plural } from "./format.js";
 import { placeHandles } from "./handles.js";
 import { comparisonTable, parameterTable } from "./parameters.js";
@@ -13,6 +13,10 @@ const DEGREES = ["constant", "line", "parabola", "cubic", "degree 4", "degree 5"
 const BESIDE_RANGE = 0.06;
 
 export class BenchView {
+  gaps;
+  key;
+  points;
+
   /** `status()` gives the instrument's latest. */
   constructor(about, status) {
     this.about = about;
@@ -97,7 +101,7 @@ export class BenchView {
     setText($("#bench h2"), title);
     this.controls.frame.max = frames;
     this.controls.frame.parentElement.hidden = frames < 2;
-    for (const group of document.querySelectorAll("#bench fieldset")) group.disabled = false;
+    for (const group of $$("#bench fieldset")) group.disabled = false;
     $("#bench .scope").classList.remove("empty");
   }
 

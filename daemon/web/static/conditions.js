@@ -10,6 +10,18 @@ const MAP = "map";
 const IS_PLACE_OR_TIME = /^([xyz]_um|elapsed_s)$/;
 
 export class ConditionPanel {
+  asked;
+  chain;
+  controls;
+  isCut;
+  layout;
+  names;
+  onPick;
+  root;
+  rows;
+  shown;
+  units;
+
   /** `onPick(seq)` is called for a click on a point. */
   constructor(root, onPick) {
     Object.assign(this, { root, onPick, controls: $("form", root).elements });
@@ -103,7 +115,8 @@ export class ConditionPanel {
   offerConditions() {
     const first = this.rows[0].conditions;
     const varies = (name) => this.rows.some(({ conditions }) => conditions.get(name) !== first.get(name));
-    const rank = (name) => 4 * !varies(name) + IS_PLACE_OR_TIME.test(name) + (name === "elapsed_s");
+    const rank = (name) =>
+      (varies(name) ? 0 : 4) + Number(IS_PLACE_OR_TIME.test(name)) + Number(name === "elapsed_s");
     const choices = [...this.names].sort((a, b) => rank(a) - rank(b)).map((name) => [`name:${name}`, name]);
     if (this.layout?.names.length > 1) choices.unshift([MAP, "Map"]);
     offer(this.controls.against, choices, this.usersAgainst);

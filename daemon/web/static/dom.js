@@ -2,6 +2,9 @@
 
 export const $ = (selector, root = document) => root.querySelector(selector);
 
+/** @returns {NodeListOf<any>} */
+export const $$ = (selector, root = document) => root.querySelectorAll(selector);
+
 export function h(tag, properties = {}, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(properties)) {
@@ -29,7 +32,7 @@ export function setText(element, text) {
 
 /** Replace the children, and keep the focus on the one with the same `data-key`. */
 export function refill(parent, children) {
-  const key = parent.contains(document.activeElement) && document.activeElement.dataset.key;
+  const key = parent.contains(document.activeElement) && document.activeElement.getAttribute("data-key");
   parent.replaceChildren(...children);
   if (key) $(`[data-key="${CSS.escape(key)}"]`, parent)?.focus({ preventScroll: true });
 }

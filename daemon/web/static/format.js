@@ -40,7 +40,8 @@ export function duration(seconds) {
 /** In the browser's zone, as 2026-01-31 18:00:00.125. */
 export function localTime(iso) {
   const time = new Date(iso);
-  return new Date(time - 60000 * time.getTimezoneOffset()).toISOString().slice(0, -1).replace("T", " ");
+  const shifted = new Date(time.getTime() - 60000 * time.getTimezoneOffset());
+  return shifted.toISOString().slice(0, -1).replace("T", " ");
 }
 
 export const clock = (iso) => localTime(iso).slice(11, 19);

@@ -1,7 +1,7 @@
 // The laser's gauge and buttons. An open dialog blocks the rest of the page, so each has an off button too.
 
 import { command } from "./api.js";
-import { $, attempt, confirmed, h, setText } from "./dom.js";
+import { $, $$, attempt, confirmed, h, setText } from "./dom.js";
 import { gauge } from "./status.js";
 
 const OFF_LABEL = "Switch laser off";
@@ -10,7 +10,7 @@ let laser = "none";
 
 export function startLaser() {
   $("#laser").onclick = attempt(() => (laser === "off" ? switchOn() : switchOff()));
-  for (const dialog of document.querySelectorAll("dialog")) {
+  for (const dialog of $$("dialog")) {
     const button = h("button", { type: "button", className: "danger laser-off", hidden: true }, OFF_LABEL);
     button.onclick = attempt(switchOff);
     dialog.prepend(button);

@@ -2,7 +2,7 @@
 
 import { get, sleep } from "./api.js";
 import { BenchView } from "./bench.js";
-import { $, attempt, setText } from "./dom.js";
+import { $, $$, attempt, setText } from "./dom.js";
 import { HistoryView } from "./history.js";
 import { doubtLaser } from "./laser.js";
 import { LiveView } from "./live.js";
@@ -23,7 +23,7 @@ const openOnBench = attempt(async (spectrum) => {
 });
 const live = about.has_instrument ? new LiveView(openOnBench) : null;
 const past = new HistoryView(openOnBench);
-for (const element of document.querySelectorAll(".needs-instrument")) element.hidden = !live;
+for (const element of $$(".needs-instrument")) element.hidden = !live;
 
 function showView() {
   const names = live ? ["live", "bench", "history"] : ["history", "bench"];

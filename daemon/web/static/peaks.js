@@ -9,6 +9,9 @@ const amount = ({ value, value_err, unit }) =>
   [...rounded(value, value_err), value === null ? "" : unitText(unit)].filter(Boolean).join(" ");
 
 export class PeakTable {
+  root;
+  tracks;
+
   constructor(root, tracks) {
     Object.assign(this, { root, tracks, rows: new Map() });
   }

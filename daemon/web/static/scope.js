@@ -25,7 +25,10 @@ export class Scope {
     Object.assign(element, { tabIndex: 0, role: "application" });
     this.zoom = {};
     this.onDrag = (x, y) => this.zoomTo(x, y);
-    this.onClick = this.onDraw = () => {};
+    /** @type {(...place: number[]) => void} */
+    this.onClick = () => {};
+    /** @type {() => void} */
+    this.onDraw = () => {};
     this.listen();
     redrawOnChange(element, () => this.draw());
   }
@@ -197,7 +200,8 @@ export class Scope {
 
 const share = (value, [low, high]) => (value - low) / (high - low);
 
-export function extent(curves, [from, to]) {
+export function extent(curves, range) {
+  const [from, to] = range;
   let [low, high] = [Infinity, -Infinity];
   for (const { x, y } of curves) {
     y.forEach((value, k) => {
@@ -209,7 +213,8 @@ export function extent(curves, [from, to]) {
 }
 
 /** `headroom` is the share of the range that stays free at the top. */
-function padded([low, high], headroom) {
+function padded(range, headroom) {
+  const [low, high] = range;
   const height = high - low || Math.abs(high) || 1;
   return [low - 0.05 * height, high + (1.05 * height * headroom) / (1 - headroom)];
 }

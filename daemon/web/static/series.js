@@ -5,6 +5,12 @@ import { get } from "./api.js";
 const LEAST_SPAN_S = 5;
 
 export class Series {
+  first;
+  instrument;
+  last;
+  rows;
+  stride;
+
   constructor(path) {
     this.path = path;
     this.clear();

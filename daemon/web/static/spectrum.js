@@ -10,6 +10,10 @@ import * as traces from "./traces.js";
 const legendKey = (glyph, color, label) => h("span", {}, h("b", { style: `color:${color}` }, glyph), label);
 
 export class SpectrumPanel {
+  scalesOverlays;
+  spectrum;
+  sweep;
+
   /** `reload` is called when the raw runs are newly wanted. */
   constructor(root, reload) {
     this.root = root;

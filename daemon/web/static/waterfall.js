@@ -11,6 +11,10 @@ const MOST_CURVES = 16;
 const STACK_HEIGHT = 1.6; // in heights of the tallest band
 
 export class Waterfall {
+  root;
+  scope;
+  series;
+
   /** It shows the same stretch of the axis as `scope`. */
   constructor(root, scope) {
     Object.assign(this, { root, scope, series: new Series("waterfall") });
@@ -50,8 +54,8 @@ export class Waterfall {
   }
 }
 
-function cut(row, [low, high]) {
-  const [from, to] = [nearest(row.x, low), nearest(row.x, high) + 1];
+function cut(row, range) {
+  const [from, to] = [nearest(row.x, range[0]), nearest(row.x, range[1]) + 1];
   return { ...row, x: row.x.slice(from, to), y: row.y.slice(from, to) };
 }
 

@@ -1,0 +1,2 @@
+// What index.html loads before the modules.
+declare const Plotly: any;
