@@ -48,6 +48,7 @@ nav:
   - tutorial.md
   - How to:
       - how-to/calibrate.md
+      - how-to/drift.md
       - how-to/silicon-stress.md
       - how-to/ruby-pressure.md
       - how-to/identify.md

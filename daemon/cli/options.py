@@ -14,6 +14,7 @@ from ramand.analysis.core.errors import InputError
 if TYPE_CHECKING:
     from ramand.daemon.results import Results
 
+_PATTERN_OPTIONS = ("--pattern", "--lamp-samples")
 _NUMBER = re.compile(r"[-+]?(?!0\d)(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
 
 
@@ -58,7 +59,7 @@ def with_wildcards_expanded(arguments: list[str]) -> list[str]:
     expanded = []
     for before, argument in zip(["", *arguments], arguments, strict=False):
         word = os.path.expanduser(argument) if argument[:2] in ("~", "~/", "~\\") else argument  # noqa: PTH111
-        is_wild = before != "--pattern" and ("*" in word or "?" in word)
+        is_wild = before not in _PATTERN_OPTIONS and ("*" in word or "?" in word)
         matches = glob.glob(word.replace("[", "[[]"), recursive=True) if is_wild else []  # noqa: PTH207
         expanded += sorted(matches) or [word]
     return expanded

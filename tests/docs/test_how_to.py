@@ -148,6 +148,24 @@ def test_calibrating_live_and_from_files(lab, monkeypatch):
 
 
 @pytest.mark.slow
+def test_correcting_drift(lab):
+    lab.simulating(acquisition={"exposure_s": 0.1, "autostart": False}, simulation={"sample": "polystyrene"})
+    (lab.folder / "morning").mkdir()
+    with lab.running() as client:
+        printed = follow("how-to/drift.md", lab, slice(1))
+        for name in ("1_neon", "2_sample", "3_neon"):
+            step = {"lamp": "ne"} if "neon" in name else {"standard": "polystyrene"}
+            seen = client.calibrate(**step, accept=False)
+            np.savetxt(lab.folder / "morning" / f"{name}.txt", np.c_[seen.x, np.array(seen.y, float)])
+    assert re.search(r"second .* 1001\.[2-6]", printed["query results.db --analysis steady"])
+    assert "silicon" in follow("how-to/drift.md", lab, slice(1, None)).popitem()[1]
+    with Results(lab.folder / "archive.db", analysis="steady") as results:
+        (peak,) = results.peaks(sample="2_sample", min_position=995, max_position=1005)
+    assert peak["position"] == pytest.approx(1001.4 - 0.35 * 4.6, abs=0.3)  # the page's laser is not this one
+    assert (lab.folder / "chart.png").exists()
+
+
+@pytest.mark.slow
 def test_reprocessing_backup_and_keys(lab):
     lab.replaying(runs=20)
     ramand("run", lab.config)

@@ -44,7 +44,7 @@ def _type(words, lab):
     if ">" in words:
         *words, _, target = words
     arguments = [
-        argument for word in words for argument in (sorted(lab.folder.glob(word)) if "*" in word else [word])
+        argument for word in words for argument in (("*" in word and sorted(lab.folder.glob(word))) or [word])
     ]
     environment = os.environ | {"RAMAND_CONTROL": lab.control}
     text = ramand(*arguments, cwd=lab.folder, env=environment).stdout

@@ -17,7 +17,8 @@ def test_only_wildcards_and_the_home_folder_are_expanded(tmp_path, monkeypatch):
     assert with_wildcards_expanded(["--json", "*.txt"]) == ["--json", "a1.txt", "a[1].txt", "b.txt"]
     assert with_wildcards_expanded(["a[1].*"]) == ["a[1].txt"]
     assert Path(*with_wildcards_expanded(["~/a.txt"])) == Path.home() / "a.txt"
-    untouched = ["--pattern", "*.txt", "a[1].txt", "*.spc", "sample=$PATH or %PATH%", "~5 mW", ""]
+    untouched = ["--lamp-samples", "*1*"]
+    untouched += ["--pattern", "*.txt", "a[1].txt", "*.spc", "sample=$PATH or %PATH%", "~5 mW", ""]
     assert with_wildcards_expanded(untouched) == untouched
 
 
