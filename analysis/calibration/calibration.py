@@ -12,6 +12,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.core.units import raman_shift_cm1, wavenumber_cm1
+from ramand.analysis.formats.writers.output import write_whole
 
 from .dispersion import CalibrationError, Dispersion, fit_dispersion
 from .origin import instrument_of, time_of
@@ -233,10 +234,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be written.
         """
-        try:
-            Path(path).write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        write_whole(path, msgspec.json.format(msgspec.json.encode(self)) + b"\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":

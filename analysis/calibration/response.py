@@ -2,7 +2,6 @@
 
 import os
 from numbers import Real
-from pathlib import Path
 from typing import Literal, Self
 
 import msgspec
@@ -14,6 +13,7 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
 from ramand.analysis.formats.text import read_bytes
+from ramand.analysis.formats.writers.output import write_whole
 
 from .origin import instrument_of, time_of
 from .radiance import SAME_LASER_NM, black_body_photons, certified_photons, glass_photons
@@ -93,10 +93,7 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be written.
         """
-        try:
-            Path(path).write_bytes(msgspec.json.encode(self))
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        write_whole(path, msgspec.json.encode(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -27,14 +27,15 @@ PAGE_WIDTH_IN = 7.0  # two columns of a journal
 SMALL_PT = 6.5
 TITLE_LETTERS = 110  # that fit in one line
 
-_FORMATS = ("png", "pdf", "svg")
+# By format, the key that names a picture's maker. A command replaces only the pictures that are so marked.
+_MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
 _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
 def image_format(path: str | os.PathLike[str]) -> str:
     """The format that a path's ending names. Raises InputError unless it is PNG, PDF or SVG."""
     kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _FORMATS:
+    if kind not in _MAKER_KEYS:
         raise InputError(f"cannot tell the format of {path}; end its name in .png, .pdf or .svg")
     return kind
 
@@ -58,7 +59,7 @@ def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Fig
         yield figure
         with replacing(path) as draft, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-            figure.savefig(draft, format=kind, dpi=300)
+            figure.savefig(draft, format=kind, dpi=300, metadata={_MAKER_KEYS[kind]: "ramand"})
 
 
 def title(spectrum: Spectrum) -> str:

@@ -11,12 +11,14 @@ from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.client import Client
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 from ramand.daemon.core.validation import validated
 from ramand.daemon.messages.commands import Calibrate, Certificate
 from ramand.daemon.messages.schema import CalibrationReport
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
 
-from .options import AsJson, Control, Timeout
+from .options import AsJson, Control, Force, Timeout
 from .output import print_json, table_lines
 
 app = typer.Typer()
@@ -51,6 +53,7 @@ def calibrate(
     ] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the result as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw lines and residuals; PNG, PDF or SVG.")] = None,
+    force: Force = False,
     as_json: AsJson = False,
     control: Control = DEFAULT_CONTROL,
     timeout_s: Timeout = 5.0,
@@ -69,6 +72,13 @@ def calibrate(
         raise InputError("--plot draws the lines of --lamp, --standard or --verify")
     if output and (verify or blank or (response and not file)):
         raise InputError("--output saves an axis, or the response from a file")
+    # --axis is not among the inputs, as a step may bring that calibration up to date.
+    kind = output_kinds.RESPONSE if response else output_kinds.CALIBRATION
+    check_outputs((output, kind), (plot, output_kinds.PLOT), inputs=[file], force=force)
+    if plot:
+        from ramand.analysis.plots.style import image_format
+
+        image_format(plot)  # before the daemon measures and stores anything
     saved: Any = None
     if file:
         from ramand.daemon.offline.file_calibration import evaluate_file

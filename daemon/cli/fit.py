@@ -15,19 +15,19 @@ from ramand.analysis.fitting.model.checks import check_range
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
+from ramand.daemon.core import output_kinds
 from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
+from ramand.daemon.core.overwriting import check_outputs
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.settings.schema import FitSettings
 
-from .options import AsCsv, AsJson, Jobs, Scheduler
-from .output import print_json_array, print_rows, refuse_overwriting, with_progress
+from .options import AsCsv, AsJson, Force, Jobs, Scheduler
+from .output import print_json_array, print_rows, with_progress
 
 if TYPE_CHECKING:
     from ramand.daemon.offline.file_fits import FileFits, FitJob
 
 app = typer.Typer()
-
-Outputs = tuple[Path | None, ...]
 
 
 @app.command()
@@ -54,6 +54,7 @@ def fit(
     kind: Annotated[
         Literal["waterfall", "heatmap", "surface"], typer.Option(help="Of --series.")
     ] = "waterfall",
+    force: Force = False,
     jobs: Jobs = 0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -68,7 +69,15 @@ def fit(
         raise InputError("choose one of --model and --compare-profiles")
     if as_json and as_csv:
         raise InputError("choose one of --json and --csv")
-    _check_outputs(files, for_each=(plot, curves), for_all=(log, series), images=(plot, series))
+    overwriting = check_outputs(
+        (plot, output_kinds.PLOT),
+        (series, output_kinds.PLOT),
+        (curves, output_kinds.CURVES),
+        (log, output_kinds.FIT_LOG),
+        inputs=files,
+        force=force,
+    )
+    _check_names(files, names_each=bool(plot or curves), images=(plot, series))
     from ramand.daemon.offline.file_analysis import FileRecipe
     from ramand.daemon.offline.file_fits import FitJob, fit_files
     from ramand.daemon.offline.parallel import workers
@@ -80,6 +89,8 @@ def fit(
         None if compare_profiles else settings, Calibration.load(axis) if axis else None, shift, keep_spikes
     )
     job = FitJob(recipe, x_range, plot, curves, name_by_file=len(files) > 1, keeps_fits=bool(log))
+    if plot or curves:  # the job travels with each file, and this part of it grows with their number
+        job = replace(job, overwriting=overwriting)
     if any(file.exists() for file in files):
         precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool:
@@ -99,21 +110,14 @@ def fit(
         raise typer.Exit(2)
 
 
-def _check_outputs(files: list[Path], for_each: Outputs, for_all: Outputs, images: Outputs) -> None:
+def _check_names(files: list[Path], names_each: bool, images: tuple[Path | None, ...]) -> None:
     """Before the fits, which may take long."""
-    outputs = [path for path in for_each + for_all if path]
-    for output in outputs:
-        refuse_overwriting(files, output)
-        if not output.parent.is_dir() or output.is_dir():
-            raise InputError(f"cannot write {output}; name a file in a folder that exists")
-        if outputs.count(output) > 1:
-            raise InputError(f"two options write to {output}; give each its own name")
     for image in filter(None, images):
         from ramand.analysis.plots.style import image_format
 
         image_format(image)
     ((stem, count),) = Counter(file.stem.casefold() for file in files).most_common(1)
-    if count > 1 and any(for_each):
+    if count > 1 and names_each:
         raise InputError(
             f"{count} files are called {stem}, so their outputs would share a name; fit them apart"
         )

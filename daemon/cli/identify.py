@@ -14,9 +14,11 @@ from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 
-from .options import AsCsv, AsJson, Number, open_results
-from .output import print_json_array, print_rows, refuse_overwriting
+from .options import AsCsv, AsJson, Force, Number, open_results
+from .output import print_json_array, print_rows
 
 if TYPE_CHECKING:
     from ramand.analysis import Identification
@@ -34,6 +36,7 @@ def identify(
     library: Annotated[Path | None, typer.Option(help="A folder of references; else the standards.")] = None,
     axis: Annotated[Path | None, typer.Option(help="A saved calibration to apply first.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw each spectrum over its constituents.")] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Say what each spectrum in the files is made of.
@@ -49,7 +52,7 @@ def identify(
         from ramand.analysis.plots.style import image_format
 
         image_format(plot)
-        refuse_overwriting(files, plot)
+    overwriting = check_outputs((plot, output_kinds.PLOT), inputs=files, force=force)
     logging.basicConfig(format="ramand: %(message)s")
     if any(file.exists() for file in files):
         precompile(catalogue.CLEANING + catalogue.IDENTIFICATION)
@@ -69,7 +72,8 @@ def identify(
                             *[number, file.stem] * (len(files) > 1),
                             *[frame] * (len(frames) > 1),
                         ]
-                        plot_identification(found, plot.with_stem("-".join(map(str, parts))), file.name)
+                        path = plot.with_stem("-".join(map(str, parts)))
+                        plot_identification(found, overwriting.checked(path, output_kinds.PLOT), file.name)
             except InputError as error:
                 problems.append(str(error))
 

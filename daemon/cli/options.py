@@ -33,6 +33,7 @@ Timeout = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace a file that is not an earlier such output.")]
 SpectrumCount = Annotated[int | None, typer.Option("--spectra", min=1, help="End after this many spectra.")]
 DatabaseName = Annotated[str, typer.Argument(metavar="DB", help="A path or an SQLAlchemy URL.")]
 Analysis = Annotated[str, typer.Option(help="The live one, or the name of a reprocessing.")]

@@ -8,7 +8,6 @@ import os
 import stat
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
@@ -48,11 +47,6 @@ def is_closed_pipe(error: OSError) -> bool:
     """Whether the reader of our output has left, as `head` does. Windows calls that an invalid argument."""
     is_vague = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
     return isinstance(error, BrokenPipeError) or (is_vague and stat.S_ISFIFO(os.fstat(1).st_mode))
-
-
-def refuse_overwriting(inputs: Iterable[Path], output: Path) -> None:
-    if output.exists() and any(file.exists() and file.samefile(output) for file in inputs):
-        raise InputError(f"{output} is one of the files to read; write to another")
 
 
 def print_json(value: Any) -> None:

@@ -11,8 +11,10 @@ import typer
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.processing.steps import STEPS, Operand, Step, checked_step
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 
-from .options import AsCsv, AsJson
+from .options import AsCsv, AsJson, Force
 from .output import print_rows
 
 app = typer.Typer()
@@ -56,6 +58,7 @@ def process(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The file to write; its ending sets the format.")
     ] = None,
+    force: Force = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
@@ -70,13 +73,13 @@ def process(
     from ramand.analysis.formats.writers.write import write_spectra
 
     files = list(takewhile(_is_file_name, words))
-    actions = [_action(word) for word in words[len(files) :]]
+    operands: list[str] = []
+    actions = [_action(word, operands) for word in words[len(files) :]]
     if not files or not actions:
         raise InputError("name the files and then the steps, as in `ramand process a.txt smooth:9 -o b.csv`")
     if output is None and not any(isinstance(action, Integrate) for action in actions):
         raise InputError("name the file to write with -o")
-    if output and output.exists() and any(output.samefile(file) for file in files):
-        raise InputError(f"{output} is one of the inputs; write to another file, so that it is not lost")
+    check_outputs((output, output_kinds.SPECTRA), inputs=files + operands, force=force)
     spectra: Named = [(file, spectrum) for file in files for spectrum in read_spectra(file)]
     areas: list[dict[str, Any]] = []
     for action in actions:
@@ -94,7 +97,8 @@ def _is_file_name(word: str) -> bool:
     return Path(word).exists() or not (op.isalnum() and len(op) > 1)  # else it is a mistyped step
 
 
-def _action(word: str) -> Action:
+def _action(word: str, operands: list[str]) -> Action:
+    """The files that it reads are added to `operands`."""
     op, _, text = word.partition(":")
     settings = text.split(",") if text else []
     if op in ("combine", "glue") and not settings:
@@ -109,10 +113,10 @@ def _action(word: str) -> Action:
             raise InputError(f"write {word!r} as {op}:{_OTHER_WORDS[op][0]} with numbers") from None
     if op not in STEPS:
         raise unknown_name("step or file", op, [*STEPS, *_OTHER_WORDS])
-    return checked_step({"op": op} | _fields(op, [text] if Path(text).is_file() else settings))
+    return checked_step({"op": op} | _fields(op, [text] if Path(text).is_file() else settings, operands))
 
 
-def _fields(op: str, settings: Iterable[str]) -> dict[str, Any]:
+def _fields(op: str, settings: Iterable[str], operands: list[str]) -> dict[str, Any]:
     """The settings by name. Those without one take the free names in order; a file is always `spectrum`."""
     names = STEPS[op].__struct_fields__
     fields: dict[str, Any] = {}
@@ -130,7 +134,10 @@ def _fields(op: str, settings: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"{op} has too many settings; it takes {', '.join(names) or 'none'}")
         if name == "through":
             value = [*fields.get(name, ()), value]
-        fields[name] = Operand.load(setting) if name == "spectrum" and name in names else value
+        if name == "spectrum" and name in names:
+            value = Operand.load(setting)
+            operands.append(setting)
+        fields[name] = value
     return {name: value for name, value in fields.items() if value is not None}
 
 

@@ -10,7 +10,9 @@ import msgspec
 import typer
 
 from ramand.analysis.core.errors import InputError
+from ramand.daemon.core import output_kinds
 from ramand.daemon.core.condition_columns import table_with_conditions
+from ramand.daemon.core.overwriting import check_outputs
 
 from .options import (
     Analysis,
@@ -18,6 +20,7 @@ from .options import (
     AsJson,
     ConditionValues,
     DatabaseName,
+    Force,
     Id,
     Number,
     Quantity,
@@ -110,12 +113,14 @@ def calibrations(
     database: DatabaseName,
     instrument: str | None = None,
     plot: Annotated[Path | None, typer.Option(help="Draw them as a control chart; PNG, PDF or SVG.")] = None,
+    force: Force = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:
     """List each calibration and check with its date and figures."""
     from ramand.daemon.results.calibration_history import COLUMNS, SUMMARY_COLUMNS
 
+    check_outputs((plot, output_kinds.PLOT), force=force)
     with open_results(database, instrument, "live") as results:
         records = results.calibrations()
     if plot:

@@ -15,14 +15,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ramand.analysis.core.errors import InputError
+from ramand.analysis.formats.writers.output import write_whole
 from ramand.daemon.client import Client, DaemonUnreachable
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 from ramand.daemon.core.validation import validated
 from ramand.daemon.messages.commands import SwitchLaser
 from ramand.daemon.service.signals import stop_on_signals
 from ramand.daemon.settings.schema import DEFAULT_CONTROL, DEFAULT_EVENTS, Config, WebSettings
 
-from .options import DatabaseName, SpectrumCount, open_results
+from .options import DatabaseName, Force, SpectrumCount, open_results
 from .output import is_closed_pipe
 from .watch import show_peaks
 
@@ -89,14 +91,14 @@ def demo(
 
 
 @app.command()
-def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("ramand.toml")) -> None:
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("ramand.toml"),
+    force: Force = False,
+) -> None:
     """Write a commented config, which runs as it is on a simulated spectrometer."""
     template = files("ramand.daemon.settings").joinpath("template.toml").read_text("utf-8")
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(template)
-    except FileExistsError:
-        raise InputError(f"{path} exists already; name another file") from None
+    check_outputs((path, output_kinds.CONFIG), force=force)
+    write_whole(path, template.encode())
     print(f"wrote {path}; edit it, then: ramand run {path}", file=sys.stderr)
 
 

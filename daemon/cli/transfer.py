@@ -10,11 +10,14 @@ import typer
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 
 from .options import (
     Analysis,
     ConditionValues,
     DatabaseName,
+    Force,
     Jobs,
     Number,
     Quantity,
@@ -23,7 +26,7 @@ from .options import (
     open_results,
     parse_conditions,
 )
-from .output import refuse_overwriting, with_progress
+from .output import with_progress
 
 app = typer.Typer()
 
@@ -86,12 +89,12 @@ def export(
     until: Time = None,
     raw: Annotated[bool, typer.Option("--raw", help="The raw runs behind the spectra instead.")] = False,
     analysis: Analysis = "live",
+    force: Force = False,
 ) -> None:
     """Write stored spectra to a file, with errors and provenance. `query --csv` exports peaks."""
     from ramand.daemon.offline.exports import export_spectra
 
-    if output.resolve() == Path(database).resolve():
-        raise InputError("the output would replace the database; name another file")
+    check_outputs((output, output_kinds.SPECTRA), force=force)
     which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
     with open_results(database, instrument, analysis) as results:
         export_spectra(results, output, raw=raw, from_seq=from_seq, to_seq=to_seq, **which)
@@ -122,6 +125,7 @@ def plot(
     conditions: ConditionValues = None,
     instrument: str | None = None,
     analysis: Analysis = "live",
+    force: Force = False,
 ) -> None:
     """Draw one stored spectrum, or a measurement over time, against a condition or as a map."""
     from ramand.daemon.offline.exports import latest_measurement, plot_measurement, plot_spectrum
@@ -138,6 +142,7 @@ def plot(
     named = len(tracks) + (near is not None) + (derived is not None)
     if named != 1 and (by_condition or named > len(tracks)):
         raise InputError("name what to draw by one of --track, --near and --derived")
+    check_outputs((output, output_kinds.PLOT), force=force)
     with ConditionPlots(database, instrument=instrument, analysis=analysis) as results:
         if seq:
             plot_spectrum(results, output, seq)
@@ -160,22 +165,25 @@ def plot(
 @app.command()
 def convert(
     files: Annotated[list[Path], typer.Argument(metavar="FILE... OUT")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="OUT, which may then exist.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="OUT; it may be an earlier one.")
+    ] = None,
     x: Column = None,
     y: Column = None,
     sigma: Column = None,
     unit: Annotated[Literal["cm-1", "nm", "pixel"] | None, typer.Option(help="Of the axis to take.")] = None,
     layout: Annotated[Literal["columns", "rows"] | None, typer.Option(help="Where the frames stand.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
+    force: Force = False,
 ) -> None:
     """Write the spectra of the files to one .csv, .tsv, .json, .jdx or .nxs file."""
     if output is None:
         *files, output = files
         if not files:
             raise InputError("name the file to write, too: ramand convert FILE... OUT")
-        if output.exists():  # such as the last match of *.txt
-            raise InputError(f"{output} exists; name a new file last, or replace this one with -o")
-    refuse_overwriting(files, output)
+        if output.exists() and not force:  # it may be meant as an input, such as the last match of *.csv
+            raise InputError(f"{output} exists; name a new file last, or name an earlier output with -o")
+    check_outputs((output, output_kinds.SPECTRA), inputs=files, force=force)
     from ramand.analysis import read_spectra, write_spectra
 
     columns = {"x": _column(x), "y": _column(y), "sigma": _column(sigma)}

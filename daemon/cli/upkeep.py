@@ -11,11 +11,13 @@ import typer
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import check_outputs
 from ramand.daemon.core.validation import check_names
 from ramand.daemon.messages.keys import Role, add_client
 
 from .control import parse_changes
-from .options import DatabaseName, Jobs, Scheduler
+from .options import DatabaseName, Force, Jobs, Scheduler
 
 app = typer.Typer()
 
@@ -88,11 +90,14 @@ def reprocess(
 
 
 @app.command()
-def backup(database: DatabaseName, copy: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
+def backup(
+    database: DatabaseName, copy: Annotated[Path, typer.Argument(help="A new file.")], force: Force = False
+) -> None:
     """Copy a database as it is at one moment, also while the daemon writes."""
     from ramand.daemon.store.database import Database
 
     with Database(database) as opened:
+        check_outputs((copy, output_kinds.BACKUP), inputs=[opened.file], force=force)
         opened.back_up(copy)
 
 

@@ -1,1 +1,1 @@
-"""What all of the daemon stands on: times, threads, validation and the columns of conditions."""
+"""What all of the daemon stands on: times, threads, validation, columns of conditions, and overwriting."""

@@ -8,6 +8,7 @@ import msgspec
 import zmq
 
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.formats.writers.output import write_whole
 
 Role = Literal["read", "control"]
 Key = Annotated[str, msgspec.Meta(pattern=r"\A[-0-9a-zA-Z.:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]  # Z85
@@ -71,7 +72,4 @@ def _new_pair() -> tuple[str, str]:
 
 
 def _save_privately(path: Path, keys: DaemonKeys | ClientKey) -> None:
-    draft = path.with_suffix(".new")
-    draft.touch(mode=0o600)
-    draft.write_bytes(msgspec.json.format(msgspec.json.encode(keys)) + b"\n")
-    draft.replace(path)
+    write_whole(path, msgspec.json.format(msgspec.json.encode(keys)) + b"\n", mode=0o600)

@@ -16,6 +16,8 @@ from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.formats.readers.read import read_frames
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
+from ramand.daemon.core import output_kinds
+from ramand.daemon.core.overwriting import Overwriting
 from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.pipeline.fitters import with_given_names
 from ramand.daemon.store.records import Result
@@ -39,6 +41,7 @@ class FitJob:
     curves: Path | None = None
     name_by_file: bool = False  # whether those two names get the stem of each file added
     keeps_fits: bool = False  # whole, which takes several times the memory of their records
+    overwriting: Overwriting = field(default_factory=Overwriting)
 
     @property
     def compares_profiles(self) -> bool:
@@ -62,11 +65,13 @@ class FitJob:
         """Write the curves and the plot of one frame, where they were asked for."""
         shown = self.x_range or (fitted_range(results[0]) if self.compares_profiles else None)
         if self.curves:
-            write_curves(spectrum, results, _named(self.curves, name_parts), shown)
+            path = self.overwriting.checked(_named(self.curves, name_parts), output_kinds.CURVES)
+            write_curves(spectrum, results, path, shown)
         if self.plot:
             from ramand.analysis import plot_fit  # only those who plot pay for matplotlib
 
-            plot_fit(spectrum, results, _named(self.plot, name_parts), shown, raw)
+            path = self.overwriting.checked(_named(self.plot, name_parts), output_kinds.PLOT)
+            plot_fit(spectrum, results, path, shown, raw)
 
 
 class FrameFits(NamedTuple):

@@ -10,6 +10,7 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from ramand.analysis.core.errors import InputError, RamandError
+from ramand.analysis.formats.writers.output import replacing
 
 from . import tables
 
@@ -58,19 +59,13 @@ class Database:
         """Write a sound copy of one moment. A failure leaves no file."""
         if self.file is None:
             raise InputError("a database on a server is copied with the server's own tools, such as pg_dump")
-        if target.exists():
-            raise InputError(f"{target} exists already; name a new file")
-        draft = target.with_name(f"{target.name}.unfinished")
-        try:
-            with (
-                self._explaining("copy"),
-                closing(sqlite3.connect(self.file)) as source,
-                closing(sqlite3.connect(draft)) as copy,
-            ):
-                source.backup(copy)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with (
+            replacing(target) as draft,
+            self._explaining("copy"),
+            closing(sqlite3.connect(self.file)) as source,
+            closing(sqlite3.connect(draft)) as copy,
+        ):
+            source.backup(copy)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -95,6 +90,9 @@ class Database:
         with self.reading() as connection:
             revision = _revision(connection)
             if revision is None and create and self.file:
+                # Another ramand may have made the tables just now.
+                if sa.inspect(connection).get_table_names() and _revision(connection) is None:
+                    raise InputError(f"{self.name} is another program's database; name a new file")
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         if revision == tables.REVISION:
             return

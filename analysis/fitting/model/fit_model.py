@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.formats.writers.output import write_whole
 
 from .checks import ERRORS, background_terms, check_guess, check_range, method_chain
 from .guesses import PeakGuess
@@ -57,9 +58,9 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         try:
             text = msgspec.json.encode(self, enc_hook=_plain)
             msgspec.json.decode(text, type=FitModel)  # never replace a file by one that cannot be loaded
-            Path(path).write_bytes(msgspec.json.format(text) + b"\n")
-        except (OSError, TypeError, msgspec.MsgspecError) as error:
+        except (TypeError, msgspec.MsgspecError) as error:
             raise InputError(f"cannot save the model to {path}: {error}") from None
+        write_whole(path, msgspec.json.format(text) + b"\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FitModel":

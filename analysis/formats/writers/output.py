@@ -14,14 +14,14 @@ from ramand.analysis.core.errors import InputError
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], mode: int = 0o666) -> Iterator[Path]:
     """A hidden file to write, beside `path`, which takes its place if all goes well."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: this is a folder or a device; name a file")
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        draft.touch(exist_ok=False)
+        draft.touch(mode, exist_ok=False)
         try:
             yield draft
             with draft.open("r+b") as file:
@@ -31,6 +31,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes, mode: int = 0o666) -> None:
+    """After a failure, an earlier file of that name is as it was. `mode` is that of a new one."""
+    with replacing(path, mode) as draft:
+        draft.write_bytes(content)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:

@@ -51,13 +51,13 @@ def test_the_areas_of_the_parts_of_a_mean_are_printed():
     ],
 )
 def test_the_words(word, action):
-    assert _action(word) == action
+    assert _action(word, []) == action
 
 
 @pytest.mark.parametrize("word", ["sqrt:2", "smooth:x", "split", "integrate:1,2,3", "shift:1,2", "smoth:9"])
 def test_a_bad_word_is_named(word):
     with pytest.raises(InputError, match=word.partition(":")[0]):
-        _action(word)
+        _action(word, [])
 
 
 def test_an_input_is_never_overwritten():

@@ -34,7 +34,7 @@ def test_a_bad_file_costs_no_other_its_results(tmp_path):
 
 def test_fit_refuses_outputs_that_would_lose_something(tmp_path):
     write_runs(tmp_path / "a.tsv", 1)
-    assert "files to read" in refusal("fit", "a.tsv", "--curves", "a.tsv", cwd=tmp_path)
+    assert "one of the inputs" in refusal("fit", "a.tsv", "--curves", "a.tsv", cwd=tmp_path)
     assert "share a name" in refusal("fit", "a.tsv", "b/a.tsv", "--curves", "c.csv", cwd=tmp_path)
 
 

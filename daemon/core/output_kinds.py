@@ -1,0 +1,59 @@
+"""The kinds of file that commands write, and how an earlier one of each is known: by content, not by name."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ramand.analysis.formats.exports import TABLE_COLUMNS, import_h5py
+
+_END_BYTES = 2**20  # a PDF names its maker before its table of objects
+
+
+class OutputKind(NamedTuple):
+    noun: str
+    is_earlier: Callable[[Path], bool]  # it may raise OSError or InputError for another kind
+
+
+def begins_with(path: Path, pattern: str) -> bool:
+    with path.open("rb") as file:
+        return bool(re.match(pattern, file.read(2048).decode("latin-1").replace("\r\n", "\n"), re.S))
+
+
+def _is_export(path: Path) -> bool:
+    if begins_with(path, r"\x89HDF"):
+        with import_h5py().File(path, "r") as file:
+            return str(file.attrs.get("creator")) == "ramand"
+    table, jcamp = "[,\t]".join(TABLE_COLUMNS) + "\n", r"(##[^\n]*\n){3}##ORIGIN=ramand\n"
+    return begins_with(path, rf'{table}|{jcamp}|\{{"format": "ramand-spectra"')
+
+
+def _is_plot(path: Path) -> bool:
+    if begins_with(path, "%PDF"):
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - _END_BYTES, 0))
+            return b"/Creator (ramand)" in file.read(_END_BYTES)
+    return begins_with(path, r"\x89PNG.*tEXtSoftware\0ramand|<\?xml.*<!DOCTYPE svg.*<dc:title>ramand<")
+
+
+def _is_calibration(path: Path) -> bool:
+    from ramand.analysis.calibration.calibration import Calibration
+
+    return bool(Calibration.load(path))
+
+
+def _is_response(path: Path) -> bool:
+    from ramand.analysis.calibration.response import Response
+
+    return bool(Response.load(path))
+
+
+SPECTRA = OutputKind("export of spectra", _is_export)
+PLOT = OutputKind("plot", _is_plot)
+CURVES = OutputKind("table of curves", lambda path: begins_with(path, r"x \(\S+\)([,\t])y\1sigma\1fit"))
+FIT_LOG = OutputKind("fit log", lambda path: begins_with(path, "# profile\tposition\tposition_err\t"))
+CALIBRATION = OutputKind("calibration", _is_calibration)
+RESPONSE = OutputKind("response", _is_response)
+# Neither can be made again: the one holds the user's edits, and the other runs that may be gone elsewhere.
+CONFIG = OutputKind("config", lambda _: False)
+BACKUP = OutputKind("backup", lambda _: False)
