@@ -13,6 +13,7 @@ from ramand.analysis.formats.errors import FormatError
 
 MISSING = re.compile(r"#?n/?a\b|[-+]?(?:nan|inf(?:inity)?)\b|null\b|none\b|#(?:nv|div/0!|value!|num!)", re.I)
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+SERIAL = re.compile(r"0\d+")  # such as 007, which is a name
 _SAMPLED_LINES, _SAMPLED_CHARACTERS, _SAMPLED_CELLS = 400, 160, 16
 
 

@@ -54,12 +54,26 @@ def axis_description(header: Header, above: list[str], x: FloatArray) -> str:
     """The header's words for the x axis, or "" if it has none."""
     for _, value in _matching(header, _AXIS):
         return value
+    if unit := _unit_of_range(header, x):
+        return unit
     if any("SpectraSuite" in line or "OOIBase" in line for line in above[:3]):
         return "nm" if x.min() > 140 and x.max() < 2600 else ""  # it can also be set to other units
     # Andor Solis names only the spectrograph's central wavelength.
     centre_nm = leading_number(header.get("Wavelength (nm)", ""))
     is_raman = any(re.search("raman|rayleigh", key, re.I) for key in header)
     return "nm" if abs((x.min() + x.max()) / 2 - centre_nm) < 0.05 * centre_nm and not is_raman else ""
+
+
+def _unit_of_range(header: Header, x: FloatArray) -> str:
+    """That in which LabSpec states the range or its centre, unless the axis has since been converted."""
+    low, high, margin = x.min(), x.max(), 0.1 * (x.max() - x.min())
+    for key, value in header.items():
+        if found := re.fullmatch(r"(?:Range|Spectro) \((.+)\)", key):
+            ends = sorted(leading_number(part.strip()) for part in value.split("..."))
+            is_within = ends[0] - margin <= low and high <= ends[-1] + margin
+            if is_within or (len(ends) == 1 and abs(ends[0] - (low + high) / 2) <= margin):
+                return found[1]
+    return ""
 
 
 def promised_points(header: Header, *, or_pixels: bool) -> int:

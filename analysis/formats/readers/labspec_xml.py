@@ -9,7 +9,7 @@ import numpy as np
 from ramand.analysis.formats.errors import FormatError
 
 from . import header as headers
-from .coordinates import Coordinates, coordinate, grid, stage_position
+from .coordinates import Coordinates, Key, grid, labspec_name, named_conditions, stage_position
 from .file_format import text_format
 from .markup import numbers, parse_xml
 from .recording import Recording, check_size
@@ -50,11 +50,8 @@ def _coordinates(axes: list[dict[str, str]], frames: int) -> Coordinates:
     columns = [numbers(axis[_AXIS_VALUES]) for axis in axes]
     if math.prod(column.size for column in columns) == frames:
         columns = grid(columns)
-    found: Coordinates = {}
-    for axis, column in zip(axes, columns, strict=True):
-        if column.size == frames:
-            found |= coordinate(f"{axis.get(_AXIS_TYPE, '')} {axis.get(_UNIT, '')}", column)
-    return found
+    names = (labspec_name(axis.get(_AXIS_TYPE, ""), axis.get(_UNIT, "")) for axis in axes)
+    return named_conditions([key for key in map(Key, names, columns) if key.values.size == frames])
 
 
 def _items(element: Element) -> dict[str, str]:

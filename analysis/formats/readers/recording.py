@@ -141,7 +141,7 @@ def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Call
     frames, first_time = recording.frames, stated_time(recording.header)
 
     def spectrum(index: int) -> Spectrum:
-        known = {name: values[index] for name, values in columns.items() if math.isfinite(values[index])}
+        known = {name: values[index] for name, values in columns.items() if _is_known(values[index])}
         facts = metadata | {"conditions": known} if known else metadata
         facts = facts | frame_time(first_time, known.get("elapsed_s", 0.0))
         with np.errstate(invalid="ignore"):  # damaged bytes may be a signalling NaN
@@ -151,6 +151,10 @@ def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Call
         return Spectrum(x, y, sigmas[index], chosen, metadata=facts)
 
     return spectrum
+
+
+def _is_known(value: float | str) -> bool:
+    return bool(value) if isinstance(value, str) else math.isfinite(value)
 
 
 def _checked_axis(recording: Recording) -> FloatArray:

@@ -148,7 +148,9 @@ def _log(file: Binary, start: int) -> headers.Header:
     if not start:
         return {}
     size, text_offset = file.fields(start, "I4xI")
-    file.require(start, max(size - _LOG_HEADER_BYTES, 0))  # writers differ on whether the header counts
+    if file.content.find(b"\0", start + text_offset) < 0 and not file.content.endswith(b"\n"):
+        # Only a text that breaks off is held to its size, as writers often get that wrong.
+        file.require(start, max(size - _LOG_HEADER_BYTES, 0))
     text = file.text(start + text_offset, 2**20)
     # WiRE repeats the key, as in "Exposure_time=Time: 10s".
     return headers.parse_header(re.sub(r"=[A-Za-z_ ]{3,40}: ", "=", text).splitlines(), None)

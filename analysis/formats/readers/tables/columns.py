@@ -18,7 +18,7 @@ from ramand.analysis.formats.readers.axis import (
 from ramand.analysis.formats.readers.cells import filled_columns
 
 from .choice import Choice, Column
-from .headings import Role, axis_rank, names_an_error, role_of, stem_of
+from .heading_words import Role, axis_rank, names_an_error, role_of, stem_of
 
 _ROUNDING = 2e-3  # of the signal; a table may print a difference with as few as four digits
 
@@ -29,7 +29,7 @@ class Series:
 
     x: int
     signals: dict[int, int | None]
-    keys: list[int]  # the columns before the axis, which may hold the place or time of frames
+    keys: list[int]  # the columns that may hold the place, time or other conditions of frames
 
 
 def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> list[Series]:
@@ -54,6 +54,8 @@ def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> l
             axis = _unnamed_axis(values, headings, group)
         rest = [column for column in group if column != axis and column not in axes]
         rest = [column for column in rest if column > axis] or rest
+        named = _named_keys(rest, axis, values, headings)
+        rest = [column for column in rest if column not in named or column == y]
         errors = {column for column in rest[1:] if names_an_error(headings[column])}
         sigma = None if choice.sigma is None else _position(choice.sigma, headings)
         signals = (
@@ -66,12 +68,31 @@ def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> l
                 each: sigma if sigma is not None else each + 1 if each + 1 in errors else None
                 for each in signals
             }
-            series.append(
-                Series(axis, paired, [column for column in group if column < axis and column not in paired])
-            )
+            keys = [column for column in group if (column < axis or column in named) and column not in paired]
+            series.append(Series(axis, paired, keys))
     if not series:
         raise FormatError("the table has an axis but no signal; name its column with y=")
     return series
+
+
+def _named_keys(columns: list[int], axis: int, values: FloatArray, headings: list[str]) -> set[int]:
+    """The columns that change only where the axis begins anew, and are named unlike any signal."""
+    if not any(headings):
+        return set()
+    steps = np.diff(values[:, axis])
+    goes_on = ~(steps * np.sign(np.nansum(np.sign(steps))) < 0)
+    steady = {column for column in columns if not (np.abs(np.diff(values[:, column]))[goes_on] > 0).any()}
+    if len(steady) in (0, len(columns)):
+        return set()
+    of_signals = {"", *(stem_of(headings[column]) for column in columns if column not in steady)}
+    return {
+        column
+        for column in steady
+        if stem_of(headings[column]) not in of_signals
+        and role_of(headings[column])[0] is None
+        and not names_an_error(headings[column])
+        and (np.nanmax(np.abs(values[:, column])) or not goes_on.all())  # or it is a frame that was skipped
+    }
 
 
 def _side_by_side(values: FloatArray, headings: list[str]) -> list[list[int]]:
@@ -80,6 +101,9 @@ def _side_by_side(values: FloatArray, headings: list[str]) -> list[list[int]]:
     groups: list[list[int]] = [[]]
     axes: list[int] = []  # of the last group
     for column in filled:
+        if not groups[0] and any(headings) and not headings[column] and is_counter(values[:, column]):
+            groups[0].append(column)  # it numbers the rows, so what follows it is no signal yet
+            continue
         follows_a_signal = bool(axes) and groups[-1][-1] not in axes
         if not follows_a_signal:
             is_named = axis_rank(headings[column]) is not None
@@ -162,8 +186,9 @@ def _best_axis(ranks: dict[int, int], values: FloatArray, headings: list[str], u
 def _unnamed_axis(values: FloatArray, headings: list[str], filled: list[int]) -> int:
     """The first column, but for row numbers and for the time or place of frames in long form."""
     first, second = filled[0], filled[min(1, len(filled) - 1)]
-    row_numbers = any(headings) and stem_of(headings[first]) in ("", "index", "no", "row")
-    if row_numbers and len(filled) > 2 and is_counter(values[:, first]) and is_ordered(values[:, second]):
+    if len(filled) > 2 and _numbers_the_rows(
+        values[:, first], values[:, second], headings[first], any(headings)
+    ):
         return second
     for column in filled[:-1]:
         if could_be_axis(values[:, column]):
@@ -171,6 +196,16 @@ def _unnamed_axis(values: FloatArray, headings: list[str], filled: list[int]) ->
         if not is_frame_key(values[:, column]):
             break
     raise FormatError("the first column neither rises nor falls like an axis; name the axis's column with x=")
+
+
+def _numbers_the_rows(first: FloatArray, second: FloatArray, heading: str, has_headings: bool) -> bool:
+    """Whether the first column is a data frame's index, which has gaps if rows were taken out."""
+    if stem_of(heading) not in ("", "index", "no", "row", "unnamed"):
+        return False
+    numbers, is_headed = first[~np.isnan(first)], has_headings or np.isnan(first[0])
+    if is_counter(numbers):
+        return is_ordered(second) if is_headed else is_smooth_axis(second)
+    return bool(is_headed and not (numbers % 1).any() and is_ordered(numbers) and is_smooth_axis(second))
 
 
 def is_frame_key(values: FloatArray) -> bool:

@@ -47,8 +47,9 @@ def table_recordings(table: Table, choice: Choice) -> Iterator[Recording]:
             if stated_unit(headings[series.x], x)
             else headers.axis_description(header, table.above, x)
         )
-        is_stack = len(frames) > 1 or any(np.ptp(columns.values[:, key]) == 0 for key in series.keys)
-        if is_stack and len(frames) == 1 and table.unterminated:
+        constants = [key for key in series.keys if np.ptp(columns.values[:, key]) == 0]
+        is_stack = len(frames) > 1 or bool(constants)
+        if constants and len(frames) == 1 and table.unterminated and constants[0] < series.x:
             problem = "the file ends within its first frame; it is cut short (if it is whole, add a line end)"
             raise FormatError(problem, table.lines[-1])
         coordinates, is_guessed = (

@@ -1,57 +1,14 @@
-"""The headings of a table's columns, and what they say that each column holds."""
+"""Finding the headings of a table's columns."""
 
-import enum
 import re
-import unicodedata
 
 import numpy as np
 
 from ramand.analysis.formats.errors import FormatError
-from ramand.analysis.formats.readers.axis import PER_CM
 from ramand.analysis.formats.readers.cells import Dialect
 
+from .heading_words import UNIT_ONLY, axis_rank
 from .locate import Table
-
-
-class Role(enum.IntEnum):
-    """What a column of y holds. Where a spectrum has several, the lowest is read."""
-
-    PROCESSED = 0
-    SIGNAL = 1
-    RAW = 2
-    REFERENCE = 3  # it may also be a spectrum in its own right
-    BACKGROUND = 4
-
-
-# Patterns for the stems of headings. The axes stand best first.
-_AXES = (
-    "(raman)?shifts?",
-    "(rel(ative)?|raman)?wave(numbers?)?|percm",
-    "wavelengths?|lambda|nm",
-    "abs(olute)?wave(numbers?)?|(photon)?energy(m?ev)?|m?ev",
-    "x(axis|data|values?)?",
-    "pixels?(number|index)?|px|channel",
-)
-_ERRORS = (
-    "(y|intensity|counts)?(err(or)?s?|sigma|(std|standard)(err(or)?|dev(iation)?)?|stdev|sd|sem|uncertainty)"
-    "(of)?(y|intensity|counts)?|dy"
-)
-# The first of these that a heading holds decides, so "background subtracted" is no background.
-_ROLE_WORDS = {
-    Role.RAW: "un(processed|corrected|subtracted|treated)",
-    Role.PROCESSED: "(post|pre)?proc(essed)?|corr(ected)?|sub(tracted)?|removed|free|minus|net"
-    "|final|cleaned|treated|baselined|korrigiert|corrige",
-    Role.BACKGROUND: "dark|background|backgr|bkgd?|bckg|bg|baseline|fluorescence"
-    "|untergrund|hintergrund|dunkel|fond",
-    Role.REFERENCE: "ref(erence)?|blank|tr|absorbance|irradiance",
-}
-_RAW_WORDS = "raw|original|measured|roh|brut"
-_SIGNAL_WORDS = "intensity|counts"
-_NEUTRAL_WORDS = (
-    "data|daten|spectrum|spectra|spektrum|spec|signal|values?|raman|sample|frame|scan|current|cts|au|y"
-)
-_WORDS = re.compile(f"(?:{'|'.join((*_ROLE_WORDS.values(), _RAW_WORDS, _SIGNAL_WORDS, _NEUTRAL_WORDS))})+")
-_UNIT_ONLY = re.compile(rf"\W*({PER_CM}|nm|px|pixels?|m?ev)\W*", re.I)
 
 
 def find_headings(table: Table) -> tuple[list[str], int]:
@@ -61,6 +18,10 @@ def find_headings(table: Table) -> tuple[list[str], int]:
         return [""] * width, 0
     filled = [not np.isnan(column).all() for column in table.values.T]
     *higher, last = table.above[-2:]
+    texts = table.labels.texts
+    with_texts = [k in texts or (k < width and filled[k]) for k in range(max(width - 1, 0, *texts) + 1)]
+    if texts and _split_headings(last, table.dialect, with_texts):  # the columns of text have headings too
+        filled = with_texts
     headings = _split_headings(last, table.dialect, filled)
     if headings is None:
         words = last.lstrip("#/% ").split(table.dialect.separator)
@@ -70,7 +31,7 @@ def find_headings(table: Table) -> tuple[list[str], int]:
                 "twice as many cells as headings; save decimal commas with semicolons", table.lines[0]
             )
         return [last if names_axis else ""] + [""] * (width - 1), 0
-    if higher and _UNIT_ONLY.fullmatch(headings[0]):
+    if higher and UNIT_ONLY.fullmatch(headings[0]):
         names = _split_headings(higher[0], table.dialect, filled)
         if names and axis_rank(names[0]) is not None:
             return [f"{name} ({unit})" for name, unit in zip(names, headings, strict=True)], 2
@@ -88,7 +49,7 @@ def _split_headings(line: str, dialect: Dialect, filled: list[bool]) -> list[str
     for cells in splits:
         cells = [cell.strip(' \t"').lstrip("#") for cell in cells]
         named = [cell for cell in cells if cell]
-        if len(named) <= 2 and any(dialect.number(cell) is not None for cell in named):
+        if len(named) <= 2 and any(dialect.number(cell) is not None or cell[-1] == "=" for cell in named):
             return None  # a key and its value
         if len(named) == sum(filled):
             names = iter(named)
@@ -96,44 +57,3 @@ def _split_headings(line: str, dialect: Dialect, filled: list[bool]) -> list[str
         if len(cells) >= len(filled) and len(named) > 1 and not any(cells[len(filled) :]):
             return cells[: len(filled)]
     return None
-
-
-def stem_of(heading: str) -> str:
-    """A heading without its unit, number and punctuation: "Raw data #1" gives "rawdata"."""
-    if _UNIT_ONLY.fullmatch(heading):
-        return re.sub("[^a-z]", "", re.sub(PER_CM, "percm", heading.lower()))
-    return re.sub(rf"\(.*\)|\[.*\]|{PER_CM}|(?<![a-z])nm\b|[^a-z]", "", heading.lower()[:200])
-
-
-def axis_rank(heading: str) -> int | None:
-    """How good an axis the heading names, from 0 for Raman shift. None if it names none."""
-    stem = stem_of(heading)
-    return next((rank for rank, pattern in enumerate(_AXES) if re.fullmatch(pattern, stem)), None)
-
-
-def names_an_error(heading: str) -> bool:
-    """Whether the heading is that of a signal's standard errors."""
-    return bool(
-        re.fullmatch(_ERRORS, stem_of(heading)) or re.search(r"[_ ](err(or)?|sigma|std|sd)$", heading, re.I)
-    )
-
-
-def role_of(heading: str) -> tuple[Role | None, str]:
-    """The role that a heading names, and its other words, which name the sample."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"\(.*\)|\[.*\]", "", heading[:200]))
-    words = [word.lower()[:40] for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)]
-    in_brackets = re.findall("[a-z]+", " ".join(re.findall(r"[(\[].*", heading[:200].lower())))
-    known = " ".join(word[:40] for word in words + in_brackets if _WORDS.fullmatch(word[:40]))
-    sample = " ".join(word for word in words if not _WORDS.fullmatch(word))
-    patterns = (*_ROLE_WORDS.items(), (Role.RAW, _RAW_WORDS), (Role.SIGNAL, _SIGNAL_WORDS))
-    role = next((role for role, pattern in patterns if _has_word(known, pattern)), None)
-    if role is Role.BACKGROUND and _has_word(known, _RAW_WORDS) and "-" in heading:  # as in "raw - dark"
-        return Role.PROCESSED, sample
-    return role, sample
-
-
-def _has_word(known: str, pattern: str) -> bool:
-    """Words may be run together, so what stands before and after this one must be known words too."""
-    return any(
-        re.fullmatch(f"({_WORDS.pattern})?({pattern})({_WORDS.pattern})?", word) for word in known.split()
-    )

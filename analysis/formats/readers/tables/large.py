@@ -34,6 +34,8 @@ def _read(file: BinaryIO, line_ends: int, decimal: str | None) -> Table | None:
     table = find_table(decode(b"".join(head)), decimal)
     dialect, first, (done, width) = table.dialect, table.lines[0], table.values.shape
     lines = range(first, line_ends + 1)
+    if table.labels.texts or any(table.labelled):  # text below the first row
+        return None
     if table.lines != list(range(first, len(head) + 1)) or not done <= len(lines) <= _most_rows(file, width):
         return None
     plain = f"0123456789+-eE \r\n{dialect.decimal}{dialect.separator or chr(9)}".encode()

@@ -1,7 +1,6 @@
 """Finding the one table of numbers in a text, between whatever stands above and below it."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,17 +10,16 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.readers.cells import MISSING, NUMBER, Dialect, sniff_dialect, to_numbers
 
+from .labels import ALL_NUMERIC, FILLER, LONG_ROW, NUMERIC, Labels, take_labels
+
 MAX_LINES = 10_000_000
 MAX_TEXT_LINES = 20_000
 
 _COMPARED_CELLS, _FEWEST_COMPARED = 50, 10  # by which the last number of a file is judged
 _AXIS_COLUMNS = 4  # at most; three coordinates and the axis
 _LOST_DIGIT = 3  # a lost digit divides by 10, which leaves room for the signal's own changes
-_FILLER = " \t,;|\"'\f"
-_NUMERIC = "0123456789.+-eE" + _FILLER
-_ALL_NUMERIC = re.compile(f"[{re.escape(_NUMERIC)}]*+").fullmatch
-_LABELLED_ROW = re.compile(r"(?:[\s,;|\"]+[-+.\d][-+.\deE]*+){16}")
 _FREE_NUMBER = re.compile(rf"(?<![\w.,]){NUMBER.pattern}")
+_AXIS_WITH_POINTS = re.compile(r"(?:[;\t |]\d++\.(?!\d{3}\b)\d++){8}")  # which cannot group thousands
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " "}
 
 
@@ -31,6 +29,7 @@ class Table:
     rows: list[str]  # the text of the first rows at least, and of all that are labelled
     lines: Sequence[int]  # of each row, from 1
     labelled: list[int]  # the rows whose first cell is text
+    labels: Labels
     dialect: Dialect
     above: list[str]
     below: list[str]
@@ -44,7 +43,7 @@ def find_table(text: str, decimal: str | None = None) -> Table:
     for lookalike, meant in _LOOKALIKES.items():
         text = text.replace(lookalike, meant)
     source = ["", *text.split("\n")]  # so that an index is a line number
-    _blank_text_columns(source)
+    labels = take_labels(source)
     blocks, words = _sort_lines(source)
     if not blocks:
         raise FormatError("no table of numbers found" if words else "the file is empty")
@@ -56,9 +55,11 @@ def find_table(text: str, decimal: str | None = None) -> Table:
         lines = lines[1:]  # a lone number on top, such as the count of points
     above, below = [n for n in words if n < lines[0]], [n for n in words if n > lines[-1]]
     rows = [source[line] for line in lines]
+    if dialect.decimal == "," and _AXIS_WITH_POINTS.search(rows[0]):
+        rows[0] = rows[0].replace(".", ",")  # pandas does not give its headings the decimal mark
     values, labelled = to_numbers(rows, lines, dialect)
     table = Table(
-        values, rows, lines, labelled, dialect,
+        values, rows, lines, labelled, labels, dialect,
         above=[source[line] for line in above],
         below=[source[line] for line in below],
         unterminated=lines[-1] == len(source) - 1,
@@ -70,52 +71,13 @@ def find_table(text: str, decimal: str | None = None) -> Table:
     return table
 
 
-def _blank_text_columns(source: list[str]) -> None:
-    """Empty the cells of columns that hold names, times or remarks all the way down."""
-    half = len(source) // 2
-    sample = [row for row in source[half :: half // 20 + 1] if row.strip(_FILLER)]
-    wordy = [row for row in sample if len(row) < 10_000 and not _ALL_NUMERIC(row)]
-    for dialect in map(Dialect, "\t;,|"):
-        shapes = Counter(_text_cells(dialect.split(row)) for row in wordy)
-        for shape, count in shapes.most_common(1):
-            is_labelled_row = len(shape) > 16 and not any(shape[1:])
-            if (
-                count > max(2, len(sample) / 2)
-                and any(shape)
-                and shape.count(False) > 1
-                and not is_labelled_row
-            ):
-                for line, row in enumerate(source):
-                    source[line] = _without_text(row, dialect, shape)
-                return
-
-
-def _text_cells(cells: list[str]) -> tuple[bool, ...]:
-    """Which cells are text; nothing if a row so split is not numbers and text."""
-    shape = tuple(bool(MISSING.sub("", cell).strip(_NUMERIC)) for cell in cells)
-    numbers = sum(bool(NUMBER.fullmatch(cell.strip())) for cell in cells)
-    return shape if numbers > 1 and not any("\t" in cell for cell in cells) else ()
-
-
-def _without_text(row: str, dialect: Dialect, shape: tuple[bool, ...]) -> str:
-    cells = dialect.split(row)
-    if len(cells) != len(shape):
-        return row
-    kept = ["" if is_text else cell for cell, is_text in zip(cells, shape, strict=True)]
-    if not any(NUMBER.fullmatch(cell.strip()) for cell in kept):
-        return row
-    return str(dialect.separator).join(
-        f'"{cell}"' if str(dialect.separator) in cell else cell for cell in kept
-    )
-
-
 def _sort_lines(source: list[str]) -> tuple[list[list[int]], list[int]]:
     """The numbers of the numeric lines, in stretches, and of the text lines. Blank lines are neither."""
     blocks: list[list[int]] = [[]]
     words = []
     for line, content in enumerate(source):
-        if _ALL_NUMERIC(content):
-            if content.strip(_FILLER + "+-.eE"):
+        if ALL_NUMERIC(content):
+            if content.strip(FILLER + "+-.eE"):
                 blocks[-1].append(line)
         elif _is_row(content):
             blocks[-1].append(line)
@@ -133,11 +95,11 @@ def _is_row(content: str) -> bool:
     """Whether a line with letters is a row all the same: with missing values, or long behind a label."""
     if content.lstrip().startswith("#") and not MISSING.match(content.lstrip()):
         return False
-    if _ALL_NUMERIC(content.replace("NA", "").replace("nan", "")):  # the usual ones, quickly
+    if ALL_NUMERIC(content.replace("NA", "").replace("nan", "")):  # the usual ones, quickly
         return True
     content = MISSING.sub("0", content)
-    label = content.rstrip(_NUMERIC)
-    return not label or bool(_LABELLED_ROW.search(content[len(label) :][:600]))
+    label = content.rstrip(NUMERIC)
+    return not label or bool(LONG_ROW.search(content[len(label) :][:600]))
 
 
 def _filled_cells(content: str, dialect: Dialect) -> list[str]:
@@ -151,7 +113,7 @@ def _refuse_other_data(
         alike = len(_filled_cells(source[block[0]], dialect)) == width
         if len(block) >= 10 or (alike and (len(block) >= 3 or width > 1)):
             end = min(block[-1], table[-1])
-            line = next(n for n in range(end + 1, len(source)) if source[n].strip(_NUMERIC))
+            line = next(n for n in range(end + 1, len(source)) if source[n].strip(NUMERIC))
             shown = source[line].strip()[:40]
             raise FormatError(f"{shown!r} interrupts the numbers; remove it, or save each table apart", line)
 
@@ -172,7 +134,8 @@ def _refuse_damaged_row(content: str, line: int, dialect: Dialect, width: int, e
 
 def _refuse_cut_number(table: Table) -> None:
     """Without a line end after it, a last number that is shorter than all those near it was cut."""
-    if not table.unterminated or len(table.rows) < 2:
+    ends_in_a_label = table.labels.names is not None and np.isnan(table.values[0, -1])
+    if not table.unterminated or len(table.rows) < 2 or ends_in_a_label:
         return
     *others, last = (table.dialect.split(row)[-1].strip() for row in table.rows[-_COMPARED_CELLS:])
     value, is_cut = table.values[-1, -1], not last and all(others)

@@ -77,7 +77,7 @@ EXPECTED = {
     "Renishaw text series": (stacked("#Time\t\t#Wave\t\t#Intensity\n", [0, 3, 6]), TIMES),
     "a table in minutes": (stacked("time (min)\tshift\tcounts\n", [0, 0.05, 0.1]), TIMES),
     "a table of numbered frames": (stacked("", [1, 2, 3]), {}),
-    "a table of temperatures": (stacked("T (K)\tshift\tcounts\n", [80, 90, 105]), {}),
+    "a table of temperatures": (stacked("T (K)\tshift\tcounts\n", [80, 90, 105]), {"T (K)": [80, 90, 105]}),
     "WITec text image": (WITEC_IMAGE + lines(np.c_[X, SIX.T]), GRID | {"y_um": GRID["y_um"][::-1]}),
     "WITec image": (files.witec_project(SIX, rows=2), GRID | {"z_um": [30] * 6}),
     "WITec series": (
