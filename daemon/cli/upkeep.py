@@ -65,6 +65,7 @@ def reprocess(
     settings, console = _settings(config, changes or []), Console(stderr=True)
     with Database(database) as opened, workers(jobs, scheduler) as pool:
         # Slow to import, so the workers are started first.
+        from ramand.daemon.offline.housekeeping import close_abandoned
         from ramand.daemon.offline.lamps import LampChoice
         from ramand.daemon.offline.reprocessing import Reprocessing, Request
 
@@ -75,6 +76,8 @@ def reprocess(
             raise unknown_name("instrument", str(instrument), names)
         precompile(catalogue.PIPELINE)  # or each worker would compile them all
         for each in [instrument] if instrument else names:
+            for number in close_abandoned(opened, each):
+                print(f"{each}: no daemon writes measurement {number}, so it is now closed", file=sys.stderr)
             bar = Progress(console=console, transient=True, disable=not console.is_terminal)
             with lock_instrument(opened, each, name) as instrument_id, bar:
                 work = Reprocessing(

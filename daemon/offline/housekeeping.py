@@ -1,7 +1,7 @@
-"""Deleting, renaming and annotating stored measurements, also while a daemon runs."""
+"""Deleting, renaming, annotating and closing stored measurements, also while a daemon runs."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -12,7 +12,8 @@ from ramand.daemon.core.validation import validated
 from ramand.daemon.settings.schema import Name
 from ramand.daemon.store import calibrations, tables
 from ramand.daemon.store.database import Database
-from ramand.daemon.store.measurements import DELETED
+from ramand.daemon.store.measurements import DELETED, mark_interrupted
+from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.tables import analyses, measurements, runs, spectra
 from ramand.daemon.store.writer_lock import lock_instrument
 
@@ -112,6 +113,27 @@ def _delete_in_batches(
             for table, key, criterion in targets:
                 connection.execute(sa.delete(table).where(criterion, key.in_(batch)))
         time.sleep(_REST_S)
+
+
+def close_abandoned(database: Database, instrument: str) -> list[int]:
+    """Close the open measurements that no daemon writes, as in a backup or after a crash."""
+    is_open = sa.select(measurements.c.id).filter_by(state="open").join(tables.instruments)
+    with database.reading() as connection:
+        # A daemon outlives its lock on a server that restarts, so there a free lock proves nothing.
+        if not (database.file and connection.scalar(is_open.filter_by(name=instrument).limit(1))):
+            return []
+    with (
+        suppress(InputError),  # a daemon has the lock
+        lock_instrument(database, instrument) as instrument_id,
+        database.writing() as connection,
+    ):
+        closed = mark_interrupted(connection, instrument_id)
+        for number in closed:
+            recover_sweep(connection, number)
+            text = f"measurement {number} was interrupted"
+            _log(connection, _measurement_row(connection, number), "interrupted", text)
+        return closed
+    return []
 
 
 def rename_sample(database: Database, measurement: int, sample: str) -> None:

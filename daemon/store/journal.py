@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from ramand.daemon.core.network_share import network_share_of
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.messages.publisher import Publisher
 from ramand.daemon.messages.schema import EventMessage, Level, Message
@@ -40,9 +39,6 @@ class Journal:
         self._blocked = False
         self._unsaved: deque[dict[str, Any]] = deque(maxlen=_MAX_UNSAVED_EVENTS)
         self._lock = threading.RLock()
-        if database.file and (share := network_share_of(database.file)):
-            text = f"the database is on the network share {share}, where SQLite can be corrupted"
-            self.event("warning", "network-share", f"{text}; keep it on a local disk, or use PostgreSQL")
 
     @property
     def is_blocked(self) -> bool:

@@ -51,7 +51,7 @@ def test_a_sleep_that_happens_anyway_is_logged(monkeypatch):
         ("apfs", "rw", False),
     ],
 )
-def test_a_database_on_a_share_is_warned_of(system, options, is_remote, lab, monkeypatch):
+def test_a_database_on_a_share_is_known(system, options, is_remote, lab, monkeypatch):
     folder = lab.folder.resolve()
     mounts = [
         (folder.anchor, "nfs", "rw"),
@@ -61,10 +61,6 @@ def test_a_database_on_a_share_is_warned_of(system, options, is_remote, lab, mon
     table = [SimpleNamespace(mountpoint=place, fstype=kind, opts=opts) for place, kind, opts in mounts]
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: table)
     assert network_share_of(lab.database) == (str(folder) if is_remote else None)
-    if system == "nfs4":
-        lab.replaying(acquisition={"autostart": False})
-        with lab.in_process():
-            assert str(folder) in lab.events_of("network-share")[0]["text"]
 
 
 def test_commits_ask_for_the_drive_itself(tmp_path):
