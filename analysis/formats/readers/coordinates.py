@@ -63,7 +63,8 @@ def named_conditions(keys: Sequence[Key]) -> Coordinates:
         # T is a temperature as often as a time, and a y without an x is what a model is to predict.
         known = {} if is_text or name == "T" or (name == "y" and not has_x) else coordinate(name, numbers)
         if not known or known.keys() & found.keys():
-            known = {f"{name} {len(found) + 1}" if name in found else name: np.array(cells, object)}
+            is_taken = name in found or name in _QUANTITIES.values()  # a place or a time is always a number
+            known = {f"{name} {len(found) + 1}" if is_taken else name: np.array(cells, object)}
         found |= known
     return found
 

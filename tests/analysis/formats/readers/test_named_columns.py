@@ -44,6 +44,7 @@ def assert_read(spectra, x, y, expected):
         ({"T": NUMBERS, "y": [1, 0, 0, 1], "thickness (nm)": NUMBERS}, None),
         ({"X": NUMBERS, "Y (mm)": [0, 0, 1, 1]}, {"x_um": NUMBERS, "y_um": [0, 0, 1000, 1000]}),
         ({"X": NUMBERS}, {"x_um": NUMBERS}),
+        ({"elapsed_s": NAMES}, {"elapsed_s 1": NAMES}),
         ({"Time (min)": NUMBERS, "Frame": [1, 2, 3, 4]}, {"elapsed_s": [6, 30, 60, 120]}),
     ],
     ids=lambda value: ",".join(value or ()),
