@@ -166,20 +166,11 @@ class Analyst(Worker):
         head = self._journal.header(result.block.time)
         head.update(seq=seq, measurement=measurement.id, unit=spectrum.unit)
         message = PeaksMessage(
-            **head,
+            **(head | result.summary),
             sample=measurement.sample,
-            runs=result.block.runs,
-            reduced_chi2=result.reduced_chi2,
-            flags=result.flags,
             peaks=result.peaks,
             derived=result.derived,
-            calibrations=result.calibrations,
-            drift_cm1=result.drift_cm1,
-            drift_err_cm1=result.drift_err_cm1,
             conditions=dict(result.block.conditions),
-            identity=result.identity,
-            unexplained_cm1=result.unexplained_cm1,
-            source=result.block.source,
         )
         send(message)
         if with_points:

@@ -15,7 +15,7 @@ from ramand.analysis.core.arrays import are_same
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import MapProgress, PeaksMessage, Replayed
-from ramand.daemon.pipeline.pipeline import belong_together
+from ramand.daemon.pipeline.blocks import belong_together
 from ramand.daemon.settings.schema import AcquisitionSettings
 from ramand.daemon.store.maps import MapPlan
 from ramand.drivers import Monitor, Run

@@ -8,8 +8,8 @@ import typer
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.client import Client, MapProgress
-from ramand.daemon.messages.schema import TrackedPeak
 from ramand.daemon.settings.schema import DEFAULT_CONTROL
+from ramand.daemon.values.interface import TrackedPeak
 
 from .options import AsJson, ConditionValues, Control, Timeout, parse_conditions
 from .output import print_json, print_rows

@@ -18,8 +18,8 @@ from ramand.analysis.precompiling.pool import precompile
 from ramand.daemon.core import output_kinds
 from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.overwriting import check_outputs
-from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.settings.schema import FitSettings
+from ramand.daemon.values.interface import PEAK_FIELDS
 
 from .options import AsCsv, AsJson, Force, Jobs, Scheduler
 from .output import print_json_array, print_rows, with_progress
@@ -129,7 +129,7 @@ def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as
         print_json_array(fits)
         return
     quality = ("rmse", "reduced_chi2") if with_quality else ()
-    columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality, "shape_err")
+    columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality)
     names = dict.fromkeys(
         name for each in done for frame in each.frames.values() for name in frame.conditions
     )

@@ -1,13 +1,7 @@
 """Talking to a running daemon from Python."""
 
-from ramand.daemon.messages.schema import (
-    CalibrationReport,
-    DerivedValue,
-    MapProgress,
-    PeaksMessage,
-    Status,
-    TrackedPeak,
-)
+from ramand.daemon.messages.schema import CalibrationReport, MapProgress, PeaksMessage, Status
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 from .asynchronous import AsyncClient
 from .bluesky import BlueskyDetector

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
-from msgspec import inspect
+from msgspec import Meta, inspect
 
 from ramand.analysis.core.errors import InputError, unknown_name
 
 T = TypeVar("T")
+Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+Positive = Annotated[float, Meta(gt=0, le=1e300)]
 
 
 def validated(data: Any, kind: type[T], noun: str, path: str = "") -> T:
@@ -41,6 +43,13 @@ def _check_keys(data: Any, kind: inspect.Type, noun: str, path: str) -> None:
         check_names(keys, fields, noun, path)
         for key in keys:
             _check_keys(data[key], fields[key], noun, f"{path}.{key}".lstrip("."))
+    elif isinstance(kind, inspect.UnionType) and isinstance(data, dict):
+        tagged = {each.tag: each for each in kind.types if isinstance(each, inspect.StructType) and each.tag}
+        field = next((each.tag_field for each in tagged.values()), None)
+        if isinstance(tag := data.get(field), str):
+            if tag not in tagged:
+                raise unknown_name(f"{path}.{field}", tag, map(str, tagged))
+            _check_keys(data, tagged[tag], noun, path)
     elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
         for key, item in data.items():
             _check_keys(item, kind.value_type, noun, f"{path}.{key}")

@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from ramand.analysis.core.conditions import checked_conditions
 from ramand.analysis.core.errors import InputError, unknown_name
-from ramand.daemon.core.validation import validated
-from ramand.daemon.settings.schema import Finite, Name, Positive, RunCount
+from ramand.daemon.core.validation import Finite, Positive, validated
+from ramand.daemon.settings.schema import Name, RunCount
 
 MAX_REQUEST_BYTES = 1_000_000
 MAX_MAP_POINTS = 1_000_000

@@ -6,6 +6,7 @@ import msgspec
 
 from ramand.analysis.calibration.axis_check import AxisCheck
 from ramand.analysis.calibration.calibration import Calibration
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 LASER_OFF = "laser-off"  # the flag of a spectrum that is left out of trends, comparisons, maps and alarms
 
@@ -15,63 +16,8 @@ Interlock = Literal["closed", "open", "unknown"]
 Level = Literal["info", "warning", "error"]
 
 
-class TrackedPeak(msgspec.Struct, frozen=True):
-    """One peak of one spectrum. Errors are standard errors, and None where they cannot be estimated.
-
-    Attributes:
-        track: The number under which this peak is followed from spectrum to spectrum.
-        profile: The name of the fitted profile.
-        position: Where its top is, in the unit of the spectrum's axis, usually cm-1.
-        position_err: The scatter that noise gives the position.
-        height: Its height above the background, in the unit of the signal.
-        height_err: The error of the height.
-        fwhm: Its full width at half maximum, in the unit of the axis.
-        fwhm_err: The error of the width.
-        area: Its area, in the unit of the signal times that of the axis.
-        area_err: The error of the area.
-        flags: Reasons to doubt it; see `Peak`.
-        axis_err: The error of the calibration at this position.
-        shape_err: What an imperfect profile may add to the error of the position.
-    """
-
-    track: int
-    profile: str
-    position: float
-    position_err: float | None
-    height: float
-    height_err: float | None
-    fwhm: float
-    fwhm_err: float | None
-    area: float | None
-    area_err: float | None
-    flags: tuple[str, ...]
-    axis_err: float | None = None
-    shape_err: float | None = None
-
-
-PEAK_FIELDS = TrackedPeak.__struct_fields__[1:-2]  # those that a fit gives, but for `shape_err`
-
-
 DELETED = "deleted"  # the flag of the empty message that is replayed in place of a deleted spectrum
-SHARE_OF = "share of "  # before a constituent's name, it names the derived value that is its share
 QUANTITIES = ("position", "height", "fwhm", "area")
-
-
-class DerivedValue(msgspec.Struct, frozen=True):
-    """A value that the recipe works out from the peaks, such as a ratio or a pressure in GPa.
-
-    Attributes:
-        value: The value, or None if a peak that it needs is missing.
-        value_err: Its standard error, or None if that is not known.
-        flags: Reasons to doubt it: all the flags of the peaks that it is worked out from.
-        unit: The unit of the value, such as "GPa". It is empty for a pure number, and None for a value that
-            was stored without one.
-    """
-
-    value: float | None
-    value_err: float | None
-    flags: tuple[str, ...] = ()
-    unit: str | None = None
 
 
 class Message(msgspec.Struct, frozen=True, kw_only=True):

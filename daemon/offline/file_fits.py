@@ -18,17 +18,15 @@ from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.core import output_kinds
 from ramand.daemon.core.overwriting import Overwriting
-from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.pipeline.fitters import with_given_names
 from ramand.daemon.store.records import Result
+from ramand.daemon.values.interface import PEAK_FIELDS
 from ramand.drivers import Run
 from ramand.drivers.files import RunMaker, reader_warnings
 
 from .file_analysis import FileRecipe
 from .parallel import HERE, Workers
 from .spreading import LONG_RUNS, spread
-
-_FIELDS = (*PEAK_FIELDS, "shape_err")
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ class FileFits:
                     "reduced_chi2": chi2,
                     "rmse": rmse,
                     "flags": flags,
-                    "peaks": [dict(zip(_FIELDS, peak, strict=True)) for peak in peaks],
+                    "peaks": [dict(zip(PEAK_FIELDS, peak, strict=True)) for peak in peaks],
                     "conditions": frame.conditions,
                 }
 
@@ -217,7 +215,7 @@ def _packed(fits: list[FitResult], flags: tuple[str, ...]) -> bytes:
             fit.reduced_chi2,
             fit.rmse,
             tuple(dict.fromkeys((*flags, *fit.flags))),
-            list(map(attrgetter(*_FIELDS), fit.peaks)),
+            list(map(attrgetter(*PEAK_FIELDS), fit.peaks)),
         )
         for fit in fits
     ]

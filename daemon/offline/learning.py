@@ -13,8 +13,9 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.automatic.whole import Learned, learn
 from ramand.analysis.fitting.methods.model_problem import crop_to_range
+from ramand.daemon.pipeline.blocks import belong_together
 from ramand.daemon.pipeline.fitters import RegionFitter, automatic_ranges, region_fitters
-from ramand.daemon.pipeline.pipeline import Pipeline, belong_together
+from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.schema import AcquisitionSettings
 from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Run

@@ -7,7 +7,6 @@ from typing import Any
 import msgspec
 
 from ramand.analysis.core.errors import InputError
-from ramand.daemon.pipeline.identity import Identifier
 from ramand.daemon.settings.load import changed_recipe
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import KINDS
@@ -17,6 +16,7 @@ from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Findings
 from ramand.daemon.store.shared_rows import recipe_id, to_json
 from ramand.daemon.store.tables import LIVE
+from ramand.daemon.values.identification import Identifier
 
 from .drift_correction import DriftCorrection
 from .lamps import LampChoice
@@ -42,7 +42,7 @@ class Reprocessing:
         self._drift: DriftCorrection | None = None
         first = next(self._measurements(after=0), None)  # a bad setting must not leave its name taken
         if first and "identify" in request.settings and first.setup.recipe.identify.is_on:
-            Identifier(first.setup.recipe.identify).library()  # which also fills the workers' cache
+            Identifier(first.setup.recipe.identify.library).library()  # which also fills the workers' cache
         if first and isinstance(request.drift, LampChoice):
             self._drift = DriftCorrection(database, instrument_id, request.drift, self._changed)
         with database.writing() as connection:

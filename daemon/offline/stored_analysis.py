@@ -7,7 +7,6 @@ from operator import attrgetter
 import sqlalchemy as sa
 from msgspec.structs import replace
 
-from ramand.daemon.messages.schema import DerivedValue
 from ramand.daemon.pipeline.memory import Memory
 from ramand.daemon.pipeline.tracks import Key, Tracker, track_keys
 from ramand.daemon.store import analyses, memories, runs
@@ -16,6 +15,7 @@ from ramand.daemon.store.libraries import with_held_library
 from ramand.daemon.store.measurements import Measurement
 from ramand.daemon.store.notices import Findings
 from ramand.daemon.store.records import Result
+from ramand.daemon.values.interface import DerivedValue
 from ramand.drivers import Run
 
 from .parallel import Workers

@@ -19,7 +19,7 @@ def known_lines(setup: Setup, run: Spectrum) -> KnownLines:
     known, fit, calibration = KnownLines.none_for(run), setup.recipe.fit, setup.axis_calibration
     models = filter(None, (region.as_model() for region in fit.regions or (fit,)))
     named = [guess.position for model in models for guess in model.peaks]
-    named += [position for derived in setup.recipe.derived.values() for position in derived.peaks]
+    named += [position for rule in setup.recipe.derived.values() for position in getattr(rule, "peaks", ())]
     order = np.argsort(run.x, kind="stable")
     with suppress(InputError):  # the step of calibrating will say so
         x = Axis(setup).apply(run).x[order]

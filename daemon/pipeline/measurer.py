@@ -1,26 +1,20 @@
 """The second half of the pipeline: from a clean, calibrated spectrum to its peaks and what follows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ramand.analysis.fitting.results.result import Peak
 from ramand.daemon.core.stopwatch import Stopwatch
-from ramand.daemon.messages.schema import PEAK_FIELDS, TrackedPeak
+from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Result
+from ramand.daemon.values.interface import PEAK_FIELDS, Finished, TrackedPeak, ValueSource
+from ramand.daemon.values.kinds import DerivedValues
 
-from .derived import derive
 from .fitters import RegionFitter
 from .stages import stage
 from .tracks import Tracker, track_keys
-
-if TYPE_CHECKING:
-    from .identity import Identifier
-
-_fitted_fields: Callable[[Peak], Any] = attrgetter(*PEAK_FIELDS)
 
 
 class Measurer:
@@ -34,8 +28,7 @@ class Measurer:
         stopwatch: Stopwatch | None = None,
     ) -> None:
         self._fitters, self._tracker, self._stopwatch = fitters, tracker, stopwatch or Stopwatch()
-        self._derived, self._laser_nm = setup.recipe.derived, setup.laser_nm
-        self._identifier = _identifier(setup)
+        self._sources, self._laser_nm = list(_value_sources(setup.recipe)), setup.laser_nm
 
     def fit(self, result: Result) -> None:
         for fitter in () if result.is_skipped else self._fitters:
@@ -44,16 +37,14 @@ class Measurer:
 
     def finish(self, result: Result) -> None:
         """Add all that follows from the fits."""
-        if self._identifier and not result.is_skipped:
-            with stage("identification", result.failures, self._stopwatch):
-                self._identifier.fill_in(result)
+        result.peaks = self._tracked(result)
+        self._stopwatch.lap("tracks")
+        laser_nm = result.spectrum.metadata.get("laser_nm", self._laser_nm)  # each file may name its own
+        for source in self._sources:
+            with stage(source.step, result.failures, self._stopwatch):
+                result.add(source.values(Finished(result.spectrum, result.peaks, laser_nm)))
         of_fits = dict.fromkeys(flag for fit in result.fits for flag in fit.result.flags)
         result.flags = (*result.flags, *of_fits, *result.failures)
-        result.peaks = self._tracked(result)
-        laser_nm = result.spectrum.metadata.get("laser_nm", self._laser_nm)  # each file may name its own
-        for name, rule in self._derived.items():
-            result.derived[name] = derive(rule, result.peaks, result.spectrum.unit, laser_nm)
-        self._stopwatch.lap("tracks")
 
     def _tracked(self, result: Result) -> tuple[TrackedPeak, ...]:
         peaks = [peak for fit in result.fits for peak in fit.result.peaks]
@@ -64,15 +55,16 @@ class Measurer:
             else [None] * len(peaks)
         )
         tracked = (
-            TrackedPeak(track, *_fitted_fields(peak), axis_err, peak.shape_err)  # type: ignore[call-arg]
+            TrackedPeak(track, axis_err=axis_err, **{name: getattr(peak, name) for name in PEAK_FIELDS})
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))
 
 
-def _identifier(setup: Setup) -> "Identifier | None":
-    if not setup.recipe.identify.is_on:
-        return None
-    from .identity import Identifier  # slow to import
+def _value_sources(recipe: Recipe) -> Iterator[ValueSource]:
+    if recipe.identify.is_on:
+        from ramand.daemon.values.identification import Identifier  # slow to import
 
-    return Identifier(setup.recipe.identify)
+        yield Identifier(recipe.identify.library)
+    if recipe.derived:
+        yield DerivedValues(recipe.derived)

@@ -9,8 +9,8 @@ import msgspec
 from ramand.analysis.fitting.automatic.live import LiveFitter
 from ramand.analysis.fitting.automatic.model import BandModel
 from ramand.analysis.fitting.model.fit_model import FitModel
-from ramand.daemon.messages.schema import TrackedPeak
 from ramand.daemon.settings.schema import FitSettings
+from ramand.daemon.values.interface import TrackedPeak
 
 from .fitters import automatic_ranges, region_fitters
 from .tracks import Pin, Tracker

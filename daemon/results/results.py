@@ -15,13 +15,13 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.store import blobs, tables
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.measurements import load_measurement
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record, Selection
 from ramand.daemon.store.runs import runs_between
+from ramand.daemon.values.interface import PEAK_FIELDS
 from ramand.drivers import Run
 
 from . import maps, readings
@@ -262,7 +262,7 @@ class Results:
         with self._database.reading() as connection:
             rows = browsing.load_fits(connection, self._row(seq))
         peaks = [
-            Peak(**{name: peak[name] for name in (*PEAK_FIELDS, "shape_err")})
+            Peak(**{name: peak[name] for name in PEAK_FIELDS})
             for peak in self.peaks(from_seq=seq, to_seq=seq)
         ]
 

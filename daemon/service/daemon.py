@@ -34,7 +34,6 @@ from ramand.daemon.messages.access import guard
 from ramand.daemon.messages.control import ControlServer
 from ramand.daemon.messages.publisher import Publisher
 from ramand.daemon.messages.schema import Replayed, Status
-from ramand.daemon.pipeline.identity import Identifier
 from ramand.daemon.settings.schema import Config, Recipe
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
@@ -42,6 +41,7 @@ from ramand.daemon.store.measurements import mark_interrupted
 from ramand.daemon.store.reading.replay import replay_peaks
 from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
+from ramand.daemon.values.identification import Identifier
 
 from .disk import DiskWatch
 from .kernels import load_kernels
@@ -112,7 +112,7 @@ class KernelLoader(Worker):
         if not self._precompiler.is_working:  # or the rest loads when it is first called
             load_kernels(self._recipe)
         if self._recipe.identify.is_on:
-            Identifier(self._recipe.identify).library()
+            Identifier(self._recipe.identify.library).library()
         gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
         time.sleep(max(0.0, joined_at - time.monotonic()))
 

@@ -12,7 +12,8 @@ from ramand.analysis.calibration.response import Response
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.processing.steps import Step
-from ramand.analysis.tools.physics import RUBY_AMBIENT_NM
+from ramand.daemon.core.validation import Finite, Positive
+from ramand.daemon.values.kinds import Derived
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
@@ -20,8 +21,6 @@ DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
 _LONGEST_NAME = 200
 
 Name = Annotated[str, Meta(min_length=1, max_length=_LONGEST_NAME, pattern=r"\A[^\x00-\x1f\x7f-\x9f]*\Z")]
-Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
-Positive = Annotated[float, Meta(gt=0, le=1e300)]
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 Pixels = Annotated[tuple[Annotated[int, Meta(ge=0, le=10**6)], ...], Meta(max_length=10_000)]
 RunCount = Annotated[int, Meta(ge=1, le=10_000)]
@@ -149,26 +148,6 @@ class FitSettings(FitRegion, frozen=True):
 
 class ProcessingSettings(Section, frozen=True):
     steps: Annotated[tuple[Step, ...], Meta(max_length=50)] = ()
-
-
-class Derived(Section, frozen=True):
-    """A value worked out from the peaks near some positions."""
-
-    kind: Literal["ratio", "difference", "share", "ruby-pressure", "temperature"]
-    peaks: Annotated[tuple[Finite, ...], Meta(min_length=1, max_length=50)]
-    of: Literal["position", "height", "fwhm", "area"] | None = None
-    within: Positive | None = None
-    ambient_nm: Positive = RUBY_AMBIENT_NM
-    min: Finite | None = None
-    max: Finite | None = None
-
-    def __post_init__(self) -> None:
-        needed = {"ratio": 2, "difference": 2, "share": max(len(self.peaks), 2)}.get(self.kind, 1)
-        if len(self.peaks) != needed:
-            raise ValueError(f"a {self.kind} takes {needed} in peaks, not {len(self.peaks)}")
-
-    def is_beyond_limits(self, value: float) -> bool:
-        return (self.min is not None and value < self.min) or (self.max is not None and value > self.max)
 
 
 class IdentifySettings(Section, frozen=True):

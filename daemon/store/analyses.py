@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.errors import InputError
-from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 from . import blobs
 from .measurements import with_those_it_follows
@@ -159,23 +159,16 @@ def last_seen_peaks(connection: sa.Connection, analysis_id: int, measurement_id:
 
 
 def _summary(result: Result) -> dict[str, Any]:
-    return {
+    return result.summary | {
         "time": result.block.time,
         "first_run_id": result.block.first_run_id,
         "last_run_id": result.block.last_run_id,
-        "runs": result.block.runs,
-        "unit": result.spectrum.unit,
         "laser_nm": result.spectrum.metadata.get("laser_nm"),
         "peaks": len(result.peaks),
-        "reduced_chi2": result.reduced_chi2,
-        "drift_cm1": result.drift_cm1,
-        "drift_err_cm1": result.drift_err_cm1,
         "calibrations": to_json(result.calibrations),
         "flags": ",".join(result.flags),
         "conditions": conditions_to_json(result.block.conditions),
-        "identity": result.identity,
         "unexplained_cm1": to_json(result.unexplained_cm1) if result.unexplained_cm1 else None,
-        "source": result.block.source,
     }
 
 

@@ -3,7 +3,8 @@
 import time
 from typing import Protocol
 
-from ramand.daemon.messages.schema import LASER_OFF, DerivedValue
+from ramand.daemon.messages.schema import LASER_OFF
+from ramand.daemon.values.interface import DerivedValue
 
 from .journal import Journal
 from .measurements import Measurement
@@ -53,9 +54,11 @@ class Notices:
     def _tell_limits(self, measurement: Measurement, result: Findings, seq: int) -> None:
         """An event when a derived value passes a limit, and one when it is back."""
         for name, rule in measurement.setup.recipe.derived.items():
-            found = result.derived[name]
-            if found.value is not None and rule.is_beyond_limits(found.value) != (
-                name in self._beyond_limits
+            found = result.derived.get(name)
+            if (
+                found
+                and found.value is not None
+                and rule.is_beyond_limits(found.value) != (name in self._beyond_limits)
             ):
                 self._beyond_limits ^= {name}
                 amount = f"{found.value:.6g} {found.unit or ''}".rstrip()

@@ -1,15 +1,28 @@
 """The results of analysis as plain records: the pipeline fills them in and the store writes them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak, Values
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult
+
+SUMMARY = (
+    "runs",
+    "unit",
+    "reduced_chi2",
+    "flags",
+    "calibrations",
+    "drift_cm1",
+    "drift_err_cm1",
+    "identity",
+    "unexplained_cm1",
+    "source",
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +72,18 @@ class Result:
     drift_err_cm1: float | None = None
     identity: str | None = None
     unexplained_cm1: tuple[float, ...] = ()
+
+    def add(self, values: Values) -> None:
+        self.derived |= values.named
+        self.identity = values.identity or self.identity
+        self.unexplained_cm1 += values.unexplained_cm1
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What the `peaks` message and the stored spectrum both say of it, by the names of `SUMMARY`."""
+        block = self.block
+        facts = {"runs": block.runs, "unit": self.spectrum.unit, "source": block.source}
+        return {name: facts[name] if name in facts else getattr(self, name) for name in SUMMARY}
 
     @property
     def reduced_chi2(self) -> float | None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ramand.analysis.core.point_arrays import CHANGED
 from ramand.analysis.plots.removed import removed_points
-from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.results.page_queries import PageQueries
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 from . import curves
 from .endpoints import Id

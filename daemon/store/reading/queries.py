@@ -10,7 +10,6 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.daemon.core.times import timestamp
-from ramand.daemon.messages.schema import DerivedValue, TrackedPeak
 from ramand.daemon.store.shared_rows import conditions_from_json
 from ramand.daemon.store.tables import (
     LIVE,
@@ -22,6 +21,7 @@ from ramand.daemon.store.tables import (
     spectra,
     spectrum_conditions,
 )
+from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 Record = dict[str, Any]
 

@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import sqlalchemy as sa
 
-from ramand.daemon.messages.schema import DELETED, DerivedValue, PeaksMessage
+from ramand.daemon.messages.schema import DELETED, PeaksMessage
+from ramand.daemon.store.records import SUMMARY
 from ramand.daemon.store.tables import (
     LIVE,
     analyses,
@@ -14,6 +15,7 @@ from ramand.daemon.store.tables import (
     measurements,
     spectra,
 )
+from ramand.daemon.values.interface import DerivedValue
 
 from .queries import (
     Selection,
@@ -25,25 +27,12 @@ from .queries import (
     select_spectra,
 )
 
-_SUMMARY = (
-    "runs",
-    "unit",
-    "reduced_chi2",
-    "flags",
-    "calibrations",
-    "drift_cm1",
-    "drift_err_cm1",
-    "identity",
-    "unexplained_cm1",
-    "source",
-)
-
 
 def replay_peaks(connection: sa.Connection, instrument: str, from_seq: int, limit: int) -> list[PeaksMessage]:
     database = connection.execute(sa.select(identity)).scalar_one()
     wanted = Selection(instrument=instrument, from_seq=from_seq, to_seq=from_seq + limit - 1)
     # The heads come first: a spectrum's peaks were committed with it, so they are sure to be there too.
-    heads = list(records(connection, select_spectra(wanted, *(spectra.c[name] for name in _SUMMARY))))
+    heads = list(records(connection, select_spectra(wanted, *(spectra.c[name] for name in SUMMARY))))
     peaks = defaultdict(list)
     for row in connection.execute(select_peaks(wanted)):
         peaks[row.seq].append(peak_from_row(row))

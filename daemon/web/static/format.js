@@ -52,5 +52,5 @@ export const plural = (count, one, many = `${one}s`) => `${count} ${count === 1 
 
 
 
-/** Before a constituent's name, it names the derived value that is its share. */
-export const SHARE_OF = "share of ";
+/** The share of a lone constituent, which says nothing. */
+export const isWhole = (found) => found?.value === 1 && !found.value_err && !found.unit;

@@ -1,7 +1,7 @@
 // The table of a spectrum's peaks and derived values, in which tracks are chosen.
 
 import { $, chips, h, setText } from "./dom.js";
-import { SHARE_OF, UNITS, number, plural, rounded, unitText } from "./format.js";
+import { UNITS, isWhole, number, plural, rounded, unitText } from "./format.js";
 
 const COLUMNS = ["position", "fwhm", "height", "area"];
 
@@ -37,7 +37,6 @@ export class PeakTable {
     });
     const unit = spectrum ? ` · position and FWHM in ${UNITS[spectrum.points.unit]}` : "";
     setText($(".facts", this.root), `${plural(peaks.length, "peak")}${unit}`);
-    const isWhole = ({ name, value }) => name.startsWith(SHARE_OF) && value === 1;
     const facts = [
       ...(identity || unexplained_cm1.length ? [["Identity", identity ?? "unknown"]] : []),
       ...derived.filter((each) => !isWhole(each)).map((each) => [each.name, amount(each), each.flags]),

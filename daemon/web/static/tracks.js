@@ -1,7 +1,7 @@
 // Chosen tracks and derived values against time, a strip for each, in bands of one standard error.
 
 import { $, setText } from "./dom.js";
-import { SHARE_OF, UNITS, localTime, position, withUnit } from "./format.js";
+import { UNITS, isWhole, localTime, position, withUnit } from "./format.js";
 import { Series } from "./series.js";
 import { axis, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
@@ -51,7 +51,7 @@ export class Tracks {
         ? [{ label, slot, values: peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`]]) }]
         : [];
     });
-    const isAlwaysWhole = (name) => name.startsWith(SHARE_OF) && rows.every(({ derived }) => derived[name]?.value === 1);
+    const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
     const names = Object.keys(rows.at(-1)?.derived ?? {}).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
       label: plain(withUnit(name, rows.at(-1).derived[name].unit)),

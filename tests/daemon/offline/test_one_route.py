@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ramand.analysis import FitModel, PeakGuess, PointFlag, auto_fit, despike, read_spectra, write_spectra
-from ramand.daemon.messages.schema import PEAK_FIELDS
 from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.results import Results
+from ramand.daemon.values.interface import PEAK_FIELDS
 from ramand.daemon.web.archive import Archive
 from ramand.daemon.web.fit_benches import FitBenches, Upload
 from support.daemon import ramand, strict_json, write_runs

@@ -1,13 +1,15 @@
 import re
 from importlib.resources import files
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 import pytest
 
 from ramand.analysis import InputError
 from ramand.daemon.settings.load import changed_recipe, load_config, parse_config
-from ramand.daemon.settings.schema import Config, Derived
+from ramand.daemon.settings.schema import Config
+from ramand.daemon.values.kinds import Derived
 
 MINIMAL = '[instrument]\ndriver = "ocean"\n'
 
@@ -67,5 +69,5 @@ def test_the_template_is_valid_and_the_manual_names_every_setting(tmp_path):
     assert load(tmp_path, template).instrument.simulate
     manual = (Path(__file__).parents[3] / "docs" / "reference" / "settings.md").read_text("utf-8")
     tables = [table.type for table in msgspec.structs.fields(Config) if table.name != "derived"]
-    keys = {key for table in (*tables, Derived) for key in table.__struct_fields__}
+    keys = {key for table in (*tables, *get_args(Derived)) for key in table.__struct_fields__}
     assert keys - set(re.findall(r"`(\w+)`", manual)) == {"options"}

@@ -1,14 +1,23 @@
 import csv
 
+import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1
-from ramand.daemon.messages.schema import TrackedPeak
-from ramand.daemon.pipeline.derived import derive
-from ramand.daemon.settings.schema import Derived
+from ramand.daemon.values.interface import Finished, TrackedPeak
+from ramand.daemon.values.kinds import Derived
 from support.daemon import ramand
+
+
+def rule_of(**table):
+    return msgspec.convert(table, Derived)
+
+
+def derive(rule, peaks, unit, laser_nm):
+    return rule.derive(Finished(Spectrum([1, 2], [1, 2], unit=unit), peaks, laser_nm))
 
 
 def peak(position, area, fwhm=10.0, flags=()):
@@ -21,14 +30,14 @@ def peak(position, area, fwhm=10.0, flags=()):
 )
 def test_errors_are_those_of_a_monte_carlo(kind, formula):
     found = derive(
-        Derived(kind=kind, peaks=(1352, 1578), of="area"), [peak(1350, 200), peak(1580, 500)], "cm-1", None
+        rule_of(kind=kind, peaks=(1352, 1578), of="area"), [peak(1350, 200), peak(1580, 500)], "cm-1", None
     )
     draws = formula(*np.random.default_rng(0).normal([200, 500], 3, (100_000, 2)).T)
     assert (found.value, found.value_err) == pytest.approx((formula(200, 500), draws.std()), rel=0.01)
 
 
 def test_overlapping_peaks_get_the_worst_case_and_a_missing_one_null():
-    rule = Derived(kind="difference", peaks=(1012, 1000))
+    rule = rule_of(kind="difference", peaks=(1012, 1000))
     assert derive(rule, [peak(1000, 9), peak(1012, 9)], "cm-1", None).value_err == pytest.approx(0.2)
     assert derive(rule, [peak(1005, 9)], "cm-1", None).value is None
 
@@ -36,18 +45,18 @@ def test_overlapping_peaks_get_the_worst_case_and_a_missing_one_null():
 def test_pressure_from_either_unit_and_temperature():
     shift_cm1 = float(raman_shift_cm1(700, 532))
     in_nm = derive(
-        Derived(kind="ruby-pressure", peaks=(697,), within=8), [peak(698.5, 5), peak(700, 9)], "nm", None
+        rule_of(kind="ruby-pressure", peaks=(697,), within=8), [peak(698.5, 5), peak(700, 9)], "nm", None
     )
-    in_cm1 = derive(Derived(kind="ruby-pressure", peaks=(shift_cm1,)), [peak(shift_cm1, 9)], "cm-1", 532)
+    in_cm1 = derive(rule_of(kind="ruby-pressure", peaks=(shift_cm1,)), [peak(shift_cm1, 9)], "cm-1", 532)
     assert [in_nm.value, in_cm1.value] == pytest.approx([16.21, 16.21], abs=0.005)
     pair = [peak(-520.45, 967.8), peak(520.45, 10_000)]
-    assert derive(Derived(kind="temperature", peaks=(520,)), pair, "cm-1", 514.5308).value == pytest.approx(
+    assert derive(rule_of(kind="temperature", peaks=(520,)), pair, "cm-1", 514.5308).value == pytest.approx(
         300, abs=0.02
     )
 
 
 def test_the_ruby_line_is_r1_even_if_r2_is_taller_and_a_merged_pair_is_flagged():
-    rule = Derived(kind="ruby-pressure", peaks=(697,), within=8)
+    rule = rule_of(kind="ruby-pressure", peaks=(697,), within=8)
     found = derive(rule, [peak(698.5, 12), peak(700, 9), peak(701.5, 1)], "nm", None)
     assert (found.value, found.flags) == (pytest.approx(16.21, abs=0.005), ())
     for fwhm, flags in ((0.6, ()), (2.5, ("unresolved",))):
@@ -60,22 +69,22 @@ def test_a_value_has_the_flags_of_its_own_peaks_once_each_even_if_it_is_unknown(
         peak(800, 9, flags=("at-bound",)),
         peak(1000, 9, flags=("saturated", "plasma")),
     ]
-    ratio = derive(Derived(kind="ratio", peaks=(600, 1000)), peaks, "cm-1", None)
+    ratio = derive(rule_of(kind="ratio", peaks=(600, 1000)), peaks, "cm-1", None)
     assert (ratio.value, ratio.flags) == (1, ("masked", "saturated", "plasma"))
-    unknown = derive(Derived(kind="temperature", peaks=(800,)), peaks, "cm-1", 532)
+    unknown = derive(rule_of(kind="temperature", peaks=(800,)), peaks, "cm-1", 532)
     assert (unknown.value, unknown.flags, unknown.unit) == (None, ("at-bound",), "K")
 
 
 @pytest.mark.parametrize(
     ("rule", "unit"),
     [
-        (Derived(kind="ratio", peaks=(700, 750), of="position"), ""),
-        (Derived(kind="share", peaks=(700, 750)), ""),
-        (Derived(kind="difference", peaks=(700, 750)), "nm"),
-        (Derived(kind="difference", peaks=(700, 750), of="fwhm"), "nm"),
-        (Derived(kind="difference", peaks=(700, 750), of="height"), "arb. units"),
-        (Derived(kind="difference", peaks=(700, 750), of="area"), "arb. units nm"),
-        (Derived(kind="ruby-pressure", peaks=(700,)), "GPa"),
+        (rule_of(kind="ratio", peaks=(700, 750), of="position"), ""),
+        (rule_of(kind="share", peaks=(700, 750)), ""),
+        (rule_of(kind="difference", peaks=(700, 750)), "nm"),
+        (rule_of(kind="difference", peaks=(700, 750), of="fwhm"), "nm"),
+        (rule_of(kind="difference", peaks=(700, 750), of="height"), "arb. units"),
+        (rule_of(kind="difference", peaks=(700, 750), of="area"), "arb. units nm"),
+        (rule_of(kind="ruby-pressure", peaks=(700,)), "GPa"),
     ],
 )
 def test_each_kind_has_its_unit(rule, unit):

@@ -6,16 +6,17 @@ from pathlib import Path
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.identification.files import folder_stamp
 from ramand.analysis.identification.library import Library
-from ramand.daemon.messages.schema import SHARE_OF, DerivedValue
-from ramand.daemon.settings.schema import IdentifySettings
-from ramand.daemon.store.records import Result
+
+from .interface import DerivedValue, Finished, Values
 
 
 class Identifier:
     """It holds no library itself, so that it is cheap to send to a worker, which keeps its own."""
 
-    def __init__(self, settings: IdentifySettings) -> None:
-        self._folder = Path(settings.library) if settings.library else None
+    step = "identification"
+
+    def __init__(self, folder: str | None) -> None:
+        self._folder = Path(folder) if folder else None  # None is the built-in standards
         self._stamp: str | None = None
 
     def library(self) -> Library:
@@ -26,11 +27,15 @@ class Identifier:
             raise InputError(found)
         return found
 
-    def fill_in(self, result: Result) -> None:
-        found = self.library().identify(result.spectrum)
-        result.identity, result.unexplained_cm1 = found.name, found.unexplained_cm1
-        for each in found.components:
-            result.derived[SHARE_OF + each.name] = DerivedValue(each.share, each.share_err, unit="")
+    def values(self, finished: Finished) -> Values:
+        if not finished.spectrum.usable.any():
+            return Values({})
+        found = self.library().identify(finished.spectrum)
+        shares = {
+            f"share of {each.name}": DerivedValue(each.share, each.share_err, unit="")
+            for each in found.components
+        }
+        return Values(shares, found.name, found.unexplained_cm1)
 
 
 @lru_cache(2)

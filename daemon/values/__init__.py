@@ -1,0 +1,1 @@
+"""What turns a finished spectrum into named values: one interface, and a file for each kind."""
