@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -12,7 +11,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.core.units import raman_shift_cm1, wavenumber_cm1
-from ramand.analysis.formats.writers.output import write_whole
+from ramand.analysis.formats.json_files import load_json, save_json
 
 from .dispersion import CalibrationError, Dispersion, fit_dispersion
 from .origin import instrument_of, time_of
@@ -234,7 +233,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be written.
         """
-        write_whole(path, msgspec.json.format(msgspec.json.encode(self)) + b"\n")
+        save_json(path, self, "calibration")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
@@ -249,13 +248,7 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be read, is not a calibration, or is of a newer version.
         """
-        try:
-            with Path(path).open("rb") as file:
-                return msgspec.json.decode(file.read(_LARGEST_FILE_BYTES), type=cls)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"cannot read {path} as a calibration: {error}") from None
+        return load_json(path, cls, "calibration", _LARGEST_FILE_BYTES)
 
 
 def fit_calibration(

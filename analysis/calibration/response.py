@@ -12,8 +12,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1, scattered_nm, wavenumber_cm1
-from ramand.analysis.formats.text import read_bytes
-from ramand.analysis.formats.writers.output import write_whole
+from ramand.analysis.formats.json_files import load_json, save_json
 
 from .origin import instrument_of, time_of
 from .radiance import SAME_LASER_NM, black_body_photons, certified_photons, glass_photons
@@ -93,7 +92,7 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be written.
         """
-        write_whole(path, msgspec.json.encode(self))
+        save_json(path, self, "response")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -108,10 +107,7 @@ class Response(msgspec.Struct, frozen=True, kw_only=True):
         Raises:
             InputError: If the file cannot be read, exceeds 256 MB, or is not a response of this version.
         """
-        try:
-            return msgspec.json.decode(read_bytes(path, _LARGEST_FILE_BYTES), type=cls)
-        except msgspec.DecodeError as error:
-            raise InputError(f"{path} is not a response that this version can read: {error}") from None
+        return load_json(path, cls, "response", _LARGEST_FILE_BYTES)
 
     def _points_of(self, spectrum: Spectrum) -> IndexArray:
         """The reference's point for each of the spectrum's, or -1.

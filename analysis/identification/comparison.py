@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg, ndimage, optimize
 
 from ramand.analysis.core.arrays import FloatArray
 
@@ -260,7 +260,10 @@ class Comparison:
         return curves
 
     def _without_background(self, columns: FloatArray) -> FloatArray:
-        kernels.remove_smooth(self._factor, self._is_used, columns, np.empty_like(columns))
+        """In place."""
+        used = self._is_used[:, None]
+        columns -= linalg.cho_solve_banded((self._factor, False), columns * used, check_finite=False)
+        columns *= used
         return columns
 
 
@@ -298,13 +301,18 @@ def _spline_factor(is_used: FloatArray) -> FloatArray:
     bands[1, [1, -1]], bands[2, [0, -1]], bands[2, [1, -2]] = -2, 1, 5
     bands *= (_BACKGROUND_CM1 / (2 * np.pi * STEP_CM1)) ** 4
     bands[2] += is_used + 1e-8
-    return np.ascontiguousarray(linalg.cholesky_banded(bands, check_finite=False))
+    return np.asarray(linalg.cholesky_banded(bands, check_finite=False))
 
 
 def _non_negative(normal: FloatArray, right: FloatArray, bound: int) -> FloatArray:
-    solution = np.empty(right.size)
-    kernels.solve_non_negative(normal, right, bound, np.empty_like(normal), solution)
-    return np.where(np.isfinite(solution), solution, 0.0)
+    """The solution of normal equations whose first `bound` unknowns cannot be negative."""
+    # In reverse the free unknowns come first, and the factor's last block is a problem in the others alone.
+    normal, free = (normal + np.diag(1e-10 * normal.diagonal() + 1e-200))[::-1, ::-1], right.size - bound
+    factor = np.linalg.cholesky(normal, upper=True)
+    target = np.linalg.solve(factor.T, right[::-1])
+    amounts, _ = optimize.nnls(factor[free:, free:], target[free:])
+    others = np.linalg.solve(factor[:free, :free], target[:free] - factor[:free, free:] @ amounts)
+    return np.concatenate((others, amounts))[::-1].copy()
 
 
 def _tallest_near(first: FloatArray, second: FloatArray) -> FloatArray:

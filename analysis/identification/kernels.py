@@ -1,7 +1,5 @@
 """The loops over the cells of a comparison. Arrays of two dimensions have one row for each cell."""
 
-import numpy as np
-
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.compiler import lean_kernel
 
@@ -38,24 +36,6 @@ def add_changes(design: FloatArray, amounts: FloatArray, reduced: FloatArray, si
 
 
 @lean_kernel
-def remove_smooth(factor: FloatArray, is_used: FloatArray, values: FloatArray, smooth: FloatArray) -> None:
-    """Take a smoothing spline out of each column. `factor` is its banded upper Cholesky factor."""
-    size, columns = values.shape
-    for i in range(size):
-        one, two = max(i - 1, 0), max(i - 2, 0)
-        near, far, own = factor[1, i] * (i > 0), factor[0, i] * (i > 1), 1 / factor[2, i]
-        for k in range(columns):
-            smooth[i, k] = 0.0
-            smooth[i, k] = (is_used[i] * values[i, k] - near * smooth[one, k] - far * smooth[two, k]) * own
-    for i in range(size - 1, -1, -1):
-        one, two = min(i + 1, size - 1), min(i + 2, size - 1)
-        near, far, own = factor[1, one] * (i < size - 1), factor[0, two] * (i < size - 2), 1 / factor[2, i]
-        for k in range(columns):
-            smooth[i, k] = (smooth[i, k] - near * smooth[one, k] - far * smooth[two, k]) * own
-            values[i, k] = is_used[i] * (values[i, k] - smooth[i, k])
-
-
-@lean_kernel
 def tallest_near(first: FloatArray, second: FloatArray, reach: int, result: FloatArray) -> None:
     """The largest size that either has within reach of each cell."""
     for cell in range(result.size):
@@ -70,33 +50,3 @@ def tallest_near(first: FloatArray, second: FloatArray, reach: int, result: Floa
         for k in range(tallest.size):
             here = abs(a[k]) if abs(a[k]) > abs(b[k]) else abs(b[k])
             tallest[k] = here if here > tallest[k] else tallest[k]
-
-
-@lean_kernel
-def solve_non_negative(
-    normal: FloatArray, right: FloatArray, bound: int, work: FloatArray, solution: FloatArray
-) -> None:
-    """Solve the normal equations, leaving out in turn those of the first `bound` that come out negative."""
-    size, left_out = right.size, 0
-    for _ in range(bound + 1):
-        for i in range(size):
-            for j in range(size):
-                work[i, j] = 0.0 if (left_out >> i | left_out >> j) & 1 else normal[i, j]
-            work[i, i] = work[i, i] * (1 + 1e-10) + 1e-200
-            solution[i] = 0.0 if left_out >> i & 1 else right[i]
-        for i in range(size):
-            for j in range(i + 1, size):
-                ratio = work[j, i] / work[i, i]
-                solution[j] -= ratio * solution[i]
-                for k in range(i, size):
-                    work[j, k] -= ratio * work[i, k]
-        worst = 0
-        for i in range(size - 1, -1, -1):
-            for k in range(i + 1, size):
-                solution[i] -= work[i, k] * solution[k]
-            solution[i] /= work[i, i]
-        for i in range(bound):
-            worst = i if solution[i] < solution[worst] else worst
-        if not np.isfinite(solution[worst]) or solution[worst] >= 0:
-            return
-        left_out |= 1 << worst

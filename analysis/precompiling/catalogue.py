@@ -103,7 +103,6 @@ CLEANING: tuple[Batch, ...] = (
 )
 
 IDENTIFICATION: tuple[Batch, ...] = (
-    _in("identification.kernels", remove_smooth="f2 f1 f2 f2", solve_non_negative="f2 f1 i f2 f1"),
     _in(
         "identification.kernels", resample="f2 f1 f1 f2", add_changes="f2 f1 f1 f1", tallest_near="f1 f1 i f1"
     ),

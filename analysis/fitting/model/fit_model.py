@@ -1,14 +1,12 @@
 """A whole fit as data, which can be checked without a spectrum and kept in a model file."""
 
 import os
-from pathlib import Path
 from typing import Literal
 
 import msgspec
-import numpy as np
 
 from ramand.analysis.core.errors import InputError, unknown_name
-from ramand.analysis.formats.writers.output import write_whole
+from ramand.analysis.formats.json_files import load_json, save_json
 
 from .checks import ERRORS, background_terms, check_guess, check_range, method_chain
 from .guesses import PeakGuess
@@ -55,12 +53,7 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         Raises:
             InputError: If a field has the wrong type, or the file cannot be written.
         """
-        try:
-            text = msgspec.json.encode(self, enc_hook=_plain)
-            msgspec.json.decode(text, type=FitModel)  # never replace a file by one that cannot be loaded
-        except (TypeError, msgspec.MsgspecError) as error:
-            raise InputError(f"cannot save the model to {path}: {error}") from None
-        write_whole(path, msgspec.json.format(text) + b"\n")
+        save_json(path, self, "model")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FitModel":
@@ -76,22 +69,7 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             InputError: If the file cannot be read, exceeds 50 MB, or holds an unknown field or name or an
                 invalid value.
         """
-        try:
-            if Path(path).stat().st_size > _MAX_FILE_BYTES:
-                raise InputError(f"it is larger than {_MAX_FILE_BYTES // 10**6} MB")
-            model = msgspec.json.decode(Path(path).read_text(encoding="utf-8-sig"), type=cls)
-            check_model(model)
-        except OSError as error:
-            raise InputError(f"cannot read the model {path}: {error.strerror}") from None
-        except (ValueError, msgspec.MsgspecError) as error:
-            raise InputError(f"{path} is not a valid model: {error}") from None
-        return model
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"it holds a {type(value).__name__}")
+        return load_json(path, cls, "model", _MAX_FILE_BYTES, check_model)
 
 
 def check_model(model: FitModel) -> None:

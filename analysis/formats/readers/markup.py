@@ -3,6 +3,8 @@
 from xml.etree import ElementTree
 
 import numpy as np
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.formats.errors import FormatError
@@ -11,14 +13,15 @@ MAX_TAGS = 2_000_000
 
 
 def parse_xml(text: str) -> ElementTree.Element:
-    if "<!DOCTYPE" in text:  # only there can entities be declared, which may expand without bound
-        raise FormatError("XML with a DOCTYPE is not read; export the spectrum again")
     if text.count("<") > MAX_TAGS:
         raise FormatError(f"more than the limit of {MAX_TAGS:,} XML tags; split the file")
     try:
-        return ElementTree.fromstring(text)
+        root: ElementTree.Element = fromstring(text)
+    except DefusedXmlException:
+        raise FormatError("XML that declares entities is not read; export the spectrum again") from None
     except ElementTree.ParseError as error:
         raise FormatError(f"its XML is cut short or damaged ({error})") from None
+    return root
 
 
 def numbers(text: str | None) -> FloatArray:

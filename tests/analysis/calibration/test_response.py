@@ -110,7 +110,7 @@ def test_a_file_round_trips_and_a_later_version_is_refused(tmp_path):
     response, path = calibrate_response(lamp(), "srm2241"), tmp_path / "response.json"
     response.save(path)
     assert Response.load(path) == response
-    path.write_bytes(path.read_bytes().replace(b'"version":1', b'"version":2'))
+    path.write_bytes(path.read_bytes().replace(b'"version": 1', b'"version": 2'))
     with pytest.raises(InputError, match="version"):
         Response.load(path)
 

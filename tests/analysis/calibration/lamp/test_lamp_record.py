@@ -33,7 +33,7 @@ def test_it_survives_a_file(calibration, tmp_path):
 
 def test_bad_files_are_explained(calibration, tmp_path):
     path = tmp_path / "c.json"
-    with pytest.raises(InputError, match="cannot read"):
+    with pytest.raises(InputError, match="cannot be read"):
         Calibration.load(path)
     path.write_bytes(msgspec.json.encode(calibration).replace(b'"version":1', b'"version":2'))
     with pytest.raises(InputError, match="upgrade ramand"):

@@ -89,7 +89,7 @@ def test_tables_give_the_constituents_of_a_mixture(tmp_path, method):
         (b'{"peaks": [], "version": 2}', "version"),
         (b'{"peaks": [', "not a valid model"),
         (b"\xff\xfe", "not a valid model"),
-        (None, "cannot read"),
+        (None, "cannot be read"),
     ],
 )
 def test_a_bad_file_is_explained(tmp_path, text, message):

@@ -168,7 +168,7 @@ REFUSED = {
     "LabSpec 6 file.*export it from LabSpec as text": b"LabSpec6" + bytes(100),
     "old Renishaw WiRE file.*export it from WiRE as WDF": b"#WXD0000" + bytes(100),
     "OMNIC.*as SPC": b"Spectral Data File\r\n" + bytes(100),
-    "DOCTYPE": ENTITY + labspec(),
+    "entities": ENTITY + labspec(),
     "not a spectrum of LabSpec": "<html><p>1 2</p></html>",
     "equally many": '{"RawSpectra": [[1, 2], [3]]}',
     "too deep": '{"RawSpectra": ' + "[" * 200_000,
