@@ -22,6 +22,7 @@ _TERM_CHI2 = 5.0  # that each further term of it must gain
 _SHAPE_ERROR = 0.04  # of its signal, by which a point of a real line may miss the profile
 _GOOD_FIT = 2.5  # reduced chi-square
 _ABRUPT_SHARE = 0.35  # of its height, from which a first or last point is an edge
+_LEVEL_FIT = 1.2  # reduced chi-square of the flanks, up to which no curved baseline is tried
 _WIDEST_LINE = 6.0  # that is tried; the baseline takes wider ones
 _STEPS = np.array(list(product(np.linspace(-0.5, 0.5, 7), np.linspace(-0.5, 0.5, 7), (-0.5, 0, 0.5))))
 _ZOOMS = 0.4 ** np.arange(5)
@@ -58,6 +59,10 @@ class Surroundings:
         self._weights = 1 / np.hypot(1, _SHAPE_ERROR * self._excess)
         self._top = int(self._points[self._excess.argmax()])
         self._is_strongest = self._is_own & (np.argsort(np.argsort(-self._excess)) < SHORT_POINTS)
+        self._degrees = _DEGREES
+        self._as_ray = self._ray_chi2(self._is_own)
+        if self._as_ray[0] < _LEVEL_FIT * np.count_nonzero(~self._is_own):
+            self._degrees, self._as_ray = _DEGREES[:1], self._as_ray[:1]
 
     @property
     def height_sigmas(self) -> float:
@@ -79,9 +84,9 @@ class Surroundings:
     def verdict(self, narrowest: float) -> Verdict:
         """What the feature is, if no line is narrower than `narrowest`."""
         no_ray = np.zeros(self._y.size, dtype=bool)
-        rays, lines = self._ray_chi2(self._is_own), self._line_chi2(no_ray, narrowest)
-        best = int(np.argmin(np.minimum(rays, lines) + _TERM_CHI2 * _DEGREES))
-        ray, line, dof = rays[best], lines[best], np.count_nonzero(~self._is_own) - _DEGREES[best] - 1
+        rays, lines = self._as_ray, self._line_chi2(no_ray, narrowest)
+        best = int(np.argmin(np.minimum(rays, lines) + _TERM_CHI2 * self._degrees))
+        ray, line, dof = rays[best], lines[best], np.count_nonzero(~self._is_own) - self._degrees[best] - 1
         # Where neither fits, the noise or the baseline is not what it was taken for.
         decisive = _DECISIVE_CHI2 * max(1, min(ray, line) / max(dof + (2 * max(dof, 0)) ** 0.5, 1))
         if line > ray + decisive:
@@ -92,7 +97,7 @@ class Surroundings:
 
     def ray_on_a_line(self, narrowest: float, fewest_left: int) -> slice | None:
         """The fewest points at the top without which one line remains, of at least `fewest_left` points."""
-        good = np.minimum(_GOOD_FIT * self._y.size, self._ray_chi2(self._is_own) + _DECISIVE_CHI2)
+        good = np.minimum(_GOOD_FIT * self._y.size, self._as_ray + _DECISIVE_CHI2)
         for width in range(1, SHORT_POINTS + 1):
             for first in range(self._top - width + 1, self._top + 1):
                 is_ray = (self._points >= first) & (self._points < first + width)
@@ -107,23 +112,23 @@ class Surroundings:
     def _ray_chi2(self, is_ray: BoolArray) -> FloatArray:
         """For each degree of the baseline, if these points may have any value."""
         terms = (self._y * self._weights)[~is_ray] @ self._basis(~is_ray)
-        return np.asarray((np.arange(terms.size) > _DEGREES[:, None]) @ terms**2)
+        return np.asarray((np.arange(terms.size) > self._degrees[:, None]) @ terms**2)
 
     def _line_chi2(self, is_ray: BoolArray, narrowest: float) -> FloatArray:
         """For each degree, that of the best line. The points of a ray may lie any way above it."""
         used, own = ~is_ray, self._points[self._is_own]
         basis = self._basis(used) * self._weights[used, None]
         # For each degree, what such a baseline leaves of the points.
-        rests = basis * (np.arange(basis.shape[1]) > _DEGREES[:, None])[:, None]
+        rests = basis * (np.arange(basis.shape[1]) > self._degrees[:, None])[:, None]
         y = (self._y[used] @ rests)[:, None]
         first, last = (own[0] - 0.5, own[-1] + 0.5) if is_ray.any() else (self._top - 0.75, self._top + 0.75)
         # The centre, the logarithm of the width and the Lorentzian share, on grids that close in.
         low, high = np.array([[first, np.log(narrowest), 0], [last, np.log(max(_WIDEST_LINE, narrowest)), 1]])
         start = (low + high) / 2 if is_ray.any() else np.clip([*self._gaussian(), 0.5], low, high)
-        middles, each = np.tile(start, (_DEGREES.size, 1)), np.arange(_DEGREES.size)
+        middles, each = np.tile(start, (self._degrees.size, 1)), np.arange(self._degrees.size)
         for zoom in _ZOOMS:
             trials = (middles[:, None] + zoom * (high - low) * _STEPS).clip(low, high)
-            centres, log_widths, lorentzian = np.moveaxis(trials, -1, 0)[..., None]
+            centres, log_widths, lorentzian = trials.transpose(2, 0, 1)[..., None]
             squares = (2 * (self._points - centres) / np.exp(log_widths)) ** 2
             profiles = lorentzian / (1 + squares) + (1 - lorentzian) * np.exp2(-squares)
             shapes = profiles[..., used] @ rests
@@ -146,4 +151,4 @@ class Surroundings:
     def _basis(self, used: BoolArray) -> FloatArray:
         """Orthogonal columns over these points, of which the first are the weighted polynomials in turn."""
         x = (self._points[used] - self._points.mean()) / _FLANK_POINTS
-        return np.linalg.qr(legvander(x, _DEGREES[-1]) * self._weights[used, None], mode="complete").Q
+        return np.linalg.qr(legvander(x, self._degrees[-1]) * self._weights[used, None], mode="complete").Q

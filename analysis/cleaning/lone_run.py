@@ -19,6 +19,7 @@ _SPIKE, _DOUBTFUL = np.uint8(PointFlag.SPIKE), np.uint8(PointFlag.DOUBTFUL_SPIKE
 
 # Chosen on simulated series.
 _PREDICTION_NOISE = 1.15  # the factor by which a prediction's noise raises that of a difference from it
+_PLAIN_RAY = 1.08  # FWHM in points: among repeats, a feature with steeper edges needs no fit
 _EDGE_SIGMAS = 3.0  # the least height of a point that belongs to a feature
 _STAYING_SIGMAS, _STAYING_SHARE = 4.0, 0.2  # the next run has the feature if it shows so much of it
 
@@ -36,14 +37,17 @@ def review_rays(
     judge, is_related = Judge(mean.y, sigma, removed, known), share_bands(model, mean.y)
     # The bands of a related run cancel this one's, which leaves a ray on a flat baseline.
     y, noise = (raw - model, _PREDICTION_NOISE * sigma) if is_related else (raw, sigma)
+    bounds = width_bounds(y, noise)
     for points in stretches(removed):
         heights = raw[points] - mean.y[points]
         feature = feature_at(_core(points, heights / noise[points]), noise)
         if following is not None and _stays(heights, (following - model), points, feature.noise):
             judge.lines[points] = True
         elif not (is_related and may_repeat) or known.expected[points].any():
-            judge.decide(y, feature, float(width_bounds(y, noise)[points].min()))
+            judge.decide(y, feature, float(bounds[points].min()))
             judge.doubtful[points] |= not (judge.rays | judge.lines)[points].any()
+        elif bounds[points].min() < _PLAIN_RAY:
+            judge.rays[points] = True
         elif (verdict := judge.verdict(y, feature)) in (Verdict.LINE, Verdict.BLEND):
             judge.doubtful[points] = True
         else:
