@@ -136,7 +136,8 @@ def fit_gain(
     for _ in range(6):
         total = weighted = 0.0
         for i in range(used):
-            weight = weights[i] / (abs(ratios[i] - gain) + 0.1 * gain * steep / weights[i])
+            least_miss = gain * max(0.1 * steep / weights[i], 1e-9)  # data without noise have no usual slope
+            weight = weights[i] / (abs(ratios[i] - gain) + least_miss)
             total += weight
             weighted += weight * ratios[i]
         gain = weighted / total

@@ -76,3 +76,9 @@ def test_a_lone_narrow_line_gets_its_shot_noise():
     series = np.random.default_rng(0).poisson(light, (40, 9, light.size))
     sigmas = [average([Spectrum(PIXELS, run) for run in runs]).sigma[200] for runs in series]
     assert np.median(sigmas) == pytest.approx(np.sqrt(light[200] / 9), rel=0.1)
+
+
+def test_runs_without_noise_have_a_finite_mean():
+    x = np.arange(200.0)
+    y = np.interp(x, [50, 70, 90], [0, 100, 0])
+    assert average([Spectrum(x, y), Spectrum(x, 2 * y)]).y == pytest.approx(1.5 * y)

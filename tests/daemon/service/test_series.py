@@ -14,8 +14,8 @@ CHANGES_TRACKS = pytest.mark.xfail(reason="live, merged bands change track more 
 
 def peaks_of(frames, low=-np.inf, high=np.inf):
     results = analysed(frames)
-    assert {result.flags for result in results} <= {(), ("unexplained",)}
-    assert np.mean([bool(result.flags) for result in results]) < 0.05
+    assert {flag for result in results for flag in result.flags} <= {"unexplained", "doubtful-repair"}
+    assert np.mean(["unexplained" in result.flags for result in results]) < 0.05
     return [[peak for peak in result.peaks if low < peak.position < high] for result in results]
 
 

@@ -231,13 +231,14 @@ def test_the_page_says_when_the_daemon_is_gone_and_recovers(page, shared):
     press(page, "Switch laser off")
     expect(page.locator("#gauge-laser")).to_have_text("off")
     shared.close()
+    (last_seq,) = shared.column("SELECT max(seq) FROM spectrum_results")
     expect(page.locator("#gauge-laser")).to_have_text("unknown, treat as on")
     expect(page.locator("#laser")).to_have_text("Switch laser off")
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     expect(page.get_by_role("button", name="Stop")).to_be_disabled()
     shared.launch()
     expect(page.get_by_role("alert")).to_be_hidden()
-    expect(page.locator("#live .spectrum h2")).to_have_text("unnamed")
+    wait_until(lambda: shown_seq(page) > last_seq, PATIENCE_S)
     expect(page.locator("#gauge-laser")).to_have_text("off")
     page.errors[:] = [error for error in page.errors if "net::ERR_" not in error]
 
