@@ -19,6 +19,7 @@ _WIDEST_DIP = 7  # FWHM in points, of one with sloping sides
 _DIP_SIGMAS = 7.5  # its least depth
 _FLANK_POINTS = 6  # on each side of it, which must lie near one straight line:
 _LEVEL_SIGMAS, _LEVEL_SHARE = 2.5, 0.12  # within so many sigmas, plus this share of the depth
+_QUIET_POINTS = 48  # within which nothing else falls far below them, as it would beside crowded bands
 _WING_SIGMAS = 1.5  # it ends where its sides rise by less over two points
 
 
@@ -87,6 +88,10 @@ def _mark_dip(
         if (abs(excess) if abs(step) > reach else excess) > tolerance:
             return False
         width += excess < -depth / 2
+    for point in range(max(bottom - _QUIET_POINTS, 0), min(bottom + _QUIET_POINTS + 1, y.size)):
+        shortfall = min(level + slope * (point - bottom), min(left, right)) - y[point]
+        if abs(point - bottom) > far and shortfall > depth / 3 + _LEVEL_SIGMAS * noise:
+            return False
     if width > min(_WIDEST_DIP, reach) or depth < RAY_SIGMAS * fixed_pattern_sigma(y, bottom, scratch):
         return False
     for side in (-1, 1):

@@ -183,3 +183,9 @@ def test_despiking_twice_changes_nothing_more(folder):
         once = despike(spectrum)
         assert np.array_equal(despike(once).flags, once.flags)
         assert np.array_equal(despike(Spectrum(once.x, once.y)).y, once.y, equal_nan=True)
+
+
+def test_no_valley_between_crowded_bands_is_taken_for_a_dip():
+    assert not any(
+        flagged(mean, PointFlag.BAD_PIXEL) for mean in streamed(frames("blood_250frames_cosmic.spe"), 1)
+    )
