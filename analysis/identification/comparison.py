@@ -306,9 +306,11 @@ def _spline_factor(is_used: FloatArray) -> FloatArray:
 
 def _non_negative(normal: FloatArray, right: FloatArray, bound: int) -> FloatArray:
     """The solution of normal equations whose first `bound` unknowns cannot be negative."""
+    normal = normal + np.diag(1e-10 * normal.diagonal() + 1e-200)
+    if (solution := np.linalg.solve(normal, right))[:bound].min() >= 0:
+        return np.asarray(solution)
     # In reverse the free unknowns come first, and the factor's last block is a problem in the others alone.
-    normal, free = (normal + np.diag(1e-10 * normal.diagonal() + 1e-200))[::-1, ::-1], right.size - bound
-    factor = np.linalg.cholesky(normal, upper=True)
+    factor, free = np.linalg.cholesky(normal[::-1, ::-1], upper=True), right.size - bound
     target = np.linalg.solve(factor.T, right[::-1])
     amounts, _ = optimize.nnls(factor[free:, free:], target[free:])
     others = np.linalg.solve(factor[:free, :free], target[:free] - factor[:free, free:] @ amounts)
