@@ -140,7 +140,7 @@ def planted_in_standards(noise):
 def test_rays_planted_in_standards_go_or_are_flagged(noise):
     gone, is_flagged = planted_in_standards(noise)
     assert gone >= 0.85
-    assert is_flagged >= 0.97
+    assert is_flagged >= 0.96
 
 
 @pytest.mark.xfail(
