@@ -101,12 +101,23 @@ def fields(label, kind):
         case msgspec.inspect.UnionType():
             for each in kind.types:
                 yield from fields(label, each)
+            if all(getattr(each, "tag", None) for each in kind.types):
+                yield from as_one_table(label, kind.types)
         case msgspec.inspect.CollectionType():
             yield from fields(label, kind.item_type)
         case msgspec.inspect.DictType():
             yield from fields(label, kind.value_type)
         case msgspec.inspect.LiteralType():
             yield from (f"{label} may be {value}" for value in kind.values)
+
+
+def as_one_table(label, structs):
+    """To the user, tagged structs are one table with a choice of tag, and the fields that all have."""
+    for each in structs:
+        yield from (f"{label}.{each.tag_field}", f"{label}.{each.tag_field} may be {each.tag}")
+    yield from set.intersection(
+        *(set(fields(label, msgspec.structs.replace(each, tag=None))) for each in structs)
+    )
 
 
 def settings():
