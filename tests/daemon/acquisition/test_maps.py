@@ -147,6 +147,8 @@ def test_nor_is_it_resumed_in_the_dark_and_it_ends_with_every_point_lit(lab, ave
             rig.client.map(
                 x=(0, 11, 1), on_progress=lambda _: setattr(rig.hardware.bench, "interlock_open", True)
             )
+        # An interlock that opens during an exposure makes the daemon reconnect.
+        wait_until(lambda: rig.client.status().state == "idle")
         assert "the laser is off" in ramand("map", "--resume", "--control", lab.control, check=False).stderr
         rig.hardware.bench.interlock_open = False
         rig.client.laser(True)
