@@ -12,9 +12,9 @@ from ramand.analysis.core.maxima import find_maxima
 
 from .kernels import interpolate_gaps
 from .line_or_ray import SHORT_POINTS, Feature, Surroundings, Verdict
+from .spike_shapes import NARROWEST_LINE
 
 # Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
-NARROWEST_LINE = 1.35  # a detector's pixels widen even a line of 1.15 to this
 _NARROWEST_SAMPLED = 1.14  # that is allowed for unless the lines are known to be wide
 _WIDE = 2.7  # from which they are
 _WIDEST_TRACK = 2.0  # a longer feature with gentler edges is no ray
@@ -110,12 +110,6 @@ def _own_lines(y: FloatArray, sigma: FloatArray, suspects: BoolArray) -> tuple[I
     widths = rights - lefts  # those under the narrowest line's are weak hot pixels
     counts = (prominences > _FREE_STANDING * rise) & ~suspects[tops] & (widths > NARROWEST_LINE)
     return tops[counts], widths[counts]
-
-
-def stretches(marked: BoolArray) -> list[slice]:
-    """The runs of marked points."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
-    return [slice(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]
 
 
 def feature_at(points: slice, sigma: FloatArray) -> Feature:

@@ -5,12 +5,12 @@ That is evidence against a line only if those runs repeat this one. Even then th
 
 import numpy as np
 
-from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.arrays import BoolArray, FloatArray, stretches
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.sample_change import share_bands
 
 from .averaging import Mean
-from .judge import Judge, KnownLines, feature_at, stretches
+from .judge import Judge, KnownLines, feature_at
 from .line_or_ray import Verdict
 from .repeats import predict_run
 from .spike_shapes import width_bounds

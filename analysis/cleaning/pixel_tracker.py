@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray
+from ramand.analysis.core.arrays import BoolArray, FlagArray, FloatArray, IndexArray, stretches
 from ramand.analysis.core.compiler import strict_lean_kernel
 from ramand.analysis.core.point_arrays import PointFlag
 
 from .averaging import Mean
 from .dips import dip_points
-from .judge import KnownLines, stretches
+from .judge import KnownLines
 from .kernels import interpolate_gaps
 from .pixels import dense_hot_pixels, sort_high_points
 from .spike_shapes import high_points
@@ -67,11 +67,12 @@ class BadPixelTracker:
 
     def _hot_points(self, mean: Mean, sigma: FloatArray, detections: IndexArray) -> BoolArray:
         high = high_points(mean.y, sigma)
-        if (new := high & (detections < _CONFIRMED) & ~self._ignored).any():
+        hot = high & (detections >= _CONFIRMED)
+        if (new := high & ~hot & ~self._ignored).any():
             judge = sort_high_points(mean.y, sigma, new, self._known)
             mean.flags[judge.doubtful] |= np.uint8(PointFlag.DOUBTFUL_SPIKE)
-            return judge.rays | (high & (detections >= _CONFIRMED))
-        return high & (detections >= _CONFIRMED)
+            hot |= judge.rays
+        return hot
 
     def _dips(self, y: FloatArray, sigma: FloatArray) -> BoolArray:
         low = dip_points(y, sigma)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
+from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray, stretches
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.maxima import find_maxima
 from ramand.analysis.core.noise import MAD_TO_SIGMA, rounding_variance
@@ -12,7 +12,7 @@ from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
 from .dips import dip_points
-from .judge import Judge, KnownLines, feature_at, stretches
+from .judge import Judge, KnownLines, feature_at
 from .kernels import interpolate_gaps
 from .line_or_ray import Verdict
 from .spike_shapes import high_points
@@ -96,8 +96,9 @@ def sort_high_points(y: FloatArray, sigma: FloatArray, high: BoolArray, known: K
     for points in stretches(high):
         verdict = judge.verdict(y, feature_at(points, sigma))
         judge.rays[points] = verdict is Verdict.RAY
-        judge.doubtful[points] = verdict is not Verdict.LINE and points.stop - points.start == 1
-    judge.doubtful &= ~judge.rays
+        judge.doubtful[points] = (
+            verdict not in (Verdict.LINE, Verdict.RAY) and points.stop - points.start == 1
+        )
     return judge
 
 

@@ -14,7 +14,7 @@ from .kernels import median
 
 # Chosen on real spectra with model-labelled rays and hot pixels, unless another origin is given.
 MAX_RAY_POINTS = 9  # the longest track of a ray
-_STEEP_BOUND = 1.35  # FWHM in points, below which a point or a pair may be a hot pixel
+NARROWEST_LINE = 1.35  # FWHM in points; a detector's pixels widen even a line of 1.15 to this
 RAY_SIGMAS = 6.0  # the least height of a ray
 _EDGE_SIGMAS = 3.0  # the least height of a point that belongs to a feature
 _FLANK = 3  # points on each side that carry the baseline
@@ -191,7 +191,7 @@ def mark_high_points(y: FloatArray, bounds: FloatArray, high: BoolArray, scratch
     after = 0
     while after < y.size:
         first = after
-        while after < y.size and bounds[after] < _STEEP_BOUND:
+        while after < y.size and bounds[after] < NARROWEST_LINE:
             after += 1
         if 0 < after - first <= 2:
             left, right = _flanks(y, first - 1, after)

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from ramand.analysis.core.arrays import BoolArray
+from ramand.analysis.core.arrays import BoolArray, stretches
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
 from .discontinuities import find_discontinuities
-from .judge import NARROWEST_LINE, Judge, KnownLines, feature_at, stretches
+from .judge import Judge, KnownLines, feature_at
 from .kernels import interpolate_gaps
 from .line_or_ray import SHORT_POINTS, Feature
 from .pixels import interpolate_and_flag
-from .spike_shapes import width_bounds
+from .spike_shapes import NARROWEST_LINE, width_bounds
 
 _WIDEST_RAY = 2.7  # FWHM in points, chosen on real rays: a feature with gentler edges is not examined
 _SMOOTHED = 0.5  # of sigma; less noise from point to point shows smoothing

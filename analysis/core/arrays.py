@@ -1,4 +1,4 @@
-"""The array types used throughout."""
+"""The array types used throughout, and two questions that are often asked of arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,3 +12,9 @@ FlagArray = NDArray[np.uint8]
 def are_same(a: FloatArray, b: FloatArray) -> bool:
     """Bit for bit, and several times as fast as `np.array_equal`."""
     return a is b or a.tobytes() == b.tobytes()
+
+
+def stretches(marked: BoolArray) -> list[slice]:
+    """The runs of marked points."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return [slice(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import BoolArray, FloatArray
+from .arrays import BoolArray, FloatArray, stretches
 from .point_arrays import PointFlag
 from .spectrum import Spectrum
 
@@ -33,22 +33,17 @@ def clipped_points(y: FloatArray) -> BoolArray | None:
     if not 0 < tolerance < np.inf or np.count_nonzero(is_level) < FEWEST_TOP_POINTS:
         return None
     is_equal = y >= highest - 1e-7 * tolerance
-    if any(_is_no_chance(y, start, stop) for start, stop in _stretches(is_equal)):
+    if any(_is_no_chance(y, start, stop) for start, stop in _possible_tops(is_equal)):
         return is_equal
-    if any(_has_corners(y, start, stop, tolerance) for start, stop in _stretches(is_level)):
+    if any(_has_corners(y, start, stop, tolerance) for start, stop in _possible_tops(is_level)):
         return is_level
     return None
 
 
-def _stretches(points: BoolArray) -> list[list[int]]:
+def _possible_tops(points: BoolArray) -> list[tuple[int, int]]:
     """The start and stop of each that is long enough for a top, and leaves most of the spectrum."""
-    edges: list[list[int]] = []
-    for index in points.nonzero()[0].tolist():
-        if edges and edges[-1][1] == index:
-            edges[-1][1] += 1
-        else:
-            edges.append([index, index + 1])
-    return [[start, stop] for start, stop in edges if FEWEST_TOP_POINTS <= stop - start < points.size / 2]
+    edges = ((each.start, each.stop) for each in stretches(points))
+    return [(start, stop) for start, stop in edges if FEWEST_TOP_POINTS <= stop - start < points.size / 2]
 
 
 def _is_no_chance(y: FloatArray, start: int, stop: int) -> bool:

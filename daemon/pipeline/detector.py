@@ -89,10 +89,8 @@ class Detector:
         """The mean of each region, on the driver's axis. The `following` run may confirm a new line."""
         last, self._last_run = self._last_run or runs[0], runs[-1]
         # Another place, temperature or file may well have a line that the last one lacks.
-        may_repeat = last.source == runs[0].source and are_same_conditions(
-            last.conditions, runs[0].conditions
-        )
-        may_repeat = may_repeat and last.source == runs[0].source
+        is_same_file = last.source == runs[0].source
+        may_repeat = is_same_file and are_same_conditions(last.conditions, runs[0].conditions)
         later = dict(enumerate(following.regions if following else ()))
         return [
             self._cleaners[number].clean(

@@ -7,7 +7,6 @@ import sqlalchemy as sa
 
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import tables
-from ramand.daemon.store.measurements import load_measurement
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record
 from ramand.drivers import Run
@@ -61,8 +60,7 @@ class PageQueries(Results):
         return self._last_runs(self._row(seq), most)
 
     def setup(self, measurement: int) -> Setup:
-        with self._database.reading() as connection:
-            return load_measurement(connection, measurement).setup
+        return self._setup(measurement)
 
     def last_events(self, count: int) -> list[Record]:
         """The newest first."""

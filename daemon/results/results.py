@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.times import timestamp
+from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import blobs, tables
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.measurements import load_measurement
@@ -58,6 +60,7 @@ class Results:
     ) -> None:
         self._database = Database(database if isinstance(database, str) else Path(database))
         self._all = Selection(analysis=analysis, instrument=instrument)
+        self._setup = lru_cache(4)(self._load_setup)  # it never changes, and a camera's dark is large
         for kind, name, table in (
             ("instrument", instrument, tables.instruments),
             ("analysis", analysis, tables.analyses),
@@ -197,8 +200,7 @@ class Results:
         from ramand.daemon.pipeline.uncleaned import uncleaned  # loads numba
 
         row = self._row(seq)
-        with self._database.reading() as connection:
-            setup = load_measurement(connection, row["measurement"]).setup
+        setup = self._setup(row["measurement"])
         if not (runs := self._last_runs(row, _MOST_RAW_RUNS)):
             return None
         facts = {"runs": len(runs), "is_processed": bool(setup.recipe.processing.steps)}
@@ -460,6 +462,10 @@ class Results:
     def _row(self, seq: int) -> Record:
         with self._database.reading() as connection:
             return browsing.one_spectrum(connection, self._which(from_seq=seq, to_seq=seq))
+
+    def _load_setup(self, measurement: int) -> Setup:
+        with self._database.reading() as connection:
+            return load_measurement(connection, measurement).setup
 
     def _last_runs(self, row: Record, most: int) -> list[Run]:
         after = max(row["first_run_id"] - 1, row["last_run_id"] - most)

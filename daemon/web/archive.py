@@ -46,7 +46,6 @@ class Archive:
         self.database = database
         self._opened: dict[str | None, PageQueries] = {}
         self._lock = threading.Lock()
-        self._setup = lru_cache(4)(lambda instrument, measurement: self.of(instrument).setup(measurement))
         self.spectrum = lru_cache(4)(self._spectrum)  # several browsers ask for the same one
         self.saturation = lru_cache(1)(self._saturation)
 
@@ -101,7 +100,7 @@ class Archive:
         """The highest raw count of a spectrum's last run, over the detector's limit."""
         results = self.of(instrument)
         for row in results.times_of([seq]):
-            device = self._setup(instrument, row["measurement"]).device
+            device = results.setup(row["measurement"]).device
             for run in results.last_runs(seq, 1) if device.saturation_counts else ():
                 counts = run.counts[slice(*(device.active_pixels or (None,)))]
                 return float(np.fmax.reduce(counts) / device.saturation_counts)
