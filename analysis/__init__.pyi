@@ -33,7 +33,7 @@ from .plots.reports import peak_table, write_curves, write_fit_log
 from .plots.series import plot_series
 from .plots.tracks import plot_tracks
 from .processing.process import process
-from .tools.areas import integrate
+from .tools.areas import band_integral, integrate
 from .tools.arithmetic import combine
 from .tools.axis import split
 from .tools.baseline import estimate_baseline
@@ -63,6 +63,7 @@ __all__ = [
     "TiedTo",
     "auto_fit",
     "average",
+    "band_integral",
     "calibrate_lamp",
     "calibrate_response",
     "calibrate_standard",

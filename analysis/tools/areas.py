@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, calculate, extent, on_axis
 
 from .points import usable_points, within
+
+Span = tuple[float, float]
+
+_END_SHARE = 0.05  # of a band's range; one point at each end would give most of the integral's noise
 
 
 class Measure(NamedTuple):
@@ -38,15 +43,60 @@ def integrate(spectrum: Spectrum, low: float | None = None, high: float | None =
             points.
     """
     points = usable_points(spectrum, 2)
-    first, last = points.x[[0, -1]]
-    low, high = first if low is None else low, last if high is None else high
-    if not first <= low < high <= last:
-        raise InputError(f"the limits must rise and lie within the usable points, {first:g} to {last:g}")
-    ends = np.clip(points.x, low, high)
+    low, high = points.x[0] if low is None else low, points.x[-1] if high is None else high
+    return _weighted_sum(_trapezium_weights(points.x, low, high), points)
+
+
+def band_integral(spectrum: Spectrum, span: Span, over: Span | None = None) -> Measure:
+    """Integrate a band above the straight line through both ends of its range.
+
+    The level at each end is the mean within a twentieth of the range on either side of it. The integral is
+    linear in the data, so it needs no fit, and is zero within its error where there is no band.
+
+    Args:
+        spectrum: The spectrum.
+        span: The range as (low, high), in the spectrum's unit.
+        over: The range of another band, by whose integral this one is divided.
+
+    Returns:
+        The integral, in the units of y times those of x, or the ratio. The error is that of the noise.
+
+    Raises:
+        InputError: If a range does not rise or lies outside the usable points, or the divisor is zero.
+    """
+    points = usable_points(spectrum, 2)
+    weights = _above_line_weights(points.x, *span)
+    if over is None:
+        return _weighted_sum(weights, points)
+    divisor_weights = _above_line_weights(points.x, *over)
+    if not (divisor := divisor_weights @ points.y):
+        raise InputError(f"the integral from {over[0]:g} to {over[1]:g} is zero, and cannot divide")
+    ratio = weights @ points.y / divisor
+    # The ranges may share points, so the error comes from one set of slopes.
+    return Measure(float(ratio), _weighted_sum((weights - ratio * divisor_weights) / divisor, points).error)
+
+
+def _trapezium_weights(x: FloatArray, low: float, high: float) -> FloatArray:
+    if not x[0] <= low < high <= x[-1]:
+        raise InputError(f"the limits must rise and lie within the usable points, {x[0]:g} to {x[-1]:g}")
+    ends = np.clip(x, low, high)
     widths = np.diff(ends)
-    to_right = widths * ((ends[1:] + ends[:-1]) / 2 - points.x[:-1]) / np.diff(points.x)
-    weights = np.append(widths - to_right, 0) + np.append(0, to_right)
-    used = weights > 0
+    to_right = widths * ((ends[1:] + ends[:-1]) / 2 - x[:-1]) / np.diff(x)
+    return np.append(widths - to_right, 0) + np.append(0, to_right)
+
+
+def _above_line_weights(x: FloatArray, low: float, high: float) -> FloatArray:
+    weights, reach = _trapezium_weights(x, low, high), _END_SHARE * (high - low)
+    left, right = (
+        _trapezium_weights(x, max(end - reach, x[0]), min(end + reach, x[-1])) for end in (low, high)
+    )
+    left, right = left / left.sum(), right / right.sum()
+    along = ((low + high) / 2 - left @ x) / ((right - left) @ x)
+    return np.asarray(weights - (high - low) * (left + along * (right - left)))
+
+
+def _weighted_sum(weights: FloatArray, points: Spectrum) -> Measure:
+    used = weights != 0
     return _measure(weights @ points.y, np.linalg.norm(weights[used] * points.sigma[used]))
 
 

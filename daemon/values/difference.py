@@ -1,9 +1,7 @@
 """One peak less another."""
 
 from .interface import Finished, TrackedPeak
-from .rule import Estimate, PeakRule, propagated, quantities
-
-_SIGNAL_UNIT = "arb. units"
+from .rule import SIGNAL_UNIT, Estimate, PeakRule, propagated, quantities
 
 
 class Difference(PeakRule, frozen=True, tag="difference"):
@@ -14,4 +12,4 @@ class Difference(PeakRule, frozen=True, tag="difference"):
         return first - second, propagated(peaks, name, [1, -1])
 
     def unit(self, axis_unit: str) -> str:
-        return {"height": _SIGNAL_UNIT, "area": f"{_SIGNAL_UNIT} {axis_unit}"}.get(self.of or "", axis_unit)
+        return {"height": SIGNAL_UNIT, "area": f"{SIGNAL_UNIT} {axis_unit}"}.get(self.of or "", axis_unit)

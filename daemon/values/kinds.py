@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from . import difference, ratio, ruby_pressure, share, temperature
+from . import difference, integral, ratio, ruby_pressure, share, temperature
 from .interface import Finished, Values
 
 Derived = (
     ratio.Ratio
     | difference.Difference
     | share.Share
+    | integral.Integral
     | ruby_pressure.RubyPressure
     | temperature.Temperature
 )  # fmt: skip

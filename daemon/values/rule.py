@@ -16,6 +16,8 @@ from .interface import DerivedValue, Finished, TrackedPeak
 
 Estimate = tuple[float, float | None]  # a value and its standard error
 
+SIGNAL_UNIT = "arb. units"
+
 _APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other
 
 

@@ -18,6 +18,7 @@ EXAMPLES = {
     "ratio": {"peaks": [520, 4400]},
     "difference": {"peaks": [520, 4400]},
     "share": {"peaks": [520, 4400]},
+    "integral": {"range": [480, 560], "over": [4360, 4440]},
     "ruby-pressure": {"peaks": [4400]},
     "temperature": {"peaks": [520]},
 }
