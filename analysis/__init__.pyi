@@ -3,6 +3,9 @@ from .calibration.lamp.calibrate import calibrate_lamp
 from .calibration.response import Response, calibrate_response
 from .calibration.standards import calibrate_standard
 from .calibration.verification import verify_axis
+from .chemometrics.concentration import ConcentrationModel
+from .chemometrics.prediction import Prediction
+from .chemometrics.quantity import Quantity
 from .cleaning.averaging import average
 from .cleaning.pixels import clean_pixels
 from .cleaning.plasma.catalogue import learn_plasma
@@ -47,6 +50,7 @@ __all__ = [
     "CalibrationError",
     "Candidate",
     "Component",
+    "ConcentrationModel",
     "FileFormat",
     "FitModel",
     "FitResult",
@@ -57,6 +61,8 @@ __all__ = [
     "Peak",
     "PeakGuess",
     "PointFlag",
+    "Prediction",
+    "Quantity",
     "RamandError",
     "Response",
     "Spectrum",

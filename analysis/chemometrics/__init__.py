@@ -1,0 +1,1 @@
+"""Methods that take a spectrum whole: amounts of references, concentrations, components and clusters."""

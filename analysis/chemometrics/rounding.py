@@ -1,0 +1,10 @@
+"""Arrays as they stand in a model's file."""
+
+from ramand.analysis.core.arrays import FloatArray
+
+Numbers = tuple[float, ...]
+
+
+def stored(values: FloatArray, digits: int = 5) -> Numbers:
+    """Rounded, since the file is also sent in messages and kept with each recipe."""
+    return tuple(float(f"{value:.{digits}g}") for value in values.tolist())
