@@ -6,6 +6,7 @@ from .calibration.verification import verify_axis
 from .chemometrics.concentration import ConcentrationModel
 from .chemometrics.prediction import Prediction
 from .chemometrics.quantity import Quantity
+from .chemometrics.references import Amounts, References
 from .cleaning.averaging import average
 from .cleaning.pixels import clean_pixels
 from .cleaning.plasma.catalogue import learn_plasma
@@ -32,6 +33,7 @@ from .plots.axis_check import plot_axis_check
 from .plots.calibration import plot_calibration
 from .plots.fit import plot_fit
 from .plots.identification import plot_identification
+from .plots.predictions import plot_predictions
 from .plots.reports import peak_table, write_curves, write_fit_log
 from .plots.series import plot_series
 from .plots.tracks import plot_tracks
@@ -46,6 +48,7 @@ from .tools.physics import ruby_pressure_gpa, stokes_temperature_k
 from .tools.statistics import compare_means, linear_trend
 
 __all__ = [
+    "Amounts",
     "Calibration",
     "CalibrationError",
     "Candidate",
@@ -64,6 +67,7 @@ __all__ = [
     "Prediction",
     "Quantity",
     "RamandError",
+    "References",
     "Response",
     "Spectrum",
     "TiedTo",
@@ -94,6 +98,7 @@ __all__ = [
     "plot_calibration",
     "plot_fit",
     "plot_identification",
+    "plot_predictions",
     "plot_series",
     "plot_tracks",
     "process",

@@ -30,7 +30,8 @@ class Bench:
 
     Args:
         sample: A `Sample`; "silicon", "polystyrene", "diamond", "cyclohexane", "reaction", "wafer",
-            "blank" or "none"; or a lamp such as "ne lamp".
+            "fermentation", "blank" or "none"; a lamp such as "ne lamp"; or a broth such as "broth 40 15",
+            which holds so many g/L of glucose and of ethanol.
         laser_nm: The laser's wavelength in air, from 200 to 1000.
         plasma: The name of a gas laser whose plasma lines are to show. `laser_nm` moves to its exact line if
             one is near.

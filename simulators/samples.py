@@ -1,6 +1,7 @@
 """What can be put in the beam. Positions are published ones; widths are only plausible."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -123,6 +124,17 @@ def _reaction(elapsed_s: float) -> tuple[Band, ...]:
     )
 
 
+def _broth(glucose_g_l: float, ethanol_g_l: float) -> tuple[Band, ...]:
+    """Their bands overlap each other and stand on those of water, so that no single one tells an amount."""
+    parts = ((_WATER, 1.0), (_GLUCOSE, glucose_g_l / 100), (_ETHANOL, ethanol_g_l / 100))
+    return tuple(Band(at, amount * height, fwhm) for bands, amount in parts for at, height, fwhm in bands)
+
+
+def _fermentation(elapsed_s: float) -> tuple[Band, ...]:
+    glucose_g_l = 80 * math.exp(-elapsed_s / 60)
+    return _broth(glucose_g_l, (80 - glucose_g_l) / 2)
+
+
 def _lamp(name: str, laser_cm1: float) -> Sample:
     """A lamp such as "ne" or "hg-ar". As in a real one, its lines are not as bright as the table says."""
     lines = [line for part in name.lower().split("-") for line in lamp_lines(_ELEMENTS.get(part, part))]
@@ -132,6 +144,24 @@ def _lamp(name: str, laser_cm1: float) -> Sample:
     )
 
 
+_WATER = ((1640, 0.2, 90), (3250, 0.8, 220))
+_GLUCOSE = (
+    (423, 0.3, 25),
+    (517, 0.3, 20),
+    (915, 0.15, 25),
+    (1065, 0.3, 35),
+    (1126, 0.5, 22),
+    (1365, 0.25, 50),
+)
+_ETHANOL = (
+    (433, 0.1, 20),
+    (879, 1.0, 12),
+    (1047, 0.25, 18),
+    (1086, 0.25, 20),
+    (1277, 0.1, 22),
+    (1455, 0.3, 24),
+)
+_BROTH_FLUORESCENCE = 0.3
 _ELEMENTS = {"neon": "ne", "argon": "ar", "krypton": "kr", "xenon": "xe", "mercury": "hg"}
 _SAMPLES = {
     "silicon": _standard("silicon", 3.0, 0.005),
@@ -139,6 +169,7 @@ _SAMPLES = {
     "diamond": _standard("diamond", 1.7, 0.02),
     "cyclohexane": _standard("cyclohexane", 6.0, 0.005),
     "reaction": Sample(_reaction, 0.1),
+    "fermentation": Sample(_fermentation, _BROTH_FLUORESCENCE),
     "wafer": Wafer((), 0.005),
     "blank": Sample(()),
     "none": Lamp(()),
@@ -150,6 +181,8 @@ def as_sample(sample: str | Sample, laser_cm1: float) -> Sample:
         return sample
     if str(sample).endswith(" lamp"):
         return _lamp(sample.removesuffix(" lamp"), laser_cm1)
+    if amounts := re.fullmatch(r"broth (\d{1,3}(?:\.\d+)?) (\d{1,3}(?:\.\d+)?)", str(sample)):
+        return Sample(_broth(*map(float, amounts.groups())), _BROTH_FLUORESCENCE)
     if sample not in _SAMPLES:
         raise unknown_name("sample", str(sample), _SAMPLES)
     return _SAMPLES[sample]

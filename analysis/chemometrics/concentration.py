@@ -15,16 +15,14 @@ from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.formats.json_files import load_json, save_json
 
 from .cells import FEWEST_CELLS, Cells
-from .likeness import Likeness, learn_likeness, upper_limit
+from .likeness import Likeness
 from .prediction import OUTSIDE_MODEL, Prediction
-from .pretreatments import DIVISORS
+from .progress import Progress
 from .quantity import Quantity
-from .rounding import Numbers, stored
-from .training import WEIGHT_DIGITS, Progress, trained, training_set
+from .rounding import WEIGHT_DIGITS, Numbers, stored
 
 _LARGEST_FILE_BYTES = 2**25
 _BEYOND_KNOWN = 0.25  # of their range; a value further out than this and two errors is an extrapolation
-_USUAL_STRENGTHS = 0.999  # the share of new samples within the limits of strength
 
 
 class _Output(NamedTuple):
@@ -45,7 +43,7 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         version: The version of the file format.
         unit: The unit of the spectra's axis.
         edges: The edges of the cells over which a spectrum is averaged.
-        divisors: The weights of the cells that give a spectrum's strength, in two ways.
+        divisors: The weights of the cells that give a spectrum's strength, in several ways.
         strengths: The usual limits of the first of those.
         likeness: What a spectrum is compared with, to tell whether it is like the training set.
         quantities: Each `Quantity` by its name, with its error on left-out samples.
@@ -55,7 +53,7 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     version: Literal[1] = 1
     unit: Unit
     edges: Numbers
-    divisors: tuple[Numbers, Numbers]
+    divisors: tuple[Numbers, ...]
     strengths: tuple[float, float]
     likeness: tuple[Likeness, ...]
     quantities: dict[str, Quantity]
@@ -65,8 +63,9 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         rows = [*self.divisors, *(row for quantity in each for row in quantity.weights)]
         if (
             count < FEWEST_CELLS // 2
+            or not self.divisors
             or not (np.diff(self.edges) > 0).all()
-            or {len(quantity.weights) for quantity in each} != {len(DIVISORS)}
+            or {len(quantity.weights) for quantity in each} != {len(self.divisors) + 1}
             or {len(row) for row in rows} != {count}
             or not all(likeness.suits(count) for likeness in self.likeness)
         ):
@@ -82,7 +81,7 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         units: Mapping[str, str] | None = None,
         progress: Progress | None = None,
     ) -> Self:
-        """Train a model. The pretreatment, range and complexity are chosen by leaving out each sample in turn.
+        """Train a model, choosing its pretreatment, range and complexity by leaving out each sample.
 
         Args:
             spectra: The spectra, in one unit. The model covers the range that they share.
@@ -99,16 +98,17 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             InputError: If a quantity is known for fewer than six samples or never changes, the lengths
                 differ, or the spectra share no range.
         """
+        from .likeness_limits import learn_likeness, strength_limits  # only training pays for SciPy
+        from .training import trained, training_set
+
         data = training_set(spectra, amounts, samples)
         divisors, quantities = trained(data, units or {}, progress)
-        strengths, numbers = data.rows @ divisors[0], data.samples()
-        low, high = (upper_limit(sign * strengths, numbers.max() + 1, _USUAL_STRENGTHS) for sign in (-1, 1))
         return cls(
             unit=data.cells.unit,
             edges=tuple(data.cells.edges.tolist()),
-            divisors=(stored(divisors[0], WEIGHT_DIGITS), stored(divisors[1], WEIGHT_DIGITS)),
-            strengths=(-low, high),
-            likeness=learn_likeness(data.rows, numbers),
+            divisors=tuple(stored(row, WEIGHT_DIGITS) for row in divisors),
+            strengths=strength_limits(data.rows @ divisors[0], data.samples()),
+            likeness=learn_likeness(data.rows, data.samples()),
             quantities=quantities,
         )
 
@@ -126,7 +126,7 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
                 any usable point.
         """
         row = self.cells.means(spectrum)
-        sums = (self._weights @ row).reshape(-1, len(DIVISORS))
+        sums = (self._weights @ row).reshape(-1, len(self.divisors) + 1)
         divisors = [1.0, *(each or 1.0 for each in sums[0, 1:].tolist())]
         is_alike = sums[0, 1] > 0 and all(each.holds_for(row) for each in self.likeness)
         is_as_strong = self.strengths[0] <= divisors[1] <= self.strengths[1]

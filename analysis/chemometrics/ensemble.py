@@ -7,7 +7,8 @@ import numpy as np
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 
-from .pretreatments import DIVISORS, Pretreatment
+from .pretreatments import Pretreatment
+from .quantity import DIVISORS
 from .ridge import repeats_of, ridge_path
 
 # One best model is largely the luckiest. So each counts by its squared error to minus this power: a model

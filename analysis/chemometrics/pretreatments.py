@@ -12,11 +12,11 @@ from scipy import ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 
-DIVISORS = ("as measured", "over its bands", "over its steadiest bands")
+from .quantity import DIVISORS
+
 # As shares of the axis. The outer tenths often hold only a filter's edge or a dim detector's noise.
 _RANGES = ((0, 1), (0.1, 0.9), (0, 0.5), (0.25, 0.75), (0.5, 1), (0.1, 0.4), (0.35, 0.65), (0.6, 0.9))
 _POLYNOMIAL_DEGREE = 5
-_STEADYING_ROUNDS = 6
 
 
 class Pretreatment(NamedTuple):
@@ -40,25 +40,6 @@ def filters(count: int) -> dict[str, FloatArray]:
         "narrow bands": level[1.5] - level[10],
         "first derivative": _local_line(count, 5 * thousandth)[1],
     }
-
-
-def divisor_weights(rows: FloatArray, band_filter: FloatArray) -> FloatArray:
-    """For all DIVISORS but the first, the weights that give a spectrum's strength, which is about 1.
-
-    The steadiest bands are found by turns, and are an internal standard such as the solvent.
-    """
-    bands = rows @ band_filter
-    typical = (bands / np.linalg.norm(bands, axis=1, keepdims=True)).mean(0)
-    found = [typical]
-    for _ in range(_STEADYING_ROUNDS):
-        strengths = bands @ found[-1]
-        if strengths.min() <= 0:
-            break
-        scaled = bands / strengths[:, None]
-        variance = ndimage.gaussian_filter1d(scaled.var(0), 3)
-        found.append(scaled.mean(0) / (variance + 0.1 * np.median(variance) + 1e-12 * scaled.var()))
-    steadiest = next((each for each in reversed(found) if (bands @ each).min() > 0), typical)
-    return np.array([band_filter @ each / np.median(bands @ each) for each in (typical, steadiest)])
 
 
 def pretreated(

@@ -4,7 +4,6 @@ from typing import Literal
 
 import msgspec
 import numpy as np
-from scipy import special
 
 from ramand.analysis.core.arrays import FloatArray
 
@@ -12,9 +11,16 @@ from .rounding import Numbers
 
 Verdict = Literal["good", "rough", "not predictable"]
 
+DIVISORS = (
+    "as measured",
+    "over its bands",
+    "over its steady bands",
+    "over its steadiest narrow band",
+    "over what the known values do not change",
+)
 _GOOD, _ROUGH = 0.9, 0.5  # the share of the variance that is explained
 _SUSPECT_SIGMAS = 4.0
-_TWO_SIGMA_SHARE = 0.97725
+_SIGMAS_OF_FOUR_FIFTHS = 1.2816  # within which that share of a normal distribution lies
 
 
 class Quantity(msgspec.Struct, frozen=True, kw_only=True):
@@ -25,6 +31,7 @@ class Quantity(msgspec.Struct, frozen=True, kw_only=True):
         samples: The sample of each training spectrum for which this quantity was known.
         known: The known value for each of them.
         predicted: The prediction for each, from a model that was chosen and fitted without its sample.
+        error: The stated error of a prediction. It is `rms_error`, raised by Student's t for few samples.
         method: The pretreatment and range that did best, in words. The model averages it with the next best.
         weights: For each divisor of the model, the weight of each cell.
         offset: What is added to the weighted sums.
@@ -34,6 +41,7 @@ class Quantity(msgspec.Struct, frozen=True, kw_only=True):
     samples: tuple[str, ...]
     known: Numbers
     predicted: Numbers
+    error: float
     method: str
     weights: tuple[Numbers, ...]
     offset: float
@@ -46,13 +54,6 @@ class Quantity(msgspec.Struct, frozen=True, kw_only=True):
     def rms_error(self) -> float:
         """The root mean square of the misses on left-out samples."""
         return float(np.sqrt(np.mean(self._misses**2)))
-
-    @property
-    def error(self) -> float:
-        """The stated error of a prediction. It is `rms_error`, raised by Student's t for few samples."""
-        count = len(set(self.samples))
-        widening = special.stdtrit(max(count - 1, 1), _TWO_SIGMA_SHARE) / 2 * np.sqrt(1 + 1 / count)
-        return float(self.rms_error * widening)
 
     @property
     def explained(self) -> float:
@@ -71,7 +72,7 @@ class Quantity(msgspec.Struct, frozen=True, kw_only=True):
         """The known and predicted value of each sample that is missed by over four times the usual miss."""
         names, rows = np.unique(self.samples, return_inverse=True)
         known, misses = (np.bincount(rows, each) / np.bincount(rows) for each in (self.known, self._misses))
-        usual = max(np.quantile(abs(misses), 0.8) / special.ndtri(0.9), 1e-3 * known.std())
+        usual = max(np.quantile(abs(misses), 0.8) / _SIGMAS_OF_FOUR_FIFTHS, 1e-3 * known.std())
         return {
             str(names[row]): (float(known[row]), float(known[row] + misses[row]))
             for row in np.argsort(-abs(misses))

@@ -4,6 +4,8 @@ from ramand.analysis.core.arrays import FloatArray
 
 Numbers = tuple[float, ...]
 
+WEIGHT_DIGITS = 9  # they must cancel a background that is far larger than the bands
+
 
 def stored(values: FloatArray, digits: int = 5) -> Numbers:
     """Rounded, since the file is also sent in messages and kept with each recipe."""

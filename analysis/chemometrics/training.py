@@ -1,10 +1,11 @@
 """From spectra and known values to the parts of a concentration model."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
@@ -12,15 +13,14 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from . import pretreatments
 from .cells import Cells, shared_cells
+from .divisors import learn_divisors
 from .ensemble import Ensemble, ensembles
-from .quantity import Quantity
-from .rounding import stored
-
-Progress = Callable[[Iterable[Any], int], Iterable[Any]]
+from .progress import Progress
+from .quantity import DIVISORS, Quantity
+from .rounding import WEIGHT_DIGITS, stored
 
 FEWEST_SAMPLES = 6
 MOST_SPECTRA, MOST_QUANTITIES = 10_000, 50
-WEIGHT_DIGITS = 9  # they must cancel a background that is far larger than the bands
 _MOST_REPEATS = 20  # of one sample; more would cost time and teach nothing
 _MOST_CELLS = 1200
 _MARGIN = 0.005  # of the axis at each end, so that a recalibrated one still covers the model's
@@ -67,11 +67,11 @@ def trained(
 ) -> tuple[FloatArray, dict[str, Quantity]]:
     """The weights of the divisors, and each quantity."""
     filters = pretreatments.filters(data.rows.shape[1])
-    divisor_weights = pretreatments.divisor_weights(data.rows, filters["all bands"])
+    divisor_weights = learn_divisors(data.rows, filters, data.known, data.samples())
     divisors = np.column_stack((np.ones(len(data.rows)), data.rows @ divisor_weights.T))
     is_known, found = np.isfinite(data.known), {}
     for chosen in np.unique(is_known, axis=1).T:  # quantities that are known for the same rows share the work
-        columns = np.flatnonzero((is_known.T == chosen).all(1))
+        columns = np.flatnonzero((chosen == is_known.T).all(1))
         candidates = pretreatments.pretreated(data.rows[chosen], filters, divisors[chosen])
         shown = progress(candidates, pretreatments.count_of(filters)) if progress else candidates
         each = ensembles(shown, data.known[np.ix_(chosen, columns)], data.samples(chosen))
@@ -86,12 +86,15 @@ def _quantity(ensemble: Ensemble, data: TrainingSet, column: int, unit: str) -> 
     is_known, best = np.isfinite(data.known[:, column]), ensemble.best
     known = data.known[is_known, column]
     low, high = data.cells.edges[[best.cells.start, best.cells.stop]]
-    divisor = pretreatments.DIVISORS[best.divisor]
+    divisor = DIVISORS[best.divisor]
+    count = len(set(data.labels[is_known]))
+    widening = special.stdtrit(count - 1, special.ndtr(2)) / 2 * np.sqrt(1 + 1 / count)
     return Quantity(
         unit=unit,
         samples=tuple(data.labels[is_known].tolist()),
         known=tuple(known.tolist()),
         predicted=stored(known + ensemble.misses, WEIGHT_DIGITS),
+        error=float(np.sqrt(np.mean(ensemble.misses**2)) * widening),
         method=f"{best.filter}, {divisor}, from {low:.0f} to {high:.0f} {data.cells.unit}",
         weights=tuple(stored(row, WEIGHT_DIGITS) for row in ensemble.weights),
         offset=ensemble.offset,

@@ -6,7 +6,7 @@ are weighted so that weak bands count too, as those tell materials apart whose m
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -222,6 +222,13 @@ class Comparison:
             solution = _non_negative(normal, right, count)
             moved = np.clip(distortion + _USUAL * np.clip(solution[count:], -1.5, 1.5), -_MOST, _MOST)
             amounts, distortion, steps = solution[:count], Distortion(*moved.tolist()), steps - 1
+
+    def with_size_of(self, fit: Fit) -> Fit:
+        """A fit that was made on some of the cells, against the spectrum on all of them."""
+        y, variance = self._seen(round(max(-fit.distortion.blur_cm2, 0)))
+        design = fit.design.copy()
+        design[:, : fit.amounts.size] = self._without_background(fit.curves / fit.amounts)
+        return replace(fit, y=y, variance=variance, design=design)
 
     def gains(self, fit: Fit, entries: Sequence[int]) -> FloatArray:
         """The share of the fit's weighted residual that each of these would explain if it were added."""

@@ -6,7 +6,8 @@ from scipy import ndimage
 from ramand.analysis.core.arrays import FloatArray
 
 from .comparison import Comparison, Fit
-from .grid import GRID_CM1, STEP_CM1, Gridded
+from .containment import REACH_CELLS, beside_foreign_bands, foreign_cells, has_a_band_beyond, lacks_a_main_band, count_own_bands
+from .grid import GRID_CM1, Gridded
 from .ranking import FINGERPRINT_CM1, best, features
 from .references import References
 from .result import Candidate, Component, Curves, Identification
@@ -25,7 +26,8 @@ _LEAST_MISFIT = 0.001  # below which no further entry is sought
 _LEAST_GAIN = 0.04  # the share of the residual that a further entry must promise to explain
 _NEEDED_ERRORS, _NEEDED_MISFITS, _LEAST_SHARE = 4.0, 1.2, 0.02  # what a constituent must have
 _BASELINE_ERR = 0.03  # of a reference's area
-_BAND_SIGMAS, _BAND_SHARE, _MOST_BANDS = 6.0, 0.05, 10  # unexplained bands
+_FEWEST_OWN_BANDS = 5  # by which a material is named among foreign ones; fewer may coincide by chance
+_BAND_SIGMAS, _MOST_BANDS = 6.0, 10  # unexplained bands
 _FEWEST_CELLS = 25
 
 
@@ -57,6 +59,8 @@ class Matching:
             most = _MOST_DOUBT if is_pure else _MOST_DOUBT_OF_MIXTURE
             if mixture.entries != fit.entries and self._doubt(mixture) < most:
                 fit, reason = mixture, ""
+        if fit is singles[0] and (reason or self._doubt(fit) > _MOST_DOUBT_OF_MIXTURE):
+            fit, reason = self._under_contamination(singles, reason)
         components, parts = self._components(fit)
         spectrum = self._comparison.spectrum
         y = np.where(spectrum.is_measured, spectrum.y, np.nan)
@@ -83,8 +87,26 @@ class Matching:
             return "no band stands clear of the noise"
         if doubt > _MOST_DOUBT or fit.signal_to_noise < _LEAST_SIGNAL_TO_NOISE:
             return "no entry of the library explains its bands"
-        for rival in singles[1:]:
-            is_close = self._doubt(rival) < _RIVAL_RATIO * doubt + _RIVAL_MARGIN
+        if lacks_a_main_band(fit):
+            return f"it lacks a main band of {self._name(*fit.entries)}, the nearest entry"
+        return self._rivalry(fit, singles[1:])
+
+    def _under_contamination(self, singles: list[Fit], reason: str) -> tuple[Fit, str]:
+        """Judge each entry again, by its own bands alone. That may give a name, or take one away."""
+        spectrum, curves = self._comparison.spectrum, self._references.curves
+        refitted = (beside_foreign_bands(spectrum, curves[self._pool[each.entries[0]]], each) for each in singles)
+        present = sorted((each for each in refitted if each and not lacks_a_main_band(each)), key=self._doubt)
+        for fit in present[:1]:
+            is_sure = self._doubt(fit) < _MOST_DOUBT_OF_MIXTURE and count_own_bands(fit) >= _FEWEST_OWN_BANDS
+            if is_sure and not self._rivalry(fit, present):
+                return self._comparison.with_size_of(fit), ""
+        # One whose few bands all lie among those of the best entry is always present, and is no rival.
+        rivals = [each for each in present if has_a_band_beyond(each, singles[0])]
+        return singles[0], reason or self._rivalry(singles[0], rivals)
+
+    def _rivalry(self, fit: Fit, rivals: list[Fit]) -> str:
+        for rival in rivals:
+            is_close = self._doubt(rival) < _RIVAL_RATIO * self._doubt(fit) + _RIVAL_MARGIN
             if is_close and not self._are_alike(*fit.entries, *rival.entries):
                 return f"{self._name(*fit.entries)} and {self._name(*rival.entries)} fit about equally well"
         return ""
@@ -167,13 +189,10 @@ class Matching:
         return tuple(sorted(components, key=lambda component: -component.share)), parts
 
     def _unexplained(self, fit: Fit) -> tuple[float, ...]:
-        rest, model = fit.loose_residual, fit.curves.sum(axis=1)
-        reach = int(10 / STEP_CM1)
-        least = np.maximum(_BAND_SIGMAS * np.sqrt(fit.variance), _BAND_SHARE * fit.y.max())
-        # Beside a band that is explained, a residual shows only another shape of line.
-        least = np.maximum(least, 0.5 * ndimage.maximum_filter1d(model, 2 * reach + 1))
-        tops = np.flatnonzero((rest > least) & (rest == ndimage.maximum_filter1d(rest, 2 * reach + 1)))
-        tops = tops[(tops > reach) & (tops < rest.size - reach)]  # the ends are not well compared
+        rest = fit.loose_residual
+        is_top = rest == ndimage.maximum_filter1d(rest, 2 * REACH_CELLS + 1)
+        tops = np.flatnonzero(is_top & foreign_cells(fit, _BAND_SIGMAS))
+        tops = tops[(tops > REACH_CELLS) & (tops < rest.size - REACH_CELLS)]  # the ends are not well compared
         tops = tops[np.argsort(-rest[tops])][:_MOST_BANDS]
         return tuple(self._comparison.x_cm1[tops].tolist())
 

@@ -59,21 +59,27 @@ def band_integral(spectrum: Spectrum, span: Span, over: Span | None = None) -> M
         over: The range of another band, by whose integral this one is divided.
 
     Returns:
-        The integral, in the units of y times those of x, or the ratio. The error is that of the noise.
+        The integral, in the units of y times those of x, or the ratio. The error holds the noise, and
+            what a drift of the axis by one point would do where an end lies on a slope.
 
     Raises:
         InputError: If a range does not rise or lies outside the usable points, or the divisor is zero.
     """
     points = usable_points(spectrum, 2)
     weights = _above_line_weights(points.x, *span)
-    if over is None:
-        return _weighted_sum(weights, points)
-    divisor_weights = _above_line_weights(points.x, *over)
-    if not (divisor := divisor_weights @ points.y):
-        raise InputError(f"the integral from {over[0]:g} to {over[1]:g} is zero, and cannot divide")
-    ratio = weights @ points.y / divisor
-    # The ranges may share points, so the error comes from one set of slopes.
-    return Measure(float(ratio), _weighted_sum((weights - ratio * divisor_weights) / divisor, points).error)
+    value = weights @ points.y
+    if over is not None:
+        divisor_weights = _above_line_weights(points.x, *over)
+        if not (divisor := divisor_weights @ points.y):
+            raise InputError(f"the integral from {over[0]:g} to {over[1]:g} is zero, and cannot divide")
+        value /= divisor
+        weights = (weights - value * divisor_weights) / divisor  # one set of slopes, as they may share points
+    noise = _weighted_sum(weights, points).error
+    drift_noise = _weighted_sum(np.gradient(weights), points).error
+    if noise is None or drift_noise is None:
+        return Measure(float(value), None)
+    drift_variance = max((weights @ np.gradient(points.y)) ** 2 - drift_noise**2, 0)
+    return _measure(value, np.sqrt(noise**2 + drift_variance))
 
 
 def _trapezium_weights(x: FloatArray, low: float, high: float) -> FloatArray:

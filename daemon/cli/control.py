@@ -20,6 +20,7 @@ from .summary import in_brief, in_one_line
 
 app = typer.Typer()
 
+_LONGEST_SHOWN = 200
 _TIMEOUT_S = 5.0
 
 
@@ -119,4 +120,6 @@ def _print_fields(fields: dict[str, Any], as_json: bool) -> None:
         return
     width = max(map(len, fields))
     for name, value in fields.items():
-        print(f"{name:{width}}  {'-' if value is None else value}")
+        text = "-" if value is None else str(value)
+        is_content = isinstance(value, dict) and len(text) > _LONGEST_SHOWN  # of a model's file, say
+        print(f"{name:{width}}  {text[:_LONGEST_SHOWN] + '...' if is_content else text}")

@@ -113,21 +113,23 @@ def add(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Spectra, or one database.")],
     name: Annotated[str | None, typer.Option(help="By default that of the file, or of the sample.")] = None,
     measurement: Number = None,
+    seq: Number = None,
 ) -> None:
-    """Add files or a stored --measurement as references.
+    """Add files, a stored --measurement or the stored spectrum --seq as references.
 
     Each is cleaned, and its spectra are averaged.
     """
     from ramand.daemon.offline.libraries import MAX_FRAMES, add_file, add_reference
 
-    if measurement is None:
+    if measurement is None and seq is None:
         for file in files:
             print(f"added {add_file(folder, Path(file), name)}")
         return
     if len(files) > 1:
-        raise InputError("--measurement takes one database")
+        raise InputError("--measurement and --seq take one database")
     with open_results(files[0], None, "live") as results:
-        spectra = list(itertools.islice(results.spectra(measurement=measurement), MAX_FRAMES))
+        stored = [results.spectrum(seq)] if seq else results.spectra(measurement=measurement)
+        spectra = list(itertools.islice(stored, MAX_FRAMES))
     if not spectra:
         raise InputError(f"measurement {measurement} has no spectra; see `ramand measurements`")
     print(f"added {add_reference(folder, name or spectra[0].metadata['sample'], spectra)}")

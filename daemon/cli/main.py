@@ -22,6 +22,7 @@ from . import (
     process,
     query,
     run,
+    train,
     transfer,
     upkeep,
     watch,
@@ -48,6 +49,7 @@ _TOPICS = {
         "plot",
         "export",
     ),
+    "Finding how much there is": ("train",),
     "Keeping a database": ("import", "reprocess", "edit", "delete", "backup", "keys"),
     "Working on files": ("fit", "identify", "library", "process", "convert"),
 }
@@ -82,6 +84,7 @@ for module in (
     upkeep,
     fit,
     identify,
+    train,
     process,
 ):
     app.add_typer(module.app)

@@ -1,9 +1,13 @@
 """Options that several commands share."""
 
 import glob
+import itertools
 import os
 import re
+from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -11,7 +15,10 @@ import typer
 from ramand.analysis.core.conditions import checked_conditions
 from ramand.analysis.core.errors import InputError
 
+from .output import with_progress
+
 if TYPE_CHECKING:
+    from ramand.analysis import Spectrum
     from ramand.daemon.results import Results
 
 _PATTERN_OPTIONS = ("--pattern", "--lamp-samples")
@@ -36,6 +43,7 @@ AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace a file that is not an earlier such output.")]
 SpectrumCount = Annotated[int | None, typer.Option("--spectra", min=1, help="End after this many spectra.")]
 DatabaseName = Annotated[str, typer.Argument(metavar="DB", help="A path or an SQLAlchemy URL.")]
+Sources = Annotated[list[str], typer.Argument(metavar="DB|FILE...", help="A database, or files and folders.")]
 Analysis = Annotated[str, typer.Option(help="The live one, or the name of a reprocessing.")]
 Time = Annotated[
     datetime | None, typer.Option(parser=_time, metavar="TIME", help="ISO 8601; local unless zoned.")
@@ -70,6 +78,25 @@ def open_results(database: str, instrument: str | None, analysis: str) -> "Resul
     from ramand.daemon.results import Results
 
     return Results(database, instrument=instrument, analysis=analysis)
+
+
+def gathered(
+    sources: list[str],
+    measurements: Sequence[int | None],
+    instrument: str | None,
+    analysis: str,
+    without: Sequence[Path] = (),
+) -> list["Spectrum"]:
+    """The spectra of the files, but for those `without`; or of these measurements, where None is all."""
+    from ramand.daemon.offline import gathering
+
+    if len(sources) > 1 or not gathering.is_database(sources[0]):
+        if any(measurements):
+            raise InputError("--measurement takes one database")
+        return gathering.file_spectra(sources, partial(with_progress, doing="Reading"), without)
+    with open_results(sources[0], instrument, analysis) as results:
+        found = (gathering.stored_spectra(results, measurement=each) for each in dict.fromkeys(measurements))
+        return list(itertools.chain.from_iterable(found))
 
 
 def parse_conditions(assignments: list[str] | None) -> dict[str, float | str]:

@@ -25,7 +25,7 @@ OneMeasurement = Annotated[
     int, typer.Option(min=1, max=2**31 - 1, help="Its number in `ramand measurements`.")
 ]
 
-_ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived", "identify")
+_ANALYSIS_TABLES = ("calibration", "cleaning", "fit", "processing", "derived", "identify", "quantify")
 _AVERAGING_KEYS = ("average", "averaging", "target_snr", "target_position_err", "max_runs")
 
 

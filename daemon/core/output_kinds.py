@@ -48,12 +48,17 @@ def _is_response(path: Path) -> bool:
     return bool(Response.load(path))
 
 
+def _is_concentration_model(path: Path) -> bool:
+    return begins_with(path, r'\{\s*"format": "ramand-concentration-model"')
+
+
 SPECTRA = OutputKind("export of spectra", _is_export)
 PLOT = OutputKind("plot", _is_plot)
 CURVES = OutputKind("table of curves", lambda path: begins_with(path, r"x \(\S+\)([,\t])y\1sigma\1fit"))
 FIT_LOG = OutputKind("fit log", lambda path: begins_with(path, "# profile\tposition\tposition_err\t"))
 CALIBRATION = OutputKind("calibration", _is_calibration)
 RESPONSE = OutputKind("response", _is_response)
+CONCENTRATION_MODEL = OutputKind("concentration model", _is_concentration_model)
 # Neither can be made again: the one holds the user's edits, and the other runs that may be gone elsewhere.
 CONFIG = OutputKind("config", lambda _: False)
 BACKUP = OutputKind("backup", lambda _: False)

@@ -11,7 +11,7 @@ from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.daemon.core.validation import Finite, Positive, validated
 from ramand.daemon.settings.schema import Name, RunCount
 
-MAX_REQUEST_BYTES = 1_000_000
+MAX_REQUEST_BYTES = 8_000_000  # a recipe holds the content of its models and references
 MAX_MAP_POINTS = 1_000_000
 
 Micrometres = Annotated[float, Meta(ge=-1e9, le=1e9)]

@@ -26,7 +26,7 @@ class ControlServer:
         self._waiting: list[tuple[list[bytes], Future[Any]]] = []
         socket.linger = 500
         socket.rcvhwm = socket.sndhwm = 16
-        socket.maxmsgsize = 16 * MAX_REQUEST_BYTES  # a long request is refused, an absurd one cut off
+        socket.maxmsgsize = 2 * MAX_REQUEST_BYTES  # a long request is refused, an absurd one cut off
         self.address = access.bind(socket, address, "publish.control")
 
     def serve(self, handle: Handler, timeout_s: float) -> bool:

@@ -9,6 +9,7 @@ from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Result
+from ramand.daemon.values.concentrations import Concentrations
 from ramand.daemon.values.interface import PEAK_FIELDS, Finished, TrackedPeak, ValueSource
 from ramand.daemon.values.kinds import DerivedValues
 
@@ -66,5 +67,11 @@ def _value_sources(recipe: Recipe) -> Iterator[ValueSource]:
         from ramand.daemon.values.identification import Identifier  # slow to import
 
         yield Identifier(recipe.identify.library)
+    if references := recipe.quantify.references:
+        from ramand.daemon.values.amounts import ReferenceAmounts  # slow to import
+
+        yield ReferenceAmounts(references, recipe.quantify.relative_to)
+    if recipe.quantify.model:
+        yield Concentrations(recipe.quantify.model)
     if recipe.derived:
         yield DerivedValues(recipe.derived)

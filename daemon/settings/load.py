@@ -9,6 +9,7 @@ import msgspec
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
+from ramand.analysis.chemometrics.concentration import ConcentrationModel
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.formats.text import read_text
@@ -17,7 +18,7 @@ from ramand.daemon.core.validation import check_names, validated
 from ramand.drivers import DriverSettings
 from ramand.drivers.registry import driver_class
 
-from .schema import Config, InstrumentSettings, Recipe
+from .schema import MOST_REFERENCES, Config, InstrumentSettings, Recipe
 
 MAX_CONFIG_BYTES = 1_000_000
 _FILES: dict[str, Any] = {"model": FitModel, "axis": Calibration, "response": Response, "spectrum": Operand}
@@ -88,11 +89,24 @@ def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             return {name: read_in(name, inner) for name, inner in value.items()}
         return [read_in(key, item) for item in value] if isinstance(value, list) else value
 
-    return document | {
+    tables = {
         name: read_in(name, document[name])
         for name in ("fit", "calibration", "processing", "identify")
         if name in document
     }
+    if isinstance(quantify := document.get("quantify"), dict):
+        tables["quantify"] = quantify | {
+            key: msgspec.to_builtins(load(folder / quantify[key]))
+            for key, load in (("references", _references_in), ("model", ConcentrationModel.load))
+            if isinstance(quantify.get(key), str)
+        }
+    return document | tables
+
+
+def _references_in(folder: Path) -> dict[str, Operand]:
+    from ramand.analysis.chemometrics.reference_files import read_reference_folder  # slow to import
+
+    return {name: Operand.of(each) for name, each in read_reference_folder(folder, MOST_REFERENCES).items()}
 
 
 def driver_settings(instrument: InstrumentSettings) -> DriverSettings:

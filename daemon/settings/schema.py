@@ -9,14 +9,17 @@ from msgspec import Meta, field
 
 from ramand.analysis.calibration.calibration import Calibration
 from ramand.analysis.calibration.response import Response
+from ramand.analysis.chemometrics.concentration import ConcentrationModel
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
-from ramand.analysis.processing.steps import Step
+from ramand.analysis.processing.steps import Operand, Step
 from ramand.daemon.core.validation import Finite, Positive
 from ramand.daemon.values.kinds import Derived
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
+
+MOST_REFERENCES = 20
 
 _LONGEST_NAME = 200
 
@@ -159,6 +162,17 @@ class IdentifySettings(Section, frozen=True):
         return self.library is not None if self.enabled is None else self.enabled
 
 
+class QuantifySettings(Section, frozen=True):
+    # A config names a folder and a file; the recipe holds their content.
+    references: Annotated[dict[Name, Operand], Meta(max_length=MOST_REFERENCES)] | None = None
+    relative_to: Name | None = None
+    model: ConcentrationModel | None = None
+
+    def __post_init__(self) -> None:
+        if self.references and self.relative_to not in (None, *self.references):
+            raise ValueError(f"relative_to must be one of the references: {', '.join(self.references)}")
+
+
 class SimulationSettings(Section, frozen=True):
     sample: str = "polystyrene"
     seed: Annotated[int, Meta(ge=0)] = 0
@@ -221,7 +235,12 @@ class Recipe(Section, frozen=True):
     processing: ProcessingSettings = field(default_factory=ProcessingSettings)
     derived: Annotated[dict[Name, Derived], Meta(max_length=100)] = {}
     identify: IdentifySettings = field(default_factory=IdentifySettings)
+    quantify: QuantifySettings = field(default_factory=QuantifySettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
+
+    def __post_init__(self) -> None:
+        if taken := self.derived.keys() & (self.quantify.model.quantities if self.quantify.model else ()):
+            raise ValueError(f"derived.{min(taken)} has the name of a quantity of quantify.model; rename it")
 
 
 class Config(Recipe, frozen=True):

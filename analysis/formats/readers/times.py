@@ -27,12 +27,16 @@ _YEARS = range(1981, 2200)  # earlier ones are those of a clock that was never s
 
 def stated_time(header: Header) -> datetime | None:
     """In UTC. A time without a zone is local, as the other program mostly runs in the same laboratory."""
-    for text in _candidates(header):
-        for form in _FORMS:
-            if found := re.fullmatch(form, " ".join(text.split()), re.A):
-                with suppress(ValueError, OverflowError, OSError):
-                    if (time := _time(found.groupdict())).year in _YEARS:
-                        return time
+    return next(filter(None, map(parsed_time, _candidates(header))), None)
+
+
+def parsed_time(text: str) -> datetime | None:
+    """The same of one text, or None if it is no date with a time, or an ambiguous one."""
+    for form in _FORMS:
+        if found := re.fullmatch(form, " ".join(text.split()), re.A):
+            with suppress(ValueError, OverflowError, OSError):
+                if (time := _time(found.groupdict())).year in _YEARS:
+                    return time
     return None
 
 

@@ -129,7 +129,7 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
     )
     query = select_spectra(wanted, *summary, *points, spectrum_points.c.flags.label("point_flags"))
     axis_of = lru_cache(maxsize=4)(partial(load_axis, connection))
-    recipe_of = lru_cache(maxsize=4)(partial(_recipe, connection))
+    recipe_of = lru_cache(maxsize=4)(partial(_brief_recipe, connection))
     for record in records(connection, query.join(spectrum_points)):
         x, unit, _ = axis_of(record.pop("axis_id"))
         y, sigma = blobs.unpack(record.pop("y")), blobs.unpack(record.pop("sigma"))
@@ -188,6 +188,15 @@ def provenance(connection: sa.Connection, wanted: Selection) -> Record:
 def load_fits(connection: sa.Connection, spectrum: Record) -> list[sa.Row[Any]]:
     query = sa.select(fits).filter_by(analysis_id=spectrum["analysis_id"], seq=spectrum["seq"])
     return list(connection.execute(query.order_by(fits.c.region)))
+
+
+def _brief_recipe(connection: sa.Connection, recipe_id: int) -> Any:
+    """With only the names of references and predicted quantities, as it is exported beside every spectrum."""
+    recipe = _recipe(connection, recipe_id)
+    if quantify := recipe.get("quantify"):
+        quantify["references"] = quantify["references"] and list(quantify["references"])
+        quantify["model"] = quantify["model"] and list(quantify["model"]["quantities"])
+    return recipe
 
 
 def _recipe(connection: sa.Connection, recipe_id: int) -> Any:

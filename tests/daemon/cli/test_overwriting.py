@@ -18,6 +18,7 @@ from ramand.daemon.cli.main import app
 from ramand.daemon.core import output_kinds
 from ramand.daemon.core.overwriting import check_outputs
 from support.daemon import ramand, refusal
+from support.mixtures import write_rising
 from support.ocean import connected, quiet_bench
 
 TESTS = Path(__file__).parents[2]
@@ -38,6 +39,8 @@ WRITERS = {
     ("convert", "output"): ("convert IN -o OUT", "sample.txt", ".json"),
     ("convert", "files"): ("convert IN OUT", "sample.txt", ".csv"),
     ("process", "output"): ("process IN smooth:5 -o OUT", "sample.txt", ".jdx"),
+    ("train", "output"): ("train IN --condition elapsed_s -o OUT", "rising.txt", ".json"),
+    ("train", "plot"): ("train IN --condition elapsed_s -o model.json --plot OUT", "rising.txt", ".png"),
     ("backup", "copy"): ("backup IN OUT", "results.db", ".db"),
     ("init", "path"): ("init OUT", "sample.txt", ".toml"),
 }
@@ -48,6 +51,7 @@ OTHERS = {
     "identify": "files library axis",
     "calibrate": "file axis",
     "import": "folder config",
+    "train": "reference",
     "reprocess": "config",
     "run": "config",
     "demo": "folder",
@@ -91,6 +95,7 @@ def originals(tmp_path_factory):
             x = np.arange(2048) if name == "neon" else rig.bench.ccd.shift_cm1
             np.savetxt(folder / f"{name}.txt", np.c_[x, signals[0]][20:])
     np.savetxt(folder / "series.txt", np.c_[x, *signals][20:600])
+    write_rising(folder / "rising.txt")
     shutil.copy(TESTS / "daemon/store/databases/revision-1-92f69eb.db", folder / "results.db")
     ramand("measurements", folder / "results.db")  # which migrates it
     return folder
