@@ -223,7 +223,7 @@ class Comparison:
             moved = np.clip(distortion + _USUAL * np.clip(solution[count:], -1.5, 1.5), -_MOST, _MOST)
             amounts, distortion, steps = solution[:count], Distortion(*moved.tolist()), steps - 1
 
-    def with_size_of(self, fit: Fit) -> Fit:
+    def on_all_cells(self, fit: Fit) -> Fit:
         """A fit that was made on some of the cells, against the spectrum on all of them."""
         y, variance = self._seen(round(max(-fit.distortion.blur_cm2, 0)))
         design = fit.design.copy()

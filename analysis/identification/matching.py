@@ -6,7 +6,14 @@ from scipy import ndimage
 from ramand.analysis.core.arrays import FloatArray
 
 from .comparison import Comparison, Fit
-from .containment import REACH_CELLS, beside_foreign_bands, foreign_cells, has_a_band_beyond, lacks_a_main_band, count_own_bands
+from .containment import (
+    REACH_CELLS,
+    beside_foreign_bands,
+    count_own_bands,
+    foreign_cells,
+    has_a_band_beyond,
+    lacks_a_main_band,
+)
 from .grid import GRID_CM1, Gridded
 from .ranking import FINGERPRINT_CM1, best, features
 from .references import References
@@ -16,6 +23,7 @@ from .result import Candidate, Component, Curves, Identification
 _RANKED, _FITTED, _RANKED_FOR_REST = 10, 4, 6  # how many entries go on to each further step
 _MOST_DOUBT = 0.19  # with which one material is named
 _MOST_DOUBT_OF_MIXTURE = 0.09  # less, as a few wrong references can mimic much
+_LEFT_BESIDE_FOREIGN = 0.125  # of the doubt; a near relative misfits its own bands too, and keeps more
 _DOUBT_PER_ODDNESS, _STRAIN_DOUBT = 0.004, 0.08
 _UNSEEN_DOUBT = 0.45  # of an entry whose bands all lie outside the spectrum
 _RIVAL_RATIO, _RIVAL_MARGIN = 1.5, 0.01  # another material must fit so much worse
@@ -94,12 +102,15 @@ class Matching:
     def _under_contamination(self, singles: list[Fit], reason: str) -> tuple[Fit, str]:
         """Judge each entry again, by its own bands alone. That may give a name, or take one away."""
         spectrum, curves = self._comparison.spectrum, self._references.curves
-        refitted = (beside_foreign_bands(spectrum, curves[self._pool[each.entries[0]]], each) for each in singles)
+        refitted = (
+            beside_foreign_bands(spectrum, curves[self._pool[each.entries[0]]], each) for each in singles
+        )
         present = sorted((each for each in refitted if each and not lacks_a_main_band(each)), key=self._doubt)
         for fit in present[:1]:
-            is_sure = self._doubt(fit) < _MOST_DOUBT_OF_MIXTURE and count_own_bands(fit) >= _FEWEST_OWN_BANDS
-            if is_sure and not self._rivalry(fit, present):
-                return self._comparison.with_size_of(fit), ""
+            before = next(self._doubt(each) for each in singles if each.entries == fit.entries)
+            is_sure = self._doubt(fit) < min(_MOST_DOUBT_OF_MIXTURE, _LEFT_BESIDE_FOREIGN * before)
+            if is_sure and count_own_bands(fit) >= _FEWEST_OWN_BANDS and not self._rivalry(fit, present):
+                return self._comparison.on_all_cells(fit), ""
         # One whose few bands all lie among those of the best entry is always present, and is no rival.
         rivals = [each for each in present if has_a_band_beyond(each, singles[0])]
         return singles[0], reason or self._rivalry(singles[0], rivals)

@@ -79,12 +79,12 @@ def test_two_entries_of_one_material_make_no_mixture():
     assert len(found.components) == 1 and found.name in ("material 0", "twin")
 
 
-def test_a_foreign_band_is_reported_and_much_foreign_signal_is_refused():
+def test_a_foreign_band_is_reported_and_so_are_many():
     foreign = FIRST.max() / (1 + ((AXIS_CM1 - 1900) / 4) ** 2)
     found = LIBRARY.identify(Spectrum(AXIS_CM1, FIRST + 0.25 * foreign, FIRST.max() / 500))
     assert (found.name, found.unexplained_cm1) == ("material 0", (1900,))
     found = LIBRARY.identify(Spectrum(AXIS_CM1, FIRST + invented(seed=1)["material 0"], FIRST.max() / 500))
-    assert (found.name, found.components, found.candidates[0].name) == (None, (), "material 0")
+    assert found.name == "material 0" and len(found.unexplained_cm1) >= 3
 
 
 @pytest.mark.parametrize(
@@ -168,3 +168,25 @@ def test_a_library_without_references_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=r"no usable reference|no folder"):
             make(argument)
+
+
+def test_real_plastics_under_a_biofilm_are_named_and_its_carotenoid_is_listed():
+    corpus = np.load(real_file("../corpus/single.npz"))
+    labelled = [(key.split("-")[2], Spectrum(*corpus[key])) for key in corpus if key.startswith("rampp")]
+    library = Library.from_spectra(dict(labelled[:11]))
+    found = [(name, library.identify(spectrum)) for name, spectrum in labelled[11:]]
+    assert all(each.name in (name, None) for name, each in found)
+    assert sum(each.name is not None for _, each in found) >= 17
+    covered = next(each for name, each in found if each.name == "PE")
+    assert covered.unexplained_cm1[:3] == pytest.approx([1510, 1150, 1003], abs=6)
+
+
+def test_a_material_is_named_among_foreign_bands_unless_it_lacks_a_main_one():
+    def bands(*places):
+        return sum(1 / (1 + ((AXIS_CM1 - at) / 5) ** 2) for at in places)
+
+    own, rng = (450, 620, 880, 1090, 1310, 1600), np.random.default_rng(0)
+    library = library_of(CURVES | {"six": bands(*own)})
+    found = library.identify(Spectrum(AXIS_CM1, rng.normal(bands(*own) + 2 * bands(760, 1850), 0.01)))
+    assert (found.name, sorted(found.unexplained_cm1)) == ("six", [760, 1850])
+    assert library.identify(Spectrum(AXIS_CM1, rng.normal(bands(*own[1:]), 0.01))).name is None
