@@ -3,10 +3,12 @@ from .calibration.lamp.calibrate import calibrate_lamp
 from .calibration.response import Response, calibrate_response
 from .calibration.standards import calibrate_standard
 from .calibration.verification import verify_axis
+from .chemometrics.clustering import Clustering, cluster
 from .chemometrics.concentration import ConcentrationModel
 from .chemometrics.prediction import Prediction
 from .chemometrics.quantity import Quantity
 from .chemometrics.references import Amounts, References
+from .chemometrics.unmixing import Unmixing, unmix
 from .cleaning.averaging import average
 from .cleaning.pixels import clean_pixels
 from .cleaning.plasma.catalogue import learn_plasma
@@ -52,6 +54,7 @@ __all__ = [
     "Calibration",
     "CalibrationError",
     "Candidate",
+    "Clustering",
     "Component",
     "ConcentrationModel",
     "FileFormat",
@@ -71,6 +74,7 @@ __all__ = [
     "Response",
     "Spectrum",
     "TiedTo",
+    "Unmixing",
     "auto_fit",
     "average",
     "band_integral",
@@ -78,6 +82,7 @@ __all__ = [
     "calibrate_response",
     "calibrate_standard",
     "clean_pixels",
+    "cluster",
     "combine",
     "compare_means",
     "compare_profiles",
@@ -108,6 +113,7 @@ __all__ = [
     "spline_maxima",
     "split",
     "stokes_temperature_k",
+    "unmix",
     "verify_axis",
     "write_curves",
     "write_fit_log",
