@@ -52,6 +52,7 @@ nav:
       - how-to/silicon-stress.md
       - how-to/ruby-pressure.md
       - how-to/identify.md
+      - how-to/concentrations.md
       - how-to/ramp.md
       - how-to/map.md
       - how-to/fit-a-folder.md
@@ -65,6 +66,7 @@ nav:
       - methods/series.md
       - methods/fitting-methods.md
       - methods/identification.md
+      - methods/amounts.md
       - methods/cleaning.md
       - methods/plasma-lines.md
       - methods/lamp-calibration.md

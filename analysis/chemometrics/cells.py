@@ -10,6 +10,8 @@ from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 
+from .progress import Progress
+
 FEWEST_CELLS = 32
 
 
@@ -49,10 +51,10 @@ class Cells(NamedTuple):
         areas = np.interp(self.edges, borders, areas)
         return (areas[1:] - areas[:-1]) / (self.edges[1:] - self.edges[:-1])
 
-    def table(self, spectra: Sequence[Spectrum]) -> FloatArray:
+    def table(self, spectra: Sequence[Spectrum], progress: Progress | None = None) -> FloatArray:
         """A row of means for each spectrum."""
         rows = np.empty((len(spectra), self.edges.size - 1))
-        for number, spectrum in enumerate(spectra):
+        for number, spectrum in enumerate(progress(spectra, len(spectra)) if progress else spectra):
             try:
                 rows[number] = self.means(spectrum)
             except InputError as error:

@@ -172,8 +172,8 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     @cached_property
     def _weights(self) -> FloatArray:
         """A block with a row for each divisor: first of the divisors themselves, then of each quantity."""
-        blocks = [(np.zeros(len(self.edges) - 1), *self.divisors)]
-        return np.vstack([*blocks, *(quantity.weights for quantity in self.quantities.values())])
+        rows = [row for quantity in self.quantities.values() for row in quantity.weights]
+        return np.array([np.zeros(len(self.edges) - 1), *self.divisors, *rows])
 
     @cached_property
     def _outputs(self) -> list[_Output]:

@@ -42,11 +42,11 @@ def ensembles(
 ) -> list[Ensemble]:
     """One for each column of `known`. `samples` numbers the sample of each row from 0, without gaps."""
     repeats, trials = repeats_of(samples), []
+    order, starts = np.argsort(samples), np.cumsum(np.bincount(samples)) - np.bincount(samples)
     columns = np.arange(known.shape[1])
     for treatment, features in candidates:
         path = ridge_path(features, known, repeats)
-        by_sample = np.zeros((len(path.misses), samples.max() + 1, columns.size))
-        np.add.at(by_sample, (slice(None), samples), path.misses**2)
+        by_sample = np.add.reduceat(path.misses[:, order] ** 2, starts, axis=1)
         squares = by_sample.sum(1)
         best, of_others = squares.argmin(0), squares[:, None] - by_sample
         misses = np.take_along_axis(path.misses, of_others.argmin(0)[None, samples], 0)[0]

@@ -6,22 +6,20 @@ reference a small shift and broadening of its own. Those leave its area as it is
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, signal
-from scipy.interpolate import BSpline
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum
 
+from .background import KNOT_CM1, smooth_curves
 from .cells import FEWEST_CELLS
 from .prediction import OUTSIDE_MODEL, Prediction
 
 # Chosen by judgement.
-_KNOT_CM1 = 150.0  # fluorescence bends no faster
 _DRIFTS_CM1 = np.arange(-8.0, 9.0)  # at which the fit may start
 # What a solvent or the temperature usually does to a band: a shift in cm-1, half the variance of a Gaussian
 # broadening in cm-2, and the half width of a Lorentzian one in cm-1.
@@ -82,7 +80,7 @@ class References:
             max(each.x[0] for each in self._curves),
             min(each.x[-1] for each in self._curves),
         )
-        if self._high - self._low < _KNOT_CM1 / 2:
+        if self._high - self._low < KNOT_CM1 / 2:
             raise InputError("the references have almost no range in common")
 
     def check_axis(self, x: FloatArray, unit: str) -> None:
@@ -139,7 +137,7 @@ class References:
 
     def _fitted(self, points: Spectrum) -> _Fit:
         x, y, count = points.x, points.y, len(self._names)
-        splines, along = _splines(x.tobytes()), (x - x.mean()) / np.ptp(x)
+        splines, along = smooth_curves(x), (x - x.mean()) / np.ptp(x)
         drift_cm1, amounts = self._start(points, splines)
         shifts_cm1, trust = np.full(x.size, drift_cm1), np.ones(x.size)
         band_points = max(_BAND_CM1 / float(np.median(np.diff(x))), 1.0)
@@ -197,17 +195,6 @@ def _noise(spectrum: Spectrum) -> FloatArray:
     """A computed curve has none, but no point may get an endless weight."""
     least = 1e-6 * np.abs(spectrum.y[spectrum.usable]).max(initial=0) or 1.0
     return np.fmax(spectrum.sigma, least)
-
-
-@lru_cache(1)
-def _splines(axis: bytes) -> FloatArray:
-    """Orthonormal rows."""
-    x = np.frombuffer(axis)
-    knots = np.linspace(x[0], x[-1], min(round(np.ptp(x) / _KNOT_CM1), x.size // 16) + 2)
-    basis = BSpline.design_matrix(x, np.pad(knots, 3, mode="edge"), 3).toarray()
-    sizes, directions = np.linalg.eigh(basis.T @ basis)
-    kept = sizes > 1e-9 * sizes[-1]  # a gap in the points may leave some without any
-    return np.asarray((basis @ (directions[:, kept] / np.sqrt(sizes[kept]))).T)
 
 
 def _inverse(normal: FloatArray, first: int, spreads: FloatArray) -> FloatArray:

@@ -48,7 +48,7 @@ def training_set(
     labels = np.array([str(label) for label in np.ravel(samples)], str)
     if labels.size != len(spectra):
         raise InputError(f"there are {len(spectra)} spectra, but {labels.size} entries in samples")
-    chosen = _few_repeats(labels, np.isfinite(known).any(1))
+    chosen = _few_repeats(labels, np.isfinite(known).sum(1) > 0)
     for name, column in zip(amounts, known[chosen].T, strict=True):
         _check_enough(str(name), column, labels[chosen])
     if chosen.size > MOST_SPECTRA:
@@ -69,7 +69,7 @@ def trained(
     filters = pretreatments.filters(data.rows.shape[1])
     divisor_weights = learn_divisors(data.rows, filters, data.known, data.samples())
     divisors = np.column_stack((np.ones(len(data.rows)), data.rows @ divisor_weights.T))
-    is_known, found = np.isfinite(data.known), {}
+    is_known, found = np.isfinite(data.known), dict[int, Ensemble]()
     for chosen in np.unique(is_known, axis=1).T:  # quantities that are known for the same rows share the work
         columns = np.flatnonzero((chosen == is_known.T).all(1))
         candidates = pretreatments.pretreated(data.rows[chosen], filters, divisors[chosen])

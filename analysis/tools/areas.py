@@ -67,17 +67,17 @@ def band_integral(spectrum: Spectrum, span: Span, over: Span | None = None) -> M
     """
     points = usable_points(spectrum, 2)
     weights = _above_line_weights(points.x, *span)
-    value = weights @ points.y
+    value = float(weights @ points.y)
     if over is not None:
         divisor_weights = _above_line_weights(points.x, *over)
-        if not (divisor := divisor_weights @ points.y):
+        if not (divisor := float(divisor_weights @ points.y)):
             raise InputError(f"the integral from {over[0]:g} to {over[1]:g} is zero, and cannot divide")
         value /= divisor
         weights = (weights - value * divisor_weights) / divisor  # one set of slopes, as they may share points
     noise = _weighted_sum(weights, points).error
     drift_noise = _weighted_sum(np.gradient(weights), points).error
     if noise is None or drift_noise is None:
-        return Measure(float(value), None)
+        return Measure(value, None)
     drift_variance = max((weights @ np.gradient(points.y)) ** 2 - drift_noise**2, 0)
     return _measure(value, np.sqrt(noise**2 + drift_variance))
 
@@ -88,7 +88,7 @@ def _trapezium_weights(x: FloatArray, low: float, high: float) -> FloatArray:
     ends = np.clip(x, low, high)
     widths = np.diff(ends)
     to_right = widths * ((ends[1:] + ends[:-1]) / 2 - x[:-1]) / np.diff(x)
-    return np.append(widths - to_right, 0) + np.append(0, to_right)
+    return np.asarray(np.append(widths - to_right, 0) + np.append(0, to_right))
 
 
 def _above_line_weights(x: FloatArray, low: float, high: float) -> FloatArray:
@@ -103,7 +103,7 @@ def _above_line_weights(x: FloatArray, low: float, high: float) -> FloatArray:
 
 def _weighted_sum(weights: FloatArray, points: Spectrum) -> Measure:
     used = weights != 0
-    return _measure(weights @ points.y, np.linalg.norm(weights[used] * points.sigma[used]))
+    return _measure(float(weights @ points.y), np.linalg.norm(weights[used] * points.sigma[used]))
 
 
 def normalise(spectrum: Spectrum, by: str | float, low: float | None, high: float | None) -> Spectrum:

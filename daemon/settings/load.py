@@ -89,7 +89,7 @@ def with_named_files(document: dict[str, Any], folder: Path) -> dict[str, Any]:
             return {name: read_in(name, inner) for name, inner in value.items()}
         return [read_in(key, item) for item in value] if isinstance(value, list) else value
 
-    tables = {
+    tables: dict[str, Any] = {
         name: read_in(name, document[name])
         for name in ("fit", "calibration", "processing", "identify")
         if name in document

@@ -54,6 +54,22 @@ def test_silicon_overnight(lab):
 
 
 @pytest.mark.slow
+def test_from_training_to_a_live_concentration(lab):
+    page = "how-to/concentrations.md"
+    save_config(page, lab)
+    follow(page, lab, slice(1))
+    exec(examples(page)[0].replace("Client()", f"Client({lab.control!r})"), {})
+    (lab.folder / "hplc.csv").write_text(*examples(page, "csv"), encoding="utf-8")
+    printed = list(follow(page, lab, slice(1, None)).values())
+    assert [line.split()[-1] for line in printed[0].splitlines()[1:3]] == ["good", "good"]
+    rows = rows_of(printed[-1])
+    assert {(row["unit"], row["flags"]) for row in rows} == {("g/L", "")}
+    for row in rows:
+        truth = {"glucose": 33, "ethanol": 21}[row["name"]]
+        assert abs(float(row["value"]) - truth) < 5 * float(row["value_err"]) < 5
+
+
+@pytest.mark.slow
 def test_a_ramp(lab):
     save_config("how-to/ramp.md", lab)
     follow("how-to/ramp.md", lab, slice(1))

@@ -40,7 +40,6 @@ def test_integrals_follow_it_too(reaction):
     for name, span, truth in (("acetone", (1690, 1760), 1 - left), ("isopropanol", (812, 826), left)):
         whole = band_integral(Spectrum(x, 60_000 * real(name, x)), span).value
         value, error = np.array([band_integral(spectrum, span) for spectrum in spectra]).T / whole
-        print(name, np.sqrt(np.mean((value - truth) ** 2)), follows(zip(value, error, strict=True), truth))
         assert np.sqrt(np.mean((value - truth) ** 2)) < 0.02
         # The other one stands on the wing of a band of acetone, which no error of the noise can cover.
         assert name != "acetone" or np.mean(abs(value - truth) <= 2 * error) >= 0.9

@@ -18,7 +18,7 @@ def test_it_is_the_area_above_any_straight_line(low, high, slope, area):
     assert band_integral(spectrum, (low, high)).value == pytest.approx(area, abs=0.1)
 
 
-@pytest.mark.parametrize("over", [None, (270, 330), (190, 330)])
+@pytest.mark.parametrize("over", [None, (270, 330), (170, 330)])
 def test_its_error_is_the_scatter_of_repeats(over):
     rng, sigma = np.random.default_rng(0), np.linspace(0.2, 0.6, X.size)
     clean = gaussian(200, 100) + gaussian(300, 900)

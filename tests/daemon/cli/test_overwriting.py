@@ -96,6 +96,7 @@ def originals(tmp_path_factory):
             np.savetxt(folder / f"{name}.txt", np.c_[x, signals[0]][20:])
     np.savetxt(folder / "series.txt", np.c_[x, *signals][20:600])
     write_rising(folder / "rising.txt")
+    (folder / "model.json").touch()
     shutil.copy(TESTS / "daemon/store/databases/revision-1-92f69eb.db", folder / "results.db")
     ramand("measurements", folder / "results.db")  # which migrates it
     return folder

@@ -10,6 +10,7 @@ import pytest
 
 from ramand.analysis import ConcentrationModel, InputError, Spectrum
 from ramand.daemon.offline.known_amounts import from_table
+from ramand.daemon.results import Results
 from support.daemon import ramand, refusal
 from support.mixtures import X, broths, made_up
 
@@ -118,6 +119,12 @@ def test_no_model_is_written_if_nothing_can_be_predicted(trained):
     assert not (trained[0] / "none.json").exists()
 
 
+def stored(lab, analysis, name):
+    with Results(lab.database, analysis=analysis) as results:
+        return [row["value"] for row in results.derived(name)]
+
+
+@pytest.mark.slow
 def test_the_values_are_published_stored_and_reprocessed_without_their_files(trained, lab):
     spectra, truth, _ = broths(4, np.random.default_rng(5))
     counts = [*(each.y for each in spectra[:3]), spectra[3].y + 5000 * made_up("foreign")]
@@ -141,8 +148,7 @@ def test_the_values_are_published_stored_and_reprocessed_without_their_files(tra
     model.unlink()
     pure.rename(lab.folder / "gone")
     ramand("reprocess", lab.database, "again")
-    query = "SELECT value FROM derived_results WHERE name = 'ester' AND analysis = ? ORDER BY seq"
-    assert lab.column(query, "again") == pytest.approx([each.derived["ester"].value for each in messages])
+    assert stored(lab, "again", "ester") == pytest.approx([each.derived["ester"].value for each in messages])
 
     ramand("library", "add", pure, lab.database, "--seq", "1", "--name", "start")
     ramand(
@@ -154,8 +160,7 @@ def test_the_values_are_published_stored_and_reprocessed_without_their_files(tra
         "--set",
         "quantify.relative_to=",
     )
-    query = "SELECT value FROM derived_results WHERE name = 'amount of start' AND seq = 1"
-    assert lab.column(query) == pytest.approx([1], abs=0.01)
+    assert stored(lab, "first", "amount of start")[0] == pytest.approx(1, abs=0.01)
     ramand("export", lab.database, export := lab.folder / "all.json")
     assert export.stat().st_size < 400_000  # the model does not stand beside each spectrum
 
