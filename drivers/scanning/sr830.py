@@ -12,6 +12,8 @@ _FULL_SCALES_V = [(2, 5, 10)[index % 3] * 10.0 ** (index // 3 - 9) for index in 
 _TIME_CONSTANTS_S = [(1, 3)[index % 2] * 10.0 ** (index // 2 - 5) for index in range(20)]
 _SETTLING = (4.6, 6.6, 8.4, 10.0)  # time constants to 99 %, by the filter's slope
 _OVERLOAD, _UNLOCKED = 0b0111, 0b1000
+_FIRST_CURRENT_INPUT, _INPUTS = 2, 4
+_VOLTS_PER_AMPERE = 1e6  # the ranges for a current are those for a voltage, with 1 µA for 1 V
 _DECADE = 3  # ranges
 _TOO_WEAK = 0.005  # of full scale
 _FASTEST_READING_S = 0.05  # at 9600 baud
@@ -26,6 +28,11 @@ class Sr830(Detector):
         self.line.write("*IDN?\r")
         identity = self.line.read(r"Stanford[^\r]*\r").rpartition("Stanford")[2]  # after any late replies
         self.serial = self.line.parse(r"_Research_Systems,SR830,(?:s/n)?(\w*),[ -~]*", identity)[1]
+        self._to_volts = 1.0
+        if self._integer("ISRC?", _INPUTS) >= _FIRST_CURRENT_INPUT:
+            # As another model, it meets no dark that was taken in volts.
+            self.model, self._to_volts = f"{self.label} (current input)", _VOLTS_PER_AMPERE
+            self.warnings.append("the SR830 is set to its current input, so its values are in picoamperes")
         if (wanted_s := self.settings.time_constant_s) is not None:
             nearest = min(_TIME_CONSTANTS_S, key=lambda choice_s: abs(math.log(choice_s / wanted_s)))
             self.line.write(f"OFLT {_TIME_CONSTANTS_S.index(nearest)}\r")
@@ -45,7 +52,9 @@ class Sr830(Detector):
                 raise DeviceError(f"{self.line.name} has lost its reference; check the chopper")
             if status & _OVERLOAD or largest_v > full_scale_v:
                 if self._range == len(_FULL_SCALES_V) - 1:
-                    raise DeviceError(f"{self.line.name} is overloaded on its 1 V range; reduce the light")
+                    raise DeviceError(
+                        f"{self.line.name} is overloaded on its largest range; reduce the light"
+                    )
                 has_overloaded = True
                 self._set_range(self._range + _DECADE)
             elif largest_v < _TOO_WEAK * full_scale_v and self._range > self._finest and not has_overloaded:
@@ -68,7 +77,8 @@ class Sr830(Detector):
         """X and R. Y comes too, so that the three can vouch for each other's digits."""
         self.line.write("SNAP? 1,2,3\r")
         reply = self.line.read("\r")
-        x_v, y_v, r_v = map(float, self.line.parse(",".join([f"({NUMBER})"] * 3), reply).groups())
+        numbers = self.line.parse(",".join([f"({NUMBER})"] * 3), reply).groups()
+        x_v, y_v, r_v = (self._to_volts * float(number) for number in numbers)
         full_scale_v, magnitude_v = _FULL_SCALES_V[self._range], math.hypot(x_v, y_v)
         is_clipped = min(magnitude_v, r_v) > full_scale_v
         if not is_clipped and abs(magnitude_v - r_v) > 0.02 * r_v + 1e-3 * full_scale_v:

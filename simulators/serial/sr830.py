@@ -83,6 +83,8 @@ class Sr830(SerialDevice):
             if len(arguments) not in (range(2, 7) if name == "SNAP" else (1,)):
                 raise Refused
             x_v, y_v = self._output()
+            if self._settings["ISRC"] >= 2:  # a current, of which 1 µA fills the range of 1 V
+                x_v, y_v = 1e-6 * x_v, 1e-6 * y_v
             values = [x_v, y_v, math.hypot(x_v, y_v), math.degrees(math.atan2(y_v, x_v)), 0, 0, 0, 0]
             values += [self._settings["FREQ"], x_v, y_v]
             return ",".join(_reading(values[first + integer(which, 1, choices) - 1]) for which in arguments)
