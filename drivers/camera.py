@@ -5,6 +5,8 @@ from typing import Protocol
 
 from ramand.analysis.cleaning.image.corrections import Pixels
 
+READOUT_S = 30.0  # a large chip at its slowest rate takes 20 s
+
 
 class Camera(Protocol):
     """Each `set_` method returns what the camera then reports. A failure is a `DeviceError` or `OSError`.
@@ -43,7 +45,14 @@ class Camera(Protocol):
     def image(self) -> Pixels | None:
         """Its image, or None while that is not ready."""
 
-    def abort(self) -> None: ...
+    def abort(self) -> None:
+        """Give the exposure up, without waiting."""
+
+    def is_busy(self) -> bool:
+        """Whether it is still giving one up. Other calls would wait for that."""
+
+    def suspend(self) -> None:
+        """After a failure, until the next `connect`. The cooler stays on if it can. Safe in any state."""
 
     def close(self) -> None:
         """Safe in any state."""

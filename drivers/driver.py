@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import msgspec
 
@@ -14,14 +14,7 @@ from ramand.analysis.cleaning.image.corrections import ImageCorrections
 
 from .errors import DeviceError
 from .run import Instrument, Run
-
-
-class Clock(Protocol):
-    """Time as a driver sees it. The `time` module is one; a simulator's clock is another."""
-
-    def time(self) -> float: ...
-    def monotonic(self) -> float: ...
-    def sleep(self, seconds: float, /) -> None: ...
+from .tap import Clock, Tap
 
 
 @dataclass(frozen=True)
@@ -34,6 +27,8 @@ class Connections:
         folder: What paths in the settings are relative to.
         open_serial: A function to use in place of pyserial's `serial_for_url`, or None.
         camera: A camera to use in place of the one that the settings name, or None.
+        open_core: A function to use in place of the one that loads Micro-Manager's core, or None.
+        tap: What the exchange with a device passes through, so that `ramand check` can record it.
     """
 
     usb_backend: Any = None
@@ -41,6 +36,8 @@ class Connections:
     folder: Path = field(default_factory=Path)
     open_serial: Callable[..., Any] | None = None
     camera: Any = None
+    open_core: Callable[[Path, Path], Any] | None = None
+    tap: Tap = field(default_factory=Tap)
 
 
 @dataclass(frozen=True)
@@ -210,6 +207,13 @@ class Driver(ABC, Generic[SettingsT]):
     @abstractmethod
     def close(self) -> None:
         """Release the device. Safe in any state, also twice or after a failed `open`."""
+
+    def suspend(self) -> None:
+        """Let go after a failure, until the next `open` or `close`. By default this is `close`.
+
+        Override it to keep what is costly to lose, such as the cold of a detector.
+        """
+        self.close()
 
     def laser(self) -> LaserState | None:
         """Read the laser's state. A driver that controls a laser switches it off in `open` and `close`.

@@ -62,6 +62,8 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         readout: The format of the images, if its runs are sums over a camera's rows.
         grating: The nominal optics, if the axis follows from the position of a grating.
         centre_nm: That position, when no regions are asked for.
+        light_path: The grating, slits and filter that the device reports, by name. Calibrations depend on it.
+        has_shutter: Whether `Driver.block_light` closes a shutter.
         warnings: What the user should know, such as a correction that was left off.
     """
 
@@ -84,6 +86,8 @@ class Instrument(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     readout: Readout | None = None
     grating: Grating | None = None
     centre_nm: float | None = None
+    light_path: dict[str, str] = {}
+    has_shutter: bool = False
 
 
 @dataclass(frozen=True)

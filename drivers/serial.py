@@ -30,8 +30,11 @@ class SerialLine:
         self._sent = ""
         open_port = connections.open_serial or serial.serial_for_url
         try:
-            self._port = open_port(
-                port, baudrate=baud, timeout=_SLICE_S, write_timeout=_REPLY_S, exclusive=True
+            self._port = connections.tap.link(
+                f"the {label}'s port",
+                lambda: open_port(
+                    port, baudrate=baud, timeout=_SLICE_S, write_timeout=_REPLY_S, exclusive=True
+                ),
             )
         except (OSError, ValueError) as error:
             cure = "check the port's name, its cable, your permissions, and that no other program has it"

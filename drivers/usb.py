@@ -4,6 +4,7 @@ import errno
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import libusb_package
@@ -11,6 +12,7 @@ import msgspec
 import usb.core
 import usb.util
 
+from .driver import Connections
 from .errors import DeviceError, DeviceTimeout
 from .run import Instrument
 
@@ -34,11 +36,22 @@ class GarbledTransfer(DeviceError):
     """What arrived is not what the protocol promises. Draining the endpoints may cure it."""
 
 
-def find_devices(backend: Any, vendor_id: int, product_ids: Collection[int]) -> list["UsbTransport"]:
+def find_devices(
+    connections: Connections, vendor_id: int, product_ids: Collection[int]
+) -> list["UsbTransport"]:
     """The attached devices with these ids, not yet opened."""
-    devices = list_devices(backend)
+    found: list[UsbTransport] = []
+
+    def search() -> int:
+        for device in list_devices(connections.usb_backend):
+            if device.idVendor == vendor_id and device.idProduct in product_ids:
+                found.append(UsbTransport(device))
+        return len(found)
+
+    name = f"USB {vendor_id:04x}"
+    count = connections.tap.ask(name, search)
     return [
-        UsbTransport(each) for each in devices if each.idVendor == vendor_id and each.idProduct in product_ids
+        connections.tap.link(f"{name}/{index}", partial(found.__getitem__, index)) for index in range(count)
     ]
 
 

@@ -13,6 +13,7 @@ from ramand.analysis.tables import InputError, gas_laser_nm, plasma_lines
 
 from .ccd import Ccd, Chip, Cooler, Defects
 from .clock import Clock
+from .faults import QuietFault
 from .laser import Laser
 from .optics import Light, air_nm, grating_axis, wavenumber_cm1
 from .samples import Band, BlackBody, Lamp, Sample, Surroundings, Wafer, as_sample, require_amounts
@@ -48,6 +49,7 @@ class Bench:
         laser_nm: The laser's true wavelength in air.
         clock: The clock that the bench runs on.
         laser: The record of when the laser shone.
+        fault: Assign its `name` to give the instruments a fault for `ramand check` to find.
         plasma_lines: The plasma lines that this tube shows, as bands without width.
 
     Raises:
@@ -82,6 +84,7 @@ class Bench:
         self.laser_nm = laser_nm
         self.clock: Clock = clock or time
         self.laser = Laser()
+        self.fault = QuietFault()
         self._brightness = brightness
         self._fluorescence = fluorescence
         self._resolution_pixels = resolution_pixels
@@ -168,7 +171,7 @@ class Bench:
         axis = grating_axis(air_nm(laser_cm1 - _FIRST_SHIFT_CM1), last_nm, chip.lit)
         rng = self._detector_rng.spawn(1)[0]
         self._ccd = Ccd(
-            chip, axis, laser_cm1, self._resolution_pixels, self._defects, rng, Cooler(self.clock)
+            chip, axis, laser_cm1, self._resolution_pixels, self._defects, rng, Cooler(self.clock), self.fault
         )
         return self._ccd
 

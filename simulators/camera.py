@@ -69,7 +69,7 @@ class SimulatedCamera:
         self.tracks: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []  # the last image's rows and columns
         self._bench, self._centre_nm, self._is_lit = bench, centre_nm, is_lit
         self._rng = np.random.default_rng(seed)
-        self._cooler = Cooler(bench.clock)
+        self.cooler = Cooler(bench.clock)
         self._dark_per_s = np.full((ROWS, COLUMNS), _DARK_PER_S)
         self.hot_pixels = (
             self._rng.integers(ROWS, size=_HOT_PIXELS),
@@ -77,13 +77,13 @@ class SimulatedCamera:
         )
         self._dark_per_s[self.hot_pixels] += self._rng.uniform(*_HOT_PER_S, _HOT_PIXELS)
         self._counts_per_s = lru_cache(8)(self._image_of)
-        self._binning, self._rows, self._gain = 1, slice(0, ROWS), 1
+        self._binning, self._rows, self._gain = 1, range(ROWS), 1
         self._exposure_s, self._may_open = 0.1, True
         self._started_s: float | None = None
 
     def connect(self) -> None:
         self._answer()
-        self._binning, self._rows, self._gain = 1, slice(0, ROWS), 1
+        self._binning, self._rows, self._gain = 1, range(ROWS), 1
 
     def set_properties(self, properties: Mapping[str, str | float]) -> dict[str, str]:
         for name, value in properties.items():
@@ -101,11 +101,11 @@ class SimulatedCamera:
     def set_rows(self, rows: tuple[int, int] | None) -> tuple[int, int, int]:
         count = ROWS // self._binning
         first, last = (min(row, count - 1) for row in rows or (0, count))
-        self._rows = slice(first, last + 1)
+        self._rows = range(first, last + 1)
         return first, last + 1 - first, COLUMNS // self._binning
 
     def set_cooling(self, set_point_c: float) -> float:
-        self._cooler.cool_to(taken_c := float(max(round(set_point_c), -90)))
+        self.cooler.cool_to(taken_c := float(max(round(set_point_c), -90)))
         return taken_c
 
     def set_exposure(self, duration_s: float) -> float:
@@ -122,7 +122,7 @@ class SimulatedCamera:
 
     def temperature_c(self) -> float:
         self._answer()
-        return round(self._cooler.temperature_c, 2)
+        return round(self.cooler.temperature_c, 2)
 
     def start(self) -> None:
         self._answer()
@@ -130,31 +130,41 @@ class SimulatedCamera:
 
     def image(self) -> NDArray[np.uint16] | None:
         self._answer()
-        start_s = self._started_s
-        if self.hangs or start_s is None or self._bench.clock.monotonic() < start_s + self._exposure_s - 1e-6:
+        start_s, lasting_s = self._started_s, self._bench.fault.lasting_s(self._exposure_s)
+        if self.hangs or start_s is None or self._bench.clock.monotonic() < start_s + lasting_s - 1e-6:
             return None
         self._started_s = None
-        charge = (
-            self._dark_per_s
-            * self._exposure_s
-            * 2 ** ((self._cooler.temperature_c - ROOM_C) / DARK_DOUBLING_C)
-        )
-        if self._may_open and self._is_lit(start_s):
+        return self.read_out(start_s, self._exposure_s, self._may_open, (self._binning,) * 2, self._rows)
+
+    def read_out(
+        self, start_s: float, exposure_s: float, is_open: bool, binning: tuple[int, int], rows: range
+    ) -> NDArray[np.uint16]:
+        """These rows of an exposure that has ended, after so many rows and columns were joined."""
+        fault = self._bench.fault
+        exposure_s = fault.lasting_s(exposure_s)
+        charge = self._dark_per_s * exposure_s * 2 ** ((self.cooler.temperature_c - ROOM_C) / DARK_DOUBLING_C)
+        if fault.lets_light_in(is_open and self._is_lit(start_s)):
             place = self._centre_nm(start_s), isinstance(self._bench.sample, Lamp)
-            for light, lit_s in self._bench.light(start_s, start_s + self._exposure_s):
-                charge += lit_s * self._counts_per_s(light, *place, self.flaws)
+            for light, lit_s in self._bench.light(start_s, start_s + exposure_s):
+                charge += lit_s * fault.oriented(self._counts_per_s(light, *place, self.flaws))
         counts = (
             self._rng.poisson(np.minimum(charge, 2 * _FULL_SCALE) * _ELECTRONS_PER_COUNT)
             / _ELECTRONS_PER_COUNT
         )
-        self._add_tracks(counts)
-        size = self._binning
-        binned = counts.reshape(ROWS // size, size, COLUMNS // size, size).sum(axis=(1, 3))[self._rows]
+        self._add_tracks(counts, exposure_s)
+        tall, wide = binning
+        binned = counts.reshape(ROWS // tall, tall, COLUMNS // wide, wide).sum(axis=(1, 3))[rows]
         read = _BIAS + self._gain * (binned + self._rng.normal(0, _READ_NOISE, binned.shape))
-        return np.asarray(np.clip(np.rint(read), 0, _FULL_SCALE), np.uint16)
+        return fault.delivered(np.asarray(np.clip(np.rint(read), 0, _FULL_SCALE), np.uint16))
 
     def abort(self) -> None:
         self._started_s = None
+
+    def is_busy(self) -> bool:
+        return False
+
+    def suspend(self) -> None:
+        self.abort()
 
     def close(self) -> None:
         self.abort()
@@ -184,10 +194,10 @@ class SimulatedCamera:
         across = (row - _LIT_CENTRE - flaws.tilt * (column - COLUMNS / 2)) / _LIT_HALF_HEIGHT
         return np.asarray(image * np.exp(-(np.minimum(np.abs(across), 2) ** 8)))
 
-    def _add_tracks(self, counts: Array) -> None:
+    def _add_tracks(self, counts: Array, exposure_s: float) -> None:
         """Most rays hit a pixel or two, but some run along the chip for dozens."""
         rng, self.tracks = self._rng, []
-        for _ in range(rng.poisson(min(self.flaws.tracks_per_s * self._exposure_s, _MOST_TRACKS))):
+        for _ in range(rng.poisson(min(self.flaws.tracks_per_s * exposure_s, _MOST_TRACKS))):
             steps = np.arange(1 + int(rng.exponential(5))) * np.exp(1j * rng.uniform(0, np.pi))
             rows = np.rint(rng.uniform(0, ROWS) + steps.imag).astype(np.intp).clip(0, ROWS - 1)
             columns = np.rint(rng.uniform(0, COLUMNS) + steps.real).astype(np.intp).clip(0, COLUMNS - 1)

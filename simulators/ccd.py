@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ramand.analysis.tables import InputError
 
 from .clock import Clock
+from .faults import QuietFault
 from .optics import Array, Light, broadened_fwhm, wavenumber_cm1
 from .samples import Band, require_amounts
 
@@ -125,8 +126,10 @@ class Ccd:
         defects: Defects,
         rng: np.random.Generator,
         cooler: Cooler,
+        fault: QuietFault,
     ) -> None:
         self.cooler = cooler
+        self._fault = fault
         self.chip = chip
         self.axis = axis  # air wavelength in nm
         self._laser_cm1, self._resolution_pixels = laser_cm1, resolution_pixels
@@ -182,7 +185,7 @@ class Ccd:
         measured = np.interp(counts, self._true, self._measured)
         measured += self._rng.normal(0, chip.read_noise_counts, chip.pixels)
         raw = np.rint(chip.offset + measured * (chip.saturation / chip.full_scale))
-        return np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint32)
+        return self._fault.delivered(np.asarray(np.clip(raw, 0, chip.saturation), dtype=np.uint32))
 
     def apparent(self, bands: Iterable[Band]) -> tuple[Band, ...]:
         """Give bands as this detector shows them.
@@ -210,7 +213,7 @@ class Ccd:
         if light != self._last_light[0]:
             lit = slice(self.chip.lit.start, self.chip.lit.stop)
             rate = np.zeros(self.chip.pixels)
-            rate[lit] = light.seen(self.shift_cm1[lit], self.resolution_cm1[lit])
+            rate[lit] = self._fault.oriented(light.seen(self.shift_cm1[lit], self.resolution_cm1[lit]))
             self._last_light = (light, rate * _FULL_SCALES_PER_S * self.chip.full_scale)
         return self._last_light[1]
 

@@ -33,7 +33,7 @@ _SETTINGS = {
     "offset": (0xB6, 0xC4, 2),
     "odd_gain": (0x9D, 0x9F, 2),
     "odd_offset": (0x9C, 0x9E, 2),
-    "area_scan": (0xEB, 0xEC, 1),
+    "area_scan_or_high_gain": (0xEB, 0xEC, 1),
     "external_trigger": (0xD2, 0xD3, 1),
     "cooling": (0xD6, 0xDA, 1),
     "cooler_dac": (0xD8, 0xD9, 2),
@@ -105,7 +105,7 @@ class WasatchSpectrometer(UsbDevice):
     def advance(self, now_s: float) -> float:
         while self._exposing is not None:
             start_s, exposure_ms, gain = self._exposing
-            end_s = start_s + exposure_ms / 1000
+            end_s = start_s + self._bench.fault.lasting_s(exposure_ms / 1000)
             if end_s > now_s:
                 return end_s
             self._send_frame(start_s, end_s, gain)

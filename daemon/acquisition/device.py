@@ -15,7 +15,7 @@ _MAX_REPORTED_ERRORS = 3  # reported in one outage, as garbled replies differ ea
 
 
 class Device:
-    """An open driver. After a `DeviceError` it is closed until `reconnect` succeeds."""
+    """An open driver. After a `DeviceError` it is suspended until `reconnect` succeeds."""
 
     def __init__(self, driver: Driver[Any]) -> None:
         self.driver = driver
@@ -33,12 +33,12 @@ class Device:
 
     @contextmanager
     def use(self) -> Iterator[Driver[Any]]:
-        """Yield the driver, and close it and report the loss if it raises `DeviceError`."""
+        """Yield the driver, and suspend it and report the loss if it raises `DeviceError`."""
         try:
             yield self.driver
         except DeviceError as error:
             if self.is_connected:
-                self.close()
+                self._suspend()
                 self.on_lost(error)
             raise
 
@@ -52,7 +52,7 @@ class Device:
                 raise DeviceError(f"found {found.model} {found.serial}, not {known.model} {known.serial}")
             self.driver.configure(exposure)
         except (DeviceError, InputError) as error:  # a drive that has homed may make the sweep unsafe
-            self.close()
+            self._suspend()
             if str(error) not in self._reported_errors and len(self._reported_errors) < _MAX_REPORTED_ERRORS:
                 self._reported_errors.add(str(error))
                 self.on_warning(str(error))
@@ -65,10 +65,14 @@ class Device:
         return True
 
     def close(self) -> None:
-        """Close the driver, and wait longer before the next try if it has failed recently."""
+        self.is_connected = False
+        self.driver.close()
+
+    def _suspend(self) -> None:
+        """Let the device go, and wait longer before the next try if it has failed recently."""
         self.is_connected = False
         now = time.monotonic()
         is_relapse = now < self._retry_at + _HEALTHY_AFTER_S
         self._retry_s = min(2 * self._retry_s, _SLOWEST_RETRY_S) if is_relapse else _FIRST_RETRY_S
         self._retry_at = now + self._retry_s
-        self.driver.close()
+        self.driver.suspend()

@@ -55,7 +55,7 @@ def prepare(hardware: Hardware, device: Device, recipe: Recipe) -> None:
     hardware.load_sample(recipe.simulation.sample)
     if device.is_connected:
         with device.use() as driver:
-            driver.configure(_exposure(recipe, device))
+            driver.configure(exposure_of(recipe, device.description))
 
 
 class Spectrometer:
@@ -92,11 +92,11 @@ class Spectrometer:
         """Let no run hold light from before now, when these conditions have begun to hold."""
         self.hardware.impose(conditions)
         with self.device.use() as driver:
-            driver.configure(_exposure(self._recipe, self.device))
+            driver.configure(exposure_of(self._recipe, self.device.description))
 
     def recover(self) -> None:
         """Try once to reconnect the device, with its laser off."""
-        if self.device.reconnect(_exposure(self._recipe, self.device)):
+        if self.device.reconnect(exposure_of(self._recipe, self.device.description)):
             self.laser.switch_off("the instrument was reconnected")
         if self.device.is_connected:
             self.journal.event("info", "device-restored", "the instrument answers again")
@@ -165,7 +165,7 @@ class Spectrometer:
             self.hardware.load_reference(kind, source)
             with self.device.use() as driver:
                 driver.block_light(kind == "dark")
-                driver.configure(_exposure(recipe, self.device))
+                driver.configure(exposure_of(recipe, self.device.description))
             while len(runs) < count and monitor.keep_going():
                 if run := self.take(measurement, monitor, {}, analysed=False):
                     image_bytes += sum(image.pixels.nbytes for image in run.images)
@@ -215,7 +215,9 @@ class Spectrometer:
                 clock.sleep(_COOLING_POLL_S)
             if self._has_settled:
                 with self.device.use() as driver:
-                    driver.configure(_exposure(self._recipe, self.device))  # drops the warm frames
+                    driver.configure(
+                        exposure_of(self._recipe, self.device.description)
+                    )  # drops the warm frames
         finally:
             self.is_cooling = False
         return self._has_settled
@@ -226,11 +228,11 @@ class Spectrometer:
         self.laser.switch_off("the instrument was lost")
 
 
-def _exposure(recipe: Recipe, device: Device) -> Exposure:
+def exposure_of(recipe: Recipe, device: Instrument) -> Exposure:
     acquisition = recipe.acquisition
     regions = tuple(
         SweepRegion(*region.range, region.step_cm1 or 0.0, region.dwell_s or acquisition.exposure_s)
         for region in acquisition.regions
     )
-    laser_nm = Setup(recipe, device.description).laser_nm
+    laser_nm = Setup(recipe, device).laser_nm
     return Exposure(acquisition.exposure_s, regions, laser_nm, recipe.calibration.file_laser)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.settings.schema import StageSettings
 from ramand.drivers import DeviceError
+from ramand.drivers.micromanager.core import Core
 from ramand.drivers.micromanager.stage import MicroManagerStage
 from ramand.drivers.stage import Stage
 from ramand.simulators.stage import SimulatedStage
@@ -19,14 +19,15 @@ _POLL_S = 0.002
 class StageControl:
     """The stage that a config names. Only the acquisition thread uses it."""
 
-    def __init__(self, settings: StageSettings, folder: Path, hardware: Hardware) -> None:
-        self._settings, self._clock = settings, hardware.driver.connections.clock
+    def __init__(self, settings: StageSettings, hardware: Hardware) -> None:
+        connections = hardware.stage_connections
+        self._settings, self._clock = settings, connections.clock
         self.stage: Stage
         if settings.driver == "simulated":
-            self.stage = SimulatedStage(hardware.bench)
+            self.stage = connections.tap.link("the stage", lambda: SimulatedStage(hardware.bench))
         else:
-            adapters = folder / settings.micromanager_dir if settings.micromanager_dir else None
-            self.stage = MicroManagerStage(folder / str(settings.micromanager_config), adapters)
+            core = Core("stage", str(settings.micromanager_config), settings.micromanager_dir, connections)
+            self.stage = MicroManagerStage(core, settings.move_timeout_s, home=settings.home)
 
     def check_reach(self, target_um: Mapping[str, float]) -> None:
         """Raise InputError unless the stage has these axes, and may go there."""

@@ -30,13 +30,23 @@ class RunningMean:
             self._sums, whole = _terms(block), block
         else:
             self._sums += _terms(block)
-            whole = replace(block, first_run_id=whole.first_run_id, runs=whole.runs + block.runs)
+            whole = replace(
+                block,
+                first_run_id=whole.first_run_id,
+                runs=whole.runs + block.runs,
+                runs_unlike_dark=whole.runs_unlike_dark + block.runs_unlike_dark,
+            )
         if self._window:
             self._kept.append(block)
             if len(self._kept) > self._window:
                 oldest = self._kept.popleft()
                 self._sums -= _terms(oldest)
-                whole = replace(whole, first_run_id=self._kept[0].first_run_id, runs=whole.runs - oldest.runs)
+                whole = replace(
+                    whole,
+                    first_run_id=self._kept[0].first_run_id,
+                    runs=whole.runs - oldest.runs,
+                    runs_unlike_dark=whole.runs_unlike_dark - oldest.runs_unlike_dark,
+                )
         self._whole = whole
         return replace(whole, spectrum=_mean(self._sums, block.spectrum))
 

@@ -72,7 +72,9 @@ class BlockMaker:
             spectrum = Spectrum(last.x, last.counts, unit=last.unit, flags=last.flags)
         facts = (timestamp(last.time), last.partial, last.conditions, last.group)
         origin = (last.source, last.laser_nm, last.is_unlit)
-        return Cleaned(Block(spectrum, ids[0], ids[-1], len(runs), *facts, *origin), failures)
+        dark = self._setup.dark
+        unlike_dark = sum(not dark.suits(run.temperature_c) for run in runs) if dark else 0
+        return Cleaned(Block(spectrum, ids[0], ids[-1], len(runs), *facts, *origin, unlike_dark), failures)
 
 
 def belong_together(earlier: Run | Block, later: Run | Block) -> bool:

@@ -47,14 +47,17 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
 
 def from_dark_runs(runs: Sequence[Run], device: Instrument) -> tuple[Dark, BadPixels]:
     """The mean dark of runs with no light, and the bad pixels that it shows."""
+    readings_c = [run.temperature_c for run in runs if run.temperature_c is not None]
+    temperature_c = float(np.median(readings_c)) if readings_c else None
     if images := [image.pixels for run in runs for image in run.images]:
         dark_image, hot = measure_dark(images)
-        return Dark(x=[], counts=[], sigma=[], image=dark_image), BadPixels(
-            frame_length=0, pixels=[], image_pixels=hot
-        )
+        dark = Dark(x=[], counts=[], sigma=[], image=dark_image, temperature_c=temperature_c)
+        return dark, BadPixels(frame_length=0, pixels=[], image_pixels=hot)
     mean = average([linear_counts(run.regions[0], device) for run in runs])
     pixels = (find_bad_pixels(mean) + _first_pixel(device)).tolist()
-    dark = Dark(x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist())
+    dark = Dark(
+        x=mean.x.tolist(), counts=mean.y.tolist(), sigma=mean.sigma.tolist(), temperature_c=temperature_c
+    )
     return dark, BadPixels(frame_length=runs[0].x.size, pixels=pixels)
 
 

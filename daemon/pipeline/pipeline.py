@@ -120,6 +120,7 @@ class Pipeline:
             LASER_OFF: result.block.is_unlit,
             **{f"no-{kind}": True for kind in self._setup.lapsed},
             "uncalibrated": result.spectrum.unit != "cm-1",
+            "dark-temperature": result.block.runs_unlike_dark,
             "dark-mismatch": self._blocks.detector.misses_its_dark(result.block.spectrum),
         }
         result.flags = tuple(flag for flag, holds in doubts.items() if holds)

@@ -68,11 +68,11 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         control = ControlServer(
             stack.enter_context(context.socket(zmq.ROUTER)), config.publish.control, access
         )
-        hardware = Hardware(config.recipe, folder)
+        hardware = Hardware(config.recipe, folder, config.laser)
         device = stack.enter_context(closing(Device(hardware.driver)))
         prepare(hardware, device, config.recipe)
         stage = (
-            stack.enter_context(closing(StageControl(config.stage, folder, hardware)))
+            stack.enter_context(closing(StageControl(config.stage, hardware)))
             if config.stage.driver
             else None
         )

@@ -32,6 +32,9 @@ _READ_AT_START = (
     "web",
     "simulation.seed",
     "simulation.real_time",
+    "simulation.camera",
+    "simulation.laser",
+    "simulation.fault",
 )
 
 

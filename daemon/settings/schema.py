@@ -177,11 +177,29 @@ class SimulationSettings(Section, frozen=True):
     sample: str = "polystyrene"
     seed: Annotated[int, Meta(ge=0)] = 0
     real_time: bool = True
+    camera: Literal["andor", "andor-sdk3", "picam"] | None = None  # None is one without Micro-Manager
+    laser: Literal["oxxius", "obis", "cobolt"] = "oxxius"
+    fault: Literal["short-exposure", "stale-frame", "mirrored-axis", "open-shutter"] | None = None
 
 
 class LaserSettings(Section, frozen=True):
     allow: bool = False
     max_on_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] = 3600.0
+    driver: Literal["micromanager"] | None = None  # None is the instrument's own laser
+    micromanager_config: str | None = None
+    micromanager_dir: str | None = None
+    power_mw: Positive | None = None
+    power_percent: Annotated[float, Meta(gt=0, le=100)] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.driver and (self.micromanager_config or self.micromanager_dir or self.power):
+            raise ValueError('a configuration or a power needs driver = "micromanager"')
+
+    @property
+    def power(self) -> dict[str, float]:
+        """Those that are given, by their key."""
+        powers = {"power_mw": self.power_mw, "power_percent": self.power_percent}
+        return {key: value for key, value in powers.items() if value}
 
 
 class StageSettings(Section, frozen=True):
@@ -194,6 +212,7 @@ class StageSettings(Section, frozen=True):
     settle_s: Annotated[float, Meta(ge=0, le=3600)] = 0.0
     move_timeout_s: Seconds = 60.0
     tolerance_um: Positive = 1.0
+    home: bool = False
 
     def __post_init__(self) -> None:
         if self.driver == "micromanager" and not self.micromanager_config:

@@ -17,6 +17,8 @@ from ramand.drivers import Instrument
 
 from .schema import Recipe
 
+SAME_DARK_C = 2.0  # a quarter more dark current; some cameras give only whole degrees
+
 
 class StoredCalibration(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Something measured once and applied to later runs. `kind` is also its field in `Setup`."""
@@ -45,6 +47,7 @@ class Dark(StoredCalibration, frozen=True, kw_only=True):
     counts: list[float | None]
     sigma: list[float | None]
     image: DarkImage | None = None
+    temperature_c: float | None = None
 
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
@@ -53,6 +56,11 @@ class Dark(StoredCalibration, frozen=True, kw_only=True):
             "cooled_to_c": device.cooled_to_c,
             **({"readout": device.readout} if device.readout else {}),
         }
+
+    def suits(self, temperature_c: float | None) -> bool:
+        """Whether the detector is about as warm as it was for the dark, as far as that is known."""
+        own_c = self.temperature_c
+        return own_c is None or temperature_c is None or abs(temperature_c - own_c) <= SAME_DARK_C
 
     @classmethod
     def is_wanted(cls, recipe: Recipe) -> bool:
@@ -70,7 +78,7 @@ class BadPixels(StoredCalibration, frozen=True, kw_only=True):
 
 
 class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
-    """A calibration that a change of laser, grating or window makes void."""
+    """A calibration that a change of laser, grating, slit or window makes void."""
 
     @classmethod
     def setting(cls, recipe: Recipe, device: Instrument) -> dict[str, Any]:
@@ -79,6 +87,7 @@ class OpticalCalibration(StoredCalibration, frozen=True, kw_only=True):
             "wavelength_nm": device.wavelength_nm,
             "optics": recipe.calibration.optics,
             **({"grating": device.grating} if device.grating else {}),
+            **({"light_path": device.light_path} if device.light_path else {}),
         }
 
 

@@ -40,6 +40,7 @@ class Block:
     source: str | None = None  # the file of its last run
     laser_nm: float | None = None  # as that file names it
     is_unlit: bool = False
+    runs_unlike_dark: int = 0  # taken at another temperature than the dark
 
 
 @dataclass(frozen=True)

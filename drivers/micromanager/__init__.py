@@ -1,1 +1,1 @@
-"""Cameras and stages behind Micro-Manager's core, which the extra `micromanager` installs."""
+"""Cameras, spectrographs, lasers and stages behind Micro-Manager's core, from the extra `micromanager`."""

@@ -1,6 +1,5 @@
 """The Ocean Binary Protocol. Each request is numbered and acknowledged, and each refusal is reported."""
 
-import secrets
 import struct
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.drivers.driver import Clock
 from ramand.drivers.errors import DeviceError
 from ramand.drivers.run import Instrument
 from ramand.drivers.stored import stored_text
+from ramand.drivers.tap import Clock
 from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
 from . import messages
@@ -40,10 +39,10 @@ class Refused(DeviceError):
 class BinaryProtocol(OceanProtocol[BinaryModel]):
     _kinds: ClassVar[type[Kind] | type[Kind2]] = Kind
 
-    def __init__(self, transport: UsbTransport, model: BinaryModel, clock: Clock) -> None:
+    def __init__(self, transport: UsbTransport, model: BinaryModel, clock: Clock, regarding: int) -> None:
         super().__init__(transport, model, clock)
         self._with_md5 = True
-        self._regarding = secrets.randbits(32)  # so that no reply left over from an earlier program matches
+        self._regarding = regarding  # the number of the last message
         self._frame_request = Message(0, 0)
         self._last_frame_regarding: int | None = None
         self._exposure_us = _FIRST_EXPOSURE_US

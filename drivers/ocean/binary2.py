@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.drivers.driver import Clock, Monitor
+from ramand.drivers.driver import Monitor
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 from ramand.drivers.run import Instrument
+from ramand.drivers.tap import Clock
 from ramand.drivers.usb import UsbTransport
 
 from . import messages
 from .binary import BinaryProtocol, Refused
 from .calibration import checked_instrument
 from .messages import Kind2, Message
-from .models import Binary2Model
+from .models import BinaryModel
 from .protocol import REPLY_TIMEOUT_S
 
 _METADATA_BYTES = 32  # whose layout is unknown
@@ -28,8 +29,8 @@ _LEAST_SATURATION_SHARE = 0.5  # of full scale
 class Binary2Protocol(BinaryProtocol):
     _kinds = Kind2
 
-    def __init__(self, transport: UsbTransport, model: Binary2Model, clock: Clock) -> None:
-        super().__init__(transport, model, clock)
+    def __init__(self, transport: UsbTransport, model: BinaryModel, clock: Clock, regarding: int) -> None:
+        super().__init__(transport, model, clock, regarding)
         self._with_md5 = False
         self._has_counted_pixels = False
 

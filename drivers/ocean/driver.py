@@ -1,6 +1,7 @@
 """Finds the spectrometer, and delivers only frames that are whole and exposed as they are labelled."""
 
 import math
+import secrets
 from contextlib import ExitStack, suppress
 from typing import ClassVar
 
@@ -117,16 +118,17 @@ class OceanDriver(Driver[OceanSettings]):
         transports = []
         for vendor_id in dict.fromkeys(model.vendor_id for model in self._models):
             product_ids = {model.product_id for model in self._models if model.vendor_id == vendor_id}
-            transports += find_devices(self.connections.usb_backend, vendor_id, product_ids)
+            transports += find_devices(self.connections, vendor_id, product_ids)
         return transports
 
     def _connect(self, transport: UsbTransport) -> Instrument:
         model = self._model_of(transport)
         protocol: _Protocol
-        if isinstance(model, Binary2Model):
-            protocol = Binary2Protocol(transport, model, self._clock)
-        elif isinstance(model, BinaryModel):
-            protocol = BinaryProtocol(transport, model, self._clock)
+        if isinstance(model, BinaryModel):
+            # By chance, so that no reply left over from an earlier program matches.
+            regarding = self.connections.tap.ask("chance", lambda: secrets.randbits(32))
+            kind = Binary2Protocol if isinstance(model, Binary2Model) else BinaryProtocol
+            protocol = kind(transport, model, self._clock, regarding)
         else:
             protocol = LegacyProtocol(transport, model, self._clock)
         with ExitStack() as on_failure:

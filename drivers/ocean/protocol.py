@@ -7,9 +7,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
-from ramand.drivers.driver import Clock, Monitor
+from ramand.drivers.driver import Monitor
 from ramand.drivers.errors import DeviceTimeout
 from ramand.drivers.run import Instrument
+from ramand.drivers.tap import Clock
 from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
 from .models import Model

@@ -1,16 +1,20 @@
 """Moving any monochromator safely: always arriving from below, and never lit inside the guard band."""
 
+from typing import Generic, TypeVar
+
 from ramand.analysis.core.errors import InputError
 from ramand.drivers.errors import DeviceError
 
-from .parts import Monochromator, Waiter
+from .parts import Drive, Waiter
 from .plan import Plan
 
 _ROUNDING_NM = 1e-9
 
+DriveT = TypeVar("DriveT", bound=Drive, covariant=True)
 
-class Carriage:
-    def __init__(self, monochromator: Monochromator, cross_unshuttered: bool) -> None:
+
+class Carriage(Generic[DriveT]):
+    def __init__(self, monochromator: DriveT, cross_unshuttered: bool) -> None:
         self.monochromator = monochromator
         self._backlash_nm = monochromator.settings.backlash_nm
         self._may_cross = monochromator.has_shutter or cross_unshuttered
@@ -58,7 +62,7 @@ class Carriage:
         position_nm = self.monochromator.position_nm()
         if abs(position_nm - to_nm) > self.monochromator.tolerance_nm:
             raise DeviceError(
-                f"{self.monochromator.line.name} is at {position_nm:.3f} nm, not {to_nm:.3f} nm;"
+                f"{self.monochromator.name} is at {position_nm:.3f} nm, not {to_nm:.3f} nm;"
                 " the drive has stalled or reached its limit"
             )
         return position_nm

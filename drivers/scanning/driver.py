@@ -29,7 +29,7 @@ class ScanningDriver(Driver[ScanningSettings]):
     def __init__(self, settings: ScanningSettings, connections: Connections | None = None) -> None:
         super().__init__(settings, connections)
         self._lines = ExitStack()
-        self._parts: tuple[Carriage, Detector] | None = None
+        self._parts: tuple[Carriage[Monochromator], Detector] | None = None
         self._link = MonochromatorLink(settings.monochromator, settings, self.connections)
         self._serial: str | None = None
         self._plan: Plan | None = None
@@ -117,7 +117,7 @@ class ScanningDriver(Driver[ScanningSettings]):
         detector.connect()
         return detector
 
-    def _connected(self) -> tuple[Carriage, Detector]:
+    def _connected(self) -> tuple[Carriage[Monochromator], Detector]:
         if self._parts is None:
             raise DeviceError("the scanning instrument is not open")
         return self._parts
@@ -128,5 +128,10 @@ def _describe(monochromator: Monochromator, detector: Detector) -> Instrument:
         model=f"{monochromator.model} with {detector.model}",
         serial="+".join(part.serial for part in (monochromator, detector) if part.serial),
         is_scanning=True,
-        warnings=(*monochromator.warnings, *(() if monochromator.has_shutter else (_NO_SHUTTER,))),
+        has_shutter=monochromator.has_shutter,
+        warnings=(
+            *monochromator.warnings,
+            *detector.warnings,
+            *(() if monochromator.has_shutter else (_NO_SHUTTER,)),
+        ),
     )

@@ -1,11 +1,13 @@
 """What a sweep needs of a monochromator and of a detector, whoever made them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
-from ramand.drivers.driver import Clock, Monitor
+from ramand.drivers.driver import Monitor
 from ramand.drivers.serial import SerialLine
+from ramand.drivers.tap import Clock
 
 from .settings import MonochromatorSettings, ScanningSettings
 
@@ -46,7 +48,7 @@ class Part(ABC, Generic[SettingsT]):
     label: ClassVar[str]
 
     def __init__(self, line: SerialLine, settings: SettingsT) -> None:
-        self.line = line
+        self.line, self.name = line, line.name
         self.settings = settings
         self.clock = line.clock
         self.model = self.label
@@ -58,14 +60,19 @@ class Part(ABC, Generic[SettingsT]):
         """Bring the device from any state into a known one, and learn what it is."""
 
 
-class Monochromator(Part[MonochromatorSettings]):
-    """Wavelengths are in air. `connect` sets the attributes below."""
+class Drive(ABC):
+    """What turns a grating. Wavelengths are in air. Connecting sets the attributes below."""
 
-    baud: ClassVar[int] = 9600
+    name: str  # for messages
+    model: str
+    serial: str
+    warnings: list[str]
+    settings: MonochromatorSettings
     range_nm: tuple[float, float]
     tolerance_nm: float  # how far from its target a sound drive may come to rest
     has_shutter: bool
     grooves_per_mm: float | None = None  # if it is known
+    light_path: Mapping[str, str] = {}
 
     @abstractmethod
     def backlash_nm(self, target_nm: float) -> float:
@@ -83,13 +90,19 @@ class Monochromator(Part[MonochromatorSettings]):
     def set_shutter(self, is_open: bool) -> None:
         """Return once it has moved. Called only if `has_shutter`."""
 
+
+class Monochromator(Part[MonochromatorSettings], Drive):
+    """A drive on a serial line."""
+
+    baud: ClassVar[int] = 9600
+
     def succeed(self, earlier: "Monochromator") -> None:
         """Before connecting anew, take over what the last connection knew and the device may forget."""
 
 
 @dataclass(frozen=True)
 class Reading:
-    rate: float  # counts per second, or microvolts
+    rate: float  # counts per second, microvolts or picoamperes
     sigma: float | None
     duration_s: float
 

@@ -10,6 +10,7 @@ from .parts import Detector, Reading, Waiter
 _CLOCK_HZ = 1e7
 _PAUSE_S = 2e-3  # between periods; the shortest there is
 _MAX_PERIODS = 100
+_LONG_COUNT_S = 1.0
 _POLL_S = 0.005
 _FINISHED, _OVERFLOW, _COMMAND_ERROR = 1 << 2, 1 << 3, 1 << 7
 _MAX_DEAD_FRACTION = 0.8  # beyond it, the correction says more about the model than about the light
@@ -55,8 +56,7 @@ class Sr400(Detector):
         self._status()  # old bits outlive a reset
         self.line.write("CS\r")
         duration_s = self._periods * self._period_s
-        waiter.wait(duration_s + (self._periods - 1) * _PAUSE_S)
-        self._await_finish(2 + 0.01 * duration_s, waiter)
+        self._await_finish(duration_s + (self._periods - 1) * _PAUSE_S, waiter)
         counts = sum(self._count(period + 1) for period in range(self._periods))
         return corrected(counts, duration_s, self.settings.dead_time_ns * 1e-9)
 
@@ -69,8 +69,11 @@ class Sr400(Detector):
                 raise self.line.garbled(reply)
         self._period_s, self._dwell_s = float(preset) / _CLOCK_HZ, dwell_s
 
-    def _await_finish(self, timeout_s: float, waiter: Waiter) -> None:
-        deadline_s = self.clock.monotonic() + timeout_s
+    def _await_finish(self, due_s: float, waiter: Waiter) -> None:
+        """A long count is also looked at early, so that one that ends too soon is seen to."""
+        end_s = self.clock.monotonic() + due_s
+        deadline_s = end_s + 2 + 0.01 * due_s
+        waiter.wait(due_s / 8 if due_s >= _LONG_COUNT_S else due_s)
         while True:
             status = self._status()  # reading clears it, so each one is judged
             if status & _OVERFLOW:
@@ -81,7 +84,7 @@ class Sr400(Detector):
                 return
             if self.clock.monotonic() > deadline_s:
                 raise DeviceTimeout(f"{self.line.name} did not finish counting; leave its panel alone")
-            waiter.wait(_POLL_S)
+            waiter.wait(max(end_s - self.clock.monotonic(), _POLL_S))
 
     def _count(self, period: int) -> int:
         """Asked twice, because a number that lost a digit on the way is still a number."""

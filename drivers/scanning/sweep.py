@@ -11,14 +11,14 @@ from ramand.drivers.driver import Monitor
 from ramand.drivers.run import Region, Run
 
 from .carriage import Carriage
-from .parts import Detector, Reading, Waiter
+from .parts import Detector, Drive, Reading, Waiter
 from .plan import Plan
 
 _Point = tuple[float, Reading]
 
 
 class Sweep:
-    def __init__(self, plan: Plan, carriage: Carriage, detector: Detector, monitor: Monitor) -> None:
+    def __init__(self, plan: Plan, carriage: Carriage[Drive], detector: Detector, monitor: Monitor) -> None:
         self._plan = plan
         self._carriage = carriage
         self._detector = detector

@@ -20,7 +20,7 @@ class SpectrographSettings(MonochromatorSettings, frozen=True, kw_only=True):
     detector_c: Annotated[float, Meta(ge=-130, le=50)] | None = None
     keep_images: str | None = None  # a folder
 
-    monochromator: MonochromatorName | None = None
+    monochromator: Literal[MonochromatorName, "shamrock"] | None = None
     centre_nm: Annotated[float, Meta(ge=185, le=3000)] | None = None
     grooves_per_mm: Annotated[float, Meta(ge=10, le=10_000)] | None = None
     focal_length_mm: Annotated[float, Meta(ge=20, le=5000)] | None = None

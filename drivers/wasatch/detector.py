@@ -45,6 +45,7 @@ class Detector:
         protocol, eeprom = self._protocol, self._eeprom
         self._amplify(wire.GAIN, wire.OFFSET, eeprom.gain_and_offset())
         if self._is_ingaas:
+            protocol.write(wire.HIGH_GAIN, 1)
             self._amplify(wire.ODD_GAIN, wire.ODD_OFFSET, eeprom.gain_and_offset(odd=True))
         if not protocol.is_arm:
             protocol.write(wire.TRIGGER, 0)

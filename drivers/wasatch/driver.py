@@ -1,6 +1,5 @@
 """Finds the spectrometer, and keeps its laser off unless it was asked for and all is well."""
 
-import logging
 import math
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import ClassVar
@@ -11,6 +10,7 @@ import numpy as np
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.drivers.driver import Connections, Driver, DriverSettings, Exposure, LaserState, Monitor
 from ramand.drivers.errors import DeviceError
+from ramand.drivers.laser import CHECK_EVERY_S
 from ramand.drivers.run import Instrument, Region, Run
 from ramand.drivers.usb import UsbTransport, connect_first, find_devices, require_serial
 
@@ -19,14 +19,11 @@ from .eeprom import Eeprom
 from .laser import Laser
 from .protocol import ARM, FX2_INGAAS, FX2_SILICON, VENDOR_ID, FidProtocol
 
-_log = logging.getLogger(__name__)
-
 _PRODUCT_IDS = {
     "wasatch": (FX2_SILICON, FX2_INGAAS, ARM),
     "wasatch-fx2": (FX2_SILICON, FX2_INGAAS),
     "wasatch-arm": (ARM,),
 }
-_LASER_CHECK_S = 0.25
 _SLICE_S = 0.1
 
 
@@ -60,7 +57,7 @@ class WasatchDriver(Driver[WasatchSettings]):
     def open(self) -> Instrument:
         self.close()
         product_ids = _PRODUCT_IDS[self.settings.model or "wasatch"]
-        transports = find_devices(self.connections.usb_backend, VENDOR_ID, product_ids)
+        transports = find_devices(self.connections, VENDOR_ID, product_ids)
         instrument = connect_first(transports, self._connect, self._serial, "Wasatch spectrometer")
         self._serial = instrument.serial
         return instrument
@@ -97,10 +94,7 @@ class WasatchDriver(Driver[WasatchSettings]):
         self._laser = self._transport = self._detector = None
         try:
             if laser:
-                laser.switch_off()
-        except DeviceError as alarm:
-            if laser and laser.may_be_on:
-                _log.error("%s", alarm)
+                laser.switch_off_or_log()
         finally:
             if transport:
                 transport.close()
@@ -141,6 +135,7 @@ class WasatchDriver(Driver[WasatchSettings]):
             if eeprom.has_laser:
                 laser.learn(eeprom)
                 laser.switch_off()
+                laser.cool(eeprom.laser_cooler_dac)
             laser.percent = self._laser_percent(eeprom)
             detector = Detector(protocol, eeprom, self._count_rejection)
             cooled_to_c = detector.cool(self.settings.detector_c)
@@ -162,7 +157,7 @@ class WasatchDriver(Driver[WasatchSettings]):
         """The laser is watched during an exposure too, which may outlast its watchdog."""
         if self._laser and self._clock.monotonic() >= self._check_laser_at_s:
             self._laser.require_as_wanted()
-            self._check_laser_at_s = self._clock.monotonic() + _LASER_CHECK_S
+            self._check_laser_at_s = self._clock.monotonic() + CHECK_EVERY_S
         return monitor.keep_going()
 
     def _laser_off_on_error(self) -> AbstractContextManager[None]:

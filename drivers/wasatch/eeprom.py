@@ -22,7 +22,10 @@ PLAUSIBLE_PIXELS = range(16, 8193)
 _UNPROGRAMMED = 0xFF
 _DEFAULT_EXPOSURE_S = (0.001, 60.0)
 _DEFAULT_WATCHDOG_S = 10
+_SINGLE_MODE_BELOW_MW = 150  # how the maker's driver tells the two kinds of laser apart
+_LASER_COOLER_DACS = range(700, 1001)  # the set points that it believes
 _MASKED_IMX_PIXELS = 4
+_IMX392_JUNK_PIXELS = (3, 17)  # the first and the last that are read
 _SPLINE_LAYOUT = 2
 _INTENSITY_LAYOUTS = (1, 5)  # the second is for two lasers, and has the first one's correction in that place
 _PLAUSIBLE_LOG10_FACTOR = (-3, 3)
@@ -32,6 +35,7 @@ class Feature(IntFlag):
     REVERSED = 1 << 0
     BINNED = 1 << 1
     EVEN_ODD_IN_HARDWARE = 1 << 4
+    LASER_COOLER = 1 << 5
     INTERLOCK_FEEDBACK = 1 << 6
     NO_INTERLOCK = 1 << 10
 
@@ -59,12 +63,12 @@ class Eeprom:
         self._pages = pages
         self.format = pages[0][63]
         self.model, self.serial = stored_text(pages[0][:16]), stored_text(pages[0][16:32])
-        self._is_imx = "imx" in stored_text(pages[2][:16]).lower()
+        self._detector = stored_text(pages[2][:16]).lower()
+        self._is_imx = "imx" in self._detector
         self.is_xs = self._is_imx or any(word in self.model.lower() for word in ("xs", "sig", "micro"))
         self.has_cooler, self.has_laser = pages[0][36] == 1, pages[0][38] != 0
         self.features = Feature(self._field(0, 39, "H", since=10))
         self.warm_up_s: int = self._field(2, 18, "B", since=10) % _UNPROGRAMMED
-        self.watchdog_s: int = self._field(3, 52, "H", since=15) % 0xFFFF or _DEFAULT_WATCHDOG_S
         self.c_from_adc: tuple[float, ...] = self._fields(1, 32, "3f")
         self.averages_neighbours = Feature.BINNED in self.features and not self._binning_mode
 
@@ -83,6 +87,25 @@ class Eeprom:
         """Whether the contents are sound enough to trust what they say of the laser and its interlock."""
         flags_are_sound = self.format != _UNPROGRAMMED and max(self._pages[0][36:39]) <= 1
         return flags_are_sound and bool(self.model and self.pixels and self.laser_nm)
+
+    @property
+    def watchdog_s(self) -> int:
+        """0 is none, which an uncooled single-mode laser must not go without. Blank memory is no choice."""
+        stored: int = self._field(3, 52, "H", since=15)
+        is_multimode = self._field(3, 28, "f") >= _SINGLE_MODE_BELOW_MW
+        may_be_off = is_multimode or Feature.LASER_COOLER in self.features
+        return stored if stored != 0xFFFF and (stored or may_be_off) else _DEFAULT_WATCHDOG_S
+
+    @property
+    def _has_laser_cooler(self) -> bool:
+        """One that the host sets. Those of other units than the XS are set at the factory."""
+        return self.is_xs and self.has_laser and Feature.LASER_COOLER in self.features
+
+    @property
+    def laser_cooler_dac(self) -> int | None:
+        """Older formats keep it in the place of the detector's set point."""
+        stored: int = self._field(0, 60, "H", since=16) & _MAX_DAC or self._field(0, 45, "h")
+        return stored if self._has_laser_cooler and stored in _LASER_COOLER_DACS else None
 
     @property
     def rows(self) -> tuple[int, int] | None:
@@ -145,6 +168,9 @@ class Eeprom:
             "the detector's cooler has no usable calibration, so it is left alone": (
                 self.has_cooler and self.cooler is None
             ),
+            "the laser's cooler has no usable set point, so check the laser's wavelength with a standard": (
+                self._has_laser_cooler and self.laser_cooler_dac is None
+            ),
             "the device's EEPROM is damaged, so its laser will not be fired": self.has_laser
             and not self.may_fire,
         }
@@ -172,11 +198,15 @@ class Eeprom:
         return int(self._field(3, 59, "B", since=16)) % _UNPROGRAMMED
 
     def _dark_and_active_pixels(self, pixels: int) -> tuple[tuple[int, ...], tuple[int, int]]:
-        masked = _MASKED_IMX_PIXELS if self._is_imx else 0
-        if Feature.REVERSED in self.features:
-            dark, lit = range(pixels - masked, pixels), (0, pixels - masked)
+        if "imx392" in self._detector:
+            masked, (leading, trailing) = 0, _IMX392_JUNK_PIXELS
         else:
-            dark, lit = range(masked), (masked, pixels)
+            masked = leading = _MASKED_IMX_PIXELS if self._is_imx else 0
+            trailing = 0
+        if Feature.REVERSED in self.features:
+            dark, lit = range(pixels - masked, pixels), (trailing, pixels - leading)
+        else:
+            dark, lit = range(masked), (leading, pixels - trailing)
         first, last = self._fields(2, 27, "2H")
         start, stop = max(first, lit[0]), min(last + 1, lit[1])
         return tuple(dark), (start, stop) if start + 1 < stop and last < pixels else lit

@@ -1,17 +1,17 @@
 """The built-in laser. Nothing is believed until it is read back, and any doubt switches it off."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Literal
 
 from ramand.drivers.driver import LaserState
 from ramand.drivers.errors import DeviceError
+from ramand.drivers.laser import ALARM, ATTEMPTS, INTERLOCK_OPEN, GuardedLaser
 
 from .eeprom import Eeprom, Feature
-from .protocol import ATTEMPTS, MODULATED, PERIOD_US, WATCHDOG_S, WIDTH_US, FidProtocol
+from .protocol import MODULATED, PERIOD_US, WATCHDOG_S, WIDTH_US, FidProtocol
 
 _ENABLE, _IS_ENABLED, _MAY_FIRE, _IS_FIRING, _WARNING_DELAY_S = 0xBE, 0xE2, 0xEF, 0xFF0D, 0x8B
+_COOLER_DAC, _COOLER_MODE, _AUTOMATIC = 0xE7, 0x84, 2
 _UNSUPPORTED = 0xFF  # how an ARM answers a request that it does not know
 _FIRST_FEEDBACK_FIRMWARE = (10, 0, 0, 11)
 _PERIOD_US = 1000  # factory calibrations assume it
@@ -19,18 +19,13 @@ _POLL_GAP_S = 0.01  # faster polling overruns an FX2's internal bus
 _START_S = 0.5
 _MAX_WARNING_DELAY_S = 30
 _RENEWALS_PER_WATCHDOG = 4
-_ALARM = "the laser may still be on, so cut its power by hand"
-_INTERLOCK_OPEN = "its interlock is open; close the interlock and switch the laser on again"
 
 
-class Laser:
+class Laser(GuardedLaser):
     """Until `learn` has told it what kind of unit this is, it can only be switched off."""
 
     def __init__(self, protocol: FidProtocol) -> None:
         self.percent = 100.0
-        self.is_wanted = False
-        self.may_be_on = True  # until it is seen to be off
-        self.warm_at_s = -math.inf
         self._protocol, self._clock = protocol, protocol.clock
         self._may_fire = self._has_feedback = self._has_interlock = self._is_xs = False
         self._warm_up_s = self._watchdog_s = 0
@@ -48,13 +43,19 @@ class Laser:
         self._has_interlock = self._has_feedback and Feature.NO_INTERLOCK not in eeprom.features
         self._watchdog_s = eeprom.watchdog_s if self._is_xs else 0
 
+    def cool(self, set_point_dac: int | None) -> None:
+        """The wavelength is calibrated at this set point. Neither setting can be read back reliably."""
+        if self._is_xs and set_point_dac:
+            self._protocol.send(_COOLER_DAC, set_point_dac)
+            self._protocol.send(_COOLER_MODE, _AUTOMATIC)
+
     def state(self) -> LaserState:
         with self.off_on_error():
             return LaserState(self._poll_and_renew(), self._interlock())
 
     def require_as_wanted(self) -> None:
         if self.is_wanted and not self._poll_and_renew():
-            cause = _INTERLOCK_OPEN if self._interlock() == "open" else "its watchdog or a fault stopped it"
+            cause = INTERLOCK_OPEN if self._interlock() == "open" else "its watchdog or a fault stopped it"
             raise DeviceError(f"the laser went out: {cause}")
 
     def switch_on(self) -> None:
@@ -65,8 +66,8 @@ class Laser:
                 return
             self.switch_off()  # power and watchdog are changed only in the dark
             self._set_power()
-            if self._watchdog_s:
-                self._protocol.write(WATCHDOG_S, self._watchdog_s)
+            if self._is_xs:
+                self._set_watchdog()
             if not any(self._fires() for _ in range(ATTEMPTS)):
                 raise DeviceError("the laser did not come on; check its key, interlock and power supply")
             self.is_wanted = True
@@ -75,31 +76,17 @@ class Laser:
     def switch_off(self) -> None:
         self.is_wanted, self.warm_at_s = False, -math.inf
         cause = "the device ignores the command to switch off"
-        for _ in range(ATTEMPTS):
+        for attempts_left in reversed(range(ATTEMPTS)):
             try:
                 self._protocol.send(_ENABLE, 0)
-                if not (self._flag(_IS_ENABLED) or self._is_on()):
+                # An XS may say that it is enabled when it is not, so there that only earns another attempt.
+                is_enabled = (attempts_left or not self._is_xs) and self._flag(_IS_ENABLED)
+                if not (is_enabled or self._is_on()):
                     self.may_be_on = False
                     return
             except DeviceError as error:
                 cause = str(error)
-        raise DeviceError(f"{cause}; {_ALARM}")
-
-    @contextmanager
-    def off_on_error(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            try:
-                self.switch_off()
-            except DeviceError as alarm:
-                if self.may_be_on and _ALARM not in str(error):
-                    raise DeviceError(f"{error}; {_ALARM}") from alarm
-            raise
-        except BaseException:  # the program is ending, which an alarm must not prevent
-            with suppress(DeviceError):
-                self.switch_off()
-            raise
+        raise DeviceError(f"{cause}; {ALARM}")
 
     def _poll_and_renew(self) -> bool:
         """Whether it is on. Restarts the watchdog too, which thus acts only if the host stops looking."""
@@ -119,9 +106,18 @@ class Laser:
             self._protocol.write(WIDTH_US, width_us)
         self._protocol.write(MODULATED, int(width_us < _PERIOD_US))
 
+    def _set_watchdog(self) -> None:
+        """The maker's two drivers read it alike, but send its bytes in opposite orders."""
+        swapped = int.from_bytes(self._watchdog_s.to_bytes(2, "big"), "little")
+        for argument in (self._watchdog_s, swapped) * ATTEMPTS:
+            self._protocol.send(WATCHDOG_S.setter, argument)
+            if self._protocol.read(WATCHDOG_S) == self._watchdog_s:
+                return
+        raise DeviceError(f"the laser stays off: its watchdog does not take {self._watchdog_s} s")
+
     def _fires(self) -> bool:
         if self._interlock() == "open":
-            raise DeviceError(f"the laser stays off: {_INTERLOCK_OPEN}")
+            raise DeviceError(f"the laser stays off: {INTERLOCK_OPEN}")
         delay_s = self._flag(_WARNING_DELAY_S) % _UNSUPPORTED if self._is_xs else 0
         deadline_s = self._clock.monotonic() + min(delay_s, _MAX_WARNING_DELAY_S) + _START_S
         self._enable()

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from ramand.drivers.driver import Clock
 from ramand.drivers.errors import DeviceError, DeviceTimeout
+from ramand.drivers.tap import Clock
 from ramand.drivers.usb import GarbledTransfer, UsbTransport
 
 from .eeprom import PAGE_BYTES, PAGES, Eeprom
 
 VENDOR_ID = 0x24AA
 FX2_SILICON, FX2_INGAAS, ARM = 0x1000, 0x2000, 0x4000
-ATTEMPTS = 3  # packets do get lost
+_ATTEMPTS = 3  # packets do get lost
 
 _SECOND_TIER = 0xFF00  # plus the sub-code
 _ACQUIRE, _FIRMWARE, _DETECTOR_ADC = 0xAD, 0xC0, 0xD7
@@ -37,15 +37,17 @@ GAIN = Setting("gain", 0xB7, 0xC5, 2)
 OFFSET = Setting("offset", 0xB6, 0xC4, 2)
 ODD_GAIN = Setting("gain of odd pixels", 0x9D, 0x9F, 2)
 ODD_OFFSET = Setting("offset of odd pixels", 0x9C, 0x9E, 2)
+HIGH_GAIN = Setting("high gain", 0xEB, 0xEC, 1)  # InGaAs only: on silicon it starts an area scan
 TRIGGER = Setting("trigger", 0xD2, 0xD3, 1)
 COOLING = Setting("cooler switch", 0xD6, 0xDA, 1)
 COOLER_DAC = Setting("cooler set point", 0xD8, 0xD9, 2)
 MODULATED = Setting("laser modulation", 0xBD, 0xE3, 1)
 PERIOD_US = Setting("laser pulse period", 0xC7, 0xCB, 5)
 WIDTH_US = Setting("laser pulse width", 0xDB, 0xDC, 5)
-WATCHDOG_S = Setting("laser watchdog", 0xFF18, 0xFF17, 2, "big")  # the byte order of Wasatch.PY
+WATCHDOG_S = Setting("laser watchdog", 0xFF18, 0xFF17, 2, "big")
 FIRST_ROW, LAST_ROW = 0xFF21, 0xFF23
-_NEED_DATA_STAGE = (TRIGGER.setter, PERIOD_US.setter, WIDTH_US.setter)  # old firmware locks up otherwise
+# Old firmware locks up otherwise.
+_NEED_DATA_STAGE = (HIGH_GAIN.setter, TRIGGER.setter, PERIOD_US.setter, WIDTH_US.setter)
 
 
 class FidProtocol:
@@ -75,7 +77,7 @@ class FidProtocol:
 
     def write(self, setting: Setting, value: int) -> None:
         """Only reading it back shows that a setting arrived."""
-        for _ in range(ATTEMPTS):
+        for _ in range(_ATTEMPTS):
             self.send(setting.setter, value)
             if (kept := self.read(setting)) == value:
                 return

@@ -95,7 +95,7 @@ class BinarySpectrometer(UsbDevice):
 
     def _skip_lost_frames(self, start_s: float, now_s: float) -> float:
         """Only count the exposures that would have left the buffer by now; returns when the next starts."""
-        duration_s = self._values[EXPOSURE_US] / 1e6
+        duration_s = self._bench.fault.lasting_s(self._values[EXPOSURE_US] / 1e6)
         lost = max(0, int((now_s - start_s) / duration_s - self._values[BUFFER_SIZE]) - 1)
         self._counter += lost
         return start_s + lost * duration_s
@@ -103,7 +103,7 @@ class BinarySpectrometer(UsbDevice):
     def _start_exposure(self, now_s: float) -> None:
         """The integration time is latched here. No external trigger ever comes."""
         if self._exposing is None and self._values[TRIGGER_MODE] == 0:
-            self._exposing = (now_s, self._values[EXPOSURE_US] / 1e6)
+            self._exposing = (now_s, self._bench.fault.lasting_s(self._values[EXPOSURE_US] / 1e6))
 
     def _serve(self, now_s: float) -> None:
         for endpoint in reversed(self._waiting):  # an abort on the second pair frees the first

@@ -138,7 +138,9 @@ class LegacySpectrometer(UsbDevice):
         runs = (
             self._requests or self._spare_exposures
         ) and self._trigger_mode in self.model.untriggered_modes
-        self._exposing = (now_s, self._ticks * self.model.tick_s) if runs else None
+        self._exposing = (
+            (now_s, self._bench.fault.lasting_s(self._ticks * self.model.tick_s)) if runs else None
+        )
 
     def _send_frame(self, start_s: float, duration_s: float) -> None:
         counts = self._ccd.expose(self._bench.light(start_s, start_s + duration_s), duration_s)

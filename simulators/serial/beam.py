@@ -94,7 +94,8 @@ class Beam:
             if not isinstance(self.bench.sample, Lamp):
                 seen += _RAYLEIGH_PER_S * np.exp2(-((2 * shift_cm1 / _RESOLUTION_CM1) ** 2))
             rates += seen * lit_s / (end_s - start_s)
-        return edges_s, _DARK_PER_S + rates * np.array([self.is_open(at_s) for at_s in middles_s])
+        is_lit = [self.bench.fault.lets_light_in(self.is_open(at_s)) for at_s in middles_s]
+        return edges_s, _DARK_PER_S + rates * np.array(is_lit)
 
     def _cuts(self, start_s: float, end_s: float) -> Array:
         cuts = [since_s for since_s, _ in self._shutter if since_s > start_s]

@@ -137,7 +137,7 @@ class Sr400(SerialDevice):
         self.send(text)
 
     def advance(self) -> None:
-        period_s = self._settings["CP2"] / _CLOCK_HZ
+        period_s = self.beam.bench.fault.lasting_s(self._settings["CP2"] / _CLOCK_HZ)
         cycle_s = period_s + self._settings["DT"]
         if self._started_s is not None and self._settings["NE"] and self._settings["DT"]:
             self._started_s = max(self._started_s, self.now_s - _CATCH_UP_PERIODS * cycle_s)

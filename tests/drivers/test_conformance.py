@@ -25,22 +25,33 @@ INSTRUMENTS = [
 
 class TestSimulated(DriverConformance):
     exposure = Exposure(0.1, (SweepRegion(500, 510, 2, 0.1), SweepRegion(1000, 1006, 3, 0.2)), laser_nm=532)
+    laser = {}  # noqa: RUF012
 
     @pytest.fixture(autouse=True, params=INSTRUMENTS, ids=lambda table: "-".join(table.values()))
     def instrument(self, request):
         self.table = request.param | {"simulate": True, "laser_nm": 532}
 
     def make_driver(self):
-        config = parse_config({"instrument": self.table, "simulation": {"real_time": False}})
-        return Hardware(config.recipe, Path()).driver
+        config = parse_config(
+            {"instrument": self.table, "simulation": {"real_time": False}, "laser": self.laser}
+        )
+        return Hardware(config.recipe, Path(), config.laser).driver
 
 
 class TestSpectrograph(TestSimulated):
     exposure = Exposure(0.1, (SweepRegion(200, 2000, 0, 0.1),), laser_nm=532)
 
-    @pytest.fixture(autouse=True, params=["spectrapro", "spex", "cornerstone"])
+    @pytest.fixture(autouse=True, params=["spectrapro", "spex", "cornerstone", "shamrock"])
     def instrument(self, request):
         self.table = {"driver": "spectrograph", "monochromator": request.param, "simulate": True}
+
+
+class TestWithASeparateLaser(TestSimulated):
+    laser = {"driver": "micromanager"}  # noqa: RUF012
+
+    @pytest.fixture(autouse=True, params=["ocean", "wasatch", "scanning"])
+    def instrument(self, request):
+        self.table = {"driver": request.param, "simulate": True, "laser_nm": 532}
 
 
 class TestReplay(DriverConformance):

@@ -247,3 +247,13 @@ def test_the_manuals_example_runs():
     names = {}
     exec(*examples("reference/scanning.md"), names)
     assert centre_cm1(names["run"]) == pytest.approx(520.7, abs=0.5)
+
+
+@pytest.mark.parametrize("source", [2, 3])
+def test_a_current_into_the_lock_in_is_ranged_and_given_in_picoamperes(source):
+    in_volts, in_amperes = Rig(detector="sr830"), Rig(detector="sr830")
+    in_amperes.detector.receive(f"ISRC {source}\r".encode())
+    regions = (800, 800, 1, 1), (520.7, 520.7, 1, 1)
+    assert in_amperes.sweep(*regions).counts == pytest.approx(in_volts.sweep(*regions).counts, rel=0.1)
+    instrument = in_amperes.driver.open()
+    assert "picoamperes" in instrument.warnings[-1] and instrument.model != in_volts.driver.open().model

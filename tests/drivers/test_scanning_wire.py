@@ -149,7 +149,8 @@ def test_sr830(port):
 
     lock_in = port.part(Sr830, time_constant_s=0.1)
     identity = ("*IDN?\r", "Stanford_Research_Systems,SR830,s/n00111,ver1.000\r")
-    with port.expecting(("\rOUTX 0\r", ""), identity, ("OFLT 8\r", ""), ("SENS?\r", "17\r"), *on_range(17)):
+    settings = ("ISRC?\r", "0\r"), ("OFLT 8\r", ""), ("SENS?\r", "17\r")
+    with port.expecting(("\rOUTX 0\r", ""), identity, *settings, *on_range(17)):
         lock_in.connect()
     assert lock_in.serial == "00111"
     for script in (point("4\r", "0\r"), (*point("0\r", "4\r"), *on_range(20), *point("0\r", "0\r"))):

@@ -138,6 +138,8 @@ def test_odd_pixels_of_ingaas_get_their_own_gain():
     expected = plain.open().raw()
     expected[1::2] = 2 * expected[1::2] + 5
     np.testing.assert_allclose(ingaas.open().raw(), expected)
+    high_gain = "40 EB 01 00 00 00 08 00" + " 00" * 8
+    assert ingaas.sent(high_gain) and not plain.sent(high_gain)
 
 
 def test_the_cooler_settles_and_the_dark_current_follows():
@@ -266,3 +268,9 @@ def test_getters_are_not_polled_too_fast():
     assert np.diff(times[0xD7]).min() > 0.0999
     assert np.diff(sorted(times[0xFF] + times[0xEF])).min() > 0.00999
     assert 0xD5 not in times  # the laser's temperature, which an FX2 gets wrong
+
+
+@pytest.mark.parametrize(("features", "active"), [(1, (17, 1949)), (0, (3, 1935))])
+def test_the_junk_at_both_ends_of_an_imx392_is_left_out(features, active):
+    rig = Rig(ARM).store(2, 0, "16s", b"IMX392").store(0, 39, "H", features).store(2, 27, "2H", 0, 1951)
+    assert (rig.open().instrument.active_pixels, rig.instrument.dark_pixels) == (active, ())

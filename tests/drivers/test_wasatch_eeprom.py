@@ -45,7 +45,7 @@ def assert_usable(instrument, pixels):
 def test_random_pages(pages):
     eeprom = Eeprom(pages)
     assert_usable(eeprom.instrument(1024), 1024)
-    assert 0 < eeprom.watchdog_s < 0xFFFF
+    assert 0 <= eeprom.watchdog_s < 0xFFFF
 
 
 @given(st.sampled_from(MODELS), DAMAGE)

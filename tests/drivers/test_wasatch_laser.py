@@ -167,3 +167,23 @@ def test_old_firmware_locks_up_only_without_the_data_stage():
     with pytest.raises(DeviceError, match=r"does not answer.*may still be on"):
         rig.raw()
     assert rig.clock.monotonic() < 15
+
+
+def test_an_xs_that_still_calls_its_laser_enabled_is_judged_by_whether_it_fires():
+    rig = Rig(ARM).intercept(lambda request, _: b"\x01" if request == 0xE2 else None).fire()
+    rig.driver.set_laser(False)
+    assert not rig.bench.laser_on and rig.driver.laser() == LaserState(False, "closed")
+
+
+def test_the_watchdog_is_right_also_if_the_firmware_wants_the_other_byte_order():
+    rig = Rig(ARM)
+    control = rig.device.control
+
+    def swapping(kind, request, value, index, data):
+        is_watchdog = (kind, request, value) == (0x40, 0xFF, 0x18)
+        return control(
+            kind, request, value, (index >> 8 | index << 8) & 0xFFFF if is_watchdog else index, data
+        )
+
+    rig.device.control = swapping
+    assert rig.fire().bench.laser_on and rig.device.settings["watchdog_s"] == 10

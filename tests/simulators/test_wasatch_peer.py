@@ -69,7 +69,7 @@ def test_it_finds_the_same_intensity_factors(model, layout, order, connect):
 
 @each_model
 def test_it_reads_the_same_counts(model, connect):
-    ours, theirs = twins(model)
+    ours, theirs = (rig.store(2, 43, "5f", 0.9, 2e-6, 0, 0, 0) for rig in twins(model))  # "linearity"
     ours.fire(laser_power_mw=100)
     peer = connect(theirs)
     peer.set_laser_power_mW(100)
@@ -80,7 +80,7 @@ def test_it_reads_the_same_counts(model, connect):
     peer.get_spectrum()  # ours discards one too
     good = np.setdiff1d(np.arange(ours.bench.ccd.chip.pixels), ours.instrument.bad_pixels)
     counts = ours.raw()[good]
-    assert counts.max() > 7000
+    assert counts.max() > 7000 and not ours.instrument.nonlinearity
     np.testing.assert_array_equal(np.array(peer.get_spectrum().data)[good], counts)
 
 
@@ -107,6 +107,25 @@ def test_it_reads_the_same_temperature(connect):
     assert peer.get_detector_temperature_degC().data == pytest.approx(ours.driver.temperature_c(), abs=1e-9)
 
 
-def test_it_sets_the_same_watchdog(connect):
-    ours, theirs = twins(ARM)
-    assert connect(theirs).get_laser_watchdog_sec().data == ours.fire().device.settings["watchdog_s"] == 10
+@pytest.mark.parametrize(
+    ("stored_s", "is_cooled", "highest_mw", "watchdog_s"),
+    [(10, True, 450, 10), (0, True, 100, 0), (0, False, 450, 0), (0, False, 100, 10)],
+)
+def test_it_sets_the_same_watchdog(stored_s, is_cooled, highest_mw, watchdog_s, connect):
+    ours, theirs = (
+        rig.store(3, 52, "H", stored_s).store(0, 39, "H", 1 | is_cooled << 5).store(3, 28, "f", highest_mw)
+        for rig in twins(ARM)
+    )
+    assert connect(theirs).get_laser_watchdog_sec().data == watchdog_s
+    assert ours.fire().device.settings["watchdog_s"] == watchdog_s
+
+
+@pytest.mark.parametrize(
+    ("new", "old", "sent"), [(800, 10, (800, 2)), (0, 750, (750, 2)), (2000, 10, (0, 0))]
+)
+def test_it_sets_the_same_cooling_of_the_laser(new, old, sent, connect):
+    ours, theirs = (rig.store(0, 60, "H", new).store(0, 45, "h", old) for rig in twins(ARM))
+    connect(theirs)
+    for rig in (ours.open(), theirs):
+        assert (rig.device.settings["laser_cooler_dac"], rig.device.settings["laser_cooler"]) == sent
+    assert any("laser's cooler" in warning for warning in ours.instrument.warnings) == (sent == (0, 0))

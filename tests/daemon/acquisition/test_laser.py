@@ -15,13 +15,22 @@ from ramand.daemon.results import Results
 from ramand.daemon.service.daemon import open_daemon
 from ramand.daemon.settings.load import load_config
 from ramand.drivers.wasatch.driver import WasatchDriver
+from ramand.drivers.with_laser import WithLaser
 from support.console import SIGTERM, send_signal
 from support.daemon import ramand, wait_until
 
 
+@pytest.fixture(autouse=True, params=["wasatch", pytest.param("micromanager", marks=pytest.mark.slow)])
+def kind_of_laser(request, lab):
+    """A Wasatch unit's own, or an Oxxius beside an Ocean spectrometer."""
+    is_own = request.param == "wasatch"
+    spectrometer = {"driver": "wasatch"} if is_own else {"driver": "ocean", "model": "qe65000"}
+    lab.instrument = spectrometer | {"simulate": True, "laser_nm": 785}
+    lab.laser = {} if is_own else {"driver": "micromanager"}
+
+
 def configure(lab, exposure_s=0.02, **laser):
-    instrument = {"driver": "wasatch", "simulate": True, "laser_nm": 785}
-    lab.configure(instrument=instrument, acquisition={"exposure_s": exposure_s}, laser=laser)
+    lab.configure(instrument=lab.instrument, acquisition={"exposure_s": exposure_s}, laser=lab.laser | laser)
 
 
 @contextmanager
@@ -79,8 +88,8 @@ def test_the_time_limit_holds_while_a_calibration_is_worked_out(lab, monkeypatch
 
 
 def test_it_is_watched_while_the_detector_cools(lab):
-    instrument = {"driver": "wasatch", "simulate": True, "laser_nm": 785, "detector_c": 10}
-    lab.configure(instrument=instrument, acquisition={"settle_c": 1e-9}, laser={"allow": True})
+    instrument = lab.instrument | {"detector_c": 10.03}
+    lab.configure(instrument=instrument, acquisition={"settle_c": 1e-9}, laser=lab.laser | {"allow": True})
     with lab.in_process() as rig:
         rig.client.laser(True)
         wait_until(lambda: rig.client.status().state == "cooling")
@@ -93,17 +102,19 @@ def test_it_is_watched_while_the_detector_cools(lab):
 def test_a_refused_command_leaves_it_on(lab):
     with firing(lab) as rig:
         with pytest.raises(CommandRefused, match="cannot expose"):
-            rig.client.set(acquisition={"exposure_s": 700})
+            rig.client.set(acquisition={"exposure_s": 7000})
         assert (rig.bench.laser_on, rig.client.status().laser) == (True, "on")
 
 
 def test_it_is_switched_off_at_connect_even_if_the_driver_forgets(lab, monkeypatch):
-    def open_firing(driver, opened=WasatchDriver.open):
+    kind = WithLaser if lab.laser else WasatchDriver
+
+    def open_firing(driver, opened=kind.open):
         instrument = opened(driver)
         driver.set_laser(True)
         return instrument
 
-    monkeypatch.setattr(WasatchDriver, "open", open_firing)
+    monkeypatch.setattr(kind, "open", open_firing)
     configure(lab)
     with open_daemon(load_config(lab.config), lab.folder) as daemon:
         assert not daemon.hardware.bench.laser_on
@@ -125,9 +136,9 @@ def test_it_stays_off_after_an_interlock_was_opened_and_closed(lab):
 @pytest.mark.parametrize("averaging", ["blocks", "rolling"])
 def test_lit_and_unlit_runs_are_never_averaged_and_the_unlit_count_for_nothing(lab, averaging):
     lab.configure(
-        instrument={"driver": "wasatch", "simulate": True, "laser_nm": 785},
+        instrument=lab.instrument,
         acquisition={"exposure_s": 0.02, "average": 7, "averaging": averaging},
-        laser={"allow": True},
+        laser=lab.laser | {"allow": True},
         fit={"peaks": [1001, 1031], "range": [980, 1050]},
         derived={"ratio": {"kind": "ratio", "peaks": [1001, 1031], "within": 50, "min": 1.5, "max": 8}},
     )
@@ -160,11 +171,12 @@ def test_lit_and_unlit_runs_are_never_averaged_and_the_unlit_count_for_nothing(l
 
 def test_a_lost_instrument_leaves_it_unknown_and_comes_back_with_it_off(lab):
     with firing(lab) as rig:
-        rig.backend.unplug()
+        cable = rig.hardware.stand_ins.get("Shutter", rig.backend)
+        cable.unplug()
         wait_until(lambda: rig.client.status().laser == "unknown")
         with pytest.raises(CommandRefused, match="treat it as on"):
             rig.client.laser(False)
-        rig.backend.plug_in()
+        cable.plug_in()
         wait_until(lambda: rig.client.status().state == "running")
         wait_until(lambda: rig.client.status().laser == "off")
         assert not rig.bench.laser_on

@@ -13,7 +13,8 @@ from ramand.analysis import InputError
 from ramand.daemon.client import Client, CommandRefused
 from ramand.daemon.results import Results
 from ramand.daemon.store.maps import MapPlan
-from ramand.drivers.micromanager.stage import MicroManagerStage
+from ramand.drivers import Connections
+from ramand.drivers.micromanager.core import Core
 from support.daemon import ramand, refusal, wait_until
 from support.micromanager import demo_settings
 
@@ -212,4 +213,4 @@ def test_what_micro_manager_lacks_is_named_with_its_cure(lab, monkeypatch):
         assert cure in refusal("run", lab.config)
     monkeypatch.setitem(sys.modules, "pymmcore", None)
     with pytest.raises(InputError, match="install the extra"):
-        MicroManagerStage(lab.folder / settings["micromanager_config"], None)
+        Core("stage", settings["micromanager_config"], None, Connections(folder=lab.folder)).open()

@@ -1,5 +1,7 @@
 """A simulated spectrograph through the whole daemon."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
@@ -23,7 +25,9 @@ def positions(client):
     return [peak.position for peak in client.acquire()[0].peaks]
 
 
-@pytest.mark.parametrize("monochromator", ["spectrapro", "cornerstone"])
+@pytest.mark.parametrize(
+    "monochromator", ["spectrapro", "cornerstone", pytest.param("shamrock", marks=pytest.mark.slow)]
+)
 def test_polystyrene_glued_from_three_positions(monochromator, lab):
     configure(lab, {"monochromator": monochromator}, average=3, regions=[{"range": [200, 3200]}])
     with lab.in_process() as daemon:
@@ -112,3 +116,54 @@ def test_a_camera_that_vanishes_is_recovered(lab):
         seq, camera.is_plugged_in = daemon.client.status().seq, True
         wait_until(lambda: lab.events_of("device-restored") and daemon.client.status().seq > seq)
     assert set(lab.column("SELECT measurement FROM spectrum_results")) == {1}
+
+
+@pytest.mark.slow
+def test_a_shamrocks_grating_and_slit_are_part_of_what_a_calibration_depends_on(lab):
+    configure(lab, {"monochromator": "shamrock"})
+    with lab.in_process() as daemon:
+        daemon.client.calibrate(lamp="ne")
+    for properties, is_kept in (
+        ({"Generic.Grating": "2. Lines[1200/mm] - Blaze[750nm]"}, False),
+        ({"Generic.Slit Width - Side Input (um)": 100}, False),
+        ({"Generic.Slit Width - Side Input (um)": 50.2}, True),
+    ):
+        configure(lab, {"monochromator": "shamrock", "properties": properties})
+        with lab.in_process() as daemon:
+            assert ("axis" in daemon.client.status().calibrations) is is_kept
+
+
+@pytest.mark.slow
+def test_an_andor_stays_cold_through_an_error_and_a_chip_that_has_warmed_is_flagged(lab):
+    configure(lab, {"monochromator": "shamrock"}, exposure_s=0.5)
+    with lab.in_process() as daemon:
+        client, camera = daemon.client, daemon.hardware.stand_ins["Camera"]
+
+        def is_flagged():
+            return "dark-temperature" in client.acquire()[0].flags
+
+        def fail_and_recover():
+            restored = len(lab.events_of("device-restored"))
+            with suppress(CommandRefused):
+                client.acquire()
+            wait_until(lambda: len(lab.events_of("device-restored")) > restored)
+
+        camera.clock.sleep(60)
+        client.dark()
+        camera.lost_images = 1
+        fail_and_recover()
+        assert not is_flagged() and camera.loads == 1
+        camera.unplug()
+        camera.clock.sleep(60)
+        camera.plug_in()
+        fail_and_recover()
+        assert is_flagged() and camera.loads == 2
+        camera.clock.sleep(60)
+        assert not is_flagged()
+    ramand("reprocess", lab.database, "again", "--jobs", 1)
+    with Results(str(lab.database), analysis="again") as again:
+        assert ["dark-temperature" in each.metadata["flags"] for each in again.spectra()] == [
+            False,
+            True,
+            False,
+        ]

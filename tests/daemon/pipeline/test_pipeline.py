@@ -8,6 +8,7 @@ import pytest
 
 from ramand.analysis import PointFlag
 from ramand.daemon.pipeline.detector import Detector, from_dark_runs, linear_counts
+from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.load import parse_config
 from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Instrument, Region, Run
@@ -181,3 +182,17 @@ def test_overlapping_regions_are_glued_on_one_scale():
     (result,) = analyse(Instrument(model="X"), runs, average=3)
     assert [peak.position for peak in result.peaks] == pytest.approx([500, 900], abs=0.1)
     assert [peak.height for peak in result.peaks] == pytest.approx([4000, 4000], rel=0.03)
+
+
+def test_a_rolling_mean_is_flagged_while_it_holds_a_run_that_was_warmer_than_the_dark():
+    rng, x = np.random.default_rng(0), np.arange(100.0)
+
+    def run_at(temperature_c):
+        return Run((Region(x, "pixel", rng.normal(500, 5, x.size)),), datetime.now(UTC), 1.0, temperature_c)
+
+    device = Instrument(model="cooled")
+    tables = {"instrument": {"driver": "ocean"}, "acquisition": {"average": 3, "averaging": "rolling"}}
+    dark, _ = from_dark_runs([run_at(-70) for _ in range(5)], device)
+    pipeline = Pipeline(Setup(parse_config(tables).recipe, device, dark), fits=False)
+    results = pipeline.push(dict(enumerate(map(run_at, [-69, -60, -70, -70, -71, None]))))
+    assert ["dark-temperature" in each.flags for each in results] == [False, True, True, True, False, False]

@@ -8,7 +8,7 @@ import pytest
 from ramand.analysis import InputError
 from ramand.drivers import Connections, DeviceError, DeviceTimeout, Exposure, Monitor
 from ramand.drivers.conformance import DriverConformance
-from ramand.drivers.micromanager import camera
+from ramand.drivers.micromanager import core
 from ramand.drivers.spectrograph.driver import SpectrographDriver
 from support.daemon import Lab, ramand, refusal
 from support.micromanager import demo_settings
@@ -49,7 +49,7 @@ def test_the_shutter_opens_for_an_exposure_but_not_for_a_dark(tmp_path):
 
         class Watching(Monitor, set):
             def keep_going(self):
-                self.add(driver._camera._core.getShutterOpen())
+                self.add(driver._core._core.getShutterOpen())
                 return True
 
         driver.open()
@@ -79,13 +79,13 @@ def test_a_library_that_hangs_is_given_up_and_the_camera_opened_anew(tmp_path, m
         driver.open()
         driver.configure(Exposure(0.02))
         with monkeypatch.context() as patch, pytest.raises(DeviceTimeout):
-            patch.setattr(camera, "CALL_S", 0.2)
-            patch.setattr(camera, "_stop", lambda _: released.wait(60))
+            patch.setattr(core, "CALL_S", 0.2)
+            patch.setattr(driver._camera, "_stop", lambda _: released.wait(60))
             driver.acquire(Monitor())
         driver.open()
         driver.configure(Exposure(0.02))
         assert driver.acquire(Monitor()).x.size == 512
-        driver._camera._core.unloadAllDevices()
+        driver._core._core.unloadAllDevices()
         with pytest.raises(DeviceError):
             driver.acquire(Monitor())
     released.set()
