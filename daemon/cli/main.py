@@ -14,6 +14,7 @@ from ramand.daemon.core.garbage import collect_less_often
 
 from . import (
     calibrate,
+    check,
     control,
     experiment,
     fit,
@@ -34,7 +35,7 @@ BAD_INPUT = 2
 _ON_WINDOWS = sys.platform == "win32"
 
 _TOPICS = {
-    "Running the daemon": ("demo", "init", "run", "devices", "simulate"),
+    "Running the daemon": ("demo", "init", "check", "run", "devices", "simulate"),
     "Steering it": ("status", "start", "stop", "pause", "resume", "set", "laser", "watch"),
     "Measuring and calibrating": ("acquire", "map", "dark", "calibrate"),
     "Reading results": (
@@ -79,6 +80,7 @@ for module in (
     experiment,
     calibrate,
     instruments,
+    check,
     query,
     transfer,
     upkeep,

@@ -1,12 +1,15 @@
 """The kinds of file that commands write, and how an earlier one of each is known: by content, not by name."""
 
+import gzip
 import re
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from ramand.analysis.formats.exports import TABLE_COLUMNS, import_h5py
 
+RECORD_FORMAT = "ramand-check"
 _END_BYTES = 2**20  # a PDF names its maker before its table of objects
 
 
@@ -52,6 +55,14 @@ def _is_concentration_model(path: Path) -> bool:
     return begins_with(path, r'\{\s*"format": "ramand-concentration-model"')
 
 
+def _is_record(path: Path) -> bool:
+    try:
+        with gzip.open(path) as file:
+            return file.read(100).startswith(f'{{"format": "{RECORD_FORMAT}"'.encode())
+    except (EOFError, zlib.error):
+        return False
+
+
 SPECTRA = OutputKind("export of spectra", _is_export)
 PLOT = OutputKind("plot", _is_plot)
 CURVES = OutputKind("table of curves", lambda path: begins_with(path, r"x \(\S+\)([,\t])y\1sigma\1fit"))
@@ -59,6 +70,7 @@ FIT_LOG = OutputKind("fit log", lambda path: begins_with(path, "# profile\tposit
 CALIBRATION = OutputKind("calibration", _is_calibration)
 RESPONSE = OutputKind("response", _is_response)
 CONCENTRATION_MODEL = OutputKind("concentration model", _is_concentration_model)
+RECORD = OutputKind("record of a check", _is_record)
 # Neither can be made again: the one holds the user's edits, and the other runs that may be gone elsewhere.
 CONFIG = OutputKind("config", lambda _: False)
 BACKUP = OutputKind("backup", lambda _: False)

@@ -42,6 +42,7 @@ WRITERS = {
     ("train", "output"): ("train IN --condition elapsed_s -o OUT", "rising.txt", ".json"),
     ("train", "plot"): ("train IN --condition elapsed_s -o model.json --plot OUT", "rising.txt", ".png"),
     ("backup", "copy"): ("backup IN OUT", "results.db", ".db"),
+    ("check", "record"): ("check IN --record OUT", "check.toml", ".gz"),
     ("init", "path"): ("init OUT", "sample.txt", ".toml"),
 }
 NEW_FILES_ONLY = {("convert", "files"), ("backup", "copy"), ("init", "path")}
@@ -50,6 +51,7 @@ OTHERS = {
     "fit": "files model axis",
     "identify": "files library axis",
     "calibrate": "file axis",
+    "check": "config replay",
     "import": "folder config",
     "train": "reference",
     "reprocess": "config",
@@ -96,6 +98,10 @@ def originals(tmp_path_factory):
             np.savetxt(folder / f"{name}.txt", np.c_[x, signals[0]][20:])
     np.savetxt(folder / "series.txt", np.c_[x, *signals][20:600])
     write_rising(folder / "rising.txt")
+    simulated = (
+        '[instrument]\ndriver = "ocean"\nsimulate = true\n[simulation]\nsample = "none"\nreal_time = false'
+    )
+    (folder / "check.toml").write_text(simulated)
     shutil.copy(TESTS / "daemon/store/databases/revision-1-92f69eb.db", folder / "results.db")
     ramand("measurements", folder / "results.db")  # which migrates it
     return folder

@@ -1,0 +1,1 @@
+"""`ramand check`: a verdict on each point of an instrument that no simulator can prove."""
