@@ -47,6 +47,7 @@ nav:
   - Overview: index.md
   - tutorial.md
   - How to:
+      - how-to/check.md
       - how-to/calibrate.md
       - how-to/drift.md
       - how-to/silicon-stress.md
@@ -76,6 +77,7 @@ nav:
       - reference/derived-values.md
       - reference/instruments.md
       - reference/spectrograph.md
+      - reference/micromanager.md
       - reference/scanning.md
       - reference/page.md
       - reference/messages.md

@@ -38,7 +38,10 @@ def beside_foreign_bands(spectrum: Gridded, curve: NDArray[np.float32], fit: Fit
             break
         is_foreign |= ndimage.maximum_filter1d(is_new, 2 * REACH_CELLS + 1)
         energy = fit.curves[:, 0] ** 2
-        if energy[is_foreign].sum() >= _MOST_HIDDEN * energy.sum() or is_foreign[spectrum.is_measured].mean() > 0.5:
+        if (
+            energy[is_foreign].sum() >= _MOST_HIDDEN * energy.sum()
+            or is_foreign[spectrum.is_measured].mean() > 0.5
+        ):
             return None
         comparison = Comparison(spectrum._replace(is_measured=spectrum.is_measured & ~is_foreign))
         comparison.add(curve[None])
@@ -60,7 +63,9 @@ def lacks_a_main_band(fit: Fit) -> bool:
 
 def has_a_band_beyond(fit: Fit, other: Fit) -> bool:
     tops = _tops(fit, _MAIN_SHARE)
-    return bool((ndimage.maximum_filter1d(other.model, REACH_CELLS)[tops] < _LEAST_HEIGHT * fit.model[tops]).any())
+    return bool(
+        (ndimage.maximum_filter1d(other.model, REACH_CELLS)[tops] < _LEAST_HEIGHT * fit.model[tops]).any()
+    )
 
 
 def _tops(fit: Fit, least_share: float) -> IndexArray:

@@ -6,7 +6,14 @@ from scipy import ndimage
 from ramand.analysis.core.arrays import FloatArray
 
 from .comparison import Comparison, Fit
-from .containment import REACH_CELLS, beside_foreign_bands, foreign_cells, has_a_band_beyond, lacks_a_main_band, count_own_bands
+from .containment import (
+    REACH_CELLS,
+    beside_foreign_bands,
+    count_own_bands,
+    foreign_cells,
+    has_a_band_beyond,
+    lacks_a_main_band,
+)
 from .grid import GRID_CM1, Gridded
 from .ranking import FINGERPRINT_CM1, best, features
 from .references import References
@@ -94,7 +101,9 @@ class Matching:
     def _under_contamination(self, singles: list[Fit], reason: str) -> tuple[Fit, str]:
         """Judge each entry again, by its own bands alone. That may give a name, or take one away."""
         spectrum, curves = self._comparison.spectrum, self._references.curves
-        refitted = (beside_foreign_bands(spectrum, curves[self._pool[each.entries[0]]], each) for each in singles)
+        refitted = (
+            beside_foreign_bands(spectrum, curves[self._pool[each.entries[0]]], each) for each in singles
+        )
         present = sorted((each for each in refitted if each and not lacks_a_main_band(each)), key=self._doubt)
         for fit in present[:1]:
             is_sure = self._doubt(fit) < _MOST_DOUBT_OF_MIXTURE and count_own_bands(fit) >= _FEWEST_OWN_BANDS
