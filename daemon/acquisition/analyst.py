@@ -28,6 +28,8 @@ from ramand.daemon.store.runs import runs_after
 from ramand.daemon.store.tables import LIVE
 from ramand.drivers import Run
 
+from .signal_watch import SignalWatch
+
 _MOST_BATCH_RUNS = 256
 _BATCH_S = 0.25  # of analysis per commit while behind; level with the detector, each spectrum goes at once
 
@@ -93,10 +95,11 @@ class Analyst(Worker):
         pipeline = Pipeline(
             setup, Measurer(setup, memory.fitters, memory.tracker, self.stopwatch), self.stopwatch
         )
+        signal = SignalWatch(self._journal, measurement)
         for results in self._batches(measurement.id, pipeline):
-            self._deliver(measurement, results, memory)
+            self._deliver(measurement, results, memory, signal)
         if not self._is_out_of_time():
-            self._deliver(measurement, pipeline.flush(), memory)
+            self._deliver(measurement, pipeline.flush(), memory, signal)
             finish = partial(
                 analyses.mark_finished, analysis_id=self.analysis_id, measurement_id=measurement.id
             )
@@ -130,9 +133,13 @@ class Analyst(Worker):
             elif is_open := self._journal.read(partial(measurements.is_open, measurement_id=measurement_id)):
                 self._news.wait(timeout=1)
 
-    def _deliver(self, measurement: Measurement, results: list[Result], memory: LiveMemory) -> None:
+    def _deliver(
+        self, measurement: Measurement, results: list[Result], memory: LiveMemory, signal: SignalWatch
+    ) -> None:
         if not results:
             return
+        for seq, result in enumerate(results, self.seq + 1):
+            signal.flag(result, seq)
         origin = {"measurement_id": measurement.id, "recipe_id": measurement.recipe_id}
         packed, news = [analyses.packed(result) for result in results], memory.news()
 
@@ -158,6 +165,7 @@ class Analyst(Worker):
             self.seq += 1
             if result.block.group is not None:
                 self.on_demanded(result.block.group, message)
+            signal.tell(self.seq)
             self._notices.tell(measurement, result, self.seq)
         self.stopwatch.lap("publish")
 

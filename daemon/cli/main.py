@@ -19,6 +19,7 @@ from . import (
     fit,
     identify,
     instruments,
+    notify,
     process,
     query,
     run,
@@ -34,7 +35,7 @@ BAD_INPUT = 2
 _ON_WINDOWS = sys.platform == "win32"
 
 _TOPICS = {
-    "Running the daemon": ("demo", "init", "run", "devices", "simulate"),
+    "Running the daemon": ("demo", "init", "run", "notify", "devices", "simulate"),
     "Steering it": ("status", "start", "stop", "pause", "resume", "set", "laser", "watch"),
     "Measuring and calibrating": ("acquire", "map", "dark", "calibrate"),
     "Reading results": (
@@ -79,6 +80,7 @@ for module in (
     experiment,
     calibrate,
     instruments,
+    notify,
     query,
     transfer,
     upkeep,

@@ -9,6 +9,7 @@ from ramand.analysis.calibration.calibration import Calibration
 from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 LASER_OFF = "laser-off"  # the flag of a spectrum that is left out of trends, comparisons, maps and alarms
+SIGNAL_LOST = "signal-lost"  # that of one which is left out of end points and kinetics
 
 State = Literal["starting", "idle", "running", "paused", "calibrating", "cooling", "recovering", "ended"]
 LaserStatus = Literal["none", "off", "on", "unknown"]

@@ -33,10 +33,12 @@ class _Outcome:
     failures: dict[str, str]
     derived: dict[str, DerivedValue]
     identity: str | None
+    time: str
+    run_ids: range
 
 
 def _outcome(result: Result) -> _Outcome:
-    findings = result.flags, result.failures, result.derived, result.identity
+    findings = result.flags, result.failures, result.derived, result.identity, result.time, result.run_ids
     return _Outcome(analyses.packed(result), result.block.last_run_id, track_keys(result.fits), *findings)
 
 

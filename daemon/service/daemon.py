@@ -45,7 +45,9 @@ from ramand.daemon.values.identification import Identifier
 
 from .disk import DiskWatch
 from .kernels import load_kernels
+from .notifier import addresses_of, notifying
 from .preview import preview
+from .silence import SilenceWatch
 from .sleep import SleepGuard
 from .systemd import notify
 
@@ -61,6 +63,7 @@ _QUIET_BEFORE_EXIT_S = 0.25
 @contextmanager
 def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Iterator["Daemon"]:
     """Open all that a config names, so that whatever is wrong with it is found before any run is taken."""
+    addresses = addresses_of(config.notify)
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context[zmq.Socket[bytes]]())
         access = stack.enter_context(guard(context, config.publish, folder))
@@ -79,6 +82,7 @@ def open_daemon(config: Config, folder: Path, spectra: int | None = None) -> Ite
         database = stack.enter_context(Database(config.storage.url, folder=folder, create=True))
         instrument_id = stack.enter_context(lock_instrument(database, config.instrument.name))
         journal = Journal(database, publisher, config.instrument.name, instrument_id)
+        stack.enter_context(notifying(addresses, config.notify, journal))
         daemon = Daemon(config, hardware, device, stage, journal, control, publisher.address, spectra)
         daemon.connect = partial(Client, control.address.replace("0.0.0.0", "127.0.0.1"), key=access.own_key)
         if config.web.port:
@@ -139,6 +143,7 @@ class Daemon:
         self.events_address = events_address
         self.hardware, self.stage = hardware, stage
         self._disk, self._sleep = DiskWatch(journal), SleepGuard(journal)
+        self._silence = SilenceWatch(journal)
         self._device = device
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
@@ -183,6 +188,8 @@ class Daemon:
         self._announce_end()
         for worker in (loader, *workers):
             if worker.failure:
+                text = f"the daemon has ended, as its {worker.name} failed; its log has the cause"
+                self.journal.event("error", "daemon-failed", text)
                 raise worker.failure
 
     def status(self) -> Status:
@@ -286,10 +293,17 @@ class Daemon:
                 self._status_due = time.monotonic() + _STATUS_EVERY_S
                 self._disk.look()
                 self._sleep.look(self._session.measurement is not None)
+                self._look_for_silence()
                 if self.journal.has_subscribers(Status.topic):  # asking also empties the socket's inbox
                     self.journal.publish(self.status())
                 self._tell_systemd(self.status())
             self.control.serve(self.handle, timeout_s=0.05)
+
+    def _look_for_silence(self) -> None:
+        session = self._session
+        due = session.measurement if session.state == "running" and not self._is_held else None
+        interval_s = session.recipe.acquisition.interval_s
+        self._silence.look(time.monotonic(), due, self._recorder.stored_runs, interval_s)
 
     def _tell_systemd(self, status: Status) -> None:
         """The watchdog is fed only while every thread shows life, so that one that hangs brings a restart."""

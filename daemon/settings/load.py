@@ -30,6 +30,7 @@ _READ_AT_START = (
     "storage",
     "publish",
     "web",
+    "notify",
     "simulation.seed",
     "simulation.real_time",
 )
@@ -123,5 +124,6 @@ def changed_recipe(recipe: Recipe, changes: dict[str, dict[str, Any]]) -> Recipe
             if name != "instrument.laser_nm" and (table in _READ_AT_START or name in _READ_AT_START):
                 raise InputError(f"{name} cannot change while the daemon runs; edit the config and restart")
             document[table][key] = value
-    document["derived"] = {name: rule for name, rule in document["derived"].items() if rule is not None}
+    for table in ("derived", "watch"):
+        document[table] = {name: rule for name, rule in document[table].items() if rule is not None}
     return validated(document, Recipe, "setting")

@@ -13,8 +13,10 @@ from ramand.analysis.chemometrics.concentration import ConcentrationModel
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.processing.steps import Operand, Step
+from ramand.daemon.core.event_kinds import check_event_choice
 from ramand.daemon.core.validation import Finite, Positive
 from ramand.daemon.values.kinds import Derived
+from ramand.daemon.values.rule import Watch
 
 DEFAULT_EVENTS = "tcp://127.0.0.1:5570"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5571"
@@ -224,6 +226,16 @@ class WebSettings(Section, frozen=True):
     token: Annotated[str, Meta(min_length=16, max_length=200)] | None = None
 
 
+class NotifySettings(Section, frozen=True):
+    urls: Annotated[tuple[str, ...], Meta(max_length=20)] = ()
+    events: tuple[str, ...] = ("warning", "error", "end-point")
+    interval_s: Annotated[float, Meta(ge=1, le=86_400)] = 300.0
+
+    def __post_init__(self) -> None:
+        for name in self.events:
+            check_event_choice(name)
+
+
 class Recipe(Section, frozen=True):
     """The settings that shape a measurement's results, and are stored with it."""
 
@@ -234,6 +246,7 @@ class Recipe(Section, frozen=True):
     fit: FitSettings = field(default_factory=FitSettings)
     processing: ProcessingSettings = field(default_factory=ProcessingSettings)
     derived: Annotated[dict[Name, Derived], Meta(max_length=100)] = {}
+    watch: Annotated[dict[Name, Watch], Meta(max_length=100)] = {}
     identify: IdentifySettings = field(default_factory=IdentifySettings)
     quantify: QuantifySettings = field(default_factory=QuantifySettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
@@ -251,8 +264,9 @@ class Config(Recipe, frozen=True):
     storage: StorageSettings = field(default_factory=StorageSettings)
     publish: PublishSettings = field(default_factory=PublishSettings)
     web: WebSettings = field(default_factory=WebSettings)
+    notify: NotifySettings = field(default_factory=NotifySettings)
 
     @property
     def recipe(self) -> Recipe:
-        """Without the rest, as a database URL may hold a password."""
+        """Without the rest, as the URL of a database or of a mail server may hold a password."""
         return Recipe(**{name: getattr(self, name) for name in Recipe.__struct_fields__})

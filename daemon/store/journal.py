@@ -36,6 +36,7 @@ class Journal:
         self.instrument = instrument
         self.instrument_id = instrument_id
         self.give_up_at = float("inf")  # by time.monotonic; set when the daemon is told to end
+        self.on_event: Callable[[EventMessage], None] = lambda _: None  # it must not wait
         self._blocked = False
         self._unsaved: deque[dict[str, Any]] = deque(maxlen=_MAX_UNSAVED_EVENTS)
         self._lock = threading.RLock()
@@ -90,6 +91,7 @@ class Journal:
     def event(self, level: Level, kind: str, text: str, measurement: int | None = None) -> None:
         """Store, publish and log an event. One that cannot be stored yet is kept until it can."""
         message = EventMessage(**self.header(), level=level, kind=kind, text=text, measurement=measurement)
+        self.on_event(message)
         row = {
             "time": message.time,
             "level": level,

@@ -79,6 +79,14 @@ class Result:
         self.unexplained_cm1 += values.unexplained_cm1
 
     @property
+    def time(self) -> str:
+        return self.block.time
+
+    @property
+    def run_ids(self) -> range:
+        return range(self.block.first_run_id, self.block.last_run_id + 1)
+
+    @property
     def summary(self) -> dict[str, Any]:
         """What the `peaks` message and the stored spectrum both say of it, by the names of `SUMMARY`."""
         block = self.block

@@ -21,18 +21,21 @@ SIGNAL_UNIT = "arb. units"
 _APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other
 
 
-class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
-    """One derived value. A subclass's `tag` is its `kind`, and its fields are its settings."""
+class Watch(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """When a named value raises an event. It is a `[watch.NAME]` table, and part of every rule."""
 
     min: Finite | None = None
     max: Finite | None = None
+    end_point: bool = False
+    end_within: Annotated[float, Meta(gt=0, le=0.1)] = 0.03  # with more, noise alone could pass for a change
+
+
+class Rule(Watch, frozen=True, kw_only=True, tag_field="kind"):
+    """One derived value. A subclass's `tag` is its `kind`, and its fields are its settings."""
 
     def derive(self, finished: Finished) -> DerivedValue:
         """It is null, and never an error, where the spectrum does not give it."""
         raise NotImplementedError
-
-    def is_beyond_limits(self, value: float) -> bool:
-        return (self.min is not None and value < self.min) or (self.max is not None and value > self.max)
 
 
 class PeakRule(Rule, frozen=True, kw_only=True):
