@@ -13,6 +13,7 @@ from .cleaning.plasma.catalogue import learn_plasma
 from .cleaning.plasma.cleaner import remove_plasma
 from .cleaning.spikes import despike
 from .core.errors import InputError, RamandError
+from .core.matrix import SpectrumMatrix
 from .core.point_arrays import PointFlag
 from .core.spectrum import Spectrum, estimate_noise
 from .fitting.automatic.auto_fit import auto_fit
@@ -44,6 +45,7 @@ from .tools.axis import split
 from .tools.baseline import estimate_baseline
 from .tools.fourier import fourier_noise
 from .tools.glue import glue
+from .tools.kinetics import Interval, Kinetics, fit_kinetics
 from .tools.physics import ruby_pressure_gpa, stokes_temperature_k
 from .tools.statistics import compare_means, linear_trend
 
@@ -60,6 +62,8 @@ __all__ = [
     "FitStepper",
     "Identification",
     "InputError",
+    "Interval",
+    "Kinetics",
     "Library",
     "Peak",
     "PeakGuess",
@@ -70,6 +74,7 @@ __all__ = [
     "References",
     "Response",
     "Spectrum",
+    "SpectrumMatrix",
     "TiedTo",
     "auto_fit",
     "average",
@@ -87,6 +92,7 @@ __all__ = [
     "estimate_noise",
     "find_peaks",
     "fit",
+    "fit_kinetics",
     "fit_model",
     "fourier_noise",
     "glue",

@@ -8,6 +8,10 @@ from ramand.analysis.core.errors import InputError
 
 # The last four are filled in the first row of each frame only.
 TABLE_COLUMNS = ("x", "y", "sigma", "flags", "unit", "frame", "points", "sample", "time", "metadata")
+# A matrix begins with these columns, and then has the conditions, the unit and the points.
+MATRIX_FACTS = ("seq", "time", "sample", "source", "laser_nm")
+MATRIX_CONDITION = "condition_"
+XLSX_TIME = "time (UTC)"
 JCAMP_X_UNITS = {"cm-1": "1/CM", "nm": "NANOMETERS", "pixel": "PIXELS"}
 NEXUS_AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}
 JSON_VERSION = 1

@@ -1,18 +1,24 @@
 """The look that all plots share, and how they are saved."""
 
+import logging
 import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.formats.writers.output import printable, replacing
+
+log = logging.getLogger("ramand")
 
 # These differ in lightness, so they survive printing in grey.
 INK, ACCENT, GUIDE, SHADE = "#1a1a1a", "#0072b2", "#8c8c8c", "#d5e3ee"
@@ -29,6 +35,7 @@ TITLE_LETTERS = 110  # that fit in one line
 
 # By format, the key that names a picture's maker. A command replaces only the pictures that are so marked.
 _MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
+_PLACEHOLDER_FONTS = ("LastResort", ".LastResort", "cm")  # boxes, and TeX's with their own encoding
 _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
@@ -57,9 +64,37 @@ def saved_figure(path: str | os.PathLike[str], height_in: float) -> Iterator[Fig
         matplotlib.rc("pdf", fonttype=42)  # journals refuse Type 3 fonts
         figure = Figure(figsize=(PAGE_WIDTH_IN, height_in), layout="constrained")
         yield figure
+        _add_fonts(figure)
         with replacing(path) as draft, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # which has been told, in one line
             figure.savefig(draft, format=kind, dpi=300, metadata={_MAKER_KEYS[kind]: "ramand"})
+
+
+def _add_fonts(figure: Figure) -> None:
+    """Let installed fonts stand in for letters that the usual one lacks, and warn of any that are left."""
+    texts = figure.findobj(Text)
+    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    letters = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
+    missing = {letter for letter in letters if not usual.get_char_index(ord(letter))}
+    families = [usual.family_name]
+    for entry in sorted(font_manager.fontManager.ttflist, key=attrgetter("name")) if missing else ():
+        if entry.name in families or entry.name.replace(" ", "").startswith(_PLACEHOLDER_FONTS):
+            continue
+        with suppress(OSError, RuntimeError):  # a font that is gone, or has only pictures
+            font = font_manager.get_font(
+                font_manager.findfont(font_manager.FontProperties(family=[entry.name]))
+            )
+            if found := {letter for letter in missing if font.get_char_index(ord(letter))}:
+                missing -= found
+                families.append(entry.name)
+    for text in texts if len(families) > 1 else ():
+        text.set_fontfamily(families)
+    if missing:
+        log.warning(
+            "the plot cannot show %r; install a font for it, such as Noto, and delete fontlist-*.json in %s",
+            "".join(sorted(missing))[:40],
+            matplotlib.get_cachedir(),
+        )
 
 
 def title(spectrum: Spectrum) -> str:

@@ -1,7 +1,6 @@
 """Peaks followed over time."""
 
 import os
-import textwrap
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -14,11 +13,11 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.writers.output import printable
 
-from .style import GUIDE, INK, saved_figure
+from .style import ACCENT, GUIDE, INK, TITLE_LETTERS, saved_figure
 from .times import elapsed
 
 Values = Sequence[float | None] | FloatArray
-Track = tuple[Sequence[datetime | str], Values, Values | None]
+Track = tuple[Sequence[datetime | str] | Sequence[int], Values, Values | None]
 
 _MOST_TRACKS = 12  # more panels would not be legible on a page
 _MOST_BARS = 150  # more points are drawn smaller, with paler error bars
@@ -30,15 +29,18 @@ def plot_tracks(
     path: str | os.PathLike[str],
     quantity: str = "position",
     unit: str | None = "cm-1",
+    curves: Mapping[Any, tuple[Sequence[datetime], Values]] | None = None,
 ) -> Figure:
     """Plot a quantity of some peaks against time, with a panel for each peak.
 
     Args:
         series: For each label, the times, the values and their standard errors. The errors, or single entries
-            of either list, may be None. A time may be ISO 8601 text. Tracks without times are left out.
+            of either list, may be None. A time may be ISO 8601 text, and the numbers of the spectra may stand
+            in for all times. Tracks without times are left out.
         path: The file to write, ending in .png, .pdf or .svg.
         quantity: The name of the values, for the axis label.
         unit: Their unit, or None if they have none.
+        curves: For some of the labels, the times and values of a fitted curve.
 
     Returns:
         The figure that was written.
@@ -50,7 +52,11 @@ def plot_tracks(
     tracks = {label: track for label, track in series.items() if len(track[0])}
     if not 1 <= len(tracks) <= _MOST_TRACKS:
         raise InputError(f"a plot holds 1 to {_MOST_TRACKS} tracks, not {len(tracks)}; choose some")
-    all_times, time_label = elapsed([_as_time(time) for times, _, _ in tracks.values() for time in times])
+    given: list[Any] = [time for times, _, _ in tracks.values() for time in times]
+    is_numbered = all(isinstance(time, int) for time in given)
+    all_times, time_label = (
+        (np.array(given, float), "Spectrum") if is_numbered else elapsed([_as_time(time) for time in given])
+    )
     places = np.split(all_times, np.cumsum([len(times) for times, _, _ in tracks.values()])[:-1])
     with saved_figure(path, height_in=1.4 + 1.1 * len(tracks)) as figure:
         panels = figure.subplots(len(tracks), sharex=True, squeeze=False)[:, 0]
@@ -61,8 +67,14 @@ def plot_tracks(
                 raise InputError(f"track {label} needs as many values and errors as times")
             order = np.argsort(time)
             draw_points(axes, time[order], y[order], y_err[order])
-            axes.set_title(textwrap.shorten(printable(label), 100), pad=3)
+            if curves and label in curves:
+                curve_times, curve = curves[label]
+                along, _ = elapsed([*curve_times, *map(_as_time, given)])
+                axes.plot(along[: len(curve_times)], np.array(curve, float), color=ACCENT, lw=1, zorder=1.5)
+            axes.set_title(printable(label)[:TITLE_LETTERS], pad=3)
         panels[-1].set_xlabel(time_label)
+        if is_numbered:
+            panels[-1].locator_params("x", integer=True)
         figure.supylabel(quantity_label(quantity, unit), size="medium")
     return figure
 

@@ -88,8 +88,8 @@ def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95)
     """
     from scipy import stats  # slow to import
 
-    _check_confidence(confidence)
-    a, b = _values(first, 2), _values(second, 2)
+    check_confidence(confidence)
+    a, b = finite_values(first, 2), finite_values(second, 2)
     shares = np.array([a.var(ddof=1) / a.size, b.var(ddof=1) / b.size])
     if not shares.any():
         raise InputError("the values do not scatter at all, so there is nothing to test by")
@@ -119,8 +119,8 @@ def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
     """
     from scipy import stats  # slow to import
 
-    _check_confidence(confidence)
-    x, y = _values(x, 3), _values(y, 3)
+    check_confidence(confidence)
+    x, y = finite_values(x, 3), finite_values(y, 3)
     if x.size != y.size or x.min() == x.max() or y.min() == y.max():
         raise InputError("a trend needs as many x as y, and neither may be constant")
     line, t = stats.linregress(x, y), float(stats.t.ppf((1 + confidence) / 2, x.size - 2))
@@ -135,13 +135,13 @@ def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
     return Trend(x.size, *slope, *intercept, float(line.rvalue**2))
 
 
-def _values(values: ArrayLike, fewest: int) -> FloatArray:
+def finite_values(values: ArrayLike, fewest: int) -> FloatArray:
     array = np.asarray(values, dtype=np.float64).ravel()
     if array.size < fewest or not np.isfinite(array).all():
         raise InputError(f"this needs {fewest} or more values, all finite, but got {array.size}")
     return array
 
 
-def _check_confidence(confidence: float) -> None:
+def check_confidence(confidence: float) -> None:
     if not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence:g}")

@@ -58,6 +58,19 @@ ConditionValues = Annotated[
     typer.Option("--condition", metavar="NAME=VALUE", help='May be repeated. Digits in "quotes" are text.'),
 ]
 Quantity = Literal["position", "height", "fwhm", "area"]
+Integral = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        metavar="LOW HIGH", help="In place of a peak: this range, integrated above a straight line."
+    ),
+]
+Over = Annotated[
+    tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Divide by the integral of this range.")
+]
+Order = Annotated[
+    Literal["first", "second"] | None, typer.Option("--kinetics", help="Fit a reaction of this order.")
+]
+ORDERS = {None: None, "first": 1, "second": 2}
 
 
 def with_wildcards_expanded(arguments: list[str]) -> list[str]:
@@ -97,6 +110,21 @@ def gathered(
     with open_results(sources[0], instrument, analysis) as results:
         found = (gathering.stored_spectra(results, measurement=each) for each in dict.fromkeys(measurements))
         return list(itertools.chain.from_iterable(found))
+
+
+def quantity_for(context: typer.Context, quantity: str, order: str | None) -> str:
+    """Kinetics are those of a peak's area, unless the user has named another quantity."""
+    source = context.get_parameter_source("quantity")
+    return "area" if order and source and source.name == "DEFAULT" else quantity
+
+
+def chosen_subject(results: "Results", measurement: int | None, sample: str | None) -> int | str:
+    """The chain or the sample that is named, or else the latest measurement that has spectra."""
+    from ramand.daemon.offline.exports import latest_measurement
+
+    if measurement and sample is not None:
+        raise InputError("name a measurement or a sample, not both")
+    return measurement or (latest_measurement(results) if sample is None else sample)
 
 
 def parse_conditions(assignments: list[str] | None) -> dict[str, float | str]:

@@ -3,7 +3,6 @@
 import csv
 import errno
 import itertools
-import math
 import os
 import stat
 import sys
@@ -14,6 +13,7 @@ import msgspec
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
+from ramand.daemon.core.rounding import with_error as with_error
 
 Row = Mapping[str, Any]
 T = TypeVar("T")
@@ -75,17 +75,6 @@ def table_lines(rows: Iterable[Row], columns: Sequence[str]) -> Iterable[str]:
     widths = [max(map(len, column)) for column in zip(*first, strict=True)]
     for line in itertools.chain(first, cells):
         yield "  ".join(map(str.ljust, line, widths)).rstrip()
-
-
-def with_error(value: float, error: float | None) -> str:
-    """Rounded to two digits of the error."""
-    if not error:
-        return f"{value:.6g} ± ?"
-    decimals = 1 - math.floor(math.log10(error))
-    if not -6 <= decimals <= 8:
-        return f"{value:.6g} ± {error:.2g}"
-    shown = max(decimals, 0)
-    return f"{round(value, decimals):.{shown}f} ± {round(error, decimals):.{shown}f}"
 
 
 def _table_cell(row: Row, column: str) -> str:

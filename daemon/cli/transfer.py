@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -14,23 +14,30 @@ from ramand.daemon.core import output_kinds
 from ramand.daemon.core.overwriting import check_outputs
 
 from .options import (
+    ORDERS,
     Analysis,
     ConditionValues,
     DatabaseName,
     Force,
+    Integral,
     Jobs,
     Number,
+    Order,
+    Over,
     Quantity,
     Scheduler,
     Time,
+    chosen_subject,
     open_results,
     parse_conditions,
+    quantity_for,
 )
 from .output import with_progress
 
 app = typer.Typer()
 
 Column = Annotated[str | None, typer.Option(help="A table's column, by heading or by position from 0.")]
+Matrix = Annotated[bool, typer.Option("--matrix", help="A row for each spectrum, without errors and flags.")]
 
 
 @app.command("import")
@@ -78,7 +85,7 @@ def import_folder(
 def export(
     database: DatabaseName,
     output: Annotated[
-        Path, typer.Argument(help="Its extension chooses the format: csv, tsv, json, jdx or nxs.")
+        Path, typer.Argument(help="Its extension chooses the format: csv, tsv, xlsx, json, jdx or nxs.")
     ],
     instrument: str | None = None,
     sample: str | None = None,
@@ -88,20 +95,22 @@ def export(
     since: Time = None,
     until: Time = None,
     raw: Annotated[bool, typer.Option("--raw", help="The raw runs behind the spectra instead.")] = False,
+    matrix: Matrix = False,
     analysis: Analysis = "live",
     force: Force = False,
 ) -> None:
-    """Write stored spectra to a file, with errors and provenance. `query --csv` exports peaks."""
+    """Write stored spectra to a file, with errors and provenance. `table` exports their results."""
     from ramand.daemon.offline.exports import export_spectra
 
     check_outputs((output, output_kinds.SPECTRA), force=force)
     which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
     with open_results(database, instrument, analysis) as results:
-        export_spectra(results, output, raw=raw, from_seq=from_seq, to_seq=to_seq, **which)
+        export_spectra(results, output, raw=raw, matrix=matrix, from_seq=from_seq, to_seq=to_seq, **which)
 
 
 @app.command()
 def plot(
+    context: typer.Context,
     database: DatabaseName,
     output: Annotated[Path, typer.Argument(help="PNG, PDF or SVG.")],
     seq: Annotated[
@@ -109,8 +118,9 @@ def plot(
     ] = None,
     measurement: Annotated[
         int | None,
-        typer.Option(min=1, max=2**31 - 1, help="Draw this one; by default the latest with spectra."),
+        typer.Option(min=1, max=2**31 - 1, help="Draw its chain; by default the latest with spectra."),
     ] = None,
+    sample: Annotated[str | None, typer.Option(help="Draw all measurements of this sample.")] = None,
     kind: Literal["tracks", "derived", "waterfall", "heatmap", "surface", "map"] = "tracks",
     against: Annotated[str | None, typer.Option(help="A condition to draw against, instead of time.")] = None,
     track: Annotated[
@@ -122,44 +132,58 @@ def plot(
     ] = None,
     quantity: Quantity = "position",
     derived: Annotated[str | None, typer.Option(help="In place of a peak: this derived value.")] = None,
+    integral: Integral = None,
+    over: Over = None,
+    order: Order = None,
+    since: Time = None,
+    until: Time = None,
     conditions: ConditionValues = None,
     instrument: str | None = None,
     analysis: Analysis = "live",
     force: Force = False,
 ) -> None:
-    """Draw one stored spectrum, or a measurement over time, against a condition or as a map."""
-    from ramand.daemon.offline.exports import latest_measurement, plot_measurement, plot_spectrum
-    from ramand.daemon.results.condition_plots import ConditionPlots
+    """Draw one stored spectrum, or a measurement or sample over time, against a condition or as a map."""
+    from ramand.daemon.offline.exports import plot_measurement, plot_spectrum
+    from ramand.daemon.results import condition_plots, time_plots
     from ramand.daemon.results.readings import Observable
+    from ramand.daemon.results.results import followed
 
     tracks, by_condition = track or [], against is not None or kind == "map"
-    if seq and (measurement or by_condition or near is not None or derived is not None):
+    named = len(tracks) + sum(each is not None for each in (near, derived, integral))
+    is_one_value = by_condition or order or over or named > len(tracks)
+    if seq and (measurement or sample is not None or is_one_value):
         raise InputError("give one of --seq and --measurement; --seq draws one spectrum and takes no peak")
-    if against is not None and kind not in ("tracks", "derived"):
-        raise InputError(f"--against does not go with --kind {kind}")
-    if conditions and not by_condition:
-        raise InputError("--condition goes with --against or --kind map")
-    named = len(tracks) + (near is not None) + (derived is not None)
-    if named != 1 and (by_condition or named > len(tracks)):
-        raise InputError("name what to draw by one of --track, --near and --derived")
+    if (against is not None or order or integral) and kind not in ("tracks", "derived", "map"):
+        raise InputError(f"--against, --integral and --kinetics do not go with --kind {kind}")
+    if (against is not None) + (kind == "map") + bool(order) > 1:
+        raise InputError("choose one of --against, --kind map and --kinetics")
+    if is_one_value and named != 1:
+        raise InputError("name what to draw by one of --track, --near and --derived, or by --integral")
     check_outputs((output, output_kinds.PLOT), force=force)
-    with ConditionPlots(database, instrument=instrument, analysis=analysis) as results:
+    which: dict[str, Any] = {"since": since, "until": until, "conditions": parse_conditions(conditions)}
+    with open_results(database, instrument, analysis) as results:
         if seq:
             plot_spectrum(results, output, seq)
             return
-        measurement = measurement or latest_measurement(results)
-        if by_condition:
-            one = tracks[0] if tracks else None
-            what = Observable(track=one, near=near, within=within, quantity=quantity, derived=derived)
-            if against is None:
-                results.plot_map(output, measurement, what, parse_conditions(conditions))
-            else:
-                results.plot_against(output, measurement, what, against, parse_conditions(conditions))
+        subject = chosen_subject(results, measurement, sample)
+        if not is_one_value:
+            plot_measurement(results, output, subject, kind, tracks, quantity, **which)
             return
-        if near is not None:
-            tracks = [results.track_near(measurement, near, 5.0 if within is None else within)]
-        kind = kind if derived is None else "derived"
-        plot_measurement(results, output, measurement, kind, tracks, quantity, derived)
+        peak: dict[str, Any] = {"track": tracks[0] if tracks else None, "near": near, "within": within}
+        what = Observable(
+            **peak,
+            quantity=quantity_for(context, quantity, order),
+            derived=derived,
+            integral=integral,
+            over=over,
+        )
+        if against is not None:
+            condition_plots.plot_against(results, output, subject, what, against, **which)
+        elif kind == "map":
+            condition_plots.plot_map(results, output, subject, what, **which)
+        else:
+            what = followed(results, subject, what)
+            time_plots.plot_values(results, output, subject, [what], ORDERS[order], **which)
 
 
 @app.command()
@@ -174,9 +198,10 @@ def convert(
     unit: Annotated[Literal["cm-1", "nm", "pixel"] | None, typer.Option(help="Of the axis to take.")] = None,
     layout: Annotated[Literal["columns", "rows"] | None, typer.Option(help="Where the frames stand.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
+    matrix: Matrix = False,
     force: Force = False,
 ) -> None:
-    """Write the spectra of the files to one .csv, .tsv, .json, .jdx or .nxs file."""
+    """Write the spectra of the files to one .csv, .tsv, .xlsx, .json, .jdx or .nxs file."""
     if output is None:
         *files, output = files
         if not files:
@@ -192,7 +217,7 @@ def convert(
         for file in with_progress(files, len(files), "converting")
         for spectrum in read_spectra(file, unit=unit, layout=layout, decimal=decimal, **columns)
     )
-    write_spectra(output, frames)
+    write_spectra(output, frames, matrix=matrix)
 
 
 def _column(text: str | None) -> str | int | None:

@@ -1,13 +1,16 @@
 """The kinds of file that commands write, and how an earlier one of each is known: by content, not by name."""
 
 import re
+import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ramand.analysis.formats.exports import TABLE_COLUMNS, import_h5py
+from ramand.analysis.formats.exports import MATRIX_FACTS, TABLE_COLUMNS, import_h5py
 
 _END_BYTES = 2**20  # a PDF names its maker before its table of objects
+_SHEET_START_BYTES = 2**21  # the widths of all columns come before the first cell
 
 
 class OutputKind(NamedTuple):
@@ -25,7 +28,25 @@ def _is_export(path: Path) -> bool:
         with import_h5py().File(path, "r") as file:
             return str(file.attrs.get("creator")) == "ramand"
     table, jcamp = "[,\t]".join(TABLE_COLUMNS) + "\n", r"(##[^\n]*\n){3}##ORIGIN=ramand\n"
-    return begins_with(path, rf'{table}|{jcamp}|\{{"format": "ramand-spectra"')
+    return begins_with(path, rf'{table}|{jcamp}|\{{"format": "ramand-spectra"') or _is_sheet(
+        path, MATRIX_FACTS[0]
+    )
+
+
+def _is_sheet(path: Path, first_heading: str) -> bool:
+    """A workbook that a spreadsheet has saved again may hold the user's work, and no longer counts."""
+    if not begins_with(path, "PK"):
+        return begins_with(path, f"\xef\xbb\xbf{first_heading}[,\t](time|seq)[,\t]")
+    with (
+        suppress(zipfile.BadZipFile, KeyError),
+        zipfile.ZipFile(path) as archive,
+        archive.open("docProps/core.xml") as facts,
+        archive.open("xl/worksheets/sheet1.xml") as sheet,
+    ):
+        about, first_cell = facts.read(2048), rf'r="A1"[^>]*><is><t>{first_heading}<'.encode()
+        is_own = b">ramand</dc:creator>" in about and b"lastModifiedBy" not in about
+        return is_own and bool(re.search(first_cell, sheet.read(_SHEET_START_BYTES)))
+    return False
 
 
 def _is_plot(path: Path) -> bool:
@@ -55,6 +76,8 @@ def _is_concentration_model(path: Path) -> bool:
 SPECTRA = OutputKind("export of spectra", _is_export)
 PLOT = OutputKind("plot", _is_plot)
 CURVES = OutputKind("table of curves", lambda path: begins_with(path, r"x \(\S+\)([,\t])y\1sigma\1fit"))
+TABLE = OutputKind("table of results", lambda path: _is_sheet(path, "instrument"))
+REPORT = OutputKind("report", lambda path: begins_with(path, '<!doctype html>.*"generator" content="ramand"'))
 FIT_LOG = OutputKind("fit log", lambda path: begins_with(path, "# profile\tposition\tposition_err\t"))
 CALIBRATION = OutputKind("calibration", _is_calibration)
 RESPONSE = OutputKind("response", _is_response)

@@ -1,9 +1,7 @@
 """Stored results as files and plots, for the command line and the page alike."""
 
 import itertools
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from datetime import datetime
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,12 @@ from ramand import analysis
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import CHANGED
 from ramand.daemon.results import Results
-
-_MOST_PLOTTED_SPECTRA = 400
-_MOST_PLOTTED_TRACKS = 6
+from ramand.daemon.results.readings import Observable
 
 
-def export_spectra(results: Results, path: Path, *, raw: bool = False, **selection: Any) -> None:
+def export_spectra(
+    results: Results, path: Path, *, raw: bool = False, matrix: bool = False, **selection: Any
+) -> None:
     """Write the selected spectra, or the raw runs behind them, in the format that the path's ending names.
 
     Raises:
@@ -25,7 +23,7 @@ def export_spectra(results: Results, path: Path, *, raw: bool = False, **selecti
     spectra = (results.raw_runs if raw else results.spectra)(**selection)
     if (first := next(spectra, None)) is None:
         raise InputError("no stored spectrum matches; see `ramand measurements`")
-    analysis.write_spectra(path, itertools.chain([first], spectra))
+    analysis.write_spectra(path, itertools.chain([first], spectra), matrix=matrix)
 
 
 def latest_measurement(results: Results) -> int:
@@ -46,63 +44,37 @@ def plot_spectrum(results: Results, path: Path, seq: int) -> None:
 def plot_measurement(
     results: Results,
     path: Path,
-    measurement: int,
+    subject: int | str,
     kind: str,
     tracks: Collection[int] = (),
     quantity: str = "position",
-    derived: str | None = None,
+    **which: Any,
 ) -> None:
-    """Draw a measurement over time.
+    """Draw a chain of measurements, or a sample, over time.
 
     Args:
         results: The database to read.
         path: The picture to write.
-        measurement: The number of the measurement.
+        subject: The number of any measurement in the chain, or the name of the sample.
         kind: "tracks", "derived", or one of the kinds of `plot_series`.
-        tracks: The tracks to draw. By default they are the tallest few.
+        tracks: The tracks to draw. By default the strongest few bands are drawn.
         quantity: What to draw of each track.
-        derived: The one derived value to draw. By default all are drawn.
+        **which: Which of those spectra, as for `Results`.
 
     Raises:
-        InputError: If the measurement holds nothing of that kind.
+        InputError: If the spectra hold nothing of that kind.
     """
-    count = sum(row["spectra"] for row in results.measurements() if row["measurement"] == measurement)
-    if not count:
-        raise InputError(f"measurement {measurement} has no spectra; see `ramand measurements`")
-    if kind == "tracks":
-        peaks = [
-            peak for peak in results.peaks(measurement=measurement) if not tracks or peak["track"] in tracks
-        ]
-        series = _series(peaks if tracks else _of_tallest_tracks(peaks), "track", quantity)
-        labelled = {f"track {number}": values for number, values in series.items()}
-        analysis.plot_tracks(labelled, path, quantity=quantity, unit=peaks[0]["unit"])
-    elif kind == "derived":
-        from ramand.analysis.plots.tracks import with_unit  # slow to import
+    from ramand.daemon.results import time_plots  # slow to import
 
-        rows = results.derived(derived, measurement=measurement)
-        named = (row | {"name": with_unit(row["name"], row["unit"])} for row in rows)
-        analysis.plot_tracks(_series(named, "name", "value"), path, quantity="value", unit=None)
+    chosen = {"measurements": results.chained(subject)} | which
+    if kind == "derived":
+        whats = [Observable(derived=name) for name in results.derived_names(**chosen)]
+    elif kind != "tracks":
+        time_plots.plot_spectra(results, path, subject, kind, **which)
+        return
+    elif tracks:
+        whats = [Observable(track=track, quantity=quantity) for track in sorted({*tracks})]
     else:
-        step = -(-count // _MOST_PLOTTED_SPECTRA)
-        spectra = list(itertools.islice(results.spectra(measurement=measurement), None, None, step))
-        times = [datetime.fromisoformat(spectrum.metadata["time"]) for spectrum in spectra]
-        analysis.plot_series(spectra, path, kind=kind, times=times)
-
-
-def _of_tallest_tracks(peaks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    heights: dict[int, float] = defaultdict(float)
-    for peak in peaks:
-        heights[peak["track"]] += peak["height"]
-    tallest = sorted(heights, key=heights.__getitem__)[-_MOST_PLOTTED_TRACKS:]
-    return [peak for peak in peaks if peak["track"] in tallest]
-
-
-def _series(rows: Iterable[dict[str, Any]], key: str, quantity: str) -> dict[Any, Any]:
-    """Times, values and errors, by `key`."""
-    points = defaultdict(list)
-    for row in rows:
-        if row[quantity] is not None:
-            points[row[key]].append((row["time"], row[quantity], row[f"{quantity}_err"]))
-    if not points:
-        raise InputError("there is nothing of that kind in this measurement to draw")
-    return {name: tuple(zip(*points[name], strict=True)) for name in sorted(points)}
+        bands = time_plots.strongest(results.bands(**chosen))
+        whats = [time_plots.of_band(results, subject, band, quantity) for band in bands]
+    time_plots.plot_values(results, path, subject, whats, **which)

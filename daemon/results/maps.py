@@ -58,9 +58,9 @@ def lay_out(readings: Sequence[Reading]) -> Map | None:
     )
 
 
-def map_of(readings: Sequence[Reading], measurement: int) -> Map:
+def map_of(readings: Sequence[Reading], where: str) -> Map:
     if (found := lay_out(readings)) is None:
-        raise InputError(f"measurement {measurement} is no map: its spectra have no x_um, y_um or z_um")
+        raise InputError(f"{where} is no map: its spectra have no x_um, y_um or z_um")
     return found
 
 
@@ -76,7 +76,8 @@ def as_xarray(found: Map, what: Observable, unit: str | None) -> Any:
     coords |= {name: (name if found.is_grid else dims, axis, in_um) for name, axis in found.axes.items()}
     coords |= {name: ((), value, in_um) for name, value in found.fixed.items()}
     attrs = {"long_name": str(what)} | ({"units": unit} if unit else {})
-    return xarray.DataArray(found.values, coords, dims, what.derived or what.quantity, attrs)
+    name = what.quantity if what.is_of_peak else what.derived or "integral"
+    return xarray.DataArray(found.values, coords, dims, name, attrs)
 
 
 def _number(value: float | str | None) -> float:

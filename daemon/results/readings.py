@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,29 +12,42 @@ import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
 from ramand.analysis.core.errors import InputError, unknown_name
-from ramand.daemon.messages.schema import LASER_OFF, QUANTITIES
+from ramand.analysis.tools.areas import Span, band_integral
+from ramand.daemon.messages.schema import LASER_OFF, QUANTITIES, SIGNAL_LOST
 from ramand.daemon.store import tables
-from ramand.daemon.store.reading import queries
+from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record, Selection
+from ramand.daemon.values.rule import SIGNAL_UNIT
 
 _MOST_READINGS = 1_000_000
 _LEAST_REACH = 5.0
 _MOST_TRACK = 2**31 - 1
+_OF_SPECTRUM = (
+    tables.spectra.c.unit.label("axis_unit"),
+    *(tables.spectra.c[name] for name in ("first_run_id", "last_run_id", "flags")),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observable:
-    """What to read: a quantity of a track or of the peak near a position, or a derived value."""
+    """What to read: a quantity of a track or of the peak near a position, a derived value or an integral."""
 
     track: int | None = None
     near: float | None = None
     within: float | None = None  # None lets a peak be as far away as it is wide
     quantity: str = "position"
     derived: str | None = None
+    integral: Span | None = None
+    over: Span | None = None
 
     def __post_init__(self) -> None:
-        if [self.track, self.near, self.derived].count(None) != 2:
-            raise InputError("name exactly one of a track, a position to be near and a derived value")
+        if [self.track, self.near, self.derived, self.integral].count(None) != 3:
+            raise InputError("name exactly one of a track, a position, a derived value and an integral")
+        if self.over is not None and self.integral is None:
+            raise InputError("only an integral can be taken over another")
+        for span in (self.integral, self.over):
+            if span is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
+                raise InputError("the range of an integral is two finite numbers, the lower first")
         if self.quantity not in QUANTITIES:
             raise unknown_name("quantity", self.quantity, QUANTITIES)
         if not (math.isfinite(self.near or 0) and (self.within or 0) >= 0):
@@ -42,13 +55,33 @@ class Observable:
         if abs(self.track or 0) > _MOST_TRACK:
             raise InputError(f"there is no track {self.track}")
 
+    @property
+    def is_of_peak(self) -> bool:
+        return self.derived is None and self.integral is None
+
     def __str__(self) -> str:
+        if self.integral is not None:
+            spans = (span for span in (self.integral, self.over) if span is not None)
+            return "integral from " + " over that from ".join(f"{low:g} to {high:g}" for low, high in spans)
         peak = f"track {self.track}" if self.near is None else f"the peak near {self.near:g}"
         return f"{self.quantity} of {peak}" if self.derived is None else self.derived
 
 
 class Reading(NamedTuple):
-    """The value is NaN in a spectrum that lacks it or was unlit, and so is an unknown error."""
+    """One value of one spectrum.
+
+    Attributes:
+        seq: The number of the spectrum.
+        value: The value. It is NaN if the spectrum lacks it, or was taken with the laser off.
+        error: Its standard error, or NaN if that is unknown.
+        conditions: The conditions of the spectrum.
+        axis_unit: The unit of its axis.
+        time: Its time, as ISO 8601 text in UTC.
+        first_run_id: Its first run.
+        last_run_id: Its last run.
+        unit: The unit of the value, if it has one.
+        is_signal_lost: Whether the spectrum is flagged `signal-lost`.
+    """
 
     seq: int
     value: float
@@ -58,46 +91,62 @@ class Reading(NamedTuple):
     time: str
     first_run_id: int
     last_run_id: int
-    unit: str | None = None  # of the value, if it has one
+    unit: str | None = None
+    is_signal_lost: bool = False
+
+
+def subject(measurement: int | str) -> str:
+    """A chain by one of its numbers, or a sample by its name, for messages."""
+    return f"the sample {measurement!r}" if isinstance(measurement, str) else f"measurement {measurement}"
+
+
+def first_measurements(connection: sa.Connection) -> dict[int, int]:
+    """For each measurement that follows another, the first of its chain."""
+    row, firsts = tables.measurements.c, dict[int, int]()
+    links = sa.select(row.id, row.follows_id).where(row.follows_id.is_not(None)).order_by(row.id)
+    for later, earlier in connection.execute(links):
+        firsts[later] = firsts.get(earlier, earlier)
+    return firsts
 
 
 def chain_of(connection: sa.Connection, measurement: int) -> tuple[int, ...]:
     """The measurement with all that it follows and all that follow those, the earliest first."""
-    row = tables.measurements.c
-    links = connection.execute(sa.select(row.id, row.follows_id).where(row.follows_id.is_not(None)))
-    earlier: dict[int, int] = {link.id: link.follows_id for link in links}
-    while measurement in earlier:
-        measurement = earlier[measurement]
-    chain = {measurement}
-    for later in sorted(earlier):
-        if earlier[later] in chain:
-            chain.add(later)
-    return tuple(sorted(chain))
+    firsts = first_measurements(connection)
+    first = firsts.get(measurement, measurement)
+    return first, *(later for later, each in firsts.items() if each == first)
 
 
 def read(
     connection: sa.Connection, wanted: Selection, measurements: Sequence[int], what: Observable
 ) -> Iterator[Reading]:
     """A reading for every chosen spectrum of these measurements, in the order of measuring."""
-    query = _select(wanted, what).where(tables.spectra.c.measurement_id.in_(measurements))
-    for seq, group in itertools.groupby(queries.records(connection, query), itemgetter("seq")):
+    wanted = replace(wanted, measurements=tuple(measurements))
+    if what.integral is not None:
+        yield from _integrals(connection, wanted, what.integral, what.over)
+        return
+    for _, group in itertools.groupby(queries.records(connection, _select(wanted, what)), itemgetter("seq")):
         rows = list(group)
         row = rows[0] if len(rows) == 1 else _best(rows, what)
         value, error = (math.nan if row[name] is None else row[name] for name in ("value", "error"))
-        yield Reading(seq, value, error, *(row[name] for name in Reading._fields[3:]))
+        unit = row["unit"] if what.derived is not None else quantity_unit(what.quantity, row["axis_unit"])
+        yield _reading(row, value, error, unit)
 
 
-def collected(readings: Iterable[Reading], what: Observable, measurement: int) -> list[Reading]:
+def collected(readings: Iterable[Reading], what: Observable, where: str) -> list[Reading]:
     """All the readings, which must hold a value. Those from before the axis changed its unit are left out."""
     found = list(itertools.islice(readings, _MOST_READINGS + 1))
     if len(found) > _MOST_READINGS:
-        raise InputError(f"measurement {measurement} has more than {_MOST_READINGS} spectra; too many")
+        raise InputError(f"{where} has more than {_MOST_READINGS} spectra; too many")
     if not found:
-        raise InputError(f"measurement {measurement} has no such spectra; see `ramand measurements`")
+        raise InputError(f"{where} has no such spectra; see `ramand measurements`")
     found = [each for each in found if each.axis_unit == found[-1].axis_unit]
     if all(math.isnan(each.value) for each in found):
-        raise InputError(f"no spectrum of measurement {measurement} has a value for {str(what)!r:.100}")
+        raise InputError(f"no spectrum of {where} has a value for {str(what)!r:.100}")
     return found
+
+
+def quantity_unit(quantity: str, axis_unit: str) -> str:
+    return {"height": SIGNAL_UNIT, "area": f"{SIGNAL_UNIT} {axis_unit}"}.get(quantity, axis_unit)
 
 
 def unit_of(readings: Sequence[Reading]) -> str | None:
@@ -114,13 +163,18 @@ def with_condition(readings: Sequence[Reading], name: str) -> list[Reading]:
     raise InputError(f"these spectra have no conditions, so none is called {name!r:.80}")
 
 
-def independent(readings: Iterable[Reading], what: Observable, where: str) -> list[Reading]:
+def apart(readings: Iterable[Reading]) -> list[Reading]:
     """Those with a value that share no run, since the statistics take them as independent."""
     kept: list[Reading] = []
     for each in readings:
         if not math.isnan(each.value) and (not kept or each.first_run_id > kept[-1].last_run_id):
             kept.append(each)
-    if len(kept) < 2:
+    return kept
+
+
+def independent(readings: Iterable[Reading], what: Observable, where: str) -> list[Reading]:
+    """Those that are `apart`. Raises InputError if they are too few to show a scatter."""
+    if len(kept := apart(readings)) < 2:
         raise InputError(f"{str(what)!r:.100} {where} has {len(kept)} independent values; too few")
     return kept
 
@@ -139,9 +193,10 @@ def at_setting(readings: Sequence[Reading], what: Observable, name: str, value: 
 
 
 def hours(readings: Sequence[Reading]) -> list[float]:
-    """The time of each since the first."""
+    """The time of each since the earliest."""
     times = [datetime.fromisoformat(each.time) for each in readings]
-    return [(time - times[0]).total_seconds() / 3600 for time in times]
+    start = min(times)
+    return [(time - start).total_seconds() / 3600 for time in times]
 
 
 def settings(readings: Sequence[Reading], name: str) -> list[float]:
@@ -152,9 +207,32 @@ def settings(readings: Sequence[Reading], name: str) -> list[float]:
     return numbers
 
 
+def _reading(row: Record, value: float, error: float, unit: str | None) -> Reading:
+    facts = itemgetter("conditions", "axis_unit", "time", "first_run_id", "last_run_id")(row)
+    return Reading._make((row["seq"], value, error, *facts, unit, SIGNAL_LOST in row["flags"]))
+
+
+def _integrals(
+    connection: sa.Connection, wanted: Selection, span: Span, over: Span | None
+) -> Iterator[Reading]:
+    """Raises the reason if no spectrum has the range."""
+    failure, has_any = None, False
+    for spectrum in browsing.load_spectra(connection, wanted, *_OF_SPECTRUM[:3]):
+        row: Record = {"conditions": {}} | spectrum.metadata
+        value, error = math.nan, None
+        try:
+            if LASER_OFF not in row["flags"]:
+                (value, error), has_any = band_integral(spectrum, span, over), True
+        except InputError as problem:
+            failure = problem
+        yield _reading(row, value, error or math.nan, "" if over else quantity_unit("area", spectrum.unit))
+    if failure and not has_any:
+        raise InputError(f"no spectrum can be integrated: {failure}")
+
+
 def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
     spectrum, peak = tables.spectra.c, tables.peaks.c
-    columns: list[Any] = [spectrum.unit.label("axis_unit"), spectrum.first_run_id, spectrum.last_run_id]
+    columns: list[Any] = [*_OF_SPECTRUM]
     if what.derived is not None:
         table, name, is_chosen = tables.derived, "value", tables.derived.c.name == what.derived
     elif what.near is None:
@@ -165,7 +243,7 @@ def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
         table, name = tables.peaks, what.quantity
         is_chosen = is_within_width if what.within is None else distance <= what.within
         columns += [peak.height, distance.label("distance")]
-    unit = spectrum.unit if name in ("position", "fwhm") else table.c.get("unit", sa.null())
+    unit = table.c.get("unit", sa.null())
     columns += [table.c[name].label("value"), table.c[f"{name}_err"].label("error"), unit.label("unit")]
     of_spectrum = (table.c.analysis_id == spectrum.analysis_id) & (table.c.seq == spectrum.seq)
     is_lit = ~spectrum.flags.contains(LASER_OFF)

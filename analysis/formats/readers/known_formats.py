@@ -16,6 +16,8 @@ from . import (
     opus,
     oras,
     ramand_json,
+    ramand_matrix,
+    ramand_results,
     ramand_table,
     sif,
     spc,
@@ -47,6 +49,8 @@ FORMATS = (
     labspec_xml.FORMAT,
     jcamp.FORMAT,
     ramand_table.FORMAT,
+    ramand_matrix.FORMAT,
+    ramand_results.FORMAT,
 )
 
 

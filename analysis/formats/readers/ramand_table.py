@@ -4,7 +4,7 @@ import csv
 import itertools
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,41 +28,47 @@ def read_table(text: str) -> Iterator[Spectrum]:
     for _, group in itertools.groupby(_rows(text), key=lambda row: row[1][4:6]):
         lines, rows = zip(*group, strict=True)
         unit, _, points, _, _, metadata = rows[0][4:]
-        if points and _numbers((points,), lines)[0] != len(rows):
+        if points and numbers_of((points,), lines)[0] != len(rows):
             problem = f"{len(rows)} of {points[:20]} points; the file is cut short (or empty the points cell)"
             raise FormatError(problem, lines[-1])
         x, y, sigma, flags = itertools.islice(zip(*rows, strict=True), 4)
         yield restored(
-            _numbers(x, lines),
-            _numbers(y, lines),
-            _numbers(sigma, lines) if any(sigma) else None,
+            numbers_of(x, lines),
+            numbers_of(y, lines),
+            numbers_of(sigma, lines) if any(sigma) else None,
             unit,
-            _numbers(flags, lines),
+            numbers_of(flags, lines),
             parse_metadata(metadata, lines[0]),
             lines[0],
         )
 
 
 def _rows(text: str) -> Iterator[tuple[int, tuple[str, ...]]]:
+    rows = rows_from(text, next(_TABLE_START.finditer(text)))
+    headings = [heading.strip().lower() for heading in next(rows)[1]]
+    in_order = operator.itemgetter(
+        *(headings.index(name) if name in headings else -1 for name in TABLE_COLUMNS)
+    )
+    return ((line, in_order([*row, ""])) for line, row in rows)
+
+
+def rows_from(text: str, headings: re.Match[str]) -> Iterator[tuple[int, list[str]]]:
+    """The line of the headings and each row below it, with its number."""
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    start = next(_TABLE_START.finditer(text))
-    lines = (match[0] for match in _LINE.finditer(text, start.start()))
-    above = text.count("\n", 0, start.start())
-    reader = csv.reader(lines, delimiter=max(",;\t", key=start[0].count), skipinitialspace=True, strict=True)
+    lines = (match[0] for match in _LINE.finditer(text, headings.start()))
+    above, width = text.count("\n", 0, headings.start()), 0
+    delimiter = max("\t;,", key=headings[0].count)  # x with decimal commas has fewer of them
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        headings = [heading.strip().lower() for heading in next(reader)]
-        in_order = operator.itemgetter(
-            *(headings.index(name) if name in headings else -1 for name in TABLE_COLUMNS)
-        )
         for row in filter(lambda row: "".join(row).strip(), reader):
-            if len(row) != len(headings):
-                raise csv.Error(f"{len(row)} cells where {len(headings)} are due")
-            yield above + reader.line_num, in_order([*row, ""])
+            if len(row) != (width := width or len(row)):
+                raise csv.Error(f"{len(row)} cells where {width} are due")
+            yield above + reader.line_num, row
     except csv.Error as error:
         raise FormatError(f"{error}; the file is cut short or damaged", above + reader.line_num) from None
 
 
-def _numbers(cells: tuple[str, ...], lines: tuple[int, ...]) -> FloatArray:
+def numbers_of(cells: Sequence[str], lines: Sequence[int]) -> FloatArray:
     numbers: list[float] = []
     try:
         for cell in cells:

@@ -114,8 +114,8 @@ def select_samples_near(wanted: Selection, position: float, within: float) -> sa
     return sa.select(*group, count, *means).group_by(*group).order_by(near.measurement)
 
 
-def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spectrum]:
-    """The cleaned spectra, one at a time, with their provenance as metadata."""
+def load_spectra(connection: sa.Connection, wanted: Selection, *columns: Any) -> Iterator[Spectrum]:
+    """The cleaned spectra, one at a time, with their provenance and these columns as metadata."""
     points = (spectrum_points.c.axis_id, spectrum_points.c.y, spectrum_points.c.sigma)
     summary = (
         spectra.c.runs,
@@ -127,7 +127,7 @@ def load_spectra(connection: sa.Connection, wanted: Selection) -> Iterator[Spect
         spectra.c.source,
         spectra.c.recipe_id.label("recipe"),
     )
-    query = select_spectra(wanted, *summary, *points, spectrum_points.c.flags.label("point_flags"))
+    query = select_spectra(wanted, *summary, *columns, *points, spectrum_points.c.flags.label("point_flags"))
     axis_of = lru_cache(maxsize=4)(partial(load_axis, connection))
     recipe_of = lru_cache(maxsize=4)(partial(_brief_recipe, connection))
     for record in records(connection, query.join(spectrum_points)):

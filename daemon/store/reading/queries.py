@@ -48,6 +48,7 @@ class Selection:
     instrument: str | None = None
     sample: str | None = None
     measurement: int | None = None
+    measurements: tuple[int, ...] | None = None  # any of these
     since: datetime | None = None
     until: datetime | None = None
     from_seq: int | None = None
@@ -67,12 +68,17 @@ def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
         *_equal(instruments.c.name, wanted.instrument),
         *_equal(measurements.c.sample, wanted.sample),
         *_equal(spectra.c.measurement_id, wanted.measurement),
+        *([] if wanted.measurements is None else [spectra.c.measurement_id.in_(wanted.measurements)]),
         *_between(spectra.c.time, since, until),
         *_between(spectra.c.seq, wanted.from_seq, wanted.to_seq),
         *(_has_condition(name, value) for name, value in checked_conditions(wanted.conditions or {}).items()),
     )
     query = sa.select(*_HEAD, *columns, spectra.c.conditions).select_from(joined).where(*conditions)
     return query.order_by(instruments.c.name, spectra.c.seq)
+
+
+def select_summaries(wanted: Selection) -> sa.Select[Any]:
+    return select_spectra(wanted, *(spectra.c[name] for name in ("source", "flags", "unit", "identity")))
 
 
 def _has_condition(name: str, value: float | str) -> sa.Exists:
@@ -106,6 +112,14 @@ def select_derived(wanted: Selection, name: str | None = None) -> sa.Select[Any]
     fields = (derived.c[field] for field in DerivedValue.__struct_fields__)
     query = select_spectra(wanted, derived.c.name, *fields).join(derived)
     return query.where(*_equal(derived.c.name, name)).order_by(derived.c.name)
+
+
+def select_derived_units(wanted: Selection) -> sa.Select[Any]:
+    """The name of each derived value that the chosen spectra have, with its unit."""
+    query = select_spectra(wanted).join(derived).order_by(None).order_by(derived.c.name)
+    return query.with_only_columns(derived.c.name, sa.func.max(derived.c.unit).label("unit")).group_by(
+        derived.c.name
+    )
 
 
 def records(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Record]:

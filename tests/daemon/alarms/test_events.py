@@ -77,7 +77,7 @@ def test_a_lost_signal_is_flagged_and_told_and_is_no_end_point(lab):
 
 @pytest.fixture
 def listen(lab):
-    """Runs arrive at the given seconds, in a measurement with so many stored files. Gives the events' seconds."""
+    """Runs arrive at these seconds, in a measurement of so many stored files. Gives the events' seconds."""
 
     def heard(arrivals_s, until_s, stored=1, interval_s=None, is_due=lambda now_s: True):
         import_reaction(lab, range(stored))

@@ -1,0 +1,1 @@
+"""The report of a sample: one self-contained HTML page."""
