@@ -12,6 +12,8 @@ TABLE_COLUMNS = ("x", "y", "sigma", "flags", "unit", "frame", "points", "sample"
 MATRIX_FACTS = ("seq", "time", "sample", "source", "laser_nm")
 MATRIX_CONDITION = "condition_"
 XLSX_TIME = "time (UTC)"
+CURVES_START = r"x \(\S+\)([,\t])y\1sigma\1fit"
+REPORT_START = r'(?s)\A<!doctype html>.{,200}"generator" content="ramand"'
 JCAMP_X_UNITS = {"cm-1": "1/CM", "nm": "NANOMETERS", "pixel": "PIXELS"}
 NEXUS_AXES = {"cm-1": ("raman_shift", "1/cm"), "nm": ("wavelength", "nm"), "pixel": ("pixel", "")}
 JSON_VERSION = 1

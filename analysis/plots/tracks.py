@@ -85,7 +85,11 @@ def quantity_label(quantity: str, unit: str | None) -> str:
 
 
 def with_unit(name: str, unit: str | None) -> str:
-    return f"{name} ({unit.replace('cm-1', 'cm⁻¹')})" if unit else name
+    return f"{name} ({superscripted(unit)})" if unit else name
+
+
+def superscripted(text: str) -> str:
+    return text.replace("cm-1", "cm⁻¹")
 
 
 def _as_time(time: datetime | str) -> datetime:

@@ -7,7 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ramand.analysis.formats.exports import MATRIX_FACTS, TABLE_COLUMNS, import_h5py
+from ramand.analysis.formats.exports import (
+    CURVES_START,
+    MATRIX_FACTS,
+    REPORT_START,
+    TABLE_COLUMNS,
+    import_h5py,
+)
 
 _END_BYTES = 2**20  # a PDF names its maker before its table of objects
 _SHEET_START_BYTES = 2**21  # the widths of all columns come before the first cell
@@ -75,9 +81,9 @@ def _is_concentration_model(path: Path) -> bool:
 
 SPECTRA = OutputKind("export of spectra", _is_export)
 PLOT = OutputKind("plot", _is_plot)
-CURVES = OutputKind("table of curves", lambda path: begins_with(path, r"x \(\S+\)([,\t])y\1sigma\1fit"))
+CURVES = OutputKind("table of curves", lambda path: begins_with(path, CURVES_START))
 TABLE = OutputKind("table of results", lambda path: _is_sheet(path, "instrument"))
-REPORT = OutputKind("report", lambda path: begins_with(path, '<!doctype html>.*"generator" content="ramand"'))
+REPORT = OutputKind("report", lambda path: begins_with(path, REPORT_START))
 FIT_LOG = OutputKind("fit log", lambda path: begins_with(path, "# profile\tposition\tposition_err\t"))
 CALIBRATION = OutputKind("calibration", _is_calibration)
 RESPONSE = OutputKind("response", _is_response)

@@ -76,5 +76,5 @@ def plot_measurement(
         whats = [Observable(track=track, quantity=quantity) for track in sorted({*tracks})]
     else:
         bands = time_plots.strongest(results.bands(**chosen))
-        whats = [time_plots.of_band(results, subject, band, quantity) for band in bands]
+        whats = [Observable(band=band, quantity=quantity) for band in bands]
     time_plots.plot_values(results, path, subject, whats, **which)

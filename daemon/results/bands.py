@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from ramand.daemon.store import tables
 from ramand.daemon.store.reading.queries import Selection, select_spectra, split_flags
 
-from .readings import first_measurements
+from .chains import first_measurements
 
 _FACTS = ("position", "fwhm", "height")
 _MOST_DECIMALS = 3
+_MOST_SHARED = 0.25  # of a track's spectra; it may have held a stray peak beside the band that it took over
 
 
 @dataclass(frozen=True)
 class Band:
-    """The tracks that lie within half a width of each other and never occur in one spectrum.
+    """The tracks that lie within half a width of each other and seldom occur in one spectrum.
 
     Attributes:
         name: Its position as text, with as many digits as tell it from the others.
@@ -41,6 +42,9 @@ class Band:
     tracks: frozenset[tuple[int, int]]
     flags: dict[str, int]
 
+    def __str__(self) -> str:
+        return f"{self.name} {self.unit}"
+
 
 @dataclass
 class _Group:
@@ -57,12 +61,12 @@ class _Group:
         return sum(each.size for each in self.seqs.values())
 
     def takes(self, other: "_Group") -> bool:
-        """Join another to it, unless they share a spectrum."""
+        """Join another to it, unless they are found together."""
         ((chain, seqs),) = other.seqs.items()
         own = self.seqs.get(chain, seqs[:0])
-        if other.unit != self.unit or (own.size and np.isin(seqs, own).any()):
+        if other.unit != self.unit or (own.size and np.isin(seqs, own).mean() > _MOST_SHARED):
             return False
-        self.seqs[chain] = np.append(own, seqs)
+        self.seqs[chain] = np.union1d(own, seqs)
         self.tracks |= other.tracks
         self.flags += other.flags
         return True

@@ -7,9 +7,9 @@ import numpy as np
 
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots import conditions as plots
-from ramand.analysis.plots.tracks import quantity_label, with_unit
+from ramand.analysis.plots.tracks import quantity_label, superscripted, with_unit
 
-from . import readings
+from . import chains
 from .bands import position_text
 from .maps import map_of
 from .readings import Observable, Reading, unit_of, with_condition
@@ -31,7 +31,7 @@ def plot_against(
 def plot_map(results: Results, path: Path, subject: int | str, what: Observable, **which: Any) -> None:
     """A line or a depth profile is drawn as points with error bars."""
     values = results.values(subject, **vars(what), **which)
-    found = map_of(values, readings.subject(subject))
+    found = map_of(values, chains.subject(subject))
     title = _title(results, subject, np.isfinite(found.values).sum(), np.count_nonzero(found.seqs))
     label = value_label(results, subject, what, values)
     if len(found.axes) == 1:
@@ -45,16 +45,14 @@ def value_label(results: Results, subject: int | str, what: Observable, found: l
     if what.derived is not None:
         return with_unit(printable(what.derived)[:_LABEL_LETTERS], unit_of(found))
     place = "" if what.track is None else f" at {track_position(results, subject, what.track)}"
-    return quantity_label(f"{what}{place}", unit_of(found))
+    return quantity_label(superscripted(f"{what}{place}"), unit_of(found))
 
 
 def track_position(results: Results, subject: int | str, track: int) -> str:
     """Its median, with the unit."""
     found = results.values(subject, track=track)
     unit = found[-1].axis_unit
-    return f"{position_text(float(np.nanmedian([each.value for each in found])), unit)} {unit}".replace(
-        "cm-1", "cm⁻¹"
-    )
+    return f"{position_text(float(np.nanmedian([each.value for each in found])), unit)} {unit}"
 
 
 def _title(results: Results, subject: int | str, valued: np.integer, count: int | np.integer) -> str:

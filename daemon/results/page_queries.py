@@ -11,7 +11,8 @@ from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record
 from ramand.drivers import Run
 
-from .readings import Observable, Reading, chain_of, read
+from .chains import chain_of
+from .readings import Observable, Reading, read
 from .results import Results
 
 _SEQ = tables.spectra.c.seq

@@ -19,6 +19,8 @@ from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record, Selection
 from ramand.daemon.values.rule import SIGNAL_UNIT
 
+from .bands import Band
+
 _MOST_READINGS = 1_000_000
 _LEAST_REACH = 5.0
 _MOST_TRACK = 2**31 - 1
@@ -30,7 +32,7 @@ _OF_SPECTRUM = (
 
 @dataclass(frozen=True, kw_only=True)
 class Observable:
-    """What to read: a quantity of a track or of the peak near a position, a derived value or an integral."""
+    """What to read: a quantity of a track, a band or the peak near a place; a derived value; an integral."""
 
     track: int | None = None
     near: float | None = None
@@ -39,10 +41,13 @@ class Observable:
     derived: str | None = None
     integral: Span | None = None
     over: Span | None = None
+    band: Band | None = None
 
     def __post_init__(self) -> None:
-        if [self.track, self.near, self.derived, self.integral].count(None) != 3:
-            raise InputError("name exactly one of a track, a position, a derived value and an integral")
+        if [self.track, self.near, self.derived, self.integral, self.band].count(None) != 4:
+            raise InputError(
+                "name exactly one of a track, a band, a position, a derived value and an integral"
+            )
         if self.over is not None and self.integral is None:
             raise InputError("only an integral can be taken over another")
         for span in (self.integral, self.over):
@@ -63,6 +68,8 @@ class Observable:
         if self.integral is not None:
             spans = (span for span in (self.integral, self.over) if span is not None)
             return "integral from " + " over that from ".join(f"{low:g} to {high:g}" for low, high in spans)
+        if self.band is not None:
+            return f"{self.quantity} of the band at {self.band}"
         peak = f"track {self.track}" if self.near is None else f"the peak near {self.near:g}"
         return f"{self.quantity} of {peak}" if self.derived is None else self.derived
 
@@ -93,27 +100,6 @@ class Reading(NamedTuple):
     last_run_id: int
     unit: str | None = None
     is_signal_lost: bool = False
-
-
-def subject(measurement: int | str) -> str:
-    """A chain by one of its numbers, or a sample by its name, for messages."""
-    return f"the sample {measurement!r}" if isinstance(measurement, str) else f"measurement {measurement}"
-
-
-def first_measurements(connection: sa.Connection) -> dict[int, int]:
-    """For each measurement that follows another, the first of its chain."""
-    row, firsts = tables.measurements.c, dict[int, int]()
-    links = sa.select(row.id, row.follows_id).where(row.follows_id.is_not(None)).order_by(row.id)
-    for later, earlier in connection.execute(links):
-        firsts[later] = firsts.get(earlier, earlier)
-    return firsts
-
-
-def chain_of(connection: sa.Connection, measurement: int) -> tuple[int, ...]:
-    """The measurement with all that it follows and all that follow those, the earliest first."""
-    firsts = first_measurements(connection)
-    first = firsts.get(measurement, measurement)
-    return first, *(later for later, each in firsts.items() if each == first)
 
 
 def read(
@@ -235,6 +221,10 @@ def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
     columns: list[Any] = [*_OF_SPECTRUM]
     if what.derived is not None:
         table, name, is_chosen = tables.derived, "value", tables.derived.c.name == what.derived
+    elif what.band is not None:
+        is_chosen = sa.tuple_(spectrum.measurement_id, peak.track).in_(sorted(what.band.tracks))
+        table, name = tables.peaks, what.quantity
+        columns += [peak.height]
     elif what.near is None:
         table, name, is_chosen = tables.peaks, what.quantity, peak.track == what.track
     else:
@@ -252,4 +242,5 @@ def _select(wanted: Selection, what: Observable) -> sa.Select[Any]:
 
 def _best(peaks: list[Record], what: Observable) -> Record:
     """As for derived values: the tallest within a given distance, or else the nearest."""
-    return min(peaks, key=lambda peak: peak["distance"] if what.within is None else -peak["height"])
+    is_by_distance = what.near is not None and what.within is None
+    return min(peaks, key=lambda peak: peak["distance"] if is_by_distance else -peak["height"])

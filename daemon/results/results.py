@@ -1,6 +1,7 @@
 """Questions to stored results: tables, comparisons, trends, kinetics and maps."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,8 @@ from ramand.daemon.store.reading import queries
 
 from . import courses, maps, readings
 from .bands import Band, find_bands
-from .readings import Observable, Reading, subject
+from .chains import chain_of, subject
+from .readings import Observable, Reading
 from .stored import StoredResults
 from .table import Table
 
@@ -75,6 +77,26 @@ class Results(StoredResults):
         with self._database.reading() as connection:
             return find_bands(connection, self._which(**which))
 
+    def band_near(self, measurement: int | str, position: float, within: float = 5.0) -> Band:
+        """Find the band that is most often near a position.
+
+        Args:
+            measurement: The number of any measurement in a chain, or the name of a sample.
+            position: Where to look.
+            within: How far from there a peak may be.
+
+        Returns:
+            The band, with all its tracks however far they move.
+
+        Raises:
+            InputError: If there is no peak there.
+        """
+        chain = self.chained(measurement)
+        near = self.peaks(min_position=position - within, max_position=position + within, measurements=chain)
+        if not (counts := Counter((peak["measurement"], peak["track"]) for peak in near)):
+            raise InputError(f"{subject(measurement)} has no peak within {within:g} of {position:g}")
+        return max(self.bands(measurements=chain), key=lambda band: sum(counts[each] for each in band.tracks))
+
     def values(
         self,
         measurement: int | str,
@@ -86,9 +108,10 @@ class Results(StoredResults):
         derived: str | None = None,
         integral: Span | None = None,
         over: Span | None = None,
+        band: Band | None = None,
         **which: Any,
     ) -> list[Reading]:
-        """Take one value from each spectrum. Give one of `track`, `near`, `derived` and `integral`.
+        """Take one value from each spectrum. Give one of `track`, `band`, `near`, `derived` and `integral`.
 
         Args:
             measurement: The number of any measurement in a chain, or the name of a sample.
@@ -100,6 +123,7 @@ class Results(StoredResults):
             derived: The name of a derived value.
             integral: A range (low, high) to integrate in the stored spectra instead, as `band_integral` does.
             over: The range of a band by whose integral that one is divided.
+            band: A band from `bands` or `band_near`, whichever of its tracks is present.
             **which: Which of those spectra; see the class.
 
         Returns:
@@ -109,15 +133,14 @@ class Results(StoredResults):
             InputError: If no spectrum has the value, or a track is named in a sample of several chains.
         """
         of_peak: dict[str, Any] = {"track": track, "near": near, "within": within, "quantity": quantity}
-        return self._readings(
-            measurement, Observable(**of_peak, derived=derived, integral=integral, over=over), **which
-        )
+        what = Observable(**of_peak, derived=derived, integral=integral, over=over, band=band)
+        return self._readings(measurement, what, **which)
 
     def track_near(self, measurement: int, position: float, within: float = 5.0) -> int:
         """Find the track that is most often near a position.
 
         Args:
-            measurement: The number of the measurement. If it has no peak there, its chain is searched.
+            measurement: The number of the measurement.
             position: Where to look.
             within: How far from there a peak may be.
 
@@ -127,16 +150,11 @@ class Results(StoredResults):
         Raises:
             InputError: If the measurement has no peak there.
         """
-        wanted = self._which(measurements=self.chained(measurement))
-        near = (
-            queries.select_peaks(wanted, None, position - within, position + within)
-            .order_by(None)
-            .subquery()
-            .c
+        near = queries.select_peaks(
+            self._which(measurement=measurement), None, position - within, position + within
         )
-        own = sa.func.count(sa.case((near.measurement == measurement, 1)))
-        order = own.desc(), sa.func.count().desc(), near.track
-        for record in self._records(sa.select(near.track).group_by(near.track).order_by(*order)):
+        track = near.order_by(None).subquery().c.track
+        for record in self._records(sa.select(track).group_by(track).order_by(sa.func.count().desc(), track)):
             return int(record["track"])
         raise InputError(f"measurement {measurement} has no peak within {within:g} of {position:g}")
 
@@ -197,13 +215,14 @@ class Results(StoredResults):
         conditions: Conditions | None = None,
         integral: Span | None = None,
         over: Span | None = None,
+        band: Band | None = None,
         **which: Any,
     ) -> Trend:
         """Fit a straight line to a peak, a derived value or an integral, against time or a condition.
 
         Args:
             measurement: The number of any measurement in a chain, or the name of a sample.
-            track: The number of the track, or None with `near`, `derived` or `integral`.
+            track: The number of the track, or None if another argument names the value.
             quantity: "position", "height", "fwhm" or "area".
             confidence: The level of the intervals, between 0 and 1.
             near: Take the tallest peak near this position in each spectrum, whatever its track.
@@ -213,6 +232,7 @@ class Results(StoredResults):
             conditions: Only the spectra that have these values.
             integral: A range (low, high) to integrate in the stored spectra instead, as `band_integral` does.
             over: The range of a band by whose integral that one is divided.
+            band: A band from `bands` or `band_near` to take instead.
             **which: Which of those spectra; see the class.
 
         Returns:
@@ -223,7 +243,7 @@ class Results(StoredResults):
             InputError: If there are too few independent spectra, or the condition is unknown or text.
         """
         of_peak: dict[str, Any] = {"track": track, "near": near, "within": within, "quantity": quantity}
-        what = Observable(**of_peak, derived=derived, integral=integral, over=over)
+        what = Observable(**of_peak, derived=derived, integral=integral, over=over, band=band)
         found = self._readings(measurement, what, conditions=conditions, **which)
         found = found if against is None else readings.with_condition(found, against)
         found = readings.independent(found, what, f"in {subject(measurement)}")
@@ -293,9 +313,9 @@ class Results(StoredResults):
 
     def _readings(self, of: int | str, what: Observable, **which: Any) -> list[Reading]:
         numbers = self.chained(of)
-        if what.track is not None and not is_one_chain(self, of):
-            raise InputError(f"{subject(of)} was started anew, and so were its tracks; name a position")
         with self._database.reading() as connection:
+            if what.track is not None and {*numbers} - {*chain_of(connection, numbers[0])}:
+                raise InputError(f"{subject(of)} was started anew, and so were its tracks; name a position")
             found = readings.read(connection, self._which(**which), numbers, what)
             return readings.collected(found, what, subject(of))
 
@@ -312,18 +332,10 @@ class Results(StoredResults):
         return readings.independent(found, what, f"in measurement {number}")
 
 
-def is_one_chain(results: Results, of: int | str) -> bool:
-    """Whether a track's number means one thing in all of these measurements."""
-    if not isinstance(of, str):
-        return True
-    own = results.chained(of)
-    return {*own} <= {*results.chained(own[0])}
-
-
 def followed(results: Results, of: int | str, what: Observable) -> Observable:
-    """Over time a peak is followed along its track, however far that moves, where there is one."""
-    if what.near is None or not is_one_chain(results, of):
+    """Over time, the peak near a position is followed as a band, however far it moves."""
+    if what.near is None:
         return what
-    number = results.chained(of)[0] if isinstance(of, str) else of
-    track = results.track_near(number, what.near, 5.0 if what.within is None else what.within)
-    return replace(what, near=None, track=track)
+    return replace(
+        what, near=None, band=results.band_near(of, what.near, 5.0 if what.within is None else what.within)
+    )

@@ -25,7 +25,7 @@ from ramand.daemon.values.interface import PEAK_FIELDS
 from ramand.drivers import Run
 
 from .calibration_history import calibration_history
-from .readings import chain_of, subject
+from .chains import chain_of, subject
 
 if TYPE_CHECKING:
     from ramand.analysis.fitting.results.result import FitResult

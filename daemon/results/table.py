@@ -45,7 +45,10 @@ class Table:
         for quantity in {*quantities} - {*QUANTITIES}:
             raise unknown_name("quantity", quantity, QUANTITIES)
         self._database, spectrum = database, tables.spectra.c
-        self._fields = [name + end for name in dict.fromkeys(quantities) for end in ("", "_err")] + ["flags"]
+        self._fields = [name + end for name in dict.fromkeys(quantities) for end in ("", "_err")] + [
+            "track",
+            "flags",
+        ]
         with database.reading() as connection:
             ends = sa.func.max(spectrum.seq), sa.func.min(spectrum.time), sa.func.count(spectrum.identity)
             summary = queries.select_spectra(wanted).with_only_columns(spectrum.analysis_id, *ends)
@@ -114,9 +117,12 @@ class Table:
         for value in queries.records(connection, queries.select_derived(wanted)):
             headings = self._of_derived[value["name"]]
             rows[value["seq"]].update((heading, value[field]) for field, heading in headings.items())
-        for peak in queries.records(connection, queries.select_peaks(wanted)) if self.bands else ():
+        peaks = queries.select_peaks(wanted).order_by(None).order_by(tables.peaks.c.height)
+        for peak in queries.records(connection, peaks) if self.bands else ():
             if of_band := self._of_tracks.get((peak["measurement"], peak["track"])):
-                rows[peak["seq"]].update(zip(of_band, map(peak.get, self._fields), strict=True))
+                row = rows[peak["seq"]]
+                peak["flags"] += ("taller-of-two",) * (row[of_band[-1]] is not None)
+                row.update(zip(of_band, map(peak.get, self._fields), strict=True))
         return list(rows.values())
 
     def _first_cells(self, spectrum: Record) -> Record:

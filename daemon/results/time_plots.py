@@ -8,29 +8,22 @@ from typing import Any
 
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.plots.series import plot_series
+from ramand.analysis.plots.tracks import superscripted
 
 from .bands import Band
 from .condition_plots import track_position, value_label
 from .courses import are_told_apart, kinetics_of, plot_courses, sound
 from .readings import Observable, unit_of
-from .results import Results, is_one_chain
+from .results import Results
 
 _MOST_SPECTRA = 400
 _MOST_BANDS = 6
 
 
 def strongest(bands: Sequence[Band], most: int = _MOST_BANDS) -> list[Band]:
-    """Those that are tall in many spectra, by position."""
-    chosen = sorted(bands, key=lambda band: band.height * band.spectra)[-most:]
+    """Those that are tall in many spectra, by position. What was seen only once may be a cosmic ray."""
+    chosen = sorted(bands, key=lambda band: (band.spectra > 1, band.height * band.spectra))[-most:]
     return [band for band in bands if band in chosen]
-
-
-def of_band(results: Results, subject: int | str, band: Band, quantity: str) -> Observable:
-    """By its track, which follows it however far it moves, if it has the same one throughout."""
-    tracks = {track for _, track in band.tracks}
-    if len(tracks) == 1 and is_one_chain(results, subject):
-        return Observable(track=tracks.pop(), quantity=quantity)
-    return Observable(near=float(band.name.partition("_")[0]), within=band.fwhm / 2, quantity=quantity)
 
 
 def plot_values(
@@ -76,5 +69,5 @@ def plot_spectra(results: Results, path: Path, subject: int | str, kind: str, **
 
 def _peak_label(results: Results, subject: int | str, what: Observable) -> str:
     if what.track is None:
-        return f"Peak near {what.near:g}"
-    return f"{track_position(results, subject, what.track)} (track {what.track})"
+        return superscripted(str(what.band))
+    return superscripted(f"{track_position(results, subject, what.track)} (track {what.track})")

@@ -44,6 +44,7 @@ FORMATS = (
     spc.FORMAT,
     witec_truematch.FORMAT,
     ramand_json.FORMAT,
+    ramand_results.REPORT,
     oras.FORMAT,
     trivista.FORMAT,
     labspec_xml.FORMAT,

@@ -4,6 +4,7 @@ import re
 from typing import NoReturn
 
 from ramand.analysis.formats.errors import FormatError
+from ramand.analysis.formats.exports import REPORT_START
 
 from .file_format import text_format
 
@@ -15,11 +16,7 @@ _HEADINGS = (
     "instrument sample measurement",
     "time instrument (?:kind|measurement)",
 )
-RESULTS_START = re.compile(
-    "|".join(
-        [*(rf"\b{each.replace(' ', _BETWEEN)}\b" for each in _HEADINGS), 'name="generator" content="ramand"']
-    )
-)
+RESULTS_START = re.compile("|".join(rf"\b{each.replace(' ', _BETWEEN)}\b" for each in _HEADINGS))
 
 
 def refuse_results(_: str) -> NoReturn:
@@ -29,3 +26,4 @@ def refuse_results(_: str) -> NoReturn:
 
 
 FORMAT = text_format("ramand results", RESULTS_START.pattern, refuse_results)
+REPORT = text_format("ramand report", REPORT_START, refuse_results)

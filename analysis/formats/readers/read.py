@@ -1,7 +1,9 @@
 """The one way into any spectrum file. Formats are recognised by content, never by name."""
 
 import os
+import re
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -10,7 +12,8 @@ import numpy as np
 from ramand.analysis.core.errors import unknown_name
 from ramand.analysis.core.spectrum import UNITS, Spectrum
 from ramand.analysis.formats.errors import FormatError, naming_file
-from ramand.analysis.formats.text import read_bytes
+from ramand.analysis.formats.exports import CURVES_START
+from ramand.analysis.formats.text import first_lines, read_bytes
 
 from .known_formats import format_of
 from .packed import unpacked
@@ -83,6 +86,8 @@ def _read(path: str | os.PathLike[str], choice: Choice) -> Frames:
             if (choice.x, choice.y, choice.sigma) != (None, None, None):
                 raise FormatError("this format has no columns to choose from; leave out x, y and sigma")
             return Frames(file_format.read(content), choice.unit, name)
+        if choice.y is None and re.match(CURVES_START, first_lines(content)):  # the rest is the fit of it
+            choice = replace(choice, y="y", sigma="sigma")
         if is_large:
             line_ends = content.count(b"\n")
             del content

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ramand.analysis.core.conditions import ELAPSED
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.plots.tracks import superscripted
 from ramand.daemon.offline.exports import plot_spectrum
 from ramand.daemon.results import Band, Results, condition_plots, courses, time_plots
 from ramand.daemon.results.readings import Observable, unit_of
@@ -37,6 +38,10 @@ def _figure(caption: str, draw: Callable[[Path], object], notes: Sequence[str] =
         return Figure(caption, base64.b64encode(path.read_bytes()).decode(), notes)
 
 
+def _named(what: Observable) -> str:
+    return superscripted(f"The {what}") if what.derived is None else what.derived
+
+
 def spectra(results: Results, subject: int | str, survey: Survey) -> Iterator[Figure]:
     for row in survey.ends:
         source = f", from {row['source']}" if row["source"] else ""
@@ -52,13 +57,12 @@ def spectra(results: Results, subject: int | str, survey: Survey) -> Iterator[Fi
 def maps(
     results: Results, subject: int | str, values: Sequence[Observable], bands: Sequence[Band]
 ) -> Iterator[Figure]:
-    captions = [(f"{what}.", what) for what in values[:_MOST_VALUES]]
-    for band in time_plots.strongest(bands, _MAPPED_BANDS):
-        for quantity in ("area", "position"):
-            caption = f"The {quantity} of the band at {band.name} {band.unit}."
-            captions.append((caption, time_plots.of_band(results, subject, band, quantity)))
-    for caption, what in captions:
-        yield _figure(caption, partial(condition_plots.plot_map, results, subject=subject, what=what))
+    strongest = time_plots.strongest(bands, _MAPPED_BANDS)
+    of_bands = [Observable(band=band, quantity=name) for band in strongest for name in ("area", "position")]
+    for what in (*values[:_MOST_VALUES], *of_bands):
+        yield _figure(
+            f"{_named(what)}.", partial(condition_plots.plot_map, results, subject=subject, what=what)
+        )
 
 
 def trends(
@@ -73,29 +77,24 @@ def trends(
     for what in values[:_MOST_VALUES]:
         yield _course(results, subject, what, order)
     for quantity in ("area", "position") if bands else ():
-        whats = [
-            time_plots.of_band(results, subject, band, quantity)
-            for band in time_plots.strongest(bands, _PANELS)
-        ]
+        whats = [Observable(band=band, quantity=quantity) for band in time_plots.strongest(bands, _PANELS)]
         draw = partial(time_plots.plot_values, results, subject=subject, whats=whats)
         yield _figure(f"The {quantity}s of the strongest bands. Bars are standard errors.", draw)
     stepped = [
         name for name, each in survey.conditions.items() if len(each) >= _FEWEST_SETTINGS and name != ELAPSED
     ]
     for name in stepped[:1]:
-        of_bands = [
-            time_plots.of_band(results, subject, band, "position") for band in time_plots.strongest(bands, 1)
-        ]
+        of_bands = [Observable(band=band, quantity="position") for band in time_plots.strongest(bands, 1)]
         for what in (*values[:_PANELS], *of_bands):
             draw = partial(condition_plots.plot_against, results, subject=subject, what=what, name=name)
-            yield _figure(f"{what} against {name}.", draw)
+            yield _figure(f"{_named(what)} against {name}.", draw)
 
 
 def _course(results: Results, subject: int | str, what: Observable, order: int | None) -> Figure:
     try:
         every = results.values(subject, **vars(what))
     except InputError as error:
-        return Figure(f"{what}.", None, [f"It cannot be drawn: {error}."])
+        return Figure(f"{_named(what)}.", None, [f"It cannot be drawn: {error}."])
     found = [each for each in every if not each.is_signal_lost] or every
     label, fits, notes = condition_plots.value_label(results, subject, what, found), {}, []
     if left_out := len(every) - len(found):
@@ -108,4 +107,4 @@ def _course(results: Results, subject: int | str, what: Observable, order: int |
         notes.append(f"no kinetics: {error}")
     curve = f", with kinetics of {'first' if order == 1 else 'second'} order" if fits else ""
     draw = partial(courses.plot_courses, courses={label: found}, quantity="value", unit=None, fits=fits)
-    return _figure(f"{what}{curve}.", draw, notes)
+    return _figure(f"{_named(what)}{curve}.", draw, notes)
