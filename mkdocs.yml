@@ -53,6 +53,7 @@ nav:
       - how-to/silicon-stress.md
       - how-to/ruby-pressure.md
       - how-to/identify.md
+      - how-to/reaction.md
       - how-to/ramp.md
       - how-to/map.md
       - how-to/fit-a-folder.md
@@ -75,12 +76,14 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/derived-values.md
+      - reference/alarms.md
       - reference/instruments.md
       - reference/spectrograph.md
       - reference/scanning.md
       - reference/page.md
       - reference/messages.md
       - reference/database.md
+      - reference/tables.md
       - reference/files.md
       - reference/reports.md
       - reference/fitting.md

@@ -36,6 +36,7 @@ TITLE_LETTERS = 110  # that fit in one line
 # By format, the key that names a picture's maker. A command replaces only the pictures that are so marked.
 _MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
 _PLACEHOLDER_FONTS = ("LastResort", ".LastResort", "cm")  # boxes, and TeX's with their own encoding
+_REGULAR_WEIGHT = 400
 _STYLE_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
@@ -78,12 +79,11 @@ def _add_fonts(figure: Figure) -> None:
     missing = {letter for letter in letters if not usual.get_char_index(ord(letter))}
     families = [usual.family_name]
     for entry in sorted(font_manager.fontManager.ttflist, key=attrgetter("name")) if missing else ():
-        if entry.name in families or entry.name.replace(" ", "").startswith(_PLACEHOLDER_FONTS):
+        is_plain = entry.style == "normal" and entry.weight == _REGULAR_WEIGHT
+        if not is_plain or entry.name.replace(" ", "").startswith(_PLACEHOLDER_FONTS):
             continue
         with suppress(OSError, RuntimeError):  # a font that is gone, or has only pictures
-            font = font_manager.get_font(
-                font_manager.findfont(font_manager.FontProperties(family=[entry.name]))
-            )
+            font = font_manager.get_font(entry.fname)
             if found := {letter for letter in missing if font.get_char_index(ord(letter))}:
                 missing -= found
                 families.append(entry.name)

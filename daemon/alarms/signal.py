@@ -8,7 +8,8 @@ import numpy as np
 from ramand.analysis.core.spectrum import Spectrum
 
 _WINDOWS = 100  # across the spectrum; each is about as wide as a band
-_USUAL_SPECTRA = 3  # few, so that bleaching or a reaction is followed
+_RECENT_SPECTRA = 3  # few, so that bleaching or a reaction is followed
+_EARLIER_SPECTRA = 50  # many, so that it is no loss when a bright particle has passed
 _LOST_SHARE, _BACK_SHARE = 0.25, 0.5
 _IN_A_ROW = 2  # one weak spectrum may be a bubble
 
@@ -28,14 +29,15 @@ class SignalLevel:
     def __init__(self) -> None:
         self.is_lost = False
         self.share = 1.0  # of the usual strength, in the latest spectrum
-        self._sound: deque[float] = deque(maxlen=_USUAL_SPECTRA)
+        self._sound: deque[float] = deque(maxlen=_EARLIER_SPECTRA)
         self._counted_run_id = 0
         self._contrary = 0
 
     def add(self, spectrum: Spectrum, run_ids: range) -> bool:
         """Whether this spectrum is too weak. A few in a row change `is_lost`."""
         strength = band_strength(spectrum)
-        usual = statistics.median(self._sound) if len(self._sound) == _USUAL_SPECTRA else 0.0
+        recent = list(self._sound)[-_RECENT_SPECTRA:]
+        usual = min(map(statistics.median, (recent, self._sound))) if len(recent) == _RECENT_SPECTRA else 0.0
         self.share = strength / usual if usual else 1.0
         is_weak = self.share < (_BACK_SHARE if self.is_lost else _LOST_SHARE)
         self._contrary = self._contrary + 1 if is_weak != self.is_lost else 0

@@ -280,9 +280,9 @@ def trivista(frames=Y, **scans):
     return f"<!--TriVista-File. -->\n<XmlMain><Documents>{document}</Documents></XmlMain>".encode()
 
 
-def exported(ending, frames):
+def exported(ending, frames, **options):
     with tempfile.TemporaryDirectory() as folder:
-        write_spectra(path := Path(folder, f"spectra.{ending}"), [Spectrum(X, y) for y in frames])
+        write_spectra(path := Path(folder, f"spectra.{ending}"), [Spectrum(X, y) for y in frames], **options)
         return path.read_bytes()
 
 
@@ -310,4 +310,5 @@ MAKERS = {
     "stacked": stacked,
     "gzip": lambda frames: gzip.compress(stacked(frames), mtime=0),
     **{f"our {ending}": partial(exported, ending) for ending in ("csv", "json", "jdx", "nxs")},
+    "our matrix": partial(exported, "csv", matrix=True),
 }

@@ -1,4 +1,4 @@
-"""ramand's own matrix of spectra, also after a spreadsheet has saved it again."""
+"""ramand's own matrix of spectra, also after it was worked on in a spreadsheet."""
 
 import re
 from collections.abc import Iterator
@@ -14,47 +14,53 @@ from .file_format import text_format
 from .ramand_table import numbers_of, rows_from
 from .recording import restored
 
-_FACTS = '[ "]*[,;\t][ "]*'.join(MATRIX_FACTS).replace("time", f"(?:time|{re.escape(XLSX_TIME)})")
-MATRIX_START = re.compile(rf'(?im)^[ ",;\t]*{_FACTS}.*')
+MATRIX_START = re.compile(r"""(?im)^(?=.*\b(?:seq|laser_nm)\b).*[,;\t][ "]*unit[ "]*[,;\t][ "']*[-+]?\d.*""")
 _NUMBER = re.compile(r"[-+]?(?!0\d)\d+([.,]\d*)?([eE][-+]?\d+)?")
 _QUOTED_FORMULA = re.compile(r"^'(?=\s*[-+=@])")
 
 
 def read_matrix(text: str) -> Iterator[Spectrum]:
     """Any column that was added before `unit` is a condition."""
-    rows = rows_from(text, next(MATRIX_START.finditer(text)))
-    line, headings = next(rows)
-    headings = [heading.strip() for heading in headings]
-    names = [heading.lower() for heading in headings]
-    if "unit" not in names:
-        raise FormatError("the column unit, which stands before the intensities, is missing", line)
-    first, last = names.index(MATRIX_FACTS[0]), len(names) - 1 - names[::-1].index("unit")
-    points = [at for at in range(last + 1, len(names)) if names[at]]
-    x = numbers_of([headings[at].lstrip("'") for at in points], [line] * len(points))
+    if not text.rstrip(" ").endswith("\n"):
+        problem = "the last row has no line end, so it may be cut short; add one if it is whole"
+        raise FormatError(problem, text.count("\n") + 1)
+    if not (start := MATRIX_START.search(text)):
+        raise FormatError("the headings are damaged")
+    rows = rows_from(text, start)
+    top, headings = next(rows)
+    headings = [heading.strip().replace(XLSX_TIME, "time") for heading in headings]
+    while headings and not headings[-1]:
+        headings.pop()
+    unit_at = max((at for at, heading in enumerate(headings) if heading.lower() == "unit"), default=0)
+    x = numbers_of([each.lstrip("'") for each in headings[unit_at + 1 :]], [top] * len(headings))
     for line, row in rows:
-        cells = [_QUOTED_FORMULA.sub("", cell.strip()) for cell in row[: last + 1]]
-        facts = {name: cell for name, cell in zip(MATRIX_FACTS, cells[first:], strict=False) if cell}
-        others = range(first + len(MATRIX_FACTS), last)
-        conditions = {
-            headings[at].removeprefix(MATRIX_CONDITION): _value(cells[at]) for at in others if cells[at]
-        }
-        y = numbers_of([row[at] for at in points], [line] * len(points))
-        metadata = _typed(facts, line) | ({"conditions": conditions} if conditions else {})
-        yield restored(x, y, None, cells[last], None, metadata, line)
+        if "".join(row[len(headings) :]).strip():
+            raise FormatError("there are values in a column that has no heading", line)
+        named = zip(headings[:unit_at], (_QUOTED_FORMULA.sub("", cell.strip()) for cell in row), strict=False)
+        y = numbers_of(row[unit_at + 1 : len(headings)], [line] * len(headings))
+        metadata = _metadata({name: cell for name, cell in named if name and cell}, line)
+        yield restored(x, y, None, row[unit_at].strip(), None, metadata, line)
 
 
-def _typed(facts: dict[str, str], line: int) -> dict[str, Any]:
-    typed: dict[str, Any] = facts | {
-        name: _value(facts[name]) for name in ("seq", "laser_nm") if name in facts
+def _metadata(cells: dict[str, str], line: int) -> dict[str, Any]:
+    facts: dict[str, Any] = {
+        name.lower(): cell for name, cell in cells.items() if name.lower() in MATRIX_FACTS
     }
-    if isinstance(typed.get("seq"), float):
-        typed["seq"] = int(typed["seq"])
+    others = {name: _value(cell) for name, cell in cells.items() if name.lower() not in MATRIX_FACTS}
+    facts |= {name: _value(facts[name]) for name in ("seq", "laser_nm") if name in facts}
+    if isinstance(facts.get("seq"), float) and facts["seq"].is_integer():
+        facts["seq"] = int(facts["seq"])
     if "time" in facts:
-        with suppress(ValueError):
-            time = datetime.fromisoformat(facts["time"])
-            return typed | {"time": time.replace(tzinfo=time.tzinfo or UTC).isoformat()}
-        raise FormatError(f"write the time {facts['time'][:40]!r} as 2026-01-31T18:00:00Z, or empty it", line)
-    return typed
+        facts["time"] = _utc(facts["time"], line)
+    conditions = {name.removeprefix(MATRIX_CONDITION): value for name, value in others.items()}
+    return facts | ({"conditions": conditions} if conditions else {})
+
+
+def _utc(cell: str, line: int) -> str:
+    with suppress(ValueError, OverflowError):
+        time = datetime.fromisoformat(cell)
+        return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC).isoformat()
+    raise FormatError(f"write the time {cell[:40]!r} as 2026-01-31T18:00:00Z, or empty it", line)
 
 
 def _value(cell: str) -> float | str:

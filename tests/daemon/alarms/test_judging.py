@@ -91,9 +91,10 @@ def test_a_loss_is_two_weak_spectra_and_lasts_until_the_signal_is_back():
     assert judged(lit(lights, np.random.default_rng(0))) == [[5, *range(10, 15)], [*range(11, 16)]]
 
 
-def test_slow_fading_is_no_loss_but_one_under_room_light_or_in_a_rolling_mean_is():
+def test_fading_or_a_passing_particle_is_no_loss_but_one_under_room_light_or_in_a_rolling_mean_is():
     random = np.random.default_rng(0)
     assert judged(lit(0.9 ** np.arange(40), random)) == [[], []]
+    assert judged(lit([1] * 10 + [8] * 5 + [1] * 5, random)) == [[], []]
     spectra = lit([1] * 5 + [0.03] * 2, random)
     assert judged(spectra[:5] + [each + 30_000 for each in spectra[5:]])[1] == [6]
     assert judged(lit(np.convolve([1] * 200 + [0.03] * 60, np.ones(50) / 50, "valid"), random), 50)[1]

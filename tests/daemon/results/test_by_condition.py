@@ -116,6 +116,12 @@ def test_volumes_lines_and_scattered_points(results):
     np.testing.assert_allclose(points, strained(points.x_um, points.y_um), atol=0.3)
 
 
+def test_an_integral_is_mapped_from_the_stored_spectra(results):
+    image = results.map(MAP, integral=(940, 1060), over=(540, 660))
+    assert abs(image / image.error).sel(x_um=0, y_um=0) < 4
+    assert image.median().item() == pytest.approx(2000 / 900, rel=0.05)
+
+
 def test_only_the_array_needs_xarray(results, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(InputError, match=r'pip install "\.\[xarray\]"'):
@@ -125,13 +131,18 @@ def test_only_the_array_needs_xarray(results, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "texts"),
     [
-        ("--measurement 1 --against temperature_k --track 2 --quantity fwhm", {"FWHM of track 2 (cm⁻¹)"}),
+        (
+            "--measurement 1 --against temperature_k --track 2 --quantity fwhm",
+            {"FWHM of track 2 at 1000 cm⁻¹ (cm⁻¹)"},
+        ),
         ("--measurement 1 --against batch --derived D/G", {"A", r"$\frac{$ &lt;b&gt;", "batch", "D/G"}),
         ("--measurement 3 --kind map --near 1000", {"x (µm)", "y (µm)", "3, found in 19 of 20 spectra"}),
         ("--measurement 3 --kind map --near 1000 --condition x_um=4", {"y (µm)"}),
         ("--measurement 4 --kind map --near 1000 --within 9", {"x (µm)", "y (µm)"}),
         ("--kind map --derived D/G", {"z = 0 µm", "z = 5 µm"}),
-        ("--near 600", {"track 1"}),
+        ("--near 600", {"600 cm⁻¹"}),
+        ("--measurement 2 --track 1 --quantity area", {"600 cm⁻¹ (track 1)", "Area (arb. units cm⁻¹)"}),
+        ("--sample 4 --kind map --integral 960 1040", {"Integral from 960 to 1040 (arb. units cm⁻¹)"}),
     ],
 )
 def test_plots_say_what_they_show(database, tmp_path, options, texts):

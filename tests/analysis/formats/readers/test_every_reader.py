@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from ramand.analysis import InputError, read_spectra
-from ramand.analysis.formats.readers import closed
+from ramand.analysis.formats.readers import closed, ramand_results
 from ramand.analysis.formats.readers.known_formats import FORMATS, format_of
 from support import files
 from support.data import real_file
@@ -57,7 +57,8 @@ def attempt(read, content):
 
 
 def test_the_suite_covers_every_format():
-    assert {format_of(make(Y)) for make in MAKERS.values()} == {None, *FORMATS} - set(closed.FORMATS)
+    refused = {*closed.FORMATS, ramand_results.FORMAT, ramand_results.REPORT}
+    assert {format_of(make(Y)) for make in MAKERS.values()} == {None, *FORMATS} - refused
 
 
 @pytest.mark.parametrize("name", ALL)
