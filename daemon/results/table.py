@@ -117,12 +117,13 @@ class Table:
         for value in queries.records(connection, queries.select_derived(wanted)):
             headings = self._of_derived[value["name"]]
             rows[value["seq"]].update((heading, value[field]) for field, heading in headings.items())
-        peaks = queries.select_peaks(wanted).order_by(None).order_by(tables.peaks.c.height)
-        for peak in queries.records(connection, peaks) if self.bands else ():
-            if of_band := self._of_tracks.get((peak["measurement"], peak["track"])):
-                row = rows[peak["seq"]]
-                peak["flags"] += ("taller-of-two",) * (row[of_band[-1]] is not None)
-                row.update(zip(of_band, map(peak.get, self._fields), strict=True))
+        peak = tables.peaks.c
+        columns = (peak.seq, tables.spectra.c.measurement_id, *(peak[name] for name in self._fields))
+        peaks = queries.select_peaks(wanted).with_only_columns(*columns).order_by(None).order_by(peak.height)
+        for seq, measurement, *numbers, track, flags in connection.execute(peaks) if self.bands else ():
+            if of_band := self._of_tracks.get((measurement, track)):
+                flags = queries.split_flags(flags) + ("taller-of-two",) * (rows[seq][of_band[-1]] is not None)
+                rows[seq].update(zip(of_band, (*numbers, track, flags), strict=True))
         return list(rows.values())
 
     def _first_cells(self, spectrum: Record) -> Record:

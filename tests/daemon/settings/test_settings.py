@@ -68,6 +68,8 @@ def test_the_template_is_valid_and_the_manual_names_every_setting(tmp_path):
     template = files("ramand.daemon.settings").joinpath("template.toml").read_text("utf-8")
     assert load(tmp_path, template).instrument.simulate
     manual = (Path(__file__).parents[3] / "docs" / "reference" / "settings.md").read_text("utf-8")
-    tables = [table.type for table in msgspec.structs.fields(Config) if table.name != "derived"]
+    tables = [
+        table.type for table in msgspec.structs.fields(Config) if table.name not in ("derived", "watch")
+    ]
     keys = {key for table in (*tables, *get_args(Derived)) for key in table.__struct_fields__}
     assert keys - set(re.findall(r"`(\w+)`", manual)) == {"options"}

@@ -12,6 +12,7 @@ from alembic import command, config
 from ramand.daemon.results import Results
 from ramand.daemon.store.database import VERSION_TABLE
 from support.daemon import PATIENCE_S, Lab, free_address, ramand, refusal, wait_until
+from support.reactions import CARBONYL, save_reaction
 from support.saving import in_two, save, table
 
 VIEWS = ("raw_runs", "spectrum_results", "derived_results")
@@ -136,3 +137,18 @@ def test_conditions_are_queried_and_a_measurement_deleted(url, lab):
     with Results(url) as results:
         (spectrum,) = results.spectra(conditions={"voltage_v": 2, "batch": "it's 7%"})
         assert spectrum.metadata["seq"] == 4
+
+
+@pytest.mark.slow
+def test_a_reaction_has_its_end_point_table_and_report(url, lab):
+    url, _ = url
+    lab.configure(fit={"range": [2200, 2300]}, derived={"100%": CARBONYL | {"end_point": True}})
+    for last in (30, 70):
+        save_reaction(lab.folder / "spectra", range(last))
+        ramand(
+            "import", lab.folder / "spectra", url, "--series", "batch", "--config", lab.config, "--jobs", 1
+        )
+    assert len(ramand("table", url).stdout.splitlines()) == 71
+    ramand("report", url, "-o", lab.folder / "a.html")
+    report = (lab.folder / "a.html").read_text("utf-8")
+    assert (report.count("100% has reached its end point"), "cannot be drawn" in report) == (1, False)
