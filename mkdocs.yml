@@ -32,6 +32,7 @@ plugins:
             docstring_style: google
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: true
             members_order: source
             merge_init_into_class: true
             separate_signature: true
@@ -54,6 +55,7 @@ nav:
       - how-to/ruby-pressure.md
       - how-to/identify.md
       - how-to/concentrations.md
+      - how-to/reaction.md
       - how-to/ramp.md
       - how-to/map.md
       - how-to/fit-a-folder.md
@@ -77,6 +79,7 @@ nav:
       - reference/commands.md
       - reference/settings.md
       - reference/derived-values.md
+      - reference/alarms.md
       - reference/instruments.md
       - reference/spectrograph.md
       - reference/micromanager.md
@@ -84,6 +87,7 @@ nav:
       - reference/page.md
       - reference/messages.md
       - reference/database.md
+      - reference/tables.md
       - reference/files.md
       - reference/reports.md
       - reference/fitting.md

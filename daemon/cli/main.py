@@ -20,11 +20,14 @@ from . import (
     fit,
     identify,
     instruments,
+    notify,
     process,
     query,
     run,
+    takeaway,
     train,
     transfer,
+    trend,
     upkeep,
     watch,
 )
@@ -35,7 +38,7 @@ BAD_INPUT = 2
 _ON_WINDOWS = sys.platform == "win32"
 
 _TOPICS = {
-    "Running the daemon": ("demo", "init", "check", "run", "devices", "simulate"),
+    "Running the daemon": ("demo", "init", "check", "run", "notify", "devices", "simulate"),
     "Steering it": ("status", "start", "stop", "pause", "resume", "set", "laser", "watch"),
     "Measuring and calibrating": ("acquire", "map", "dark", "calibrate"),
     "Reading results": (
@@ -48,6 +51,8 @@ _TOPICS = {
         "compare",
         "trend",
         "plot",
+        "table",
+        "report",
         "export",
     ),
     "Finding how much there is": ("train",),
@@ -81,7 +86,10 @@ for module in (
     calibrate,
     instruments,
     check,
+    notify,
     query,
+    trend,
+    takeaway,
     transfer,
     upkeep,
     fit,

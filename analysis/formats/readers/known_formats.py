@@ -16,6 +16,8 @@ from . import (
     opus,
     oras,
     ramand_json,
+    ramand_matrix,
+    ramand_results,
     ramand_table,
     sif,
     spc,
@@ -42,11 +44,14 @@ FORMATS = (
     spc.FORMAT,
     witec_truematch.FORMAT,
     ramand_json.FORMAT,
+    ramand_results.REPORT,
     oras.FORMAT,
     trivista.FORMAT,
     labspec_xml.FORMAT,
     jcamp.FORMAT,
     ramand_table.FORMAT,
+    ramand_matrix.FORMAT,
+    ramand_results.FORMAT,
 )
 
 
