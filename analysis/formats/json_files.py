@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.wording import in_plain_words
 
 from .text import read_text
 from .writers.output import write_whole
@@ -34,7 +35,7 @@ def load_json(
         content = msgspec.json.decode(text, type=kind)
         check(content)
     except (InputError, msgspec.MsgspecError) as error:
-        raise InputError(f"{path} is not a valid {noun}: {error}") from None
+        raise InputError(f"{path} is not a valid {noun}: {in_plain_words(error)}") from None
     return content
 
 

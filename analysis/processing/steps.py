@@ -12,6 +12,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.core.units import AIR_RANGE_NM
+from ramand.analysis.core.wording import in_plain_words
 from ramand.analysis.tools.baseline import BaselineMethod
 from ramand.analysis.tools.options import MAX_DEGREE, MAX_POINTS, InstrumentProfile
 
@@ -254,7 +255,7 @@ def checked_step(step: Step | Mapping[str, Any]) -> Step:
     try:
         return msgspec.convert({name: _plain(value) for name, value in step.items()}, STEPS[op])
     except msgspec.ValidationError as error:
-        raise InputError(f"{op}: {error}".replace("`$.", "`")) from None
+        raise InputError(f"{op}: {in_plain_words(error, 'setting')}") from None
 
 
 def _plain(value: object) -> object:

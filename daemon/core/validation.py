@@ -1,6 +1,5 @@
 """Plain data into typed structs, with errors worded for the person who typed it."""
 
-import re
 from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar
 
@@ -8,6 +7,7 @@ import msgspec
 from msgspec import Meta, inspect
 
 from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.wording import in_plain_words
 
 T = TypeVar("T")
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
@@ -20,10 +20,7 @@ def validated(data: Any, kind: type[T], noun: str, path: str = "") -> T:
     try:
         return msgspec.convert(data, kind)
     except msgspec.ValidationError as error:
-        problem, _, place = str(error).partition(" - at `$")
-        name = f"{path}{place.rstrip('`')}".lstrip(".")
-        problem = re.sub(r"Expected `str` matching regex .*", "it must be one line of plain text", problem)
-        raise InputError(f"bad {noun} {name}: {problem}" if name else problem) from None
+        raise InputError(in_plain_words(error, noun, path)) from None
 
 
 def check_names(names: Iterable[str], known: Iterable[str], noun: str, path: str = "") -> None:

@@ -40,7 +40,10 @@ def test_a_config_saved_by_notepad_reads_the_same(tmp_path, encoding):
         (MINIMAL + "[aquisition]", "did you mean 'acquisition'"),
         (MINIMAL + "laser_nm = nan", "instrument.laser_nm"),
         (MINIMAL + 'name = "a\\u001b[2J"', "plain text"),
-        (MINIMAL + "[acquisition]\naverage = 2.5", "acquisition.average: Expected `int`"),
+        (
+            MINIMAL + "[acquisition]\naverage = 2.5",
+            "average must be a whole number .setting acquisition.average",
+        ),
         (MINIMAL + "[fit]\nrange = [9, 1]", "low, high"),
         (MINIMAL + '[storage]\nurl = "C:\\data\\results.db"', "line 4.*single quotes"),
     ],
