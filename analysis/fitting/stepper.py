@@ -18,6 +18,7 @@ from .model.fit_model import FitModel
 from .results.result import FitResult
 
 _WORSE = 1e-9  # a relative rise of chi-square that is more than rounding
+_SAME_MINIMUM = 0.1  # of reduced chi-square: the rise for a third of a standard error in one parameter
 
 
 class _State(NamedTuple):
@@ -64,8 +65,9 @@ class FitStepper:
 
     @property
     def is_worse(self) -> bool:
-        """Whether the current fit has a higher chi-square than `best`."""
-        return self._now.solution.objective > self._best.solution.objective * (1 + _WORSE)
+        """Whether the current fit has a higher chi-square than `best`. Two ends of one minimum are equal."""
+        slack = _SAME_MINIMUM * self.best.reduced_chi2 if self.result.converged else 0.0
+        return self._now.solution.objective > self._best.solution.objective * (1 + _WORSE) + slack
 
     def step(self, method: str | None = None, cycles: int = 1) -> FitResult:
         """Run cycles of a method, stopping early if the fit converges.

@@ -11,7 +11,7 @@ from ramand.analysis.fitting.kernels.profiles import FWHM
 from ramand.analysis.fitting.model.backgrounds import Background, starting_backgrounds
 from ramand.analysis.fitting.model.checks import background_terms, check_range, parameter_names, resolve_tie
 from ramand.analysis.fitting.model.curves import Curve, Model
-from ramand.analysis.fitting.model.fit_model import FitModel, check_model
+from ramand.analysis.fitting.model.fit_model import FitModel, check_model, check_unit
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.model.start_values import start_curves
@@ -39,6 +39,7 @@ def problem_from_model(
     """Check a model and lay it out as a `Problem`. `backgrounds` replaces their usual start values."""
     check_size(3 * len(model.peaks), len(spectrum))
     check_model(model)
+    check_unit(model, spectrum.unit)
     terms, order = background_terms(model.background), model.fitting_order()
     guesses = [model.peaks[k] for k in order]
     points = usable_points(spectrum, 2)

@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Unit
 from ramand.analysis.formats.json_files import load_json, save_json
 
 from .checks import ERRORS, background_terms, check_guess, check_range, method_chain
@@ -26,6 +27,8 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         method: The name of a method, or several to run in order.
         errors: "covariance", "x-bin" or "scan".
         version: The version of the file format.
+        unit: The unit of the axis that it was made on, "cm-1", "nm" or "pixel". A spectrum in another unit is
+            refused. None accepts any.
     """
 
     peaks: tuple[PeakGuess, ...]
@@ -34,6 +37,7 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     method: str | tuple[str, ...] = "marquardt"
     errors: str = "covariance"
     version: Literal[1] = 1
+    unit: Unit | None = None
 
     def fitting_order(self) -> list[int]:
         """Order the peaks by their start position, as the curves of the fitted model are.
@@ -70,6 +74,12 @@ class FitModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
                 invalid value.
         """
         return load_json(path, cls, "model", _MAX_FILE_BYTES, check_model)
+
+
+def check_unit(model: FitModel, unit: str) -> None:
+    """Raise InputError if the model was made on an axis in another unit."""
+    if model.unit not in (None, unit):
+        raise InputError(f"the model is in {model.unit}, so it cannot fit spectra in {unit}")
 
 
 def check_model(model: FitModel) -> None:

@@ -2,7 +2,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from ramand.analysis import InputError, PeakGuess, Spectrum, fit
+from ramand.analysis import InputError, PeakGuess, Spectrum, fit, fit_model
 from ramand.analysis.fitting.methods.cycles import CYCLES
 from ramand.analysis.fitting.methods.grid import cube, parabola_minimum
 from ramand.analysis.fitting.model.checks import METHODS
@@ -112,6 +112,21 @@ def test_a_bad_edit_is_told_and_can_be_undone(stepper):
     assert stepper.is_worse
     assert stepper.restore_best().chi2 == stepper.best.chi2 == pytest.approx(best.chi2)
     assert (len(stepper.model.peaks), stepper.is_worse) == (2, False)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_another_way_to_the_same_minimum_is_not_worse(stepper, method):
+    start = stepper.model
+    stepper.step(cycles=20)
+    stepper.edit(start)
+    assert stepper.step(method, cycles=500).converged
+    assert not stepper.is_worse
+
+
+def test_a_model_fits_no_spectrum_in_another_unit():
+    spectrum, guesses = pair(1, 0.5)
+    with pytest.raises(InputError, match="in nm, so it cannot fit spectra in cm-1"):
+        fit_model(spectrum, FitModel(tuple(guesses), unit="nm"))
 
 
 def test_a_refused_edit_changes_nothing_and_a_new_range_starts_a_new_best(stepper):
