@@ -113,8 +113,8 @@ class Bench:
         Args:
             **changes: Any of `x_um`, `y_um`, `z_um` and `temperature_k`.
         """
-        self._surroundings = replace(self._surroundings, **changes)
-        if isinstance(self._sample, Wafer):
+        before, self._surroundings = self._surroundings, replace(self._surroundings, **changes)
+        if isinstance(self._sample, Wafer) and self._surroundings != before:
             self._put_in_beam()
 
     def _put_in_beam(self) -> None:

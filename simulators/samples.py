@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ramand.analysis.tables import InputError, lamp_lines, standard_bands, unknown_name
 
+ROOM_K = 295.0
 WAFER_CM1_PER_K = -0.022  # about that of silicon at room temperature
 
 
@@ -40,7 +41,7 @@ class Surroundings:
     x_um: float = 0.0
     y_um: float = 0.0
     z_um: float = 0.0
-    temperature_k: float = 295.0
+    temperature_k: float = ROOM_K
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Wafer(Sample):
         """The part of it that the beam meets. The pattern of stress is invented."""
         x_um, y_um = surroundings.x_um, surroundings.y_um
         stress_cm1 = 1.5 * math.sin(2 * math.pi * x_um / 40) * math.cos(2 * math.pi * y_um / 60)
-        position_cm1 = 520.7 + stress_cm1 + WAFER_CM1_PER_K * (surroundings.temperature_k - 295)
+        position_cm1 = 520.7 + stress_cm1 + WAFER_CM1_PER_K * (surroundings.temperature_k - ROOM_K)
         return Sample((Band(position_cm1, 1 / (1 + (surroundings.z_um / 5) ** 2), 3.0),), self.fluorescence)
 
 

@@ -8,6 +8,7 @@ import msgspec
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import Level
+from ramand.daemon.settings.differences import differences
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.store import sessions
 from ramand.daemon.store.journal import Journal
@@ -16,6 +17,7 @@ from ramand.drivers import Instrument
 
 from .recorder import Recorder
 from .spectrometer import check_recipe
+from .suitability import check_models
 
 _LONGEST_ABSENCE_S = 3600.0
 _LONGEST_TEXT = 1000
@@ -97,6 +99,7 @@ class Continuity:
             return "another instrument is connected"
         try:
             check_recipe(stored.standing.recipe, self._device)
+            check_models(stored.standing.recipe, self._device, self._journal)
         except InputError as error:
             return f"the settings can no longer be used ({error})"
         return None
@@ -106,13 +109,6 @@ def _particulars(standing: Standing, config: Recipe) -> list[str]:
     told = [f"the sample {standing.sample!r}"]
     if standing.measurement:
         told.append(f"the tracks of measurement {standing.measurement}")
-    if standing.conditions:
-        told.append(f"the conditions {to_json(standing.conditions)}")
-    given, used = msgspec.to_builtins(config), msgspec.to_builtins(standing.recipe)
-    changes = {
-        f"{table}.{key}": values.get(key)
-        for table, values in used.items()
-        for key in values | given[table]
-        if values.get(key) != given[table].get(key)
-    }
-    return [*told, f"the settings {to_json(changes)}"] if changes else told
+    told += [f"the condition {name} = {value}" for name, value in standing.conditions.items()]
+    changes = differences(config, standing.recipe)
+    return [*told, f"the changed settings ({changes})"] if changes else told

@@ -18,7 +18,7 @@ from ramand.drivers.scanning.settings import ScanningSettings
 from ramand.drivers.spectrograph.settings import SpectrographSettings
 from ramand.simulators import Bench, SimulatedClock, usb_backend
 from ramand.simulators.camera import NOMINAL_OPTICS, SimulatedCamera
-from ramand.simulators.samples import BlackBody
+from ramand.simulators.samples import ROOM_K, BlackBody
 from ramand.simulators.serial import SerialRack
 from ramand.simulators.serial.spex import Spex
 
@@ -50,8 +50,9 @@ class Hardware:
 
     def impose(self, conditions: Conditions) -> None:
         """Bring the simulated sample to the temperature that the conditions state, as a cryostat would."""
-        if self.bench and isinstance(kelvin := conditions.get("temperature_k"), float):
-            self.bench.set_surroundings(temperature_k=kelvin)
+        if self.bench:
+            kelvin = conditions.get("temperature_k")
+            self.bench.set_surroundings(temperature_k=kelvin if isinstance(kelvin, float) else ROOM_K)
 
     def load_reference(self, kind: str, source: str) -> None:
         """Put on the simulated bench what a dark or a calibration is to see."""

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from ramand.analysis.core.errors import InputError, RamandError
 from ramand.daemon.messages import commands
 from ramand.daemon.messages.schema import CalibrationReport, State
+from ramand.daemon.settings.differences import differences
 from ramand.daemon.settings.load import changed_recipe
 from ramand.daemon.settings.schema import Recipe, sample_named_after
 from ramand.daemon.store.database import StorageError
 from ramand.daemon.store.measurements import Measurement, date_by_runs
-from ramand.daemon.store.shared_rows import to_json
 from ramand.drivers import DeviceError, Monitor
 
 from .calibrator import Calibrator
@@ -24,6 +24,7 @@ from .experiment import Experiment
 from .inbox import Inbox
 from .plans import Plan, PlanContext
 from .spectrometer import Spectrometer, check_recipe
+from .suitability import check_models
 
 
 class Session:
@@ -173,7 +174,19 @@ class Session:
         ):
             raise InputError("a dark is taken of one region; the background of several is fitted instead")
         if isinstance(command, commands.ChangeSettings):
-            check_recipe(changed_recipe(self.recipe, command.settings), self.spectrometer.device.description)
+            recipe, device = (
+                changed_recipe(self.recipe, command.settings),
+                self.spectrometer.device.description,
+            )
+            check_recipe(recipe, device)
+            # One odd file must not stand in the way of a new average.
+            last_run = self.spectrometer.last_run if command.settings.keys() - {"acquisition"} else None
+            check_models(recipe, device, self.spectrometer.journal, last_run)
+        if isinstance(command, commands.TakeImage):
+            if self.spectrometer.device.description.readout is None:
+                raise InputError("this instrument has no camera")
+            if self.state not in ("idle", "paused"):
+                raise InputError(f"an image is taken only while idle or paused, not while {self.state}")
 
     def carry_out(
         self, command: commands.Command, monitor: Monitor
@@ -196,6 +209,8 @@ class Session:
             case commands.TakeDark(runs):
                 with self._calibrating():
                     self.calibrator.take_dark(self.recipe, runs, monitor)
+            case commands.TakeImage():
+                self.spectrometer.look(monitor)
             case commands.Calibrate():
                 return self._calibrate(command, monitor)
             case commands.SetConditions(changes):
@@ -298,6 +313,7 @@ class Session:
         recipe = changed_recipe(self.recipe, settings)
         if recipe == self.recipe:
             return
+        changes = differences(self.recipe, recipe)
         try:
             self.spectrometer.prepare(recipe)
         except InputError:
@@ -307,7 +323,7 @@ class Session:
             if recipe.acquisition.sample != self.recipe.acquisition.sample:
                 self.sample = recipe.acquisition.sample
             self.recipe = recipe
-        self._event("recipe-changed", f"settings changed: {to_json(settings)[:500]}")
+        self._event("recipe-changed", f"settings changed: {changes[:500]}")
 
     def _switch_laser(self, on: bool) -> None:
         if on:

@@ -17,7 +17,6 @@ from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import measurements
 from ramand.daemon.store.journal import Journal
 from ramand.drivers import DeviceError, Exposure, Instrument, Monitor, Run, SweepRegion
-from ramand.drivers.run import Image
 
 from .device import Device
 from .hardware import Hardware
@@ -74,7 +73,8 @@ class Spectrometer:
         self.laser = Laser(device, config.laser, journal)
         self.measurement: int | None = None  # that of the run under way
         self.temperature_c: float | None = None
-        self.last_images: tuple[Image, ...] = ()
+        self.last_run: Run | None = None
+        self.last_run_at = 0.0  # by time.monotonic
         self.is_cooling = False
         self._recipe, self._on_ended = config.recipe, on_ended
         self._has_settled = self._has_warned = False
@@ -119,6 +119,7 @@ class Spectrometer:
     ) -> Run | None:
         """Take one run and queue it for storing. Returns None if it was interrupted."""
         run, self.measurement, began_s = None, measurement, time.monotonic()
+        self.hardware.impose(conditions)
         try:
             if self._settled(monitor):
                 with self.device.use() as driver:
@@ -136,9 +137,17 @@ class Spectrometer:
                 self.recorder.record(
                     measurement, replace(run, images=()) if run.images else run, analysed=analysed
                 )
-                self.last_images = run.images
-                self.temperature_c = run.temperature_c
+                self._note(run)
         return run
+
+    def look(self, monitor: Monitor) -> None:
+        """Take one run that is only shown, for aligning the optics."""
+        with self.device.use() as driver:
+            if run := driver.acquire(monitor):
+                self._note(run)
+
+    def _note(self, run: Run) -> None:
+        self.last_run, self.last_run_at, self.temperature_c = run, time.monotonic(), run.temperature_c
 
     def end(self, measurement: int) -> None:
         """Wait until all runs are stored, and mark the measurement as complete."""

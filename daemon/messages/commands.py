@@ -41,6 +41,10 @@ class GetImage(Command, frozen=True, tag="image"):
     region: Annotated[int, Meta(ge=0, le=1000)] = 0
 
 
+class TakeImage(Command, frozen=True, tag="expose"):
+    """Take a new image for `image` to show, while nothing is being measured. It is not stored."""
+
+
 class Replay(Command, frozen=True, tag="replay"):
     """Ask for stored `peaks` messages."""
 

@@ -165,6 +165,7 @@ class Status(Message, frozen=True, kw_only=True):
         disk_free_gb: The free space on the disk of an SQLite database.
         disk_hours_left: How long that will last at the present rate, while the database grows.
         has_camera: Whether the instrument takes images, which the `image` command shows.
+        saturation: The highest raw count of the last run as a share of the detector's limit, if known.
     """
 
     topic = b"status"
@@ -191,6 +192,7 @@ class Status(Message, frozen=True, kw_only=True):
     disk_free_gb: float | None = None
     disk_hours_left: float | None = None
     has_camera: bool = False
+    saturation: float | None = None
 
 
 class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):
@@ -231,6 +233,7 @@ class ImagePreview(msgspec.Struct, frozen=True, kw_only=True):
     tilt: float
     fill: float
     centres_nm: list[float | None]
+    age_s: float
 
 
 class Replayed(msgspec.Struct, frozen=True):

@@ -26,6 +26,7 @@ from ramand.daemon.acquisition.recorder import Recorder
 from ramand.daemon.acquisition.session import Session
 from ramand.daemon.acquisition.spectrometer import Spectrometer, prepare
 from ramand.daemon.acquisition.stage import StageControl
+from ramand.daemon.acquisition.suitability import check_models
 from ramand.daemon.client import Client
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.core.worker import Worker
@@ -45,7 +46,7 @@ from ramand.daemon.values.identification import Identifier
 
 from .disk import DiskWatch
 from .kernels import load_kernels
-from .preview import preview
+from .preview import preview, saturation
 from .sleep import SleepGuard
 from .systemd import notify
 
@@ -140,6 +141,7 @@ class Daemon:
         self.hardware, self.stage = hardware, stage
         self._disk, self._sleep = DiskWatch(journal), SleepGuard(journal)
         self._device = device
+        check_models(config.recipe, device.description, journal)
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
@@ -211,6 +213,7 @@ class Daemon:
             disk_free_gb=self._disk.free_gb,
             disk_hours_left=self._disk.hours_left,
             has_camera=self._device.description.readout is not None,
+            saturation=saturation(session.spectrometer.last_run, self._device.description),
         )
 
     def handle(self, command: commands.Command) -> "Future[Any]":
@@ -222,7 +225,9 @@ class Daemon:
             case commands.GetSettings():
                 answer.set_result({"settings": self._session.recipe})
             case commands.GetImage(region):
-                answer.set_result(preview(self._session.spectrometer.last_images, region))
+                spectrometer = self._session.spectrometer
+                age_s = time.monotonic() - spectrometer.last_run_at
+                answer.set_result(preview(spectrometer.last_run, age_s, region))
             case commands.Replay(from_seq, limit):
                 with self.journal.database.reading() as connection:
                     answer.set_result(

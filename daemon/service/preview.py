@@ -1,20 +1,28 @@
-"""A camera's image, made small enough to send several times a second."""
-
-from collections.abc import Sequence
+"""What the last run shows at once: how full the detector was, and a camera's image made small."""
 
 import numpy as np
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import ImagePreview
-from ramand.drivers.run import Image
+from ramand.drivers import Instrument, Run
 
 _MOST_ROWS, _MOST_COLUMNS = 128, 512
 
 
-def preview(images: Sequence[Image], region: int) -> ImagePreview:
+def saturation(run: Run | None, device: Instrument) -> float | None:
+    """The highest raw count over the detector's limit. Of a camera, only the summed rows count."""
+    if run and run.images:
+        return max(image.fill for image in run.images)
+    if run and device.saturation_counts:
+        counts = run.counts[slice(*(device.active_pixels or (None,)))]
+        return float(np.fmax.reduce(counts, initial=0) / device.saturation_counts)
+    return None
+
+
+def preview(run: Run | None, age_s: float, region: int) -> ImagePreview:
     """Of the images of one run, that of this region or else the last."""
-    if not images:
-        raise InputError("there is no image yet; it needs a camera, and a measurement under way")
+    if not (images := run.images if run else ()):
+        raise InputError("there is no image yet; it needs a camera, and a measurement or `expose`")
     image = images[min(region, len(images) - 1)]
     rows, columns = image.pixels.shape
     high, wide = -(-rows // _MOST_ROWS), -(-columns // _MOST_COLUMNS)
@@ -28,4 +36,5 @@ def preview(images: Sequence[Image], region: int) -> ImagePreview:
         tilt=image.tilt,
         fill=image.fill,
         centres_nm=[each.centre_nm for each in images],
+        age_s=age_s,
     )

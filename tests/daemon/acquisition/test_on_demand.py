@@ -42,6 +42,19 @@ def test_a_temperature_ramp_gives_the_true_slope(lab):
     assert lab.column("SELECT value FROM conditions ORDER BY seq") == kelvins.tolist()
 
 
+def test_the_wafer_has_no_temperature_but_the_recorded_one(lab):
+    lab.simulating(simulation=WAFER, acquisition={"exposure_s": 0.1, "autostart": False})
+    with lab.running() as client:
+        messages = [*client.acquire(conditions={"temperature_k": 100}), *client.acquire()]
+        for kelvin in (500, None):
+            client.set_conditions(temperature_k=kelvin)
+            messages += client.acquire()
+    kelvins = [message.conditions.get("temperature_k", 295) for message in messages]
+    assert kelvins == [100, 295, 500, 295]
+    shifts = [tallest(message).position - tallest(messages[1]).position for message in messages]
+    assert shifts == pytest.approx([WAFER_CM1_PER_K * (kelvin - 295) for kelvin in kelvins], abs=0.15)
+
+
 @pytest.mark.parametrize(
     "averaging", [{}, {"averaging": "rolling"}, {"averaging": "cumulative"}, {"target_position_err": 0.004}]
 )
