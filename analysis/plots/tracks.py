@@ -18,7 +18,7 @@ from .style import GUIDE, INK, saved_figure
 from .times import elapsed
 
 Values = Sequence[float | None] | FloatArray
-Track = tuple[Sequence[datetime | str], Values, Values | None]
+Track = tuple[Sequence[datetime | str] | Sequence[int], Values, Values | None]
 
 _MOST_TRACKS = 12  # more panels would not be legible on a page
 _MOST_BARS = 150  # more points are drawn smaller, with paler error bars
@@ -35,7 +35,8 @@ def plot_tracks(
 
     Args:
         series: For each label, the times, the values and their standard errors. The errors, or single entries
-            of either list, may be None. A time may be ISO 8601 text. Tracks without times are left out.
+            of either list, may be None. A time may be ISO 8601 text, and the numbers of the spectra may stand
+            in for all times. Tracks without times are left out.
         path: The file to write, ending in .png, .pdf or .svg.
         quantity: The name of the values, for the axis label.
         unit: Their unit, or None if they have none.
@@ -50,7 +51,11 @@ def plot_tracks(
     tracks = {label: track for label, track in series.items() if len(track[0])}
     if not 1 <= len(tracks) <= _MOST_TRACKS:
         raise InputError(f"a plot holds 1 to {_MOST_TRACKS} tracks, not {len(tracks)}; choose some")
-    all_times, time_label = elapsed([_as_time(time) for times, _, _ in tracks.values() for time in times])
+    given: list[Any] = [time for times, _, _ in tracks.values() for time in times]
+    is_numbered = all(isinstance(time, int) for time in given)
+    all_times, time_label = (
+        (np.array(given, float), "Spectrum") if is_numbered else elapsed([_as_time(time) for time in given])
+    )
     places = np.split(all_times, np.cumsum([len(times) for times, _, _ in tracks.values()])[:-1])
     with saved_figure(path, height_in=1.4 + 1.1 * len(tracks)) as figure:
         panels = figure.subplots(len(tracks), sharex=True, squeeze=False)[:, 0]
@@ -63,6 +68,8 @@ def plot_tracks(
             draw_points(axes, time[order], y[order], y_err[order])
             axes.set_title(textwrap.shorten(printable(label), 100), pad=3)
         panels[-1].set_xlabel(time_label)
+        if is_numbered:
+            panels[-1].locator_params("x", integer=True)
         figure.supylabel(quantity_label(quantity, unit), size="medium")
     return figure
 

@@ -14,6 +14,7 @@ from ramand.daemon.results import Results
 
 _MOST_PLOTTED_SPECTRA = 400
 _MOST_PLOTTED_TRACKS = 6
+_LEAST_SPAN_S = 5  # of a time axis, as on the page
 
 
 def export_spectra(results: Results, path: Path, *, raw: bool = False, **selection: Any) -> None:
@@ -75,7 +76,8 @@ def plot_measurement(
         ]
         series = _series(peaks if tracks else _of_tallest_tracks(peaks), "track", quantity)
         labelled = {f"track {number}": values for number, values in series.items()}
-        analysis.plot_tracks(labelled, path, quantity=quantity, unit=peaks[0]["unit"])
+        unit = peaks[0]["unit"] if quantity in ("position", "fwhm") else None
+        analysis.plot_tracks(labelled, path, quantity=quantity, unit=unit)
     elif kind == "derived":
         from ramand.analysis.plots.tracks import with_unit  # slow to import
 
@@ -98,11 +100,16 @@ def _of_tallest_tracks(peaks: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _series(rows: Iterable[dict[str, Any]], key: str, quantity: str) -> dict[Any, Any]:
-    """Times, values and errors, by `key`."""
-    points = defaultdict(list)
+    """Times, values and errors, by `key`. Spectra that their times do not tell apart go by their seqs."""
+    points, times = defaultdict(list), {}
     for row in rows:
+        times[row["seq"]] = datetime.fromisoformat(row["time"])
         if row[quantity] is not None:
-            points[row[key]].append((row["time"], row[quantity], row[f"{quantity}_err"]))
+            points[row[key]].append((row["seq"], row[quantity], row[f"{quantity}_err"]))
     if not points:
         raise InputError("there is nothing of that kind in this measurement to draw")
+    distinct = set(times.values())
+    if len(distinct) == len(times) and (max(distinct) - min(distinct)).total_seconds() >= _LEAST_SPAN_S:
+        for each in points.values():
+            each[:] = [(times[seq], value, error) for seq, value, error in each]
     return {name: tuple(zip(*points[name], strict=True)) for name in sorted(points)}
