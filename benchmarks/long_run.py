@@ -16,7 +16,7 @@ import psutil
 from daemon_speed import make_runs, new_lab, received
 
 from ramand.daemon.results import Results
-from ramand.daemon.web.archive import Archive, Filter, OverTime
+from ramand.daemon.web.archive import Archive, Listing, OverTime
 
 SMALL, STEP_S, LAST_HOUR = 10_000, 0.5, 7200
 MOST_GROWTH, MOST_QUERY_RATIO, MOST_BYTES = 1.1, 2, 10_000
@@ -65,7 +65,7 @@ def questions(lab, count, latest, stack):
 
     def history():
         asked = OverTime("default", latest)
-        return page.measurements(Filter()), page.tracks(asked), page.waterfall(asked)
+        return page.measurements(Listing()), page.tracks(asked), page.waterfall(asked)
 
     return {
         "the last hour of one track": lambda: list(results.peaks(track=3, since=since)),

@@ -16,10 +16,8 @@ from ramand.analysis.fitting.model.fit_model import FitModel
 from ramand.analysis.precompiling import catalogue
 from ramand.analysis.precompiling.pool import precompile
 from ramand.daemon.core import output_kinds
-from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.overwriting import check_outputs
 from ramand.daemon.settings.schema import FitSettings
-from ramand.daemon.values.interface import PEAK_FIELDS
 
 from .options import AsCsv, AsJson, Force, Jobs, Scheduler
 from .output import print_json_array, print_rows, with_progress
@@ -124,26 +122,21 @@ def _check_names(files: list[Path], names_each: bool, images: tuple[Path | None,
 
 
 def _print_fits(done: list["FileFits"], with_quality: bool, *, as_json: bool, as_csv: bool) -> None:
+    from ramand.daemon.offline.file_fits import peak_rows
+
     fits = (record for each in done for record in each.records())
     if as_json:
         print_json_array(fits)
         return
-    quality = ("rmse", "reduced_chi2") if with_quality else ()
-    columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality)
-    names = dict.fromkeys(
-        name for each in done for frame in each.frames.values() for name in frame.conditions
-    )
-    headings = condition_columns(names, (*columns, "spectrum_flags"))
     peakless: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
 
-    def rows() -> Iterator[dict[str, Any]]:
+    def noting_the_peakless() -> Iterator[dict[str, Any]]:
         for one in fits:
             if one["flags"] and not one["peaks"]:
                 peakless[one["file"], one["flags"]].append(one["frame"])
-            shared = with_condition_columns(one, headings) | {"spectrum_flags": one["flags"]}
-            yield from (shared | peak for peak in one["peaks"])
+            yield one
 
-    print_rows(rows(), (*columns, *headings.values(), "spectrum_flags"), as_json=False, as_csv=as_csv)
+    print_rows(*peak_rows(done, noting_the_peakless(), with_quality), as_json=False, as_csv=as_csv)
     for (file, flags), (first, *others) in peakless.items():  # a row would be taken for a peak
         frames = f"frame {first}{f' and {len(others)} more' if others else ''}"
         print(f"ramand: {file}, {frames}: no peaks; flagged {', '.join(flags)}", file=sys.stderr)

@@ -43,11 +43,14 @@ class FileRecipe:
         return Plan(Setup(recipe, device), fits=self.fit is not None)
 
 
-def analyse_frames(frames: Sequence[Spectrum], recipe: FileRecipe) -> Iterator[Result]:
-    """The result of each frame in turn. Its spectrum keeps the frame's metadata."""
+def analyse_frames(frames: Sequence[Spectrum], recipe: FileRecipe, *, fits: bool = True) -> Iterator[Result]:
+    """The result of each frame in turn. Its spectrum keeps the frame's metadata.
+
+    With `fits=False` the frames are only cleaned, but in the way that the recipe's fit has them cleaned.
+    """
     plan, maker, now = recipe.plan(frames[0]), RunMaker(), datetime.now(UTC)
     measurer = plan.measurer(maker.run(frame, now) for frame in frames)
-    pipeline = Pipeline(plan.setup, measurer, looks_ahead=True)
+    pipeline = Pipeline(plan.setup, measurer, fits=fits, looks_ahead=True)
     pipeline.push({0: maker.run(frames[0], now)})
     for number, frame in enumerate(frames, 1):
         is_last = number == len(frames)

@@ -17,6 +17,7 @@ from ramand.analysis.formats.readers.read import read_frames
 from ramand.analysis.formats.writers.output import printable
 from ramand.analysis.plots.reports import fitted_range, write_curves
 from ramand.daemon.core import output_kinds
+from ramand.daemon.core.condition_columns import condition_columns, with_condition_columns
 from ramand.daemon.core.overwriting import Overwriting
 from ramand.daemon.pipeline.fitters import with_given_names
 from ramand.daemon.store.records import Result
@@ -94,7 +95,7 @@ class FileFits:
         """One plain record for each fit of each frame."""
         file = printable(self.file)
         for number, frame in self.frames.items():
-            for chi2, rmse, flags, peaks in pickle.loads(frame.packed_records):  # noqa: S301 - made by `_packed`
+            for chi2, rmse, flags, peaks in pickle.loads(frame.packed_records):  # noqa: S301 - made here
                 yield {
                     "file": file,
                     "frame": number,
@@ -105,6 +106,21 @@ class FileFits:
                     "peaks": [dict(zip(PEAK_FIELDS, peak, strict=True)) for peak in peaks],
                     "conditions": frame.conditions,
                 }
+
+
+def peak_rows(
+    done: Sequence[FileFits], records: Iterable[dict[str, Any]], with_quality: bool = False
+) -> tuple[Iterator[dict[str, Any]], tuple[str, ...]]:
+    """A row for each peak in these files' records, and the columns of that table."""
+    quality = ("rmse", "reduced_chi2") if with_quality else ()
+    columns = ("file", "frame", "unit", *PEAK_FIELDS, *quality)
+    names = dict.fromkeys(
+        name for each in done for frame in each.frames.values() for name in frame.conditions
+    )
+    headings = condition_columns(names, (*columns, "spectrum_flags"))
+    shared = (with_condition_columns(one, headings) | {"spectrum_flags": one["flags"]} for one in records)
+    rows = (one | peak for one in shared for peak in one["peaks"])
+    return rows, (*columns, *headings.values(), "spectrum_flags")
 
 
 def fit_files(
@@ -195,7 +211,7 @@ def _finish_frame(
     try:
         found = job.fits_of(result)
         kept = found if job.keeps_fits else []
-        fits = FrameFits(spectrum.unit, result.block.conditions, _packed(found, result.flags), kept)
+        fits = FrameFits(spectrum.unit, result.block.conditions, packed_records(found, result.flags), kept)
         if found:
             raw = spectrum.replace(y=raw_y[frame]) if raw_y else None
             job.draw(spectrum, raw, found, [stem] * job.name_by_file + numbered)
@@ -208,7 +224,7 @@ def _named(path: Path, parts: list[str]) -> Path:
     return path.with_stem("-".join([path.stem, *parts]))
 
 
-def _packed(fits: list[FitResult], flags: tuple[str, ...]) -> bytes:
+def packed_records(fits: list[FitResult], flags: tuple[str, ...]) -> bytes:
     """A record for each fit, or one for a frame that has none. Each has the flags of the spectrum too."""
     records: list[tuple[Any, ...]] = [
         (

@@ -2,6 +2,7 @@
 
 import threading
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, Any
 
 import msgspec
@@ -10,6 +11,8 @@ import numpy as np
 from ramand.analysis.core.point_arrays import CHANGED
 from ramand.analysis.plots.removed import removed_points
 from ramand.daemon.results.page_queries import PageQueries
+from ramand.daemon.settings.differences import differences
+from ramand.daemon.store.tables import LIVE
 from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 from . import curves
@@ -21,22 +24,32 @@ _MOST_WATERFALL_ROWS = 64
 _MOST_WATERFALL_POINTS = 1024
 
 
-class OneSpectrum(msgspec.Struct, frozen=True):
+class Stored(msgspec.Struct, frozen=True, kw_only=True):
+    """Whose results are asked for."""
+
     instrument: str
+    analysis: str = LIVE
+
+
+class OneSpectrum(Stored, frozen=True, kw_only=True):
     seq: Id
     raw: bool = False
 
 
-class OverTime(msgspec.Struct, frozen=True):
-    instrument: str
+class OverTime(Stored, frozen=True, kw_only=True):
     measurement: Id
     after: Id = 0  # the last seq that the browser has
     with_earlier: bool = False
 
 
-class Filter(msgspec.Struct, frozen=True):
-    near: float | None = None
+class Listing(msgspec.Struct, frozen=True):
+    analysis: str = LIVE
+
+
+class Near(msgspec.Struct, frozen=True):
+    near: float
     within: Annotated[float, msgspec.Meta(ge=0)] = 5.0
+    analysis: str = LIVE
 
 
 class Archive:
@@ -44,32 +57,40 @@ class Archive:
 
     def __init__(self, database: str) -> None:
         self.database = database
-        self._opened: dict[str | None, PageQueries] = {}
+        self._opened: dict[tuple[str | None, str], PageQueries] = {}
         self._lock = threading.Lock()
-        self.spectrum = lru_cache(4)(self._spectrum)  # several browsers ask for the same one
-        self.saturation = lru_cache(1)(self._saturation)
+        # Several browsers ask for the same spectrum. The label changes when it is renamed or deleted.
+        self._labelled_spectrum = lru_cache(4)(lambda asked, label: self._spectrum(asked))
+        self._difference = lru_cache(1024)(lambda results, *ids: differences(*map(results.recipe, ids)))
 
-    def of(self, instrument: str | None) -> PageQueries:
+    def of(self, instrument: str | None, analysis: str = LIVE) -> PageQueries:
         with self._lock:
-            if instrument not in self._opened:
-                self._opened[instrument] = PageQueries(self.database, instrument=instrument)
-            return self._opened[instrument]
+            if (key := (instrument, analysis)) not in self._opened:
+                self._opened[key] = PageQueries(self.database, instrument=instrument, analysis=analysis)
+            return self._opened[key]
 
     def close(self) -> None:
         with self._lock:
             for results in self._opened.values():
                 results.close()
 
-    def measurements(self, asked: Filter) -> list[dict[str, Any]]:
-        """The newest first."""
-        rows = self.of(None).measurements()[::-1]
-        if asked.near is None:
-            return rows
-        having = {row["measurement"] for row in self.of(None).samples_near(asked.near, asked.within)}
-        return [row for row in rows if row["measurement"] in having]
+    def measurements(self, asked: Listing) -> dict[str, Any]:
+        """Those that have spectra, the newest first, and the names of all analyses."""
+        results = self.of(None, asked.analysis)
+        rows = [row for row in reversed(results.measurements()) if row["spectra"]]
+        return {"rows": rows, "analyses": results.analyses()}
+
+    def near(self, asked: Near) -> list[int]:
+        """The numbers of the measurements that have a peak there."""
+        rows = self.of(None, asked.analysis).samples_near(asked.near, asked.within)
+        return [row["measurement"] for row in rows]
+
+    def spectrum(self, asked: OneSpectrum) -> dict[str, Any]:
+        rows = self.of(asked.instrument, asked.analysis).times_of([asked.seq])
+        return self._labelled_spectrum(asked, tuple((row["sample"], row["time"]) for row in rows))
 
     def tracks(self, asked: OverTime) -> dict[str, Any]:
-        results = self.of(asked.instrument)
+        results = self.of(asked.instrument, asked.analysis)
         seqs, answer = _thinned(results, asked, _MOST_TRACK_POINTS)
         chain = results.chain(asked.measurement)  # other samples may lie between the parts of a resumed map
         rows: dict[int, dict[str, Any]] = {
@@ -83,10 +104,15 @@ class Archive:
             rows[found["seq"]]["derived"][found["name"]] = {
                 key: found[key] for key in DerivedValue.__struct_fields__
             }
-        return answer | {"rows": list(rows.values())}
+        changes = [
+            {"seq": seq, "text": self._difference(results, before, after)}
+            for (_, before), (seq, after) in pairwise(results.recipes(asked.measurement))
+            if before != after and seq > answer["first"]
+        ]
+        return answer | {"rows": list(rows.values()), "changes": changes}
 
     def waterfall(self, asked: OverTime) -> dict[str, Any]:
-        results = self.of(asked.instrument)
+        results = self.of(asked.instrument, asked.analysis)
         seqs, answer = _thinned(results, asked, _MOST_WATERFALL_ROWS)
         rows = [
             {"seq": seq, "time": spectrum.metadata["time"], "unit": spectrum.unit}
@@ -96,23 +122,14 @@ class Archive:
         ]
         return answer | {"rows": rows}
 
-    def _saturation(self, instrument: str, seq: int) -> float | None:
-        """The highest raw count of a spectrum's last run, over the detector's limit."""
-        results = self.of(instrument)
-        for row in results.times_of([seq]):
-            device = results.setup(row["measurement"]).device
-            for run in results.last_runs(seq, 1) if device.saturation_counts else ():
-                counts = run.counts[slice(*(device.active_pixels or (None,)))]
-                return float(np.fmax.reduce(counts) / device.saturation_counts)
-        return None
-
     def _spectrum(self, asked: OneSpectrum) -> dict[str, Any]:
-        results, seq = self.of(asked.instrument), asked.seq
+        results, seq = self.of(asked.instrument, asked.analysis), asked.seq
         spectrum, fits = results.spectrum(seq), results.fits(seq)
         facts = spectrum.metadata
         raw = results.uncleaned(seq) if asked.raw or (spectrum.flags & CHANGED).any() else None
         dof = sum(fit.dof for fit in fits)
         return {name: facts[name] for name in _SHOWN_FACTS} | {
+            "analysis": asked.analysis,
             "conditions": facts.get("conditions", {}),
             "identity": facts.get("identity"),
             "unexplained_cm1": facts.get("unexplained_cm1", ()),

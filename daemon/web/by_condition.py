@@ -10,15 +10,14 @@ import msgspec
 from ramand.daemon.results.maps import lay_out
 from ramand.daemon.results.readings import Observable, Reading
 
-from .archive import Archive
+from .archive import Archive, Stored
 from .endpoints import Id
 
 _MOST_ROWS = 100_000
 _PORTION = 10_000
 
 
-class ByCondition(msgspec.Struct, frozen=True):
-    instrument: str
+class ByCondition(Stored, frozen=True, kw_only=True):
     measurement: Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
     track: int | None = None
     near: float | None = None
@@ -40,10 +39,13 @@ class ConditionRows:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._lock = threading.Lock()
-        self._gathered = lru_cache(4)(lambda instrument, chain, what: _Gathered())
+        self._gathered = lru_cache(4)(lambda results, chain, what: _Gathered())
 
     def rows(self, asked: ByCondition) -> dict[str, Any]:
-        """A row is a seq, a value, its error, the conditions and the axis unit. Only a map has a layout."""
+        """A row is a seq, a value, its error, the conditions, the axis unit and the value's flags.
+
+        Only a map has a layout.
+        """
         what = Observable(
             track=asked.track,
             near=asked.near,
@@ -51,16 +53,19 @@ class ConditionRows:
             quantity=asked.quantity,
             derived=asked.derived,
         )
-        results = self._archive.of(asked.instrument)
+        results = self._archive.of(asked.instrument, asked.analysis)
         chain = results.chain(asked.measurement)
         with self._lock:
-            gathered = self._gathered(asked.instrument, chain, what)
+            gathered = self._gathered(results, chain, what)
             readings = gathered.readings
             most = min(_PORTION, _MOST_ROWS - len(readings))
             if new := results.readings_after(readings[-1].seq if readings else 0, chain, what, most):
                 readings += new
                 gathered.layout = _layout(readings)
-            rows = [each[:5] for each in readings[asked.skip : asked.skip + _PORTION]]
+            portion = readings[asked.skip : asked.skip + _PORTION]
+            has_flags = portion and what.derived is not None
+            flags = results.derived_flags(what.derived, portion[0].seq, portion[-1].seq) if has_flags else {}
+            rows = [(*each[:5], flags.get(each.seq, ())) for each in portion]
             return {
                 "chain": chain,
                 "rows": rows,

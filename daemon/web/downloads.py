@@ -4,8 +4,11 @@ import csv
 import shutil
 import tempfile
 import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from starlette.background import BackgroundTask
@@ -17,58 +20,68 @@ from ramand.daemon.core.condition_columns import table_with_conditions
 from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
 from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
-from .archive import Archive
+from .archive import Archive, Stored
 from .endpoints import Id
 
 _TABLES = ("spectrum", "spectra", "runs", "peaks", "derived")
+_PLOTS = ("fit", "tracks", "derived", "waterfall")
 _DRAWING = threading.Lock()  # matplotlib's settings are global
 
 
-class Download(msgspec.Struct, frozen=True):
+class Download(Stored, frozen=True, kw_only=True):
     """`spectrum` and `fit` are of the spectrum `seq`, the others of the whole measurement."""
 
     what: Literal["spectrum", "spectra", "runs", "peaks", "derived", "fit", "tracks", "waterfall"]
     format: Literal["csv", "png", "pdf", "svg"]
-    instrument: str
     measurement: Id
     seq: Id
+    tracks: Annotated[str, msgspec.Meta(pattern=r"\A(\d{1,9}( \d{1,9})*)?\Z")] = ""  # their numbers
+    quantity: Literal["position", "height", "fwhm", "area"] = "position"
 
 
 def download(archive: Archive, asked: Download) -> FileResponse:
-    if (asked.what in _TABLES) != (asked.format == "csv"):
+    if asked.what not in (_TABLES if asked.format == "csv" else _PLOTS):
         raise InputError("tables come as csv, and plots as png, pdf or svg")
     of = f"seq-{asked.seq}" if asked.what in ("spectrum", "fit") else f"measurement-{asked.measurement}"
+    return file_response(f"{of}-{asked.what}.{asked.format}", partial(_write, archive, asked))
+
+
+def file_response(name: str, write: Callable[[Path], None]) -> FileResponse:
+    """The file that `write` makes, which is deleted once it is sent."""
     folder = tempfile.mkdtemp(prefix="ramand-")
-    path = Path(folder, f"{of}-{asked.what}.{asked.format}")
+    path = Path(folder, name)
     try:
-        _write(archive, asked, path)
+        with nullcontext() if path.suffix == ".csv" else _DRAWING:
+            write(path)
     except BaseException:
         shutil.rmtree(folder)
         raise
-    return FileResponse(path, filename=path.name, background=BackgroundTask(shutil.rmtree, folder))
+    return FileResponse(path, filename=name, background=BackgroundTask(shutil.rmtree, folder))
+
+
+def write_table(path: Path, rows: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(spreadsheet_cell, columns))
+        writer.writerows([spreadsheet_cell(row[name]) for name in columns] for row in rows)
 
 
 def _write(archive: Archive, asked: Download, path: Path) -> None:
-    results, measurement = archive.of(asked.instrument), asked.measurement
-    match asked.what:
-        case "spectrum":
-            export_spectra(results, path, from_seq=asked.seq, to_seq=asked.seq)
-        case "spectra" | "runs":
-            export_spectra(results, path, measurement=measurement, raw=asked.what == "runs")
-        case "fit":
-            with _DRAWING:
-                plot_spectrum(results, path, asked.seq)
-        case "tracks" | "waterfall":
-            with _DRAWING:
-                plot_measurement(results, path, measurement, asked.what)
-        case _:
-            of_peaks = asked.what == "peaks"
-            rows, columns = table_with_conditions(
-                (results.peaks if of_peaks else results.derived)(measurement=measurement),
-                PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS,
-                results.condition_names(measurement=measurement),
-            )
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.writer(file)
-                writer.writerow(map(spreadsheet_cell, columns))
-                writer.writerows([spreadsheet_cell(row[name]) for name in columns] for row in rows)
+    results, measurement = archive.of(asked.instrument, asked.analysis), asked.measurement
+    if asked.what == "spectrum":
+        export_spectra(results, path, from_seq=asked.seq, to_seq=asked.seq)
+    elif asked.what in ("spectra", "runs"):
+        export_spectra(results, path, measurement=measurement, raw=asked.what == "runs")
+    elif asked.what == "fit":
+        plot_spectrum(results, path, asked.seq)
+    elif asked.format != "csv":
+        tracks = [*map(int, asked.tracks.split())]
+        plot_measurement(results, path, measurement, asked.what, tracks, asked.quantity)
+    else:
+        of_peaks = asked.what == "peaks"
+        rows, columns = table_with_conditions(
+            (results.peaks if of_peaks else results.derived)(measurement=measurement),
+            PEAK_COLUMNS if of_peaks else DERIVED_COLUMNS,
+            results.condition_names(measurement=measurement),
+        )
+        write_table(path, rows, columns)

@@ -12,6 +12,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
 from ramand.analysis.core.errors import InputError, RamandError
+from ramand.analysis.core.wording import in_plain_words
 from ramand.daemon.client import DaemonUnreachable
 from ramand.daemon.messages.commands import MAX_REQUEST_BYTES
 
@@ -50,7 +51,9 @@ def _route(path: str, method: str, query: type[T], work: Callable[[T, bytes], An
         try:
             asked = msgspec.convert(dict(request.query_params), query, strict=False)
             return await run_in_threadpool(respond, asked, await _body(request, most_bytes))
-        except (RamandError, msgspec.MsgspecError, ClientDisconnect) as error:
+        except msgspec.MsgspecError as error:
+            return PlainTextResponse(in_plain_words(error), 400)
+        except (RamandError, ClientDisconnect) as error:
             return PlainTextResponse(str(error), _STATUSES.get(type(error), 400))
         except Exception as error:
             log.exception("the page failed to answer %s", path)

@@ -2,16 +2,16 @@
 
 import itertools
 import time
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec.structs import replace
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.compare import compare_profiles
 from ramand.analysis.fitting.fit import fit_model
 from ramand.analysis.fitting.methods.model_problem import crop_to_range
+from ramand.analysis.fitting.model.checks import method_chain
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import FitResult
@@ -20,6 +20,8 @@ from ramand.daemon.pipeline.fitters import RegionFitter
 from ramand.daemon.settings.schema import FitRegion
 
 from . import curves
+from .bench_results import SeriesFit
+from .bench_sources import Source, frame_of
 
 _MOST_PEAKS = 200
 _LONGEST_RUN_S = 5.0  # the pipeline shares this process
@@ -32,43 +34,64 @@ _COMMON_PARAMETERS = ("position", "height", "fwhm")
 class FitAction(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What the user has asked the bench to do."""
 
-    action: Literal["edit", "cycle", "all", "best", "find", "compare"]
+    action: Literal["edit", "frame", "cycle", "all", "best", "find", "compare", "series"]
     model: FitModel | None = None  # for `edit`
-    method: str = "marquardt"
+    frame: Annotated[int, msgspec.Meta(ge=0)] = 0  # for `frame`
 
 
 class FitBench:
-    """One spectrum that a user fits step by step. Use it from one thread at a time."""
+    """A spectrum, or the frames of a file, fitted step by step. Use it from one thread at a time."""
 
-    def __init__(self, spectrum: Spectrum) -> None:
-        self._spectrum = spectrum
-        self._stepper = FitStepper(spectrum, FitModel((), background=1))
-        self._cycles = 0
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._series: SeriesFit | None = None
+        self._show(0, FitModel((), background=1))
+
+    @property
+    def model(self) -> FitModel:
+        return replace(self._result.as_model(), method=self._method, errors=self._errors)
+
+    @property
+    def series(self) -> SeriesFit:
+        if self._series is None:
+            raise InputError("the model has not been fitted to all frames yet")
+        return self._series
 
     def make(self, move: FitAction) -> dict[str, Any]:
-        stepper = self._stepper
         match move.action:
             case "edit":
-                self._edit(move.model or stepper.model)
+                self._edit(move.model or self.model)
+            case "frame":
+                self._show(move.frame, self.model)
+                return self.whole()
             case "cycle":
-                stepper.step(move.method)
+                self._stepper.step(method_chain(self._method)[-1])
                 self._cycles += 1
+                self._finish()
             case "all":
-                self._run(move.method)
+                for method in method_chain(self._method):
+                    self._run(method)
+                self._finish()
             case "best":
-                stepper.restore_best()
+                self._stepper.restore_best()
+                self._finish()
             case "find":
-                fitter = RegionFitter(0, FitRegion(range=stepper.model.x_range))
-                found = _of_bands(fitter.fit(self._spectrum).result)
-                self._edit(replace(found, x_range=stepper.model.x_range))
-                self._run("marquardt")
+                self._find_peaks()
+                self._finish()
             case "compare":
-                return self.state() | {"comparison": self._comparison()}
-        return self.state()
+                return {"state": self._state(), "comparison": self._comparison()}
+            case "series":
+                self._series = SeriesFit(self.source, self.model)
+        return {"state": self._state()}
 
-    def state(self) -> dict[str, Any]:
+    def whole(self) -> dict[str, Any]:
+        """All that a browser needs to show it."""
+        facts = {"title": self.source.name, "frames": len(self.source), "frame": self.frame}
+        return facts | {"points": curves.points(self._spectrum), "state": self._state()}
+
+    def _state(self) -> dict[str, Any]:
         """`peaks` are in the order of the model's, with None for one that lies under a mask."""
-        result, model = self._stepper.result, self._stepper.model
+        result, model = self._result, self.model
         by_name = {peak.name: peak for peak in result.peaks}
         return {
             "model": model,
@@ -80,14 +103,49 @@ class FitBench:
             "converged": result.converged,
             "is_worse": self._stepper.is_worse,
             "cycles": self._cycles,
+            "series": self._series and self._series.progress(model),
         }
 
+    def _show(self, frame: int, model: FitModel) -> None:
+        spectrum = frame_of(self.source, frame).spectrum
+        self._stepper = FitStepper(spectrum, replace(model, unit=model.unit or spectrum.unit))
+        self.frame, self._spectrum, self._result, self._cycles = frame, spectrum, self._stepper.result, 0
+        self._method, self._errors = model.method, model.errors
+
     def _edit(self, model: FitModel) -> None:
+        """Another method or kind of errors leaves the curves as they are, converged or not."""
         if len(model.peaks) > _MOST_PEAKS:
             raise InputError(f"the bench takes {_MOST_PEAKS} peaks at most; choose a narrower range")
         check_model(model)
-        self._stepper.edit(_with_names(model))
-        self._cycles = 0
+        is_same_fit = replace(model, method=self._method, errors=self._errors) == self.model
+        if not is_same_fit:
+            self._result = self._stepper.edit(
+                _with_names(replace(model, unit=model.unit or self._spectrum.unit))
+            )
+            self._cycles = 0
+        self._method, self._errors = model.method, model.errors
+        if is_same_fit:
+            self._finish()
+
+    def _finish(self) -> None:
+        """The stepper has only the covariance's errors. The other kinds are worked out from its minimum."""
+        self._result = self._stepper.result
+        if self._result.converged and self._errors != "covariance":
+            self._result = fit_model(self._spectrum, replace(self.model, method="marquardt"))
+
+    def _find_peaks(self) -> None:
+        """A curve that the free fit turns over only patches its neighbour's shape, so it is no band."""
+        before = self.model
+        found = _of_bands(RegionFitter(0, FitRegion(range=before.x_range)).fit(self._spectrum).result)
+        start = _with_names(replace(before, peaks=found.peaks, background=found.background))
+        while True:
+            self._edit(start)
+            self._run("marquardt")
+            upright = {guess.name for guess in self._stepper.model.peaks if (guess.height or 0) > 0}
+            if len(upright) == len(start.peaks):
+                return
+            start = replace(start, peaks=tuple(guess for guess in start.peaks if guess.name in upright))
+            self._stepper = FitStepper(self._spectrum, before)  # or the best fit would keep that curve
 
     def _run(self, method: str) -> None:
         deadline, idle = time.monotonic() + _LONGEST_RUN_S, 0

@@ -4,34 +4,44 @@ import os
 import secrets
 import tempfile
 import threading
-from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import msgspec
+from starlette.responses import FileResponse
 
 from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.point_arrays import CHANGED
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.model.fit_model import FitModel
 
-from . import curves
 from .archive import Archive, OneSpectrum
-from .endpoints import Id
+from .downloads import file_response
 
 if TYPE_CHECKING:
+    from .bench_sources import Source
     from .fit_bench import FitBench
+
+T = TypeVar("T")
 
 MAX_UPLOAD_BYTES = 32_000_000
 _MOST_BENCHES = 16
-_MOST_POINTS = 100_000
+_MOST_POINTS = 100_000  # of one spectrum
+_MOST_HELD_POINTS = 16_000_000  # on all benches
 
 
-class Upload(msgspec.Struct, frozen=True):
+class Named(msgspec.Struct, frozen=True):
     name: str
-    frame: Id = 1
 
 
 class BenchKey(msgspec.Struct, frozen=True):
     key: str
+
+
+class BenchDownload(BenchKey, frozen=True):
+    file: Literal["peaks.csv", "curves.csv", "fit.png", "fit.pdf", "fit.svg", "frames.csv"]
 
 
 class FitBenches:
@@ -43,51 +53,94 @@ class FitBenches:
         self._lock = threading.Lock()
 
     def open_stored(self, asked: OneSpectrum, _: bytes) -> dict[str, Any]:
-        spectrum = self._archive.of(asked.instrument).spectrum(asked.seq)
-        title = f"{spectrum.metadata['sample']}, spectrum {asked.seq}"
-        _check_size(spectrum, title)
-        return self._add(spectrum, title, frames=1)
+        from .bench_sources import Frame, StoredSource
 
-    def open_file(self, asked: Upload, content: bytes) -> dict[str, Any]:
+        results = self._archive.of(asked.instrument, asked.analysis)
+        spectrum = results.spectrum(asked.seq)
+        facts = spectrum.metadata
+        title = f"{facts['sample']}, spectrum {asked.seq}"
+        _check_size([spectrum], title)
+        raw = results.uncleaned(asked.seq) if (spectrum.flags & CHANGED).any() else None
+        frame = Frame(spectrum, raw, tuple(facts["flags"]), facts.get("conditions", {}))
+        return self._add(StoredSource(title, frame))
+
+    def open_file(self, asked: Named, content: bytes) -> dict[str, Any]:
         from ramand.analysis.formats.readers.read import read_spectra
-        from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 
-        with self._lock, tempfile.TemporaryDirectory(prefix="ramand-") as folder:
-            path = Path(folder, "upload")  # formats are known by content, so the given name is only shown
-            path.write_bytes(content)
-            try:
-                spectra = read_spectra(path)
-            except InputError as error:
-                raise InputError(str(error).replace(os.fspath(path), asked.name)) from None
-        if not 1 <= asked.frame <= len(spectra):
-            raise InputError(f"{asked.name} has frames 1 to {len(spectra)}, so there is no {asked.frame}")
-        _check_size(max(spectra[: asked.frame], key=len), asked.name)
-        with self._lock:  # a frame is cleaned by comparing it with those before it
-            (cleaned,) = deque(analyse_frames(spectra[: asked.frame], FileRecipe(fit=None)), maxlen=1)
-        return self._add(cleaned.spectrum, asked.name, len(spectra))
+        from .bench_sources import FileSource
+
+        with self._lock:
+            frames = _read_upload(read_spectra, asked.name, content)
+        _check_size(frames, asked.name)
+        named = [each.replace(metadata=each.metadata | {"source": asked.name}) for each in frames]
+        return self._add(FileSource(asked.name, named))
+
+    def reopen(self, asked: BenchKey) -> dict[str, Any] | None:
+        """For a page that was reloaded. None if its bench is gone."""
+        with self._lock:
+            return self._open[asked.key].whole() if asked.key in self._open else None
 
     def move(self, asked: BenchKey, body: bytes) -> dict[str, Any]:
         from .fit_bench import FitAction
 
         move = msgspec.json.decode(body, type=FitAction)
         with self._lock:
-            if asked.key not in self._open:
-                raise InputError("this fit is no longer open; open its spectrum again")
-            bench = self._open[asked.key] = self._open.pop(asked.key)
-            return bench.make(move)
+            return self._used(asked).make(move)
 
-    def _add(self, spectrum: Spectrum, title: str, frames: int) -> dict[str, Any]:
+    def go_on(self, asked: BenchKey, _: bytes) -> dict[str, Any]:
+        """Fit the next few of all frames."""
+        with self._lock:
+            bench = self._used(asked)
+            bench.series.go_on()
+            return bench.series.progress(bench.model)
+
+    def download(self, asked: BenchDownload) -> FileResponse:
+        from .bench_results import write_frame
+
+        with self._lock:
+            bench = self._used(asked)
+            if asked.file == "frames.csv":
+                return file_response(asked.file, bench.series.write)
+            what = Path(asked.file).stem
+            return file_response(
+                asked.file, partial(write_frame, bench.source, bench.frame, bench.model, what)
+            )
+
+    def _used(self, asked: BenchKey) -> "FitBench":
+        if asked.key not in self._open:
+            raise InputError("this fit is no longer open; save its model, and open its spectrum again")
+        bench = self._open[asked.key] = self._open.pop(asked.key)
+        return bench
+
+    def _add(self, source: "Source") -> dict[str, Any]:
         from .fit_bench import FitBench
 
         key = secrets.token_hex(8)
         with self._lock:
-            bench = self._open[key] = FitBench(spectrum)
-            if len(self._open) > _MOST_BENCHES:
+            bench = FitBench(source)
+            while self._open and (
+                len(self._open) >= _MOST_BENCHES
+                or source.points + sum(each.source.points for each in self._open.values()) > _MOST_HELD_POINTS
+            ):
                 del self._open[next(iter(self._open))]
-            facts = {"key": key, "title": title, "frames": frames}
-            return facts | {"points": curves.points(spectrum), "state": bench.state()}
+            self._open[key] = bench
+            return {"key": key} | bench.whole()
 
 
-def _check_size(spectrum: Spectrum, title: str) -> None:
-    if len(spectrum) > _MOST_POINTS:
+def read_model(asked: Named, content: bytes) -> FitModel:
+    return _read_upload(FitModel.load, asked.name, content)
+
+
+def _read_upload(read: Callable[[Path], T], name: str, content: bytes) -> T:
+    with tempfile.TemporaryDirectory(prefix="ramand-") as folder:
+        path = Path(folder, "upload")  # formats are known by content, so the given name is only shown
+        path.write_bytes(content)
+        try:
+            return read(path)
+        except InputError as error:
+            raise InputError(str(error).replace(os.fspath(path), name)) from None
+
+
+def _check_size(frames: Sequence[Spectrum], title: str) -> None:
+    if max(map(len, frames)) > _MOST_POINTS:
         raise InputError(f"the bench takes {_MOST_POINTS} points at most; use `ramand fit` for {title}")

@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 import re
 import socket
+from urllib.parse import unquote
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
@@ -62,9 +63,8 @@ class Guard:
         if not _is_from_our_page(request):
             return PlainTextResponse("only the page itself may ask this", 403)
         if self._digest:
-            token = request.query_params.get("token")
-            shown = request.cookies.get(self._cookie, "") if token is None else _digest(token)
-            if not hmac.compare_digest(shown.encode(), self._digest.encode()):
+            shown = [*map(_digest, _tokens(request))] or [request.cookies.get(self._cookie, "")]
+            if not any(hmac.compare_digest(each.encode(), self._digest.encode()) for each in shown):
                 return PlainTextResponse("this page needs its token; add ?token=... to the address", 401)
         return None
 
@@ -74,6 +74,14 @@ class Guard:
             return False
         name = match[1] or match[2]
         return is_loopback(name) or (not self._is_local and (name in self._names or _is_address(name)))
+
+
+def _tokens(request: HTTPConnection) -> list[str]:
+    """The token in the address: as a program would encode it, and as a person types it, with its + and &."""
+    if "token" not in request.query_params:
+        return []
+    typed = request.scope["query_string"].decode("latin-1").partition("token=")[2]
+    return [request.query_params["token"], unquote(typed), typed]
 
 
 def _is_from_our_page(request: HTTPConnection) -> bool:

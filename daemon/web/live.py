@@ -45,7 +45,6 @@ class Live:
                     "status": status,
                     "events": results.last_events(_EVENTS),
                     "sweep": self._sweep(status),
-                    "saturation": self._archive.saturation(status.instrument, status.seq),
                 }
                 self._stale_at = time.monotonic() + (
                     _FRESH_WHEN_ENDED_S if status.state == "ended" else _FRESH_S

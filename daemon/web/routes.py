@@ -12,14 +12,14 @@ from starlette.routing import Route
 
 from ramand.analysis.core.errors import RamandError
 from ramand.analysis.fitting.kernels.profiles import PROFILES
-from ramand.analysis.fitting.model.checks import BACKGROUNDS, METHODS
+from ramand.analysis.fitting.model.checks import BACKGROUNDS, ERRORS, METHODS
 from ramand.daemon.client import Client
 
-from .archive import Archive, Filter, OneSpectrum, OverTime
+from .archive import Archive, Listing, Near, OneSpectrum, OverTime
 from .by_condition import ByCondition, ConditionRows
 from .downloads import Download, download
 from .endpoints import get, post
-from .fit_benches import MAX_UPLOAD_BYTES, BenchKey, FitBenches, Upload
+from .fit_benches import MAX_UPLOAD_BYTES, BenchDownload, BenchKey, FitBenches, Named, read_model
 from .live import Live
 
 _STATIC = Path(__file__).with_name("static")
@@ -44,11 +44,16 @@ class Page:
                 get("/api/tracks", OverTime, archive.tracks),
                 get("/api/waterfall", OverTime, archive.waterfall),
                 get("/api/conditions", ByCondition, ConditionRows(archive).rows),
-                get("/api/measurements", Filter, archive.measurements),
+                get("/api/measurements", Listing, archive.measurements),
+                get("/api/near", Near, archive.near),
                 get("/api/download", Download, partial(download, archive)),
                 post("/api/command", dict, live.command),
                 post("/api/bench/stored", OneSpectrum, benches.open_stored),
-                post("/api/bench/file", Upload, benches.open_file, MAX_UPLOAD_BYTES),
+                post("/api/bench/file", Named, benches.open_file, MAX_UPLOAD_BYTES),
+                post("/api/bench/model", Named, read_model),
+                get("/api/bench/again", BenchKey, benches.reopen),
+                get("/api/bench/download", BenchDownload, benches.download),
+                post("/api/bench/series", BenchKey, benches.go_on),
                 post("/api/bench/move", BenchKey, benches.move),
                 *(_file_route(address, path) for address, path in files.items()),
             ]
@@ -65,6 +70,7 @@ def _about(has_instrument: bool) -> dict[str, Any]:
         "profiles": [profile.name for profile in PROFILES if profile.name != "tabulated"],
         "backgrounds": BACKGROUNDS,
         "methods": METHODS,
+        "errors": ERRORS,
         "max_upload_bytes": MAX_UPLOAD_BYTES,
     }
 

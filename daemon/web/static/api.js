@@ -1,6 +1,8 @@
 // Requests to the server. A refusal becomes an Error with the server's own line.
 
-export async function request(path, query = {}, init = {}) {
+import { save } from "./dom.js";
+
+async function request(path, query = {}, init = {}) {
   let response;
   try {
     response = await fetch(`/api/${path}?${new URLSearchParams(query)}`, init);
@@ -19,6 +21,15 @@ export async function get(path, query, seconds = 180) {
 export async function post(path, query, content = {}) {
   const body = content instanceof Blob ? content : JSON.stringify(content);
   return (await request(path, query, { method: "POST", body })).json();
+}
+
+/** Save the answer as a file, by default under the name that the server gives it. */
+export async function download(path, query, name) {
+  const response = await request(path, query);
+  save(
+    await response.blob(),
+    name ?? response.headers.get("Content-Disposition").match(/filename="(.+)"/)[1],
+  );
 }
 
 export const command = (name, fields = {}) => post("command", {}, { command: name, ...fields });

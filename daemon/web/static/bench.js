@@ -1,134 +1,197 @@
 // The fit bench. The server holds the fit; each move here changes it and draws what comes back.
 
-import { command, post } from "./api.js";
-import { $, $$, attempt, confirmed, notify, options, refill, save, setText } from "./dom.js";
+import { command, download, get, post } from "./api.js";
+import { drawFit } from "./bench_plot.js";
+import { $, $$, attempt, confirmed, notify, options, render, save, setText } from "./dom.js";
+import { fill, isEdited, numberIn, sending } from "./fields.js";
 import { UNITS, number, plural } from "./format.js";
+import { FrameFitter } from "./frames.js";
 import { placeHandles } from "./handles.js";
 import { comparisonTable, parameterTable } from "./parameters.js";
-import { Scope, extent } from "./scope.js";
-import { colour, faded } from "./theme.js";
-import * as traces from "./traces.js";
+import { Scope } from "./scope.js";
+import { askForTie, tieList, withoutLooseTies } from "./ties.js";
 
 const DEGREES = ["constant", "line", "parabola", "cubic", "degree 4", "degree 5"];
-const BESIDE_RANGE = 0.06;
+const KEPT_KEY = "bench"; // in the tab's storage, so that a reload finds its bench again
 
 export class BenchView {
-  gaps;
+  frame;
+  frames;
   key;
   points;
+  state;
+  title;
 
   /** `status()` gives the instrument's latest. */
   constructor(about, status) {
     this.about = about;
     this.controls = $("#bench").elements;
     this.queue = Promise.resolve();
+    this.waiting = 0;
+    this.allFrames = new FrameFitter(this);
     this.scope = new Scope($("#bench .scope"), $("#bench .readout"));
     this.scope.onDrag = (range) => this.setRange(range);
     this.scope.onClick = (x) => this.addPeak(x);
     this.scope.onDraw = () =>
       placeHandles($("#handles"), this.scope, this.state, this.editPeak, this.removePeak);
-    this.backgrounds = [
-      ["null", "none"],
-      ...DEGREES.map((label, degree) => [String(degree), label]),
-      ...about.backgrounds.map((name) => [`"${name}"`, name]),
-    ];
-    this.controls.profile.append(...options(about.profiles, "voigt"));
-    this.controls.method.append(...options(about.methods));
-    this.listen(status);
+    const named = (names) => names.map((name) => [name, name]);
+    this.choices = {
+      background: [
+        [null, "none"],
+        ...DEGREES.map((label, degree) => [degree, label]),
+        ...named(about.backgrounds),
+      ],
+      method: named(about.methods),
+      errors: named(about.errors),
+    };
+    this.controls.profile.append(...options(about.profiles));
+    this.controls.profile.value = "voigt";
+    this.listenToButtons(status);
+    this.listenToFields();
+    this.listenForFiles();
+    this.reopen();
   }
 
-  listen(status) {
+  listenToButtons(status) {
     const { controls } = this;
     const onClick = (name, action) => (controls[name].onclick = attempt(action));
-    for (const action of ["cycle", "all", "best", "find", "compare"])
+    const inItsTurn = (action) => () => this.inTurn(action);
+    for (const action of ["cycle", "all", "best", "find"])
       onClick(action, () => this.move(() => ({ action })));
     onClick("latest", () =>
       status()?.seq ? this.openStored(status()) : notify("There is no spectrum yet."),
     );
-    onClick("open", () => controls.file.click());
-    onClick("load", () => controls.modelFile.click());
     onClick("whole", () => this.setRange(null));
     onClick("clear", () => this.edit(() => ({ peaks: [] })));
-    onClick("save", () => save(new Blob([`${JSON.stringify(this.model, null, 2)}\n`]), "model.json"));
+    onClick("compare", () => this.compare());
+    onClick("tie", () => this.tie());
     onClick("recipe", () => this.makeRecipe());
-    controls.file.onchange = attempt(() => this.openFile(taken(controls.file)));
-    controls.modelFile.onchange = attempt(async () => {
-      const model = JSON.parse(await taken(controls.modelFile).text());
-      await this.move(() => ({ action: "edit", model }));
-      if (this.about.methods.includes(model.method)) controls.method.value = model.method;
-    });
-    controls.frame.onchange = attempt(() => this.openFile(this.file, controls.frame.value));
-    controls.background.onchange = () => {
-      const background = JSON.parse(controls.background.value);
-      this.edit(() => ({ background }));
+    onClick(
+      "save",
+      inItsTurn(() => save(new Blob([`${JSON.stringify(this.state.model, null, 2)}\n`]), "model.json")),
+    );
+    onClick(
+      "download",
+      inItsTurn(() => this.download(controls.what.value)),
+    );
+  }
+
+  listenToFields() {
+    const { frame, low, high } = this.controls;
+    for (const name of Object.keys(this.choices)) {
+      const select = this.controls[name];
+      select.onchange = () => {
+        const chosen = JSON.parse(select.value);
+        sending([select], () => this.edit(() => ({ [name]: chosen })));
+      };
+    }
+    frame.onchange = attempt(() =>
+      sending([frame], () => {
+        const wanted = numberIn(frame, "the frame");
+        return this.move(() => ({ action: "frame", frame: wanted }));
+      }),
+    );
+    // The two ends are one edit, as half of a new range may not go with the rest of the old one.
+    const sendRange = attempt(() =>
+      sending([low, high], () => {
+        const range = [numberIn(low, "the start of the range"), numberIn(high, "the end of the range")];
+        if (range[0] >= range[1]) throw new Error("the range must start below its end");
+        return this.setRange(range);
+      }),
+    );
+    for (const end of [low, high]) {
+      end.onblur = ({ relatedTarget: next }) =>
+        document.hasFocus() && ![low, high].includes(next) && [low, high].some(isEdited) && sendRange();
+      end.onkeydown = ({ key }) => {
+        if (key !== "Enter" || ![low, high].some(isEdited)) return;
+        if (end === low && low.valueAsNumber >= high.valueAsNumber) high.select();
+        else sendRange();
+      };
+    }
+  }
+
+  listenForFiles() {
+    const { open, file, load, modelFile } = this.controls;
+    open.onclick = () => file.click();
+    load.onclick = () => modelFile.click();
+    file.onchange = attempt(() => this.openFile(taken(file)));
+    modelFile.onchange = () => {
+      const chosen = taken(modelFile);
+      this.move(async () => ({
+        action: "edit",
+        model: await post("bench/model", { name: chosen.name }, chosen),
+      }));
     };
-    controls.low.onchange = controls.high.onchange = () =>
-      this.setRange([controls.low.valueAsNumber, controls.high.valueAsNumber]);
     addEventListener("dragover", (event) => event.preventDefault());
     addEventListener(
       "drop",
       attempt(async (event) => {
-        const [file] = event.dataTransfer.files;
-        if (!file) return;
+        const [dropped] = event.dataTransfer.files;
+        if (!dropped) return;
         event.preventDefault();
         location.hash = "bench";
-        await this.openFile(file);
+        await this.openFile(dropped);
       }),
     );
   }
 
-  get model() {
-    return { ...this.state.model, method: this.controls.method.value };
+  openStored({ instrument, seq, analysis = "live" }) {
+    return this.inTurn(async () => this.open(await post("bench/stored", { instrument, analysis, seq })));
   }
 
-  openStored({ instrument, seq }) {
-    return this.inTurn(async () => this.open(await post("bench/stored", { instrument, seq })));
-  }
-
-  openFile(file, frame = 1) {
+  openFile(file) {
     const most = this.about.max_upload_bytes;
     if (file.size > most)
       throw new Error(`${file.name} is larger than ${most / 1e6} MB; fit it with ramand fit`);
-    return this.inTurn(async () => {
-      this.open(await post("bench/file", { name: file.name, frame }, file));
-      this.file = file;
-      this.controls.frame.value = frame;
+    return this.inTurn(async () => this.open(await post("bench/file", { name: file.name }, file)));
+  }
+
+  async reopen() {
+    const key = sessionStorage.getItem(KEPT_KEY);
+    if (!key) return;
+    await this.inTurn(async () => {
+      const bench = await get("bench/again", { key });
+      if (bench) return this.open({ key, ...bench });
+      sessionStorage.removeItem(KEPT_KEY);
+      notify("The fit that was on the bench is gone, as ramand has restarted or opened too many others.");
     });
   }
 
-  open({ key, title, frames, points, state }) {
-    Object.assign(this, { key, points, state, gaps: traces.gapsOf(points.x) });
-    setText($("#bench h2"), title);
-    this.controls.frame.max = frames;
-    this.controls.frame.parentElement.hidden = frames < 2;
+  open(bench) {
+    Object.assign(this, bench);
+    sessionStorage.setItem(KEPT_KEY, bench.key);
+    setText($("#bench h2"), bench.title);
     for (const group of $$("#bench fieldset")) group.disabled = false;
     $("#bench .scope").classList.remove("empty");
   }
 
   /** Moves run in order, each made from the state that the one before left. A refused one is undrawn. */
   inTurn(action) {
+    $("#bench").ariaBusy = String(++this.waiting > 0);
     const turn = this.queue.then(async () => {
-      $("#bench").ariaBusy = "true";
       await attempt(action)();
-      $("#bench").ariaBusy = "false";
+      $("#bench").ariaBusy = String(--this.waiting > 0);
       if (this.state) this.draw();
     });
     this.queue = turn.catch(reportError);
     return turn;
   }
 
+  async send(move) {
+    const { comparison, ...changed } = await post("bench/move", { key: this.key }, move);
+    Object.assign(this, changed);
+    return comparison;
+  }
+
   move(make) {
-    return this.inTurn(async () => {
-      this.state = await post(
-        "bench/move",
-        { key: this.key },
-        { method: this.controls.method.value, ...make() },
-      );
-    });
+    return this.inTurn(async () => this.send(await make()));
   }
 
   edit(change) {
-    return this.move(() => ({ action: "edit", model: { ...this.state.model, ...change(this.state.model) } }));
+    return this.move(() => {
+      const model = { ...this.state.model, ...change(this.state.model) };
+      return { action: "edit", model: { ...model, peaks: withoutLooseTies(model.peaks) } };
+    });
   }
 
   editPeak = (name, change) =>
@@ -138,29 +201,55 @@ export class BenchView {
 
   removePeak = (name) => this.edit(({ peaks }) => ({ peaks: peaks.filter((peak) => peak.name !== name) }));
 
+  /** It goes between its neighbours, as the table keeps the model's order. */
   addPeak(position) {
-    const [low, high] = this.state.model.x_range ?? [-Infinity, Infinity];
-    if (position < low || position > high) return notify("That is outside the range of the fit.");
-    const isElsewhere = (peak) => peak.position !== position; // a double click adds only one
-    this.edit(({ peaks }) => ({
-      peaks: [...peaks.filter(isElsewhere), { profile: this.controls.profile.value, position }],
-    }));
+    const profile = this.controls.profile.value;
+    this.edit(({ peaks, x_range }) => {
+      if (position < x_range?.[0] || position > x_range?.[1])
+        throw new Error("that is outside the range of the fit");
+      if (peaks.some((peak) => peak.position === position)) return {}; // a double click adds only one
+      const place = peaks.findLastIndex((peak) => peak.position < position) + 1;
+      return { peaks: peaks.toSpliced(place, 0, { profile, position }) };
+    });
   }
 
   /** Peaks outside the new range are dropped. */
   setRange(range) {
     const x_range = range?.map((end) => Number(end.toPrecision(6))) ?? null;
     const isInside = ({ position }) => !range || (position >= range[0] && position <= range[1]);
-    this.edit(({ peaks }) => ({ x_range, peaks: peaks.filter(isInside) }));
+    return this.edit(({ peaks }) => ({ x_range, peaks: peaks.filter(isInside) }));
   }
 
-  useCompared = (peaks) => {
-    this.edit(() => ({ peaks }));
-    this.move(() => ({ action: "all" }));
-  };
+  async tie() {
+    await this.queue;
+    const tied = await askForTie(this.state.model.peaks);
+    if (tied) await this.editPeak(tied.name, tied.change);
+  }
+
+  compare() {
+    const dialog = $("#comparison");
+    const use = (peaks) => {
+      dialog.close();
+      this.edit(() => ({ peaks }));
+      this.move(() => ({ action: "all" }));
+    };
+    return this.inTurn(async () => {
+      render($("table", dialog), comparisonTable(await this.send({ action: "compare" }), use));
+      dialog.showModal();
+    });
+  }
+
+  /** A frame's file holds a finished fit, so the screen is brought to that first. */
+  async download(file) {
+    if (file !== "frames.csv" && !this.state.converged) await this.send({ action: "all" });
+    const stem = this.title.replace(/\.\w+$/, "");
+    const frame = this.frames > 1 && file !== "frames.csv" ? `-${this.frame}` : "";
+    await download("bench/download", { key: this.key, file }, `${stem}${frame}-${file}`);
+  }
 
   async makeRecipe() {
-    const { model } = this;
+    await this.queue;
+    const { model } = this.state;
     const text = `Every new spectrum will be fitted with ${plural(model.peaks.length, "peak")} of this model, in place of the present fit.`;
     if (!(await confirmed("Make this the live recipe?", text, "Use it"))) return;
     await command("set", { settings: { fit: { model, range: null, peaks: [], regions: [] } } });
@@ -168,59 +257,34 @@ export class BenchView {
   }
 
   draw() {
-    const { points, state, controls, scope, gaps } = this;
-    const { model, fit, comparison } = state;
+    const { points, state, controls } = this;
+    const { model } = state;
     const [low, high] = model.x_range ?? [points.x[0], points.x.at(-1)];
-    const beside = model.x_range ? BESIDE_RANGE * (high - low) : 0;
-    const shade = (x0, x1) => ({
-      type: "rect",
-      yref: "paper",
-      x0,
-      x1,
-      y0: 0,
-      y1: 1,
-      line: { width: 0 },
-      fillcolor: faded(colour("soft"), 0.12),
-    });
-    if (String([this.key, low, high]) !== this.viewOf) scope.zoom = {};
-    this.viewOf = String([this.key, low, high]);
-    const [least, most] = extent([points], [low, high]); // a fit that has run away must not flatten the data
-    scope.show({
-      unit: points.unit,
-      span: [low - beside, high + beside],
-      curves: [
-        points,
-        { x: fit.x, y: fit.background.map((y) => Math.min(Math.max(y, least - (most - least) / 2), most)) },
-      ],
-      residuals: [fit.residual],
-      shapes: beside ? [shade(low - beside, low), shade(high, high + beside)] : [],
-      traces: () => [
-        traces.dataTrace(points, gaps, scope.isSparse),
-        ...[traces.componentTrace, traces.backgroundTrace, traces.totalTrace, traces.residualTrace].map(
-          (trace) => trace(fit),
-        ),
-        ...traces.markTraces(points),
-      ],
-    });
-    [controls.low.value, controls.high.value] = [number(low, 6), number(high, 6)];
+    drawFit(this.scope, points, state, this.key);
+    fill(controls.low, number(low, 6));
+    fill(controls.high, number(high, 6));
     setText($("#bench-unit"), UNITS[points.unit]);
-    const background = JSON.stringify(model.background);
-    const isListed = this.backgrounds.some(([value]) => value === background);
-    controls.background.replaceChildren(
-      ...options(isListed ? this.backgrounds : [...this.backgrounds, background], background),
-    );
-    controls.best.disabled = !state.is_worse;
-    controls.save.disabled = controls.recipe.disabled = controls.clear.disabled = !model.peaks.length;
-    refill(
+    for (const [name, choices] of Object.entries(this.choices)) offer(controls[name], choices, model[name]);
+    for (const name of ["save", "recipe", "clear", "download", "series"])
+      controls[name].disabled = !model.peaks.length;
+    controls.tie.disabled = model.peaks.length < 2;
+    render(
       $("#parameters"),
       model.peaks.length ? parameterTable(state, this.about.profiles, this.editPeak, this.removePeak) : [],
     );
-    $("#comparison").hidden = !comparison;
-    $("#comparison table").replaceChildren(
-      ...(comparison ? comparisonTable(comparison, this.useCompared) : []),
-    );
-    setText($("#bench .facts"), verdict(state));
+    render($("#ties"), tieList(model.peaks, this.editPeak));
+    setText($("#bench .plot .facts"), verdict(state));
+    this.allFrames.draw();
   }
+}
+
+/** A loaded model may hold what is not on offer, such as several methods in turn. */
+function offer(select, choices, value) {
+  const listed = choices.map(([each, label]) => [JSON.stringify(each), label]);
+  const chosen = JSON.stringify(value);
+  const isListed = listed.some(([each]) => each === chosen);
+  render(select, options(isListed ? listed : [...listed, [chosen, [value].flat().join(", ")]]));
+  fill(select, chosen);
 }
 
 function verdict({ reduced_chi2, best_reduced_chi2, rmse, converged, is_worse, cycles }) {
@@ -229,8 +293,10 @@ function verdict({ reduced_chi2, best_reduced_chi2, rmse, converged, is_worse, c
     : cycles
       ? `not converged after ${plural(cycles, "cycle")}`
       : "not yet fitted";
-  const worse = is_worse ? ` · worse than the best, ${number(best_reduced_chi2, 4)}` : "";
-  return `χ²ᵣ ${number(reduced_chi2, 4)} · RMSE ${number(rmse, 3)} · ${progress}${worse}`;
+  const differ = (digits) => number(reduced_chi2, digits) !== number(best_reduced_chi2, digits);
+  const digits = (is_worse && [4, 5, 6, 7, 8, 9, 10].find(differ)) || 4;
+  const worse = is_worse ? ` · worse than the best, ${number(best_reduced_chi2, digits)}` : "";
+  return `χ²ᵣ ${number(reduced_chi2, digits)} · RMSE ${number(rmse, 3)} · ${progress}${worse}`;
 }
 
 /** The chosen file; the input is emptied so that the same one can be chosen again. */

@@ -1,7 +1,7 @@
 // Calibrating: measure, look at the lines and their residuals, and only then accept.
 
 import { command } from "./api.js";
-import { $, cells, h, notify, options, table } from "./dom.js";
+import { $, cells, h, notify, options, render, table } from "./dom.js";
 import { AXES, UNITS, number } from "./format.js";
 import { axis, colour, line, plain, plot, redrawOnChange } from "./theme.js";
 import { nearest } from "./traces.js";
@@ -55,7 +55,7 @@ export function startCalibrating() {
 
 function chooseStep() {
   const { sources, hint } = STEPS[controls.step.value];
-  $("#sources").replaceChildren(...options(sources));
+  render($("#sources"), options(sources));
   Object.assign(controls.source, { value: sources[0] ?? "", disabled: !sources.length });
   show(null, hint);
 }
@@ -94,8 +94,9 @@ function show(found, text, tone = "") {
   if (!found) return;
   const { headings, lines } = findings();
   $(".scroll", dialog).hidden = !lines.length;
-  $("table", dialog).replaceChildren(
-    ...table(
+  render(
+    $("table", dialog),
+    table(
       headings,
       lines.map(({ row }) => h("tr", {}, cells(...row))),
     ),
@@ -122,7 +123,10 @@ function findings() {
     label: number(expected_cm1),
     residual: error_cm1,
     error: found_err_cm1,
-    row: [...[expected_cm1, found_cm1, error_cm1].map((value) => value.toFixed(2)), passed ? "passed" : "failed"],
+    row: [
+      ...[expected_cm1, found_cm1, error_cm1].map((value) => value.toFixed(2)),
+      passed ? "passed" : "failed",
+    ],
   }));
   return { lines, unit: "cm⁻¹", headings: ["Expected (cm⁻¹)", "Found", "Error", "Result"] };
 }

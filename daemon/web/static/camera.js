@@ -1,15 +1,18 @@
 // The camera's image with the rows that are summed, for aligning the optics.
 
 import { command, sleep } from "./api.js";
-import { $, h, setText } from "./dom.js";
+import { $, options, render, setText } from "./dom.js";
+import { duration } from "./format.js";
 import { axis, colour, line, plot } from "./theme.js";
 
 const REST_MS = 400;
+const STALE_S = 3; // beyond the time that a run takes
 const BRIGHTEST_SHARE = 0.001; // of the pixels may exceed the scale, so that a cosmic ray does not set it
 
 const dialog = $("#camera");
 const controls = $("form", dialog).elements;
 let isFollowing = false;
+let status = null;
 
 export function startCamera() {
   $("#steer").elements.image.onclick = () => {
@@ -18,25 +21,35 @@ export function startCamera() {
   };
 }
 
+export function showCamera(latest) {
+  status = latest;
+  $("#steer").elements.image.hidden = !status.has_camera;
+  controls.fresh.disabled = !isResting();
+}
+
+const isResting = () => ["idle", "paused"].includes(status.state);
+
 async function follow() {
   for (isFollowing = true; dialog.open; await sleep(REST_MS)) {
     try {
-      show(await command("image", { region: Number(controls.region.value) }));
+      const { saturation } = controls.fresh.checked && isResting() ? await command("expose") : status;
+      if (saturation === null) setText(controls.age, "There is no image yet.");
+      else show(await command("image", { region: Number(controls.region.value) }));
     } catch (error) {
-      setText($("output", dialog), error.message);
+      setText(controls.age, error.message);
     }
   }
   isFollowing = false;
 }
 
-function show({ counts, rows_per_block, columns_per_block, lit_rows, tilt, fill, centres_nm }) {
-  const labels = centres_nm.map((nm) => `${nm} nm`);
-  controls.region.parentElement.hidden = labels.length < 2;
-  if (String(labels) !== String([...controls.region.options].map(({ text }) => text)))
-    controls.region.replaceChildren(...labels.map((label, value) => h("option", { value }, label)));
+function show({ counts, rows_per_block, columns_per_block, lit_rows, tilt, fill, centres_nm, age_s }) {
+  controls.region.parentElement.hidden = centres_nm.length < 2;
+  render(controls.region, options(centres_nm.map((nm, k) => [String(k), `${nm} nm`])));
+  setText(controls.age, `Taken ${duration(age_s)} ago.`);
+  controls.age.className = age_s > STALE_S + centres_nm.length * status.exposure_s ? "warn" : "";
   const [width, height] = [counts[0].length * columns_per_block, counts.length * rows_per_block];
   setText(
-    $("output", dialog),
+    controls.rows,
     `Rows ${lit_rows[0]} to ${lit_rows[1]} are summed. They rise by ${(tilt * width).toFixed(1)} across the chip. ` +
       `The tallest band fills ${Math.round(100 * fill)} % of the range.`,
   );

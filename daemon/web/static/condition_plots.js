@@ -1,5 +1,6 @@
 // The traces and axes that show rows against a condition, or by their place.
 
+import { described } from "./format.js";
 import { axis, colour, faded, plain } from "./theme.js";
 import { nearest } from "./traces.js";
 
@@ -10,6 +11,8 @@ const PLACES = new Map(["x", "y", "z"].map((name) => [`${name}_um`, `${name} (µ
 
 const conditionAxis = (name, more) =>
   axis(PLACES.get(name) ?? plain(name), { exponentformat: "none", automargin: true, ...more });
+
+const hoverText = ({ value, error, flags }) => plain(described(value, error, flags));
 
 function thinned(rows) {
   const stride = Math.ceil(rows.length / MOST_MARKERS);
@@ -24,7 +27,7 @@ const ring = (x, y, color) => ({
   hoverinfo: "skip",
 });
 
-/** Points with bars of one standard error. Any text makes the values of the condition categories. */
+/** Points with bars of one standard error, and rings if flagged. Any text makes the values of the condition categories. */
 export function asPoints(all, name, label, marked) {
   const known = all.filter((row) => row.value !== null && row.conditions.has(name));
   const [rows, thinning] = thinned(known);
@@ -38,8 +41,13 @@ export function asPoints(all, name, label, marked) {
     customdata: rows.map((row) => row.seq),
     error_y: { array: rows.map((row) => row.error), color: faded(color, 0.45), thickness: 1, width: 0 },
     mode: "markers",
-    marker: { color, size: rows.length > 300 ? 3.5 : 6 },
-    hovertemplate: "#%{customdata}: %{y:.7~g}<extra></extra>",
+    marker: {
+      color,
+      size: rows.length > 300 ? 3.5 : 6,
+      symbol: rows.map((row) => (row.flags.length ? "circle-open" : "circle")),
+    },
+    text: rows.map(hoverText),
+    hovertemplate: "#%{customdata}: %{text}<extra></extra>",
   };
   return {
     traces: [points, ring(ringed.map(xOf), ringed.map(valueOf), colour("ink"))],
@@ -69,7 +77,8 @@ export function asImage(all, { names, levels }, layer, label, marked) {
     customdata: few.map((row) => row.seq),
     mode: "markers",
     marker: { color: few.map((row) => row.value), coloraxis: "coloraxis", size: 9 },
-    hovertemplate: "#%{customdata}: %{marker.color:.7~g}<extra></extra>",
+    text: few.map(hoverText),
+    hovertemplate: "#%{customdata}: %{text}<extra></extra>",
   });
   const ringed = rows.filter((row) => row.seq === marked);
   const spans = levels?.slice(-2).map((each) => each.at(-1) - each[0]) ?? [1, 1];
@@ -96,14 +105,16 @@ export function asImage(all, { names, levels }, layer, label, marked) {
 }
 
 function image(rows, [y, x], up, across) {
-  const [z, customdata] = [0, 1].map(() => y.map(() => x.map(() => null)));
-  for (const { seq, value, conditions } of rows) {
+  const [z, customdata, text] = [0, 1, 2].map(() => y.map(() => x.map(() => null)));
+  for (const each of rows) {
+    const { seq, value, conditions } = each;
     const [row, column] = [nearest(y, conditions.get(up)), nearest(x, conditions.get(across))];
     z[row][column] = value;
     customdata[row][column] = seq;
+    text[row][column] = hoverText(each);
   }
-  const hovertemplate = "%{x:.6~g}, %{y:.6~g} µm: %{z:.7~g}<extra></extra>";
-  return { type: "heatmap", x, y, z, customdata, coloraxis: "coloraxis", hovertemplate };
+  const hovertemplate = "%{x:.6~g}, %{y:.6~g} µm: %{text}<extra></extra>";
+  return { type: "heatmap", x, y, z, customdata, text, coloraxis: "coloraxis", hovertemplate };
 }
 
 const edges = (levels) => [1.5 * levels[0] - 0.5 * levels[1], 1.5 * levels.at(-1) - 0.5 * levels.at(-2)];

@@ -1,7 +1,7 @@
 // A peak or a derived value against a condition, or as a map. Only new rows are fetched.
 
 import { get, latestOnly } from "./api.js";
-import { $, attempt, options, setText } from "./dom.js";
+import { $, attempt, options, render, setText } from "./dom.js";
 import { QUANTITIES, UNITS, plural, position, withUnit } from "./format.js";
 import { asImage, asPoints } from "./condition_plots.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
@@ -20,7 +20,7 @@ export class ConditionPanel {
   root;
   rows;
   shown;
-  units;
+  units = new Map();
 
   /** `onPick(seq)` is called for a click on a point. */
   constructor(root, onPick) {
@@ -42,12 +42,18 @@ export class ConditionPanel {
   }
 
   clear() {
-    Object.assign(this, { rows: [], names: new Set(), units: new Map(), chain: [], layout: null, asked: null });
+    Object.assign(this, {
+      rows: [],
+      names: new Set(),
+      chain: [],
+      layout: null,
+      asked: null,
+    });
   }
 
   /** Follow the measurement of this spectrum. Until the user chooses, its tallest peak is shown. */
   async update(spectrum) {
-    const { instrument, measurement, conditions, peaks, derived, points } = spectrum;
+    const { instrument, analysis, measurement, conditions, peaks, derived, points } = spectrum;
     const isOther = !this.chain.includes(measurement);
     if (isOther && !Object.keys(conditions).length) {
       this.clear();
@@ -67,7 +73,7 @@ export class ConditionPanel {
       choices.push([kept.value, kept.text]);
     offer(what, choices, what.value);
     for (const { name, unit } of derived) this.units.set(name, unit);
-    this.source = { instrument, measurement };
+    this.source = { instrument, analysis, measurement };
     await this.load();
   }
 
@@ -89,9 +95,9 @@ export class ConditionPanel {
 
   load = latestOnly(async () => {
     const question = this.question();
-    const asked = JSON.stringify([this.source.instrument, question]);
+    const asked = JSON.stringify([this.source.instrument, this.source.analysis, question]);
     let hasChanged = false;
-    for (let hasMore = true; hasMore; ) {
+    for (let hasMore = true; hasMore;) {
       const skip = asked === this.asked ? this.rows.length : 0;
       const answer = await get("conditions", { ...this.source, ...question, skip });
       if (!skip || String(answer.chain) !== String(this.chain)) {
@@ -100,8 +106,8 @@ export class ConditionPanel {
         hasChanged = true;
         if (skip) continue;
       }
-      for (const [seq, value, error, conditions, unit] of answer.rows) {
-        this.rows.push({ seq, value, error, unit, conditions: new Map(Object.entries(conditions)) });
+      for (const [seq, value, error, conditions, unit, flags] of answer.rows) {
+        this.rows.push({ seq, value, error, unit, flags, conditions: new Map(Object.entries(conditions)) });
         for (const name in conditions) this.names.add(name);
       }
       Object.assign(this, { layout: answer.layout, isCut: answer.is_cut });
@@ -145,14 +151,22 @@ export class ConditionPanel {
     const rows = this.rows.filter((row) => row.unit === unit);
     const { derived, quantity } = this.shown;
     const inUnit = ["position", "fwhm"].includes(quantity) ? ` (${UNITS[unit]})` : "";
-    const label = derived === undefined ? QUANTITIES[quantity] + inUnit : plain(withUnit(derived, this.units.get(derived)));
+    const label =
+      derived === undefined
+        ? QUANTITIES[quantity] + inUnit
+        : plain(withUnit(derived, this.units.get(derived)));
     const drawing =
       against === MAP
         ? asImage(rows, this.layout, layer, label, this.marked)
         : asPoints(rows, against.slice("name:".length), label, this.marked);
     const found = rows.filter((row) => row.value !== null).length;
     const count = `${this.isCut ? "the first " : ""}${plural(rows.length, "spectrum", "spectra")}`;
-    const facts = [found < rows.length ? `found in ${found} of ${count}` : count, drawing.note];
+    const flagged = rows.filter((row) => row.flags.length).length;
+    const facts = [
+      found < rows.length ? `found in ${found} of ${count}` : count,
+      flagged && `${flagged} flagged`,
+      drawing.note,
+    ];
     setText($(".facts", this.root), facts.filter(Boolean).join(" · "));
     const canvas = $(".canvas", this.root);
     const uirevision = `${this.chain[0]} ${this.asked} ${against}`;
@@ -162,10 +176,12 @@ export class ConditionPanel {
   }
 }
 
-/** A list is left alone while it is unchanged or in use, so that it does not close under the pointer. */
+/** The first is chosen if the wanted one is not on offer. */
 function offer(select, choices, wanted) {
-  const offered = JSON.stringify(choices);
-  if (offered === select.offered || (select.length && CSS.supports("selector(:open)") && select.matches(":open"))) return;
-  select.offered = offered;
-  select.replaceChildren(...options(choices, wanted));
+  render(select, options(choices));
+  const index = Math.max(
+    choices.findIndex(([value]) => value === wanted),
+    0,
+  );
+  if (select.selectedIndex !== index) select.selectedIndex = index;
 }

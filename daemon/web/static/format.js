@@ -19,6 +19,10 @@ export function rounded(value, error) {
   return [fixed(value), `± ${fixed(error)}`];
 }
 
+/** A value with its error and flags, on one line. */
+export const described = (value, error, flags = []) =>
+  [rounded(value, error).join(" "), ...flags].join(" · ");
+
 /** The unit of a derived value, which may have none. */
 export const unitText = (unit) => (unit ?? "").replace("cm-1", UNITS["cm-1"]);
 export const withUnit = (name, unit) => (unit ? `${name} (${unitText(unit)})` : name);
@@ -49,8 +53,6 @@ export const dateAndClock = (iso) => localTime(iso).slice(0, 19);
 export const when = (iso) =>
   new Date(iso).toDateString() === new Date().toDateString() ? clock(iso) : dateAndClock(iso);
 export const plural = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
-
-
 
 /** The share of a lone constituent, which says nothing. */
 export const isWhole = (found) => found?.value === 1 && !found.value_err && !found.unit;

@@ -1,6 +1,6 @@
 // The bench's handles: one on the top of each peak, to drag or to move with the keys.
 
-import { h, refill } from "./dom.js";
+import { h, render } from "./dom.js";
 import { position } from "./format.js";
 import { nearest } from "./traces.js";
 
@@ -13,32 +13,27 @@ export function placeHandles(layer, scope, { model, fit }, edit, remove) {
     const x = Math.min(Math.max(peak.position, scope.x[0]), scope.x[1]);
     const y = Math.min(Math.max(floorAt(x) + peak.height, scope.y[0]), scope.y[1]);
     const ariaLabel = `Peak ${peak.name} at ${position(peak.position, scope.scene.unit)}`;
-    const handle = h(
-      "button",
-      { className: "handle", ariaLabel, hidden: x !== peak.position, "data-key": peak.name },
-      h("span", {}, peak.name),
-    );
-    const moveTo = (...values) => {
+    const styleAt = (...values) => {
       const [left, top] = scope.toPixels(...values);
-      handle.style.cssText = `left:${left}px;top:${top}px`;
+      return `left:${left}px;top:${top}px`;
     };
-    moveTo(x, y);
-    handle.onpointerdown = (start) => {
+    const onpointerdown = (start) => {
       if (start.button) return;
+      const handle = start.currentTarget;
       handle.setPointerCapture(start.pointerId);
-      handle.onpointermove = (event) => moveTo(...scope.toValues(event));
+      handle.onpointermove = (event) => (handle.style = styleAt(...scope.toValues(event)));
       handle.onpointerup = (end) => {
         handle.onpointermove = handle.onpointerup = null;
-        if (Math.hypot(end.clientX - start.clientX, end.clientY - start.clientY) < 3) return moveTo(x, y);
+        if (Math.hypot(end.clientX - start.clientX, end.clientY - start.clientY) < 3) return scope.draw();
         const [to, top] = scope.toValues(end);
         edit(peak.name, () => ({ position: to, height: top - floorAt(to) }));
       };
     };
-    handle.oncontextmenu = (event) => {
+    const oncontextmenu = (event) => {
       event.preventDefault();
       remove(peak.name);
     };
-    handle.onkeydown = (event) => {
+    const onkeydown = (event) => {
       const sideways = { ArrowLeft: -NUDGE, ArrowRight: NUDGE }[event.key];
       const up = { ArrowDown: -NUDGE, ArrowUp: NUDGE }[event.key];
       if (event.key === "Delete" || event.key === "Backspace") remove(peak.name);
@@ -49,7 +44,12 @@ export function placeHandles(layer, scope, { model, fit }, edit, remove) {
       else return;
       event.preventDefault();
     };
-    return handle;
+    const look = { className: "handle", ariaLabel, hidden: x !== peak.position, style: styleAt(x, y) };
+    return h(
+      "button",
+      { key: peak.name, ...look, onpointerdown, oncontextmenu, onkeydown },
+      h("span", {}, peak.name),
+    );
   });
-  refill(layer, handles);
+  render(layer, handles);
 }

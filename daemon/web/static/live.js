@@ -2,7 +2,7 @@
 
 import { get, latestOnly, sleep } from "./api.js";
 import { startCalibrating } from "./calibrate.js";
-import { startCamera } from "./camera.js";
+import { showCamera, startCamera } from "./camera.js";
 import { $, attempt } from "./dom.js";
 import { showLaser, startLaser } from "./laser.js";
 import { addPanels } from "./panels.js";
@@ -14,7 +14,11 @@ const LONGEST_REST_MS = 2000;
 
 export class LiveView {
   constructor(openOnBench) {
-    this.panels = addPanels($("#live .panels"), () => (this.shown = null), (seq) => this.pick(seq));
+    this.panels = addPanels(
+      $("#live .panels"),
+      () => (this.shown = null),
+      (seq) => this.pick(seq),
+    );
     $("#live [name=follow]").onclick = () => this.pick(null);
     $("#live [name=bench]").onclick = () => this.spectrum && openOnBench(this.spectrum);
     this.overTimeAt = 0;
@@ -25,14 +29,14 @@ export class LiveView {
   }
 
   /** The status never waits for a drawing. */
-  update({ status, events, sweep, saturation }) {
+  update({ status, events, sweep }) {
     if (status.database !== this.status?.database || status.instrument !== this.status.instrument)
       this.forget();
     this.status = status;
-    $("#steer").elements.image.hidden = !status.has_camera;
+    showCamera(status);
     showEvents(events);
     showLaser(status);
-    showStatus(status, saturation);
+    showStatus(status);
     attempt(showControls)(status, events[0]?.time);
     if (!$("#live").hidden && !document.hidden) attempt(this.drawAndRest)(status, sweep);
   }
@@ -64,7 +68,9 @@ export class LiveView {
     const isNew = wanted !== this.shown;
     if (isNew) {
       this.shown = wanted;
-      this.spectrum = wanted ? await this.fetch({ instrument, seq: wanted, raw: spectrum.wants("raw") }) : null;
+      this.spectrum = wanted
+        ? await this.fetch({ instrument, seq: wanted, raw: spectrum.wants("raw") })
+        : null;
     }
     if (isNew || sweep?.x.length !== spectrum.sweep?.x.length) spectrum.show(this.spectrum, sweep);
     if (isNew) peaks.show(this.spectrum);

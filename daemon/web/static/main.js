@@ -49,6 +49,7 @@ async function keepInTouch() {
     const now = await get("now", {}, SILENCE_S).catch((error) => showConnection(error.message));
     if (now) showConnection(null);
     if (now?.status && live) live.update(now);
+    if (now) past.follow();
     await sleep(now?.status && !document.hidden ? POLL_MS : IDLE_POLL_MS);
   }
 }

@@ -1,102 +1,98 @@
 // The bench's tables: the parameters, which can be typed and fixed, and the comparison of profiles.
 
-import { cells, chips, h, options, table } from "./dom.js";
+import { attempt, cells, chips, h, options, table } from "./dom.js";
+import { numberIn, sending } from "./fields.js";
 import { QUANTITIES, number, rounded } from "./format.js";
+import { untie } from "./ties.js";
 
-/** `edit` and `remove` are as for the handles. Errors are shown only at a minimum, where they hold. */
+const HEADINGS = ["Peak", "Profile", "Position", "FWHM", "Height", "Area", "Shape", "Flags"];
+
+/**
+ * `edit` and `remove` are as for the handles. Errors are shown only at a minimum, where they hold.
+ * The rows keep the model's order, so that none moves away under the pointer.
+ */
 export function parameterTable({ model, peaks, converged }, profiles, edit, remove) {
   const rows = model.peaks.map((guess, k) => {
     const [{ name }, peak] = [guess, peaks[k]];
     const field = (parameter, value, error) =>
       parameterField(guess, parameter, value, converged ? error : null, edit);
+    const bin = h(
+      "button",
+      { className: "link bin", ariaLabel: `Delete ${name}`, title: "Delete", onclick: () => remove(name) },
+      "✕",
+    );
+    const onchange = ({ target: select, target: { value } }) =>
+      sending([select], () => edit(name, (now) => withProfile(now, value)));
     const profile = h(
       "select",
-      { ariaLabel: `Profile of ${name}`, "data-key": `${name} profile` },
-      options([...new Set([...profiles, guess.profile])], guess.profile),
+      { ariaLabel: `Profile of ${name}`, value: guess.profile, onchange },
+      options([...new Set([...profiles, guess.profile])]),
     );
-    profile.onchange = () => edit(name, (now) => withProfile(now, profile.value));
     const main = ["position", "fwhm", "height"].map((parameter) =>
       field(parameter, guess[parameter], peak?.[`${parameter}_err`]),
     );
     const shape = Object.entries(guess.shape ?? {}).map(([parameter, value]) =>
-      h(
-        "div",
-        { className: "shape" },
-        h("small", {}, parameter.replace("_", " ")),
-        field(parameter, value, peak?.parameters_err[parameter]),
-      ),
+      field(parameter, value, peak?.parameters_err[parameter]),
     );
     const area = converged ? rounded(peak?.area, peak?.area_err).join(" ") : number(peak?.area);
-    const bin = h(
-      "button",
-      { className: "link", ariaLabel: `Delete ${name}`, title: "Delete", onclick: () => remove(name) },
-      "✕",
-    );
-    return {
-      guess,
-      row: h(
-        "tr",
-        {},
-        cells(name, profile, ...main, area, shape, chips(converged ? (peak?.flags ?? ["masked"]) : []), bin),
+    const flags = [
+      ...(guess.height < 0 ? ["negative"] : []),
+      ...(converged ? (peak?.flags ?? ["masked"]) : []),
+    ];
+    return h(
+      "tr",
+      { key: name },
+      cells(
+        [bin, name],
+        profile,
+        ...main,
+        [h("span", { className: "name" }, "Area"), area],
+        shape,
+        chips(flags),
       ),
-    };
+    );
   });
-  const byPosition = rows.sort((a, b) => a.guess.position - b.guess.position).map(({ row }) => row);
-  return table(
-    [
-      "Peak",
-      "Profile",
-      QUANTITIES.position,
-      QUANTITIES.fwhm,
-      QUANTITIES.height,
-      QUANTITIES.area,
-      "Shape",
-      "Flags",
-      "",
-    ],
-    byPosition,
-  );
+  return table(HEADINGS, rows);
 }
 
 function parameterField({ name, fixed = [], ties = {} }, parameter, value, error, edit) {
   const key = `${name} ${parameter}`;
   const [toError, margin] = error ? rounded(value, error) : [];
-  const shown = !error ? number(value, 6) : error < Math.abs(value) ? toError : number(value, 2);
-  const disabled = parameter in ties;
-  const input = h("input", {
-    type: "number",
-    step: "any",
-    required: true,
-    value: shown,
-    disabled,
-    ariaLabel: key,
-    "data-key": key,
-  });
-  input.onchange = () => {
-    const typed = { [parameter]: input.valueAsNumber };
-    if (input.reportValidity())
-      edit(name, (now) => (parameter in QUANTITIES ? typed : { shape: { ...now.shape, ...typed } }));
+  const isTied = parameter in ties;
+  const type = (input) => {
+    const typed = { [parameter]: numberIn(input, `the ${parameter} of ${name}`) };
+    return edit(name, (now) => (parameter in QUANTITIES ? typed : { shape: { ...now.shape, ...typed } }));
   };
-  const lock = h("input", {
-    type: "checkbox",
-    checked: fixed.includes(parameter),
-    disabled,
-    ariaLabel: `Fix ${key}`,
-    "data-key": `fix ${key}`,
-  });
-  lock.onchange = () =>
+  const lock = ({ checked }) =>
     edit(name, (now) => ({
-      fixed: [
-        ...(now.fixed ?? []).filter((each) => each !== parameter),
-        ...(lock.checked ? [parameter] : []),
-      ],
+      ...untie(parameter)(now),
+      fixed: [...(now.fixed ?? []).filter((each) => each !== parameter), ...(checked ? [parameter] : [])],
     }));
+  const handler = (send) => attempt(({ target }) => sending([target], () => send(target)));
   return h(
-    "span",
-    { className: "parameter" },
-    input,
-    h("label", { className: "fix" }, lock, disabled ? "tied" : "fix"),
-    h("small", {}, margin),
+    "div",
+    { className: "parameter", key },
+    h("span", { className: "name" }, QUANTITIES[parameter] ?? parameter.replace("_", " ")),
+    h("input", {
+      type: "number",
+      step: "any",
+      value: !error ? number(value, 6) : error < Math.abs(value) ? toError : number(value, 2),
+      disabled: isTied,
+      ariaLabel: key,
+      onchange: handler(type),
+    }),
+    h("small", { title: margin ?? "" }, margin),
+    h(
+      "label",
+      { className: "fix" },
+      h("input", {
+        type: "checkbox",
+        checked: isTied || fixed.includes(parameter),
+        ariaLabel: `Fix ${key}`,
+        onchange: handler(lock),
+      }),
+      isTied ? "tied" : "fix",
+    ),
   );
 }
 
@@ -120,7 +116,7 @@ export function comparisonTable(comparison, use) {
       rounded(peak[name], peak[`${name}_err`]).join(" "),
     );
     const button = h("button", { ariaLabel: `Use ${profile}`, onclick: () => use(peaks) }, "Use");
-    return h("tr", {}, cells(profile, number(rmse, 4), number(reduced_chi2, 4), ...values, button));
+    return h("tr", {}, cells(button, profile, number(rmse, 4), number(reduced_chi2, 4), ...values));
   });
-  return table(["Profile", "RMSE", "χ²ᵣ", "Position", "FWHM", "Height", "Area", ""], rows);
+  return table(["", "Profile", "RMSE", "χ²ᵣ", "Position", "FWHM", "Height", "Area"], rows);
 }

@@ -5,9 +5,10 @@ import { get } from "./api.js";
 const LEAST_SPAN_S = 5;
 
 export class Series {
+  changes;
   first;
-  instrument;
   last;
+  owner;
   rows;
   stride;
 
@@ -17,25 +18,19 @@ export class Series {
   }
 
   clear() {
-    Object.assign(this, { rows: [], first: 0, last: 0, stride: 1 });
+    Object.assign(this, { rows: [], changes: [], first: 0, last: 0, stride: 1 });
   }
 
   /** Resolves to whether the rows have changed. */
   async update(source) {
     const before = this.rows;
+    const owner = JSON.stringify([source.instrument, source.analysis]);
     let answer = await get(this.path, { ...source, after: this.last });
-    const isOther =
-      answer.first !== this.first || source.instrument !== this.instrument || answer.last < this.last;
+    const isOther = answer.first !== this.first || owner !== this.owner || answer.last < this.last;
     if (isOther && this.last) answer = await get(this.path, source);
-    const { rows, first, last, stride } = answer;
+    const { rows, first, last, stride, changes = [] } = answer;
     const kept = isOther ? [] : before.filter((row) => (row.seq - first) % stride === 0);
-    Object.assign(this, {
-      rows: [...kept, ...rows],
-      first,
-      last: Math.max(last, 0),
-      stride,
-      instrument: source.instrument,
-    });
+    Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, changes, owner });
     return rows.length > 0 || kept.length !== before.length;
   }
 
@@ -45,7 +40,9 @@ export class Series {
 
   /** The frames of an imported file share one time, and are told apart by their numbers. */
   get isTimed() {
-    return this.seconds >= LEAST_SPAN_S;
+    return (
+      this.seconds >= LEAST_SPAN_S && new Set(this.rows.map((row) => row.time)).size === this.rows.length
+    );
   }
 
   get thinning() {

@@ -1,13 +1,16 @@
 // The panel of one stored spectrum: data, fit, residual and labels, or raw against cleaned, or a sweep.
 
-import { $, chips, h, setText } from "./dom.js";
-import { duration, listed, number, plural, when } from "./format.js";
+import { $, chips, h, render, setText } from "./dom.js";
+import { UNITS, duration, listed, number, plural, when } from "./format.js";
 import { LABEL_LENGTH_PX, peakLabels } from "./labels.js";
 import { Scope, extent } from "./scope.js";
 import { colour, faded, line, seriesColour } from "./theme.js";
 import * as traces from "./traces.js";
 
 const legendKey = (glyph, color, label) => h("span", {}, h("b", { style: `color:${color}` }, glyph), label);
+
+const nameOf = ({ sample, seq, analysis }) =>
+  `${sample} #${seq}${analysis === "live" ? "" : ` (${analysis})`}`;
 
 export class SpectrumPanel {
   scalesOverlays;
@@ -59,16 +62,10 @@ export class SpectrumPanel {
       drawn.push(...more);
       if (more.length) keys.push(legendKey(glyph, color, label));
     };
-    for (const [
-      k,
-      {
-        points: { x, y },
-        sample,
-        seq,
-      },
-    ] of others.entries()) {
+    for (const [k, other] of others.entries()) {
+      const { x, y } = other.points;
       const color = seriesColour(k + 4); // the first four are too like the data and the fit
-      add(`${sample} #${seq}`, "━", color, line(...traces.broken(x, y, traces.gapsOf(x)), color, 1));
+      add(nameOf(other), "━", color, line(...traces.broken(x, y, traces.gapsOf(x)), color, 1));
     }
     if (points) {
       const gaps = traces.gapsOf(points.x);
@@ -98,10 +95,16 @@ export class SpectrumPanel {
     }
     if (growing)
       add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
-    $(".legend", this.root).replaceChildren(...keys);
-    $(".labels", this.root).replaceChildren(
-      ...(points ? peakLabels(this.spectrum.peaks, points, this.scope) : []),
-    );
+    for (const other of this.overlays.filter((each) => each.points.unit !== points?.unit))
+      keys.push(
+        h(
+          "span",
+          { className: "warn" },
+          `${nameOf(other)} is in ${UNITS[other.points.unit]}, so it is not drawn`,
+        ),
+      );
+    render($(".legend", this.root), keys);
+    render($(".labels", this.root), points ? peakLabels(this.spectrum.peaks, points, this.scope) : []);
     return drawn;
   }
 
@@ -112,7 +115,7 @@ export class SpectrumPanel {
     if (sweep?.fraction_done) facts.push(`sweep ${Math.round(100 * sweep.fraction_done)} %`);
     if (sweep?.seconds_left) facts.push(`${duration(sweep.seconds_left)} left`);
     setText($("h2", this.root), spectrum?.sample ?? "Spectrum");
-    $(".facts", this.root).replaceChildren(facts.join(" · "), ...chips(spectrum?.flags ?? []));
+    render($(".facts", this.root), [facts.join(" · "), ...chips(spectrum?.flags ?? [])]);
     setText($(".conditions", this.root), listed(spectrum?.conditions ?? {}));
   }
 }

@@ -1,6 +1,6 @@
 // The status strip and the logbook.
 
-import { $, h, setText } from "./dom.js";
+import { $, h, render, setText } from "./dom.js";
 import { dateAndClock, duration, listed, number, plural, when } from "./format.js";
 
 const NEARLY_FULL = 0.9;
@@ -19,7 +19,7 @@ export function gauge(name, text, tone = "", title = "") {
   Object.assign(element, { className: tone, title });
 }
 
-export function showStatus(status, saturation) {
+export function showStatus(status) {
   const { state, calibrations, backlog, temperature_c } = status;
   setText($("#instrument"), `${status.instrument} · ${status.model}`);
   gauge("state", state, STATE_TONES[state]);
@@ -38,7 +38,7 @@ export function showStatus(status, saturation) {
     else gauge(kind, "none stored", "quiet");
   }
   gauge("backlog", plural(backlog, "run"), backlog > 10 * status.average + 100 ? "warn" : "");
-  showSaturation(saturation);
+  showSaturation(status.saturation);
   showExperiment(status);
 }
 
@@ -69,14 +69,11 @@ function showSaturation(share) {
   $("#gauge-saturation").style.setProperty("--filled", `${100 * Math.min(share ?? 0, 1)}%`);
 }
 
-let shownEvents = "";
-
 export function showEvents(events) {
-  if (JSON.stringify(events) === shownEvents) return;
-  shownEvents = JSON.stringify(events);
-  $("#events").replaceChildren(
-    ...events.map(({ time, level, text }) =>
-      h("li", { className: level }, h("time", {}, when(time)), h("span", {}, text)),
+  render(
+    $("#events"),
+    events.map(({ time, level, text }) =>
+      h("li", { key: time, className: level }, h("time", {}, when(time)), h("span", {}, text)),
     ),
   );
 }

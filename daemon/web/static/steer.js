@@ -2,9 +2,9 @@
 
 import { command } from "./api.js";
 import { $, attempt, confirmed, notify, setText } from "./dom.js";
+import { fill, numberIn, sending } from "./fields.js";
 
 const controls = $("#steer").elements;
-const edited = new Set(); // fields that the user has typed in, which status must not overwrite
 let status = null;
 let recipeOf = null;
 
@@ -14,26 +14,36 @@ export function startSteering() {
   onClick("stop", () => command("stop"));
   onClick("pause", () => command(status.state === "paused" ? "resume" : "pause"));
   onClick("dark", takeDark);
-  controls.sample.onkeydown = attempt((event) => event.key === "Enter" && start());
-  for (const name of ["sample", "exposure_s", "average", "averaging"]) {
-    controls[name].oninput = () => edited.add(name);
-    if (name !== "sample") controls[name].onchange = attempt(() => change(controls[name]));
+  controls.sample.onkeydown = attempt((event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault(); // or the same key would answer the question that follows
+    return start();
+  });
+  for (const [name, label] of Object.entries({
+    exposure_s: "exposure",
+    average: "average",
+    averaging: null,
+  })) {
+    const field = controls[name];
+    field.onchange = attempt(() =>
+      sending([field], () => change(field, label ? numberIn(field, label) : field.value)),
+    );
   }
 }
 
+/** A name that was not taken stays in its field. */
 async function start() {
-  await command("start", { sample: controls.sample.value.trim() || null });
-  edited.delete("sample");
+  const { map } = status;
+  const loss = map && `It has ${map.done} of ${map.total} points. A new measurement ends it.`;
+  if (map && !(await confirmed("End the map under way?", loss, "End the map", true))) return;
+  const { sample } = await command("start", { sample: controls.sample.value.trim() || null });
+  if ([sample, ""].includes(controls.sample.value.trim()))
+    await sending([controls.sample], () => fill(controls.sample, sample));
 }
 
-async function change(field) {
-  try {
-    if (!field.reportValidity()) return;
-    await command("set", { settings: { acquisition: { [field.name]: field.valueAsNumber ?? field.value } } });
-  } finally {
-    edited.delete(field.name);
-    recipeOf = null;
-  }
+async function change(field, value) {
+  await command("set", { settings: { acquisition: { [field.name]: value } } });
+  fill(field, value);
 }
 
 async function takeDark() {
@@ -54,13 +64,9 @@ export async function showControls(latest, lastEvent) {
   controls.dark.disabled = controls.calibrate.disabled = state === "calibrating";
   setText(controls.start, isMeasuring ? "Start new" : "Start");
   setText(controls.pause, state === "paused" ? "Resume" : "Pause");
-  for (const name of ["sample", "exposure_s", "average"]) fill(name, status[name]);
+  for (const name of ["sample", "exposure_s", "average"]) fill(controls[name], status[name]);
   if (recipeOf !== lastEvent && state !== "ended") {
     recipeOf = lastEvent;
-    fill("averaging", (await command("settings")).settings.acquisition.averaging);
+    fill(controls.averaging, (await command("settings")).settings.acquisition.averaging);
   }
-}
-
-function fill(name, value) {
-  if (!edited.has(name) && controls[name].value !== String(value)) controls[name].value = value;
 }

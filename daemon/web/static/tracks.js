@@ -1,13 +1,16 @@
 // Chosen tracks and derived values against time, a strip for each, in bands of one standard error.
 
 import { $, setText } from "./dom.js";
-import { UNITS, isWhole, localTime, position, withUnit } from "./format.js";
+import { UNITS, described, isWhole, localTime, position, withUnit } from "./format.js";
 import { Series } from "./series.js";
-import { axis, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
+import { axis, colour, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
 const AT_FIRST = 2;
-const STRIP_PX = 42;
-const MARGIN = { l: 62, r: 18, t: 6, b: 26 };
+const STRIP_PX = 52;
+const MOST_STRIPS_IN_VIEW = 6; // with more, the panel scrolls
+const TITLE_PX = 15;
+const MARGIN = { l: 62, r: 26, t: 6, b: 34 };
+const TICK_PX = { across: 72, up: 12 }; // the room for a label
 
 export class Tracks {
   constructor(root) {
@@ -20,9 +23,10 @@ export class Tracks {
 
   /** Until the user chooses, the tallest peaks are shown. */
   async update(source, peaks) {
-    const first = this.series.first;
+    const { first, owner } = this.series;
     const hasChanged = await this.series.update(source);
-    if (this.series.first !== first) Object.assign(this, { isUsersChoice: false, chosen: new Map() });
+    if (this.series.first !== first || this.series.owner !== owner)
+      Object.assign(this, { isUsersChoice: false, chosen: new Map() });
     if (!this.isUsersChoice && peaks.length && !peaks.some((peak) => this.chosen.has(peak.track))) {
       const tallest = peaks.toSorted((a, b) => b.height - a.height).slice(0, AT_FIRST);
       this.chosen = new Map(tallest.map((peak, k) => [peak.track, k]));
@@ -39,24 +43,32 @@ export class Tracks {
     this.draw();
   }
 
+  get quantity() {
+    return $("select", this.root).value;
+  }
+
+  /** Each has a value, its error and its flags for every row. */
   strips() {
     const { rows } = this.series;
-    const quantity = $("select", this.root).value;
+    const { quantity } = this;
     const unit = rows.at(-1)?.unit;
     const ofTracks = [...this.chosen].flatMap(([track, slot]) => {
       const peaks = rows.map((row) => (row.unit === unit ? row.peaks[track] : undefined));
       const last = peaks.findLast(Boolean);
       const label = last && `track ${track} · ${position(last.position, unit)} ${UNITS[unit]}`;
-      return last
-        ? [{ label, slot, values: peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`]]) }]
-        : [];
+      const values = peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`], peak?.flags]);
+      return last ? [{ label, slot, values }] : [];
     });
     const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
     const names = Object.keys(rows.at(-1)?.derived ?? {}).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
       label: plain(withUnit(name, rows.at(-1).derived[name].unit)),
       slot: 7 - (k % 8),
-      values: rows.map(({ derived }) => [derived[name]?.value, derived[name]?.value_err]),
+      values: rows.map(({ derived }) => [
+        derived[name]?.value,
+        derived[name]?.value_err,
+        derived[name]?.flags,
+      ]),
     }));
     return [...ofTracks, ...ofDerived];
   }
@@ -64,27 +76,41 @@ export class Tracks {
   draw() {
     const [strips, chart] = [this.strips(), $(".chart", this.root)];
     setText($(".facts", this.root), ["± 1σ", this.series.thinning].filter(Boolean).join(" · "));
+    const [{ changes }, note] = [this.series, $(".changes", this.root)];
+    setText(note, changes.length ? `Last dotted line: ${changes.at(-1).text}` : "");
+    note.title = changes.map(({ text }) => text).join("\n");
     chart.classList.toggle("empty", !strips.length);
     if (!strips.length) return;
     const canvas = $(".canvas", chart);
-    canvas.style.minHeight = `${STRIP_PX * strips.length + MARGIN.t + MARGIN.b}px`;
+    const heightOf = (count) => STRIP_PX * count + MARGIN.t + MARGIN.b;
+    canvas.style.minHeight = `${heightOf(strips.length)}px`;
+    const neededPx =
+      this.root.offsetHeight - chart.offsetHeight + heightOf(Math.min(strips.length, MOST_STRIPS_IN_VIEW));
+    this.root.parentElement.style.setProperty("--tracks", `${neededPx}px`);
     const { rows, isTimed, seconds } = this.series;
     const times = rows.map((row) => (isTimed ? localTime(row.time) : row.seq));
     const name = (k) => (k ? k + 1 : "");
     const anchor = `y${name(strips.length - 1)}`;
+    const across = {
+      anchor,
+      tickangle: 0,
+      nticks: Math.max(Math.floor((canvas.clientWidth - MARGIN.l - MARGIN.r) / TICK_PX.across), 2),
+    };
+    const marked = changes.map(({ seq }) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1));
     const layout = {
       margin: MARGIN,
-      uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${$("select", this.root).value}`,
+      uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${this.quantity}`,
       hovermode: "x",
-      xaxis: isTimed ? timeAxis(seconds, { anchor }) : axis("", { anchor, ...numbered(rows) }),
+      xaxis: isTimed ? timeAxis(seconds, across) : axis("", { ...across, ...numbered(rows) }),
+      shapes: marked.map(dottedLine),
       annotations: [],
     };
+    const heightPx = canvas.clientHeight - MARGIN.t - MARGIN.b;
     const traces = strips.flatMap(({ label, slot, values }, k) => {
       const [top, color] = [1 - k / strips.length, seriesColour(slot)];
-      const room = 15 / (canvas.clientHeight - MARGIN.t - MARGIN.b);
       layout[`yaxis${name(k)}`] = axis("", {
-        domain: [Math.max(top - 1 / strips.length, 0), top - room],
-        nticks: 4,
+        domain: [Math.max(top - 1 / strips.length, 0), top - TITLE_PX / heightPx],
+        nticks: Math.min(Math.floor((heightPx / strips.length - TITLE_PX) / TICK_PX.up), 5),
         minexponent: 5,
       });
       const place = {
@@ -109,8 +135,9 @@ export class Tracks {
         },
         line(times, y, color, y.length > 200 ? 0.7 : 1.2, {
           yaxis,
-          hovertemplate: "%{y:.7~g}<extra></extra>",
-          ...dots(y),
+          text: values.map(([value, error, flags]) => plain(described(value, error, flags))),
+          hovertemplate: "%{text}<extra></extra>",
+          ...dots(values, color),
         }),
       ];
     });
@@ -118,31 +145,41 @@ export class Tracks {
   }
 }
 
+const dottedLine = (x) => ({
+  type: "line",
+  yref: "paper",
+  x0: x,
+  x1: x,
+  y0: 0,
+  y1: 1,
+  line: { color: colour("soft"), width: 1, dash: "dot" },
+});
+
 const numbered = (rows) => ({
   type: "linear",
   tickprefix: "#",
   tickformat: "d",
-  ...(rows.length < 8 && { dtick: 1 }),
+  ...(rows.length < 4 && { dtick: 1 }),
 });
 
 function timeAxis(seconds, more) {
-  const tickformat = seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b %H:%M";
+  const tickformat = seconds < 600 ? "%H:%M:%S" : seconds < 86400 ? "%H:%M" : "%d %b<br>%H:%M";
   return axis("", {
     type: "date",
     tickformat,
     hoverformat: "%Y-%m-%d %H:%M:%S",
-    nticks: 5,
-    tickangle: 0,
     ...more,
   });
 }
 
-/** Points are marked while they are few, and where no line reaches them. */
-function dots(y) {
-  const isAlone = (k) => (y[k - 1] ?? y[k + 1] ?? null) === null;
-  const size = y.map((_, k) => (y.length < 60 || isAlone(k) ? 3.5 : 0));
+/** Points are marked while they are few, and where no line reaches them. A flagged one is a ring. */
+function dots(values, color) {
+  const isAlone = (k) => (values[k - 1]?.[0] ?? values[k + 1]?.[0] ?? null) === null;
+  const isFlagged = (k) => values[k][2]?.length > 0;
+  const size = values.map((_, k) => (isFlagged(k) ? 4.5 : values.length < 60 || isAlone(k) ? 3.5 : 0));
+  const symbol = values.map((_, k) => (isFlagged(k) ? "circle-open" : "circle"));
   return size.some(Boolean)
-    ? { mode: "lines+markers", marker: { size, opacity: 1, line: { width: 0 } } }
+    ? { mode: "lines+markers", marker: { size, symbol, color, opacity: 1, line: { width: 0 } } }
     : {};
 }
 

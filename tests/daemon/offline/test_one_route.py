@@ -8,7 +8,7 @@ from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.results import Results
 from ramand.daemon.values.interface import PEAK_FIELDS
 from ramand.daemon.web.archive import Archive
-from ramand.daemon.web.fit_benches import FitBenches, Upload
+from ramand.daemon.web.fit_benches import BenchKey, FitBenches, Named
 from support.daemon import ramand, strict_json, write_runs
 from support.data import real_file
 
@@ -95,7 +95,9 @@ def test_the_log_names_the_peaks_as_the_model_does(tmp_path):
 
 def test_the_bench_shows_a_frame_as_the_pipeline_cleans_it(tmp_path):
     file = with_a_ray(tmp_path, 6)
-    shown = FitBenches(Archive("unused.db")).open_file(Upload("ray.json", 6), file.read_bytes())["points"]
+    benches = FitBenches(Archive("unused.db"))
+    key = BenchKey(benches.open_file(Named("ray.json"), file.read_bytes())["key"])
+    shown = benches.move(key, b'{"action": "frame", "frame": 5}')["points"]
     *_, last = analyse_frames(read_spectra(file), FileRecipe())
     np.testing.assert_array_equal(shown["y"], last.spectrum.y)
     assert shown["y"][200] < 400 and shown["flags"][200] & PointFlag.SPIKE

@@ -8,6 +8,8 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 import pytest
 
+from ramand.daemon.settings.schema import WebSettings
+from ramand.daemon.web.server import serve_page
 from support.daemon import Lab, ramand, write_runs
 
 _QUIET = (
@@ -63,6 +65,12 @@ def stored(tmp_path_factory):
         np.savetxt(lab.folder / "runs.tsv", table, delimiter="\t", fmt="%.8g")
         ramand("run", lab.config)
         yield lab
+
+
+@pytest.fixture(scope="module")
+def site(stored):
+    with serve_page(WebSettings(port=0), str(stored.database), None) as url:
+        yield Site(url)
 
 
 @pytest.fixture(scope="module")

@@ -1,30 +1,17 @@
 import csv
 import io
-import json
+import re
 
 import numpy as np
 import pytest
 
-from ramand.analysis import FitModel, PeakGuess, PointFlag, fit, read_spectra
-from ramand.daemon.results import Results
+from ramand.analysis import PointFlag, read_spectra
 from ramand.daemon.settings.schema import WebSettings
 from ramand.daemon.web.server import serve_page
-from support.data import real_file
+from support.daemon import ramand, write_runs
 
 LAST = {"instrument": "default", "seq": 140}
 WHOLE = {"instrument": "default", "measurement": 1}
-
-
-@pytest.fixture(scope="module")
-def site(stored, site_at):
-    with serve_page(WebSettings(port=0), str(stored.database), None) as url:
-        yield site_at(url)
-
-
-@pytest.fixture
-def move(site):
-    key = site.json("bench/stored", {}, **LAST)["key"]
-    return lambda action, **fields: site.json("bench/move", {"action": action, **fields}, key=key)
 
 
 def test_the_curves_are_those_of_the_stored_fit(site):
@@ -62,7 +49,7 @@ def test_tracks_come_with_derived_values(site):
 
 
 def test_measurements_are_found_by_a_peak(site):
-    assert [len(site.json("measurements", near=near)) for near in (1002, 900)] == [1, 0]
+    assert [len(site.json("near", near=near)) for near in (1002, 900)] == [1, 0]
 
 
 def test_peaks_are_downloaded_as_text_that_a_spreadsheet_will_not_run(site):
@@ -103,61 +90,15 @@ def test_a_bad_question_names_its_cause(site, path, query, cause):
     assert cause in response.content
 
 
-@pytest.mark.parametrize("method", ["marquardt", "cubic-grid", "mcga"])
-def test_the_bench_reaches_the_librarys_fit(stored, move, method):
-    move("edit", model={"peaks": [{"profile": "lorentzian", "position": 999}], "x_range": [900, 1100]})
-    state = move("all", method=method)
-    with Results(stored.database) as results:
-        (peak,) = fit(results.spectrum(140), [PeakGuess("lorentzian", 999)], x_range=(900, 1100)).peaks
-    assert state["converged"]
-    assert state["peaks"][0]["position"] == pytest.approx(peak.position, abs=peak.position_err / 10)
-    assert state["peaks"][0]["position_err"] == pytest.approx(peak.position_err, rel=0.02)
-
-
-def test_the_bench_goes_back_to_its_best_fit(move):
-    best = move("find")
-    assert [peak["position"] for peak in best["peaks"]] == pytest.approx([600, 1000], abs=0.3)
-    assert move("edit", model=best["model"] | {"peaks": best["model"]["peaks"][:1]})["is_worse"]
-    assert move("best")["model"] == best["model"]
-
-
-def test_a_tie_by_index_stays_on_its_peak(move, tmp_path):
-    peaks = [{"profile": "lorentzian", "position": position} for position in (800, 600, 1000)]
-    peaks[2]["ties"] = {"fwhm": {"peak": 1}}
-    model = move("edit", model={"peaks": peaks})["model"]
-    move("edit", model=model | {"peaks": model["peaks"][1:]})
-    (tmp_path / "model.json").write_text(json.dumps(move("all")["model"]), encoding="utf-8")
-    first, second = FitModel.load(tmp_path / "model.json").peaks
-    assert first.fwhm == second.fwhm
-
-
-def test_the_gaussian_is_the_worst_profile_for_a_lorentzian(move):
-    assert move("compare")["comparison"][-1]["profile"] == "gaussian"
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        {"peaks": [], "x_range": [5000, 6000]},
-        {"peaks": [], "x_range": [600, 500]},
-        {"peaks": [{"profile": "square", "position": 600}]},
-        {"peaks": [{"profile": "voigt", "position": 600, "fwhm": -1}]},
-        {"peaks": [{"profile": "voigt", "position": 600}] * 201},
-    ],
-)
-def test_a_refused_edit_leaves_the_fit_as_it_was(site, model):
-    opened = site.json("bench/stored", {}, **LAST)
-    assert site.send("/api/bench/move", {"action": "edit", "model": model}, key=opened["key"]).status == 400
-    assert site.json("bench/move", {"action": "best"}, key=opened["key"]) == opened["state"]
-
-
-def test_an_unreadable_file_is_refused_by_its_own_name(site):
-    response = site.send("/api/bench/file", b"no numbers here", name="../notes.txt")
-    assert (response.status, response.content[:12]) == (400, b"../notes.txt")
-
-
-def test_a_frame_of_a_real_file_opens(site):
-    path = real_file("series/silicon_100frames_witec.txt")
-    opened = site.json("bench/file", path.read_bytes(), name=path.name, frame=100)
-    assert opened["frames"] == 100
-    assert max(opened["points"]["y"]) == read_spectra(path)[99].y.max()
+@pytest.mark.slow
+def test_frames_that_share_a_time_are_plotted_by_their_numbers(tmp_path, site_at):
+    write_runs(tmp_path / "series.tsv", 6)
+    ramand("import", tmp_path, tmp_path / "results.db", "--pattern", "*.tsv")
+    with serve_page(WebSettings(port=0), str(tmp_path / "results.db"), None) as url:
+        site = site_at(url)
+        instrument = site.json("measurements")["rows"][0]["instrument"]
+        asked = {"instrument": instrument, "measurement": 1, "seq": 1, "tracks": 2, "quantity": "height"}
+        plot = site.send("/api/download", what="tracks", format="svg", **asked).content.decode()
+    texts = re.findall("<!-- (.*) -->", plot)
+    assert {"Spectrum", "Height", "track 2", "1", "6"} <= set(texts)
+    assert "track 1" not in texts

@@ -11,19 +11,13 @@ from playwright.sync_api import expect
 from ramand.analysis import FitModel
 from ramand.daemon.client import Client, CommandRefused
 from ramand.daemon.results.page_queries import PageQueries
-from support.daemon import PATIENCE_S, RAMAND, Lab, free_address, wait_until, write_runs
+from support.daemon import PATIENCE_S, RAMAND, Lab, wait_until, write_runs
+from support.page import delay_replies, downloaded, enter, press, refusals, serving, type_into
 
 pytestmark = pytest.mark.slow
 
 MARKUP = "<script>alert(1)</script><img src=x>"
 RING_BREATHING_CM1 = 1001.4
-
-
-def serving(lab, driver, **tables):
-    port = int(free_address().rpartition(":")[2])
-    instrument = {"driver": driver, "simulate": True, "laser_nm": 532}
-    lab.configure(instrument=instrument, web={"port": port}, **tables)
-    return f"http://127.0.0.1:{port}/"
 
 
 @pytest.fixture(scope="module")
@@ -60,15 +54,6 @@ def shown_seq(page):
     return int(found[1]) if found else 0
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def enter(field, value):
-    field.fill(str(value))
-    field.press("Enter")
-
-
 def place_of(scope, x):
     """Where on the page plotly has drawn an x, at half the plot's height."""
     area = scope.bounding_box()
@@ -81,12 +66,6 @@ def drag(page, start, end):
     page.mouse.down()
     page.mouse.move(*end, steps=2)
     page.mouse.up()
-
-
-def downloaded(page, button):
-    with page.expect_download() as started:
-        press(page, button)
-    return started.value.path()
 
 
 def test_live_peaks_appear_and_change(page):
@@ -135,6 +114,53 @@ def test_start_pause_stop_and_exposure(page, shared):
         assert results.span(measurement, with_earlier=True).start == first_seq < own.start
 
 
+def test_the_exposure_is_left_to_the_typist_and_then_follows_the_daemon_again(page, shared):
+    exposure, gauge = page.get_by_label("Exposure"), page.locator("#gauge-exposure")
+    delay_replies(page)
+    shared.client.set(acquisition={"exposure_s": 0.1})
+    expect(exposure).to_have_value("0.1")
+    type_into(exposure, "0.15")
+    shared.client.set(acquisition={"exposure_s": 0.11})
+    expect(gauge).to_contain_text("0.11 s")
+    assert exposure.input_value() == "0.15"
+    page.keyboard.press("Backspace")  # back to what it was, so that nothing is sent
+    page.keyboard.press("Tab")
+    expect(exposure).to_have_value("0.11")
+    delay_replies(page, 0)
+    enter(exposure, 0)
+    expect(page.locator("#notes")).to_contain_text("exposure must be above 0 s")
+    expect(exposure).to_have_value("0.11")
+    assert refusals(page) == 1
+
+
+def test_a_change_of_exposure_is_marked_and_told_in_words(page, shared):
+    before_s = shared.client.status().exposure_s
+    shared.client.set(acquisition={"exposure_s": 0.09})
+    for place in ("#events", "#live .changes"):
+        expect(page.locator(place)).to_contain_text(f"exposure from {before_s:g} s to 0.09 s")
+    first_seq = first_seq_of(shared, shared.client.status().measurement)
+    marked = "({layout, data}) => layout.shapes.map(({x0}) => data[1].x.length - data[1].x.indexOf(x0))"
+    (points_from_mark,) = page.locator("#live .tracks .canvas").evaluate(marked)
+    assert 1 <= points_from_mark <= shared.client.status().seq - first_seq + 1
+
+
+def test_history_grows_with_the_measurement(page):
+    page.get_by_role("link", name="History").click()
+    place = page.locator("#browse output")
+    page.locator("#measurements tbody tr", has_text="· open").click()
+    for _ in range(2):
+        expect(place).not_to_have_text(place.text_content())
+    expect(place).to_have_text(re.compile(r"^(\d+) of \1$"))
+
+
+def test_saturation_is_that_of_the_last_run_of_an_unfinished_average(page, shared):
+    shared.client.set(acquisition={"exposure_s": 1, "average": 1000})
+    expect(page.locator("#gauge-saturation")).to_have_text("saturated")
+    query = "SELECT seq FROM spectrum_results WHERE measurement = ?"
+    assert shared.column(query, shared.client.status().measurement) == []
+    shared.client.set(acquisition={"exposure_s": 0.1, "average": 3})
+
+
 def test_the_laser_fires_only_after_a_confirmation(page, shared):
     press(page, "Switch laser off")
     press(page, "Laser on…")
@@ -171,7 +197,7 @@ def test_accept_stores_no_calibration_but_the_one_on_screen(page, shared):
     expect(page.locator("#calibration output")).to_contain_text("replaced by another")
     assert "axis" not in shared.client.status().calibrations
     press(page, "Close")
-    page.errors[:] = [error for error in page.errors if "status of 4" not in error]
+    assert refusals(page) == 1
 
 
 def test_a_dark_is_taken_and_a_calibration_is_stored_only_when_accepted(page, shared):

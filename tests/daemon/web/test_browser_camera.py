@@ -1,5 +1,6 @@
 """The camera's image on the page, in a real browser."""
 
+import re
 from contextlib import closing
 
 import numpy as np
@@ -19,12 +20,15 @@ def test_the_image_shows_the_summed_rows_at_each_position(tmp_path, visit):
             acquisition={"regions": [{"range": [200, 3200]}]},
             web={"port": port},
         )
-        with lab.running(), visit(f"http://127.0.0.1:{port}/") as page:
+        with lab.running() as client, visit(f"http://127.0.0.1:{port}/") as page:
             wait_until(lambda: lab.column("SELECT seq FROM spectrum_results"))
             page.get_by_role("button", name="Image…").click()
             dialog = page.locator("#camera")
-            expect(dialog.locator("output")).to_contain_text("are summed")
+            expect(dialog.locator("[name=rows]")).to_contain_text("are summed")
             expect(dialog.locator("option")).to_have_count(3)
+
+            def shown_image():
+                return dialog.locator(".canvas").evaluate("plot => String(plot.data[0].z[60])")
 
             def brightest_column():
                 image, low, high = dialog.locator(".canvas").evaluate("plot => plot.data")
@@ -34,4 +38,15 @@ def test_the_image_shows_the_summed_rows_at_each_position(tmp_path, visit):
             first = brightest_column()
             dialog.locator("select").select_option(index=2)
             wait_until(lambda: abs(brightest_column() - first) > 20)
+            expect(page.locator("#gauge-saturation")).to_have_text(re.compile(r"\d+ %"))
+
+            client.stop()
+            stored = client.status().runs
+            age = dialog.locator("[name=age]")
+            expect(age).to_have_text(re.compile(r"Taken ([2-9]|\d\d) s ago"))
+            image = shown_image()
+            dialog.get_by_label("Keep taking images").check()
+            wait_until(lambda: shown_image() != image)
+            expect(age).to_have_text(re.compile(r"Taken [01] s ago"))
+            assert (client.status().state, client.status().runs) == ("idle", stored)
             assert page.errors == []

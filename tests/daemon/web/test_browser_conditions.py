@@ -1,14 +1,18 @@
 """Ramps and maps on the page, in a real browser."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from ramand.daemon.client import Client
 from support.daemon import Lab, free_address, wait_until
 from support.experiments import RATIO, map_points, serpentine, strained, write_experiment
+from support.page import enter, press, serving
 
 pytestmark = pytest.mark.slow
 
@@ -116,3 +120,62 @@ def test_a_ramp_has_error_bars_and_names_stay_text(tmp_path, visit):
         expect(page.get_by_role("button", name="Stop", exact=True)).to_be_enabled()
         expect(panel).to_be_visible()
         page.unroute_all(behavior="ignoreErrors")
+
+
+def test_enter_asks_before_it_ends_a_map(lab, visit):
+    tables = {"stage": {"driver": "simulated"}, "simulation": {"sample": "wafer"}}
+    url = serving(lab, "ocean", acquisition={"exposure_s": 0.1, "autostart": False}, **tables)
+    with (
+        ThreadPoolExecutor(1) as pool,
+        lab.running() as client,
+        Client(lab.control) as caller,
+        visit(url) as page,
+    ):
+        page.set_viewport_size({"width": 1280, "height": 800})
+        mapping = pool.submit(caller.map, x=(0, 60, 1), y=(0, 60, 1))
+        try:
+            expect(page.locator("#gauge-map")).to_contain_text("of 3721")
+            enter(page.get_by_label("Sample", exact=True), "next")
+            expect(page.locator("#confirm")).to_contain_text("End the map under way?")
+            press(page, "Cancel")
+            ticks = page.locator("#live .tracks .xtick text")
+            expect(ticks.nth(1)).to_contain_text(":")
+            boxes = ticks.evaluate_all("all => all.map((each) => each.getBoundingClientRect())")
+            assert all(left["right"] < right["left"] for left, right in pairwise(boxes))
+            assert client.status().map
+            press(page, "Start new")
+            press(page, "End the map")
+            assert "the map has stopped" in str(mapping.exception(60))
+            expect(page.locator("#gauge-sample")).to_have_text("next")
+            assert page.errors == []
+        finally:
+            client.stop()
+
+
+def test_a_derived_value_has_its_error_unit_and_flags(lab, visit):
+    """Each spectrum's band is clipped, so the value inherits the flag `saturated`."""
+    derived = {"gap": {"kind": "difference", "peaks": [1001, 621]}}
+    url = serving(
+        lab,
+        "ocean",
+        acquisition={"exposure_s": 0.5, "autostart": False},
+        simulation={"real_time": False},
+        derived=derived,
+    )
+    with lab.running() as client, visit(url) as page:
+        for kelvin in (100, 200, 300):
+            client.acquire(sample="ramp", conditions={"kelvin": kelvin})
+        expect(page.locator("#live .conditions")).to_have_text("kelvin = 300")
+        expect(page.locator("#live .derived dd")).to_have_text(re.compile(r"^3\d\d\.\d+ ± \S+ cm⁻¹saturated"))
+        expect(page.locator("#live .tracks")).to_contain_text("gap (cm⁻¹)")
+        panel = page.locator("#live .by-condition")
+        panel.get_by_label("Peak or derived value").select_option(label="gap")
+        expect(panel.locator(".facts")).to_contain_text("3 flagged")
+        expect(panel.locator(".ytitle")).to_have_text("gap (cm⁻¹)")
+        for points in (
+            trace_of(panel),
+            page.locator("#live .tracks .canvas").evaluate("plot => plot.data.at(-1)"),
+        ):
+            assert set(points["marker"]["symbol"]) == {"circle-open"}
+            assert re.search("± .* saturated", points["text"][0])
+        assert page.errors == []

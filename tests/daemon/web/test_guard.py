@@ -134,6 +134,17 @@ def test_a_token_is_asked_for_once_and_then_kept_in_a_cookie(site_at):
         assert site.send("/api/about", headers={"Cookie": cookie[:-1]}).status == 401
 
 
+def test_a_token_with_a_plus_works_as_typed_and_encoded(site_at):
+    token = "0123+4567+89ab+cdef"
+    with serve_page(WebSettings(port=0, token=token), "unused.db", None) as url:
+        site = site_at(url)
+        assert site.send("/", token=token).status == 200
+        assert (
+            site.send("/", token=token.replace("+", " ")).status == 200
+        )  # which is sent as the typed one is
+        assert site.send("/", token=token.replace("+", "")).status == 401
+
+
 def test_beyond_loopback_needs_a_token():
     with (
         pytest.raises(InputError, match=r"web\.token"),
