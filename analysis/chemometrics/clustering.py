@@ -21,6 +21,7 @@ _MOST_CHOSEN = 8
 _BLANK_SIGMAS = 10.0  # weaker spectra are not scaled up, so that empty places form a group of their own
 _LEAST_SPREAD = 0.02  # of the shapes, whose length is 1
 _NEARLY = 0.85  # of the best silhouette, with which a finer division is preferred
+_APART = 0.5  # after Kaufman and Rousseeuw, Finding Groups in Data (1990)
 _SILHOUETTE_SPECTRA = 1500
 
 
@@ -38,6 +39,14 @@ class Clustering:
     labels: IndexArray
     means: tuple[Spectrum, ...]
     separation: float | None
+
+    @property
+    def verdict(self) -> str:
+        """What the separation means, as a sentence."""
+        if self.separation is None:
+            return "the spectra are all alike"
+        kind = "stand apart" if self.separation > _APART else "are slices of a gradual change"
+        return f"the clusters {kind}; their mean silhouette is {self.separation:.2f}"
 
 
 def cluster(
@@ -60,7 +69,9 @@ def cluster(
         raise InputError(f"ask for 1 to {MOST_CLUSTERS} clusters, not {clusters}")
     variation = variation_of(spectra, progress)
     scores = variation.scores[:, : max(variation.count, 2)]
-    shapes = scores / np.hypot(np.linalg.norm(scores, axis=1), _BLANK_SIGMAS * variation.noise + 1e-300)[:, None]
+    shapes = (
+        scores / np.hypot(np.linalg.norm(scores, axis=1), _BLANK_SIGMAS * variation.noise + 1e-300)[:, None]
+    )
     order = np.lexsort(shapes.T[::-1])  # k-means picks its starts by their place
     different = len(np.unique(shapes.round(9), axis=0))
     if clusters and clusters > min(different, len(shapes) - 1):
@@ -81,5 +92,7 @@ def cluster(
 def _divided(shapes: FloatArray, count: int) -> tuple[IndexArray, float]:
     labels = KMeans(count, n_init=4, random_state=0).fit_predict(shapes)
     labels = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
-    shown = np.union1d(np.arange(0, len(shapes), -(-len(shapes) // _SILHOUETTE_SPECTRA)), np.unique(labels, True)[1])
+    shown = np.union1d(
+        np.arange(0, len(shapes), -(-len(shapes) // _SILHOUETTE_SPECTRA)), np.unique(labels, True)[1]
+    )
     return labels, float(silhouette_score(shapes[shown], labels[shown]))

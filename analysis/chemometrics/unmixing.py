@@ -85,7 +85,9 @@ def unmix(
         answer = _answer(variation, count)
         if components or _are_distinct(answer.seen):
             break
-    amounts = _non_negative(answer.seen @ answer.seen.T, variation.bands @ (answer.seen * variation.weights).T)
+    amounts = _non_negative(
+        answer.seen @ answer.seen.T, variation.bands @ (answer.seen * variation.weights).T
+    )
     order = np.argsort(-amounts.sum(0) * np.linalg.norm(answer.seen, axis=1))
     x, unit = variation.cells.centres, variation.cells.unit
     return Unmixing(

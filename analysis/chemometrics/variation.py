@@ -72,7 +72,9 @@ def variation_of(spectra: Sequence[Spectrum], progress: Progress | None) -> Vari
     count = np.count_nonzero(sizes > max(_ABOVE_NOISE * sizes[-1], _LEAST_SHARE * sizes.sum()))
     noise = float(np.sqrt(sizes[-1] / len(bands)))
     scores = bands @ (ways * weights).T
-    return Variation(cells, bands, backgrounds, smooth, weights, scores, ways, noise, min(int(count), MOST_WAYS))
+    return Variation(
+        cells, bands, backgrounds, smooth, weights, scores, ways, noise, min(int(count), MOST_WAYS)
+    )
 
 
 def _without_rays(chunks: list[FloatArray], sigma: float) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
 from ramand.analysis.core.arrays import FloatArray
@@ -20,8 +21,8 @@ from .tracks import draw_points
 _MOST_CATEGORIES = 40
 _MOST_LAYERS = 9
 _MOST_ASPECT = 20  # a narrower strip would be a hairline at equal scales
-_PLACE_LABELS = {"x_um": "x (µm)", "y_um": "y (µm)", "z_um": "z (µm)"}
-_MISSING = "#d9d9d9"
+PLACE_LABELS = {"x_um": "x (µm)", "y_um": "y (µm)", "z_um": "z (µm)"}
+MISSING = "#d9d9d9"
 
 
 def plot_against(
@@ -40,7 +41,7 @@ def plot_against(
         draw_points(axes, _categories(axes, settings) if is_text else np.array(settings), values, errors)
         axes.margins(x=0.03)
         axes.locator_params("y", nbins=7)
-        axes.set(xlabel=_PLACE_LABELS.get(name, printable(name)), ylabel=label, title=title)
+        axes.set(xlabel=PLACE_LABELS.get(name, printable(name)), ylabel=label, title=title)
     return figure
 
 
@@ -53,7 +54,7 @@ def plot_map(
     """
     if not np.isfinite(values).any():
         raise InputError("no place of this map has that value in its latest spectrum")
-    *_, (up_name, up), (across_name, across) = places.items()
+    *_, up, across = places.values()
     depths = next(iter(places.values()))
     every = -(-len(values) // _MOST_LAYERS)
     layers = values[::every] if values.ndim == 3 else [values]
@@ -61,23 +62,12 @@ def plot_map(
     rows = -(-len(layers) // columns)
     aspect = float((np.ptp(up) or 1) / (np.ptp(across) or 1))
     low, high = _colour_limits(values[np.isfinite(values)])
-    colours: dict[str, Any] = {
-        "cmap": matplotlib.colormaps["viridis"].with_extremes(bad=_MISSING),
-        "norm": Normalize(low, high),
-        "rasterized": True,
-    }
+    colours, scale = matplotlib.colormaps["viridis"].with_extremes(bad=MISSING), Normalize(low, high)
     with saved_figure(path, height_in=float(np.clip(1 + 5.2 * aspect * rows / columns, 2.8, 7))) as figure:
         figure.set_layout_engine("compressed")
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(layers))]
         for axes, layer, depth in zip(panels, layers, depths[::every], strict=False):
-            if layer.ndim == 2:
-                drawn: Any = axes.pcolormesh(across, up, layer, shading="nearest", **colours)
-            else:
-                size = np.clip(20_000 / layer.size, 2, 60)
-                drawn = axes.scatter(across, up, size, layer, lw=0, plotnonfinite=True, **colours)
-                axes.margins(0.04)
-            axes.set(xlabel=_PLACE_LABELS[across_name], ylabel=_PLACE_LABELS[up_name])
-            axes.set_aspect("equal" if 1 / _MOST_ASPECT <= aspect <= _MOST_ASPECT else "auto")
+            drawn = draw_image(axes, places, layer, colours, scale)
             axes.set_title(f"z = {depth:.6g} µm" if values.ndim == 3 else title)
         if values.ndim == 3:
             figure.suptitle(title + f", 1 layer in {every}" * (every > 1), size="medium")
@@ -85,6 +75,24 @@ def plot_map(
         extend = ("neither", "min", "max", "both")[beyond]
         figure.colorbar(drawn, ax=panels, label=label, extend=extend, aspect=30, pad=0.02)
     return figure
+
+
+def draw_image(
+    axes: Axes, places: Mapping[str, FloatArray], values: FloatArray, colours: Colormap, scale: Normalize
+) -> ScalarMappable:
+    """One layer on the last two axes of `places`, as a grid or else as scattered points."""
+    *_, (up_name, up), (across_name, across) = places.items()
+    look: dict[str, Any] = {"cmap": colours, "norm": scale, "rasterized": True}
+    if values.ndim == 2:
+        drawn: ScalarMappable = axes.pcolormesh(across, up, values, shading="nearest", **look)
+    else:
+        size = np.clip(20_000 / values.size, 2, 60)
+        drawn = axes.scatter(across, up, size, values, lw=0, plotnonfinite=True, **look)
+        axes.margins(0.04)
+    axes.set(xlabel=PLACE_LABELS[across_name], ylabel=PLACE_LABELS[up_name])
+    aspect = (np.ptp(up) or 1) / (np.ptp(across) or 1)
+    axes.set_aspect("equal" if 1 / _MOST_ASPECT <= aspect <= _MOST_ASPECT else "auto")
+    return drawn
 
 
 def _colour_limits(values: FloatArray) -> tuple[float, float]:

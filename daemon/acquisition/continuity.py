@@ -99,7 +99,7 @@ class Continuity:
             return "another instrument is connected"
         try:
             check_recipe(stored.standing.recipe, self._device)
-            check_models(stored.standing.recipe, self._device, self._journal)
+            check_models(stored.standing.recipe, self._device, self._journal, at_start=True)
         except InputError as error:
             return f"the settings can no longer be used ({error})"
         return None

@@ -1,6 +1,7 @@
 """Whether the models in a recipe suit the axis that the instrument's spectra will have."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,18 +11,28 @@ from ramand.analysis.core.spectrum import Spectrum, Unit
 from ramand.analysis.fitting.model.fit_model import check_unit
 from ramand.analysis.processing.process import process
 from ramand.analysis.processing.steps import Convert, Crop, Glue, Shift
+from ramand.analysis.tools.areas import band_integral
 from ramand.daemon.pipeline.axis import Axis
 from ramand.daemon.settings.schema import FitRegion, Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import calibrations
 from ramand.daemon.store.journal import Journal
+from ramand.daemon.values.amounts import ReferenceAmounts
+from ramand.daemon.values.integral import Integral
 from ramand.drivers import Exposure, Instrument, Run, SweepRegion
 from ramand.drivers.spectrograph.windows import centres_nm
 
 _POINTS_PER_SWEEP = 200
 
 
-def check_models(recipe: Recipe, device: Instrument, journal: Journal, last_run: Run | None = None) -> None:
+def check_models(
+    recipe: Recipe,
+    device: Instrument,
+    journal: Journal,
+    last_run: Run | None = None,
+    *,
+    at_start: bool = False,
+) -> None:
     """Raise InputError for a model that is in another unit than the spectra, or lies beyond them.
 
     A source of files does not know its axis, so its `last_run` stands for those to come.
@@ -30,8 +41,30 @@ def check_models(recipe: Recipe, device: Instrument, journal: Journal, last_run:
         rows = calibrations.latest(connection, journal.instrument_id, recipe, device)
     if (spectrum := _expected_spectrum(calibrations.as_setup(recipe, device, rows), last_run)) is None:
         return
+    if at_start and spectrum.unit == "pixel":  # the daemon must run to be calibrated
+        return
     for region in recipe.fit.regions or (recipe.fit,):
         _check_fit(region, spectrum)
+    for name, rule in recipe.derived.items():
+        for span in rule.spans if isinstance(rule, Integral) else ():
+            with _refusing(f"derived.{name}"):
+                band_integral(spectrum, span)
+    if recipe.quantify.model:
+        with _refusing("quantify.model"):
+            recipe.quantify.model.cells.check_axis(spectrum.x, spectrum.unit)
+    if recipe.quantify.references:
+        with _refusing("quantify.references"):
+            ReferenceAmounts(recipe.quantify.references, None).references.check_axis(
+                spectrum.x, spectrum.unit
+            )
+
+
+@contextmanager
+def _refusing(setting: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{setting} does not suit the instrument: {error}") from None
 
 
 def _check_fit(region: FitRegion, spectrum: Spectrum) -> None:

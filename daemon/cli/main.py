@@ -17,6 +17,7 @@ from . import (
     check,
     control,
     experiment,
+    explore,
     fit,
     identify,
     instruments,
@@ -55,7 +56,7 @@ _TOPICS = {
         "report",
         "export",
     ),
-    "Finding how much there is": ("train",),
+    "Finding how much there is": ("train", "unmix", "cluster"),
     "Keeping a database": ("import", "reprocess", "edit", "delete", "backup", "keys"),
     "Working on files": ("fit", "identify", "library", "process", "convert"),
 }
@@ -95,6 +96,7 @@ for module in (
     fit,
     identify,
     train,
+    explore,
     process,
 ):
     app.add_typer(module.app)

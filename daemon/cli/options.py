@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import glob
-import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -95,21 +94,24 @@ def open_results(database: str, instrument: str | None, analysis: str) -> "Resul
 
 def gathered(
     sources: list[str],
-    measurements: Sequence[int | None],
+    subjects: Sequence[int | str],
     instrument: str | None,
     analysis: str,
+    *,
     without: Sequence[Path] = (),
+    or_latest: bool = False,
 ) -> list["Spectrum"]:
-    """The spectra of the files, but for those `without`; or of these measurements, where None is all."""
+    """The spectra of the files, but for those `without`; or of these chains or samples, and else of all."""
     from ramand.daemon.offline import gathering
 
     if len(sources) > 1 or not gathering.is_database(sources[0]):
-        if any(measurements):
-            raise InputError("--measurement takes one database")
+        if subjects:
+            raise InputError("only a database has measurements and samples to choose from")
         return gathering.file_spectra(sources, partial(with_progress, doing="Reading"), without)
     with open_results(sources[0], instrument, analysis) as results:
-        found = (gathering.stored_spectra(results, measurement=each) for each in dict.fromkeys(measurements))
-        return list(itertools.chain.from_iterable(found))
+        subjects = subjects or ([chosen_subject(results, None, None)] if or_latest else [])
+        chosen = tuple(each for subject in subjects for each in results.chained(subject))
+        return gathering.stored_spectra(results, measurements=chosen or None)
 
 
 def quantity_for(context: typer.Context, quantity: str, order: str | None) -> str:

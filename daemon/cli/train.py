@@ -36,7 +36,8 @@ def train(
         list[str] | None, typer.Option(help="A stored condition to train on instead. May be repeated.")
     ] = None,
     measurement: Annotated[
-        list[int] | None, typer.Option(min=1, max=2**31 - 1, help="By default all. May be repeated.")
+        list[int] | None,
+        typer.Option(min=1, max=2**31 - 1, help="Its chain; by default all. May be repeated."),
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw predicted against known values.")] = None,
     instrument: str | None = None,
@@ -62,7 +63,7 @@ def train(
     outputs = (output, output_kinds.CONCENTRATION_MODEL), (plot, output_kinds.PLOT)
     check_outputs(*outputs, inputs=[*map(Path, sources), *tables], force=force)
     others = [*tables, output, *filter(None, [plot])]
-    spectra = gathered(sources, measurement or [None], instrument, analysis, without=others)
+    spectra = gathered(sources, measurement or [], instrument, analysis, without=others)
     known = (
         known_amounts.from_table(spectra, reference, quantity or [])
         if reference

@@ -11,6 +11,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.identification.files import files_in
 from ramand.daemon.core.output_kinds import begins_with
 from ramand.daemon.core.times import timestamp
+from ramand.daemon.messages.schema import LASER_OFF
 from ramand.daemon.results import Results
 
 from .libraries import cleaned_frames
@@ -37,18 +38,18 @@ def stored_spectra(results: Results, **which: Any) -> list[Spectrum]:
 
 
 def _frames(path: Path) -> Iterable[Spectrum]:
-    for frame in cleaned_frames(path):
+    for number, frame in enumerate(cleaned_frames(path)):
         saved = {"time": timestamp(datetime.fromtimestamp(path.stat().st_mtime, UTC))}
-        yield frame.replace(metadata=saved | frame.metadata | {"source": path.as_posix()})
+        yield frame.replace(metadata=saved | frame.metadata | {"source": path.as_posix(), "frame": number})
 
 
 def _limited(spectra: Iterable[Spectrum]) -> list[Spectrum]:
-    """Without those that a map has skipped."""
+    """Without those that a map has skipped, or that had no light."""
     found: list[Spectrum] = []
     for spectrum in spectra:
         if len(found) == MOST_SPECTRA:
             raise InputError(f"there are over {MOST_SPECTRA:,} spectra; choose some of them")
-        if spectrum.usable.any():
+        if spectrum.usable.any() and LASER_OFF not in spectrum.metadata.get("flags", ()):
             found.append(spectrum)
     if not found:
         raise InputError("there is no spectrum to work on")

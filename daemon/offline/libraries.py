@@ -65,6 +65,11 @@ def add_reference(folder: Path, name: str, frames: Sequence[Spectrum]) -> Path:
     return place / f"{name}.csv"
 
 
+def as_file_name(name: str) -> str:
+    """Of a name that begins with a number or a word of ours."""
+    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name)[:100].rstrip(". ")
+
+
 def entries(folder: Path) -> list[dict[str, object]]:
     """A record for each file, with its name and range or else with what is wrong with it."""
     found, skipped = read_references(files_in(folder))

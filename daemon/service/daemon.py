@@ -146,7 +146,7 @@ class Daemon:
         self._disk, self._sleep = DiskWatch(journal), SleepGuard(journal)
         self._silence = SilenceWatch(journal)
         self._device = device
-        check_models(config.recipe, device.description, journal)
+        check_models(config.recipe, device.description, journal, at_start=True)
         _close_interrupted_measurements(journal)
         self._analyst = Analyst(journal)
         self._recorder = Recorder(journal, self._analyst.notify)
