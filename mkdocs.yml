@@ -80,6 +80,7 @@ nav:
       - reference/settings.md
       - reference/derived-values.md
       - reference/alarms.md
+      - reference/components.md
       - reference/instruments.md
       - reference/spectrograph.md
       - reference/micromanager.md

@@ -18,7 +18,7 @@ MOST_CLUSTERS = 20
 
 # Chosen on simulated mixtures and real maps.
 _MOST_CHOSEN = 8
-_BLANK_SIGMAS = 10.0  # weaker spectra are not scaled up, so that empty places form a group of their own
+_BLANK_SIGMAS = 2.0  # weaker spectra have no shape, so that empty places form a group of their own
 _LEAST_SPREAD = 0.02  # of the shapes, whose length is 1
 _NEARLY = 0.85  # of the best silhouette, with which a finer division is preferred
 _APART = 0.5  # after Kaufman and Rousseeuw, Finding Groups in Data (1990)
@@ -68,16 +68,15 @@ def cluster(
     if clusters is not None and not 1 <= clusters <= MOST_CLUSTERS:
         raise InputError(f"ask for 1 to {MOST_CLUSTERS} clusters, not {clusters}")
     variation = variation_of(spectra, progress)
-    scores = variation.scores[:, : max(variation.count, 2)]
-    shapes = (
-        scores / np.hypot(np.linalg.norm(scores, axis=1), _BLANK_SIGMAS * variation.noise + 1e-300)[:, None]
-    )
+    scores = variation.scores[:, : max(variation.rank, 2 if clusters else 1)]
+    sizes = np.linalg.norm(scores, axis=1, keepdims=True) + 1e-300
+    shapes = scores / sizes * (sizes > _BLANK_SIGMAS * variation.noise)
     order = np.lexsort(shapes.T[::-1])  # k-means picks its starts by their place
-    different = len(np.unique(shapes.round(9), axis=0))
-    if clusters and clusters > min(different, len(shapes) - 1):
+    most = min(len(np.unique(shapes.round(9), axis=0)), len(shapes) - 1)
+    if clusters and clusters > most:
         raise InputError(f"these spectra cannot make {clusters} clusters")
-    is_uniform = np.sqrt(shapes.var(0).sum()) < _LEAST_SPREAD or not variation.count
-    counts = [clusters] if clusters else [] if is_uniform else range(2, min(_MOST_CHOSEN + 1, different))
+    is_uniform = np.sqrt(shapes.var(0).sum()) < _LEAST_SPREAD or not variation.rank
+    counts = [clusters] if clusters else [] if is_uniform else range(2, min(_MOST_CHOSEN, most) + 1)
     tried = [_divided(shapes[order], count) for count in counts if count > 1]
     labels, separation = np.zeros(len(shapes), np.intp), None
     if tried:

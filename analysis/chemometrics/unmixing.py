@@ -2,7 +2,7 @@
 
 Many sets of components explain the same spectra. They lie between two extremes: the purest of the measured
 spectra, and those same spectra after as much of each other has been taken out as leaves no band negative.
-The second is the answer, since pure substances have bands of their own. If the first differs, it is ambiguous.
+The second is the answer, as pure substances have bands of their own. If the first differs, it is ambiguous.
 """
 
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class Unmixing:
 
     @property
     def ambiguous(self) -> tuple[bool, ...]:
-        """For each component, whether its agreement is below 0.95. It may then be a mixture, or a part of one."""
+        """Whether each agreement is below 0.95. That component may be a mixture, or a part of one."""
         return tuple(each < _LEAST_AGREEMENT for each in self.agreement)
 
 
@@ -62,8 +62,8 @@ def unmix(
 ) -> Unmixing:
     """Find the components of a series or a map, and their amounts. Neither is ever negative.
 
-    Fluorescence may differ from spectrum to spectrum, and is no component. Substances that always stand in the
-    same ratio come out as one. The order of the spectra does not matter.
+    Fluorescence may differ from spectrum to spectrum, and is no component. Substances that always stand in
+    the same ratio come out as one. The order of the spectra does not matter.
 
     Args:
         spectra: At least four spectra in one unit. They are compared over the range that they share.
@@ -79,21 +79,23 @@ def unmix(
     if components is not None and not 1 <= components <= min(MOST_WAYS, len(spectra)):
         raise InputError(f"ask for 1 to {min(MOST_WAYS, len(spectra))} components, not {components}")
     variation = variation_of(spectra, progress)
-    if not (components or variation.count):
+    if not (components or variation.rank):
         raise InputError("no band stands above the noise in these spectra")
-    for count in range(components or variation.count, 0, -1):
-        answer = _answer(variation, count)
-        if components or _are_distinct(answer.seen):
-            break
-    amounts = _non_negative(
-        answer.seen @ answer.seen.T, variation.bands @ (answer.seen * variation.weights).T
-    )
-    order = np.argsort(-amounts.sum(0) * np.linalg.norm(answer.seen, axis=1))
-    x, unit = variation.cells.centres, variation.cells.unit
+    if components:
+        return _with_amounts(variation, _answer(variation, components))
+    answers = [_answer(variation, count) for count in range(1, variation.rank + 1)]
+    distinct = answers[:1] + [each for each in answers[1:] if _are_distinct(each.seen)]
+    return min((_with_amounts(variation, each) for each in distinct), key=lambda each: each.unexplained)
+
+
+def _with_amounts(variation: Variation, answer: _Answer) -> Unmixing:
+    seen, x, unit = answer.seen, variation.cells.centres, variation.cells.unit
+    amounts = _non_negative(seen @ seen.T, variation.bands @ (seen * variation.weights).T)
+    order = np.argsort(-amounts.sum(0) * answer.components.sum(1))
     return Unmixing(
         tuple(Spectrum(x, row, unit=unit) for row in answer.components[order]),
         amounts[:, order],
-        _unexplained(variation, amounts, answer.seen),
+        _unexplained(variation, amounts, seen),
         tuple(_agreement(amounts, answer.rival_amounts)[order].tolist()),
     )
 
@@ -110,28 +112,31 @@ def _answer(variation: Variation, count: int) -> _Answer:
     for _ in range(_POLISHING_ROUNDS):
         components = _non_negative(shares.T @ shares, mixed.T @ shares).T
         shares = _non_negative(components @ components.T, mixed @ components.T)
-    components = _without_echoes(np.linalg.pinv(shares) @ mixed).clip(0)
+    components = _without_echoes(np.linalg.pinv(shares) @ mixed, shares).clip(0)
     components /= components.max(1, keepdims=True) + 1e-300
     seen = (components - components @ variation.smooth.T @ variation.smooth) * variation.weights
     return _Answer(components, seen, rival_amounts)
 
 
-def _without_echoes(components: FloatArray) -> FloatArray:
+def _without_echoes(components: FloatArray, shares: FloatArray) -> FloatArray:
     """Put back what was taken too much of the others, and left dips where they have their bands.
 
-    That makes each as smooth as it can be at most places, whatever its baseline.
+    That makes each as smooth as it can be at most places, whatever its baseline. No share of the purest
+    spectra may turn negative by it.
     """
-    components = components.copy()
+    components, shares = components.copy(), shares.copy()
     for number in range(len(components)):
         sharp = np.subtract(*(ndimage.gaussian_filter1d(components, cells) for cells in _SHARP_CELLS))
         is_other = np.arange(len(components)) != number
         others, left = sharp[is_other], sharp[number]
+        most = ((shares[:, is_other] + 1e-9) / (shares[:, [number]] + 1e-300)).min(0)
         for _ in range(15):
             energy = ndimage.gaussian_filter1d(left**2, 2)
             weighted = others / (energy + np.median(energy) + 1e-100) ** 0.75  # its own bands count little
-            echoes = (np.linalg.pinv(weighted @ others.T) @ (weighted @ sharp[number])).clip(max=0)
+            echoes = (np.linalg.pinv(weighted @ others.T) @ (weighted @ sharp[number])).clip(-most, 0)
             left = sharp[number] - echoes @ others
         components[number] -= echoes @ components[is_other]
+        shares[:, is_other] += shares[:, [number]] * echoes
     return components
 
 
@@ -176,6 +181,6 @@ def _agreement(amounts: FloatArray, rival: FloatArray) -> FloatArray:
 
 def _unexplained(variation: Variation, amounts: FloatArray, seen: FloatArray) -> float:
     """Judged within the ways in which the spectra vary, where there is little noise."""
-    ways = max(variation.count, 1)
+    ways = max(variation.rank, 1)
     left = variation.scores[:, :ways] - amounts @ (seen @ variation.ways[:ways].T)
     return float((left**2).sum() / (variation.scores[:, :ways] ** 2).sum())

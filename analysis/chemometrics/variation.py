@@ -35,7 +35,7 @@ class Variation(NamedTuple):
     scores: FloatArray
     ways: FloatArray  # orthonormal rows, the largest first
     noise: float  # of a score
-    count: int  # of the ways that stand above the noise
+    rank: int  # the number of ways that stand above the noise
 
     def summed(self, shares: FloatArray) -> FloatArray:
         """For each row of `shares`, the sum of the whole spectra with those weights."""

@@ -4,7 +4,6 @@ import sys
 import tomllib
 from collections import defaultdict
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -80,9 +79,7 @@ def change_settings(
 ) -> None:
     """Change settings, or with no argument list them."""
     if changes:
-        from ramand.daemon.settings.load import with_named_files
-
-        tables = with_named_files(parse_changes(changes), Path())
+        tables = parse_changes(changes)
         _steer(lambda client: client.set(**tables), as_json, control, timeout_s)
         return
     with Client(control, timeout_s=timeout_s) as client:

@@ -1,6 +1,7 @@
 """The client: commands, and the stream of peaks."""
 
 from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
@@ -148,12 +149,15 @@ class Client:
         The measurement under way ends, and one with the same sample and tracks follows it.
 
         Args:
-            **tables: The new values by table and key, as in the config file.
+            **tables: The new values by table and key, as in the config file. A model, calibration or folder
+                of references that they name is read on this computer.
 
         Returns:
             The status afterwards.
         """
-        return self._send_command(commands.ChangeSettings(tables))
+        from ramand.daemon.settings.load import with_named_files  # slow to import
+
+        return self._send_command(commands.ChangeSettings(with_named_files(tables, Path())))
 
     def acquire(
         self,

@@ -81,4 +81,4 @@ def as_xarray(found: Map, what: Observable, unit: str | None) -> Any:
 
 
 def _number(value: float | str | None) -> float:
-    return np.nan if value is None or isinstance(value, str) else value
+    return np.nan if value is None or isinstance(value, str) else float(value)

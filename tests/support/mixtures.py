@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.optimize import linear_sum_assignment
 
 from ramand.analysis import Spectrum, read_spectra
 from support.data import real_file
@@ -41,6 +42,19 @@ def fluorescence(rng, x=X):
 
 def counted(light, rng, x=X):
     return Spectrum(x, rng.poisson(np.clip(light, 0, None)).astype(float))
+
+
+def mixed(pure, count, rng, x=X, evenness=1.0):
+    """Spectra of the pure curves in random shares under varying fluorescence, and those shares."""
+    shares = rng.dirichlet([evenness] * len(pure), count)
+    lights = (1e4 * (row @ pure + rng.uniform(0.2, 3) * fluorescence(rng, x)) for row in shares)
+    return [counted(light, rng, x) for light in lights], shares
+
+
+def worst_correlation(truth, amounts):
+    """Each true column is paired with a found one."""
+    correlations = np.corrcoef(truth.T, amounts.T)[: truth.shape[1], truth.shape[1] :]
+    return correlations[linear_sum_assignment(-correlations)].min()
 
 
 def real_reaction(frames=150, seed=0):

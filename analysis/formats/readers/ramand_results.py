@@ -14,7 +14,7 @@ _HEADINGS = (
     "position position_err height",  # of `fit`, its log and `acquire`
     "measurement instrument sample",
     "instrument sample measurement",
-    "source time (?:seq|frame)",  # of `unmix` and `cluster`
+    r"source time(?: \(UTC\))? (?:seq|frame)",  # of `unmix` and `cluster`
     "time instrument (?:kind|measurement)",
 )
 RESULTS_START = re.compile("|".join(rf"\b{each.replace(' ', _BETWEEN)}\b" for each in _HEADINGS))

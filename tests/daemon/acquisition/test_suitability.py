@@ -1,9 +1,12 @@
-"""A fit that cannot suit the instrument's spectra is refused, at the start and from a client."""
+"""A recipe that cannot suit the instrument's spectra is refused, at the start and from a client."""
 
+import numpy as np
 import pytest
 
+from ramand.analysis import ConcentrationModel, write_spectra
 from ramand.daemon.client import CommandRefused
 from support.daemon import refusal, wait_until
+from support.mixtures import X, broths
 
 IDLE = {"autostart": False}
 
@@ -50,3 +53,26 @@ def test_files_are_judged_by_the_last_one(lab):
         with pytest.raises(CommandRefused, match="cover 400 to 1200 cm-1"):
             client.set(fit={"peaks": [1600]})
         client.set(fit={"peaks": [1000]})
+
+
+def test_amounts_of_another_axis_are_refused(lab):
+    spectra, truth, _ = broths(8, np.random.default_rng(0))
+    for name, change in (("far", {"x": X + 3000}), ("nm", {"unit": "nm"}), ("good", {})):
+        moved = [each.replace(**change) for each in spectra]
+        ConcentrationModel.train(moved, {"acid": truth[:, 0]}).save(lab.folder / f"{name}.json")
+    (lab.folder / "pure").mkdir()
+    write_spectra(lab.folder / "pure" / "far.csv", [spectra[0].replace(x=X + 5000)])
+    lab.simulating(acquisition=IDLE)
+    with lab.running() as client:
+        for change, cause in (
+            ({"quantify": {"model": str(lab.folder / "far.json")}}, "quantify.model .* from 33"),
+            ({"quantify": {"model": str(lab.folder / "nm.json")}}, "quantify.model .* nm, but"),
+            ({"quantify": {"references": str(lab.folder / "pure")}}, "references run from 5320"),
+            (
+                {"derived": {"a": {"kind": "integral", "range": [900, 950], "over": [5e3, 6e3]}}},
+                "derived.a does",
+            ),
+        ):
+            with pytest.raises(CommandRefused, match=cause):
+                client.set(**change)
+        client.set(quantify={"model": str(lab.folder / "good.json")})
