@@ -23,6 +23,8 @@ _LABEL = re.compile(
     re.I,
 )
 _SAMPLE = re.compile(r"sample[ _]?(name|id|no\.?|nr\.?|number|#)?", re.I)
+_SLASHED = re.compile(r"^(\d\d?)/(\d\d?)/(\d{4})(?!.*[AP]M)")
+_DATE_ORDERS = (r"\3-\2-\1", r"\3-\1-\2")  # the spectra's own times tell which is meant
 _CLOCK_S = 60.0  # people note the time of sampling to the minute
 _NEAR_INTERVALS = 2
 
@@ -89,10 +91,18 @@ def _best_key(spectra: Sequence[Spectrum], columns: list[Column], table: Path) -
             f"{day.removesuffix(' 00:00:00')} {hour}"
             for day, hour in zip(key.cells, following.cells, strict=True)
         ]
-        times = [parsed_time(one) or parsed_time(other) for one, other in zip(both, key.cells, strict=True)]
-        if any(times):
+        readings = []
+        for order in _DATE_ORDERS:
+            spelled = ([_SLASHED.sub(order, cell) for cell in cells] for cells in (both, key.cells))
+            times = [parsed_time(one) or parsed_time(other) for one, other in zip(*spelled, strict=True)]
             shown = [time.astimezone().strftime("%Y-%m-%d %H:%M:%S") if time else "" for time in times]
-            tried.append((key._replace(cells=shown), _by_time(spectra, times)))
+            readings += [(key._replace(cells=shown), _by_time(spectra, times))] if any(times) else []
+        counts = {sum(map(bool, matches)) for _, matches in readings}
+        if len(counts) == 1 and readings[0][1] != readings[-1][1]:
+            raise InputError(
+                f"{table}: its dates fit with the day or the month first; write them as 2026-01-31"
+            )
+        tried += readings
     # Names come first among equals, and a column that gives each spectrum to many rows is no key.
     key, matches = max(tried, key=lambda each: len({tuple(found) for found in each[1] if found}))
     if not any(matches):

@@ -16,7 +16,8 @@ from .tables.workbook import is_workbook, sheet_texts
 _MAX_BYTES = 8 * 2**20
 _DIGITS = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s(?:/|in)\s(.+))")
+_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\uff08](.*)[)\uff09]|\[(.*)\]|\s(?:/|in)\s(.+))")
 
 Row = tuple[int, list[str]]  # with the number of its line
 
@@ -66,10 +67,15 @@ def read_columns(path: str | os.PathLike[str]) -> list[Column]:
 def _rows(text: str, separator: str, quoting: int = csv.QUOTE_MINIMAL) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)  # type: ignore[arg-type]
     try:
-        rows = [(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
+        rows = [(reader.line_num, [*map(_tidy, cells)]) for cells in reader]
     except csv.Error as error:
         raise FormatError(f"it is not a table: {error}", reader.line_num) from None
     return [row for row in rows if any(row[1])]
+
+
+def _tidy(cell: str) -> str:
+    cell = " ".join(cell.split())
+    return cell.replace(" ", "") if _SPACED_THOUSANDS.fullmatch(cell) else cell
 
 
 def _tables(rows: list[Row]) -> list[tuple[list[Row], list[Row]]]:
@@ -113,5 +119,5 @@ def _columns(head: list[Row], body: list[Row]) -> list[Column]:
             heading, unit = found[1], "".join(filter(None, found.groups()[1:]))
         if heading or place == 0:
             cells = [row[place] if place < len(row) else "" for _, row in body]
-            columns.append(Column(heading, unit.strip("()[] "), cells, lines))
+            columns.append(Column(heading, unit.strip("()[] ").removesuffix("-"), cells, lines))
     return columns

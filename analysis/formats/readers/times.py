@@ -19,6 +19,7 @@ _FORMS = (
     rf"(?P<y>\d{{4}})[-/](?P<m>\d\d?)[-/](?P<d>\d\d?)[-T ]{_CLOCK} ?{_ZONE}",
     rf"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{{4}}) {_CLOCK}",
     rf"(?P<m>\d\d?)/(?P<d>\d\d?)/(?P<y>\d{{4}}) {_CLOCK} (?P<half>[AP]M)",
+    rf"(?P<d>\d\d?)[- ](?P<m>[A-Z][a-z]{{2}})[a-z]*[- ](?P<y>\d{{4}}),? {_CLOCK}",
     rf"\w{{3}} (?P<m>\w{{3}}) (?P<d>\d\d?) {_CLOCK} (?:(?P<zone>UTC|GMT) |[A-Z]{{3,5}} )?(?P<y>\d{{4}})",
 )
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

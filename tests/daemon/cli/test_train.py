@@ -34,6 +34,9 @@ TABLES = {
     "units below": "Sample\tglucose\n\tg/L\n001\t1.5\n002\t2.25\n",
     "twice analysed": 'sample,"glucose / g/L"\n1,"1,4"\n1,"1,6"\n2,"2,25"\nblank,0\n',
     "times": "Time,glucose (g/L)\n2026-03-04 10:00,1.5\n2026-03-04T10:11:30,2.25\n2026-03-04 15:00,9\n",
+    "day first": "Time,glucose (g/L)\n04/03/2026 10:00,1.5\n04/03/2026 10:10,2.25\n",
+    "month first": "Time,glucose (g/L)\n3/4/2026 10:00,1.5\n4 Mar 2026 10:10,2.25\n",
+    "spaced thousands": "file;glucose \uff08g/L\uff09\nS_0;1,5\nS_1;2,25\nS_8;1 200\nS_9;1 300,5\n",
     "date and hour": "Date;Time;glucose (g/L)\n04.03.2026;10:00;1.5\n4.3.2026;10:10;2.25\n",
 }
 
@@ -64,7 +67,7 @@ def test_a_workbook_with_notes_and_real_dates(tmp_path):
         ("file,a\nS_0,1\nS_1,<0.1\nS_2,3\n", "line 3.*'<0.1' is not a number"),
         ("file,a\nS_0,1,5\nS_1,2,5\n", "commas decimal marks"),
         ("file;a\nS_0;1,500\nS_1;2,250\n", "decimals or thousands"),
-        ("time,a\n03/04/2026 10:00,1\n", "no column names the file.*Write a time as"),
+        ("time,a\n03/04/26 10:00,1\n", "no column names the file.*Write a time as"),
         ("file,a,A\nS_0,1,2\n", "several columns called a"),
         ("S_0,1\nS_1,2\n", "needs a row of headings"),
     ],
