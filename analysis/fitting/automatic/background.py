@@ -179,6 +179,13 @@ def least_coefficients(background: Background, points: Points, unit: str) -> Flo
     return np.asarray(least)
 
 
+def lifted(values: FloatArray, first: int, least: FloatArray) -> FloatArray:
+    """With the main spline, from `first`, raised to its bounds as a whole. A kink would stall a stiff one."""
+    values, main = values.copy(), slice(first, first + least.size)
+    values[main] += max((least - values[main]).max(), 0)
+    return values
+
+
 @functools.cache
 def _neighbours(count: int, reach: int) -> IndexArray:
     """For each coefficient, the segments within a reach."""

@@ -12,7 +12,7 @@ from ramand.analysis.fitting.methods.problem import Solution, marquardt
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .background import least_coefficients, median_sigma
+from .background import least_coefficients, lifted, median_sigma
 from .curves import (
     CLEAR_SCORE,
     FAINTEST,
@@ -135,7 +135,7 @@ def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, s
         upper[layout.heights] = np.minimum(upper[layout.heights], tallest_heights(layout.definitions, points))
     least = least_coefficients(model.background, points, model.unit)
     lower[problem.offsets[-1] :][: least.size] = least
-    start = np.minimum(np.maximum(start, lower), upper)
+    start = np.minimum(np.maximum(lifted(start, problem.offsets[-1], least), lower), upper)
     heights, weighted, restraints = start[layout.heights], points, problem.restraints.copy()
     if layout.misfits.any():
         weighted = with_allowance(points, np.square(layout.misfits * heights) @ on_axis.reach)
