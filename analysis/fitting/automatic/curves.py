@@ -67,8 +67,7 @@ def broadest(position: float, points: Points, unit: str) -> float:
 def may_be_band(curve: Curve, points: Points, unit: str, edges: Sequence[tuple[float, float]]) -> bool:
     """A hump that is too broad, cut off by the range or part of a filter's edge is background."""
     is_on_edge = any(
-        low < curve.position + curve.fwhm / 2
-        and curve.position - curve.fwhm / 2 < high
+        abs(curve.position - (low + high) / 2) < (high - low) / 2 + min(curve.fwhm / 2, (high - low) / 4)
         and curve.fwhm > (high - low) / 8
         for low, high in edges
     )
@@ -76,13 +75,19 @@ def may_be_band(curve: Curve, points: Points, unit: str, edges: Sequence[tuple[f
     return is_inside and not is_on_edge and curve.fwhm < broadest(curve.position, points, unit)
 
 
-def are_one_band(a: Curve, b: Curve) -> bool:
-    """Whether two curves only draw the shape of one band between them."""
+def is_cut_off(curve: Curve, edges: Sequence[tuple[float, float]]) -> bool:
+    """Whether a curve is still above half its height where the light sets in."""
+    return any(low - curve.fwhm / 2 < curve.position < high + curve.fwhm / 2 for low, high in edges)
+
+
+def are_one_band(a: Curve, b: Curve, widest_line: float = math.inf) -> bool:
+    """Whether two curves only draw the shape of one band between them. A broad one's varies more."""
     narrow, broad = (a, b) if a.fwhm < b.fwhm else (b, a)
     distance, ratio = abs(a.position - b.position), broad.fwhm / narrow.fwhm
     if a.height * b.height < 0:
         return False
-    return ratio < _DISTINCT_WIDTHS and distance < _RESOLVED * (a.fwhm + b.fwhm) / 2
+    most = _DISTINCT_WIDTHS * (1 + (narrow.fwhm > widest_line))
+    return ratio < most and distance < _RESOLVED * (a.fwhm + b.fwhm) / 2
 
 
 def are_distinct_widths(a: Curve, b: Curve) -> bool:

@@ -82,7 +82,9 @@ class Draft:
                 problem.lower[start + HEIGHT], problem.upper[start + HEIGHT] = sides
         first, penalty = problem.offsets[-1], backgrounds.unit_penalty(self.background) / self._sigma
         problem.lower[first:][: self._least.size] = self._least
-        problem.values[first:] = np.maximum(backgrounds.lifted(self.coefficients, 0, self._least), problem.lower[first:])
+        problem.values[first:] = np.maximum(
+            backgrounds.lifted(self.coefficients, 0, self._least), problem.lower[first:]
+        )
         self.take(marquardt(problem._replace(penalty=penalty), 0.05 * first + 0.5, steps, damping=3e-3))
 
     def take(self, solution: Solution) -> None:

@@ -17,7 +17,7 @@ from .curves import FANO, SKEWED, VOIGT
 from .draft import Draft
 from .maxima import find_dips, find_edges, plain_maxima, shows
 from .measure import Fit, fit_bands
-from .model import Background, Band, BandModel, with_curve
+from .model import Background, Band, BandModel
 from .ripple import find_ripple
 from .search import Search
 from .series import with_fixed_shapes
@@ -64,7 +64,11 @@ def extended(fit: Fit) -> BandModel:
     for band in draft.bands:  # a known band may have had to move, to account for a maximum
         if band.number and any(shows(band.curve, top) for top in fit.missed):
             draft.definitions[band.number] = band.curve
-    bands = [with_curve(band, draft.definitions[band.number]) for band in model.bands]
+    misfits = {band.number: band.misfit for band in draft.bands}  # a band that has grown shows more of it
+    bands = [
+        replace(band, curve=draft.definitions[band.number], misfit=max(band.misfit, misfits[band.number]))
+        for band in model.bands
+    ]
     bands += [replace(band, number=next(numbers)) for band in _judged(search) if not band.number]
     # Earlier spectra may need all the suppleness that the background has.
     old, new = model.background, draft.background
@@ -143,6 +147,7 @@ def _judged(search: Search) -> list[Band]:
             (is_too_narrow and is_on_flank)
             or curve.height > tallest[k]
             or is_foot
+            or (rules.is_cut_off(curve, draft.background.edges) and curve.fwhm > draft.background.segment / 2)
             or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
         )
         is_band = curve.height > 0 and search.may_be_band(curve) and (band.is_plain or not is_doubtful)

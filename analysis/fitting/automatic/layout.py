@@ -18,6 +18,7 @@ from .curves import (
     ONE_POINT,
     SHAPE_SPREAD,
     VOIGT,
+    is_cut_off,
     may_be_band,
     positions_and_widths,
     problem_of,
@@ -45,6 +46,7 @@ class Layout:
         self.is_band: BoolArray = np.array([not band.is_background for band in model.bands], bool)
         self.is_fixed: BoolArray = np.array([band.has_fixed_shape for band in model.bands], bool)
         self.is_uneven: BoolArray = np.array([curve.profile != VOIGT for curve in curves], bool)
+        self.is_cut_off: BoolArray = np.array([is_cut_off(c, background.edges) for c in curves], bool)
         self.is_alone = stand_alone(curves)
         self.score_limits = np.array(model.score_limits)
         self.grid = np.linspace(background.low, background.high, model.points)
@@ -55,7 +57,10 @@ class Layout:
         self.heights, self.held = starts + HEIGHT, np.r_[starts + POSITION, starts + FWHM]
         self.linear = np.r_[self.heights, problem.offsets[-1] : size]
         for bound, side, inner in (problem.lower, -1, np.maximum), (problem.upper, 1, np.minimum):
-            bound[starts + POSITION] = inner(bound[starts + POSITION], positions + side * _MOST_MOVE * fwhms)
+            gaps = side * (positions - positions[:, None])
+            room = np.where(gaps > 0, gaps / 2, np.inf).min(axis=1, initial=np.inf)  # or it would draw a foot
+            moves = room.clip(_MOST_MOVE / 3 * fwhms, _MOST_MOVE * fwhms)
+            bound[starts + POSITION] = inner(bound[starts + POSITION], positions + side * moves)
             bound[starts + FWHM] = fwhms * _MOST_WIDENING**side
         problem.values[starts + FWHM] = problem.restraints[0, starts + FWHM] = fwhms
         # A shape is held more tightly than real shapes vary, and its errors must cover those.

@@ -27,6 +27,7 @@ _CLEAR_SIGMAS = 9.0  # the least prominence of any other, after smoothing. Noise
 _LEVEL_SHARE = 0.15  # of its depth: how far the surroundings of a dip may depart from a straight line
 _FILTER_CM1 = 600.0  # no filter cuts off more
 _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
+_SLACK = 0.2  # of its steepest slope
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
@@ -136,7 +137,10 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     if not is_risen.any():
         return ()
     top = int(is_risen.argmax())
-    top += int(start[top : top + y.size // 25 + 1].argmax())
+    slopes = np.diff(
+        start[top - 1 : top + y.size // 25 + 1]
+    )  # it ends where it slackens, as a band may follow
+    top += int(np.append(slopes[1:] > _SLACK * np.maximum.accumulate(slopes)[:-1], False).argmin())
     dark = start[: top + 1].min()
     rise = start[top] - dark
     foot, shoulder = (

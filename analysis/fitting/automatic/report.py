@@ -123,6 +123,7 @@ def _peak_flags(
         ("masked", is_masked[bands]),
         ("asymmetric", fit.layout.is_uneven[bands]),
         ("unresolved", np.isin(bands, list(fit.layout.feet)) if fit.layout.feet else np.empty(0, bool)),
+        ("on-edge", fit.layout.is_cut_off[bands]),
         ("ripple", is_rippled),
         ("doubtful-spike", is_one_point),
     ):

@@ -197,7 +197,7 @@ class Search:
                 continue
             lower, taller = sorted((a, b), key=lambda band: (bool(band.number), band.curve.height))
             if (
-                (is_open or rules.are_one_band(a.curve, b.curve))
+                (is_open or rules.are_one_band(a.curve, b.curve, self.draft.background.segment))
                 and not lower.number
                 and a in bands
                 and b in bands

@@ -27,6 +27,7 @@ class Peak(msgspec.Struct, frozen=True):
     - `insignificant`: none of the flags above applies, but its height is under twice its own error
     - `ripple`: it is no higher than the fringes of the detector's ripple
     - `asymmetric`: an automatic fit found it skewed, flat-topped or a Fano line
+    - `on-edge`: an automatic fit found one of its flanks on the edge of a filter
     - `not-deconvolved`: `deconvolve_peaks` left it as it was
 
     Attributes:

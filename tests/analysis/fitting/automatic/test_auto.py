@@ -96,6 +96,15 @@ def test_a_filter_edge_is_no_peak(rng, decay):
     assert one_peak_per_band(scene, auto_fit(scene.observe(rng)))
 
 
+@pytest.mark.parametrize(("position", "fwhm"), [(260, 40), (300, 120), (350, 250)])
+def test_a_broad_band_beside_a_filter_edge_is_a_peak(rng, position, fwhm):
+    x = np.arange(50.0, 2000, 2)
+    light = 2000 * (np.exp(-x / 1500) + np.exp2(-4 * ((x - position) / fwhm) ** 2))
+    (peak,) = auto_fit(Spectrum(x, rng.poisson(100 + expit((x - 200) / 4) * light))).peaks
+    assert (peak.position, peak.fwhm) == pytest.approx((position, fwhm), abs=fwhm / 8)
+    assert fwhm < 250 or "on-edge" in peak.flags
+
+
 @pytest.mark.parametrize(("unit", "low", "high"), [("cm-1", 480, 560), ("nm", 546, 548), ("pixel", 300, 400)])
 def test_a_band_that_fills_a_narrow_range_is_a_peak(rng, unit, low, high):
     band = Band((low + high) / 2, 5000, (high - low) / 5)

@@ -76,3 +76,18 @@ def test_the_outermost_band_of_a_group_is_not_taken_for_a_filter_edge(low, high,
 def test_the_real_edge_of_a_filter_or_of_the_detectors_light_is_no_peak():
     assert not peaks_of("formats/jcamp_tannic_acid.jdx", high=700)
     assert not peaks_of("standards/silicon_bwtek785.txt", low=3100)
+
+
+@pytest.mark.parametrize("cut", range(0, 70, 10))
+def test_the_d_over_g_of_real_carbon_does_not_hang_on_its_last_points(cut):
+    spectrum = read_spectra(real_file("samples/disordered_carbon.txt"))[0]
+    peaks = auto_fit(spectrum.select(slice(len(spectrum) - cut))).peaks
+    d, g = (min(peaks, key=lambda peak: abs(peak.position - place)) for place in (1345, 1585))
+    assert d.height / g.height == pytest.approx(1.07, abs=0.1)
+
+
+def test_a_band_beside_real_carbon_survives_a_straight_background_at_its_bounds():
+    spectrum = read_spectra(real_file("samples/disordered_carbon.txt"))[0]
+    result = auto_fit(spectrum.replace(y=spectrum.y + 19 / (1 + ((spectrum.x - 1968) / 12.5) ** 2)))
+    assert result.converged
+    assert is_one_peak(1968, result.peaks, "cm-1")
