@@ -76,6 +76,7 @@ class Layout:
             [may_be_band(curve, even, model.unit, background.edges) for curve in curves], bool
         )
         self.is_band[list(self.feet.values())] = False
+        self.is_band &= self.may_show | ~self.is_fixed
         self.owners = np.arange(starts.size)  # the band to which each curve belongs
         self.owners[list(self.feet.values())] = list(self.feet)
         for place in POSITION, FWHM:  # a hump of the background would only wander

@@ -106,8 +106,9 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     are_near = (is_there[layout.owners] & layout.may_show) & (
         np.abs(measures[:, POSITION] - places[:, None]) < spans[:, None] / 2
     )
-    for k in np.flatnonzero(~(are_near & is_shown[layout.owners]).any(axis=1)).tolist():
-        top, near = voigt(places[k], rises[k], spans[k]), are_near[k] * total[layout.owners]
+    nears = are_near * total[layout.owners]
+    for k in np.flatnonzero((nears * is_shown[layout.owners]).sum(axis=1) < rises / 4).tolist():
+        top, near = voigt(places[k], rises[k], spans[k]), nears[k]
         if not may_be_band(top, points, model.unit, model.background.edges):
             continue
         if near.max(initial=0) > top.height / 4:  # the spectrum shows it, however well others could stand in
