@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray, are_same
+from ramand.analysis.core.arrays import FloatArray, IndexArray, are_same
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum, Unit
 
@@ -35,21 +36,14 @@ class Cells(NamedTuple):
 
     def means(self, spectrum: Spectrum) -> FloatArray:
         """The mean over each cell. Straight lines bridge the points that are not usable."""
-        x, y, usable = spectrum.x, spectrum.y, spectrum.usable
-        if (x[1:] <= x[:-1]).any():
-            x, rows = np.unique(x, return_index=True)
-            y, usable = y[rows], usable[rows]
-        self.check_axis(x, spectrum.unit)
-        if not usable.all():
-            if np.count_nonzero(usable) < FEWEST_CELLS:
+        points, overlaps = _overlaps(self.unit, self.edges.tobytes(), spectrum.unit, spectrum.x.tobytes())
+        y, usable = spectrum.y, spectrum.usable
+        if (count := np.count_nonzero(usable)) < y.size:
+            if count < FEWEST_CELLS:
                 raise InputError(f"the spectrum has fewer than {FEWEST_CELLS} usable points")
-            y = np.interp(x, x[usable], y[usable])
-        borders = _borders(x)
-        borders[0], borders[-1] = min(borders[0], self.edges[0]), max(borders[-1], self.edges[-1])
-        areas = np.zeros(borders.size)
-        np.cumsum(y * (borders[1:] - borders[:-1]), out=areas[1:])
-        areas = np.interp(self.edges, borders, areas)
-        return (areas[1:] - areas[:-1]) / (self.edges[1:] - self.edges[:-1])
+            kept = spectrum.ascending()
+            y = np.where(usable, y, np.interp(spectrum.x, kept.x, kept.y))
+        return np.asarray(np.add.reduce(y.take(points) * overlaps))
 
     def table(self, spectra: Sequence[Spectrum], progress: Progress | None = None) -> FloatArray:
         """A row of means for each spectrum."""
@@ -74,6 +68,19 @@ def shared_cells(spectra: Sequence[Spectrum], most: int, margin: float = 0.0) ->
     if x.size < FEWEST_CELLS:
         raise InputError(f"the spectra share fewer than {FEWEST_CELLS} points of their axes")
     return Cells(units[0], _borders(x)[:: math.ceil(x.size / most)])
+
+
+@lru_cache(4)
+def _overlaps(unit: Unit, edges: bytes, x_unit: Unit, axis: bytes) -> tuple[IndexArray, FloatArray]:
+    """For each cell a column of the points that it overlaps, and one of their shares of it."""
+    cells, (x, places) = Cells(unit, np.frombuffer(edges)), np.unique(np.frombuffer(axis), return_index=True)
+    cells.check_axis(x, x_unit)
+    borders, lows, highs = np.r_[-np.inf, _borders(x)[1:-1], np.inf], cells.edges[:-1], cells.edges[1:]
+    first, stop = borders.searchsorted(lows, "right") - 1, borders.searchsorted(highs)
+    spans = np.minimum(first + np.arange((stop - first).max() + 1)[:, None], x.size)
+    return places[np.minimum(spans[:-1], x.size - 1)], np.diff(borders[spans].clip(lows, highs), axis=0) / (
+        highs - lows
+    )
 
 
 def _borders(x: FloatArray) -> FloatArray:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from operator import truediv
 from typing import Literal, NamedTuple, Self
 
 import msgspec
@@ -126,13 +127,13 @@ class ConcentrationModel(msgspec.Struct, frozen=True, kw_only=True, dict=True):
                 any usable point.
         """
         row = self.cells.means(spectrum)
-        sums = (self._weights @ row).reshape(-1, len(self.divisors) + 1)
-        divisors = [1.0, *(each or 1.0 for each in sums[0, 1:].tolist())]
-        is_alike = sums[0, 1] > 0 and all(each.holds_for(row) for each in self.likeness)
+        (_, *strengths), *sums = self._weights.dot(row).reshape(-1, len(self.divisors) + 1).tolist()
+        divisors = [1.0, *(each or 1.0 for each in strengths)]
+        is_alike = strengths[0] > 0 and all(each.holds_for(row) for each in self.likeness)
         is_as_strong = self.strengths[0] <= divisors[1] <= self.strengths[1]
         found = {}
-        for output, value in zip(self._outputs, (sums[1:] / divisors).sum(1).tolist(), strict=True):
-            value += output.offset
+        for output, its_own in zip(self._outputs, sums, strict=True):
+            value = output.offset + sum(map(truediv, its_own, divisors))
             is_inside = is_alike and output.limits[0] <= value <= output.limits[1]
             doubts = () if is_inside and (is_as_strong or not output.is_absolute) else (OUTSIDE_MODEL,)
             found[output.name] = Prediction(value, output.error, output.flags + doubts, output.unit)

@@ -4,12 +4,13 @@ Its bands are expressed by the principal components of theirs. What is left is h
 each other, cell by cell, since a foreign substance shows in a few places and not in the sum of squares.
 """
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 
 import msgspec
 import numpy as np
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, IndexArray
 
 from .rounding import Numbers
 
@@ -29,7 +30,7 @@ class Likeness(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def holds_for(self, row: FloatArray) -> bool:
         kernel, components, spread = self._arrays
         bands = bands_of(row, kernel, self.width_cells)
-        return strangeness((bands - components @ bands @ components) / spread) <= self.limit
+        return strangeness((bands - components.dot(bands).dot(components)) / spread) <= self.limit
 
     def suits(self, cell_count: int) -> bool:
         return len(self.spread) == len(range(0, cell_count, round(self.width_cells)))
@@ -41,8 +42,9 @@ class Likeness(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
 def strangeness(left: FloatArray) -> float:
     """A noisier spectrum is forgiven in part."""
-    sizes = np.abs(left) + 1e-3
-    return float(np.log(sizes.max()) - np.log(np.partition(sizes, sizes.size // 2)[sizes.size // 2]) / 2)
+    sizes, middle = np.abs(left), left.size // 2
+    sizes.partition(middle)
+    return math.log((sizes.item(sizes.argmax()) + 1e-3) / math.sqrt(sizes.item(middle) + 1e-3))
 
 
 def band_kernel(width_cells: float) -> FloatArray:
@@ -52,7 +54,10 @@ def band_kernel(width_cells: float) -> FloatArray:
 
 
 def bands_of(row: FloatArray, kernel: FloatArray, width_cells: float) -> FloatArray:
-    ends = np.ones(kernel.size // 2)
-    padded = np.concatenate((row[0] * ends, row, row[-1] * ends))
-    bands = np.convolve(padded, kernel, "valid")[:: round(width_cells)]
-    return np.asarray(bands / (np.sqrt(bands @ bands) or 1.0))
+    bands = np.correlate(row.take(_padded(row.size, kernel.size // 2)), kernel)[:: round(width_cells)]
+    return np.asarray(bands / (math.sqrt(bands.dot(bands)) or 1.0))
+
+
+@lru_cache(8)
+def _padded(count: int, reach: int) -> IndexArray:
+    return np.arange(-reach, count + reach).clip(0, count - 1)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ramand.analysis.chemometrics.concentration import ConcentrationModel
 
 from .data_flags import data_flags
@@ -14,7 +16,7 @@ class Concentrations:
     step: str = "concentrations"
 
     def values(self, finished: Finished) -> Values:
-        if not finished.spectrum.usable.any():
+        if not np.count_nonzero(finished.spectrum.usable):
             return Values({})
         doubts = data_flags(finished, [(self.model.edges[0], self.model.edges[-1])])
         return Values(

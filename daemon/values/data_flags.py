@@ -14,9 +14,10 @@ _OF_POINTS = {"saturated": PointFlag.SATURATED, "plasma": PointFlag.PLASMA, "mas
 
 
 def data_flags(finished: Finished, spans: Sequence[tuple[float, float]]) -> tuple[str, ...]:
-    x, found = finished.spectrum.x, set[str]()
+    x, flags, found = finished.spectrum.x, finished.spectrum.flags, set[str]()
     for low, high in spans:
-        bits = np.bitwise_or.reduce(finished.spectrum.flags[(low <= x) & (x <= high)])
-        found.update(word for word, bit in _OF_POINTS.items() if bits & bit)
+        if np.count_nonzero(flags):
+            bits = int(np.bitwise_or.reduce(flags[(low <= x) & (x <= high)]))
+            found.update(word for word, bit in _OF_POINTS.items() if bits & int(bit))
         found.update(flag for peak in finished.peaks if low <= peak.position <= high for flag in peak.flags)
     return tuple(word for word in _OF_PEAKS if word in found)
