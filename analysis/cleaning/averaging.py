@@ -122,6 +122,7 @@ class Block:
     missing: BoolArray
     has_gaps: bool
     variances: FloatArray | None
+    prediction: FloatArray | None = None  # of the last run by the others, once `mean` has looked for rays
 
     @classmethod
     def of(cls, runs: Sequence[Spectrum], order: Order) -> "Block":
@@ -147,7 +148,7 @@ class Block:
         thinned = self.has_gaps
         if len(series) > 1 and (noise or self.variances is not None):
             for row, run in enumerate(range(len(series) - count, len(series))):
-                model = predict_run(series, run)
+                model = self.prediction = predict_run(series, run)
                 thinned |= remove_rays(
                     series, run, model, self._variance(row, model, noise), cleaned[row], rejected[row]
                 )

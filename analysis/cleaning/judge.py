@@ -2,10 +2,10 @@
 
 from collections.abc import Sized
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.maxima import find_maxima
@@ -22,6 +22,7 @@ _NARROWER = 0.7  # the share of the known width below which a feature is not one
 _LEAST_SIGMAS = 5.0  # a lower feature may be noise
 _LINE_SIGMAS = 12.0  # the least height of a line whose width counts
 _FREE_STANDING = 0.7  # its least prominence, over its rise from the baseline
+_NEAR = np.arange(-7, 8)  # the points around a top, of which the lowest is on that baseline
 
 
 @dataclass
@@ -50,9 +51,7 @@ class Judge:
 
     def __init__(self, y: FloatArray, sigma: FloatArray, suspects: BoolArray, known: KnownLines) -> None:
         self.rays, self.doubtful, self.lines = np.zeros((3, y.size), dtype=bool)
-        self._suspects, self._known = suspects, known
-        self._tops, self._widths = _own_lines(y, sigma, suspects)
-        self._line_points = min(filter(None, (*self._widths.tolist(), known.lamp_points)), default=0.0)
+        self._y, self._sigma, self._suspects, self._known = y, sigma, suspects, known
 
     def verdict(self, y: FloatArray, feature: Feature) -> Verdict:
         """What a feature of y is, by its shape."""
@@ -61,31 +60,45 @@ class Judge:
     def decide(self, y: FloatArray, feature: Feature, bound: float) -> None:
         """Mark a feature of y. `bound` is the widest line whose edges could be as steep."""
         points, narrowest = feature.points, self._narrowest(feature)
-        around, count = Surroundings(y, feature, self._suspects), points.stop - points.start
-        is_short, are_wide = count <= SHORT_POINTS, self._are_lines_wide(points)
-        # A blend fits no single line, so only its edges can tell a longer feature from a ray.
-        steepest = NARROWEST_LINE if are_wide and around.ends_abruptly else _NARROWEST_SAMPLED
-        is_steep = is_short or bound < steepest
-        others = self._widths[(self._tops < points.start) | (self._tops >= points.stop)]
-        is_like_the_lines = bound > max(NARROWEST_LINE, _NARROWER * others.min(initial=np.inf))
-        is_sharp = bound < NARROWEST_LINE or (around.is_pointed and not is_like_the_lines)
-        is_odd = is_steep or is_sharp or (around.ends_abruptly and bound < _WIDEST_TRACK)
-        if not is_odd or around.height_sigmas < (_LEAST_SIGMAS if is_steep else _LINE_SIGMAS):
+        around, are_wide = Surroundings(y, feature, self._suspects), self._are_lines_wide(points)
+        is_steep, is_like_the_lines = _is_steep(around, bound, are_wide), self._is_like_lines(points, bound)
+        if not _is_odd(around, bound, is_steep, is_like_the_lines):
             return
-        verdict = around.verdict(narrowest)
         is_expected = self._known.expected[points].any()
-        # The shoulders of a very steep feature may be those of a band under a ray.
-        if (verdict is Verdict.LINE and (bound > NARROWEST_LINE or is_expected)) or (
-            verdict is Verdict.BLEND and is_like_the_lines
-        ):
-            self.lines[points] = True
-        elif verdict is Verdict.RAY and is_steep:
-            ray = around.ray_on_a_line(narrowest, fewest_left=SHORT_POINTS if are_wide else 2) or points
-            self.doubtful[points] = self.rays[ray] = True
-        elif verdict is not Verdict.EITHER:
-            self.doubtful[points] = True
-        elif not (is_expected and count > 1):
-            self.doubtful[points] |= not is_like_the_lines
+        match around.verdict(narrowest):
+            # The shoulders of a very steep feature may be those of a band under a ray.
+            case Verdict.LINE if bound > NARROWEST_LINE or is_expected:
+                self.lines[points] = True
+            case Verdict.BLEND if is_like_the_lines:
+                self.lines[points] = True
+            case Verdict.RAY if is_steep:
+                ray = around.ray_on_a_line(narrowest, fewest_left=SHORT_POINTS if are_wide else 2) or points
+                self.doubtful[points] = self.rays[ray] = True
+            case Verdict.EITHER if is_like_the_lines or (is_expected and around.count > 1):
+                pass
+            case _:
+                self.doubtful[points] = True
+
+    @cached_property
+    def _own_lines(self) -> tuple[IndexArray, FloatArray]:
+        """The top and the FWHM, in points, of each strong line that cannot be a ray."""
+        y, suspects = self._y.copy(), self._suspects
+        interpolate_gaps(y, suspects)
+        tops, prominences, lefts, rights = find_maxima(y, _LINE_SIGMAS * self._sigma)
+        # A peak that is small beside the band it stands on looks narrower than it is.
+        rise = y[tops] - y.take(tops[:, None] + _NEAR, mode="clip").min(axis=1)
+        widths = rights - lefts  # those under the narrowest line's are weak hot pixels
+        counts = (prominences > _FREE_STANDING * rise) & ~suspects[tops] & (widths > NARROWEST_LINE)
+        return tops[counts], widths[counts]
+
+    @property
+    def _line_points(self) -> float:
+        return min(filter(None, (*self._own_lines[1].tolist(), self._known.lamp_points)), default=0.0)
+
+    def _is_like_lines(self, points: slice, bound: float) -> bool:
+        tops, widths = self._own_lines
+        others = widths[(tops < points.start) | (tops >= points.stop)]
+        return bool(bound > max(NARROWEST_LINE, _NARROWER * others.min(initial=np.inf)))
 
     def _are_lines_wide(self, points: slice) -> bool:
         return self._line_points >= _WIDE and not self._known.expected[points].any()
@@ -100,16 +113,19 @@ class Judge:
         return NARROWEST_LINE if feature.points.stop - feature.points.start <= 2 else _NARROWEST_SAMPLED
 
 
-def _own_lines(y: FloatArray, sigma: FloatArray, suspects: BoolArray) -> tuple[IndexArray, FloatArray]:
-    """The top and the FWHM, in points, of each strong line that cannot be a ray."""
-    y = y.copy()
-    interpolate_gaps(y, suspects)
-    tops, prominences, lefts, rights = find_maxima(y, _LINE_SIGMAS * sigma)
-    # A peak that is small beside the band it stands on looks narrower than it is.
-    rise = y[tops] - ndimage.minimum_filter1d(y, 15)[tops]
-    widths = rights - lefts  # those under the narrowest line's are weak hot pixels
-    counts = (prominences > _FREE_STANDING * rise) & ~suspects[tops] & (widths > NARROWEST_LINE)
-    return tops[counts], widths[counts]
+def _is_steep(around: Surroundings, bound: float, are_lines_wide: bool) -> bool:
+    """A blend fits no single line, so only its edges can tell a longer feature from a ray."""
+    steepest = NARROWEST_LINE if are_lines_wide and around.ends_abruptly else _NARROWEST_SAMPLED
+    return around.count <= SHORT_POINTS or bound < steepest
+
+
+def _is_odd(around: Surroundings, bound: float, is_steep: bool, is_like_the_lines: bool) -> bool:
+    """Whether a feature is high enough, and unlike a line enough, to be worth a fit."""
+    if is_steep:
+        return around.height_sigmas >= _LEAST_SIGMAS
+    is_sharp = bound < NARROWEST_LINE or (around.is_pointed and not is_like_the_lines)
+    is_track = around.ends_abruptly and bound < _WIDEST_TRACK
+    return (is_sharp or is_track) and around.height_sigmas >= _LINE_SIGMAS
 
 
 def feature_at(points: slice, sigma: FloatArray) -> Feature:

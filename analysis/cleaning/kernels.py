@@ -11,23 +11,21 @@ _MAX_CUBIC_GAP = 3  # across more points a cubic magnifies the noise
 
 @strict_lean_kernel
 def median(values: FloatArray) -> float:
-    """The upper median, by Hoare's selection. It reorders `values`, which must be finite."""
-    rank, low, high = values.size // 2, 0, values.size - 1
-    while low < high:
-        pivot, i, j = values[rank], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i += 1
-                j -= 1
-        if j < rank:
-            low = i
-        if rank < i:
-            high = j
+    """The upper median, by selection without branches. It reorders `values`, which must be finite."""
+    rank, low, high = values.size // 2, 0, values.size
+    while high - low > 1:
+        pivot = values[rank]
+        for with_equals in range(2):  # those only if the pivot is the least
+            split = np.uintp(low)
+            for i in range(np.uintp(low), np.uintp(high)):
+                value = values[i]
+                values[i], values[split] = values[split], value
+                split += np.uintp(not value > pivot if with_equals else value < pivot)
+            if split > low:
+                break
+        if with_equals and rank < split:
+            break
+        low, high = (low, int(np.intp(split))) if rank < split else (int(np.intp(split)), high)
     return float(values[rank])
 
 

@@ -5,13 +5,13 @@ width implies. Only a feature that clearly lacks them is a ray; one that the dat
 """
 
 import enum
-from itertools import product
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.compiler import lean_kernel
 
 # Chosen on simulated lines and rays. Widths are FWHM in points.
 SHORT_POINTS = 3  # up to which a feature cannot be a blend of lines
@@ -24,8 +24,7 @@ _GOOD_FIT = 2.5  # reduced chi-square
 _ABRUPT_SHARE = 0.35  # of its height, from which a first or last point is an edge
 _LEVEL_FIT = 1.2  # reduced chi-square of the flanks, up to which no curved baseline is tried
 _WIDEST_LINE = 6.0  # that is tried; the baseline takes wider ones
-_STEPS = np.array(list(product(np.linspace(-0.5, 0.5, 7), np.linspace(-0.5, 0.5, 7), (-0.5, 0, 0.5))))
-_ZOOMS = 0.4 ** np.arange(5)
+_ZOOMS, _ZOOM = 5, 0.4  # grids that close in on the best line, and the size of each over the last
 
 
 class Verdict(enum.Enum):
@@ -52,13 +51,16 @@ class Surroundings:
         first, stop = feature.points.start, feature.points.stop
         points = np.arange(max(first - _FLANK_POINTS, 0), min(stop + _FLANK_POINTS, y.size))
         is_own = (points >= first) & (points < stop)
-        self._points, self._is_own = points[is_own | ~others[points]], is_own[is_own | ~others[points]]
-        self._y = (y[self._points] - y[self._points].min()) / feature.noise
-        chord = np.interp(self._points, [first - 1, stop], y[[max(first - 1, 0), min(stop, y.size - 1)]])
-        self._excess = np.where(self._is_own, (y[self._points] - chord) / feature.noise, 0)
+        is_kept, self.count = is_own | ~others[points], stop - first
+        self._points, self._is_own = points[is_kept], is_own[is_kept]
+        own_y, left, right = y[self._points], y.item(max(first - 1, 0)), y.item(min(stop, y.size - 1))
+        self._y = (own_y - own_y.min()) / feature.noise
+        chord = left + (self._points - (first - 1)) * ((right - left) / (self.count + 1))
+        self._excess = np.where(self._is_own, (own_y - chord) / feature.noise, 0)
         self._weights = 1 / np.hypot(1, _SHAPE_ERROR * self._excess)
         self._top = int(self._points[self._excess.argmax()])
-        self._is_strongest = self._is_own & (np.argsort(np.argsort(-self._excess)) < SHORT_POINTS)
+        x = (self._points - self._points.mean()) / _FLANK_POINTS
+        self._powers = x[:, None] ** np.arange(_DEGREES[-1] + 1) * self._weights[:, None]
         self._degrees = _DEGREES
         self._as_ray = self._ray_chi2(self._is_own)
         if self._as_ray[0] < _LEVEL_FIT * np.count_nonzero(~self._is_own):
@@ -93,7 +95,8 @@ class Surroundings:
             return Verdict.RAY
         if line > _GOOD_FIT * self._y.size:
             return Verdict.BLEND if ray > line + decisive else Verdict.UNCLEAR
-        return Verdict.LINE if self._ray_chi2(self._is_strongest)[best] > line + decisive else Verdict.EITHER
+        is_strongest = self._is_own & (np.argsort(np.argsort(-self._excess)) < SHORT_POINTS)
+        return Verdict.LINE if self._ray_chi2(is_strongest)[best] > line + decisive else Verdict.EITHER
 
     def ray_on_a_line(self, narrowest: float, fewest_left: int) -> slice | None:
         """The fewest points at the top without which one line remains, of at least `fewest_left` points."""
@@ -116,31 +119,16 @@ class Surroundings:
 
     def _line_chi2(self, is_ray: BoolArray, narrowest: float) -> FloatArray:
         """For each degree, that of the best line. The points of a ray may lie any way above it."""
-        used, own = ~is_ray, self._points[self._is_own]
-        basis = self._basis(used) * self._weights[used, None]
-        # For each degree, what such a baseline leaves of the points.
-        rests = basis * (np.arange(basis.shape[1]) > self._degrees[:, None])[:, None]
-        y = (self._y[used] @ rests)[:, None]
-        first, last = (own[0] - 0.5, own[-1] + 0.5) if is_ray.any() else (self._top - 0.75, self._top + 0.75)
-        # The centre, the logarithm of the width and the Lorentzian share, on grids that close in.
+        used, own, has_ray = ~is_ray, self._points[self._is_own], is_ray.any()
+        basis = np.zeros((np.count_nonzero(used), used.size))
+        basis[:, used] = self._basis(used).T * self._weights[used]
+        first, last = (own[0] - 0.5, own[-1] + 0.5) if has_ray else (self._top - 0.75, self._top + 0.75)
         low, high = np.array([[first, np.log(narrowest), 0], [last, np.log(max(_WIDEST_LINE, narrowest)), 1]])
-        start = (low + high) / 2 if is_ray.any() else np.clip([*self._gaussian(), 0.5], low, high)
-        middles, each = np.tile(start, (self._degrees.size, 1)), np.arange(self._degrees.size)
-        for zoom in _ZOOMS:
-            trials = (middles[:, None] + zoom * (high - low) * _STEPS).clip(low, high)
-            centres, log_widths, lorentzian = trials.transpose(2, 0, 1)[..., None]
-            squares = (2 * (self._points - centres) / np.exp(log_widths)) ** 2
-            profiles = lorentzian / (1 + squares) + (1 - lorentzian) * np.exp2(-squares)
-            shapes = profiles[..., used] @ rests
-            products, norms = np.vecdot(shapes, y), np.vecdot(shapes, shapes) + 1e-30
-            heights = np.maximum(products, 0) / norms
-            if is_ray.any():
-                heights = np.minimum(
-                    heights, (self._excess[is_ray] / (profiles[..., is_ray] + 1e-30)).min(-1)
-                )
-            chi2 = np.vecdot(y, y) - 2 * heights * products + heights**2 * norms
-            middles = trials[each, chi2.argmin(axis=1)]
-        return np.asarray(chi2.min(axis=1))
+        start = (low + high) / 2 if has_ray else np.array([*self._gaussian(), 0.5]).clip(low, high)
+        points = np.array([self._points, np.where(is_ray, self._excess, np.inf), self._y, self._y])
+        rests = (basis[degree + 1 :] for degree in self._degrees)  # what each baseline leaves of the points
+        pairs, search = [(rest, rest @ self._y) for rest in rests], np.array([low, high, start, start])
+        return np.array([y @ y - best_line_gain(points, rest, y, search) for rest, y in pairs])
 
     def _gaussian(self) -> tuple[float, float]:
         """The centre and the logarithm of the width of the Gaussian through the top three points."""
@@ -150,5 +138,43 @@ class Surroundings:
 
     def _basis(self, used: BoolArray) -> FloatArray:
         """Orthogonal columns over these points, of which the first are the weighted polynomials in turn."""
-        x = (self._points[used] - self._points.mean()) / _FLANK_POINTS
-        return np.linalg.qr(legvander(x, self._degrees[-1]) * self._weights[used, None], mode="complete").Q
+        return np.linalg.qr(self._powers[used], mode="complete").Q
+
+
+@lean_kernel
+def best_line_gain(points: FloatArray, rest: FloatArray, y: FloatArray, search: FloatArray) -> float:
+    """The fall of chi-square with the best centre, logarithm of the width and Lorentzian share.
+
+    The rows of `search` are the least, the greatest and the first values of those, and one to work in.
+    The rows of `points` are their places, the most that the line may reach at each, and two to work in.
+    """
+    places, ceilings, wings, core = points[0], points[1], points[2], points[3]
+    low, high, best, zoom, gain = search[0], search[1], search[3], 1.0, 0.0
+    best[0], best[1], best[2] = search[2, 0], search[2, 1], search[2, 2]
+    for _ in range(_ZOOMS):
+        gain, middle = -math.inf, (best[0], best[1], best[2])
+        for step in range(49):
+            centre = min(max(middle[0] + zoom * (high[0] - low[0]) * (step // 7 - 3) / 6, low[0]), high[0])
+            log_width = min(max(middle[1] + zoom * (high[1] - low[1]) * (step % 7 - 3) / 6, low[1]), high[1])
+            scale = 2 * math.exp(-log_width)
+            for i in range(places.size):
+                u = (places[i] - centre) * scale
+                wings[i], core[i] = 1 / (1 + u * u), math.exp(-math.log(2) * u * u)
+            ww = wc = cc = wy = cy = 0.0
+            for k in range(y.size):
+                w = c = 0.0
+                for i in range(places.size):
+                    w, c = w + rest[k, i] * wings[i], c + rest[k, i] * core[i]
+                ww, wc, cc, wy, cy = ww + w * w, wc + w * c, cc + c * c, wy + w * y[k], cy + c * y[k]
+            for side in range(-1, 2):
+                s = min(max(middle[2] + zoom * side / 2, 0.0), 1.0)
+                product, norm = s * wy + (1 - s) * cy, s * s * ww + (1 - s) * (2 * s * wc + (1 - s) * cc)
+                height = max(product, 0.0) / (norm + 1e-30)
+                for i in range(places.size):
+                    if ceilings[i] < math.inf:
+                        height = min(height, ceilings[i] / (s * wings[i] + (1 - s) * core[i] + 1e-30))
+                fall = height * (2 * product - height * norm)
+                if fall > gain:
+                    gain, best[0], best[1], best[2] = fall, centre, log_width, s
+        zoom *= _ZOOM
+    return gain

@@ -9,10 +9,9 @@ from ramand.analysis.core.arrays import BoolArray, FloatArray, stretches
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.sample_change import share_bands
 
-from .averaging import Mean
+from .averaging import Block, Mean
 from .judge import Judge, KnownLines, feature_at
 from .line_or_ray import Verdict
-from .repeats import predict_run
 from .spike_shapes import width_bounds
 
 _SPIKE, _DOUBTFUL = np.uint8(PointFlag.SPIKE), np.uint8(PointFlag.DOUBTFUL_SPIKE)
@@ -25,15 +24,16 @@ _STAYING_SIGMAS, _STAYING_SHARE = 4.0, 0.2  # the next run has the feature if it
 
 
 def review_rays(
+    block: Block,
     mean: Mean,
     removed: BoolArray,
-    runs: FloatArray,
     following: FloatArray | None,
     may_repeat: bool,
     known: KnownLines,
 ) -> None:
-    """Put back, in `mean`, those of the `removed` points of the last of `runs` that may be a line."""
-    raw, model, sigma = runs[-1], predict_run(runs, len(runs) - 1), np.sqrt(mean.variance)
+    """Put back, in `mean`, those of the `removed` points of a block of one run that may be a line."""
+    raw, model, sigma = block.values[0], block.prediction, np.sqrt(mean.variance)
+    assert model is not None
     judge, is_related = Judge(mean.y, sigma, removed, known), share_bands(model, mean.y)
     # The bands of a related run cancel this one's, which leaves a ray on a flat baseline.
     y, noise = (raw - model, _PREDICTION_NOISE * sigma) if is_related else (raw, sigma)

@@ -68,7 +68,7 @@ class BadPixelTracker:
     def _hot_points(self, mean: Mean, sigma: FloatArray, detections: IndexArray) -> BoolArray:
         high = high_points(mean.y, sigma)
         hot = high & (detections >= _CONFIRMED)
-        if (new := high & ~hot & ~self._ignored).any():
+        if np.count_nonzero(new := high & ~(hot | self._ignored)):
             judge = sort_high_points(mean.y, sigma, new, self._known)
             mean.flags[judge.doubtful] |= np.uint8(PointFlag.DOUBTFUL_SPIKE)
             hot |= judge.rays
@@ -76,7 +76,7 @@ class BadPixelTracker:
 
     def _dips(self, y: FloatArray, sigma: FloatArray) -> BoolArray:
         low = dip_points(y, sigma)
-        for dip in stretches(low) if (low & self._known.expected).any() else ():
+        for dip in stretches(low) if np.count_nonzero(low) else ():
             if dip.stop - dip.start > 2 and self._known.expected[dip].any():  # a named negative peak
                 low[dip] = False
         return low

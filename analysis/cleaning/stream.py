@@ -20,6 +20,7 @@ from .repeats import REFERENCE_RUNS
 from .spikes import despike_knowing
 
 Following = Callable[[], Spectrum] | None
+_SPIKE = np.uint8(PointFlag.SPIKE)
 
 
 class Cleaner:
@@ -56,16 +57,6 @@ class Cleaner:
         if self._state is None or not on_one_axis(runs[0], self._state.axis):
             self._state = _AxisState(runs[0], self._options, self._known_lines(runs[0]))
         return self._state.clean(runs, may_repeat, following)
-
-
-def compile_kernels() -> None:
-    """Compile, or load from the cache, all that `Cleaner` needs, so that the first spectrum does not wait."""
-    x = np.arange(128.0)
-    runs = [Spectrum(x, y) for y in np.random.default_rng(0).normal(size=(3, x.size))]
-    cleaner = Cleaner()
-    cleaner.clean(runs[:1])
-    cleaner.clean(runs[1:])
-    Cleaner(force=[0]).clean(runs)
 
 
 @dataclass(frozen=True)
@@ -107,8 +98,8 @@ class _AxisState:
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
-        elif count == 1 and (removed := (mean.flags & ~block.flags[0] & PointFlag.SPIKE) > 0).any():
-            review_rays(mean, removed, compared, self._values(following), may_repeat, self._known)
+        elif count == 1 and np.count_nonzero(removed := mean.flags & ~block.flags[0] & _SPIKE):
+            review_rays(block, mean, removed > 0, self._values(following), may_repeat, self._known)
         self._pixels.repair(mean, has_rays=len(compared) < 2 or not rays)
         spectrum = block.spectrum(mean)
         if alone and block.variances is None:  # a fit must know that its sigma is only an estimate

@@ -16,5 +16,7 @@ def are_same(a: FloatArray, b: FloatArray) -> bool:
 
 def stretches(marked: BoolArray) -> list[slice]:
     """The runs of marked points."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    padded = np.zeros(marked.size + 2, bool)
+    padded[1:-1] = marked
+    (edges,) = (padded[1:] != padded[:-1]).nonzero()
     return [slice(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]

@@ -10,14 +10,13 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .kernel_cache import KernelCache, cache_of
-from .numba_shortcuts import inner_options, known_options, load_without_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _STRICT = {
     "nogil": True,
     "error_model": "numpy",  # a test for division by zero keeps loops from vectorising
-    **known_options(no_rewrites=True),  # the kernels have few array expressions for numba to fuse
+    "no_rewrites": True,  # the kernels have few array expressions for numba to fuse
 }
 _FAST = _STRICT | {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},  # NaN and infinity keep their meaning
@@ -25,8 +24,8 @@ _FAST = _STRICT | {
     # its own copy of a helper, with sums in its own order, and the first copy loaded would serve them all.
     "forceinline": True,
 }
-_LEAN = known_options(_nrt=False)  # no reference counts, which saves both compile time and run time
-_NO_ADDRESS = known_options(no_cfunc_wrapper=True)
+_LEAN = {"_nrt": False}  # no reference counts, which saves both compile time and run time
+_NO_ADDRESS = {"no_cfunc_wrapper": True}
 _CONFIG_LOCK = threading.Lock()
 
 
@@ -41,7 +40,6 @@ def _cached(function: Function, **options: Any) -> Function:
             compiled = numba.njit(cache=True, **options)(function)
         finally:
             numba.config.CACHE_DIR = usual
-    load_without_compiler(compiled)
     _tidy_once(cache, Path(compiled.stats.cache_path))
     return cast(Function, compiled)
 
@@ -50,7 +48,7 @@ _tidy_once = functools.cache(KernelCache.remove_outdated)
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(**inner_options(), **options)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_NO_ADDRESS, **options)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -68,13 +66,8 @@ def addressed_kernel(function: Function) -> Function:
     return _cached(function, **_FAST, **_LEAN)
 
 
-def strict_kernel(function: Function) -> Function:
-    """Compile a function whose sums must keep their order, and which may allocate."""
-    return _cached(function, nogil=True)
-
-
 def strict_lean_kernel(function: Function) -> Function:
-    """The same for one that allocates nothing: its caller brings the arrays to fill and to work in.
+    """Like `lean_kernel`, for one whose sums must keep their order.
 
     Only kernels may call a private one.
     """

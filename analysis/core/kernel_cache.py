@@ -11,7 +11,7 @@ from pathlib import Path
 from .cache import cache_folder
 
 # What goes into the kernels of other folders too.
-_SHARED_FILES = [Path(__file__).with_name(name) for name in ("compiler.py", "numba_shortcuts.py", "decay.py")]
+_SHARED_FILES = [Path(__file__).with_name(name) for name in ("compiler.py", "decay.py")]
 
 
 class KernelCache:

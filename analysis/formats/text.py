@@ -1,22 +1,20 @@
 """Bytes of a file into text, however an editor, a spreadsheet or a vendor's program saved them."""
 
 import codecs
+import math
 import os
+import re
 import stat
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from ramand.analysis.core.errors import InputError
 
 from .errors import FormatError, naming_file
 
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_LATIN_TEXT = re.compile(r"(?!.*\0).*?[\t-~]{2}", re.DOTALL)  # nearly any bytes can be read as Chinese in UTF-16
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 27))]
 _START_BYTES = 16_384
 _DOS_END_OF_FILE = "\x1a"
@@ -48,13 +46,13 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
 
 def decode(content: bytes, *, strict: bool = False) -> str:
     """Unicode is recognised; the rest is taken as Windows-1252 unless `strict`."""
-    encoding = unicode_encoding(content)
+    encoding = wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding or strict:
+        if encoding or strict or content.startswith(codecs.BOM_UTF8):
             line = _plain_line_ends(content[: error.start].decode(encoding or "utf-8", "replace")).count("\n")
-            problem = f"broken {encoding} text" if encoding else "a letter in an unknown legacy encoding"
+            problem = f"broken {error.encoding} text" if encoding else "a letter in an unknown legacy encoding"
             raise FormatError(f"{problem}; save the file as UTF-8", line + 1) from None
         text = content.decode("cp1252", "replace")
     text = _plain_line_ends(text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE))
@@ -66,7 +64,7 @@ def decode(content: bytes, *, strict: bool = False) -> str:
 
 def first_lines(content: bytes) -> str:
     """The start of a file as text, to recognise its format by. Nothing is refused."""
-    text = content[:_START_BYTES].decode(unicode_encoding(content) or "utf-8", "replace")
+    text = content[:_START_BYTES].decode(wide_encoding(content) or "utf-8", "replace")
     return _plain_line_ends(text.replace("\ufeff", ""))
 
 
@@ -74,13 +72,8 @@ def _plain_line_ends(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def unicode_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte of Latin text.
-    start = content[:1024]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def wide_encoding(content: bytes) -> str | None:
+    """That of text in UTF-16 or UTF-32. The library's choice among the others would garble some units."""
+    start = content[: min(len(content) & -2, 1024)]
+    readings = from_bytes(start, cp_isolation=_WIDE_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    return next((each.encoding for each in readings if each.bom or _LATIN_TEXT.match(str(each))), None)

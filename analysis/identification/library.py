@@ -138,8 +138,3 @@ def _drawn(material: str) -> Spectrum:
         fwhm_cm1 = _CH_FWHM_CM1 if band.shift_cm1 > _CH_FROM_CM1 else _FWHM_CM1
         y += height / (1 + (2 * (x - band.shift_cm1) / fwhm_cm1) ** 2)
     return Spectrum(x, y, 0.0)
-
-
-def compile_kernels() -> None:
-    """Compile, or load from the cache, all that `Library.identify` needs."""
-    Library.from_spectra({"sulfur": (spectrum := _drawn("sulfur"))}).identify(spectrum)

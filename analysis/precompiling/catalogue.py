@@ -75,14 +75,12 @@ FITTING: tuple[Batch, ...] = (
         select_usable="f1r f1r f1r u1r i f f1 f1 f1",
         detail_size="f1 i",
         residual_statistics="f1 f1 f1",
+        chebyshev="f1 f f f2 i2",
+        floor_level="f1",
+        count_near_top="f1r f",
     ),
     _MAXIMA,
-)
-
-# For given models. Most first spectra do without them.
-FURTHER_FITTING: tuple[Batch, ...] = (
-    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2")
-    + _in("fitting.kernels.points", chebyshev="f1 f f f2 i2", floor_level="f1", count_near_top="f1r f"),
+    _in("fitting.kernels.bands", fill_local_scatter="f1 f1 i1 i1 f2 f f f2"),
 )
 
 CLEANING: tuple[Batch, ...] = (
@@ -95,6 +93,7 @@ CLEANING: tuple[Batch, ...] = (
         typical_size="f1 f1 f1",
     ),
     _in("cleaning.spike_shapes", fill_bounds="f1 f1 f1 f1 i1 f1", mark_high_points="f1 f1 b1 f1"),
+    _in("cleaning.line_or_ray", best_line_gain="f2 f2 f1 f2"),
     _in("cleaning.dips", mark_dips="f1 f1 b1 f1"),
     _in("cleaning.kernels", smooth_into="f1 f1", fill_variance="f1 f f f f1 f f1", interpolate_gaps="f1 b1"),
     _in("cleaning.pixel_tracker", count_detections="b1 u1 b1 b1 i1 b1", repair_suspects="f1 f1 u1 f1 b1 i1"),
@@ -116,5 +115,5 @@ PLASMA: tuple[Batch, ...] = (
     (Kernel("cleaning.plasma.subtraction", "add_lines", compiled_by="cleaning.plasma.cleaner"),),
 )
 
-PIPELINE = FITTING + FURTHER_FITTING + CLEANING  # all that the default recipe may need
+PIPELINE = FITTING + CLEANING  # all that the default recipe may need
 EVERYTHING = PLASMA + PIPELINE + IDENTIFICATION + IMAGES

@@ -7,8 +7,6 @@ from contextlib import AbstractContextManager, nullcontext
 
 from filelock import FileLock
 
-from ramand.analysis.core.numba_shortcuts import shorten_all_compiling
-
 from .catalogue import Kernel
 
 _LOCK_TIMEOUT_S = 300
@@ -22,7 +20,6 @@ def _turn_at(kernel: Kernel) -> AbstractContextManager[object]:
 
 def main() -> None:
     gc.set_threshold(1_000_000)  # the usual collections take a fifth of the time to compile
-    shorten_all_compiling()
     for line in sys.stdin:
         kernel = Kernel(*json.loads(line))
         with _turn_at(kernel):

@@ -5,7 +5,7 @@ Its queue is the database. So a backlog costs no memory, and runs left by a cras
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import sqlalchemy as sa
@@ -47,6 +47,8 @@ class Analyst(Worker):
         self.seq = self._start.seq  # the latest that is stored and published
         self.stopwatch = Stopwatch()
         self.on_demanded: Callable[[int, PeaksMessage], None] = lambda *_: None  # told each group's result
+        self.preparation: Iterable[None] = ()  # steps to take first, while the runs wait in the database
+        self.is_prepared = False
         self._analysed = 0
         self._batch_runs = 1
         self._news = threading.Event()
@@ -70,6 +72,7 @@ class Analyst(Worker):
         self._news.set()
 
     def work(self) -> None:
+        self.is_prepared = not any(self._is_out_of_time() for _ in self.preparation)
         finished = self._start.finished_measurement
         while not self._is_out_of_time():
             self._news.clear()

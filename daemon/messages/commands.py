@@ -24,7 +24,7 @@ class Command(msgspec.Struct, frozen=True, tag_field="command", forbid_unknown_f
     @property
     def is_read_only(self) -> bool:
         """Whether it changes nothing."""
-        return isinstance(self, GetStatus | GetSettings | GetImage | Replay)
+        return isinstance(self, GetStatus | GetSettings | GetImage | GetLastRun | Replay)
 
 
 class GetStatus(Command, frozen=True, tag="status"):
@@ -39,6 +39,10 @@ class GetImage(Command, frozen=True, tag="image"):
     """Ask for a small copy of the camera's latest image at one position of the grating."""
 
     region: Annotated[int, Meta(ge=0, le=1000)] = 0
+
+
+class GetLastRun(Command, frozen=True, tag="last_run"):
+    """Ask for the latest run of the open measurement on its calibrated axis, without any cleaning."""
 
 
 class TakeImage(Command, frozen=True, tag="expose"):

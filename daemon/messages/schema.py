@@ -158,6 +158,7 @@ class Status(Message, frozen=True, kw_only=True):
         runs: How many runs were stored since the daemon started.
         rejected_frames: How many damaged frames the driver has dropped.
         backlog: How many runs are stored but not yet analysed.
+        is_preparing: Whether the analysis is still compiling or loading its code. Runs are stored meanwhile.
         stage_s: The time spent in each stage of the analysis since the daemon started.
         started: When the daemon started, in UTC.
         events: The address at which it publishes.
@@ -194,6 +195,7 @@ class Status(Message, frozen=True, kw_only=True):
     disk_hours_left: float | None = None
     has_camera: bool = False
     saturation: float | None = None
+    is_preparing: bool = False
 
 
 class CalibrationReport(msgspec.Struct, frozen=True, kw_only=True):

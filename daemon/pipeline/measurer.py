@@ -10,12 +10,14 @@ from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Result
 from ramand.daemon.values.concentrations import Concentrations
-from ramand.daemon.values.interface import PEAK_FIELDS, Finished, TrackedPeak, ValueSource
+from ramand.daemon.values.interface import Finished, TrackedPeak, ValueSource
 from ramand.daemon.values.kinds import DerivedValues
 
 from .fitters import RegionFitter
 from .stages import stage
 from .tracks import Tracker, track_keys
+
+_MEASURED = attrgetter(*TrackedPeak.__struct_fields__[1:-2])
 
 
 class Measurer:
@@ -56,7 +58,7 @@ class Measurer:
             else [None] * len(peaks)
         )
         tracked = (
-            TrackedPeak(track, axis_err=axis_err, **{name: getattr(peak, name) for name in PEAK_FIELDS})
+            TrackedPeak(track, *_MEASURED(peak), axis_err, peak.shape_err)
             for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
         )
         return tuple(sorted(tracked, key=attrgetter("position")))

@@ -14,7 +14,7 @@ from ramand.daemon.store.records import Block, Result
 from ramand.drivers import Run
 
 from .averaging import RunningMean
-from .blocks import BlockMaker, belong_together, is_skipped
+from .blocks import BlockMaker, Cleaned, belong_together, is_skipped
 from .fitters import region_fitters
 from .measurer import Measurer
 from .preparation import Preparation
@@ -58,30 +58,46 @@ class Pipeline:
     def push(self, runs: Mapping[int, Run]) -> list[Result]:
         """Take the next runs, by id, and return the spectra that they complete.
 
-        All are cleaned before any is fitted, which is faster than going back and forth.
+        All pass one stage before any enters the next, which keeps its code in the processor's caches.
         """
-        return [result for cleaned in self._blocks.push(runs) for result in self._analysed(*cleaned)]
+        return self._analysed(self._blocks.push(runs))
 
     def flush(self) -> list[Result]:
         """Make a spectrum of the runs in hand, even if they are fewer than the recipe asks."""
-        results = [result for cleaned in self._blocks.flush() for result in self._analysed(*cleaned)]
-        return [*results, self._finished(self._short_of_target)] if self._short_of_target else results
+        return self._analysed(self._blocks.flush()) + self._given_up()
 
-    def _analysed(self, block: Block, failures: dict[str, str]) -> list[Result]:
-        acquisition, results = self._acquisition, []
-        last, self._last_block = self._last_block or block, block
-        if not (belong_together(last, block) and are_same(last.spectrum.x, block.spectrum.x)):
-            results += [self._finished(self._short_of_target)] if self._short_of_target else []
-            self._mean.clear()
-        if acquisition.has_target or (acquisition.averaging != "blocks" and block.group is None):
-            block = self._mean.add(block)
-        result = self._prepared(block, failures)
-        if self._measurer:
-            self._measurer.fit(result)
+    def _analysed(self, blocks: list[Cleaned]) -> list[Result]:
+        if self._acquisition.has_target:  # each fit then decides what the next mean is made of
+            return [result for cleaned in blocks for result in self._towards_target(*cleaned)]
+        results = [self._prepared(self._averaged(block), failures) for block, failures in blocks]
+        return [self._finished(result) for result in list(map(self._fitted, results))]
+
+    def _towards_target(self, block: Block, failures: dict[str, str]) -> list[Result]:
+        results = [] if self._continues(block) else self._given_up()
+        result = self._fitted(self._prepared(self._averaged(block), failures))
         self._short_of_target = None if self._meets_target(result) else result
-        if self._short_of_target and block.runs < acquisition.max_runs:
+        if self._short_of_target and result.block.runs < self._acquisition.max_runs:
             return results
         return [*results, self._finished(result)]
+
+    def _given_up(self) -> list[Result]:
+        return [self._finished(self._short_of_target)] if self._short_of_target else []
+
+    def _continues(self, block: Block) -> bool:
+        last = self._last_block or block
+        return belong_together(last, block) and are_same(last.spectrum.x, block.spectrum.x)
+
+    def _averaged(self, block: Block) -> Block:
+        if not self._continues(block):
+            self._mean.clear()
+        self._last_block, acquisition = block, self._acquisition
+        is_running = acquisition.has_target or (acquisition.averaging != "blocks" and block.group is None)
+        return self._mean.add(block) if is_running else block
+
+    def _fitted(self, result: Result) -> Result:
+        if self._measurer:
+            self._measurer.fit(result)
+        return result
 
     def _prepared(self, block: Block, failures: dict[str, str]) -> Result:
         if block.laser_nm != self._file_laser_nm:
@@ -97,8 +113,6 @@ class Pipeline:
     def _meets_target(self, result: Result) -> bool:
         """A target is for every followed peak, or else for the tallest."""
         acquisition, spectrum = self._acquisition, result.spectrum
-        if not acquisition.has_target:
-            return True
         peaks = sorted((peak for fit in result.fits for peak in fit.result.peaks), key=attrgetter("height"))
         judged = [peak for peak in peaks if peak.name] or peaks[-1:]
         return bool(judged) and all(

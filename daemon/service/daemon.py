@@ -1,6 +1,5 @@
 """The daemon: opens what a config names, answers requests, and shuts down in order."""
 
-import gc
 import logging
 import math
 import threading
@@ -35,19 +34,18 @@ from ramand.daemon.messages.access import guard
 from ramand.daemon.messages.control import ControlServer
 from ramand.daemon.messages.publisher import Publisher
 from ramand.daemon.messages.schema import Replayed, Status
-from ramand.daemon.settings.schema import Config, Recipe
+from ramand.daemon.settings.schema import Config
 from ramand.daemon.store.database import Database
 from ramand.daemon.store.journal import Journal
 from ramand.daemon.store.measurements import mark_interrupted
 from ramand.daemon.store.reading.replay import replay_peaks
 from ramand.daemon.store.sweeps import recover_sweep
 from ramand.daemon.store.writer_lock import lock_instrument
-from ramand.daemon.values.identification import Identifier
 
 from .disk import DiskWatch
-from .kernels import load_kernels
+from .kernels import loading
 from .notifier import addresses_of, notifying
-from .preview import preview, saturation
+from .preview import last_run, preview, saturation
 from .silence import SilenceWatch
 from .sleep import SleepGuard
 from .systemd import notify
@@ -103,25 +101,6 @@ def _close_interrupted_measurements(journal: Journal) -> None:
         journal.event("warning", "interrupted", f"measurement {measurement} was interrupted", measurement)
 
 
-class KernelLoader(Worker):
-    """Loads the numba kernels, as they are compiled, while the daemon already answers requests."""
-
-    def __init__(self, recipe: Recipe, precompiler: Precompiler) -> None:
-        super().__init__()
-        self._recipe, self._precompiler = recipe, precompiler
-
-    def work(self) -> None:
-        joined_at = time.monotonic() + _JOIN_TIME_S
-        for kernel in self._precompiler.first_kernels():
-            kernel.load()
-        if not self._precompiler.is_working:  # or the rest loads when it is first called
-            load_kernels(self._recipe)
-        if self._recipe.identify.is_on:
-            Identifier(self._recipe.identify.library).library()
-        gc.freeze()  # or each full collection would stall the analyst, sweeping through numba's objects
-        time.sleep(max(0.0, joined_at - time.monotonic()))
-
-
 class Daemon:
     """Three threads acquire, record and analyse; the one that calls `run` answers requests."""
 
@@ -166,14 +145,17 @@ class Daemon:
         self._has_ended = self._is_held = False
 
     def run(self, stop: threading.Event, precompiler: Precompiler | None = None) -> None:
-        """Work until `stop` is set or the source ends. Whatever was acquired is stored first."""
-        loader = KernelLoader(self._session.recipe, precompiler or Precompiler((), report=log.info))
-        loader.start()
-        self._serve_while(lambda: loader.is_alive() and not stop.is_set())
+        """Work until `stop` is set or the source ends. Whatever was acquired is stored first.
+
+        Acquisition does not wait for the kernels that the `precompiler` has still to compile.
+        """
+        joined_at = time.monotonic() + _JOIN_TIME_S
+        self._serve_while(lambda: time.monotonic() < joined_at and not stop.is_set())
         workers = [self._recorder, self._analyst, self._acquirer]
-        if not stop.is_set() and not loader.failure:
+        if not stop.is_set():
             if backlog := self._analyst.backlog:
                 self.journal.event("info", "catching-up", f"analysing {backlog} runs left from before")
+            self._analyst.preparation = loading(precompiler, self._session.recipe) if precompiler else ()
             for worker in workers:
                 worker.start()
             notify("READY=1")
@@ -188,7 +170,7 @@ class Daemon:
             self._shut_down(stop)
         self._sleep.close()
         self._announce_end()
-        for worker in (loader, *workers):
+        for worker in workers:
             if worker.failure:
                 text = f"the daemon has ended, as its {worker.name} failed; its log has the cause"
                 self.journal.event("error", "daemon-failed", text)
@@ -212,6 +194,7 @@ class Daemon:
             runs=self._recorder.stored_runs,
             rejected_frames=self._device.driver.rejected_frames,
             backlog=self._analyst.backlog,
+            is_preparing=not self._analyst.is_prepared,
             stage_s={stage: round(s, 3) for stage, s in dict(self._analyst.stopwatch.seconds).items()},
             started=self._started,
             events=self.events_address,
@@ -235,6 +218,10 @@ class Daemon:
                 spectrometer = self._session.spectrometer
                 age_s = time.monotonic() - spectrometer.last_run_at
                 answer.set_result(preview(spectrometer.last_run, age_s, region))
+            case commands.GetLastRun():
+                answer.set_result(
+                    last_run(self._session.spectrometer.last_run, self._session.measurement, self.journal)
+                )
             case commands.Replay(from_seq, limit):
                 with self.journal.database.reading() as connection:
                     answer.set_result(

@@ -1,9 +1,15 @@
-"""What the last run shows at once: how full the detector was, and a camera's image made small."""
+"""What the last run shows at once: its counts, how full the detector was, and a camera's image made small."""
+
+from typing import Any
 
 import numpy as np
 
 from ramand.analysis.core.errors import InputError
 from ramand.daemon.messages.schema import ImagePreview
+from ramand.daemon.pipeline.axis import Axis
+from ramand.daemon.pipeline.detector import linear_counts
+from ramand.daemon.store.journal import Journal
+from ramand.daemon.store.measurements import load_measurement
 from ramand.drivers import Instrument, Run
 
 _MOST_ROWS, _MOST_COLUMNS = 128, 512
@@ -17,6 +23,21 @@ def saturation(run: Run | None, device: Instrument) -> float | None:
         counts = run.counts[slice(*(device.active_pixels or (None,)))]
         return float(np.fmax.reduce(counts, initial=0) / device.saturation_counts)
     return None
+
+
+def last_run(run: Run | None, measurement: int | None, journal: Journal) -> dict[str, Any]:
+    """The points of all its regions, with the region of each. It needs no kernel."""
+    if not (run and measurement):
+        raise InputError("there is no run yet; start a measurement")
+    with journal.database.reading() as connection:
+        setup = load_measurement(connection, measurement).setup.with_file_laser(run.laser_nm)
+    parts = [Axis(setup).apply(linear_counts(region, setup.device)) for region in run.regions]
+    return {
+        "unit": parts[0].unit,
+        "region": [number for number, part in enumerate(parts) for _ in part.x],
+        "x": np.concatenate([part.x for part in parts]).tolist(),
+        "counts": np.concatenate([part.y for part in parts]).tolist(),
+    }
 
 
 def preview(run: Run | None, age_s: float, region: int) -> ImagePreview:

@@ -128,7 +128,8 @@ def add_packed(
         rows[spectrum_points].append(key | {"axis_id": axis_id} | result.points)
         rows[fits] += [key | fit for fit in result.fits]
         for peak in result.peaks:
-            rows[peaks].append(key | msgspec.structs.asdict(peak) | {"flags": ",".join(peak.flags)})
+            rows[peaks].append(row := msgspec.structs.asdict(peak))
+            row.update(key, flags=",".join(peak.flags))
         for name, found in result.derived.items():
             row = msgspec.structs.asdict(found) | {"name": name, "flags": ",".join(found.flags)}
             rows[derived].append(key | row)

@@ -2,21 +2,31 @@
 
 A plain blob is a three-letter NumPy type such as `<u2`, then the values. A compressed one has `z` in place of
 `<`. Its values, read as integers, are replaced by their differences, with the sign in the lowest bit. Then
-come all their lowest bytes, then the next ones, and so on, as one zlib stream.
+come all their lowest bytes, then the next ones, and so on, compressed by Zstandard, or by zlib in old rows.
 """
 
+import threading
 import zlib
 from typing import Any
 
 import numpy as np
+import zstandard
 from numpy.typing import NDArray
 
 from ramand.analysis.core.arrays import FlagArray, FloatArray
 
 _SINGLE_RANGE = (1e-25, 1e35)
 _FEWEST_COMPRESSED = 64  # values
-_NOISY_BYTES = 5  # the lowest of a double, which no code shortens, so that they may as well share one
-_WINDOW_BITS, _MEMORY_LEVEL = 11, 6  # more would take longer to set up than a spectrum takes to compress
+
+
+class _Packer(threading.local):
+    """Setting a compressor up takes longer than a spectrum does, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=1).compress
+
+
+_PACKER = _Packer()
 
 
 def pack_exactly(values: FloatArray) -> bytes:
@@ -40,26 +50,29 @@ def unpack(blob: bytes) -> FloatArray:
     if blob[:1] != b"z":
         return np.frombuffer(blob, dtype, offset=3).astype(np.float64)
     unsigned = np.dtype(f"<u{dtype.itemsize}")
-    planes = np.frombuffer(zlib.decompress(blob[3:]), np.uint8).reshape(dtype.itemsize, -1)
+    planes = np.frombuffer(_expanded(blob[3:]), np.uint8).reshape(dtype.itemsize, -1)
     folded = planes.T.copy().view(unsigned)[:, 0]
-    return np.cumsum((folded >> 1) ^ -(folded & 1), dtype=unsigned).view(dtype).astype(np.float64)
+    return np.add.accumulate((folded >> 1) ^ -(folded & 1), dtype=unsigned).view(dtype).astype(np.float64)
 
 
 def pack_flags(flags: FlagArray) -> bytes:
-    return zlib.compress(flags.tobytes(), level=1, wbits=9)
+    return _PACKER.compress(flags.tobytes())
 
 
 def unpack_flags(blob: bytes) -> FlagArray:
-    return np.frombuffer(zlib.decompress(blob), dtype=np.uint8)
+    return np.frombuffer(_expanded(blob), dtype=np.uint8)
 
 
 def pack_text(text: str) -> bytes:
-    packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL)
-    return packer.compress(text.encode()) + packer.flush()
+    return _PACKER.compress(text.encode())
 
 
 def unpack_text(blob: bytes) -> str:
-    return zlib.decompress(blob).decode()
+    return _expanded(blob).decode()
+
+
+def _expanded(blob: bytes) -> bytes:
+    return zstandard.decompress(blob) if blob.startswith(zstandard.FRAME_HEADER) else zlib.decompress(blob)
 
 
 def _narrowest(values: FloatArray) -> NDArray[Any]:
@@ -83,9 +96,5 @@ def _pack(values: NDArray[Any]) -> bytes:
     steps = integers.copy()
     steps[1:] -= integers[:-1]
     folded = (steps << 1) ^ (steps >> (8 * size - 1))
-    packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL, zlib.Z_RLE)
-    parts = [b"z", values.dtype.str[1:].encode("ascii")]
-    planes, joined = folded.view(np.uint8).reshape(-1, size).T, _NOISY_BYTES if size == 8 else 1
-    for plane in (planes[:joined], *planes[joined:]):  # a block each, so that each gets its own code
-        parts += packer.compress(plane.tobytes()), packer.flush(zlib.Z_BLOCK)
-    return b"".join([*parts, packer.flush()])
+    planes = folded.view(np.uint8).reshape(-1, size).T
+    return b"z" + values.dtype.str[1:].encode("ascii") + _PACKER.compress(planes.tobytes())

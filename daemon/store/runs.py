@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def _run(row: sa.Row[Any], axis: Axis) -> Run:
     counts = blobs.unpack(row.counts)
     sigma = None if row.sigma is None else blobs.unpack(row.sigma)
     flags = None if row.flags is None else blobs.unpack_flags(row.flags)
-    stops = np.cumsum(axis.region_lengths).tolist()
+    stops = accumulate(axis.region_lengths)
     parts = [slice(stop - length, stop) for stop, length in zip(stops, axis.region_lengths, strict=True)]
     regions = tuple(
         Region(

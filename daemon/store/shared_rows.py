@@ -10,7 +10,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import FloatArray, are_same
 from ramand.analysis.core.conditions import Conditions
 from ramand.analysis.core.spectrum import Unit
 
@@ -68,17 +68,17 @@ def recipe_id(connection: sa.Connection, recipe: msgspec.Struct) -> int:
 def axis_ids(connection: sa.Connection, axes: Sequence[Axis]) -> list[int]:
     """Neighbours nearly always share their axis, which is then looked up once."""
     ids: list[int] = []
-    previous = None
-    for axis in axes:
-        content = axis.unit, to_json(axis.region_lengths), axis.x.tobytes()
-        ids.append(ids[-1] if content == previous else _axis_id(connection, axis))
-        previous = content
+    for last, axis in zip([None, *axes], axes, strict=False):
+        is_same = last and last[1:] == axis[1:] and are_same(last.x, axis.x)
+        ids.append(ids[-1] if is_same else _axis_id(connection, axis))
     return ids
 
 
 def load_axis(connection: sa.Connection, axis_id: int) -> Axis:
     row = connection.execute(sa.select(tables.axes).filter_by(id=axis_id)).one()
-    return Axis(blobs.unpack(row.x), row.unit, tuple(msgspec.json.decode(row.region_lengths)))
+    x = blobs.unpack(row.x)
+    x.flags.writeable = False  # so that its spectra share it
+    return Axis(x, row.unit, tuple(msgspec.json.decode(row.region_lengths)))
 
 
 def _axis_id(connection: sa.Connection, axis: Axis) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.formats.errors import FormatError
-from ramand.analysis.formats.text import unicode_encoding
+from ramand.analysis.formats.text import wide_encoding
 
 from . import header as headers
 from .binary import Binary
@@ -30,7 +30,7 @@ _AXES = {1: "cm-1", 2: "microns", 3: "nm", 13: "cm-1", 14: "eV", 16: "pixel", 17
 
 
 def is_spc(content: bytes) -> bool:
-    is_other = content.startswith(b"PK\x03\x04") or unicode_encoding(content)  # an archive, or text
+    is_other = content.startswith(b"PK\x03\x04") or wide_encoding(content)  # an archive, or text
     return content[1:2] in (_NEW, _BIG_ENDIAN, _OLD) and 0 in content[2:32] and not is_other
 
 
