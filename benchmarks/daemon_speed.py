@@ -25,7 +25,8 @@ from support.daemon import Lab
 from support.exposures import line
 from support.plasma import listed_cm1
 
-LEAST_RATIO = 15
+LEAST_RATIO = 22
+MOST_STORED_BYTES = 10_000
 LEAST_PLASMA_SHARE = 0.6
 MOST_MEMORY_GROWTH = 1.05
 X = 200 + 1.7 * np.arange(1024) - 1.5e-4 * np.arange(1024) ** 2
@@ -136,7 +137,7 @@ def throughput(runs):
     ours, theirs = np.median(rates, axis=0)
     print(f"daemon {ours:.0f} spectra/s, script {theirs:.1f}: {ours / theirs:.1f} times")
     print(f"{exactly_ten:.1%} of spectra have exactly the ten bands; {stored_bytes:.0f} bytes stored per run")
-    return ours / theirs >= LEAST_RATIO
+    return ours / theirs >= LEAST_RATIO and stored_bytes <= MOST_STORED_BYTES
 
 
 def delay(runs, rate_hz=50):

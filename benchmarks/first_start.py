@@ -1,9 +1,11 @@
-"""How long a new user waits: for the demo's first peak with no kernel compiled, and then for one small fit.
+"""How long a new user waits: for the demo's page and first peak with no kernel compiled, then for one fit.
 
-Both are measured against the time that Python takes to import numba and scipy.optimize.
+All are measured against the time that Python takes to import numba and scipy.optimize.
 """
 
+import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -11,7 +13,9 @@ import sysconfig
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
@@ -19,7 +23,7 @@ RAMAND = Path(sysconfig.get_path("scripts"), "ramand")
 REFERENCE = [sys.executable, "-c", "import numba, scipy.optimize"]
 COLD_STARTS, FITS = 5, 11
 DEADLINE_S = 600
-MOST_FIRST_PEAK, MOST_FIT = 20, 1.8
+MOST_PAGE, MOST_FIRST_PEAK, MOST_FIT = 6, 30, 1.8
 
 
 def processor_s():
@@ -34,18 +38,36 @@ def timed(command):
     return time.perf_counter() - began, processor_s() - used_s
 
 
-def first_peak(folder):
-    """The wall time until the demo prints a peak, and the processor time until it has ended."""
-    command = [RAMAND, "demo", "--dir", folder, "--spectra", "1", "--no-browser"]
-    began, used_s = time.perf_counter(), processor_s()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as demo:
+def page_has_a_spectrum(demo):
+    """When the demo's page, asked as its script asks it, first has points to draw."""
+    url = next(found[0] for line in demo.stderr if (found := re.search(r"http://[^/\s]+", line)))
+    while demo.poll() is None:
+        with build_opener(ProxyHandler({})).open(f"{url}/api/now", timeout=DEADLINE_S) as reply:
+            now = json.load(reply)
+        if now["sweep"] or now["status"]["seq"]:
+            return time.perf_counter()
+        time.sleep(0.1)
+    raise SystemExit("the page showed no spectrum")
+
+
+def first_results(folder):
+    """The wall times until the page has a spectrum and the demo prints a peak; and all its processor time."""
+    command = [RAMAND, "demo", "--dir", folder, "--no-browser"]
+    began, used_s, pipe = time.perf_counter(), processor_s(), subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as demo, ThreadPoolExecutor() as pool:
         deadline = threading.Timer(DEADLINE_S, demo.kill)
         deadline.start()
-        shown = [time.perf_counter() for line in demo.stdout if line.split()[:1] == ["1"]]  # track 1
+        on_page = pool.submit(page_has_a_spectrum, demo)
+        shown = next(
+            (time.perf_counter() for line in demo.stdout if line.split()[:1] == ["1"]), None
+        )  # track 1
+        on_page.exception()
+        demo.terminate()
+        demo.communicate()
         deadline.cancel()
-    if demo.returncode or not shown:
+    if not shown:
         raise SystemExit("the demo showed no peak")
-    return shown[0] - began, processor_s() - used_s
+    return on_page.result() - began, shown - began, processor_s() - used_s
 
 
 def write_spectrum(path):
@@ -55,9 +77,9 @@ def write_spectrum(path):
 
 
 def cold_start(folder):
-    """The first peak's times, and the reference's just before and after, as the machine's speed drifts."""
+    """The demo's times, and the reference's just before and after, as the machine's speed drifts."""
     os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/kernels", "RAMAND_CACHE_DIR": f"{folder}/cache"}
-    before, cold, after = timed(REFERENCE), first_peak(f"{folder}/demo"), timed(REFERENCE)
+    before, cold, after = timed(REFERENCE), first_results(f"{folder}/demo"), timed(REFERENCE)
     return *cold, (before[0] + after[0]) / 2
 
 
@@ -78,6 +100,10 @@ if __name__ == "__main__":
         timed(fit := [RAMAND, "fit", file])  # compiles what the demo had no time for
         warm = [(*timed(fit), timed(REFERENCE)[0]) for _ in range(FITS)]
     print(f"{'':24}{'wall':>12}{'processor':>12}{'reference':>12}{'ratio':>8}")
-    is_quick_cold = meets_target("first peak, empty cache", cold, MOST_FIRST_PEAK)
-    if not (meets_target("ramand fit, full cache", warm, MOST_FIT) and is_quick_cold):
+    met = [
+        meets_target("page, empty cache", [(page, *rest) for page, _, *rest in cold], MOST_PAGE),
+        meets_target("first peak, empty cache", [rest for _, *rest in cold], MOST_FIRST_PEAK),
+        meets_target("ramand fit, full cache", warm, MOST_FIT),
+    ]
+    if not all(met):
         raise SystemExit("a target was missed")

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.compiler import lean_kernel
@@ -138,7 +139,11 @@ class Surroundings:
 
     def _basis(self, used: BoolArray) -> FloatArray:
         """Orthogonal columns over these points, of which the first are the weighted polynomials in turn."""
-        return np.linalg.qr(self._powers[used], mode="complete").Q
+        if not (count := np.count_nonzero(used)):
+            return np.empty((0, 0))
+        square = np.zeros((count, count))
+        square[:, : _DEGREES[-1] + 1] = self._powers[used, :count]
+        return np.asarray(dorgqr(*dgeqrf(square)[:2])[0])  # `np.linalg.qr` takes five times as long
 
 
 @lean_kernel
@@ -146,7 +151,7 @@ def best_line_gain(points: FloatArray, rest: FloatArray, y: FloatArray, search: 
     """The fall of chi-square with the best centre, logarithm of the width and Lorentzian share.
 
     The rows of `search` are the least, the greatest and the first values of those, and one to work in.
-    The rows of `points` are their places, the most that the line may reach at each, and two to work in.
+    Those of `points` are their places, the most that the line may reach at each, and two to work in.
     """
     places, ceilings, wings, core = points[0], points[1], points[2], points[3]
     low, high, best, zoom, gain = search[0], search[1], search[3], 1.0, 0.0

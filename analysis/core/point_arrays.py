@@ -43,7 +43,7 @@ CHANGED = (
 
 def is_usable(y: FloatArray, flags: FlagArray) -> BoolArray:
     """Which points are valid measurements: finite, and with no flag that makes them unusable."""
-    usable: BoolArray = np.logical_and(np.isfinite(y), flags & UNUSABLE == 0)
+    usable: BoolArray = np.logical_and(np.isfinite(y), flags & int(UNUSABLE) == 0)
     return usable
 
 

@@ -1,5 +1,7 @@
 """Whether a spectrum shows another sample than the one before, so that the two are no repeats."""
 
+import math
+
 import numpy as np
 
 from .arrays import BoolArray, FloatArray
@@ -47,8 +49,8 @@ def _slopes(y: FloatArray) -> FloatArray:
 
 
 def _correlation(one: FloatArray, other: FloatArray) -> float:
-    size = np.sqrt((one @ one) * (other @ other))
-    return float(one @ other / size) if size else 1.0
+    size = math.sqrt(one.dot(one) * other.dot(other))
+    return float(one.dot(other) / size) if size else 1.0
 
 
 def _flanks(slopes: FloatArray) -> tuple[BoolArray, float]:

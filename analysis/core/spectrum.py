@@ -275,7 +275,7 @@ def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = N
         raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
     if size is not None and array.size != size:
         raise InputError(f"{name} has {array.size} points but x has {size}")
-    array.flags.writeable = False
+    array.setflags(False)
     return array
 
 
@@ -286,4 +286,5 @@ def _is_immutable(values: Any, dtype: DTypeLike) -> TypeGuard[NDArray[Any]]:
 
 
 def _per_point(name: str, values: ArrayLike, dtype: DTypeLike, size: int) -> NDArray[Any]:
-    return _frozen(name, values if np.ndim(values) else np.full(size, values), dtype, size)
+    is_per_point = values.ndim if isinstance(values, np.ndarray) else np.ndim(values)
+    return _frozen(name, values if is_per_point else np.full(size, values), dtype, size)

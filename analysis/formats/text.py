@@ -14,7 +14,9 @@ from ramand.analysis.core.errors import InputError
 from .errors import FormatError, naming_file
 
 _WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_LATIN_TEXT = re.compile(r"(?!.*\0).*?[\t-~]{2}", re.DOTALL)  # nearly any bytes can be read as Chinese in UTF-16
+_LATIN_TEXT = re.compile(
+    r"(?!.*\0).*?[\t-~]{2}", re.DOTALL
+)  # nearly any bytes can be read as Chinese in UTF-16
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(9), *range(14, 27))]
 _START_BYTES = 16_384
 _DOS_END_OF_FILE = "\x1a"
@@ -52,7 +54,9 @@ def decode(content: bytes, *, strict: bool = False) -> str:
     except UnicodeDecodeError as error:
         if encoding or strict or content.startswith(codecs.BOM_UTF8):
             line = _plain_line_ends(content[: error.start].decode(encoding or "utf-8", "replace")).count("\n")
-            problem = f"broken {error.encoding} text" if encoding else "a letter in an unknown legacy encoding"
+            problem = (
+                f"broken {error.encoding} text" if encoding else "a letter in an unknown legacy encoding"
+            )
             raise FormatError(f"{problem}; save the file as UTF-8", line + 1) from None
         text = content.decode("cp1252", "replace")
     text = _plain_line_ends(text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE))

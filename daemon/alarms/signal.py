@@ -18,9 +18,11 @@ def band_strength(spectrum: Spectrum) -> float:
     """How far the strongest band stands out from its sides. Offsets and fluorescence hardly count."""
     y = spectrum.y[np.isfinite(spectrum.y)]
     width = max(y.size // _WINDOWS, 1)
-    sums = np.append(0, np.cumsum(y))
-    means = (sums[width:] - sums[:-width]) / width
-    return float(np.max(means[width:-width] - (means[: -2 * width] + means[2 * width :]) / 2, initial=0))
+    sums = np.zeros(y.size + 1)
+    np.add.accumulate(y, out=sums[1:])
+    totals = sums[width:] - sums[:-width]
+    rises = 2 * totals[width:-width] - totals[: -2 * width] - totals[2 * width :]
+    return max(rises.item(rises.argmax()), 0.0) / (2 * width) if rises.size else 0.0
 
 
 class SignalLevel:

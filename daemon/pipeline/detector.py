@@ -37,7 +37,7 @@ def linear_counts(region: Region, device: Instrument) -> Spectrum:
     saturated = raw >= device.saturation_counts if device.saturation_counts else clipped_points(raw)
     flags = np.zeros(raw.size, np.uint8) if region.flags is None else region.flags[active]
     return Spectrum(
-        region.x[active],
+        region.x[active] if device.active_pixels else region.x,  # so that all runs share one axis
         (counts / response)[active],
         None if region.sigma is None else (region.sigma * device.scale / response)[active],
         region.unit,

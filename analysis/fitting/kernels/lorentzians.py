@@ -7,7 +7,8 @@ from ramand.analysis.core.compiler import lean_inner_kernel
 
 from .products import AXIS, GRADIENT_FACTOR, GROUP, SQUARED_WEIGHT, WEIGHT, Jacobian, choose_windows
 from .profiles import FWHM, HEIGHT, LORENTZIAN, POSITION
-from .simd import WIDTH, Vector, broadcast, load, store, sum_vector
+from .simd import WIDTH, broadcast, load, store, sum_vector
+from .vectors import add_scaled, squared
 
 
 @lean_inner_kernel
@@ -24,17 +25,17 @@ def add_lorentzians(
         if kinds[k] == LORENTZIAN:
             p, bell = values[offsets[k] :], rows[offsets[k] + HEIGHT]
             position, height, scale = p[POSITION], p[HEIGHT], 2.0 / p[FWHM]
-            for i in range(x.size):
-                u = (x[i] - position) * scale
-                bell[i] = value = 1.0 / (1.0 + u * u)
-                total[i] += height * value
-
-
-@lean_inner_kernel
-def _unit_slopes(u: Vector, bell: Vector) -> tuple[Vector, Vector, Vector]:
-    """The derivatives by position, height and FWHM, less their constant factors."""
-    odd = u * bell
-    return odd * bell, bell, odd * odd
+            half, last = x.size // 2, x.size - 1
+            bell[last] = 1.0 / (1.0 + squared((x[last] - position) * scale))
+            later_x, later_bell = x[half:], bell[half:]
+            for i in range(half):  # two points share a division, which would be most of the work
+                a, b = (
+                    1.0 + squared((x[i] - position) * scale),
+                    1.0 + squared((later_x[i] - position) * scale),
+                )
+                inverse = 1.0 / (a * b)
+                bell[i], later_bell[i] = b * inverse, a * inverse
+            add_scaled(total, height, bell)
 
 
 @lean_inner_kernel
@@ -46,22 +47,22 @@ def split_lorentzian(
     p = values[first:]
     position, scale, gain = broadcast(p[POSITION]), broadcast(2.0 / p[FWHM]), 2.0 * p[HEIGHT] / p[FWHM]
     gains = 2.0 * gain, 1.0, gain
-    slope_a = slope_b = slope_c = broadcast(0.0)
+    slope_a = slope_b = slope_bb = broadcast(0.0)
+    # Less their gains, the rows are u * b**2, b and b - b**2, so that sums of the powers of b give nearly all.
     for g in range(scales.size):
-        total_a = total_b = total_c = squares_a = squares_b = squares_c = broadcast(0.0)
+        odd = b1 = b2 = b3 = b4 = broadcast(0.0)
         for k in range(GROUP // WIDTH):
             i = g * GROUP + k * WIDTH
-            a, b, c = _unit_slopes((load(factors, AXIS, i) - position) * scale, load(rows, first + HEIGHT, i))
-            factor = load(factors, GRADIENT_FACTOR, i)
-            slope_a, slope_b, slope_c = slope_a + a * factor, slope_b + b * factor, slope_c + c * factor
-            factor = load(factors, SQUARED_WEIGHT, i)
-            total_a, squares_a = total_a + a * factor, squares_a + a * factor * a
-            total_b, squares_b = total_b + b * factor, squares_b + b * factor * b
-            total_c, squares_c = total_c + c * factor, squares_c + c * factor * c
-        for j, total, squares in ((0, total_a, squares_a), (1, total_b, squares_b), (2, total_c, squares_c)):
+            u, b = (load(factors, AXIS, i) - position) * scale, load(rows, first + HEIGHT, i)
+            bb, pull, weight = b * b, load(factors, GRADIENT_FACTOR, i), load(factors, SQUARED_WEIGHT, i)
+            a, weighted = u * bb, weight * bb
+            slope_a, slope_b, slope_bb = slope_a + a * pull, slope_b + b * pull, slope_bb + bb * pull
+            odd, b1, b2 = odd + weight * a, b1 + weight * b, b2 + weighted
+            b3, b4 = b3 + weighted * b, b4 + weighted * bb
+        for j, total, squares in ((0, odd, b3 - b4), (1, b1, b2), (2, b1 - b2, b2 - b3 - b3 + b4)):
             means[np.uintp(first + j), g] = gains[j] * sum_vector(total)
             energies[j, g] = gains[j] * gains[j] * sum_vector(squares)
-    for j, slope in ((0, slope_a), (1, slope_b), (2, slope_c)):
+    for j, slope in ((0, slope_a), (1, slope_b), (2, slope_b - slope_bb)):
         gradient[first + j] = gains[j] * sum_vector(slope)
     everywhere = int(np.intp(0)), scales.size  # a literal 0 would compile `choose_windows` anew
     start, stop = scales.size, 0
@@ -75,8 +76,8 @@ def split_lorentzian(
         level_c = broadcast(means[first + 2, g] * scales[g])
         for k in range(GROUP // WIDTH):
             i = g * GROUP + k * WIDTH
-            a, b, c = _unit_slopes((load(factors, AXIS, i) - position) * scale, load(rows, first + HEIGHT, i))
-            weight = load(factors, WEIGHT, i)
-            store(rows, first, i, (a * gain_a - level_a) * weight)
+            b, weight = load(rows, first + HEIGHT, i), load(factors, WEIGHT, i)
+            odd = (load(factors, AXIS, i) - position) * scale * b
+            store(rows, first, i, (odd * b * gain_a - level_a) * weight)
             store(rows, first + 1, i, (b - level_b) * weight)
-            store(rows, first + 2, i, (c * gain_c - level_c) * weight)
+            store(rows, first + 2, i, (odd * odd * gain_c - level_c) * weight)

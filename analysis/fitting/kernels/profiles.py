@@ -1,5 +1,6 @@
 """The names and parameters of the peak profiles. `profile_formulas.py` has their formulas."""
 
+import functools
 from typing import NamedTuple
 
 from ramand.analysis.core.errors import unknown_name
@@ -58,6 +59,7 @@ _KINDS = {profile.name: kind for kind, profile in enumerate(PROFILES)}
 _SHAPES = {profile.name: profile.shape for profile in PROFILES}
 
 
+@functools.cache  # a fit asks for each peak, and this spares it the call
 def kind_of(profile: str) -> int:
     """The number by which the kernels know a profile."""
     if profile not in _KINDS:
@@ -65,6 +67,7 @@ def kind_of(profile: str) -> int:
     return _KINDS[profile]
 
 
+@functools.cache
 def shape_of(profile: str) -> tuple[ShapeParameter, ...]:
     """A profile's parameters beyond position, height and FWHM."""
     if profile not in _SHAPES:

@@ -9,7 +9,13 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.profiles import FWHM
 from ramand.analysis.fitting.model.backgrounds import Background, starting_backgrounds
-from ramand.analysis.fitting.model.checks import background_terms, check_range, parameter_names, resolve_tie
+from ramand.analysis.fitting.model.checks import (
+    BACKGROUNDS,
+    background_terms,
+    check_range,
+    parameter_names,
+    resolve_tie,
+)
 from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.fit_model import FitModel, check_model, check_unit
 from ramand.analysis.fitting.model.guesses import PeakGuess
@@ -18,6 +24,8 @@ from ramand.analysis.fitting.model.start_values import start_curves
 from ramand.analysis.fitting.model.weights import usable_points
 
 from .problem import Limits, Problem, Tie, build_problem, check_size, marquardt, wide_limits
+
+_CURVED = frozenset(BACKGROUNDS) - {"spline"}
 
 
 def crop_to_range(spectrum: Spectrum, x_range: tuple[float, float] | None) -> Spectrum:
@@ -46,11 +54,10 @@ def problem_from_model(
     curves = tuple(start_curves(guesses, points))
     limits = [wide_limits(points)] * len(curves)
     if backgrounds is None:
-        is_curved = any(isinstance(term, str) and term != "spline" for term in terms)
-        floor = _without_peaks(points, curves, limits) if is_curved else points
+        floor = points if _CURVED.isdisjoint(terms) else _without_peaks(points, curves, limits)
         backgrounds = starting_backgrounds(terms, floor) if terms else ()
     problem = build_problem(points, Model(curves, backgrounds), limits)
-    if any(guess.fixed or guess.bounds or guess.ties for guess in guesses):
+    if [guess for guess in guesses if guess.fixed or guess.bounds or guess.ties]:
         problem = _constrained(problem, model.peaks, order)
     if points.x.size <= problem.values.size:
         _, lower, upper = problem.constraints

@@ -2,7 +2,7 @@
 
 import functools
 import math
-import operator
+from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -81,22 +81,17 @@ class Problem(NamedTuple):
 
     def model_at(self, values: FloatArray) -> Model:
         """The model with other values."""
-        numbers, offsets = values.tolist(), self.offsets.tolist()
+        numbers, offsets = tuple(values.tolist()), self.offsets.tolist()
         curves = [
             Curve(
-                curve.profile,
-                numbers[i],
-                numbers[i + 1],
-                numbers[i + 2],
-                tuple(numbers[i + 3 : stop]),
-                curve.table,
+                curve.profile, numbers[i], numbers[i + 1], numbers[i + 2], numbers[i + 3 : stop], curve.table
             )
             for curve, i, stop in zip(self.start.peaks, offsets, offsets[1:], strict=False)
         ]
         backgrounds, start = [], offsets[-1]
         for background in self.start.backgrounds:
             stop = start + len(background.coefficients)
-            backgrounds.append(msgspec.structs.replace(background, coefficients=tuple(numbers[start:stop])))
+            backgrounds.append(msgspec.structs.replace(background, coefficients=numbers[start:stop]))
             start = stop
         return Model(tuple(curves), tuple(backgrounds))
 
@@ -207,16 +202,16 @@ def build_problem(
         lower += bounds[0]
         upper += bounds[1]
     check_size(len(values), points.x.size)
-    if any(map(operator.lt, values, lower)) or any(map(operator.gt, values, upper)):
-        values = np.clip(values, lower, upper).tolist()
+    numbers = np.frombuffer(array("d", values + lower + upper)).reshape(3, -1)
+    least_values, most_values = numbers[1], numbers[2]
     return Problem(
         points,
         start,
-        np.fromiter(kinds, np.intp, len(kinds)),
-        np.fromiter(offsets, np.intp, len(offsets)),
-        np.fromiter(values, np.float64, len(values)),
-        np.fromiter(lower, np.float64, len(lower)),
-        np.fromiter(upper, np.float64, len(upper)),
+        np.array(kinds, np.intp),
+        np.array(offsets, np.intp),
+        np.minimum(np.maximum(numbers[0], least_values), most_values),
+        least_values,
+        most_values,
         joint_basis(start.backgrounds, points.x) if basis is None else basis,
         joint_penalty(start.backgrounds),
         _tables(start.peaks) if TABULATED in kinds else NO_TABLES,

@@ -1,9 +1,11 @@
 import os
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ramand.analysis.core.errors import InputError
-from ramand.analysis.formats.text import read_text
+from ramand.analysis.formats.text import decode, read_text
 
 TEXT = 'name = "Quarz, 5 µm, 20 °C"\nlaser_nm = 532\n'
 
@@ -15,6 +17,23 @@ TEXT = 'name = "Quarz, 5 µm, 20 °C"\nlaser_nm = 532\n'
 def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     (tmp_path / "a").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
     assert read_text(tmp_path / "a", 1000) == TEXT
+
+
+@settings(max_examples=300, derandomize=True)
+@given(
+    heading=st.text("°µ²Å±äé–€½ #;\tIx", max_size=30) | st.sampled_from(["cm⁻¹", "样品 一", "Образец"]),
+    rows=st.sampled_from([1, 2, 3, 40, 3000]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
+)
+def test_short_and_long_tables_keep_every_letter_of_their_heading(heading, rows, encoding):
+    text = f"{heading}\n" + "".join(f"{100 + row}.5\t{row * 37 % 1000}\n" for row in range(rows))
+    content = text.encode(encoding, "replace")
+    if encoding != "cp1252" or content.decode("utf-8", "replace").encode() != content:  # else it is UTF-8 too
+        assert decode(content) == content.decode(encoding)
+
+
+def test_the_numbers_below_a_heading_in_another_code_page_are_read():
+    assert decode("ラマン、分光\n1\t2\n".encode("shift_jis")).endswith("\n1\t2\n")
 
 
 @pytest.mark.parametrize(

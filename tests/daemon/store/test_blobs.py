@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,3 +30,11 @@ def test_the_plain_blobs_of_earlier_releases_are_read():
 def test_counts_take_little_more_than_their_noise():
     counts = np.random.default_rng(0).normal(30_000 + 10 * np.arange(1024), 20).round()
     assert len(blobs.pack_exactly(counts)) < 1100  # the differences have 6.9 bits of entropy each
+
+
+def test_what_zlib_compressed_is_still_read():
+    folded = np.array([10] + [2] * 63, "<u2")  # 5, and then steps of 1
+    blob = b"zu2" + zlib.compress(folded.view(np.uint8).reshape(-1, 2).T.tobytes())
+    assert blobs.unpack(blob).tolist() == list(range(5, 69))
+    assert blobs.unpack_flags(zlib.compress(b"\0\4")).tolist() == [0, 4]
+    assert blobs.unpack_text(zlib.compress("µ".encode())) == "µ"
