@@ -58,9 +58,8 @@ def first_results(folder):
         deadline = threading.Timer(DEADLINE_S, demo.kill)
         deadline.start()
         on_page = pool.submit(page_has_a_spectrum, demo)
-        shown = next(
-            (time.perf_counter() for line in demo.stdout if line.split()[:1] == ["1"]), None
-        )  # track 1
+        first_track = (time.perf_counter() for line in demo.stdout if line.split()[:1] == ["1"])
+        shown = next(first_track, None)
         on_page.exception()
         demo.terminate()
         demo.communicate()

@@ -13,6 +13,7 @@ from .kernel_cache import KernelCache, cache_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# numba does not document `no_rewrites`, `_nrt` and the two wrappers, so `pyproject.toml` caps its version.
 _STRICT = {
     "nogil": True,
     "error_model": "numpy",  # a test for division by zero keeps loops from vectorising

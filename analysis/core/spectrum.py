@@ -70,7 +70,7 @@ class Spectrum:
         self.x: FloatArray = _frozen("x", x, np.float64)
         if self.x.size == 0:
             raise InputError("a spectrum needs at least one point")
-        if np.count_nonzero(np.isfinite(self.x)) < self.x.size:
+        if not -np.inf < self.x.item(self.x.argmin()) <= self.x.item(self.x.argmax()) < np.inf:
             raise InputError("x holds NaN or infinity; drop those points")
         self.y: FloatArray = _frozen("y", y, np.float64, self.x.size)
         self.flags: FlagArray = _per_point("flags", 0 if flags is None else flags, np.uint8, self.x.size)

@@ -63,7 +63,6 @@ FITTING: tuple[Batch, ...] = (
     _in("fitting.kernels.normal", add_curves="f1 i1 i1 f1 f2 f2 f1")
     + _in(
         "fitting.kernels.covariance",
-        fill_covariance_root="f2 f1 f1 f2",
         fill_estimates="i1 i1 f2 f2 f2 f1 f1 f1 f2 f1 f2 f2 f2 f1",
         extra_parameters="i1 i1 f1 f2",
         chi2_increases="i1 f1 f2",

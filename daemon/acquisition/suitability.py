@@ -17,7 +17,6 @@ from ramand.daemon.settings.schema import FitRegion, Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store import calibrations
 from ramand.daemon.store.journal import Journal
-from ramand.daemon.values.amounts import ReferenceAmounts
 from ramand.daemon.values.integral import Integral
 from ramand.drivers import Exposure, Instrument, Run, SweepRegion
 from ramand.drivers.spectrograph.windows import centres_nm
@@ -53,6 +52,8 @@ def check_models(
         with _refusing("quantify.model"):
             recipe.quantify.model.cells.check_axis(spectrum.x, spectrum.unit)
     if recipe.quantify.references:
+        from ramand.daemon.values.amounts import ReferenceAmounts  # slow to import
+
         with _refusing("quantify.references"):
             ReferenceAmounts(recipe.quantify.references, None).references.check_axis(
                 spectrum.x, spectrum.unit

@@ -79,7 +79,7 @@ def _narrowest(values: FloatArray) -> NDArray[Any]:
     with np.errstate(invalid="ignore", over="ignore"):
         for dtype in ("<u2", "<i4", "<f4"):
             narrow = values.astype(dtype)
-            if not np.count_nonzero(narrow != values):
+            if not np.count_nonzero(narrow.astype(np.float64) != values):
                 return narrow
     return values.astype("<f8")
 

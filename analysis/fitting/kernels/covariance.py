@@ -21,14 +21,14 @@ from .profiles import (
     TABULATED,
     VOIGT,
 )
-from .vectors import add_scaled, dot, dot_rows, squared
+from .vectors import add_scaled, dot, squared
 
 AREA = 3  # follows position, height and FWHM among a curve's measures
 _UNDETERMINED = 1e10  # correlation has inflated a variance so much that only rounding limits it
 
 
-@kernel
-def fill_covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: FloatArray) -> None:
+@inner_kernel
+def _fill_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: FloatArray) -> None:
     """Make root @ root.T the covariance. A fixed parameter's row is 0, an undetermined one's is NaN."""
     size = lower.size
     scale, factor, inverse = np.zeros(size), new_triangle(size), new_triangle(size)
@@ -37,25 +37,25 @@ def fill_covariance_root(normal: FloatArray, lower: FloatArray, upper: FloatArra
             scale[i] = 1.0 / math.sqrt(normal[i, i])
     invert(factor, factorise(normal, scale, 0.0, size, factor), inverse)
     for i in range(size):
-        unit = scale[i]
-        if lower[i] < upper[i] and not (
-            unit > 0.0 and dot_rows(inverse, i, inverse, i, i, size) < _UNDETERMINED
-        ):
+        row, unit = root[i], scale[i]
+        for j in range(size):
+            row[j] = inverse[j, i]
+        if lower[i] < upper[i] and not (unit > 0.0 and dot(row, row) < _UNDETERMINED):
             unit = np.nan
         for j in range(size):
-            root[i, j] = unit * inverse[i, j]
+            row[j] *= unit
 
 
-@inner_kernel
+@lean_inner_kernel
 def _effective_parameters(
-    lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray
+    lower: FloatArray, upper: FloatArray, penalty: FloatArray, root: FloatArray, room: FloatArray
 ) -> float:
     """The number of free parameters, less as many as the penalty on the last ones takes away."""
     used, linear = 0.0, lower.size - penalty.shape[1]
     for i in range(lower.size):
         used += lower[i] < upper[i]
     for k in range(len(penalty)):
-        restraint = squared(_error(penalty[k], root, linear, np.empty(lower.size)))
+        restraint = squared(_error(penalty[k], root, linear, room))
         used -= 0.0 if math.isnan(restraint) else restraint
     return used
 
@@ -89,7 +89,7 @@ def fill_estimates(
     area_slopes: FloatArray,
 ) -> tuple[float, float]:
     """Fill the arrays of `Estimates`. Returns the effective parameters and the worst relative error."""
-    fill_covariance_root(normal, lower, upper, root)
+    _fill_root(normal, lower, upper, root)
     for k in range(len(ties)):
         index, source = int(ties[k, 0]), int(ties[k, 1])
         for j in range(values.size):
@@ -97,10 +97,9 @@ def fill_estimates(
     for i in range(error_factors.size):
         for j in range(values.size):
             root[i, j] *= error_factors[i]
-    _measure_curves(
-        kinds, offsets, values, root, tables, measures, errors, area_slopes, np.empty(values.size)
-    )
-    return _effective_parameters(lower, upper, penalty, root), _worst_relative_error(measures, errors)
+    room = np.empty(values.size)
+    _measure_curves(kinds, offsets, values, root, tables, measures, errors, area_slopes, room)
+    return _effective_parameters(lower, upper, penalty, root, room), _worst_relative_error(measures, errors)
 
 
 @lean_inner_kernel

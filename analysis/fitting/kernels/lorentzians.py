@@ -48,7 +48,7 @@ def split_lorentzian(
     position, scale, gain = broadcast(p[POSITION]), broadcast(2.0 / p[FWHM]), 2.0 * p[HEIGHT] / p[FWHM]
     gains = 2.0 * gain, 1.0, gain
     slope_a = slope_b = slope_bb = broadcast(0.0)
-    # Less their gains, the rows are u * b**2, b and b - b**2, so that sums of the powers of b give nearly all.
+    # Less their gains, the rows are u * b**2, b and b - b**2, so sums of the powers of b give nearly all.
     for g in range(scales.size):
         odd = b1 = b2 = b3 = b4 = broadcast(0.0)
         for k in range(GROUP // WIDTH):

@@ -21,7 +21,7 @@ def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, line_end):
 
 @settings(max_examples=300, derandomize=True)
 @given(
-    heading=st.text("°µ²Å±äé–€½ #;\tIx", max_size=30) | st.sampled_from(["cm⁻¹", "样品 一", "Образец"]),
+    heading=st.text("°µ²Å±äé™€½ #;\tIx", max_size=30) | st.sampled_from(["cm⁻¹", "样品 一", "Образец"]),
     rows=st.sampled_from([1, 2, 3, 40, 3000]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
 )
