@@ -275,7 +275,7 @@ def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = N
         raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
     if size is not None and array.size != size:
         raise InputError(f"{name} has {array.size} points but x has {size}")
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 

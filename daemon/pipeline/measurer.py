@@ -5,6 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ramand.analysis.fitting.results.result import Peak
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
@@ -16,8 +17,6 @@ from ramand.daemon.values.kinds import DerivedValues
 from .fitters import RegionFitter
 from .stages import stage
 from .tracks import Tracker, track_keys
-
-_MEASURED = attrgetter(*TrackedPeak.__struct_fields__[1:-2])
 
 
 class Measurer:
@@ -57,11 +56,14 @@ class Measurer:
             if result.axis_errors
             else [None] * len(peaks)
         )
-        tracked = (
-            TrackedPeak(track, *_MEASURED(peak), axis_err, peak.shape_err)
-            for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
-        )
+        tracked = map(_on_track, peaks, tracks, axis_errs)
         return tuple(sorted(tracked, key=attrgetter("position")))
+
+
+def _on_track(peak: Peak, track: int, axis_err: float | None) -> TrackedPeak:
+    top = peak.position, peak.position_err, peak.height, peak.height_err
+    size = peak.fwhm, peak.fwhm_err, peak.area, peak.area_err
+    return TrackedPeak(track, peak.profile, *top, *size, peak.flags, axis_err, peak.shape_err)
 
 
 def _value_sources(recipe: Recipe) -> Iterator[ValueSource]:

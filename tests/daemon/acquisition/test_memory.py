@@ -8,6 +8,7 @@ from contextlib import closing
 import msgspec
 import numpy as np
 import pytest
+import zstandard
 
 from ramand.analysis import Spectrum
 from ramand.daemon.pipeline.measurer import Measurer
@@ -30,7 +31,7 @@ def runs(count):
 
 def stored_memories(lab):
     rows = lab.rows("SELECT measurement_id, content FROM memories")
-    return {row["measurement_id"]: json.loads(zlib.decompress(row["content"])) for row in rows}
+    return {row["measurement_id"]: json.loads(zstandard.decompress(row["content"])) for row in rows}
 
 
 def live(fit, last_seen=(), stored=None):
