@@ -70,7 +70,7 @@ class Spectrum:
         self.x: FloatArray = _frozen("x", x, np.float64)
         if self.x.size == 0:
             raise InputError("a spectrum needs at least one point")
-        if np.count_nonzero(np.isfinite(self.x)) < self.x.size:
+        if not -np.inf < self.x.item(self.x.argmin()) <= self.x.item(self.x.argmax()) < np.inf:
             raise InputError("x holds NaN or infinity; drop those points")
         self.y: FloatArray = _frozen("y", y, np.float64, self.x.size)
         self.flags: FlagArray = _per_point("flags", 0 if flags is None else flags, np.uint8, self.x.size)
@@ -275,7 +275,7 @@ def _frozen(name: str, values: ArrayLike, dtype: DTypeLike, size: int | None = N
         raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
     if size is not None and array.size != size:
         raise InputError(f"{name} has {array.size} points but x has {size}")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -286,4 +286,5 @@ def _is_immutable(values: Any, dtype: DTypeLike) -> TypeGuard[NDArray[Any]]:
 
 
 def _per_point(name: str, values: ArrayLike, dtype: DTypeLike, size: int) -> NDArray[Any]:
-    return _frozen(name, values if np.ndim(values) else np.full(size, values), dtype, size)
+    is_per_point = values.ndim if isinstance(values, np.ndarray) else np.ndim(values)
+    return _frozen(name, values if is_per_point else np.full(size, values), dtype, size)

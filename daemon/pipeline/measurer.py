@@ -5,12 +5,13 @@ from operator import attrgetter
 
 import numpy as np
 
+from ramand.analysis.fitting.results.result import Peak
 from ramand.daemon.core.stopwatch import Stopwatch
 from ramand.daemon.settings.schema import Recipe
 from ramand.daemon.settings.setup import Setup
 from ramand.daemon.store.records import Result
 from ramand.daemon.values.concentrations import Concentrations
-from ramand.daemon.values.interface import PEAK_FIELDS, Finished, TrackedPeak, ValueSource
+from ramand.daemon.values.interface import Finished, TrackedPeak, ValueSource
 from ramand.daemon.values.kinds import DerivedValues
 
 from .fitters import RegionFitter
@@ -55,11 +56,14 @@ class Measurer:
             if result.axis_errors
             else [None] * len(peaks)
         )
-        tracked = (
-            TrackedPeak(track, axis_err=axis_err, **{name: getattr(peak, name) for name in PEAK_FIELDS})
-            for track, peak, axis_err in zip(tracks, peaks, axis_errs, strict=True)
-        )
+        tracked = map(_on_track, peaks, tracks, axis_errs)
         return tuple(sorted(tracked, key=attrgetter("position")))
+
+
+def _on_track(peak: Peak, track: int, axis_err: float | None) -> TrackedPeak:
+    top = peak.position, peak.position_err, peak.height, peak.height_err
+    size = peak.fwhm, peak.fwhm_err, peak.area, peak.area_err
+    return TrackedPeak(track, peak.profile, *top, *size, peak.flags, axis_err, peak.shape_err)
 
 
 def _value_sources(recipe: Recipe) -> Iterator[ValueSource]:
