@@ -40,6 +40,8 @@ def fill_maxima(y: FloatArray, least_prominence: FloatArray, ground: float, foun
                     lowest = y[j] if y[j] < lowest else lowest
                     j += step
                 rise = y[top] - lowest if y[top] - lowest < rise else rise
+                if rise < least_prominence[top]:
+                    break
             if rise >= least_prominence[top]:
                 rise = y[top] - ground if y[top] - ground < rise else rise
                 found[0, count], found[1, count], half = top, rise, y[top] - 0.5 * rise

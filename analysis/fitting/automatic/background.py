@@ -172,8 +172,9 @@ def least_coefficients(background: Background, points: Points, unit: str) -> Flo
     reach = broadest(background.high, points, unit)
     near = _neighbours(len(background.roughness), int(min(reach / background.segment, _MAX_SEGMENTS)) + 2)
     starts = segment_starts(background, points.x)
-    lowest = np.minimum.reduceat(points.y, starts)[near].min(axis=1)
-    highest = np.maximum.reduceat(points.y, starts)[near].max(axis=1)
+    lowest, highest = (
+        side.reduce(side.reduceat(points.y, starts).take(near)) for side in (np.minimum, np.maximum)
+    )
     least = lowest - _DEEPEST * (highest - lowest)
     least[0] = least[-1] = -np.inf  # these two lie beyond the range
     return np.asarray(least)
@@ -188,5 +189,5 @@ def lifted(values: FloatArray, first: int, least: FloatArray) -> FloatArray:
 
 @functools.cache
 def _neighbours(count: int, reach: int) -> IndexArray:
-    """For each coefficient, the segments within a reach."""
-    return np.asarray((np.arange(-1, count + 2)[:, None] + np.arange(-reach, reach)).clip(0, count - 1))
+    """For each coefficient, a column of the segments within a reach."""
+    return np.asarray((np.arange(-1, count + 2) + np.arange(-reach, reach)[:, None]).clip(0, count - 1))

@@ -1,6 +1,7 @@
 """What a spectrum shows by itself, with no model: its maxima, its dips and the edge of a filter."""
 
 import functools
+from bisect import bisect
 
 import numpy as np
 from scipy import ndimage
@@ -41,26 +42,29 @@ def plain_maxima(points: Points, unit: str, noise: float | None = None) -> Float
     y[1:-1] = y[1:-1].clip(np.minimum(y[:-2], y[2:]), np.maximum(y[:-2], y[2:]))  # the median of three
     first = x.searchsorted(_LASER_CM1) if unit == "cm-1" and x[x.size // 2] > _LASER_CM1 else 0
     least = _PLAIN_SHARE * (y[first:].max() - y[first:].min())
-    found, most_sigmas = (
-        np.empty((3, 0)),
-        max(_PLAIN_BENDS * (noise or detail_noise(points)), _PLAIN_SIGMAS[1]),
-    )
+    most_sigmas = max(_PLAIN_BENDS * (noise or detail_noise(points)), _PLAIN_SIGMAS[1])
+    found: list[tuple[float, float, float]] = []
     for kernel, sigmas in zip(_SMOOTHINGS[: 1 + (x.size > 100)], _PLAIN_SIGMAS, strict=False):
-        half = kernel.size // 2
-        smooth = np.convolve(y, kernel, "valid")
+        half, known = kernel.size // 2, [-np.inf, *(place for place, _, _ in found), np.inf]
+        smooth = np.correlate(y, kernel)
         limits = np.maximum(min(sigmas, most_sigmas) / weights[half:-half], least)
-        tops, rises, lefts, rights = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
-        if not tops.size:
-            continue
-        places, starts, stops = x[tops + half], lefts.astype(np.intp) + half, rights.astype(np.intp) + half
-        widths = (x[stops] - x[starts]) * (rights - lefts) / np.maximum(stops - starts, 1)
-        is_new = ~(np.abs(found[0] - places[:, None]) < widths[:, None] / 2).any(axis=1)
-        for k in np.flatnonzero(is_new & (16 * (rights - lefts) > x.size)):  # the parabola may have made it
-            left, middle, right = np.interp(places[k] + widths[k] * np.array([-0.7, 0, 0.7]), x, points.y)
-            is_new[k] = middle - max(left, right) > rises[k] / 4
-        is_new &= rights - lefts > max(_PLAIN_POINTS, half)
-        found = np.hstack([found, np.array([places, rises, widths])[:, is_new]])
-    return found
+        maxima = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
+        for top, rise, left, right in zip(*map(np.ndarray.tolist, maxima), strict=True):
+            place, start, stop = x.item(top + half), int(left) + half, int(right) + half
+            width = (x.item(stop) - x.item(start)) * (right - left) / max(stop - start, 1)
+            is_new = known[bisect(known, place - width / 2)] >= place + width / 2
+            is_wide = 16 * (right - left) > x.size  # the parabola may have made it
+            if is_new and right - left > max(_PLAIN_POINTS, half):
+                found += [(place, rise, width)] * (
+                    not is_wide or fall_beside(points, place, width) > rise / 4
+                )
+    return np.array(found).reshape(-1, 3).T
+
+
+def fall_beside(points: Points, position: float, fwhm: float) -> float:
+    """By how much the spectrum as it stands falls on both sides of a maximum."""
+    left, middle, right = np.interp(position + fwhm * np.array([-0.7, 0, 0.7]), points.x, points.y)
+    return float(middle - max(left, right))
 
 
 @functools.lru_cache(maxsize=64)

@@ -18,6 +18,7 @@ from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
 from .errors import measures_of
+from .maxima import fall_beside
 from .measure import Fit
 from .strays import fit_stray, is_line
 from .weights import noise_factor
@@ -80,9 +81,8 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
 
 def _is_unexplained(top: Curve, points: Points, strays: Sequence[Peak]) -> bool:
     """Whether no stray line accounts for a maximum, and the spectrum as it stands falls on both its sides."""
-    left, middle, right = np.interp(top.position + top.fwhm * np.array([-0.7, 0, 0.7]), points.x, points.y)
     is_stray = any(abs(peak.position - top.position) < top.fwhm / 2 for peak in strays)
-    return bool(not is_stray and middle - max(left, right) > 0.04 * np.ptp(points.y))
+    return not is_stray and fall_beside(points, top.position, top.fwhm) > 0.04 * float(np.ptp(points.y))
 
 
 def _gaps(spectrum: Spectrum, fit: Fit) -> tuple[BoolArray, BoolArray]:
@@ -138,12 +138,15 @@ def _parameters(
     """Each band's further parameters and their errors. Any but a Voigt has its top among them."""
     solution = fit.solution
     (found, errors), kinds = solution.extra_parameters(), solution.problem.kinds.tolist()
-    found = np.column_stack([solution.estimates.measures[:, POSITION], found]).tolist()
-    errors = (scale * np.column_stack([solution.estimates.errors[:, POSITION], errors])).tolist()
+    rows, row_errors = found.tolist(), (scale * errors).tolist()
     parameters, parameters_err = [], []
     for k in bands:
-        first = fit.model.bands[k].curve.profile == VOIGT
-        names = () if k in fit.layout.feet else ("top", *EXTRA_PARAMETERS[kinds[k]])[first:]
-        parameters.append(dict(zip(names, found[k][first:], strict=False)))
-        parameters_err.append(dict(zip(names, known_errors(errors[k][first:], 1), strict=False)))
+        names, values, doubts = EXTRA_PARAMETERS[kinds[k]], rows[k], row_errors[k]
+        if k in fit.layout.feet:
+            names = ()
+        elif fit.model.bands[k].curve.profile != VOIGT:
+            names, values = ("top", *names), [solution.estimates.measures.item(k, POSITION), *values]
+            doubts = [scale * solution.estimates.errors.item(k, POSITION), *doubts]
+        parameters.append(dict(zip(names, values, strict=False)))
+        parameters_err.append(dict(zip(names, known_errors(doubts[: len(names)], 1), strict=False)))
     return parameters, parameters_err

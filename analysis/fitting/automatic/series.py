@@ -73,13 +73,14 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
     Merged bands are usually moved only all together, as their places are part of what defines their areas.
     """
     is_clear = fit.gains > 4 * REPORT_CHI2  # a fainter band could follow the noise and never come back
-    if not is_clear.any():
-        return fit.model
     (positions, fwhms), estimates = fit.layout.definitions, fit.solution.estimates
-    (places, widths), errors = (
-        estimates.measures[:, [POSITION, FWHM]].T,
-        estimates.errors[:, [POSITION, FWHM]].T,
-    )
+    found = places, widths = estimates.measures.T[POSITION : FWHM + 1 : FWHM]
+    if (
+        not is_clear.any()
+        or abs(found - fit.layout.definitions).T[is_clear].max() < _COMMON_DRIFT * fwhms.min()
+    ):
+        return fit.model
+    errors = estimates.errors.T[[POSITION, FWHM]]
     moves = sorted((places - positions)[is_clear].tolist())
     common = min(moves[(len(moves) - 1) // 2], moves[len(moves) // 2], key=abs)
     common *= abs(common) > _COMMON_DRIFT * fwhms[is_clear].min() + 3 * errors[0, is_clear].min()

@@ -98,3 +98,14 @@ def test_what_cannot_be_fitted_is_refused():
         PURE.amounts(spectrum.replace(x=X + 3000))
     with pytest.raises(InputError, match="did you mean 'solvent'"):
         PURE.amounts(spectrum, "solvant")
+
+
+def test_integrals_follow_a_real_reaction_down_to_zero(reaction):
+    spectra, left = reaction
+    x, misses, are_within = spectra[0].x, [], []
+    for name, span, truth in (("isopropanol", (812, 826), left), ("acetone", (1690, 1760), 1 - left)):
+        whole = band_integral(Spectrum(x, 60_000 * real(name, x - 0.75)), span).value
+        values, errors = np.array([band_integral(each, span) for each in spectra]).T / whole
+        misses.append(np.sqrt(np.mean((values - truth) ** 2)))
+        are_within.append(abs(values - truth) <= 2 * errors)
+    assert max(misses) < 0.02 and np.mean(are_within) >= 0.9
