@@ -1,6 +1,5 @@
 """Measuring: a model is fitted to a spectrum, and stays as it is."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +32,7 @@ from .weights import detail_noise, with_allowance, with_shot_noise
 _TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
 _MAX_STEPS = 200
 _NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
+_MOST_CHANGE = 3.0  # of the noise within a series; more is a spectrum that is smooth or full of lines
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
 _TOP_CHI2_SHARE = 0.1  # of a band's points times its squared signal to noise: its gain above a straight line
 
@@ -73,7 +73,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     start[layout.linear] = layout.projector @ np.interp(layout.grid, points.x, points.y)
     noise, size = detail_noise(points), 1.0
     if model.noise:
-        size = model.noise.over_sigma * (1.0 if is_mean else _own_noise(noise, model.noise, points.x.size))
+        size = model.noise.over_sigma * (1.0 if is_mean else _own_noise(noise, model.noise))
     judged = points._replace(weights=points.weights / size)
     tops = plain_maxima(judged, model.unit, np.inf if is_mean else noise / size)
     if not points.sigma_given:
@@ -122,12 +122,11 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     )
 
 
-def _own_noise(detail: float, series: SeriesNoise, points: int) -> float:
-    """A spectrum's noise over that of its series, less what chance explains."""
+def _own_noise(detail: float, series: SeriesNoise) -> float:
+    """A spectrum's noise over that of its series."""
     if not (detail and series.in_detail):
         return 1.0
-    change = math.log(detail / series.in_detail / series.over_sigma)
-    return math.exp(math.copysign(min(max(abs(change) - 4 / math.sqrt(points), 0), 1), change))
+    return min(max(detail / series.in_detail / series.over_sigma, 1 / _MOST_CHANGE), _MOST_CHANGE)
 
 
 def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, start: FloatArray) -> Solution:
