@@ -19,6 +19,7 @@ from .output import with_progress
 
 if TYPE_CHECKING:
     from ramand.analysis import Spectrum
+    from ramand.daemon.offline.gridding import Grid
     from ramand.daemon.results import Results
 
 _PATTERN_OPTIONS = ("--pattern", "--lamp-samples")
@@ -57,6 +58,22 @@ ConditionValues = Annotated[
     list[str] | None,
     typer.Option("--condition", metavar="NAME=VALUE", help='May be repeated. Digits in "quotes" are text.'),
 ]
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option("--region", metavar="NAME=LOW:HIGH", help="Such as x_um=0:10. Repeat it for another axis."),
+]
+GridSize = Annotated[
+    str | None,
+    typer.Option("--grid", metavar="COLUMNSxROWS", help="Give a map without places its grid, such as 60x10."),
+]
+GridStep = Annotated[
+    str | None,
+    typer.Option("--step", metavar="X[xY]", help="Of the grid in µm, such as 2 or 2x5; or else 1."),
+]
+Serpentine = Annotated[
+    bool, typer.Option("--serpentine", help="Every second line of the grid ran backwards.")
+]
+ByColumns = Annotated[bool, typer.Option("--by-columns", help="The grid was scanned along y first.")]
 Quantity = Literal["position", "height", "fwhm", "area"]
 Integral = Annotated[
     tuple[float, float] | None,
@@ -125,6 +142,38 @@ def chosen_subject(results: "Results", measurement: int | None, sample: str | No
     if measurement and sample is not None:
         raise InputError("name a measurement or a sample, not both")
     return measurement or (latest_measurement(results) if sample is None else sample)
+
+
+def parse_region(ranges: list[str] | None) -> dict[str, tuple[float, float]]:
+    found = {}
+    for text in ranges or ():
+        name, _, ends = text.rpartition("=")
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name.strip():
+            raise InputError(f"write {text!r} as NAME=LOW:HIGH, such as x_um=0:10.5")
+        found[name.strip()] = (high, low) if high < low else (low, high)
+    return found
+
+
+def parse_grid(size: str | None, step: str | None, is_serpentine: bool, is_by_columns: bool) -> "Grid | None":
+    if size is None:
+        if step is not None or is_serpentine or is_by_columns:
+            raise InputError("--step, --serpentine and --by-columns go with --grid")
+        return None
+    from ramand.daemon.offline.gridding import Grid
+
+    counts, steps = (re.split(r"\s*[xX\xd7]\s*", text.strip()) for text in (size, step or "1"))
+    if not (len(counts) == 2 and all(re.fullmatch(r"[1-9]\d{0,6}", each, re.A) for each in counts)):
+        raise InputError(f"write the grid {size!r} as COLUMNSxROWS, such as 60x10")
+    if len(steps) > 2 or not all(
+        _NUMBER.fullmatch(each) and 1e-4 <= abs(float(each)) < 1e6 for each in steps
+    ):
+        raise InputError(f"write the step {step!r} in µm, such as 0.5, or 0.5x2 if x and y differ")
+    steps_um = float(steps[0]), float(steps[-1])
+    return Grid(int(counts[0]), int(counts[1]), steps_um, is_serpentine, is_by_columns)
 
 
 def parse_conditions(assignments: list[str] | None) -> dict[str, float | str]:

@@ -16,20 +16,27 @@ from ramand.daemon.core.overwriting import check_outputs
 from .options import (
     ORDERS,
     Analysis,
+    ByColumns,
     ConditionValues,
     DatabaseName,
     Force,
+    GridSize,
+    GridStep,
     Integral,
     Jobs,
     Number,
     Order,
     Over,
     Quantity,
+    Ranges,
     Scheduler,
+    Serpentine,
     Time,
     chosen_subject,
     open_results,
     parse_conditions,
+    parse_grid,
+    parse_region,
     quantity_for,
 )
 from .output import with_progress
@@ -52,6 +59,10 @@ def import_folder(
     series: Annotated[
         str | None, typer.Option(metavar="NAME", help="Make one measurement of this sample from all files.")
     ] = None,
+    size: GridSize = None,
+    step: GridStep = None,
+    serpentine: Serpentine = False,
+    by_columns: ByColumns = False,
     jobs: Jobs = 0,
     scheduler: Scheduler = None,
 ) -> None:
@@ -65,6 +76,7 @@ def import_folder(
     from ramand.daemon.settings.schema import InstrumentSettings, Name, Recipe
     from ramand.daemon.store.database import Database
 
+    grid = parse_grid(size, step, serpentine, by_columns)
     if series is not None:
         validated(series, Name, "option", "series")
     files = find_files(folder, pattern, Path(database), by_time=series is not None)
@@ -75,7 +87,7 @@ def import_folder(
     precompile(catalogue.PIPELINE)
     with workers(jobs, scheduler, len(files)) as pool, Database(database, create=True) as opened:
         failures = import_files(
-            opened, shown, recipe, series, partial(print, "ramand:", file=sys.stderr), pool
+            opened, shown, recipe, series, partial(print, "ramand:", file=sys.stderr), pool, grid
         )
     if failures:
         raise typer.Exit(2)
@@ -94,18 +106,31 @@ def export(
     to_seq: Number = None,
     since: Time = None,
     until: Time = None,
+    ranges: Ranges = None,
+    mean: Annotated[
+        bool, typer.Option("--mean", help="Their mean, over a measurement's whole chain.")
+    ] = False,
     raw: Annotated[bool, typer.Option("--raw", help="The raw runs behind the spectra instead.")] = False,
     matrix: Matrix = False,
     analysis: Analysis = "live",
     force: Force = False,
 ) -> None:
-    """Write stored spectra to a file, with errors and provenance. `table` exports their results."""
+    """Write stored spectra or their mean, with errors and provenance. `table` exports their results."""
+    from ramand.analysis import write_spectra
     from ramand.daemon.offline.exports import export_spectra
 
+    if mean and raw:
+        raise InputError("--mean is that of the cleaned spectra; leave out --raw")
     check_outputs((output, output_kinds.SPECTRA), force=force)
-    which = {"sample": sample, "measurement": measurement, "since": since, "until": until}
+    which: dict[str, Any] = {"sample": sample, "since": since, "until": until, "region": parse_region(ranges)}
+    which |= {"from_seq": from_seq, "to_seq": to_seq}
     with open_results(database, instrument, analysis) as results:
-        export_spectra(results, output, raw=raw, matrix=matrix, from_seq=from_seq, to_seq=to_seq, **which)
+        if mean:
+            found = results.mean(measurement, **which)
+            write_spectra(output, [found], matrix=matrix)
+            print(f"spectra in the mean: {found.metadata['spectra']}", file=sys.stderr)
+        else:
+            export_spectra(results, output, raw=raw, matrix=matrix, measurement=measurement, **which)
 
 
 @app.command()

@@ -17,7 +17,17 @@ from ramand.daemon.core.validation import check_names
 from ramand.daemon.messages.keys import Role, add_client
 
 from .control import parse_changes
-from .options import DatabaseName, Force, Jobs, Scheduler
+from .options import (
+    ByColumns,
+    DatabaseName,
+    Force,
+    GridSize,
+    GridStep,
+    Jobs,
+    Scheduler,
+    Serpentine,
+    parse_grid,
+)
 
 app = typer.Typer()
 
@@ -141,14 +151,22 @@ def edit(
     measurement: OneMeasurement,
     sample: Annotated[str | None, typer.Option(help="The corrected name of the sample.")] = None,
     note: Annotated[str | None, typer.Option(help="A note to add.")] = None,
+    size: GridSize = None,
+    step: GridStep = None,
+    serpentine: Serpentine = False,
+    by_columns: ByColumns = False,
 ) -> None:
-    """Correct a measurement's sample name or add a note, in the logbook."""
+    """Correct a measurement's sample name, add a note or give a map its grid. The logbook records each."""
+    from ramand.daemon.offline.gridding import place_spectra
     from ramand.daemon.offline.housekeeping import add_note, rename_sample
     from ramand.daemon.store.database import Database
 
-    if sample is None and note is None:
-        raise InputError("give --sample, --note or both")
+    grid = parse_grid(size, step, serpentine, by_columns)
+    if sample is None and note is None and grid is None:
+        raise InputError("give --sample, --note or --grid")
     with Database(database) as opened:
+        if grid:
+            place_spectra(opened, measurement, grid)
         if sample is not None:
             rename_sample(opened, measurement, sample)
         if note is not None:

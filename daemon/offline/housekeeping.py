@@ -36,7 +36,7 @@ class Contents(NamedTuple):
 def contents_of(database: Database, measurement: int) -> Contents:
     """What deleting a measurement would remove. Raises InputError if it cannot be deleted."""
     with database.reading() as connection:
-        row = _measurement_row(connection, measurement, may_be_deleted=True)
+        row = measurement_row(connection, measurement, may_be_deleted=True)
         run_count = connection.scalar(sa.select(sa.func.count()).where(runs.c.measurement_id == measurement))
         counts = (
             sa.select(analyses.c.name, sa.func.count())
@@ -58,7 +58,7 @@ def delete_measurement(database: Database, measurement: int) -> None:
     """Remove a measurement's runs and its spectra in every analysis. Calibrations made from it stay."""
     contents = contents_of(database, measurement)
     with database.reading() as connection:
-        row = _measurement_row(connection, measurement, may_be_deleted=True)
+        row = measurement_row(connection, measurement, may_be_deleted=True)
         passes = connection.execute(sa.select(analyses).filter_by(instrument_id=row.instrument_id)).all()
     with ExitStack() as locks:
         for analysis in passes:
@@ -94,7 +94,7 @@ def _mark_deleted(database: Database, row: sa.Row[Any], contents: Contents) -> N
         )
         connection.execute(sa.update(measurements).filter_by(id=row.id).values(state=DELETED))
         connection.execute(sa.delete(tables.memories).filter_by(measurement_id=row.id))
-        _log(
+        log_event(
             connection,
             row,
             "deleted",
@@ -131,7 +131,7 @@ def close_abandoned(database: Database, instrument: str) -> list[int]:
         for number in closed:
             recover_sweep(connection, number)
             text = f"measurement {number} was interrupted"
-            _log(connection, _measurement_row(connection, number), "interrupted", text)
+            log_event(connection, measurement_row(connection, number), "interrupted", text)
         return closed
     return []
 
@@ -140,9 +140,9 @@ def rename_sample(database: Database, measurement: int, sample: str) -> None:
     """Correct the name of a measurement's sample, and note the old one in the logbook."""
     validated(sample, Name, "option", "sample")
     with database.writing() as connection:
-        row = _measurement_row(connection, measurement)
+        row = measurement_row(connection, measurement)
         connection.execute(sa.update(measurements).filter_by(id=measurement).values(sample=sample))
-        _log(
+        log_event(
             connection,
             row,
             "renamed",
@@ -155,10 +155,10 @@ def add_note(database: Database, measurement: int, text: str) -> None:
     if not (text.strip() and len(text) <= MAX_NOTE_LETTERS and text.isprintable()):
         raise InputError(f"a note is one line of 1 to {MAX_NOTE_LETTERS} letters")
     with database.writing() as connection:
-        _log(connection, _measurement_row(connection, measurement), "note", text)
+        log_event(connection, measurement_row(connection, measurement), "note", text)
 
 
-def _measurement_row(
+def measurement_row(
     connection: sa.Connection, measurement: int, *, may_be_deleted: bool = False
 ) -> sa.Row[Any]:
     query = sa.select(measurements, tables.instruments.c.name.label("instrument")).join(tables.instruments)
@@ -168,7 +168,7 @@ def _measurement_row(
     return row
 
 
-def _log(connection: sa.Connection, row: sa.Row[Any], kind: str, text: str) -> None:
+def log_event(connection: sa.Connection, row: sa.Row[Any], kind: str, text: str) -> None:
     event = {"time": timestamp(), "level": "info", "kind": kind, "text": text}
     connection.execute(
         sa.insert(tables.events), event | {"instrument_id": row.instrument_id, "measurement_id": row.id}

@@ -38,6 +38,7 @@ from ramand.drivers.files import (
     time_of,
 )
 
+from .gridding import Grid, place_runs
 from .parallel import Workers
 from .stored_analysis import StoredAnalysis
 
@@ -98,13 +99,14 @@ def import_files(
     series: str | None,
     report: Callable[[str], None],
     workers: Workers,
+    grid: Grid | None = None,
 ) -> int:
-    """Returns how many could not be read. A file that is in the database already is passed over."""
+    """Returns how many failed. A file that is in the database already is passed over."""
     with lock_instrument(database, recipe.instrument.name) as instrument_id:
         journal = Journal(database, None, recipe.instrument.name, instrument_id)
         journal.give_up_at = 0.0  # someone is watching, so a full disk is an error and not a wait
         start = journal.commit(partial(analyses.open_analysis, instrument_id=instrument_id, name=LIVE))
-        importer = _Importer(journal, recipe, series, report)
+        importer = _Importer(journal, recipe, series, report, grid)
         analysis = StoredAnalysis(database, start, Notices(journal).tell)
         analysis.extend(importer.stored(files, start.finished_measurement), workers)
     return importer.failures
@@ -114,8 +116,14 @@ class _Importer:
     """Each file is one transaction, which leaves no measurement open. So any import can be run again."""
 
     def __init__(
-        self, journal: Journal, recipe: Recipe, series: str | None, report: Callable[[str], None]
+        self,
+        journal: Journal,
+        recipe: Recipe,
+        series: str | None,
+        report: Callable[[str], None],
+        grid: Grid | None,
     ) -> None:
+        self._grid = grid
         self._journal, self._recipe, self._series, self._report = journal, recipe, series, report
         self._measurement: int | None = None  # the latest that it has added to
         self.failures = 0
@@ -143,7 +151,9 @@ class _Importer:
         if measurement := self._journal.commit(partial(self._add, file, content)):
             self._measurement = measurement
         else:
-            self._report(f"{file.path}: imported before")
+            self._report(
+                f"{file.path}: imported before{'; `ramand edit --grid` gives it a grid' * bool(self._grid)}"
+            )
 
     def _read(self, path: Path) -> _Content:
         frames = read_frames(path)
@@ -193,4 +203,13 @@ class _Importer:
                     f"measurement {found.id} of this instrument was left open; "
                     "restart its daemon to analyse the rest"
                 )
+        if found and self._grid and found.id == self._measurement:
+            self._give_grid(found.id, self._grid)
         return found
+
+    def _give_grid(self, measurement: int, grid: Grid) -> None:
+        try:
+            place_runs(self._journal.database, measurement, grid)
+        except InputError as error:
+            self.failures += 1
+            self._report(f"{error}; it is stored without this grid, and `ramand edit --grid` can give it one")

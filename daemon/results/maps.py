@@ -60,7 +60,9 @@ def lay_out(readings: Sequence[Reading]) -> Map | None:
 
 def map_of(readings: Sequence[Reading], where: str) -> Map:
     if (found := lay_out(readings)) is None:
-        raise InputError(f"{where} is no map: its spectra have no x_um, y_um or z_um")
+        raise InputError(
+            f"{where} is no map: its spectra have no x_um, y_um or z_um; `ramand edit --grid` can give them"
+        )
     return found
 
 

@@ -9,14 +9,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions
-from ramand.analysis.core.errors import InputError
+from ramand.analysis.core.errors import InputError, unknown_name
+from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.tools.areas import Span
 from ramand.analysis.tools.kinetics import Kinetics
 from ramand.analysis.tools.statistics import Comparison, Trend, compare_means, linear_trend
 from ramand.daemon.messages.schema import QUANTITIES
 from ramand.daemon.store.reading import queries
 
-from . import courses, maps, readings
+from . import courses, maps, means, readings
 from .bands import Band, find_bands
 from .chains import chain_of, subject
 from .readings import Observable, Reading
@@ -28,8 +29,9 @@ class Results(StoredResults):
     """One analysis in a results database. It is safe to use while a daemon writes; close it after use.
 
     Methods that take `**which` choose spectra by `sample`, `measurement`, `measurements` (several),
-    `since` and `until` (datetimes), `from_seq` and `to_seq`, and `conditions` (a dict of the values that they
-    must have). Ranges include their ends. Answers that may be long are streamed. Positions and widths
+    `since` and `until` (datetimes), `from_seq` and `to_seq`, `conditions` (a dict of the values that they
+    must have) and `region` (a dict of the ranges, such as `{"x_um": (0, 10)}`, in which conditions must lie).
+    Ranges include their ends. Answers that may be long are streamed. Positions and widths
     are in the unit of each spectrum's axis, usually cm-1.
 
     Args:
@@ -64,6 +66,30 @@ class Results(StoredResults):
             InputError: If no spectrum is chosen, or a quantity is unknown.
         """
         return Table(self._database, self._which(**which), quantities, (min_position, max_position))
+
+    def mean(self, measurement: int | str | None = None, **which: Any) -> Spectrum:
+        """Take the mean spectrum of a region of a map, or of a stretch of time. Each spectrum counts alike.
+
+        Args:
+            measurement: The number of any measurement in a chain, or the name of a sample.
+            **which: Which of those spectra; see the class.
+
+        Returns:
+            The mean on the axis of the first, with the errors that the noise of the spectra gives it. Its
+                metadata count the `spectra`, and hold the times of the first and last as `since` and `time`.
+
+        Raises:
+            InputError: If no spectrum is chosen, or they differ in sample or in unit.
+        """
+        chosen = {} if measurement is None else {"measurements": self.chained(measurement)}
+        if region := which.get("region"):
+            known = self.condition_names(**chosen)
+            if not known:
+                raise InputError("these spectra have no places; `ramand edit --grid` gives a map its grid")
+            if unknown := sorted({*region} - {*known}):
+                raise unknown_name("condition", unknown[0], known)
+        with self._database.reading() as connection:
+            return means.stored_mean(connection, self._which(**which | chosen))
 
     def bands(self, **which: Any) -> list[Band]:
         """Gather the tracks of some spectra into bands.

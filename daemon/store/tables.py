@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 REVISION = "3"
 LIVE = "live"
+GRID_GIVEN = "grid-given"  # the kind of event by which places that were not measured are known
 
 metadata = sa.MetaData()
 _LargeId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # only INTEGER is SQLite's row id

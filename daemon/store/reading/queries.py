@@ -1,6 +1,7 @@
 """Finding peaks, spectra and derived values. Rows are streamed, in the order of measuring."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,6 +10,7 @@ import msgspec
 import sqlalchemy as sa
 
 from ramand.analysis.core.conditions import Conditions, checked_conditions
+from ramand.analysis.core.errors import InputError
 from ramand.daemon.core.times import timestamp
 from ramand.daemon.store.shared_rows import conditions_from_json
 from ramand.daemon.store.tables import (
@@ -24,7 +26,9 @@ from ramand.daemon.store.tables import (
 from ramand.daemon.values.interface import DerivedValue, TrackedPeak
 
 Record = dict[str, Any]
+Region = Mapping[str, tuple[float, float]]  # a range for each of some conditions
 
+_PLACE_SLACK_UM = 1e-3  # files round their places, and the end of a range is meant to be inside it
 _HEAD = (
     instruments.c.name.label("instrument"),
     spectra.c.seq,
@@ -54,6 +58,7 @@ class Selection:
     from_seq: int | None = None
     to_seq: int | None = None
     conditions: Conditions | None = None  # each of which a spectrum must have, with this very value
+    region: Region | None = None
 
 
 def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
@@ -72,6 +77,7 @@ def select_spectra(wanted: Selection, *columns: Any) -> sa.Select[Any]:
         *_between(spectra.c.time, since, until),
         *_between(spectra.c.seq, wanted.from_seq, wanted.to_seq),
         *(_has_condition(name, value) for name, value in checked_conditions(wanted.conditions or {}).items()),
+        *(_is_within(name, *ends) for name, ends in (wanted.region or {}).items()),
     )
     query = sa.select(*_HEAD, *columns, spectra.c.conditions).select_from(joined).where(*conditions)
     return query.order_by(instruments.c.name, spectra.c.seq)
@@ -85,6 +91,14 @@ def _has_condition(name: str, value: float | str) -> sa.Exists:
     row = spectrum_conditions.c
     is_equal = (row.text if isinstance(value, str) else row.value) == value
     return sa.exists().where(_OF_SPECTRUM, row.name == name, is_equal).correlate(spectra)
+
+
+def _is_within(name: str, low: float, high: float) -> sa.Exists:
+    if not -math.inf <= low <= high <= math.inf:
+        raise InputError(f"the range of {name!r:.80} is two numbers, the lower first")
+    row, slack = spectrum_conditions.c, _PLACE_SLACK_UM * (name in ("x_um", "y_um", "z_um"))
+    is_inside = row.value.between(low - slack, high + slack)
+    return sa.exists().where(_OF_SPECTRUM, row.name == name, is_inside).correlate(spectra)
 
 
 def select_condition_names(wanted: Selection) -> sa.Select[Any]:

@@ -120,7 +120,7 @@ def test_every_published_kind_in_the_manual_can_be_chosen():
     table = (
         (DOCS / "reference/messages.md").read_text("utf-8").split("| Subject | Kinds |")[1].split("\n\n")[0]
     )
-    kinds = {*re.findall(r"`([a-z-]+)`", table)} - {"deleted", "renamed", "note"}
+    kinds = {*re.findall(r"`([a-z-]+)`", table)} - {"deleted", "renamed", "note", "grid-given"}
     assert len(kinds) > 30
     for kind in kinds:
         check_event_choice(kind)
