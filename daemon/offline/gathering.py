@@ -30,11 +30,11 @@ def file_spectra(sources: Sequence[str], progress: Progress, without: Iterable[P
     left_out = {path.resolve() for path in without}
     paths = [path for each in map(Path, sources) for path in (files_in(each) if each.is_dir() else [each])]
     paths = [path for path in paths if path.resolve() not in left_out]
-    return _limited(frame for path in progress(paths, len(paths)) for frame in _frames(path))
+    return limited(frame for path in progress(paths, len(paths)) for frame in _frames(path))
 
 
 def stored_spectra(results: Results, **which: Any) -> list[Spectrum]:
-    return _limited(results.spectra(**which))
+    return limited(results.spectra(**which))
 
 
 def _frames(path: Path) -> Iterable[Spectrum]:
@@ -43,7 +43,7 @@ def _frames(path: Path) -> Iterable[Spectrum]:
         yield frame.replace(metadata=saved | frame.metadata | {"source": path.as_posix(), "frame": number})
 
 
-def _limited(spectra: Iterable[Spectrum]) -> list[Spectrum]:
+def limited(spectra: Iterable[Spectrum]) -> list[Spectrum]:
     """Without those that a map has skipped, or that had no light."""
     found: list[Spectrum] = []
     for spectrum in spectra:

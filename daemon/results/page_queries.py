@@ -1,38 +1,40 @@
 """Queries that stay cheap however long a measurement is, as the page repeats them many times a second."""
 
 import itertools
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import msgspec
 import sqlalchemy as sa
 
 from ramand.daemon.settings.schema import Recipe
-from ramand.daemon.store import tables
+from ramand.daemon.store import libraries, tables
 from ramand.daemon.store.reading import browsing, queries
 from ramand.daemon.store.reading.queries import Record
 
-from .chains import chain_of
+from .chains import chain_of, first_measurements
 from .readings import Observable, Reading, read
 from .results import Results
 
 _SEQ = tables.spectra.c.seq
+_EVENT = tables.events.c
+_ALARMS = ("limit-passed", "limit-kept", "end-point", "signal-lost", "signal-restored")
+_ITS_SPECTRUM = re.compile(r".*(?:in|up to) spectrum (\d+)", re.S)  # the last, since names come before it
 
 
 class PageQueries(Results):
     """The results of one instrument, as the page needs them."""
 
-    def span(self, measurement: int, *, with_earlier: bool = False) -> range:
-        """The seqs of a measurement's spectra; `with_earlier`, also those of the ones that it follows."""
-        chain = self._with_earlier(measurement) if with_earlier else [measurement]
-        ends = list(self._records(browsing.select_end_seqs(self._all, chain)))
+    def span(self, measurements: Sequence[int]) -> range:
+        """The seqs from their first spectrum to their last."""
+        ends = list(self._records(browsing.select_end_seqs(self._all, measurements)))
         if not ends:
             return range(0)
         return range(min(each["first"] for each in ends), max(each["last"] for each in ends) + 1)
 
     def times_of(self, seqs: Sequence[int]) -> list[Record]:
-        return list(
-            self._records(queries.select_spectra(self._all, tables.spectra.c.unit).where(_SEQ.in_(seqs)))
-        )
+        return list(self._records(queries.select_summaries(self._all).where(_SEQ.in_(seqs))))
 
     def peaks_of(self, seqs: Sequence[int]) -> list[Record]:
         return list(self._records(queries.select_peaks(self._all).where(_SEQ.in_(seqs))))
@@ -51,6 +53,10 @@ class PageQueries(Results):
         with self._database.reading() as connection:
             return chain_of(connection, measurement)
 
+    def first_measurements(self) -> dict[int, int]:
+        with self._database.reading() as connection:
+            return first_measurements(connection)
+
     def readings_after(self, seq: int, chain: Sequence[int], what: Observable, most: int) -> list[Reading]:
         with self._database.reading() as connection:
             wanted = self._which(from_seq=seq + 1)
@@ -62,9 +68,9 @@ class PageQueries(Results):
         with self._database.reading() as connection:
             return [(fit.low, fit.high) for fit in browsing.load_fits(connection, row)]
 
-    def recipes(self, measurement: int) -> list[tuple[int, int]]:
-        """The first seq and the recipe's id of a measurement and of those that it follows, in order."""
-        ends = browsing.select_end_seqs(self._all, self._with_earlier(measurement))
+    def recipes(self, chain: Sequence[int]) -> list[tuple[int, int]]:
+        """The first seq and the recipe's id of each measurement, in order."""
+        ends = browsing.select_end_seqs(self._all, chain)
         records = self._records(ends.add_columns(tables.measurements.c.recipe_id))
         return sorted((each["first"], each["recipe_id"]) for each in records)
 
@@ -77,23 +83,26 @@ class PageQueries(Results):
         names = {record["name"] for record in self._records(sa.select(tables.analyses.c.name))}
         return [tables.LIVE, *sorted(names - {tables.LIVE})]
 
-    def last_events(self, count: int) -> list[Record]:
-        """The newest first."""
-        query = browsing.select_events(self._all).order_by(None).order_by(tables.events.c.id.desc())
+    def last_events(self, count: int, chain: Sequence[int] = (), kinds: Sequence[str] = ()) -> list[Record]:
+        """The newest first. Empty choices allow all."""
+        query = browsing.select_events(self._all).order_by(None).order_by(_EVENT.id.desc())
+        for column, choices in ((_EVENT.measurement_id, chain), (_EVENT.kind, kinds)):
+            query = query.where(column.in_(choices)) if choices else query
         return list(self._records(query.limit(count)))
+
+    def alarms(self, chain: Sequence[int], most: int) -> list[Record]:
+        """Events with the `seq` of the spectrum that raised them. Only the daemon's own analysis has any."""
+        events = self.last_events(most, chain, _ALARMS) if self._all.analysis == tables.LIVE else []
+        found = ((event, _ITS_SPECTRUM.match(event["text"])) for event in reversed(events))
+        return [event | {"seq": int(match[1])} for event, match in found if match]
+
+    def held_library(self, chain: Sequence[int]) -> Path | None:
+        """The library that identified these measurements, or else the latest that identified any."""
+        with self._database.reading() as connection:
+            return libraries.latest_held(connection, chain)
 
     def sweep(self, measurement: int) -> list[Record]:
         """The points so far of a sweep under way."""
         point = tables.sweep_points.c
         query = sa.select(point.region, point.x, point.counts).where(point.measurement_id == measurement)
         return list(self._records(query.order_by(point.id)))
-
-    def _with_earlier(self, measurement: int) -> list[int]:
-        chain = [measurement]
-        while earlier := self._followed_by(chain[-1]):
-            chain.append(earlier)
-        return chain
-
-    def _followed_by(self, measurement: int) -> int | None:
-        query = sa.select(tables.measurements.c.follows_id).filter_by(id=measurement)
-        return max((record["follows_id"] for record in self._records(query)), default=None)

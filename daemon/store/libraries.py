@@ -4,7 +4,7 @@ import hashlib
 import shutil
 import tempfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -55,6 +55,14 @@ def with_held_library(
     identify = msgspec.structs.replace(recipe.identify, library=str(_restored(commit, listing)))
     setup = replace(measurement.setup, recipe=msgspec.structs.replace(recipe, identify=identify))
     return replace(measurement, setup=setup)
+
+
+def latest_held(connection: sa.Connection, measurements: Sequence[int]) -> Path | None:
+    """The folder of the library that these measurements used last, or else that any did."""
+    use = library_uses.c
+    order = use.measurement_id.in_(measurements).desc(), use.measurement_id.desc(), use.analysis_id.desc()
+    text = connection.scalar(sa.select(libraries.c.listing).join(library_uses).order_by(*order).limit(1))
+    return _restored(lambda read: read(connection), msgspec.json.decode(text, type=Listing)) if text else None
 
 
 def _held(connection: sa.Connection, analysis_id: int, measurement_id: int) -> Listing | None:

@@ -3,6 +3,7 @@
 import threading
 from functools import lru_cache
 from itertools import pairwise
+from operator import itemgetter
 from typing import Annotated, Any
 
 import msgspec
@@ -10,6 +11,7 @@ import numpy as np
 
 from ramand.analysis.core.point_arrays import CHANGED
 from ramand.analysis.plots.removed import removed_points
+from ramand.daemon.messages.schema import LASER_OFF, SIGNAL_LOST
 from ramand.daemon.results.page_queries import PageQueries
 from ramand.daemon.settings.differences import differences
 from ramand.daemon.store.tables import LIVE
@@ -22,6 +24,7 @@ _SHOWN_FACTS = ("instrument", "seq", "measurement", "sample", "time", "runs", "f
 _MOST_TRACK_POINTS = 512
 _MOST_WATERFALL_ROWS = 64
 _MOST_WATERFALL_POINTS = 1024
+_MOST_EVENTS = 100
 
 
 class Stored(msgspec.Struct, frozen=True, kw_only=True):
@@ -36,10 +39,12 @@ class OneSpectrum(Stored, frozen=True, kw_only=True):
     raw: bool = False
 
 
-class OverTime(Stored, frozen=True, kw_only=True):
-    measurement: Id
+class OfMeasurement(Stored, frozen=True, kw_only=True):
+    measurement: Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+
+
+class OverTime(OfMeasurement, frozen=True, kw_only=True):
     after: Id = 0  # the last seq that the browser has
-    with_earlier: bool = False
 
 
 class Listing(msgspec.Struct, frozen=True):
@@ -59,7 +64,7 @@ class Archive:
         self.database = database
         self._opened: dict[tuple[str | None, str], PageQueries] = {}
         self._lock = threading.Lock()
-        # Several browsers ask for the same spectrum. The label changes when it is renamed or deleted.
+        # Several browsers ask for the same spectrum. The label changes when it is edited or deleted.
         self._labelled_spectrum = lru_cache(4)(lambda asked, label: self._spectrum(asked))
         self._difference = lru_cache(1024)(lambda results, *ids: differences(*map(results.recipe, ids)))
 
@@ -78,7 +83,17 @@ class Archive:
         """Those that have spectra, the newest first, and the names of all analyses."""
         results = self.of(None, asked.analysis)
         rows = [row for row in reversed(results.measurements()) if row["spectra"]]
-        return {"rows": rows, "analyses": results.analyses()}
+        firsts, last = results.first_measurements(), results.last_events(1)
+        return {
+            "rows": [row | {"chain": firsts.get(row["measurement"], row["measurement"])} for row in rows],
+            "analyses": results.analyses(),
+            "last_event": last[0] if last else None,
+        }
+
+    def events(self, asked: OfMeasurement) -> list[dict[str, Any]]:
+        """The latest of a measurement's chain."""
+        results = self.of(asked.instrument, asked.analysis)
+        return results.last_events(_MOST_EVENTS, results.chain(asked.measurement))
 
     def near(self, asked: Near) -> list[int]:
         """The numbers of the measurements that have a peak there."""
@@ -87,33 +102,37 @@ class Archive:
 
     def spectrum(self, asked: OneSpectrum) -> dict[str, Any]:
         rows = self.of(asked.instrument, asked.analysis).times_of([asked.seq])
-        return self._labelled_spectrum(asked, tuple((row["sample"], row["time"]) for row in rows))
+        return self._labelled_spectrum(asked, repr(rows))
 
     def tracks(self, asked: OverTime) -> dict[str, Any]:
+        """Of the whole chain and without the spectra that had no light, as `ramand plot` draws them."""
         results = self.of(asked.instrument, asked.analysis)
-        seqs, answer = _thinned(results, asked, _MOST_TRACK_POINTS)
         chain = results.chain(asked.measurement)  # other samples may lie between the parts of a resumed map
+        seqs, answer = _thinned(results.span(chain), asked.after, _MOST_TRACK_POINTS)
+        spectra = [row for row in results.times_of(seqs) if row["measurement"] in chain]
         rows: dict[int, dict[str, Any]] = {
-            row["seq"]: {name: row[name] for name in ("seq", "time", "unit")} | {"peaks": {}, "derived": {}}
-            for row in results.times_of(seqs)
-            if row["measurement"] in chain
+            row["seq"]: {name: row[name] for name in ("seq", "time", "unit")}
+            | {"peaks": {}, "derived": {}, "flags": [SIGNAL_LOST] * (SIGNAL_LOST in row["flags"])}
+            for row in spectra
         }
-        for peak in results.peaks_of(list(rows)):
+        lit = [row["seq"] for row in spectra if LASER_OFF not in row["flags"]]
+        for peak in results.peaks_of(lit):
             rows[peak["seq"]]["peaks"][peak["track"]] = _own_fields(peak)
-        for found in results.derived_of(list(rows)):
+        for found in results.derived_of(lit):
             rows[found["seq"]]["derived"][found["name"]] = {
                 key: found[key] for key in DerivedValue.__struct_fields__
             }
         changes = [
             {"seq": seq, "text": self._difference(results, before, after)}
-            for (_, before), (seq, after) in pairwise(results.recipes(asked.measurement))
+            for (_, before), (seq, after) in pairwise(results.recipes(chain))
             if before != after and seq > answer["first"]
         ]
-        return answer | {"rows": list(rows.values()), "changes": changes}
+        marks = sorted([*changes, *results.alarms(chain, _MOST_EVENTS)], key=itemgetter("seq"))
+        return answer | {"rows": list(rows.values()), "marks": marks}
 
     def waterfall(self, asked: OverTime) -> dict[str, Any]:
         results = self.of(asked.instrument, asked.analysis)
-        seqs, answer = _thinned(results, asked, _MOST_WATERFALL_ROWS)
+        seqs, answer = _thinned(results.span([asked.measurement]), asked.after, _MOST_WATERFALL_ROWS)
         rows = [
             {"seq": seq, "time": spectrum.metadata["time"], "unit": spectrum.unit}
             | curves.binned(spectrum, _MOST_WATERFALL_POINTS)
@@ -146,12 +165,11 @@ class Archive:
         }
 
 
-def _thinned(results: PageQueries, asked: OverTime, most: int) -> tuple[range, dict[str, int]]:
+def _thinned(span: range, after: int, most: int) -> tuple[range, dict[str, int]]:
     """Every `stride`-th spectrum. The stride only doubles, so the browser can thin what it already has."""
-    span = results.span(asked.measurement, with_earlier=asked.with_earlier)
     stride = 1 << (max(len(span) - 1, 0) // most).bit_length()
     seqs = span[::stride]
-    unseen = seqs[max(0, (asked.after - span.start) // stride + 1) :]
+    unseen = seqs[max(0, (after - span.start) // stride + 1) :]
     return unseen, {"first": span.start, "last": span.stop - 1, "stride": stride}
 
 

@@ -1,4 +1,4 @@
-"""What lies on the fit bench: a stored spectrum, or the frames of a file."""
+"""What lies on the fit bench: one clean spectrum, or the frames of a file."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -42,6 +42,7 @@ class StoredSource:
 class FileSource:
     name: str
     frames: Sequence[Spectrum]
+    content: bytes
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -3,22 +3,20 @@
 import threading
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Any
-
-import msgspec
+from typing import Any
 
 from ramand.daemon.results.maps import lay_out
 from ramand.daemon.results.readings import Observable, Reading
+from ramand.daemon.store.tables import GRID_GIVEN
 
-from .archive import Archive, Stored
+from .archive import Archive, OfMeasurement
 from .endpoints import Id
 
 _MOST_ROWS = 100_000
 _PORTION = 10_000
 
 
-class ByCondition(Stored, frozen=True, kw_only=True):
-    measurement: Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
+class ByCondition(OfMeasurement, frozen=True, kw_only=True):
     track: int | None = None
     near: float | None = None
     within: float | None = None
@@ -39,12 +37,12 @@ class ConditionRows:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._lock = threading.Lock()
-        self._gathered = lru_cache(4)(lambda results, chain, what: _Gathered())
+        self._gathered = lru_cache(4)(lambda results, chain, grid, what: _Gathered())
 
     def rows(self, asked: ByCondition) -> dict[str, Any]:
         """A row is a seq, a value, its error, the conditions, the axis unit and the value's flags.
 
-        Only a map has a layout.
+        Only a map has a layout. `grid` says when it was last given one, which changes all its rows.
         """
         what = Observable(
             track=asked.track,
@@ -55,8 +53,9 @@ class ConditionRows:
         )
         results = self._archive.of(asked.instrument, asked.analysis)
         chain = results.chain(asked.measurement)
+        grid = next((event["time"] for event in results.last_events(1, chain, [GRID_GIVEN])), None)
         with self._lock:
-            gathered = self._gathered(results, chain, what)
+            gathered = self._gathered(results, chain, grid, what)
             readings = gathered.readings
             most = min(_PORTION, _MOST_ROWS - len(readings))
             if new := results.readings_after(readings[-1].seq if readings else 0, chain, what, most):
@@ -68,6 +67,7 @@ class ConditionRows:
             rows = [(*each[:5], flags.get(each.seq, ())) for each in portion]
             return {
                 "chain": chain,
+                "grid": grid,
                 "rows": rows,
                 "layout": gathered.layout,
                 "has_more": len(rows) == _PORTION,

@@ -1,4 +1,4 @@
-"""Files for the browser to save. They are those that `ramand export`, `query --csv` and `plot` write."""
+"""Files for the browser to save: those that `ramand export`, `query`, `table`, `plot` and `report` write."""
 
 import csv
 import shutil
@@ -20,38 +20,41 @@ from ramand.daemon.core.condition_columns import table_with_conditions
 from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
 from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
-from .archive import Archive, Stored
+from .archive import Archive, OfMeasurement
 from .endpoints import Id
 
-_TABLES = ("spectrum", "spectra", "runs", "peaks", "derived")
-_PLOTS = ("fit", "tracks", "derived", "waterfall")
+_FORMATS = {
+    "csv": ("spectrum", "spectra", "runs", "peaks", "derived", "table"),
+    "xlsx": ("table",),
+    "html": ("report",),
+    **dict.fromkeys(("png", "pdf", "svg"), ("fit", "tracks", "derived", "waterfall")),
+}
 _DRAWING = threading.Lock()  # matplotlib's settings are global
 
 
-class Download(Stored, frozen=True, kw_only=True):
-    """`spectrum` and `fit` are of the spectrum `seq`, the others of the whole measurement."""
+class Download(OfMeasurement, frozen=True, kw_only=True):
+    """`spectrum` and `fit` are of the spectrum `seq`, and the others of the measurement or its chain."""
 
-    what: Literal["spectrum", "spectra", "runs", "peaks", "derived", "fit", "tracks", "waterfall"]
-    format: Literal["csv", "png", "pdf", "svg"]
-    measurement: Id
+    what: str
+    format: str
     seq: Id
     tracks: Annotated[str, msgspec.Meta(pattern=r"\A(\d{1,9}( \d{1,9})*)?\Z")] = ""  # their numbers
     quantity: Literal["position", "height", "fwhm", "area"] = "position"
 
 
 def download(archive: Archive, asked: Download) -> FileResponse:
-    if asked.what not in (_TABLES if asked.format == "csv" else _PLOTS):
-        raise InputError("tables come as csv, and plots as png, pdf or svg")
+    if asked.what not in _FORMATS.get(asked.format, ()):
+        raise InputError("tables come as csv, plots as png, pdf or svg, and the report as html")
     of = f"seq-{asked.seq}" if asked.what in ("spectrum", "fit") else f"measurement-{asked.measurement}"
     return file_response(f"{of}-{asked.what}.{asked.format}", partial(_write, archive, asked))
 
 
-def file_response(name: str, write: Callable[[Path], None]) -> FileResponse:
+def file_response(name: str, write: Callable[[Path], object]) -> FileResponse:
     """The file that `write` makes, which is deleted once it is sent."""
     folder = tempfile.mkdtemp(prefix="ramand-")
     path = Path(folder, name)
     try:
-        with nullcontext() if path.suffix == ".csv" else _DRAWING:
+        with nullcontext() if path.suffix in (".csv", ".xlsx") else _DRAWING:
             write(path)
     except BaseException:
         shutil.rmtree(folder)
@@ -74,6 +77,12 @@ def _write(archive: Archive, asked: Download, path: Path) -> None:
         export_spectra(results, path, measurement=measurement, raw=asked.what == "runs")
     elif asked.what == "fit":
         plot_spectrum(results, path, asked.seq)
+    elif asked.what == "table":
+        results.table(measurements=results.chained(measurement)).write(path)
+    elif asked.what == "report":
+        from ramand.daemon.offline.report.page import write_report  # slow to import
+
+        write_report(results, path, measurement, (), None)
     elif asked.format != "csv":
         tracks = [*map(int, asked.tracks.split())]
         plot_measurement(results, path, measurement, asked.what, tracks, asked.quantity)

@@ -22,6 +22,18 @@ T = TypeVar("T")
 Id = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
 
+class Named(msgspec.Struct, frozen=True):
+    """A file that comes as the body."""
+
+    name: str
+
+
+class Key(msgspec.Struct, frozen=True):
+    """Something that the server holds open for a browser."""
+
+    key: str
+
+
 class _TooLarge(InputError):
     pass
 
@@ -45,7 +57,7 @@ def _route(path: str, method: str, query: type[T], work: Callable[[T, bytes], An
         answer = work(asked, body)
         if isinstance(answer, Response):
             return answer
-        return Response(msgspec.json.encode(answer, enc_hook=_listed), media_type="application/json")
+        return Response(as_json(answer), media_type="application/json")
 
     async def endpoint(request: Request) -> Response:
         try:
@@ -73,6 +85,10 @@ async def _body(request: Request, most_bytes: int) -> bytes:
     if max(announced, len(body)) > most_bytes:
         raise _TooLarge(f"that is too large for the page, which takes {most_bytes / 1e6:g} MB at most here")
     return bytes(body)
+
+
+def as_json(answer: Any) -> bytes:
+    return msgspec.json.encode(answer, enc_hook=_listed)
 
 
 def _listed(value: Any) -> Any:

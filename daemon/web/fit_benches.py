@@ -19,6 +19,8 @@ from ramand.analysis.fitting.model.fit_model import FitModel
 
 from .archive import Archive, OneSpectrum
 from .downloads import file_response
+from .endpoints import Key, Named
+from .regions import OfRegion, mean_spectrum
 
 if TYPE_CHECKING:
     from .bench_sources import Source
@@ -32,15 +34,7 @@ _MOST_POINTS = 100_000  # of one spectrum
 _MOST_HELD_POINTS = 16_000_000  # on all benches
 
 
-class Named(msgspec.Struct, frozen=True):
-    name: str
-
-
-class BenchKey(msgspec.Struct, frozen=True):
-    key: str
-
-
-class BenchDownload(BenchKey, frozen=True):
+class BenchDownload(Key, frozen=True):
     file: Literal["peaks.csv", "curves.csv", "fit.png", "fit.pdf", "fit.svg", "frames.csv"]
 
 
@@ -53,15 +47,23 @@ class FitBenches:
         self._lock = threading.Lock()
 
     def open_stored(self, asked: OneSpectrum, _: bytes) -> dict[str, Any]:
-        from .bench_sources import Frame, StoredSource
-
         results = self._archive.of(asked.instrument, asked.analysis)
         spectrum = results.spectrum(asked.seq)
-        facts = spectrum.metadata
-        title = f"{facts['sample']}, spectrum {asked.seq}"
-        _check_size([spectrum], title)
         raw = results.uncleaned(asked.seq) if (spectrum.flags & CHANGED).any() else None
-        frame = Frame(spectrum, raw, tuple(facts["flags"]), facts.get("conditions", {}))
+        return self.open_spectrum(f"{spectrum.metadata['sample']}, spectrum {asked.seq}", spectrum, raw)
+
+    def open_mean(self, asked: OfRegion, _: bytes) -> dict[str, Any]:
+        mean = mean_spectrum(self._archive, asked)
+        sample = mean.metadata.get("sample", f"measurement {asked.measurement}")
+        return self.open_spectrum(f"{sample}, mean of {mean.metadata['spectra']}", mean)
+
+    def open_spectrum(self, title: str, spectrum: Spectrum, raw: Spectrum | None = None) -> dict[str, Any]:
+        """One that is already clean."""
+        from .bench_sources import Frame, StoredSource
+
+        _check_size([spectrum], title)
+        facts = spectrum.metadata
+        frame = Frame(spectrum, raw, tuple(facts.get("flags", ())), facts.get("conditions", {}))
         return self._add(StoredSource(title, frame))
 
     def open_file(self, asked: Named, content: bytes) -> dict[str, Any]:
@@ -73,21 +75,30 @@ class FitBenches:
             frames = _read_upload(read_spectra, asked.name, content)
         _check_size(frames, asked.name)
         named = [each.replace(metadata=each.metadata | {"source": asked.name}) for each in frames]
-        return self._add(FileSource(asked.name, named))
+        return self._add(FileSource(asked.name, named, content))
 
-    def reopen(self, asked: BenchKey) -> dict[str, Any] | None:
+    def file_of(self, asked: Key) -> tuple[Named, bytes]:
+        """The file that lies on a bench, as it came."""
+        from .bench_sources import FileSource
+
+        with self._lock:
+            if not isinstance(source := self._used(asked).source, FileSource):
+                raise InputError("the bench holds only one spectrum")
+            return Named(source.name), source.content
+
+    def reopen(self, asked: Key) -> dict[str, Any] | None:
         """For a page that was reloaded. None if its bench is gone."""
         with self._lock:
             return self._open[asked.key].whole() if asked.key in self._open else None
 
-    def move(self, asked: BenchKey, body: bytes) -> dict[str, Any]:
+    def move(self, asked: Key, body: bytes) -> dict[str, Any]:
         from .fit_bench import FitAction
 
         move = msgspec.json.decode(body, type=FitAction)
         with self._lock:
             return self._used(asked).make(move)
 
-    def go_on(self, asked: BenchKey, _: bytes) -> dict[str, Any]:
+    def go_on(self, asked: Key, _: bytes) -> dict[str, Any]:
         """Fit the next few of all frames."""
         with self._lock:
             bench = self._used(asked)
@@ -106,7 +117,7 @@ class FitBenches:
                 asked.file, partial(write_frame, bench.source, bench.frame, bench.model, what)
             )
 
-    def _used(self, asked: BenchKey) -> "FitBench":
+    def _used(self, asked: Key) -> "FitBench":
         if asked.key not in self._open:
             raise InputError("this fit is no longer open; save its model, and open its spectrum again")
         bench = self._open[asked.key] = self._open.pop(asked.key)

@@ -3,9 +3,10 @@
 import { save } from "./dom.js";
 
 async function request(path, query = {}, init = {}) {
+  const given = Object.entries(query).filter(([, value]) => value !== null);
   let response;
   try {
-    response = await fetch(`/api/${path}?${new URLSearchParams(query)}`, init);
+    response = await fetch(`/api/${path}?${new URLSearchParams(given)}`, init);
   } catch {
     throw new Error("ramand does not answer");
   }

@@ -3,7 +3,7 @@
 import { command, download, get, post } from "./api.js";
 import { drawFit } from "./bench_plot.js";
 import { $, $$, attempt, confirmed, notify, options, render, save, setText } from "./dom.js";
-import { fill, isEdited, numberIn, sending } from "./fields.js";
+import { fill, isEdited, numberIn, sending, taken } from "./fields.js";
 import { UNITS, number, plural } from "./format.js";
 import { FrameFitter } from "./frames.js";
 import { placeHandles } from "./handles.js";
@@ -58,9 +58,10 @@ export class BenchView {
     const inItsTurn = (action) => () => this.inTurn(action);
     for (const action of ["cycle", "all", "best", "find"])
       onClick(action, () => this.move(() => ({ action })));
-    onClick("latest", () =>
-      status()?.seq ? this.openStored(status()) : notify("There is no spectrum yet."),
-    );
+    onClick("latest", () => {
+      const { instrument, seq } = status() ?? {};
+      return seq ? this.openHeld("stored", { instrument, seq }) : notify("There is no spectrum yet.");
+    });
     onClick("whole", () => this.setRange(null));
     onClick("clear", () => this.edit(() => ({ peaks: [] })));
     onClick("compare", () => this.compare());
@@ -127,7 +128,7 @@ export class BenchView {
       "drop",
       attempt(async (event) => {
         const [dropped] = event.dataTransfer.files;
-        if (!dropped) return;
+        if (!dropped || event.defaultPrevented) return;
         event.preventDefault();
         location.hash = "bench";
         await this.openFile(dropped);
@@ -135,8 +136,9 @@ export class BenchView {
     );
   }
 
-  openStored({ instrument, seq, analysis = "live" }) {
-    return this.inTurn(async () => this.open(await post("bench/stored", { instrument, analysis, seq })));
+  /** What the server has or works out: a "stored" spectrum, a "mean" or a "part". */
+  openHeld(kind, query) {
+    return this.inTurn(async () => this.open(await post(`bench/${kind}`, query)));
   }
 
   openFile(file) {
@@ -297,11 +299,4 @@ function verdict({ reduced_chi2, best_reduced_chi2, rmse, converged, is_worse, c
   const digits = (is_worse && [4, 5, 6, 7, 8, 9, 10].find(differ)) || 4;
   const worse = is_worse ? ` · worse than the best, ${number(best_reduced_chi2, digits)}` : "";
   return `χ²ᵣ ${number(reduced_chi2, digits)} · RMSE ${number(rmse, 3)} · ${progress}${worse}`;
-}
-
-/** The chosen file; the input is emptied so that the same one can be chosen again. */
-function taken(input) {
-  const [file] = input.files;
-  input.value = "";
-  return file;
 }

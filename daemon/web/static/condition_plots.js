@@ -9,12 +9,14 @@ const MOST_ASPECT = 20; // a narrower strip would be a hairline at equal scales
 const MARGIN = { l: 68, r: 18, t: 8, b: 44 };
 const PLACES = new Map(["x", "y", "z"].map((name) => [`${name}_um`, `${name} (µm)`]));
 
+export const placeLabel = (name) => PLACES.get(name) ?? name;
+
 const conditionAxis = (name, more) =>
-  axis(PLACES.get(name) ?? plain(name), { exponentformat: "none", automargin: true, ...more });
+  axis(plain(placeLabel(name)), { exponentformat: "none", automargin: true, ...more });
 
 const hoverText = ({ value, error, flags }) => plain(described(value, error, flags));
 
-function thinned(rows) {
+export function thinned(rows) {
   const stride = Math.ceil(rows.length / MOST_MARKERS);
   return [rows.filter((_, k) => k % stride === 0), stride > 1 ? `1 in ${stride} drawn` : ""];
 }
@@ -60,7 +62,7 @@ export function asPoints(all, name, label, marked) {
   };
 }
 
-/** One layer of a grid, or else scattered points. Of two rows at one place, the later counts. */
+/** One layer of a grid, or else scattered points, with crosses on flagged ones. Of two rows at one place, the later counts. */
 export function asImage(all, { names, levels }, layer, label, marked) {
   const [up, across] = names.slice(-2);
   const placed = all.filter(({ conditions }) => names.every((name) => Number.isFinite(conditions.get(name))));
@@ -81,6 +83,20 @@ export function asImage(all, { names, levels }, layer, label, marked) {
     hovertemplate: "#%{customdata}: %{text}<extra></extra>",
   });
   const ringed = rows.filter((row) => row.seq === marked);
+  const [flagged] = thinned(rows.filter((row) => row.value !== null && row.flags.length));
+  return {
+    traces: [
+      levels ? image(rows, levels.slice(-2), up, across) : scatter(),
+      ring(along(ringed, across), along(ringed, up), "#ff4040"),
+      crosses(along(flagged, across), along(flagged, up), rows.length > 1000 ? 3 : 7),
+    ],
+    layout: { margin: MARGIN, coloraxis, ...mapAxes(up, across, levels) },
+    note: levels ? "" : thinning,
+  };
+}
+
+/** At equal scales. Without `levels`, the places form no grid. */
+export function mapAxes(up, across, levels) {
   const spans = levels?.slice(-2).map((each) => each.at(-1) - each[0]) ?? [1, 1];
   const isToScale = Math.max(...spans) <= MOST_ASPECT * Math.min(...spans);
   const frame = (k) => ({
@@ -90,19 +106,19 @@ export function asImage(all, { names, levels }, layer, label, marked) {
     ...(levels && { range: edges(levels.at(k)) }),
   });
   return {
-    traces: [
-      levels ? image(rows, levels.slice(-2), up, across) : scatter(),
-      ring(along(ringed, across), along(ringed, up), "#ff4040"),
-    ],
-    layout: {
-      margin: MARGIN,
-      coloraxis,
-      xaxis: conditionAxis(across, frame(-1)),
-      yaxis: conditionAxis(up, { ...frame(-2), ...(isToScale && { scaleanchor: "x" }) }),
-    },
-    note: levels ? "" : thinning,
+    xaxis: conditionAxis(across, frame(-1)),
+    yaxis: conditionAxis(up, { ...frame(-2), ...(isToScale && { scaleanchor: "x" }) }),
   };
 }
+
+/** White with a dark edge, so that they show on any colour. */
+const crosses = (x, y, size) => ({
+  x,
+  y,
+  mode: "markers",
+  marker: { symbol: "x", size, color: "#ffffff", line: { color: "#000000", width: 0.5 } },
+  hoverinfo: "skip",
+});
 
 function image(rows, [y, x], up, across) {
   const [z, customdata, text] = [0, 1, 2].map(() => y.map(() => x.map(() => null)));

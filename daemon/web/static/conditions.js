@@ -3,7 +3,8 @@
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, render, setText } from "./dom.js";
 import { QUANTITIES, UNITS, plural, position, withUnit } from "./format.js";
-import { asImage, asPoints } from "./condition_plots.js";
+import { asImage, asPoints, placeLabel } from "./condition_plots.js";
+import { askForMean } from "./mean.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
 const MAP = "map";
@@ -13,6 +14,7 @@ export class ConditionPanel {
   asked;
   chain;
   controls;
+  grid;
   isCut;
   layout;
   names;
@@ -37,6 +39,7 @@ export class ConditionPanel {
       this.draw();
     };
     layer.onchange = () => this.draw();
+    $("[name=mean]", root).onclick = attempt(() => this.askForMean());
     redrawOnChange($(".chart", root), () => this.draw());
     this.clear();
   }
@@ -84,6 +87,21 @@ export class ConditionPanel {
     this.draw();
   }
 
+  /** In a volume the region starts as the layer that is shown, which reaches halfway to its neighbours. */
+  askForMean() {
+    const { against, layer } = this.controls;
+    const names =
+      against.value === MAP ? this.layout.names.toReversed() : [against.value.slice("name:".length)];
+    if (this.rows.some(({ conditions }) => typeof conditions.get(names[0]) === "string"))
+      throw new Error(`${names[0]} is text; plot against a number to choose a range`);
+    const limits = names.map((name, k) => ({ name, label: placeLabel(name), along: "xy"[k] }));
+    if (!layer.hidden) {
+      const [depths, k] = [this.layout.levels[0], Number(layer.value)];
+      Object.assign(limits[2], { ends: [k - 1, k + 1].map((other) => (depths[k] + depths[other]) / 2) });
+    }
+    askForMean(this.source, $(".canvas", this.root), limits);
+  }
+
   question() {
     const { what, near, within, quantity } = this.controls;
     const [, kind, name] = what.value.match(/^(\w+):(.*)$/s);
@@ -100,9 +118,9 @@ export class ConditionPanel {
     for (let hasMore = true; hasMore;) {
       const skip = asked === this.asked ? this.rows.length : 0;
       const answer = await get("conditions", { ...this.source, ...question, skip });
-      if (!skip || String(answer.chain) !== String(this.chain)) {
+      if (!skip || String(answer.chain) !== String(this.chain) || answer.grid !== this.grid) {
         this.clear();
-        Object.assign(this, { asked, chain: answer.chain, shown: question });
+        Object.assign(this, { asked, chain: answer.chain, grid: answer.grid, shown: question });
         hasChanged = true;
         if (skip) continue;
       }

@@ -41,6 +41,17 @@ export function numberIn(field, name) {
   return field.valueAsNumber;
 }
 
+/** The same, or null if the field is empty. */
+export const optionalNumberIn = (field, name) =>
+  field.value || field.validity.badInput ? numberIn(field, name) : null;
+
+/** The chosen file; the input is emptied so that the same one can be chosen again. */
+export function taken(input) {
+  const [file] = input.files;
+  input.value = "";
+  return file;
+}
+
 addEventListener("input", (event) => drafts.set(event.target, event), true);
 addEventListener("keydown", ({ key, target }) => key === "Escape" && endEdit(target));
 // An edit that was typed back fires no `change`, so nothing would ever answer it.

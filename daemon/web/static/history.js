@@ -4,6 +4,7 @@ import { download, get, latestOnly } from "./api.js";
 import { $, attempt, cells, h, notify, options, render, setText } from "./dom.js";
 import { dateAndClock, plural } from "./format.js";
 import { addPanels } from "./panels.js";
+import { showEvents } from "./status.js";
 
 const MOST_ROWS = 300;
 const MOST_OVERLAYS = 8;
@@ -13,7 +14,7 @@ const REST_PER_WORK = 5; // a long list or a slow link is asked less often
 export class HistoryView {
   row;
 
-  constructor(openOnBench) {
+  constructor(openOnBench, explore) {
     this.filter = $("#filter").elements;
     this.controls = $("#browse").elements;
     this.rows = [];
@@ -41,6 +42,7 @@ export class HistoryView {
       this.panels.spectrum.draw();
     };
     this.controls.clear.onclick = () => this.overlay([]);
+    this.controls.explore.onclick = () => explore(this.source);
     this.controls.download.onclick = attempt(() => this.download());
   }
 
@@ -64,8 +66,11 @@ export class HistoryView {
 
   async loadList() {
     const analysis = this.filter.analysis.value;
-    const { rows, analyses } = await get("measurements", { analysis });
-    this.rows = rows.map((row) => ({ ...row, analysis }));
+    const { rows, analyses, last_event } = await get("measurements", { analysis });
+    const inChain = new Map();
+    for (const { chain, spectra } of rows) inChain.set(chain, (inChain.get(chain) ?? 0) + spectra);
+    const logged = JSON.stringify(last_event); // every edit leaves an event
+    this.rows = rows.map((row) => ({ ...row, analysis, logged, inChain: inChain.get(row.chain) }));
     render(this.filter.analysis, options(analyses));
     this.filter.analysis.parentElement.hidden = analyses.length < 2;
     for (const overlay of this.panels.spectrum.overlays) {
@@ -77,7 +82,7 @@ export class HistoryView {
     const now = this.row && this.rowOf(this.row);
     const hasChanged = (name) => now[name] !== this.row[name];
     if (!now && rows.length) await this.select(this.rows[0]);
-    else if (now && ["sample", "spectra", "analysis"].some(hasChanged)) await this.select(now, this.seq);
+    else if (now && ["logged", "inChain", "analysis"].some(hasChanged)) await this.select(now, this.seq);
     else this.list();
   }
 
@@ -140,6 +145,7 @@ export class HistoryView {
     await tracks.update(source, this.spectrum.peaks);
     peaks.show(this.spectrum);
     await conditions.update(this.spectrum);
+    showEvents($("#history .logbook ol"), await get("events", source));
   }
 
   async loadSpectrum() {
@@ -173,6 +179,7 @@ export class HistoryView {
     const [what, format] = this.controls.what.value.split(".");
     const { instrument, analysis, measurement, seq } = this.spectrum;
     const { chosen, quantity } = this.panels.tracks;
+    if (what === "tracks" && !chosen.size) throw new Error("tick a peak, to have a track to plot");
     const onScreen = { tracks: [...chosen.keys()].join(" "), quantity };
     this.controls.download.disabled = true;
     try {

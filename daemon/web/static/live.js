@@ -6,7 +6,7 @@ import { showCamera, startCamera } from "./camera.js";
 import { $, attempt } from "./dom.js";
 import { showLaser, startLaser } from "./laser.js";
 import { addPanels } from "./panels.js";
-import { showEvents, showStatus } from "./status.js";
+import { showAlarm, showEvents, showStatus } from "./status.js";
 import { showControls, startSteering } from "./steer.js";
 
 const OVER_TIME_EVERY_MS = 1000;
@@ -34,7 +34,8 @@ export class LiveView {
       this.forget();
     this.status = status;
     showCamera(status);
-    showEvents(events);
+    showEvents($("#events"), events);
+    showAlarm(events);
     showLaser(status);
     showStatus(status);
     attempt(showControls)(status, events[0]?.time);
@@ -79,7 +80,7 @@ export class LiveView {
       const latest = wanted === seq ? this.spectrum : await get("spectrum", { instrument, seq });
       const source = { instrument, measurement: latest.measurement };
       await Promise.all([
-        tracks.update({ ...source, with_earlier: true }, latest.peaks),
+        tracks.update(source, latest.peaks),
         waterfall.update(source),
         conditions.update(latest),
       ]);

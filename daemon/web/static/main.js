@@ -3,9 +3,11 @@
 import { get, sleep } from "./api.js";
 import { BenchView } from "./bench.js";
 import { $, $$, attempt, setText } from "./dom.js";
+import { ExploreView } from "./explore.js";
 import { HistoryView } from "./history.js";
 import { doubtLaser } from "./laser.js";
 import { LiveView } from "./live.js";
+import { startMeans } from "./mean.js";
 import { toggleTheme } from "./theme.js";
 
 const POLL_MS = 250;
@@ -17,16 +19,20 @@ $("#theme").onclick = toggleTheme;
 
 const about = await get("about");
 const bench = new BenchView(about, () => live.status);
-const openOnBench = attempt(async (spectrum) => {
+const toBench = attempt(async (kind, query) => {
   location.hash = "bench";
-  await bench.openStored(spectrum);
+  await bench.openHeld(kind, query);
 });
+const openOnBench = ({ instrument, analysis, seq }) => toBench("stored", { instrument, analysis, seq });
+const explore = new ExploreView(about, (part) => toBench("part", part));
+$("#bench [name=explore]").onclick = () => explore.open("bench", { key: bench.key });
+startMeans((region) => toBench("mean", region));
 const live = about.has_instrument ? new LiveView(openOnBench) : null;
-const past = new HistoryView(openOnBench);
+const past = new HistoryView(openOnBench, (source) => explore.open("stored", source));
 for (const element of $$(".needs-instrument")) element.hidden = !live;
 
 function showView() {
-  const names = live ? ["live", "bench", "history"] : ["history", "bench"];
+  const names = live ? ["live", "bench", "history", "explore"] : ["history", "bench", "explore"];
   const shown = names.find((name) => location.hash === `#${name}`) ?? names[0];
   for (const name of names) {
     $(`#${name}`).hidden = name !== shown;

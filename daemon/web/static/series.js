@@ -5,9 +5,9 @@ import { get } from "./api.js";
 const LEAST_SPAN_S = 5;
 
 export class Series {
-  changes;
   first;
   last;
+  marks;
   owner;
   rows;
   stride;
@@ -18,20 +18,20 @@ export class Series {
   }
 
   clear() {
-    Object.assign(this, { rows: [], changes: [], first: 0, last: 0, stride: 1 });
+    Object.assign(this, { rows: [], marks: [], first: 0, last: 0, stride: 1 });
   }
 
   /** Resolves to whether the rows have changed. */
   async update(source) {
-    const before = this.rows;
+    const [before, marked] = [this.rows, this.marks.length];
     const owner = JSON.stringify([source.instrument, source.analysis]);
     let answer = await get(this.path, { ...source, after: this.last });
     const isOther = answer.first !== this.first || owner !== this.owner || answer.last < this.last;
     if (isOther && this.last) answer = await get(this.path, source);
-    const { rows, first, last, stride, changes = [] } = answer;
+    const { rows, first, last, stride, marks = [] } = answer;
     const kept = isOther ? [] : before.filter((row) => (row.seq - first) % stride === 0);
-    Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, changes, owner });
-    return rows.length > 0 || kept.length !== before.length;
+    Object.assign(this, { rows: [...kept, ...rows], first, last: Math.max(last, 0), stride, marks, owner });
+    return rows.length > 0 || kept.length !== before.length || marks.length !== marked;
   }
 
   get seconds() {

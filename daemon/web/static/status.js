@@ -13,6 +13,19 @@ const STATE_TONES = {
   recovering: "bad",
 };
 
+const ALARMS = {
+  "limit-passed": ["limit passed", "warn"],
+  "limit-kept": ["limit kept again", ""],
+  "end-point": ["end point", "good"],
+  "signal-lost": ["signal lost", "bad"],
+  "signal-restored": ["signal is back", ""],
+  silence: ["silence", "bad"],
+  "silence-ended": ["silence ended", ""],
+};
+
+/** The tone of an event that tells of an alarm, or of its end. */
+export const toneOf = (kind) => ALARMS[kind]?.[1];
+
 export function gauge(name, text, tone = "", title = "") {
   const element = $(`#gauge-${name}`);
   setText(element, text);
@@ -69,11 +82,23 @@ function showSaturation(share) {
   $("#gauge-saturation").style.setProperty("--filled", `${100 * Math.min(share ?? 0, 1)}%`);
 }
 
-export function showEvents(events) {
+/** The latest since the measurement was started. */
+export function showAlarm(events) {
+  const { kind, time, text } = events.find(({ kind }) => kind in ALARMS || kind === "started") ?? {};
+  $("#gauge-alarm").parentElement.hidden = !(kind in ALARMS);
+  if (kind in ALARMS) gauge("alarm", `${ALARMS[kind][0]} · ${when(time)}`, toneOf(kind), text);
+}
+
+export function showEvents(list, events) {
   render(
-    $("#events"),
-    events.map(({ time, level, text }) =>
-      h("li", { key: time, className: level }, h("time", {}, when(time)), h("span", {}, text)),
+    list,
+    events.map(({ time, level, kind, text }) =>
+      h(
+        "li",
+        { key: time, className: toneOf(kind) || level },
+        h("time", {}, when(time)),
+        h("span", {}, text),
+      ),
     ),
   );
 }

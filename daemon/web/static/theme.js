@@ -64,6 +64,11 @@ export function redrawOnChange(element, draw) {
   addEventListener("themechange", draw);
 }
 
+/** The same as in the plot that `ramand cluster` draws. */
+export const CLUSTER_COLOURS =
+  `#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf
+  #aec7e8 #ffbb78 #98df8a #ff9896 #c5b0d5 #c49c94 #f7b6d2 #c7c7c7 #dbdb8d #9edae5`.split(/\s+/);
+
 /** Draw at the element's own size, if it is shown. */
 export function plot(element, traces, more, config = {}) {
   const { clientWidth: width, clientHeight: height } = element;

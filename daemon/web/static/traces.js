@@ -100,3 +100,14 @@ export function markTraces(points, removed) {
     return [{ x, y, mode: "markers", marker, meta: mark }];
   });
 }
+
+/** For a scope that shows one spectrum and no fit. `colourOf()` may follow the theme. */
+export const pointsScene = (points, colourOf) => ({
+  unit: points.unit,
+  curves: [points],
+  headroomPx: 8,
+  traces: () => [
+    line(...broken(points.x, points.y, gapsOf(points.x)), colourOf(), 1.2),
+    ...markTraces(points),
+  ],
+});

@@ -2,7 +2,9 @@
 
 import { $, setText } from "./dom.js";
 import { UNITS, described, isWhole, localTime, position, withUnit } from "./format.js";
+import { askForMean } from "./mean.js";
 import { Series } from "./series.js";
+import { toneOf } from "./status.js";
 import { axis, colour, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
 const AT_FIRST = 2;
@@ -13,11 +15,14 @@ const MARGIN = { l: 62, r: 26, t: 6, b: 34 };
 const TICK_PX = { across: 72, up: 12 }; // the room for a label
 
 export class Tracks {
+  source;
+
   constructor(root) {
     this.root = root;
     this.series = new Series("tracks");
     this.chosen = new Map(); // from track to the number of its colour
     $("select", root).onchange = () => this.draw();
+    $("[name=mean]", root).onclick = () => this.source && this.askForMean();
     redrawOnChange($(".chart", root), () => this.draw());
   }
 
@@ -25,6 +30,7 @@ export class Tracks {
   async update(source, peaks) {
     const { first, owner } = this.series;
     const hasChanged = await this.series.update(source);
+    this.source = source;
     if (this.series.first !== first || this.series.owner !== owner)
       Object.assign(this, { isUsersChoice: false, chosen: new Map() });
     if (!this.isUsersChoice && peaks.length && !peaks.some((peak) => this.chosen.has(peak.track))) {
@@ -41,6 +47,22 @@ export class Tracks {
     while ([...this.chosen.values()].includes(slot)) slot += 1;
     if (isChosen) this.chosen.set(track, slot);
     this.draw();
+  }
+
+  /** A drag chooses the spectra that are drawn within it. */
+  askForMean() {
+    const { rows, isTimed } = this.series;
+    const seqsIn = (ends) => {
+      const [from, to] = ends.map((end) => (isTimed ? Date.parse(end) : end));
+      const placeOf = (row) => (isTimed ? Date.parse(row.time) : row.seq);
+      const inside = rows.filter((row) => placeOf(row) >= from && placeOf(row) <= to);
+      if (!inside.length) throw new Error("no spectrum lies in that stretch");
+      return [inside[0].seq, inside.at(-1).seq];
+    };
+    const ofSeq = (seq) => rows.find((row) => row.seq >= seq) ?? rows.at(-1);
+    const toPlot = (seq) => (isTimed ? localTime(ofSeq(seq).time) : seq);
+    const canvas = this.strips().length ? $(".canvas", this.root) : null;
+    askForMean(this.source, canvas, [{ label: "Spectrum", along: "x", fromPlot: seqsIn, toPlot }]);
   }
 
   get quantity() {
@@ -60,9 +82,10 @@ export class Tracks {
       return last ? [{ label, slot, values }] : [];
     });
     const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
-    const names = Object.keys(rows.at(-1)?.derived ?? {}).filter((name) => !isAlwaysWhole(name));
+    const latest = rows.findLast(({ derived }) => Object.keys(derived).length)?.derived ?? {};
+    const names = Object.keys(latest).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
-      label: plain(withUnit(name, rows.at(-1).derived[name].unit)),
+      label: plain(withUnit(name, latest[name].unit)),
       slot: 7 - (k % 8),
       values: rows.map(({ derived }) => [
         derived[name]?.value,
@@ -70,15 +93,19 @@ export class Tracks {
         derived[name]?.flags,
       ]),
     }));
-    return [...ofTracks, ...ofDerived];
+    const withFlagsOfRow = ([value, error, flags = []], k) => [value, error, [...flags, ...rows[k].flags]];
+    return [...ofTracks, ...ofDerived].map((strip) => ({
+      ...strip,
+      values: strip.values.map(withFlagsOfRow),
+    }));
   }
 
   draw() {
     const [strips, chart] = [this.strips(), $(".chart", this.root)];
     setText($(".facts", this.root), ["± 1σ", this.series.thinning].filter(Boolean).join(" · "));
-    const [{ changes }, note] = [this.series, $(".changes", this.root)];
-    setText(note, changes.length ? `Last dotted line: ${changes.at(-1).text}` : "");
-    note.title = changes.map(({ text }) => text).join("\n");
+    const [{ marks }, note] = [this.series, $(".changes", this.root)];
+    setText(note, marks.length ? `Last dotted line: ${marks.at(-1).text}` : "");
+    note.title = marks.map(({ text }) => text).join("\n");
     chart.classList.toggle("empty", !strips.length);
     if (!strips.length) return;
     const canvas = $(".canvas", chart);
@@ -96,13 +123,13 @@ export class Tracks {
       tickangle: 0,
       nticks: Math.max(Math.floor((canvas.clientWidth - MARGIN.l - MARGIN.r) / TICK_PX.across), 2),
     };
-    const marked = changes.map(({ seq }) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1));
+    const timeOf = (seq) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1);
     const layout = {
       margin: MARGIN,
       uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${this.quantity}`,
       hovermode: "x",
       xaxis: isTimed ? timeAxis(seconds, across) : axis("", { ...across, ...numbered(rows) }),
-      shapes: marked.map(dottedLine),
+      shapes: marks.map(({ seq, kind }) => dottedLine(timeOf(seq), toneOf(kind))),
       annotations: [],
     };
     const heightPx = canvas.clientHeight - MARGIN.t - MARGIN.b;
@@ -145,14 +172,14 @@ export class Tracks {
   }
 }
 
-const dottedLine = (x) => ({
+const dottedLine = (x, tone) => ({
   type: "line",
   yref: "paper",
   x0: x,
   x1: x,
   y0: 0,
   y1: 1,
-  line: { color: colour("soft"), width: 1, dash: "dot" },
+  line: { color: colour(tone || "soft"), width: tone ? 1.6 : 1, dash: "dot" },
 });
 
 const numbered = (rows) => ({

@@ -110,8 +110,8 @@ def test_start_pause_stop_and_exposure(page, shared):
 
     with PageQueries(shared.database) as results:  # tracks go on through a change of recipe
         measurement = shared.client.status().measurement
-        own = wait_until(lambda: results.span(measurement))
-        assert results.span(measurement, with_earlier=True).start == first_seq < own.start
+        own = wait_until(lambda: results.span([measurement]))
+        assert results.span(results.chain(measurement)).start == first_seq < own.start
 
 
 def test_the_exposure_is_left_to_the_typist_and_then_follows_the_daemon_again(page, shared):

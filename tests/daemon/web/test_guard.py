@@ -8,6 +8,7 @@ import pytest
 from starlette.responses import Response
 
 from ramand.analysis import InputError
+from ramand.daemon.messages.commands import MAX_REQUEST_BYTES
 from ramand.daemon.settings.schema import WebSettings
 from ramand.daemon.web.fit_benches import MAX_UPLOAD_BYTES
 from ramand.daemon.web.guard import Guard
@@ -84,7 +85,7 @@ def test_another_site_may_link_to_the_page_but_not_read_or_frame_it(site):
     assert site.send("/api/about", headers={"Origin": "http://other.invalid"}).status == 403
 
 
-@pytest.mark.parametrize("path", ["command", "bench/stored", "bench/file", "bench/move"])
+@pytest.mark.parametrize("path", ["command", "bench/stored", "bench/file", "bench/move", "explore/run"])
 def test_no_get_changes_anything(site, path):
     assert site.send(f"/api/{path}", command="laser", on="true").status == 405
     assert site.commands == []
@@ -113,7 +114,7 @@ def test_only_the_pages_own_files_are_served(site):
 def test_bodies_have_a_limit(site):
     announced = {"Content-Length": str(MAX_UPLOAD_BYTES + 1)}
     assert site.send("/api/bench/file", b"", announced, name="big.txt").status == 413
-    assert site.send("/api/command", iter([b" " * 1_000_001])).status == 413  # chunked, of unknown length
+    assert site.send("/api/command", iter([b" " * (MAX_REQUEST_BYTES + 1)])).status == 413  # chunked
 
 
 @pytest.mark.parametrize("body", [b"", b"\xff", b"[]", b'{"command": "fire"}', b'{"command": "laser"}'])
