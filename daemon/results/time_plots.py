@@ -36,6 +36,7 @@ def plot_values(
 ) -> None:
     """A panel for each. Peaks must agree in their quantity. With an `order`, kinetics are drawn too."""
     courses, failure = {}, InputError("there is nothing of that kind in this measurement to draw")
+    are_peaks = all(what.is_of_peak for what in whats)
     for what in whats:
         try:
             found = results.values(subject, **vars(what), **which)
@@ -43,15 +44,13 @@ def plot_values(
             failure = error
             continue
         label = (
-            _peak_label(results, subject, what)
-            if what.is_of_peak
-            else value_label(results, subject, what, found)
+            _peak_label(results, subject, what) if are_peaks else value_label(results, subject, what, found)
         )
         courses[label] = sound(found) if order else found
     if not courses:
         raise failure
     fits = {label: kinetics_of(found, order) for label, found in courses.items()} if order else {}
-    quantity, unit = (what.quantity, unit_of(found)) if what.is_of_peak else ("value", None)
+    quantity, unit = (what.quantity, unit_of(found)) if are_peaks else ("value", None)
     plot_courses(path, courses, quantity, unit, fits)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import msgspec
 from starlette.background import BackgroundTask
@@ -18,6 +18,7 @@ from ramand.analysis.core.errors import InputError
 from ramand.analysis.formats.spreadsheet import spreadsheet_cell
 from ramand.daemon.core.condition_columns import table_with_conditions
 from ramand.daemon.offline.exports import export_spectra, plot_measurement, plot_spectrum
+from ramand.daemon.results.readings import Observable
 from ramand.daemon.store.reading.queries import DERIVED_COLUMNS, PEAK_COLUMNS
 
 from .archive import Archive, OfMeasurement
@@ -38,7 +39,7 @@ class Download(OfMeasurement, frozen=True, kw_only=True):
     what: str
     format: str
     seq: Id
-    tracks: Annotated[str, msgspec.Meta(pattern=r"\A(\d{1,9}( \d{1,9})*)?\Z")] = ""  # their numbers
+    strips: str = "[]"  # for `tracks`, as JSON: the numbers of tracks and the names of derived values
     quantity: Literal["position", "height", "fwhm", "area"] = "position"
 
 
@@ -69,6 +70,15 @@ def write_table(path: Path, rows: Iterable[dict[str, Any]], columns: Sequence[st
         writer.writerows([spreadsheet_cell(row[name]) for name in columns] for row in rows)
 
 
+def _on_screen(asked: Download) -> list[Observable]:
+    if not (strips := msgspec.json.decode(asked.strips, type=list[int | str])):
+        raise InputError("tick a peak or a derived value, to have something to plot")
+    return [
+        Observable(derived=each) if isinstance(each, str) else Observable(track=each, quantity=asked.quantity)
+        for each in strips
+    ]
+
+
 def _write(archive: Archive, asked: Download, path: Path) -> None:
     results, measurement = archive.of(asked.instrument, asked.analysis), asked.measurement
     if asked.what == "spectrum":
@@ -83,9 +93,12 @@ def _write(archive: Archive, asked: Download, path: Path) -> None:
         from ramand.daemon.offline.report.page import write_report  # slow to import
 
         write_report(results, path, measurement, (), None)
+    elif asked.what == "tracks":
+        from ramand.daemon.results.time_plots import plot_values  # slow to import
+
+        plot_values(results, path, measurement, _on_screen(asked))
     elif asked.format != "csv":
-        tracks = [*map(int, asked.tracks.split())]
-        plot_measurement(results, path, measurement, asked.what, tracks, asked.quantity)
+        plot_measurement(results, path, measurement, asked.what)
     else:
         of_peaks = asked.what == "peaks"
         rows, columns = table_with_conditions(

@@ -179,10 +179,11 @@ export class ConditionPanel {
         : asPoints(rows, against.slice("name:".length), label, this.marked);
     const found = rows.filter((row) => row.value !== null).length;
     const count = `${this.isCut ? "the first " : ""}${plural(rows.length, "spectrum", "spectra")}`;
-    const flagged = rows.filter((row) => row.flags.length).length;
+    const flagged = rows.filter((row) => row.flags.length);
     const facts = [
       found < rows.length ? `found in ${found} of ${count}` : count,
-      flagged && `${flagged} flagged`,
+      flagged.length &&
+        `${flagged.length} flagged ${[...new Set(flagged.flatMap((row) => row.flags))].join(", ")}`,
       drawing.note,
     ];
     setText($(".facts", this.root), facts.filter(Boolean).join(" · "));

@@ -178,9 +178,9 @@ export class HistoryView {
   async download() {
     const [what, format] = this.controls.what.value.split(".");
     const { instrument, analysis, measurement, seq } = this.spectrum;
-    const { chosen, quantity } = this.panels.tracks;
-    if (what === "tracks" && !chosen.size) throw new Error("tick a peak, to have a track to plot");
-    const onScreen = { tracks: [...chosen.keys()].join(" "), quantity };
+    const { tracks } = this.panels;
+    const strips = JSON.stringify(tracks.strips().map(({ name, track }) => name ?? track));
+    const onScreen = { strips, quantity: tracks.quantity };
     this.controls.download.disabled = true;
     try {
       await download("download", { what, format, instrument, analysis, measurement, seq, ...onScreen });

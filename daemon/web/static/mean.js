@@ -43,6 +43,7 @@ export function askForMean(source, original, limits) {
   );
   $(".chart", dialog).hidden = !picture;
   Plotly.purge(canvas);
+  canvas.style.minHeight = original?.style.minHeight ?? "";
   show(null, []);
   dialog.showModal();
   drawPicture();
@@ -114,17 +115,24 @@ function drawPicture() {
       [`${along}1`]: ends[1],
     });
   }
-  plot(canvas, traces, {
-    ...layout,
-    width: canvas.clientWidth,
-    height: canvas.clientHeight,
-    dragmode: "select",
-    selectdirection: choice.limits.length > 1 ? "d" : "h",
-    selections: [],
-    shapes: [...(layout.shapes ?? []), ...(choice.limits[0].chosen ? [frame] : [])],
-  });
+  plot(
+    canvas,
+    traces.map((trace) => ({ ...trace, selectedpoints: null })),
+    {
+      ...layout,
+      width: canvas.clientWidth,
+      height: canvas.clientHeight,
+      uirevision: undefined,
+      hovermode: false,
+      dragmode: "select",
+      selectdirection: choice.limits.length > 1 ? "d" : "h",
+      selections: [],
+      shapes: [...(layout.shapes ?? []), ...(choice.limits[0].chosen ? [frame] : [])],
+    },
+  );
   canvas.removeAllListeners?.("plotly_selected");
-  canvas.on?.("plotly_selected", (selected) => selected?.range && choose(selected.range));
+  // plotly adds its own outline after the event, and the next drawing is to replace that.
+  canvas.on?.("plotly_selected", (selected) => selected?.range && setTimeout(choose, 0, selected.range));
 }
 
 function choose(range) {

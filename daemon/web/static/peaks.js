@@ -1,7 +1,7 @@
-// The table of a spectrum's peaks and derived values, in which tracks are chosen.
+// The table of a spectrum's peaks and derived values, in which those to plot are ticked.
 
 import { $, chips, h, render, setText } from "./dom.js";
-import { sending } from "./fields.js";
+import { fill, sending } from "./fields.js";
 import { UNITS, isWhole, number, plural, rounded, unitText } from "./format.js";
 
 const COLUMNS = ["position", "fwhm", "height", "area"];
@@ -32,7 +32,9 @@ export class PeakTable {
     setText($(".facts", this.root), `${plural(peaks.length, "peak")}${unit}`);
     const facts = [
       ...(identity || unexplained_cm1.length ? [["Identity", identity ?? "unknown"]] : []),
-      ...derived.filter((each) => !isWhole(each)).map((each) => [each.name, amount(each), each.flags]),
+      ...derived
+        .filter((each) => !isWhole(each))
+        .map((each) => [this.tick(each.name), amount(each), each.flags]),
       ...(unexplained_cm1.length ? [["Unexplained", `${unexplained_cm1.slice(0, 5).join(", ")} cm⁻¹`]] : []),
     ];
     render(
@@ -41,6 +43,20 @@ export class PeakTable {
         h("div", {}, h("dt", {}, name), h("dd", {}, text, chips(flags))),
       ),
     );
+  }
+
+  tick(name) {
+    const box = h("input", {
+      type: "checkbox",
+      ariaLabel: `Plot ${name}`,
+      checked: !this.tracks.unticked.has(name),
+      onchange: ({ target }) =>
+        sending([target], () => {
+          this.tracks.chooseDerived(name, target.checked);
+          fill(target, target.checked);
+        }),
+    });
+    return h("label", { key: name }, box, name);
   }
 
   row(peak, spectrum) {

@@ -104,7 +104,7 @@ export class SpectrumPanel {
         ),
       );
     render($(".legend", this.root), keys);
-    render($(".labels", this.root), points ? peakLabels(this.spectrum.peaks, points, this.scope) : []);
+    render($(".labels", this.root), points ? peakLabels(this.spectrum, this.scope) : []);
     return drawn;
   }
 

@@ -86,7 +86,9 @@ function showSaturation(share) {
 export function showAlarm(events) {
   const { kind, time, text } = events.find(({ kind }) => kind in ALARMS || kind === "started") ?? {};
   $("#gauge-alarm").parentElement.hidden = !(kind in ALARMS);
-  if (kind in ALARMS) gauge("alarm", `${ALARMS[kind][0]} · ${when(time)}`, toneOf(kind), text);
+  if (!(kind in ALARMS)) return;
+  setText($("#alarm-time"), `Alarm · ${when(time)}`);
+  gauge("alarm", ...ALARMS[kind], text);
 }
 
 export function showEvents(list, events) {

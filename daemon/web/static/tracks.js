@@ -9,7 +9,7 @@ import { axis, colour, faded, line, plain, plot, redrawOnChange, seriesColour } 
 
 const AT_FIRST = 2;
 const STRIP_PX = 52;
-const MOST_STRIPS_IN_VIEW = 6; // with more, the panel scrolls
+const MOST_STRIPS_IN_VIEW = 12; // with more, the panel scrolls
 const TITLE_PX = 15;
 const MARGIN = { l: 62, r: 26, t: 6, b: 34 };
 const TICK_PX = { across: 72, up: 12 }; // the room for a label
@@ -21,6 +21,7 @@ export class Tracks {
     this.root = root;
     this.series = new Series("tracks");
     this.chosen = new Map(); // from track to the number of its colour
+    this.unticked = new Set(); // the names of derived values
     $("select", root).onchange = () => this.draw();
     $("[name=mean]", root).onclick = () => this.source && this.askForMean();
     redrawOnChange($(".chart", root), () => this.draw());
@@ -46,6 +47,12 @@ export class Tracks {
     let slot = 0;
     while ([...this.chosen.values()].includes(slot)) slot += 1;
     if (isChosen) this.chosen.set(track, slot);
+    this.draw();
+  }
+
+  chooseDerived(name, isChosen) {
+    if (isChosen) this.unticked.delete(name);
+    else this.unticked.add(name);
     this.draw();
   }
 
@@ -79,12 +86,13 @@ export class Tracks {
       const last = peaks.findLast(Boolean);
       const label = last && `track ${track} · ${position(last.position, unit)} ${UNITS[unit]}`;
       const values = peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`], peak?.flags]);
-      return last ? [{ label, slot, values }] : [];
+      return last ? [{ track, label, slot, values }] : [];
     });
     const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
     const latest = rows.findLast(({ derived }) => Object.keys(derived).length)?.derived ?? {};
     const names = Object.keys(latest).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
+      name,
       label: plain(withUnit(name, latest[name].unit)),
       slot: 7 - (k % 8),
       values: rows.map(({ derived }) => [
@@ -94,7 +102,7 @@ export class Tracks {
       ]),
     }));
     const withFlagsOfRow = ([value, error, flags = []], k) => [value, error, [...flags, ...rows[k].flags]];
-    return [...ofTracks, ...ofDerived].map((strip) => ({
+    return [...ofDerived.filter(({ name }) => !this.unticked.has(name)), ...ofTracks].map((strip) => ({
       ...strip,
       values: strip.values.map(withFlagsOfRow),
     }));
@@ -126,7 +134,7 @@ export class Tracks {
     const timeOf = (seq) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1);
     const layout = {
       margin: MARGIN,
-      uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${this.quantity}`,
+      uirevision: `${this.series.first} ${isTimed} ${strips.map(({ name, track }) => name ?? track)} ${this.quantity}`,
       hovermode: "x",
       xaxis: isTimed ? timeAxis(seconds, across) : axis("", { ...across, ...numbered(rows) }),
       shapes: marks.map(({ seq, kind }) => dottedLine(timeOf(seq), toneOf(kind))),
@@ -149,7 +157,13 @@ export class Tracks {
         yanchor: "top",
         borderpad: 0,
       };
-      layout.annotations.push({ text: label, font: { color }, showarrow: false, ...place });
+      layout.annotations.push({
+        text: label,
+        font: { color },
+        bgcolor: colour("panel"),
+        showarrow: false,
+        ...place,
+      });
       const [yaxis, y] = [`y${name(k)}`, values.map(([value]) => value ?? null)];
       return [
         {
