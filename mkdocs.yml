@@ -58,6 +58,7 @@ nav:
       - how-to/reaction.md
       - how-to/ramp.md
       - how-to/map.md
+      - how-to/graphene.md
       - how-to/fit-a-folder.md
       - how-to/service.md
       - how-to/reprocess.md

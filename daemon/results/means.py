@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum, aligned, with_values
@@ -15,6 +16,7 @@ from ramand.daemon.store.reading.queries import Selection
 
 _SPOILING = PointFlag.SATURATED | PointFlag.PLASMA | PointFlag.MASKED  # one such value makes the mean wrong
 _BITS = np.array([*PointFlag], np.uint8)[:, None]
+_SHOWS_SIGMAS = 2.0
 _SHARED_FACTS = ("instrument", "measurement", "sample", "laser_nm", "source")
 
 
@@ -44,17 +46,28 @@ def mean_of(spectra: Iterable[Spectrum]) -> Spectrum:
     if (first := next(measured, None)) is None:
         raise InputError("no stored spectrum lies in that region or stretch of time")
     total, variance, flagged = first.y.copy(), first.sigma**2, (first.flags & _BITS > 0).astype(int)
-    count, facts = 1, _Facts(first.metadata)
+    count, facts, doubted = 1, _Facts(first.metadata), _doubted(first)
     for spectrum in measured:
         row = aligned(spectrum, first)
         total += row.y
         variance += row.sigma**2
         flagged += row.flags & _BITS > 0
+        doubted += _doubted(row)
         count += 1
         facts.add(spectrum.metadata)
     is_kept = flagged > np.where(_BITS & _SPOILING, 0, count / 2)
+    is_kept |= (_BITS == PointFlag.DOUBTFUL_SPIKE) & (doubted > _SHOWS_SIGMAS * np.sqrt(variance))
     mean = first.replace(flags=(_BITS * is_kept).sum(0), metadata=facts.of_all() | {"spectra": count})
     return with_values(mean, total / count, np.sqrt(variance) / count)
+
+
+def _doubted(spectrum: Spectrum) -> FloatArray:
+    """How far the points that may be cosmic rays, but were kept, stand above their neighbours."""
+    is_sure = spectrum.flags & PointFlag.DOUBTFUL_SPIKE == 0
+    points = np.arange(len(spectrum))
+    if is_sure.all() or not is_sure.any():
+        return np.zeros(points.size)
+    return np.asarray(spectrum.y - np.interp(points, points[is_sure], spectrum.y[is_sure]))
 
 
 class _Facts:

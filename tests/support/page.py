@@ -39,6 +39,18 @@ def type_into(field, text):
     field.page.keyboard.type(text, delay=60)
 
 
+def drag_over(canvas, *corners):
+    """From one (x, y) of a plot to another. A y of None is halfway up its first panel."""
+    expect(canvas.locator(".xtick").first).to_be_attached()
+    to_pixels = """({_fullLayout: l}, at) => [l.xaxis, l.yaxis].map(
+        (axis, k) => axis._offset + (at[k] === null ? axis._length / 2 : axis.l2p(at[k])))"""
+    box, mouse = canvas.bounding_box(), canvas.page.mouse
+    for corner, then in zip(corners, (mouse.down, mouse.up), strict=True):
+        left, top = canvas.evaluate(to_pixels, list(corner))
+        mouse.move(box["x"] + left, box["y"] + top, steps=5)
+        then()
+
+
 def downloaded(page, button):
     with page.expect_download() as started:
         press(page, button)

@@ -2,6 +2,7 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, render, setText } from "./dom.js";
+import { isEdited, sending } from "./fields.js";
 import { QUANTITIES, UNITS, plural, position, withUnit } from "./format.js";
 import { asImage, asPoints, placeLabel } from "./condition_plots.js";
 import { askForMean } from "./mean.js";
@@ -32,7 +33,7 @@ export class ConditionPanel {
     what.onchange = quantity.onchange = within.onchange = this.refresh;
     near.onchange = () => {
       what.value = "near:";
-      this.refresh();
+      sending([near], this.refresh);
     };
     against.onchange = () => {
       this.usersAgainst = against.value;
@@ -64,7 +65,7 @@ export class ConditionPanel {
     }
     const { what, near } = this.controls;
     const hasBand = peaks.some((peak) => Math.abs(peak.position - near.valueAsNumber) < peak.fwhm);
-    if (peaks.length && (!near.value || (isOther && !hasBand)))
+    if (peaks.length && !isEdited(near) && (!near.value || (isOther && !hasBand)))
       near.value = position(peaks.reduce((a, b) => (a.height > b.height ? a : b)).position, points.unit);
     const choices = [
       ["near:", "Peak near"],

@@ -2,7 +2,7 @@
 
 import { download, get, latestOnly, post, sleep } from "./api.js";
 import { $, attempt, setText } from "./dom.js";
-import { fill, optionalNumberIn, taken } from "./fields.js";
+import { optionalNumberIn, taken } from "./fields.js";
 import { plural } from "./format.js";
 import { Parts } from "./parts.js";
 
@@ -14,7 +14,7 @@ export class ExploreView {
   constructor(about, toBench) {
     this.about = about;
     this.controls = $("#explore").elements;
-    this.key = sessionStorage.getItem(KEPT_KEY);
+    this.key = null;
     this.runs = 0;
     this.parts = new Parts($("#explore .parts"), (number) => toBench({ key: this.key, number }));
     const { open, file, method, count, halt, what } = this.controls;
@@ -36,7 +36,7 @@ export class ExploreView {
     this.controls.download.onclick = attempt(() =>
       download("explore/download", { key: this.key, file: what.value }, `${this.stem}-${what.value}`),
     );
-    if (this.key) this.follow(true);
+    this.reopen();
   }
 
   openFile(file) {
@@ -66,23 +66,29 @@ export class ExploreView {
         method: controls.method.value,
         ...Object.fromEntries(numbers),
       });
-      this.follow(false, state);
+      this.follow(key, state);
     }),
   );
 
-  /** Until the work ends, or other work is begun. After a reload, the fields are filled in again. */
-  follow = attempt(async (isReloaded, known) => {
-    const [run, { key }] = [++this.runs, this];
-    for (let state = known ?? (await get("explore/state", { key })); run === this.runs;) {
-      if (!state?.question)
-        return this.show({ title: "Unmix or cluster", failure: "these spectra are no longer open" });
-      if (isReloaded)
-        for (const [name, value] of Object.entries(state.question)) fill(this.controls[name], value ?? "");
+  reopen = attempt(async () => {
+    const key = sessionStorage.getItem(KEPT_KEY);
+    const state = key && (await get("explore/state", { key }));
+    if (this.key || !state?.question) return;
+    this.key = key;
+    for (const [name, value] of Object.entries(state.question)) this.controls[name].value = value ?? "";
+    this.follow(key, state);
+  });
+
+  /** Until the work ends, or other work is begun. */
+  follow = attempt(async (key, state) => {
+    const run = ++this.runs;
+    while (run === this.runs) {
       const answer = state.is_done ? await get("explore/answer", { key }) : null;
       if (run === this.runs) this.show(state, answer);
       if (!state.progress) return;
       await sleep(POLL_MS);
-      state = await get("explore/state", { key }).catch(() => state);
+      const gone = { title: state.title, failure: "ramand has restarted; open the spectra again" };
+      state = (await get("explore/state", { key }).catch(() => state)) ?? gone;
     }
   });
 

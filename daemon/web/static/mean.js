@@ -1,7 +1,7 @@
 // The mean spectrum of a region or a stretch of time, chosen on a still copy of the plot that asked for it.
 
 import { download, get, latestOnly } from "./api.js";
-import { $, attempt, chips, h, render } from "./dom.js";
+import { $, chips, h, render } from "./dom.js";
 import { optionalNumberIn } from "./fields.js";
 import { number, plural, when } from "./format.js";
 import { Scope } from "./scope.js";
@@ -22,7 +22,7 @@ export function startMeans(toBench) {
     take();
   };
   controls.close.onclick = () => dialog.close();
-  controls.download.onclick = attempt(() => download("mean/download", choice.shown));
+  controls.download.onclick = () => download("mean/download", choice.shown).catch(fail);
   controls.bench.onclick = () => {
     dialog.close();
     toBench(choice.shown);

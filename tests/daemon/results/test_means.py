@@ -84,6 +84,13 @@ def test_a_repair_cuts_no_notch_and_saturation_spoils_its_point():
     assert mean.sigma == pytest.approx(np.sqrt(6) / 3)
 
 
+def test_a_doubtful_spike_keeps_its_flag_for_as_long_as_it_shows():
+    flat = Spectrum(np.arange(3.0), np.full(3, 100), 1)
+    spiked = flat.replace(y=[100, 120, 100], flags=[0, PointFlag.DOUBTFUL_SPIKE, 0])
+    assert mean_of([flat] * 9 + [spiked]).flags.tolist() == spiked.flags.tolist()
+    assert not mean_of([flat] * 399 + [spiked]).flags.any()
+
+
 def test_a_map_is_given_its_grid_as_it_is_imported(tmp_path):
     file = bare_map(tmp_path, [(x, y) for x in XS for y in YS])
     ramand("import", file, tmp_path / "maps.db", "--grid", "4 X 3", "--step", "2.5x10", "--by-columns")

@@ -8,9 +8,11 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 import pytest
 
+from ramand.analysis import write_spectra
 from ramand.daemon.settings.schema import WebSettings
 from ramand.daemon.web.server import serve_page
 from support.daemon import Lab, ramand, write_runs
+from support.experiments import pure_phases, two_phases
 
 _QUIET = (
     "--disable-gpu",
@@ -65,6 +67,21 @@ def stored(tmp_path_factory):
         np.savetxt(lab.folder / "runs.tsv", table, delimiter="\t", fmt="%.8g")
         ramand("run", lab.config)
         yield lab
+
+
+@pytest.fixture(scope="session")
+def phases(tmp_path_factory):
+    """A folder with a map of two phases, a library of them, and a database that has identified the map."""
+    folder = tmp_path_factory.mktemp("phases")
+    write_spectra(folder / "phases.json", two_phases()[0])
+    (folder / "library").mkdir()
+    for name, phase in pure_phases().items():
+        write_spectra(folder / "library" / f"{name}.json", [phase])
+    (folder / "named.toml").write_text('[identify]\nlibrary = "library"\n', encoding="utf-8")
+    ramand(
+        "import", "phases.json", "maps.db", "--grid", "8x6", "--step", 2, "--config", "named.toml", cwd=folder
+    )
+    return folder
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@ import io
 import re
 
 import numpy as np
+import pandas
 import pytest
 
 from ramand.analysis import PointFlag, read_spectra
@@ -71,7 +72,9 @@ def test_downloaded_spectra_can_be_read_back(site, tmp_path, what, frames):
     [("fit", "svg", b"<?xml"), ("tracks", "pdf", b"%PDF"), ("waterfall", "png", b"\x89PNG")],
 )
 def test_plots_are_downloaded(site, what, kind, start):
-    assert site.send("/api/download", what=what, format=kind, seq=7, **WHOLE).content.startswith(start)
+    assert site.send(
+        "/api/download", what=what, format=kind, seq=7, strips="[1]", **WHOLE
+    ).content.startswith(start)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +84,7 @@ def test_plots_are_downloaded(site, what, kind, start):
         ("spectrum", LAST | {"seq": 10**30}, b"seq"),
         ("spectrum", LAST | {"instrument": "other"}, b"unknown instrument"),
         ("download", WHOLE | {"seq": 1, "what": "peaks", "format": "png"}, b"tables come as csv"),
+        ("download", WHOLE | {"seq": 1, "what": "tracks", "format": "png"}, b"tick a peak"),
         ("download", WHOLE | {"seq": 999, "what": "spectrum", "format": "csv"}, b"no stored spectrum"),
     ],
 )
@@ -90,15 +94,36 @@ def test_a_bad_question_names_its_cause(site, path, query, cause):
     assert cause in response.content
 
 
+def test_the_table_and_the_report_are_downloaded(site, stored):
+    def download(what, kind):
+        return site.send("/api/download", what=what, format=kind, seq=7, **WHOLE).content
+
+    table = pandas.read_csv(io.StringIO(ramand("table", stored.database).stdout))
+    pandas.testing.assert_frame_equal(pandas.read_csv(io.BytesIO(download("table", "csv"))), table)
+    assert pandas.read_excel(io.BytesIO(download("table", "xlsx"))).shape == table.shape
+    assert b"<title>=wafer" in download("report", "html")
+
+
 @pytest.mark.slow
-def test_frames_that_share_a_time_are_plotted_by_their_numbers(tmp_path, site_at):
-    write_runs(tmp_path / "series.tsv", 6)
-    ramand("import", tmp_path, tmp_path / "results.db", "--pattern", "*.tsv")
-    with serve_page(WebSettings(port=0), str(tmp_path / "results.db"), None) as url:
-        site = site_at(url)
-        instrument = site.json("measurements")["rows"][0]["instrument"]
-        asked = {"instrument": instrument, "measurement": 1, "seq": 1, "tracks": 2, "quantity": "height"}
+def test_the_plot_of_the_tracks_has_the_points_that_are_on_screen(tmp_path, site_at):
+    """Of a chain of two imported files, whose frames share a time and so are drawn by number."""
+    database, config = tmp_path / "results.db", tmp_path / "ratio.toml"
+    config.write_text('[derived.ratio]\nkind = "ratio"\npeaks = [1000, 600]\n', encoding="utf-8")
+    for part in range(2):
+        write_runs(tmp_path / f"{part}.tsv", 6, seed=part)
+        ramand("import", tmp_path / f"{part}.tsv", database, "--series", "glass", "--config", config)
+    with serve_page(WebSettings(port=0), str(database), None) as url:
+        site, first = site_at(url), {"instrument": "imported", "measurement": 1}
+        rows = site.json("tracks", **first)["rows"]
+        asked = first | {"seq": 1, "strips": '["ratio", 2]', "quantity": "height"}
         plot = site.send("/api/download", what="tracks", format="svg", **asked).content.decode()
     texts = re.findall("<!-- (.*) -->", plot)
-    assert {"Spectrum", "Height", "track 2", "1", "6"} <= set(texts)
-    assert "track 1" not in texts
+    assert {"Spectrum", "ratio"} <= set(texts)
+    assert [text.partition(" at ")[0] for text in texts if "track" in text] == ["Height of track 2"]
+    panels = re.findall(r"<g clip-path[^>]*>((?:\s*<use [^>]*>)+)", plot)
+    on_screen = [(row["derived"]["ratio"]["value"], row["peaks"]["2"]["height"]) for row in rows]
+    assert len(rows) == 12
+    for panel, values in zip(panels, np.transpose(on_screen), strict=True):
+        x, y = np.array(re.findall(r' x="(.*?)" y="(.*?)"', panel), float).T
+        assert np.corrcoef(x, [row["seq"] for row in rows])[0, 1] == pytest.approx(1)
+        assert np.corrcoef(y, values)[0, 1] == pytest.approx(-1)

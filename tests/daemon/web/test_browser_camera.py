@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.daemon import Lab, free_address, wait_until
+from support.page import press
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +23,7 @@ def test_the_image_shows_the_summed_rows_at_each_position(tmp_path, visit):
         )
         with lab.running() as client, visit(f"http://127.0.0.1:{port}/") as page:
             wait_until(lambda: lab.column("SELECT seq FROM spectrum_results"))
-            page.get_by_role("button", name="Image…").click()
+            press(page, "Image…")
             dialog = page.locator("#camera")
             expect(dialog.locator("[name=rows]")).to_contain_text("are summed")
             expect(dialog.locator("option")).to_have_count(3)

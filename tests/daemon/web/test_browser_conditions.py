@@ -174,7 +174,7 @@ def test_a_derived_value_has_its_error_unit_and_flags(lab, visit):
         expect(panel.locator(".ytitle")).to_have_text("gap (cm⁻¹)")
         for points in (
             trace_of(panel),
-            page.locator("#live .tracks .canvas").evaluate("plot => plot.data.at(-1)"),
+            page.locator("#live .tracks .canvas").evaluate("plot => plot.data[1]"),
         ):
             assert set(points["marker"]["symbol"]) == {"circle-open"}
             assert re.search("± .* saturated", points["text"][0])

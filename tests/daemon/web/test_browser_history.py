@@ -31,7 +31,7 @@ def test_history_follows_its_database(tmp_path, visit):
         page.get_by_label("Plot track 1").uncheck()
         page.get_by_label("Quantity of the tracks").select_option("height")
         page.get_by_label("What to download").select_option("tracks.pdf")
-        with page.expect_request(re.compile("download.*&tracks=2&quantity=height")):
+        with page.expect_request(re.compile("download.*&strips=%5B2%5D&quantity=height")):
             assert downloaded(page, "Download").read_bytes().startswith(b"%PDF")
 
         press(page, "Keep as overlay")
