@@ -17,6 +17,7 @@ let choice = null;
 export function startMeans(toBench) {
   scope = new Scope($(".scope", dialog), $(".readout", dialog));
   redrawOnChange($(".chart", dialog), drawPicture);
+  addEventListener("themechange", () => requestAnimationFrame(copyPicture));
   $("form", dialog).onsubmit = (event) => {
     event.preventDefault();
     take();
@@ -34,18 +35,24 @@ export function startMeans(toBench) {
  * "x" or "y" of the plot, with `fromPlot(ends)` and `toPlot(end)` if that has another scale, and have first `ends`.
  */
 export function askForMean(source, original, limits) {
-  const picture = original && structuredClone({ traces: original.data, layout: original.layout });
-  choice = { source, picture, limits: limits.map((limit) => ({ ...limit, fields: fieldsOf(limit) })) };
+  choice = { source, original, limits: limits.map((limit) => ({ ...limit, fields: fieldsOf(limit) })) };
   $(".limits", dialog).replaceChildren(
     ...choice.limits.map(({ label, fields: [low, high] }) =>
       h("span", { className: "group" }, h("label", {}, label, low), h("label", {}, "to", high)),
     ),
   );
-  $(".chart", dialog).hidden = !picture;
+  $(".chart", dialog).hidden = !original;
   Plotly.purge(canvas);
-  canvas.style.minHeight = original?.style.minHeight ?? "";
+  $(".chart", dialog).style.minHeight = original?.style.minHeight ?? "";
   show(null, []);
   dialog.showModal();
+  copyPicture();
+}
+
+function copyPicture() {
+  const { data: traces, layout } = (dialog.open && choice.original) || {};
+  if (!traces) return;
+  choice.picture = structuredClone({ traces, layout });
   drawPicture();
 }
 
@@ -102,7 +109,7 @@ function drawPicture() {
   const { traces, layout } = choice.picture;
   const frame = {
     type: "rect",
-    line: { color: colour("bad"), width: 1.5 },
+    line: { color: colour("bad"), width: 2.5 },
     fillcolor: faded(colour("bad"), 0.1),
   };
   for (const along of "xy") {

@@ -36,7 +36,7 @@ export class Parts {
       const name = component ?? [`cluster ${k + 1}`, identity].filter(Boolean).join(" · ");
       const size = clusters
         ? `the mean of ${plural(spectra, "spectrum", "spectra")}`
-        : `${(100 * share).toFixed(share < 0.1 ? 1 : 0)} % of the signal`;
+        : `${(100 * share).toFixed(share < 0.1 ? 1 : 0)} % of the bands' area`;
       Object.assign($("h2", section), { textContent: name, title: name });
       $(".facts", section).replaceChildren(size, ...chips(ambiguous ? ["ambiguous"] : []));
       $("button", section).ariaLabel = `To bench: ${name}`;

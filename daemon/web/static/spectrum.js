@@ -49,7 +49,13 @@ export class SpectrumPanel {
     const others = this.scalesOverlays ? alike.map((other) => scaledLike(points, other)) : alike;
     this.scope.show({
       unit: points?.unit ?? "cm-1",
-      curves: [points, raw, growing, ...others.map((other) => other.points)].filter(Boolean),
+      curves: [
+        points,
+        raw,
+        growing,
+        points && lowMarks(spectrum),
+        ...others.map((other) => other.points),
+      ].filter((curve) => curve?.x.length),
       headroomPx: LABEL_LENGTH_PX,
       residuals: fits.map((fit) => fit.residual),
       traces: () => this.traces({ points, raw, fits, growing, others }),
@@ -127,6 +133,13 @@ function scaledLike(points, overlay) {
   const [[low, high], [from, to]] = [points, overlay.points].map((curve) => extent([curve], shared));
   const scale = (value) => (value === null ? null : low + ((value - from) * (high - low)) / (to - from || 1));
   return { ...overlay, points: { x, y: y.map(scale) } };
+}
+
+/** What was removed just above the tallest band needs room below its label. Anything taller is cut off. */
+function lowMarks({ points, removed }) {
+  const [low, high] = extent([points], [-Infinity, Infinity]);
+  const isLow = (_, k) => removed.raw_y[k] > high && removed.raw_y[k] < high + (high - low) / 8;
+  return removed && { x: removed.x.filter(isLow), y: removed.raw_y.filter(isLow) };
 }
 
 function sweepPoints({ x, counts }) {

@@ -9,6 +9,7 @@ export const MARKS = [
   { bits: 8 | 64, label: "plasma line", symbol: "diamond-open", glyph: "◇", tone: "series-4" },
   { bits: 1, label: "saturated", symbol: "triangle-up", glyph: "▲", tone: "bad" },
 ];
+const DOUBTFUL = { bits: 128, label: "doubtful spike", symbol: "circle-open", glyph: "○", tone: "warn" };
 const GAP_STEPS = 8;
 
 /** The index of the x nearest to `value`; x rises. */
@@ -84,9 +85,9 @@ export function removedTrace({ x, y, raw_y }) {
 }
 
 /** A mark stands at the raw height of its point, where that is known. */
-export function markTraces(points, removed) {
+export function markTraces(points, removed, marks = MARKS) {
   const rawHeights = new Map(removed?.x.map((x, k) => [x, removed.raw_y[k]]));
-  return MARKS.flatMap((mark) => {
+  return marks.flatMap((mark) => {
     const at = points.flags?.flatMap((flags, k) => (flags & mark.bits ? [k] : [])) ?? [];
     if (!at.length) return [];
     const x = at.map((k) => points.x[k]);
@@ -101,13 +102,13 @@ export function markTraces(points, removed) {
   });
 }
 
-/** For a scope that shows one spectrum and no fit. `colourOf()` may follow the theme. */
+/** For a scope that shows one spectrum and no peaks that could bear flags. `colourOf()` may follow the theme. */
 export const pointsScene = (points, colourOf) => ({
   unit: points.unit,
   curves: [points],
   headroomPx: 8,
   traces: () => [
     line(...broken(points.x, points.y, gapsOf(points.x)), colourOf(), 1.2),
-    ...markTraces(points),
+    ...markTraces(points, null, [...MARKS, DOUBTFUL]),
   ],
 });

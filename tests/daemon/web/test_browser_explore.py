@@ -36,7 +36,7 @@ def test_the_mean_of_a_dragged_or_typed_region_goes_to_the_bench(page):
     press(page, "Mean of a region")
     drag_over(page.locator("#mean .chart .canvas"), (1.2, 1.2), (6.8, 4.8))
     expect(facts).to_contain_text("The mean of 6 spectra")
-    (mean,) = read_spectra(downloaded(page, "Download"))
+    (mean,) = read_spectra(downloaded(page, "Download CSV"))
     np.testing.assert_allclose(mean.y, frames[1:3, 1:4].mean((0, 1)), rtol=1e-6)
     drawn = page.locator("#mean .scope .canvas").evaluate("plot => plot.data[0].y")
     assert drawn == mean.y.tolist()
@@ -47,18 +47,18 @@ def test_the_mean_of_a_dragged_or_typed_region_goes_to_the_bench(page):
         page.keyboard.type(f"{high}\n", delay=60)
         expect(facts).to_contain_text(outcome)
     assert refusals(page) == 1
-    press(page, "To bench")
+    press(page, "To bench: the mean")
     expect(page.locator("#bench h2")).to_have_text("phases, mean of 6")
     press(page, "Find peaks")
     wait_for_bench(page)
-    assert float(field(page, "p1 position").input_value()) == pytest.approx(600, abs=0.5)
+    assert float(field(page, "p2 position").input_value()) == pytest.approx(600, abs=0.5)
 
 
 def test_the_mean_of_a_dragged_stretch(page):
     press(page, "Mean of a stretch")
     drag_over(page.locator("#mean .chart .canvas"), (8.5, None), (20.5, None))
     expect(page.locator("#mean output")).to_contain_text("The mean of 12 spectra")
-    (mean,) = read_spectra(downloaded(page, "Download"))
+    (mean,) = read_spectra(downloaded(page, "Download CSV"))
     np.testing.assert_allclose(mean.y, np.mean([each.y for each in two_phases()[0][8:20]], 0), rtol=1e-6)
 
 
