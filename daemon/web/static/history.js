@@ -179,7 +179,7 @@ export class HistoryView {
     const [what, format] = this.controls.what.value.split(".");
     const { instrument, analysis, measurement, seq } = this.spectrum;
     const { tracks } = this.panels;
-    const strips = JSON.stringify(tracks.strips().map(({ name, track }) => name ?? track));
+    const strips = JSON.stringify(tracks.strips().map(({ key }) => key));
     const onScreen = { strips, quantity: tracks.quantity };
     this.controls.download.disabled = true;
     try {

@@ -76,7 +76,7 @@ export class Tracks {
     return $("select", this.root).value;
   }
 
-  /** Each has a value, its error and its flags for every row. */
+  /** Each has a value, its error and its flags for every row. Its key is a track or a derived value's name. */
   strips() {
     const { rows } = this.series;
     const { quantity } = this;
@@ -86,13 +86,13 @@ export class Tracks {
       const last = peaks.findLast(Boolean);
       const label = last && `track ${track} · ${position(last.position, unit)} ${UNITS[unit]}`;
       const values = peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`], peak?.flags]);
-      return last ? [{ track, label, slot, values }] : [];
+      return last ? [{ key: track, label, slot, values }] : [];
     });
     const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
     const latest = rows.findLast(({ derived }) => Object.keys(derived).length)?.derived ?? {};
     const names = Object.keys(latest).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
-      name,
+      key: name,
       label: plain(withUnit(name, latest[name].unit)),
       slot: 7 - (k % 8),
       values: rows.map(({ derived }) => [
@@ -102,7 +102,7 @@ export class Tracks {
       ]),
     }));
     const withFlagsOfRow = ([value, error, flags = []], k) => [value, error, [...flags, ...rows[k].flags]];
-    return [...ofDerived.filter(({ name }) => !this.unticked.has(name)), ...ofTracks].map((strip) => ({
+    return [...ofDerived.filter(({ key }) => !this.unticked.has(key)), ...ofTracks].map((strip) => ({
       ...strip,
       values: strip.values.map(withFlagsOfRow),
     }));
@@ -134,7 +134,7 @@ export class Tracks {
     const timeOf = (seq) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1);
     const layout = {
       margin: MARGIN,
-      uirevision: `${this.series.first} ${isTimed} ${strips.map(({ name, track }) => name ?? track)} ${this.quantity}`,
+      uirevision: `${this.series.first} ${isTimed} ${strips.map(({ key }) => key)} ${this.quantity}`,
       hovermode: "x",
       xaxis: isTimed ? timeAxis(seconds, across) : axis("", { ...across, ...numbered(rows) }),
       shapes: marks.map(({ seq, kind }) => dottedLine(timeOf(seq), toneOf(kind))),

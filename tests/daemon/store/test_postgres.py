@@ -10,8 +10,9 @@ import sqlalchemy as sa
 from alembic import command, config
 
 from ramand.daemon.results import Results
+from ramand.daemon.results.page_queries import PageQueries
 from ramand.daemon.store.database import VERSION_TABLE
-from support.daemon import PATIENCE_S, Lab, free_address, ramand, refusal, wait_until
+from support.daemon import PATIENCE_S, Lab, free_address, ramand, refusal, wait_until, write_runs
 from support.reactions import CARBONYL, save_reaction
 from support.saving import in_two, save, table
 
@@ -152,3 +153,14 @@ def test_a_reaction_has_its_end_point_table_and_report(url, lab):
     ramand("report", url, "-o", lab.folder / "a.html")
     report = (lab.folder / "a.html").read_text("utf-8")
     assert (report.count("100% has reached its end point"), "cannot be drawn" in report) == (1, False)
+
+
+def test_a_map_is_given_its_grid_and_a_region_is_averaged(url, tmp_path):
+    url, _ = url
+    counts = write_runs(tmp_path / "scan.tsv", 6)
+    ramand("import", tmp_path / "scan.tsv", url, "--grid", "2x3")
+    ramand("edit", url, "--measurement", 1, "--grid", "3x2")
+    with PageQueries(url) as results:
+        mean = results.mean(1, region={"x_um": (1, float("inf")), "y_um": (1, 1)})
+        assert results.held_library([1]) is None
+    assert mean.y == pytest.approx(counts[4:].mean(0))
