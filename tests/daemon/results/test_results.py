@@ -212,7 +212,7 @@ def test_the_page_finds_the_ends_of_a_long_measurement_without_reading_it(millio
     try:
         with PageQueries(million_peaks, instrument="default") as page:
             thousand_steps.clear()
-            span = page.span(1)
+            span = page.span([1])
             assert len(thousand_steps) <= 2
             assert (span[0], span[-1]) == (1, max(each["seq"] for each in page.peaks(measurement=1, track=1)))
             assert len(thousand_steps) > 100

@@ -132,7 +132,7 @@ def test_a_loaded_model_keeps_its_methods_and_errors(page):
     press(page, "Find peaks")
     model = saved(page)
     assert (model.method, model.errors, model.unit) == (("cubic-grid", "marquardt"), "scan", "cm-1")
-    expect(page.locator("[name=method] :checked")).to_have_text("cubic-grid, marquardt")
+    expect(page.locator("#bench [name=method] :checked")).to_have_text("cubic-grid, marquardt")
     load(page, {"peaks": [{"profile": "voigt", "position": "high"}]})
     expect(page.locator("#notes")).to_contain_text(
         "mine.json is not a valid model: position must be a number"

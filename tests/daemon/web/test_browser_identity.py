@@ -27,8 +27,6 @@ def test_a_share_is_drawn_against_time(tmp_path, visit):
         with lab.running(), visit(f"http://127.0.0.1:{port}/") as page:
             expect(page.locator("#live .derived")).to_contain_text("Identitymaterial 0")
             canvas = page.locator("#live .tracks .canvas")
-            drawn = wait_until(
-                lambda: (y := canvas.evaluate("plot => plot.data?.at(-3)?.y ?? []"))[29:] and y
-            )
+            drawn = wait_until(lambda: (y := canvas.evaluate("plot => plot.data?.[1]?.y ?? []"))[29:] and y)
             assert drawn[:30] == pytest.approx(shares, abs=0.02)
             assert page.errors == []
