@@ -2,22 +2,28 @@
 
 import { $, setText } from "./dom.js";
 import { UNITS, described, isWhole, localTime, position, withUnit } from "./format.js";
+import { askForMean } from "./mean.js";
 import { Series } from "./series.js";
+import { toneOf } from "./status.js";
 import { axis, colour, faded, line, plain, plot, redrawOnChange, seriesColour } from "./theme.js";
 
 const AT_FIRST = 2;
 const STRIP_PX = 52;
-const MOST_STRIPS_IN_VIEW = 6; // with more, the panel scrolls
+const MOST_STRIPS_IN_VIEW = 12; // with more, the panel scrolls
 const TITLE_PX = 15;
 const MARGIN = { l: 62, r: 26, t: 6, b: 34 };
 const TICK_PX = { across: 72, up: 12 }; // the room for a label
 
 export class Tracks {
+  source;
+
   constructor(root) {
     this.root = root;
     this.series = new Series("tracks");
     this.chosen = new Map(); // from track to the number of its colour
+    this.unticked = new Set(); // the names of derived values
     $("select", root).onchange = () => this.draw();
+    $("[name=mean]", root).onclick = () => this.source && this.askForMean();
     redrawOnChange($(".chart", root), () => this.draw());
   }
 
@@ -25,6 +31,7 @@ export class Tracks {
   async update(source, peaks) {
     const { first, owner } = this.series;
     const hasChanged = await this.series.update(source);
+    this.source = source;
     if (this.series.first !== first || this.series.owner !== owner)
       Object.assign(this, { isUsersChoice: false, chosen: new Map() });
     if (!this.isUsersChoice && peaks.length && !peaks.some((peak) => this.chosen.has(peak.track))) {
@@ -43,11 +50,33 @@ export class Tracks {
     this.draw();
   }
 
+  chooseDerived(name, isChosen) {
+    if (isChosen) this.unticked.delete(name);
+    else this.unticked.add(name);
+    this.draw();
+  }
+
+  /** A drag chooses the spectra that are drawn within it. */
+  askForMean() {
+    const { rows, isTimed } = this.series;
+    const seqsIn = (ends) => {
+      const [from, to] = ends.map((end) => (isTimed ? Date.parse(end) : end));
+      const placeOf = (row) => (isTimed ? Date.parse(row.time) : row.seq);
+      const inside = rows.filter((row) => placeOf(row) >= from && placeOf(row) <= to);
+      if (!inside.length) throw new Error("no spectrum lies in that stretch");
+      return [inside[0].seq, inside.at(-1).seq];
+    };
+    const ofSeq = (seq) => rows.find((row) => row.seq >= seq) ?? rows.at(-1);
+    const toPlot = (seq) => (isTimed ? localTime(ofSeq(seq).time) : seq);
+    const canvas = this.strips().length ? $(".canvas", this.root) : null;
+    askForMean(this.source, canvas, [{ label: "Spectrum", along: "x", fromPlot: seqsIn, toPlot }]);
+  }
+
   get quantity() {
     return $("select", this.root).value;
   }
 
-  /** Each has a value, its error and its flags for every row. */
+  /** Each has a value, its error and its flags for every row. Its key is a track or a derived value's name. */
   strips() {
     const { rows } = this.series;
     const { quantity } = this;
@@ -57,12 +86,14 @@ export class Tracks {
       const last = peaks.findLast(Boolean);
       const label = last && `track ${track} · ${position(last.position, unit)} ${UNITS[unit]}`;
       const values = peaks.map((peak) => [peak?.[quantity], peak?.[`${quantity}_err`], peak?.flags]);
-      return last ? [{ label, slot, values }] : [];
+      return last ? [{ key: track, label, slot, values }] : [];
     });
     const isAlwaysWhole = (name) => rows.every(({ derived }) => isWhole(derived[name]));
-    const names = Object.keys(rows.at(-1)?.derived ?? {}).filter((name) => !isAlwaysWhole(name));
+    const latest = rows.findLast(({ derived }) => Object.keys(derived).length)?.derived ?? {};
+    const names = Object.keys(latest).filter((name) => !isAlwaysWhole(name));
     const ofDerived = names.map((name, k) => ({
-      label: plain(withUnit(name, rows.at(-1).derived[name].unit)),
+      key: name,
+      label: plain(withUnit(name, latest[name].unit)),
       slot: 7 - (k % 8),
       values: rows.map(({ derived }) => [
         derived[name]?.value,
@@ -70,15 +101,19 @@ export class Tracks {
         derived[name]?.flags,
       ]),
     }));
-    return [...ofTracks, ...ofDerived];
+    const withFlagsOfRow = ([value, error, flags = []], k) => [value, error, [...flags, ...rows[k].flags]];
+    return [...ofDerived.filter(({ key }) => !this.unticked.has(key)), ...ofTracks].map((strip) => ({
+      ...strip,
+      values: strip.values.map(withFlagsOfRow),
+    }));
   }
 
   draw() {
     const [strips, chart] = [this.strips(), $(".chart", this.root)];
     setText($(".facts", this.root), ["± 1σ", this.series.thinning].filter(Boolean).join(" · "));
-    const [{ changes }, note] = [this.series, $(".changes", this.root)];
-    setText(note, changes.length ? `Last dotted line: ${changes.at(-1).text}` : "");
-    note.title = changes.map(({ text }) => text).join("\n");
+    const [{ marks }, note] = [this.series, $(".changes", this.root)];
+    setText(note, marks.length ? `Last dotted line: ${marks.at(-1).text}` : "");
+    note.title = marks.map(({ text }) => text).join("\n");
     chart.classList.toggle("empty", !strips.length);
     if (!strips.length) return;
     const canvas = $(".canvas", chart);
@@ -96,13 +131,13 @@ export class Tracks {
       tickangle: 0,
       nticks: Math.max(Math.floor((canvas.clientWidth - MARGIN.l - MARGIN.r) / TICK_PX.across), 2),
     };
-    const marked = changes.map(({ seq }) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1));
+    const timeOf = (seq) => times[rows.findIndex((row) => row.seq >= seq)] ?? times.at(-1);
     const layout = {
       margin: MARGIN,
-      uirevision: `${this.series.first} ${isTimed} ${[...this.chosen.keys()]} ${this.quantity}`,
+      uirevision: `${this.series.first} ${isTimed} ${strips.map(({ key }) => key)} ${this.quantity}`,
       hovermode: "x",
       xaxis: isTimed ? timeAxis(seconds, across) : axis("", { ...across, ...numbered(rows) }),
-      shapes: marked.map(dottedLine),
+      shapes: marks.map(({ seq, kind }) => dottedLine(timeOf(seq), toneOf(kind))),
       annotations: [],
     };
     const heightPx = canvas.clientHeight - MARGIN.t - MARGIN.b;
@@ -122,7 +157,13 @@ export class Tracks {
         yanchor: "top",
         borderpad: 0,
       };
-      layout.annotations.push({ text: label, font: { color }, showarrow: false, ...place });
+      layout.annotations.push({
+        text: label,
+        font: { color },
+        bgcolor: colour("panel"),
+        showarrow: false,
+        ...place,
+      });
       const [yaxis, y] = [`y${name(k)}`, values.map(([value]) => value ?? null)];
       return [
         {
@@ -145,14 +186,14 @@ export class Tracks {
   }
 }
 
-const dottedLine = (x) => ({
+const dottedLine = (x, tone) => ({
   type: "line",
   yref: "paper",
   x0: x,
   x1: x,
   y0: 0,
   y1: 1,
-  line: { color: colour("soft"), width: 1, dash: "dot" },
+  line: { color: colour(tone || "soft"), width: tone ? 1.6 : 1, dash: "dot" },
 });
 
 const numbered = (rows) => ({
