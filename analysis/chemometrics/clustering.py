@@ -1,5 +1,7 @@
 """Groups of spectra whose bands are alike, whatever their strength and their fluorescence."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +12,7 @@ from sklearn.metrics import silhouette_score
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.tools.means import mean_of
 
 from .progress import Progress
 from .variation import variation_of
@@ -31,7 +34,7 @@ class Clustering:
 
     Attributes:
         labels: The cluster of each spectrum, numbered from 0 by falling size.
-        means: The mean spectrum of each cluster, with its background.
+        means: The mean spectrum of each cluster, with its background, errors and flags.
         separation: The mean silhouette. Above about 0.5 the groups stand apart, and below it they are more
             like slices of a gradual change. It is None for a single cluster.
     """
@@ -75,17 +78,16 @@ def cluster(
     most = min(len(np.unique(shapes.round(9), axis=0)), len(shapes) - 1)
     if clusters and clusters > most:
         raise InputError(f"these spectra cannot make {clusters} clusters")
+    usual = max(math.isqrt(len(shapes) // 2), 3)  # the rule of thumb of Mardia, Kent and Bibby (1979)
     is_uniform = np.sqrt(shapes.var(0).sum()) < _LEAST_SPREAD or not variation.rank
-    counts = [clusters] if clusters else [] if is_uniform else range(2, min(_MOST_CHOSEN, most) + 1)
+    counts = [clusters] if clusters else [] if is_uniform else range(2, min(_MOST_CHOSEN, most, usual) + 1)
     tried = [_divided(shapes[order], count) for count in counts if count > 1]
     labels, separation = np.zeros(len(shapes), np.intp), None
     if tried:
         least = _NEARLY * max(max(silhouette for _, silhouette in tried), 0)
         labels[order], separation = next((each for each in reversed(tried) if each[1] >= least), tried[0])
-    members = labels == np.arange(labels.max() + 1)[:, None]
-    means = variation.summed(members / members.sum(1, keepdims=True))
-    x, unit = variation.cells.centres, variation.cells.unit
-    return Clustering(labels, tuple(Spectrum(x, row, unit=unit) for row in means), separation)
+    means = (mean_of(itertools.compress(spectra, labels == each)) for each in range(labels.max() + 1))
+    return Clustering(labels, tuple(means), separation)
 
 
 def _divided(shapes: FloatArray, count: int) -> tuple[IndexArray, float]:

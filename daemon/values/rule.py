@@ -18,6 +18,7 @@ Estimate = tuple[float, float | None]  # a value and its standard error
 
 SIGNAL_UNIT = "arb. units"
 
+_SLIVER = 0.1  # of a band's height; a lower peak at its top is a part of its shape
 _APART_FWHM = 1.5  # times the sum of two widths; beyond this their fits hardly affect each other
 
 
@@ -82,6 +83,8 @@ class PeakRule(Rule, frozen=True, kw_only=True):
         near = [peak for peak in peaks if abs(peak.position - position) <= (self.within or peak.fwhm)]
         if self.within:
             return max(near, key=lambda peak: peak.height, default=None)
+        top = max((peak.height for peak in near if abs(peak.position - position) < peak.fwhm / 2), default=0)
+        near = [peak for peak in near if not 0 < peak.height < _SLIVER * top]
         return min(near, key=lambda peak: abs(peak.position - position), default=None)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ramand.analysis import InputError, PointFlag, Spectrum, read_spectra
+from ramand.analysis.tools.means import mean_of
 from ramand.daemon.results import Results
-from ramand.daemon.results.means import mean_of
 from support.daemon import ramand, refusal, write_runs
 from support.experiments import map_points, serpentine, strained, write_experiment
 
