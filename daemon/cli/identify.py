@@ -115,9 +115,9 @@ def add(
     measurement: Number = None,
     seq: Number = None,
 ) -> None:
-    """Add files, a stored --measurement or the stored spectrum --seq as references.
+    """Add files or stored spectra as references.
 
-    Each is cleaned, and its spectra are averaged.
+    Choose stored ones by --measurement or --seq. Each reference is cleaned, and its spectra are averaged.
     """
     from ramand.daemon.offline.libraries import MAX_FRAMES, add_file, add_reference
 

@@ -23,8 +23,8 @@ def differences(before: Recipe, after: Recipe) -> str:
 
 
 def _difference(table: str, key: str, old: Any, new: Any) -> str:
-    if table == "derived":
-        return f"derived value {key!r} {'added' if old is None else 'removed' if new is None else 'changed'}"
+    if subject := {"derived": "derived value", "watch": "watch on"}.get(table):
+        return f"{subject} {key!r} {'added' if old is None else 'removed' if new is None else 'changed'}"
     name, unit = name_and_unit(key)
     name = name if table == "acquisition" else f"{table} {name}"
     was, now = _value(old, unit), _value(new, unit)

@@ -115,8 +115,9 @@ def as_one_table(label, structs):
     """To the user, tagged structs are one table with a choice of tag, and the fields that all have."""
     for each in structs:
         yield from (f"{label}.{each.tag_field}", f"{label}.{each.tag_field} may be {each.tag}")
+    first = [each for each in structs if each.tag != "integral"]  # which came later, and takes no peaks
     yield from set.intersection(
-        *(set(fields(label, msgspec.structs.replace(each, tag=None))) for each in structs)
+        *(set(fields(label, msgspec.structs.replace(each, tag=None))) for each in first)
     )
 
 

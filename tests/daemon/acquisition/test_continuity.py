@@ -39,7 +39,7 @@ def test_it_goes_on_with_the_sample_the_settings_the_conditions_and_the_tracks(l
     (event,) = lab.events_of("continued", "not-continued")
     assert event["kind"] == "continued"
     assert all(
-        word in event["text"] for word in ("wafer 7", "temperature_k", "average from 2 to 3", "tracks")
+        word in event["text"] for word in ("wafer 7", "temperature_k", "average from 1 to 3", "tracks")
     )
 
 

@@ -122,7 +122,7 @@ def test_a_plain_req_socket_gets_json_back(lab, client):
     assert (reply["ok"], reply["state"], reply["events"]) == (True, "idle", lab.events)
     assert "start one first" in ask(lab, b'{"command": "pause"}')["error"]
     assert "did you mean 'status'" in ask(lab, b'{"command": "statsu"}')["error"]
-    assert "at most" in ask(lab, b" " * 2_000_000)["error"]
+    assert "at most" in ask(lab, b" " * 9_000_000)["error"]
     assert "one frame" in ask(lab, b"{}", b"{}")["error"]
     assert "not JSON" in ask(lab, b"[" * 100_000)["error"]
 
