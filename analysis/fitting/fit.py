@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from ramand.analysis.core.clipping import FEWEST_TOP_POINTS, TOP_LEVEL, flag_clipped
+import numpy as np
+
+from ramand.analysis.core.clipping import FEWEST_TOP_POINTS, TOP_LEVEL, flag_clipped, is_converter_limit
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
 
@@ -84,7 +86,8 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
     spectrum, chain = crop_to_range(spectrum, model.x_range), method_chain(model.method)
-    if count_near_top(spectrum.y, _NEAR_TOP) >= FEWEST_TOP_POINTS:  # far quicker than the search for a top
+    has_top = count_near_top(spectrum.y, _NEAR_TOP) >= FEWEST_TOP_POINTS  # far quicker than a search
+    if has_top or is_converter_limit(np.fmax.reduce(spectrum.y, initial=0)):
         spectrum = flag_clipped(spectrum)
     solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":

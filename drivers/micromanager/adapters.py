@@ -3,6 +3,7 @@
 All is read from `DeviceAdapters/` of micro-manager/mmCoreAndDevices. None of it has met hardware.
 """
 
+import re
 from dataclasses import dataclass, field
 
 
@@ -64,6 +65,9 @@ LASERS = {
     "CoherentOBIS": LaserFacts(powers={"power_mw": "PowerSetpoint"}, delay_s=5.0),
     "Oxxius": LaserFacts(powers={"power_percent": "Power set point (%)"}, interlock="OnInterlock"),
 }
+
+# Words in the names of the adapters that are lasers, of which `LASERS` describes a few.
+LASER_WORDS = re.compile("laser|cobolt|coherent|lmm5|omicron|oxxius|sapphire|skyra|toptica|vortran", re.I)
 
 SHAMROCK = "AndorShamrock"
 STAGES_TO_HOME = ("Thorlabs",)  # until then they refuse to move, and give 0 as their position

@@ -17,7 +17,7 @@ from ramand.analysis.core.errors import InputError, RamandError, unknown_name
 from ramand.drivers.driver import Connections
 from ramand.drivers.errors import DeviceError, DeviceTimeout
 
-from .adapters import LASERS
+from .adapters import LASER_WORDS
 
 T = TypeVar("T")
 
@@ -211,7 +211,7 @@ def devices_by_library(core: Any) -> dict[str, str]:
 
 
 def _laser_among(core: Any) -> str | None:
-    return next((label for library, label in devices_by_library(core).items() if library in LASERS), None)
+    return next((label for name, label in devices_by_library(core).items() if LASER_WORDS.search(name)), None)
 
 
 @contextmanager

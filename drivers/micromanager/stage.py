@@ -11,6 +11,7 @@ from .adapters import STAGES_TO_HOME
 from .core import Core
 
 _HOMING_S = 120.0
+_STARTING_S = 0.5  # within which other adapters have begun their move
 
 
 class NotHomed(InputError):
@@ -64,12 +65,14 @@ class MicroManagerStage:
             if "z_um" in target_um:
                 core.setPosition(self._focus, whole_um["z_um"])
 
-        self._core.call("move the stage", move, self._move_s)
+        self._core.begin("move the stage", move, self._move_s)
 
     def is_moving(self) -> bool:
-        return self._is_busy(self._xy) or self._is_busy(self._focus)
+        return self._core.is_busy() or self._is_busy(self._xy) or self._is_busy(self._focus)
 
     def stop(self) -> None:
+        if self._core.is_busy(_STARTING_S):  # it cannot be stopped, and a laser may be waiting to go off
+            return
         try:
             if self._is_busy(self._focus):
                 self._stop_focus()

@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
@@ -38,6 +38,7 @@ class Recording:
     sigmas: Iterable[ArrayLike | None] | None = None  # one for each frame
     conditions: Coordinates = field(default_factory=dict)
     metadata: dict[str, Any] = field(default_factory=dict)  # further entries for each spectrum's
+    saturated: BoolArray | None = None  # the points, in every frame, that the file shows to be clipped
 
 
 def restored(
@@ -139,6 +140,7 @@ def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Call
     sigmas = [None] * count if recording.sigmas is None else list(recording.sigmas)
     columns = {name: np.broadcast_to(values, count).tolist() for name, values in recording.conditions.items()}
     frames, first_time = recording.frames, stated_time(recording.header)
+    flags = None if recording.saturated is None else recording.saturated * np.uint8(PointFlag.SATURATED)
 
     def spectrum(index: int) -> Spectrum:
         known = {name: values[index] for name, values in columns.items() if _is_known(values[index])}
@@ -148,7 +150,7 @@ def _spectrum_maker(recording: Recording, unit: str | None, source: str) -> Call
             y = np.array(frames[index], np.float64)
         y[np.isinf(y)] = np.nan
         y.flags.writeable = False  # so that it is not copied again
-        return Spectrum(x, y, sigmas[index], chosen, metadata=facts)
+        return Spectrum(x, y, sigmas[index], chosen, flags=flags, metadata=facts)
 
     return spectrum
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ramand.analysis.formats.errors import FormatError
 
 from . import header as headers
@@ -34,7 +36,8 @@ def _spectrum(section: str, first_line: int) -> Recording:
         raise FormatError(problem, lines_above + table.lines[-1])
     x, y = table.values.T[:2]
     facts = (header.get("XDataKind", ""), header, headers.laser_nm(header))
-    return Recording(x, y[None], *facts, conditions=stage_position(header))
+    saturated = y == np.fmax.reduce(y) if header.get("IsOversaturated") == "True" else None
+    return Recording(x, y[None], *facts, conditions=stage_position(header), saturated=saturated)
 
 
 FORMAT = text_format("WITec TrueMatch text", r"(?m)^\W{0,3}WITEC_TRUEMATCH_ASCII_HEADER", read_truematch)

@@ -62,6 +62,14 @@ def test_an_end_point_comes_once_when_the_change_is_over(course, step, sigma):
     assert earliest < reached < latest
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_noisy_value_has_its_end_point_and_a_turning_point_is_none(seed):
+    x = np.arange(120.0)
+    (reached,) = end_points(x, 1 - np.exp(-x / 3) + 0.04 * noise(x.size, seed))
+    assert reached > 15
+    assert end_points(x, np.exp(-x / 40) - np.exp(-x / 15) + 0.0003 * noise(x.size, seed)) == []
+
+
 def test_noise_a_steady_rise_a_stray_value_and_another_exposure_are_no_end_point():
     x = np.arange(1200.0)
     for values in (noise(x.size), x + noise(x.size), noise(x.size) + 500 * (x == 20), 0 * x):
@@ -100,9 +108,32 @@ def test_fading_or_a_passing_particle_is_no_loss_but_one_under_room_light_or_in_
     assert judged(lit(np.convolve([1] * 200 + [0.03] * 60, np.ones(50) / 50, "valid"), random), 50)[1]
 
 
-@pytest.mark.parametrize("name", ["activation", "blood", "cell_2", "formic_acid", "heating", "neon"])
+def test_a_weak_band_is_missed_though_the_noise_stays():
+    x = np.arange(1000.0)
+    band = 7 * np.exp(-(((x - 500) / 10) ** 2))
+    spectra = [Spectrum(x, (k < 30) * band + noise(x.size, k)) for k in range(32)]
+    assert judged(spectra)[1] == [31]
+    assert judged([Spectrum(x, noise(x.size, k)) for k in range(200)]) == [[], []]
+
+
+SERIES = [
+    "activation",
+    "blood",
+    "cartilage",
+    "cell_2",
+    "emulsion_map",
+    "formic_acid",
+    "heating",
+    "horiba_map",
+    "neon",
+]
+WITH_EMPTY_PLACES = ["streamline", "wire_line"]
+
+
+@pytest.mark.parametrize("name", SERIES + WITH_EMPTY_PLACES)
 def test_real_series_raise_no_alarm_until_they_are_dimmed(name):
     with np.load(real_file(f"../corpus/series/{name}.npz")) as series:
         x, frames = series["x"], series["y"][:-1]  # the last of activation has a fifteenth of the light
     dimmed = [Spectrum(x, 0.03 * y + 100) for y in frames[-2:]]
-    assert judged([Spectrum(x, y) for y in frames] + dimmed)[1] == [len(frames) + 1]
+    lost = judged([Spectrum(x, y) for y in frames] + dimmed)[1]
+    assert lost == [len(frames) + 1] or (name in WITH_EMPTY_PLACES and not lost)

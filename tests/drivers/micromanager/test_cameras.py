@@ -13,6 +13,7 @@ import pytest
 
 from ramand.analysis import InputError
 from ramand.drivers import Connections, DeviceError, Exposure, Monitor
+from ramand.drivers.micromanager.adapters import LASERS
 from ramand.drivers.micromanager.camera import MicroManagerCamera
 from ramand.drivers.micromanager.core import Core, load_core
 from ramand.simulators.micromanager.core import StandInCore
@@ -224,7 +225,9 @@ def test_a_shamrock_that_returns_with_another_slit_is_refused():
             rig.driver.open()
 
 
-def test_a_laser_in_the_cameras_configuration_is_refused():
+@pytest.mark.parametrize("library", [*LASERS, "Cobolt", "Toptica_iBeamSmartCW", "LaserQuantumLaser"])
+def test_a_laser_in_the_cameras_configuration_is_refused(library, monkeypatch):
+    monkeypatch.setattr(Obis, "library", library)
     rig = rig_of()
     core = StandInCore(rig.camera, Obis(rig.camera.bench))
     with pytest.raises(InputError, match="configuration of its own"):

@@ -1,5 +1,6 @@
 """The stage driver against stand-ins for a stage that needs homing and a focus drive without a stop."""
 
+import threading
 from contextlib import closing
 
 import pytest
@@ -25,7 +26,8 @@ def test_a_stage_that_needs_homing_is_homed_only_by_leave():
     assert bench.clock.monotonic() == 0
     with closing(stage_on(bench, home=True)) as stage:
         stage.start_move({"x_um": 40, "z_um": 3})
-        bench.clock.sleep(1)
+        while stage.is_moving():
+            bench.clock.sleep(0.01)
         assert stage.position_um() == {"x_um": 40, "y_um": 0, "z_um": 3}
 
 
@@ -33,7 +35,18 @@ def test_a_focus_drive_without_a_stop_halts_with_the_stage():
     bench = Bench(clock=SimulatedClock())
     with closing(stage_on(bench, home=True)) as stage:
         stage.start_move({"x_um": 5000, "z_um": 5000})
+        assert stage.position_um() == {"x_um": 0, "y_um": 0, "z_um": 0}
         bench.clock.sleep(1)
         stage.stop()
         bench.clock.sleep(10)
         assert stage.position_um() == pytest.approx({"x_um": 1000, "y_um": 0, "z_um": 1000})
+
+
+def test_an_adapter_that_answers_only_on_arrival_holds_nothing_up(monkeypatch):
+    arrived = threading.Event()
+    monkeypatch.setattr(AsiFocus, "move", lambda *_: arrived.wait(30))
+    with closing(stage_on(Bench(clock=SimulatedClock()), home=True)) as stage:
+        stage.start_move({"z_um": 3})
+        stage.stop()
+        assert stage.is_moving()
+        arrived.set()

@@ -30,6 +30,7 @@ class Series:
     x: int
     signals: dict[int, int | None]
     keys: list[int]  # the columns that may hold the place, time or other conditions of frames
+    raw: int | None = None  # the column of the counts from which the only signal was made
 
 
 def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> list[Series]:
@@ -69,10 +70,21 @@ def assign_columns(values: FloatArray, headings: list[str], choice: Choice) -> l
                 for each in signals
             }
             keys = [column for column in group if (column < axis or column in named) and column not in paired]
-            series.append(Series(axis, paired, keys))
+            series.append(Series(axis, paired, keys, _raw_of(signals, rest, values, headings)))
     if not series:
         raise FormatError("the table has an axis but no signal; name its column with y=")
     return series
+
+
+def _raw_of(signals: list[int], columns: list[int], values: FloatArray, headings: list[str]) -> int | None:
+    if len(signals) > 1:
+        return None
+    others = [column for column in columns if column not in signals]
+    if len(columns) == 3 and _difference_among(columns, values) in signals:
+        return others[0]
+    role, sample = role_of(headings[signals[0]])
+    raws = [column for column in others if role_of(headings[column]) == (Role.RAW, sample)]
+    return raws[0] if role is Role.PROCESSED and len(raws) == 1 else None
 
 
 def _named_keys(columns: list[int], axis: int, values: FloatArray, headings: list[str]) -> set[int]:

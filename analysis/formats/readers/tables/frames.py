@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
+from ramand.analysis.core.clipping import clipped_points
 from ramand.analysis.formats.errors import FormatError
 from ramand.analysis.formats.readers import header as headers
 from ramand.analysis.formats.readers.axis import could_be_axis, stated_unit
@@ -61,7 +62,9 @@ def table_recordings(table: Table, choice: Choice) -> Iterator[Recording]:
             own = {name: values[index] for name, values in coordinates.items()} if is_stack else coordinates
             y, sigmas = _signals(columns, series, rows)
             metadata = {"conditions_guessed": True} if is_guessed and own else {}
-            yield Recording(x, y, axis, *facts, sigmas, stage | own, metadata)
+            raw = None if series.raw is None else np.where(rows < 0, np.nan, columns.values[rows, series.raw])
+            saturated = None if raw is None else clipped_points(raw)
+            yield Recording(x, y, axis, *facts, sigmas, stage | own, metadata, saturated)
 
 
 def _signals(

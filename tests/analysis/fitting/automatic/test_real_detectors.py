@@ -1,5 +1,6 @@
 """What detectors and vendors' programs do to a spectrum: correlated noise, clipping and etalon ripple."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -114,6 +115,42 @@ def test_a_clipped_band_is_one_flagged_peak_though_no_full_scale_is_stated(
     assert clipped.position == pytest.approx(800.3, abs=0.3)
     (named,) = fit(Spectrum(X, y), [PeakGuess("voigt", 800)], x_range=(600, 1000)).peaks
     assert "saturated" in named.flags
+
+
+def barely_clipped(limit, points):
+    """Counts whose tallest band has lost so many points."""
+    y = TWO_BANDS.with_bands([Band(800.3, 3e3, 7, 1), TWO_BANDS.bands[1]]).observe(np.random.default_rng(7)).y
+    return np.minimum(y * (limit + 2) / np.sort(y)[-points], limit).round()
+
+
+@pytest.mark.parametrize(("limit", "points"), [(65535, 1), (65535, 2), (3 * 65535, 1), (16383, 2)])
+def test_one_or_two_points_at_a_converters_limit_are_clipped(limit, points):
+    spectrum = Spectrum(X, barely_clipped(limit, points))
+    assert np.count_nonzero(clipped_points(spectrum.y)) == points
+    (result,), named = analysed([spectrum]), fit(spectrum, [PeakGuess("voigt", 800)], x_range=(600, 1000))
+    for peaks in (auto_fit(spectrum).peaks, result.peaks, named.peaks):
+        assert "saturated" in peaks[0].flags
+
+
+def test_a_ray_at_the_limit_and_a_top_that_happens_to_be_4095_are_not():
+    assert clipped_points(barely_clipped(4095, 1)) is None
+    assert clipped_points(np.where(np.arange(X.size) == 99, 65535, TWO_BANDS.expected())) is None
+
+
+@pytest.mark.parametrize("headings", ["Raman Shift,Raw data #1,Dark,Dark Subtracted #1", ""])
+def test_a_tables_raw_counts_show_what_its_dark_hides(headings, tmp_path):
+    raw, dark = barely_clipped(65535, 1), np.random.default_rng(8).poisson(900, X.size)
+    table = np.column_stack([X, raw, dark, raw - dark])
+    np.savetxt(tmp_path / "s.csv", table, "%.3f", ",", header=headings, comments="")
+    (spectrum,) = read_spectra(tmp_path / "s.csv")
+    assert np.array_equal(spectrum.y, raw - dark) and np.array_equal(~spectrum.usable, raw == 65535)
+
+
+def test_witec_is_believed_when_it_says_saturated(tmp_path):
+    text = real_file("formats/witec_truematch.txt").read_bytes()
+    (tmp_path / "s.txt").write_bytes(re.sub(rb"(IsOversaturated\W+)False", rb"\1True", text))
+    spectrum = read_spectra(tmp_path / "s.txt")[0]
+    assert np.flatnonzero(~spectrum.usable).tolist() == [spectrum.y.argmax()]
 
 
 def test_the_daemon_flags_a_clipped_run():
