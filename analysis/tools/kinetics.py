@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 
-from .statistics import check_confidence, finite_values
+from .statistics import check_confidence, finite_values, independent_count
 
 _FEWEST_POINTS = 5
 _SLOWEST, _FASTEST = 1e-3, 1e3  # rates that are tried, times the whole time and the first step
@@ -106,7 +106,9 @@ def fit_kinetics(
     least = max(float(residuals @ residuals), np.finfo(float).eps * sums.max())
     correlation = float(residuals[1:] @ residuals[:-1]) / least
     widening = (1 + correlation) / (1 - correlation) if correlation > 0 else 1.0
-    allowed = least * (1 + widening * stats.f.ppf(confidence, 1, t.size - 3) / (t.size - 3))
+    dof = independent_count(residuals, 3) - 3  # which also sees a wander beneath the noise
+    rises = [factor * stats.f.ppf(confidence, 1, n) / n for factor, n in ((widening, t.size - 3), (1, dof))]
+    allowed = least * (1 + max(rises))
     if sums[0] <= allowed or sums[-1] <= allowed:
         raise InputError(f"the values {_why_no_rate(sums[0] <= allowed, sums[-1] <= allowed)}")
     inside = [best, *log_rates[sums <= allowed]]

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.errors import InputError
 
+_CORRELATED_SIGMAS = 2.5  # by which neighbours must be alike before they count as less than two values
+
 
 class Comparison(msgspec.Struct, frozen=True):
     """The result of Welch's t-test. Means and differences are in the units of the values.
@@ -70,15 +72,18 @@ class Trend(msgspec.Struct, frozen=True):
     r_squared: float
 
 
-def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95) -> Comparison:
+def compare_means(
+    first: ArrayLike, second: ArrayLike, confidence: float = 0.95, *, in_order: bool = False
+) -> Comparison:
     """Test whether two sets of values have different means, by Welch's t-test.
 
-    The sets need not scatter equally, but all values must be independent of each other.
+    The sets need not scatter equally, but all values must be independent of each other, unless `in_order`.
 
     Args:
         first: Two or more values, such as a band's positions in repeated spectra.
         second: Two or more values in the same unit.
         confidence: The level of the interval and of the verdict, between 0 and 1.
+        in_order: Whether the values are in the order of measuring. A slow wander then widens the interval.
 
     Returns:
         The difference of the means, its confidence interval and the p-value.
@@ -90,11 +95,12 @@ def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95)
 
     check_confidence(confidence)
     a, b = finite_values(first, 2), finite_values(second, 2)
-    shares = np.array([a.var(ddof=1) / a.size, b.var(ddof=1) / b.size])
+    counts = np.array([independent_count(y - y.mean(), 1) if in_order else y.size for y in (a, b)])
+    shares = np.array([a.var(), b.var()]) / (counts - 1)
     if not shares.any():
         raise InputError("the values do not scatter at all, so there is nothing to test by")
     difference, error = float(b.mean() - a.mean()), math.sqrt(shares.sum())
-    dof = float(1 / np.sum((shares / shares.sum()) ** 2 / (a.size - 1, b.size - 1)))
+    dof = float(1 / np.sum((shares / shares.sum()) ** 2 / (counts - 1)))
     reach = error * float(stats.t.ppf((1 + confidence) / 2, dof))
     p_value = 2 * float(stats.t.sf(abs(difference) / error, dof))
     sets = float(a.mean()), float(b.mean()), a.size, b.size
@@ -102,13 +108,14 @@ def compare_means(first: ArrayLike, second: ArrayLike, confidence: float = 0.95)
     return Comparison(*sets, *interval, difference / error, dof, p_value, p_value < 1 - confidence)
 
 
-def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
+def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95, *, in_order: bool = False) -> Trend:
     """Fit a straight line with equal weights, to see whether values drift.
 
     Args:
         x: Three or more values, such as times.
         y: The value at each x.
         confidence: The level of the intervals, between 0 and 1.
+        in_order: Whether the values are in the order of measuring. A slow wander then widens the intervals.
 
     Returns:
         The slope and the intercept, with intervals from Student's t.
@@ -123,9 +130,12 @@ def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
     x, y = finite_values(x, 3), finite_values(y, 3)
     if x.size != y.size or x.min() == x.max() or y.min() == y.max():
         raise InputError("a trend needs as many x as y, and neither may be constant")
-    line, t = stats.linregress(x, y), float(stats.t.ppf((1 + confidence) / 2, x.size - 2))
+    line = stats.linregress(x, y)
+    dof = (independent_count(y - line.intercept - line.slope * x, 2) if in_order else x.size) - 2
+    t, widening = float(stats.t.ppf((1 + confidence) / 2, dof)), math.sqrt((x.size - 2) / dof)
 
     def with_interval(value: float, error: float) -> tuple[float, float, float, float]:
+        error *= widening
         return float(value), float(error), float(value - t * error), float(value + t * error)
 
     slope, intercept = (
@@ -133,6 +143,20 @@ def linear_trend(x: ArrayLike, y: ArrayLike, confidence: float = 0.95) -> Trend:
         with_interval(line.intercept, line.intercept_stderr),
     )
     return Trend(x.size, *slope, *intercept, float(line.rvalue**2))
+
+
+def independent_count(residuals: FloatArray, fitted: int) -> float:
+    """How many independent values the residuals of so many fitted parameters are worth.
+
+    Their autocorrelation is summed for as long as it is positive (Geyer, Statistical Science 7, 473, 1992).
+    """
+    count = residuals.size
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(residuals, 2 * count)) ** 2)[: count + 1]
+    covariances[count] = 0  # but for rounding
+    if covariances[1] <= _CORRELATED_SIGMAS / math.sqrt(count) * covariances[0]:
+        return count
+    positive = covariances[: np.argmax(covariances <= 0)]
+    return max(count / (2 * float(positive.sum() / covariances[0]) - 1), fitted + 2)
 
 
 def finite_values(values: ArrayLike, fewest: int) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -87,7 +88,7 @@ class Reading(NamedTuple):
         first_run_id: Its first run.
         last_run_id: Its last run.
         unit: The unit of the value, if it has one.
-        is_signal_lost: Whether the spectrum is flagged `signal-lost`.
+        is_signal_lost: Whether the daemon flagged the spectrum, or one of its runs, `signal-lost`.
     """
 
     seq: int
@@ -107,6 +108,21 @@ def read(
 ) -> Iterator[Reading]:
     """A reading for every chosen spectrum of these measurements, in the order of measuring."""
     wanted = replace(wanted, measurements=tuple(measurements))
+    lost = [] if wanted.analysis == tables.LIVE else _runs_without_signal(connection, measurements)
+    for each in _read(connection, wanted, what):
+        is_lost = bisect_left(lost, each.first_run_id) < bisect_right(lost, each.last_run_id)
+        yield each._replace(is_signal_lost=True) if is_lost else each
+
+
+def _runs_without_signal(connection: sa.Connection, measurements: Sequence[int]) -> list[int]:
+    """Only the daemon judges that, and a reprocessing has the same runs. They are sorted."""
+    spectrum = tables.spectra.c
+    live = queries.select_spectra(Selection(measurements=tuple(measurements)))
+    query = live.with_only_columns(spectrum.last_run_id).where(spectrum.flags.contains(SIGNAL_LOST))
+    return sorted(connection.scalars(query))
+
+
+def _read(connection: sa.Connection, wanted: Selection, what: Observable) -> Iterator[Reading]:
     if what.integral is not None:
         yield from _integrals(connection, wanted, what.integral, what.over)
         return

@@ -199,7 +199,7 @@ class Results(StoredResults):
             found = readings.with_condition(self._readings(measurement, what), against)
             sets = [readings.at_setting(found, what, against, each) for each in (first, second)]
         one, other = ([reading.value for reading in each] for each in sets)
-        return compare_means(one, other, confidence)
+        return compare_means(one, other, confidence, in_order=True)
 
     def trend(
         self,
@@ -248,7 +248,7 @@ class Results(StoredResults):
         found = found if against is None else readings.with_condition(found, against)
         found = readings.independent(found, what, f"in {subject(measurement)}")
         x = readings.hours(found) if against is None else readings.settings(found, against)
-        return linear_trend(x, [each.value for each in found], confidence)
+        return linear_trend(x, [each.value for each in found], confidence, in_order=True)
 
     def kinetics(
         self, measurement: int | str, order: int = 1, *, confidence: float = 0.95, **what: Any

@@ -50,8 +50,8 @@ FORMATS = (
     labspec_xml.FORMAT,
     jcamp.FORMAT,
     ramand_table.FORMAT,
-    ramand_matrix.FORMAT,
     ramand_results.FORMAT,
+    ramand_matrix.FORMAT,
 )
 
 

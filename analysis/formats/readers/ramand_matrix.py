@@ -14,7 +14,10 @@ from .file_format import text_format
 from .ramand_table import numbers_of, rows_from
 from .recording import restored
 
-MATRIX_START = re.compile(r"""(?im)^(?=.*\b(?:seq|laser_nm)\b).*[,;\t][ "]*unit[ "]*[,;\t][ "']*[-+]?\d.*""")
+# The first x may be damaged, or the file would be taken for another program's table.
+MATRIX_START = re.compile(
+    r"""(?im)^(?=.*\b(?:seq|laser_nm)\b).*[,;\t][ "]*unit[ "]*[,;\t](?:[^,;\t\n]*[,;\t])?[ "']*[-+]?\d.*"""
+)
 _NUMBER = re.compile(r"[-+]?(?!0\d)\d+([.,]\d*)?([eE][-+]?\d+)?")
 _QUOTED_FORMULA = re.compile(r"^'(?=\s*[-+=@])")
 

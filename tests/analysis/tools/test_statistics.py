@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from ramand.analysis import InputError, compare_means, linear_trend, ruby_pressure_gpa, stokes_temperature_k
 
@@ -28,6 +28,14 @@ def test_kitchins_regression():
         (0.5, -7.5615, 8.5615), abs=5e-5
     )
     assert line.r_squared == pytest.approx(0.781, abs=5e-4)
+
+
+@pytest.mark.parametrize("likeness", [0, 0.7])
+def test_intervals_hold_the_truth_though_the_values_wander(likeness):
+    pairs = signal.lfilter([1], [1, -likeness], np.random.default_rng(0).normal(size=(150, 2, 300)))
+    lines = [linear_trend(np.arange(300), each, in_order=True) for each, _ in pairs]
+    assert 0.9 < np.mean([line.slope_low < 0 < line.slope_high for line in lines]) < 0.99
+    assert 0.01 < np.mean([compare_means(*pair, in_order=True).differs for pair in pairs]) < 0.1
 
 
 def test_too_little_to_judge_by_is_refused():

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from ramand.analysis import InputError
+from ramand.daemon.results import Results
 from ramand.daemon.service import silence
 from ramand.daemon.service.silence import SilenceWatch
 from ramand.daemon.settings.load import parse_config
@@ -73,6 +74,10 @@ def test_a_lost_signal_is_flagged_and_told_and_is_no_end_point(lab):
     lost, back = texts(lab, "signal-lost", "signal-restored", "end-point")
     assert "has fallen to 3 % of what it was, in spectrum 14" in lost
     assert re.search(r"is back at (9\d|10\d) % of what it was, in spectrum 42", back)
+    ramand("reprocess", lab.database, "pairs", "--set", "acquisition.average=2", "--jobs", 1)
+    with Results(lab.database, analysis="pairs") as results:
+        values = results.values(1, derived="carbonyl")
+    assert [each.seq for each in values if each.is_signal_lost] == list(range(7, 21))
 
 
 @pytest.fixture

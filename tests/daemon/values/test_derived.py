@@ -1,4 +1,5 @@
 import csv
+from datetime import UTC, datetime
 
 import msgspec
 import numpy as np
@@ -7,8 +8,12 @@ from msgspec.structs import replace
 
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.core.units import raman_shift_cm1
+from ramand.daemon.pipeline.pipeline import Pipeline
+from ramand.daemon.settings.load import parse_config
+from ramand.daemon.settings.setup import Setup
 from ramand.daemon.values.interface import Finished, TrackedPeak
 from ramand.daemon.values.kinds import Derived
+from ramand.drivers import Instrument, Region, Run
 from support.daemon import ramand
 
 
@@ -109,3 +114,17 @@ def test_flags_and_unit_are_published_replayed_stored_listed_and_logged(lab):
     (row,) = csv.DictReader(ramand("query", lab.database, "--derived", "--csv").stdout.splitlines())
     assert (row["unit"], "saturated" in row["flags"]) == ("cm-1", True)
     assert "cm-1 (flagged saturated" in lab.events_of("limit-passed")[0]["text"]
+
+
+@pytest.mark.parametrize("intensity_correction", [(), (0.0, 1e-5)])
+def test_a_temperature_is_flagged_unless_the_response_was_corrected(intensity_correction):
+    derived = {"t": {"kind": "temperature", "peaks": [520]}}
+    recipe = parse_config({"instrument": {"driver": "wasatch", "laser_nm": 785}, "derived": derived}).recipe
+    device = Instrument(model="unit", wavelength_nm=(740, 0.1), intensity_correction=intensity_correction)
+    pixels = np.arange(1000.0)
+    from_band = np.abs(shift_cm1 := raman_shift_cm1(740 + 0.1 * pixels, 785)) - 520
+    counts = 500 + np.where(shift_cm1 < 0, 1e3, 1e4) * np.exp(-((from_band / 8) ** 2))
+    region = Region(pixels, "pixel", np.random.default_rng(0).poisson(counts) * 1.0)
+    (result,) = Pipeline(Setup(recipe, device)).push({1: Run((region,), datetime.now(UTC), 1.0)})
+    assert result.derived["t"].value > 200
+    assert ("no-response" in result.derived["t"].flags) == (not intensity_correction)

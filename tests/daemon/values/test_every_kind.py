@@ -39,7 +39,7 @@ def finished(areas=AREAS, flags=(), unit="cm-1", laser_nm=532.0):
         for track, (at, area) in enumerate(areas.items())
     ]
     y = sum((peak.height * np.exp2(-(((X - peak.position) / 5) ** 2)) for peak in peaks), np.zeros(X.size))
-    return Finished(Spectrum(X, y, np.ones(X.size), unit), peaks, laser_nm)
+    return Finished(Spectrum(X, y, np.ones(X.size), unit, metadata={"response": "lamp"}), peaks, laser_nm)
 
 
 def test_it_has_a_value_an_error_a_unit_and_the_flags_of_its_peaks(kind):

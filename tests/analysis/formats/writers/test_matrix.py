@@ -75,6 +75,16 @@ def test_columns_may_be_added_and_removed_but_each_needs_its_heading(tmp_path):
         read_spectra(path)
 
 
+@pytest.mark.parametrize(
+    ("headings", "cause"),
+    [("seq,unit,#REF!,601,602", "#REF!"), ("instrument,seq,measurement,sample,unit,2D/G", "holds results")],
+)
+def test_neither_a_damaged_matrix_nor_a_table_passes_for_something_else(tmp_path, headings, cause):
+    (tmp_path / "a.csv").write_text(f"{headings}\n1,cm-1,5,6,7\n2,cm-1,5,7,8\n")
+    with pytest.raises(InputError, match=cause):
+        read_spectra(tmp_path / "a.csv")
+
+
 def test_a_workbook_that_was_worked_on_is_no_longer_an_earlier_export(tmp_path):
     write_spectra(path := tmp_path / "a.xlsx", series())
     book = openpyxl.load_workbook(path)
