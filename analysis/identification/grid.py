@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray
+from ramand.analysis.core.clipping import FEWEST_TOP_POINTS
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
@@ -55,7 +56,9 @@ def on_grid(spectrum: Spectrum) -> Gridded:
     x, rows = np.unique(spectrum.x, return_index=True)
     is_clipped = spectrum.flags[rows] & PointFlag.SATURATED > 0
     kept = (spectrum.usable[rows] | is_clipped) & np.isfinite(spectrum.y[rows])
-    x, rows, is_clipped = x[kept], rows[kept], is_clipped[kept]
+    x, rows = x[kept], rows[kept]
+    # A top that has lost a point or two is nearly right, and may be all that names the material.
+    is_clipped = ndimage.binary_opening(is_clipped[kept], np.ones(FEWEST_TOP_POINTS))
     start, stop = np.searchsorted(GRID_CM1, [x[0] + STEP_CM1 / 2, x[-1] - STEP_CM1 / 2]) if x.size else (0, 0)
     if (
         stop - start < _FEWEST_CELLS
