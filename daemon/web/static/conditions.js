@@ -2,8 +2,10 @@
 
 import { get, latestOnly } from "./api.js";
 import { $, attempt, options, render, setText } from "./dom.js";
+import { isEdited, sending } from "./fields.js";
 import { QUANTITIES, UNITS, plural, position, withUnit } from "./format.js";
-import { asImage, asPoints } from "./condition_plots.js";
+import { asImage, asPoints, placeLabel } from "./condition_plots.js";
+import { askForMean } from "./mean.js";
 import { plain, plot, redrawOnChange } from "./theme.js";
 
 const MAP = "map";
@@ -13,6 +15,7 @@ export class ConditionPanel {
   asked;
   chain;
   controls;
+  grid;
   isCut;
   layout;
   names;
@@ -30,13 +33,14 @@ export class ConditionPanel {
     what.onchange = quantity.onchange = within.onchange = this.refresh;
     near.onchange = () => {
       what.value = "near:";
-      this.refresh();
+      sending([near], this.refresh);
     };
     against.onchange = () => {
       this.usersAgainst = against.value;
       this.draw();
     };
     layer.onchange = () => this.draw();
+    $("[name=mean]", root).onclick = attempt(() => this.askForMean());
     redrawOnChange($(".chart", root), () => this.draw());
     this.clear();
   }
@@ -61,7 +65,7 @@ export class ConditionPanel {
     }
     const { what, near } = this.controls;
     const hasBand = peaks.some((peak) => Math.abs(peak.position - near.valueAsNumber) < peak.fwhm);
-    if (peaks.length && (!near.value || (isOther && !hasBand)))
+    if (peaks.length && !isEdited(near) && (!near.value || (isOther && !hasBand)))
       near.value = position(peaks.reduce((a, b) => (a.height > b.height ? a : b)).position, points.unit);
     const choices = [
       ["near:", "Peak near"],
@@ -84,6 +88,21 @@ export class ConditionPanel {
     this.draw();
   }
 
+  /** In a volume the region starts as the layer that is shown, which reaches halfway to its neighbours. */
+  askForMean() {
+    const { against, layer } = this.controls;
+    const names =
+      against.value === MAP ? this.layout.names.toReversed() : [against.value.slice("name:".length)];
+    if (this.rows.some(({ conditions }) => typeof conditions.get(names[0]) === "string"))
+      throw new Error(`${names[0]} is text; plot against a number to choose a range`);
+    const limits = names.map((name, k) => ({ name, label: placeLabel(name), along: "xy"[k] }));
+    if (!layer.hidden) {
+      const [depths, k] = [this.layout.levels[0], Number(layer.value)];
+      Object.assign(limits[2], { ends: [k - 1, k + 1].map((other) => (depths[k] + depths[other]) / 2) });
+    }
+    askForMean(this.source, $(".canvas", this.root), limits);
+  }
+
   question() {
     const { what, near, within, quantity } = this.controls;
     const [, kind, name] = what.value.match(/^(\w+):(.*)$/s);
@@ -100,9 +119,9 @@ export class ConditionPanel {
     for (let hasMore = true; hasMore;) {
       const skip = asked === this.asked ? this.rows.length : 0;
       const answer = await get("conditions", { ...this.source, ...question, skip });
-      if (!skip || String(answer.chain) !== String(this.chain)) {
+      if (!skip || String(answer.chain) !== String(this.chain) || answer.grid !== this.grid) {
         this.clear();
-        Object.assign(this, { asked, chain: answer.chain, shown: question });
+        Object.assign(this, { asked, chain: answer.chain, grid: answer.grid, shown: question });
         hasChanged = true;
         if (skip) continue;
       }
@@ -161,10 +180,11 @@ export class ConditionPanel {
         : asPoints(rows, against.slice("name:".length), label, this.marked);
     const found = rows.filter((row) => row.value !== null).length;
     const count = `${this.isCut ? "the first " : ""}${plural(rows.length, "spectrum", "spectra")}`;
-    const flagged = rows.filter((row) => row.flags.length).length;
+    const flagged = rows.filter((row) => row.flags.length);
     const facts = [
       found < rows.length ? `found in ${found} of ${count}` : count,
-      flagged && `${flagged} flagged`,
+      flagged.length &&
+        `${flagged.length} flagged ${[...new Set(flagged.flatMap((row) => row.flags))].join(", ")}`,
       drawing.note,
     ];
     setText($(".facts", this.root), facts.filter(Boolean).join(" · "));
