@@ -12,7 +12,7 @@ from ramand.analysis.fitting.methods.problem import Solution, marquardt
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .background import least_coefficients, median_sigma
+from .background import least_coefficients, lifted, median_sigma
 from .curves import (
     CLEAR_SCORE,
     FAINTEST,
@@ -106,8 +106,9 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     are_near = (is_there[layout.owners] & layout.may_show) & (
         np.abs(measures[:, POSITION] - places[:, None]) < spans[:, None] / 2
     )
-    for k in np.flatnonzero(~(are_near & is_shown[layout.owners]).any(axis=1)).tolist():
-        top, near = voigt(places[k], rises[k], spans[k]), are_near[k] * total[layout.owners]
+    nears = are_near * total[layout.owners]
+    for k in np.flatnonzero((nears * is_shown[layout.owners]).sum(axis=1) < rises / 4).tolist():
+        top, near = voigt(places[k], rises[k], spans[k]), nears[k]
         if not may_be_band(top, points, model.unit, model.background.edges):
             continue
         if near.max(initial=0) > top.height / 4:  # the spectrum shows it, however well others could stand in
@@ -135,7 +136,7 @@ def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, s
         upper[layout.heights] = np.minimum(upper[layout.heights], tallest_heights(layout.definitions, points))
     least = least_coefficients(model.background, points, model.unit)
     lower[problem.offsets[-1] :][: least.size] = least
-    start = np.minimum(np.maximum(start, lower), upper)
+    start = np.minimum(np.maximum(lifted(start, problem.offsets[-1], least), lower), upper)
     heights, weighted, restraints = start[layout.heights], points, problem.restraints.copy()
     if layout.misfits.any():
         weighted = with_allowance(points, np.square(layout.misfits * heights) @ on_axis.reach)
