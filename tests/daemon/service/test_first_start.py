@@ -19,6 +19,7 @@ def test_runs_are_stored_and_shown_while_the_kernels_compile_and_analysed_at_the
     assert (status.is_preparing, status.seq) == (True, 0)
     assert shown["counts"] in counts.tolist()
     assert (shown["unit"], shown["x"]) == ("cm-1", pytest.approx(np.linspace(400, 1200, 400)))
+    lab.close()
     with closing(sqlite3.connect(lab.database)) as database:
         (stored,) = database.execute("SELECT count(*) FROM runs").fetchone()
     assert stored >= 3
