@@ -40,11 +40,12 @@ class Live:
             if time.monotonic() >= self._stale_at:
                 with self._client() as client:
                     status = client.status()
+                    run = _last_run(client) if status.is_preparing else None
                 results = self._archive.of(status.instrument)
                 self._now = {
                     "status": status,
                     "events": results.last_events(_EVENTS),
-                    "sweep": self._sweep(status),
+                    "sweep": self._sweep(status) or run,
                 }
                 self._stale_at = time.monotonic() + (
                     _FRESH_WHEN_ENDED_S if status.state == "ended" else _FRESH_S
@@ -84,3 +85,10 @@ class Live:
                 if time.monotonic() > self._listen_until:
                     return
                 self._last_point = message[1] if message else self._last_point
+
+
+def _last_run(client: Client) -> dict[str, Any] | None:
+    """It is drawn as a sweep is, until the analysis has begun."""
+    with suppress(RamandError):
+        return client.request({"command": "last_run"}) | {"run": client.status().runs}
+    return None

@@ -73,7 +73,8 @@ export class LiveView {
         ? await this.fetch({ instrument, seq: wanted, raw: spectrum.wants("raw") })
         : null;
     }
-    if (isNew || sweep?.x.length !== spectrum.sweep?.x.length) spectrum.show(this.spectrum, sweep);
+    const progress = (points) => points?.run ?? points?.x.length;
+    if (isNew || progress(sweep) !== progress(spectrum.sweep)) spectrum.show(this.spectrum, sweep);
     if (isNew) peaks.show(this.spectrum);
     conditions.mark(this.picked);
     if (this.spectrum && this.overTimeOf !== seq && performance.now() > this.overTimeAt) {

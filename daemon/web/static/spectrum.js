@@ -42,13 +42,14 @@ export class SpectrumPanel {
     this.describe();
     if (!spectrum && !sweep) return;
     const growing = sweep && sweepPoints(sweep);
-    const points = spectrum && (!sweep || spectrum.points.unit === "cm-1") ? spectrum.points : null;
+    const sweepUnit = sweep?.unit ?? "cm-1";
+    const points = spectrum && (!sweep || spectrum.points.unit === sweepUnit) ? spectrum.points : null;
     const raw = points && this.wants("raw") ? spectrum.raw : null;
     const fits = points && this.wants("fit") ? spectrum.fits : [];
     const alike = overlays.filter((other) => other.points.unit === points?.unit);
     const others = this.scalesOverlays ? alike.map((other) => scaledLike(points, other)) : alike;
     this.scope.show({
-      unit: points?.unit ?? "cm-1",
+      unit: points?.unit ?? sweepUnit,
       curves: [
         points,
         raw,
@@ -99,8 +100,8 @@ export class SpectrumPanel {
         add(trace.meta.label, trace.meta.glyph, colour(trace.meta.tone), trace);
       if (growing) drawn.forEach((trace) => (trace.opacity = 0.6));
     }
-    if (growing)
-      add("sweep under way", "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
+    const meaning = this.sweep?.unit ? "last raw run, until the analysis is ready" : "sweep under way";
+    if (growing) add(meaning, "●", colour("accent"), ...sweepTraces(this.sweep, this.scope.isSparse));
     for (const other of this.overlays.filter((each) => each.points.unit !== points?.unit))
       keys.push(
         h(
