@@ -20,6 +20,7 @@ DIVISORS = (
 )
 _GOOD, _ROUGH = 0.9, 0.5  # the share of the variance that is explained
 _SUSPECT_SIGMAS = 4.0
+_FEWEST_ALIKE = 15
 _SIGMAS_OF_FOUR_FIFTHS = 1.2816  # within which that share of a normal distribution lies
 
 
@@ -72,11 +73,15 @@ class Quantity(msgspec.Struct, frozen=True, kw_only=True):
         """The known and predicted value of each sample that is missed by over four times the usual miss."""
         names, rows = np.unique(self.samples, return_inverse=True)
         known, misses = (np.bincount(rows, each) / np.bincount(rows) for each in (self.known, self._misses))
-        usual = max(np.quantile(abs(misses), 0.8) / _SIGMAS_OF_FOUR_FIFTHS, 1e-3 * known.std())
+        usual = np.full(known.size, max(np.quantile(abs(misses), 0.8), 1e-3 * known.std()))
+        # Misses often grow with the amount, so that of like samples counts if it is larger.
+        for like in np.array_split(known.argsort(), min(max(known.size // _FEWEST_ALIKE, 1), 5)):
+            usual[like] = usual[like].clip(np.quantile(abs(misses[like]), 0.8))
+        usual /= _SIGMAS_OF_FOUR_FIFTHS
         return {
             str(names[row]): (float(known[row]), float(known[row] + misses[row]))
             for row in np.argsort(-abs(misses))
-            if abs(misses[row]) > _SUSPECT_SIGMAS * usual
+            if abs(misses[row]) > _SUSPECT_SIGMAS * usual[row]
         }
 
     @property
