@@ -27,7 +27,8 @@ def for_series(model: BandModel, one: Spectrum, repeat: Spectrum) -> BandModel:
         ratio = float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else 1.0
     detail = (detail_noise(points_of(one)) + detail_noise(points_of(repeat))) / 2
     is_too_small = ratio > _SAME_NOISE and repeat.given_sigma is not None
-    noise = SeriesNoise(ratio if is_too_small else 1.0, detail / max(ratio, 1 / _SAME_NOISE**2))
+    least = min(max(detail, 1 / _SAME_NOISE**2), 1)  # running means share their noise, and differ by less
+    noise = SeriesNoise(ratio if is_too_small else 1.0, detail / max(ratio, least))
     background = replace(model.background, is_straight=False)
     return with_fixed_shapes(replace(model, noise=noise, background=background))
 
