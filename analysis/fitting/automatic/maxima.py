@@ -141,10 +141,10 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     if not is_risen.any():
         return ()
     top = int(is_risen.argmax())
-    slopes = np.diff(
-        start[top - 1 : top + y.size // 25 + 1]
-    )  # it ends where it slackens, as a band may follow
-    top += int(np.append(slopes[1:] > _SLACK * np.maximum.accumulate(slopes)[:-1], False).argmin())
+    ahead = start[top - 1 : top + y.size // 25 + 1] - start[:top].min()
+    slopes = np.diff(ahead)  # it ends where it slackens, as a band may follow; but not at a small first step
+    goes_on = (slopes[1:] > _SLACK * np.maximum.accumulate(slopes)[:-1]) | (ahead[1:-1] < ahead.max() / 3)
+    top += int(np.append(goes_on, False).argmin())
     dark = start[: top + 1].min()
     rise = start[top] - dark
     foot, shoulder = (

@@ -76,6 +76,7 @@ def test_the_outermost_band_of_a_group_is_not_taken_for_a_filter_edge(low, high,
 def test_the_real_edge_of_a_filter_or_of_the_detectors_light_is_no_peak():
     assert not peaks_of("formats/jcamp_tannic_acid.jdx", high=700)
     assert not peaks_of("standards/silicon_bwtek785.txt", low=3100)
+    assert not peaks_of("series/bacon_20frames_cosmic.json", high=80)  # it rises in two steps
 
 
 @pytest.mark.parametrize("cut", range(0, 70, 10))
