@@ -145,7 +145,7 @@ def delay(runs, rate_hz=50):
         delays = [
             at - datetime.fromisoformat(message["time"]).timestamp() for at, message in received(lab, 1000)
         ]
-    median, worst = 1000 * np.percentile(delays[200:], [50, 99])  # the first wait for the kernels
+    median, worst = 1000 * np.percentile(delays[50:], [50, 99])
     print(
         f"from run to subscriber at {rate_hz} runs/s: median {median:.1f} ms, 99th percentile {worst:.1f} ms"
     )

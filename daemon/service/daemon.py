@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -150,12 +150,19 @@ class Daemon:
         Acquisition does not wait for the kernels that the `precompiler` has still to compile.
         """
         joined_at = time.monotonic() + _JOIN_TIME_S
-        self._serve_while(lambda: time.monotonic() < joined_at and not stop.is_set())
+        steps = loading(precompiler, self._session.recipe) if precompiler else ()
+        with ThreadPoolExecutor(1) as pool:  # a full cache loads first, so that no backlog forms
+            early = () if precompiler and precompiler.is_working else steps
+            loaded = pool.submit(lambda: any(stop.is_set() for _ in early))
+            self._serve_while(
+                lambda: (time.monotonic() < joined_at or not loaded.done()) and not stop.is_set()
+            )
+        loaded.result()
         workers = [self._recorder, self._analyst, self._acquirer]
         if not stop.is_set():
             if backlog := self._analyst.backlog:
                 self.journal.event("info", "catching-up", f"analysing {backlog} runs left from before")
-            self._analyst.preparation = loading(precompiler, self._session.recipe) if precompiler else ()
+            self._analyst.preparation = steps
             for worker in workers:
                 worker.start()
             notify("READY=1")
