@@ -78,9 +78,8 @@ def _overlaps(unit: Unit, edges: bytes, x_unit: Unit, axis: bytes) -> tuple[Inde
     borders, lows, highs = np.r_[-np.inf, _borders(x)[1:-1], np.inf], cells.edges[:-1], cells.edges[1:]
     first, stop = borders.searchsorted(lows, "right") - 1, borders.searchsorted(highs)
     spans = np.minimum(first + np.arange((stop - first).max() + 1)[:, None], x.size)
-    return places[np.minimum(spans[:-1], x.size - 1)], np.diff(borders[spans].clip(lows, highs), axis=0) / (
-        highs - lows
-    )
+    shares = np.diff(borders[spans].clip(lows, highs), axis=0) / (highs - lows)
+    return places[np.minimum(spans[:-1], x.size - 1)], shares
 
 
 def _borders(x: FloatArray) -> FloatArray:

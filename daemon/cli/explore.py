@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ramand.analysis.core.errors import InputError
 from ramand.daemon.core import output_kinds
 from ramand.daemon.core.overwriting import check_outputs
 
-from .options import Analysis, AsJson, Force, Sources, gathered
+from .options import Analysis, AsJson, Chain, Force, Sample, Sources, gathered, named_subject
 from .output import print_json, table_lines, with_progress
 
 if TYPE_CHECKING:
@@ -19,10 +18,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Chain = Annotated[
-    int | None, typer.Option(min=1, max=2**31 - 1, help="Its chain; by default the latest with spectra.")
-]
-Sample = Annotated[str | None, typer.Option(help="All measurements of this sample instead.")]
 Range = Annotated[
     tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="Use only this of the axis.")
 ]
@@ -141,20 +136,19 @@ def _chosen(
     force: bool,
 ) -> list["Spectrum"]:
     """The spectra to work on, once it is sure that the plot, the table and the spectra can be written."""
-    from ramand.analysis.formats.writers.sheets import ENDINGS
+    from ramand.analysis.formats.writers.sheets import sheet_ending
     from ramand.analysis.plots.style import image_format
     from ramand.analysis.tools.points import within
 
     plot, table, _ = outputs
     if plot:
         image_format(plot)
-    if table and table.suffix.lower() not in ENDINGS:
-        raise InputError(f"cannot tell the format of {table}; end its name in .csv, .tsv or .xlsx")
+    if table:
+        sheet_ending(table)
     kinds = output_kinds.PLOT, output_kinds.BY_SPECTRUM, output_kinds.SPECTRA
     check_outputs(*zip(outputs, kinds, strict=True), inputs=sources, force=force)
-    if measurement and sample is not None:
-        raise InputError("name a measurement or a sample, not both")
-    subjects = [each for each in (measurement, sample) if each is not None]
+    subject = named_subject(measurement, sample)
+    subjects = [] if subject is None else [subject]
     found = gathered(
         sources, subjects, instrument, analysis, without=[*filter(None, outputs)], or_latest=True
     )

@@ -44,6 +44,10 @@ Force = Annotated[bool, typer.Option("--force", help="Replace a file that is not
 SpectrumCount = Annotated[int | None, typer.Option("--spectra", min=1, help="End after this many spectra.")]
 DatabaseName = Annotated[str, typer.Argument(metavar="DB", help="A path or an SQLAlchemy URL.")]
 Sources = Annotated[list[str], typer.Argument(metavar="DB|FILE...", help="A database, or files and folders.")]
+Chain = Annotated[
+    int | None, typer.Option(min=1, max=2**31 - 1, help="Its chain; by default the latest with spectra.")
+]
+Sample = Annotated[str | None, typer.Option(help="All measurements of this sample instead.")]
 Analysis = Annotated[str, typer.Option(help="The live one, or the name of a reprocessing.")]
 Time = Annotated[
     datetime | None, typer.Option(parser=_time, metavar="TIME", help="ISO 8601; local unless zoned.")
@@ -137,13 +141,18 @@ def quantity_for(context: typer.Context, quantity: str, order: str | None) -> st
     return "area" if order and source and source.name == "DEFAULT" else quantity
 
 
+def named_subject(measurement: int | None, sample: str | None) -> int | str | None:
+    if measurement and sample is not None:
+        raise InputError("name a measurement or a sample, not both")
+    return measurement or sample
+
+
 def chosen_subject(results: "Results", measurement: int | None, sample: str | None) -> int | str:
     """The chain or the sample that is named, or else the latest measurement that has spectra."""
     from ramand.daemon.offline.exports import latest_measurement
 
-    if measurement and sample is not None:
-        raise InputError("name a measurement or a sample, not both")
-    return measurement or (latest_measurement(results) if sample is None else sample)
+    subject = named_subject(measurement, sample)
+    return latest_measurement(results) if subject is None else subject
 
 
 def parse_region(ranges: list[str] | None) -> dict[str, tuple[float, float]]:

@@ -16,12 +16,14 @@ from .options import (
     Analysis,
     AsCsv,
     AsJson,
+    Chain,
     ConditionValues,
     DatabaseName,
     Force,
     Integral,
     Order,
     Over,
+    Sample,
     Time,
     chosen_subject,
     open_results,
@@ -80,10 +82,8 @@ def table(
 def report(
     database: DatabaseName,
     output: Annotated[Path, typer.Option("--output", "-o", help="An .html file.")],
-    measurement: Annotated[
-        int | None, typer.Option(min=1, max=2**31 - 1, help="Its chain; by default the latest with spectra.")
-    ] = None,
-    sample: Annotated[str | None, typer.Option(help="All measurements of this sample instead.")] = None,
+    measurement: Chain = None,
+    sample: Sample = None,
     integral: Integral = None,
     over: Over = None,
     order: Order = None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ramand.analysis import Clustering, InputError, Library, Spectrum, Unmixing
 from ramand.analysis.formats.writers.output import replacing
-from ramand.analysis.formats.writers.sheets import write_sheet
+from ramand.analysis.formats.writers.sheets import sheet_ending, write_sheet
 from ramand.analysis.plots.components import Layout
 from ramand.analysis.plots.times import elapsed
 from ramand.daemon.core.condition_columns import condition_columns
@@ -79,7 +79,7 @@ def write_by_spectrum(
         for spectrum, its_own, *values in zip(spectra, conditions, *columns.values(), strict=True)
     )
     with replacing(path) as draft:
-        write_sheet(draft, path.suffix.lower(), [*facts, *headings.values(), *columns], rows)
+        write_sheet(draft, sheet_ending(path), [*facts, *headings.values(), *columns], rows)
 
 
 def check_is_new(folder: Path) -> None:

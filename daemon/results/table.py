@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from operator import itemgetter
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from ramand.analysis.core.errors import InputError, unknown_name
 from ramand.analysis.formats.writers.output import replacing
-from ramand.analysis.formats.writers.sheets import ENDINGS, write_sheet
+from ramand.analysis.formats.writers.sheets import sheet_ending, write_sheet
 from ramand.daemon.core.condition_columns import condition_columns
 from ramand.daemon.messages.schema import QUANTITIES
 from ramand.daemon.store import tables
@@ -104,8 +103,7 @@ class Table:
         Raises:
             InputError: If it has another ending or cannot be written, or the table is too large for a sheet.
         """
-        if (ending := Path(path).suffix.lower()) not in ENDINGS:
-            raise InputError(f"cannot tell the format of {path}; end its name in .csv, .tsv or .xlsx")
+        ending = sheet_ending(path)
         with replacing(path) as draft:
             write_sheet(draft, ending, self.columns, (row.values() for row in self))
 

@@ -1,6 +1,7 @@
 """Rows of numbers and text as CSV, TSV or xlsx, in which text stays text."""
 
 import csv
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from datetime import UTC, datetime
@@ -18,6 +19,13 @@ ENDINGS = (*SEPARATORS, ".xlsx")
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
 _WIDTHS = range(12, 41)  # of a column, in letters
+
+
+def sheet_ending(path: str | os.PathLike[str]) -> str:
+    """The ending that chooses a table's format. Raises InputError for any other."""
+    if (ending := Path(path).suffix.lower()) not in ENDINGS:
+        raise InputError(f"cannot tell the format of {path}; end its name in .csv, .tsv or .xlsx")
+    return ending
 
 
 def write_sheet(path: Path, ending: str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
