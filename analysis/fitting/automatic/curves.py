@@ -41,7 +41,7 @@ _DISTINCT_WIDTHS = 3.0  # a line on a band so much broader is a band of its own
 # In FWHM: how far a band of a free and of a fixed shape is expected to move or widen.
 _FREE_SPREAD, _FIXED_SPREAD = 0.5, 0.18
 # The wings of a lone band are hard to tell from background, and most real ones are halfway to Lorentzian.
-_LONE_SHAPE_SPREAD = 0.17
+LONE_SHAPE_SPREAD = 0.17
 _PLAINEST = {name: tuple(each.start for each in shape_of(name)) for name in (VOIGT, SKEWED, FANO)}
 
 
@@ -217,7 +217,7 @@ def problem_of(
     problem = build_problem(points, Model(curves, tuple(splines)), limits_of(curves, points), basis)
     is_fixed, clutter = np.array([(band.has_fixed_shape, band.clutter) for band in bands]).reshape(-1, 2).T
     spreads = np.where(is_fixed, _FIXED_SPREAD, _FREE_SPREAD)
-    shapes = np.where(stand_alone(curves), _LONE_SHAPE_SPREAD, 1.5 * SHAPE_SPREAD) / clutter
+    shapes = np.where(stand_alone(curves), LONE_SHAPE_SPREAD, 1.5 * SHAPE_SPREAD) / clutter
     held = restraints(problem, spreads, shapes)
     for k in np.flatnonzero(is_fixed).tolist():
         shape = slice(problem.offsets[k] + FWHM + 1, problem.offsets[k + 1])

@@ -18,6 +18,7 @@ from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
 from .errors import measures_of
+from .lone import with_straight_feet
 from .maxima import fall_beside
 from .measure import Fit
 from .strays import fit_stray, is_line
@@ -33,6 +34,7 @@ class Measured(NamedTuple):
 
 def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measured:
     """The result of a fit. Chi-square is stated on the weights of the noise."""
+    fit, moved = with_straight_feet(fit)
     model, points, solution = fit.model, fit.points, fit.solution
     is_masked, is_hidden = _gaps(spectrum, fit)
     bands = np.flatnonzero(fit.is_shown & ~is_hidden)
@@ -72,7 +74,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         chi2,
         solution.estimates.dof,
         solution.converged,
-        Model(tuple(drawn), solution.model.backgrounds, unreported),
+        Model(tuple(drawn), solution.model.backgrounds, unreported + moved),
         tuple(flag for flag, holds in doubts.items() if holds),
         rmse,
     )

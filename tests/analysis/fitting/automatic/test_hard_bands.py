@@ -42,6 +42,19 @@ def test_the_broad_bands_of_carbon_have_their_true_areas(bands):
     assert [peak.area for peak in peaks] == pytest.approx([band.area for band in bands], rel=0.08)
 
 
+@pytest.mark.parametrize("floor", [900, 1200, 1500])
+def test_a_line_on_a_level_floor_between_broad_bands_does_not_grow_wings(floor):
+    broad, line = (
+        Band(450, 6000, 130, 0).evaluate(X) + Band(780, 5000, 120, 0).evaluate(X),
+        Band(620, 900, 14),
+    )
+    spectrum = counted(X, 200 + (broad**4 + floor**4) ** 0.25 + line.evaluate(X))
+    result = auto_fit(spectrum)
+    peak = min(result.peaks, key=lambda peak: abs(peak.position - 620))
+    assert peak.area == pytest.approx(line.area, rel=0.1)
+    assert np.std(((spectrum.y - result.model.evaluate(X)) / np.sqrt(spectrum.y))[abs(X - 620) < 35]) < 1.5
+
+
 def test_a_band_in_a_narrow_range_has_errors_that_cover_its_area():
     x, band = np.arange(610, 670, 0.8), Band(640, 3000, 25, 1)
     (peak,) = auto_fit(counted(x, 100 + band.evaluate(x))).peaks

@@ -1,0 +1,68 @@
+"""A band that stands alone in a single spectrum, measured above a straight line.
+
+The fit of a whole spectrum may draw a valley under such a band, and fill it with the band's wings. Where a
+straight line under the band explains the points around it as well, that simpler account is taken.
+"""
+
+import numpy as np
+from msgspec.structs import replace
+
+from ramand.analysis.core.arrays import FloatArray
+from ramand.analysis.fitting.kernels.covariance import AREA
+from ramand.analysis.fitting.kernels.profiles import POSITION
+from ramand.analysis.fitting.methods.problem import build_problem, marquardt
+from ramand.analysis.fitting.model.backgrounds import Polynomial
+from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.points import Points
+
+from .curves import LONE_SHAPE_SPREAD, limits_of, restraints
+from .layout import SKEW
+from .measure import Fit
+from .weights import MIN_POINTS
+
+_REACH_FWHM = 2.5  # of the line, to each side
+_AS_WELL_CHI2 = 4.0  # by which it may fit worse
+
+
+def with_straight_feet(fit: Fit) -> tuple[Fit, tuple[Curve, ...]]:
+    """The fit with such bands, and curves that add up to what it has moved from them to the background.
+
+    A series stays as it is: a choice made anew in each spectrum would make its areas jump. So does a fit
+    of nothing but narrow, exact lines, as its valleys are real.
+    """
+    is_exact = (fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)
+    if fit.model.noise or is_exact.all():
+        return fit, ()
+    old, values = fit.solution, fit.solution.values.copy()
+    for k in np.flatnonzero(fit.is_shown & fit.layout.is_alone).tolist():
+        if (own := _on_straight_line(fit, k)) is not None:
+            values[old.problem.offsets[k] : old.problem.offsets[k + 1]] = own
+    new = replace(old, values=values)
+    changed = [(a, b) for a, b in zip(old.model.peaks, new.model.peaks, strict=True) if a != b]
+    moved = tuple(curve for a, b in changed for curve in (a, replace(b, height=-b.height)))
+    return fit._replace(solution=new), moved
+
+
+def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
+    """The parameters of a band above a straight line, if that fits and gives a clearly different area."""
+    solution, curves = fit.solution, fit.solution.model.peaks
+    curve, (x, y, weights, _) = curves[k], solution.problem.points
+    near = slice(*x.searchsorted(curve.position + _REACH_FWHM * curve.fwhm * np.array([-1, 1])))
+    x, residual = x[near], solution.residual[near]
+    if x.size < MIN_POINTS or not residual.any():
+        return None
+    # Broader curves count as background. The fit has taken up about half of the unevenness on this scale.
+    others = tuple(each for each in curves if each is not curve and each.fwhm < 2 * curve.fwhm)
+    sums = np.convolve(residual, np.ones(count := x.size // MIN_POINTS), "valid")
+    clutter = 2 * np.sqrt(np.mean(sums**2) / count)
+    points = Points(x, y[near] - Model(others).evaluate(x), weights[near] / clutter, True)
+    line = Polynomial(x.item(0), x.item(-1), (float(points.y.min()), 0.0))
+    problem = build_problem(points, Model((curve,), (line,)), limits_of([curve], points))
+    for place in POSITION, *range(SKEW, len(curve.parameters)):  # the whole spectrum tells these better
+        problem.lower[place] = problem.upper[place] = problem.values[place]
+    held = restraints(problem, np.ones(1), np.full(1, LONE_SHAPE_SPREAD))
+    local = marquardt(problem._replace(restraints=held), 1e-3)
+    before = residual @ residual / clutter**2 + held[1] @ np.square(problem.values - held[0])
+    change = abs(local.estimates.measures[0, AREA] - solution.estimates.measures[k, AREA])
+    is_better = local.objective < before + _AS_WELL_CHI2 and change > local.estimates.errors[0, AREA] / 2
+    return local.values[: problem.offsets[1]] if is_better else None
