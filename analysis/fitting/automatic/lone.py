@@ -22,6 +22,7 @@ from .weights import MIN_POINTS
 
 _REACH_FWHM = 2.5  # of the line, to each side
 _AS_WELL_CHI2 = 4.0  # by which it may fit worse
+_LEAST_CHANGE = 0.05  # of the area
 
 
 def with_straight_feet(fit: Fit) -> tuple[Fit, tuple[Curve, ...]]:
@@ -63,6 +64,6 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     held = restraints(problem, np.ones(1), np.full(1, LONE_SHAPE_SPREAD))
     local = marquardt(problem._replace(restraints=held), 1e-3)
     before = residual @ residual / clutter**2 + held[1] @ np.square(problem.values - held[0])
-    change = abs(local.estimates.measures[0, AREA] - solution.estimates.measures[k, AREA])
-    is_better = local.objective < before + _AS_WELL_CHI2 and change > local.estimates.errors[0, AREA] / 2
-    return local.values[: problem.offsets[1]] if is_better else None
+    area, error = local.estimates.measures[0, AREA], local.estimates.errors[0, AREA]
+    differs = abs(area - solution.estimates.measures[k, AREA]) > max(error / 2, _LEAST_CHANGE * area)
+    return local.values[: problem.offsets[1]] if differs and local.objective < before + _AS_WELL_CHI2 else None

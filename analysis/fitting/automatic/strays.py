@@ -13,11 +13,12 @@ from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import NEW_SCORE, ONE_POINT, ONE_POINT_CHI2, VOIGT, are_alike
+from .curves import NARROWEST, NEW_SCORE, ONE_POINT, ONE_POINT_CHI2, VOIGT, are_alike
 from .measure import Fit
 
 _WIDEST_POINTS, _MOST = 6, 3
 _MARGIN_POINTS = 12  # to each side of it, in its fit
+_UNSEEN_TOP = 1.7  # times what two points show of the narrowest line between them
 
 
 def strays_of(fit: Fit) -> list[Curve] | None:
@@ -39,14 +40,19 @@ def fit_stray(fit: Fit, stray: Curve, spectrum: Spectrum) -> FitResult:
     points, top = fit.points, int(fit.points.x.searchsorted(stray.position))
     near = slice(max(top - _MARGIN_POINTS, 0), top + _MARGIN_POINTS + 1)
     residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
-    guess = PeakGuess(VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",))
+    step, tallest = points.spacing(stray.position), _UNSEEN_TOP * float(np.ptp(residual))
+    bounds = {"height": (0.0, tallest), "fwhm": (NARROWEST * step, _MARGIN_POINTS * step)}
+    guess = PeakGuess(
+        VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",), bounds=bounds
+    )
     x, doubt = points.x[near], np.uint8(PointFlag.DOUBTFUL_SPIKE)
     flags = doubt * np.isin(x, spectrum.x[spectrum.flags & doubt > 0])
     return fit_peaks(Spectrum(x, residual, 1 / points.weights[near], spectrum.unit, flags=flags), [guess], 0)
 
 
 def is_line(peak: Peak, points: Points) -> bool:
-    """Whether a fitted stray line is more than an odd pixel that the cleaning has let pass."""
+    """Whether a fitted stray line is more than an odd pixel that the cleaning has let pass, and no hump."""
     sigmas = peak.height * np.interp(peak.position, points.x, points.weights)
     is_wide = peak.fwhm > ONE_POINT * points.spacing(peak.position)
-    return bool(sigmas > 0 and (is_wide or sigmas**2 > ONE_POINT_CHI2))
+    is_narrow = peak.fwhm < 0.9 * _MARGIN_POINTS * points.spacing(peak.position)
+    return bool(sigmas > 0 and is_narrow and (is_wide or sigmas**2 > ONE_POINT_CHI2))
