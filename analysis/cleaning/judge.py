@@ -11,12 +11,12 @@ from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.maxima import find_maxima
 
 from .kernels import interpolate_gaps
-from .line_or_ray import SHORT_POINTS, Feature, Surroundings, Verdict
+from .line_or_ray import SHORT_POINTS, TELLING_LINES, Feature, Surroundings, Verdict
 from .spike_shapes import NARROWEST_LINE
 
 # Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
 _NARROWEST_SAMPLED = 1.14  # that is allowed for unless the lines are known to be wide
-_WIDE = 2.7  # from which they are
+_WIDE = 2.2  # from which they are
 _WIDEST_TRACK = 2.0  # a longer feature with gentler edges is no ray
 _NARROWER = 0.7  # the share of the known width below which a feature is not one of the lines
 _LEAST_SIGMAS = 5.0  # a lower feature may be noise
@@ -46,16 +46,18 @@ class KnownLines:
 class Judge:
     """Sorts the features of a spectrum into `rays`, `doubtful` ones and narrow `lines`.
 
+    Some rays are only `presumed`: they could be lines, were it not for the width of the others.
     `suspects` marks the points of all that may be rays. They say nothing about the width of the lines.
     """
 
     def __init__(self, y: FloatArray, sigma: FloatArray, suspects: BoolArray, known: KnownLines) -> None:
-        self.rays, self.doubtful, self.lines = np.zeros((3, y.size), dtype=bool)
+        self.rays, self.presumed, self.doubtful, self.lines = np.zeros((4, y.size), dtype=bool)
         self._y, self._sigma, self._suspects, self._known = y, sigma, suspects, known
 
     def verdict(self, y: FloatArray, feature: Feature) -> Verdict:
         """What a feature of y is, by its shape."""
-        return Surroundings(y, feature, self._suspects).verdict(self._narrowest(feature))
+        around = Surroundings(y, feature, self._suspects)
+        return around.verdict(self._narrowest(feature), self._wide_lines(feature.points))
 
     def decide(self, y: FloatArray, feature: Feature, bound: float) -> None:
         """Mark a feature of y. `bound` is the widest line whose edges could be as steep."""
@@ -65,19 +67,30 @@ class Judge:
         if not _is_odd(around, bound, is_steep, is_like_the_lines):
             return
         is_expected = self._known.expected[points].any()
-        match around.verdict(narrowest):
+        match verdict := around.verdict(narrowest, self._wide_lines(points)):
             # The shoulders of a very steep feature may be those of a band under a ray.
             case Verdict.LINE if bound > NARROWEST_LINE or is_expected:
                 self.lines[points] = True
             case Verdict.BLEND if is_like_the_lines:
                 self.lines[points] = True
-            case Verdict.RAY if is_steep:
+            case Verdict.RAY | Verdict.LIKELY_RAY if is_steep:
                 ray = around.ray_on_a_line(narrowest, fewest_left=SHORT_POINTS if are_wide else 2) or points
                 self.doubtful[points] = self.rays[ray] = True
+                self.presumed[ray] = verdict is Verdict.LIKELY_RAY
+            case Verdict.RAY | Verdict.UNCLEAR if (tip := around.tip) and self._is_ray(y, tip, feature):
+                self.rays[tip] = self.presumed[tip] = True
             case Verdict.EITHER if is_like_the_lines or (is_expected and around.count > 1):
                 pass
             case _:
                 self.doubtful[points] = True
+
+    def _is_ray(self, y: FloatArray, tip: slice, whole: Feature) -> bool:
+        """Whether a feature's tip is one, and the rest only an uneven baseline."""
+        others, feature = self._suspects.copy(), Feature(tip, whole.noise)
+        others[whole.points] = False
+        return (
+            Surroundings(y, feature, others).verdict(self._narrowest(feature), self._wide_lines(tip)).is_ray
+        )
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:
@@ -93,7 +106,9 @@ class Judge:
 
     @property
     def _line_points(self) -> float:
-        return min(filter(None, (*self._own_lines[1].tolist(), self._known.lamp_points)), default=0.0)
+        widths = np.sort(self._own_lines[1]).tolist()
+        odd = len(widths) > TELLING_LINES  # among so many, a single narrow one may be a ray on a band
+        return min(filter(None, (*widths[odd:], self._known.lamp_points)), default=0.0)
 
     def _is_like_lines(self, points: slice, bound: float) -> bool:
         tops, widths = self._own_lines
@@ -103,14 +118,14 @@ class Judge:
     def _are_lines_wide(self, points: slice) -> bool:
         return self._line_points >= _WIDE and not self._known.expected[points].any()
 
+    def _wide_lines(self, points: slice) -> int:
+        return max(self._own_lines[1].size, 1) * self._are_lines_wide(points)
+
     def _narrowest(self, feature: Feature) -> float:
         """The least width that a line could have there."""
-        if not self._are_lines_wide(feature.points):
-            return _NARROWEST_SAMPLED
-        if self._known.lamp_points:
-            return _NARROWER * self._line_points
-        # A sample's own bands may be far wider than the instrument's line, so they count for little.
-        return NARROWEST_LINE if feature.points.stop - feature.points.start <= 2 else _NARROWEST_SAMPLED
+        # A sample's own bands may be far wider than the instrument's line, so only a lamp's set a limit.
+        is_known = self._known.lamp_points and self._are_lines_wide(feature.points)
+        return _NARROWER * self._line_points if is_known else _NARROWEST_SAMPLED
 
 
 def _is_steep(around: Surroundings, bound: float, are_lines_wide: bool) -> bool:
@@ -123,7 +138,7 @@ def _is_odd(around: Surroundings, bound: float, is_steep: bool, is_like_the_line
     """Whether a feature is high enough, and unlike a line enough, to be worth a fit."""
     if is_steep:
         return around.height_sigmas >= _LEAST_SIGMAS
-    is_sharp = bound < NARROWEST_LINE or (around.is_pointed and not is_like_the_lines)
+    is_sharp = bound < NARROWEST_LINE or (around.tip is not None and not is_like_the_lines)
     is_track = around.ends_abruptly and bound < _WIDEST_TRACK
     return (is_sharp or is_track) and around.height_sigmas >= _LINE_SIGMAS
 

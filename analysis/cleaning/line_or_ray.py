@@ -14,15 +14,21 @@ from scipy.linalg.lapack import dgeqrf, dorgqr
 from ramand.analysis.core.arrays import BoolArray, FloatArray
 from ramand.analysis.core.compiler import lean_kernel
 
+from .spike_shapes import NARROWEST_LINE
+
 # Chosen on simulated lines and rays. Widths are FWHM in points.
 SHORT_POINTS = 3  # up to which a feature cannot be a blend of lines
 _DECISIVE_CHI2 = 12.0  # noise favours the wrong fit by so much in at most 3 of 10,000 cases
+TELLING_LINES = 4  # so many wide lines make a narrow one unlikely, and halve what a ray must gain
+_CLEAR_SIGMAS = 20.0  # the height from which they do; a lower feature may be the tip of a wide line
+_SHOULDER_CHI2 = 4.0  # a line that gains more has shown shoulders, however wide the others are
 _FLANK_POINTS = 6  # on each side, which carry the baseline
 _DEGREES = np.array([1, 2, 4, 6])  # of the baseline
 _TERM_CHI2 = 5.0  # that each further term of it must gain
 _SHAPE_ERROR = 0.04  # of its signal, by which a point of a real line may miss the profile
 _GOOD_FIT = 2.5  # reduced chi-square
 _ABRUPT_SHARE = 0.35  # of its height, from which a first or last point is an edge
+_TIP_RATIOS = np.array([2, 4, 4])  # of the lowest of one, two or three points to the next, in no usual line
 _LEVEL_FIT = 1.2  # reduced chi-square of the flanks, up to which no curved baseline is tried
 _WIDEST_LINE = 6.0  # that is tried; the baseline takes wider ones
 _ZOOMS, _ZOOM = 5, 0.4  # grids that close in on the best line, and the size of each over the last
@@ -32,10 +38,16 @@ class Verdict(enum.Enum):
     """What a feature is."""
 
     RAY = enum.auto()  # no line could have made it
+    LIKELY_RAY = enum.auto()  # it shows no shoulders, and the other lines are all much wider
     LINE = enum.auto()  # it has shoulders or wings
     BLEND = enum.auto()  # it has wings but is not one line: several, a skewed one, or a band with a ray
     EITHER = enum.auto()  # one line fits it, and so does a ray
     UNCLEAR = enum.auto()  # neither fits it, as on the side of a narrow band
+
+    @property
+    def is_ray(self) -> bool:
+        """Whether it is one for sure, or most likely."""
+        return self in (Verdict.RAY, Verdict.LIKELY_RAY)
 
 
 class Feature(NamedTuple):
@@ -79,13 +91,17 @@ class Surroundings:
         return bool(ends.max() > _ABRUPT_SHARE * self._excess.max())
 
     @property
-    def is_pointed(self) -> bool:
-        """Whether its top is twice as high as any other point, as where a ray has hit a band."""
-        second, first = np.sort(self._excess)[-2:]
-        return bool(first > 2 * second)
+    def tip(self) -> slice | None:
+        """Up to three points in a row that tower over all others, as where a ray has hit a band."""
+        order = np.argsort(-self._excess)[: SHORT_POINTS + 1]
+        ratios = (
+            self._excess[order[:-1]] / np.maximum(self._excess[order[1:]], 1) / _TIP_RATIOS[: order.size - 1]
+        )
+        tip = self._points[order[: ratios.argmax() + 1]]
+        return slice(tip.min(), tip.max() + 1) if ratios.max() > 1 and np.ptp(tip) < tip.size else None
 
-    def verdict(self, narrowest: float) -> Verdict:
-        """What the feature is, if no line is narrower than `narrowest`."""
+    def verdict(self, narrowest: float, wide_lines: int) -> Verdict:
+        """What the feature is, if no line is narrower than `narrowest` and so many are known to be wide."""
         no_ray = np.zeros(self._y.size, dtype=bool)
         rays, lines = self._as_ray, self._line_chi2(no_ray, narrowest)
         best = int(np.argmin(np.minimum(rays, lines) + _TERM_CHI2 * self._degrees))
@@ -94,6 +110,12 @@ class Surroundings:
         decisive = _DECISIVE_CHI2 * max(1, min(ray, line) / max(dof + (2 * max(dof, 0)) ** 0.5, 1))
         if line > ray + decisive:
             return Verdict.RAY
+        if wide_lines and line > ray - _SHOULDER_CHI2:
+            lenience = min(wide_lines / TELLING_LINES, 1) / 2 * (self.height_sigmas > _CLEAR_SIGMAS)
+            is_wider = self.count <= 2 and narrowest < NARROWEST_LINE
+            usual_line = self._line_chi2(no_ray, NARROWEST_LINE)[best] if is_wider else line
+            if usual_line > ray + (1 - lenience) * decisive:
+                return Verdict.LIKELY_RAY
         if line > _GOOD_FIT * self._y.size:
             return Verdict.BLEND if ray > line + decisive else Verdict.UNCLEAR
         is_strongest = self._is_own & (np.argsort(np.argsort(-self._excess)) < SHORT_POINTS)

@@ -45,6 +45,10 @@ def review_rays(
             judge.lines[points] = True
         elif not (is_related and may_repeat) or known.expected[points].any():
             judge.decide(y, feature, float(bounds[points].min()))
+            if is_related and judge.doubtful[points].any() and not judge.rays[points].any():
+                # Away from bands the run alone tells more, as it is free of the prediction's noise.
+                verdict = judge.verdict(raw, feature_at(feature.points, sigma))
+                judge.presumed[feature.points] = judge.rays[feature.points] = verdict.is_ray
             judge.doubtful[points] |= not (judge.rays | judge.lines)[points].any()
         elif bounds[points].min() < _PLAIN_RAY:
             judge.rays[points] = True
@@ -52,10 +56,11 @@ def review_rays(
             judge.doubtful[points] = True
         else:
             judge.rays[points] = True
-            if verdict is Verdict.EITHER and following is None:
+            if verdict in (Verdict.EITHER, Verdict.LIKELY_RAY) and following is None:
                 mean.flags[points] |= _DOUBTFUL
         if judge.rays[feature.points].all():
             judge.rays[points] = True
+    mean.flags[judge.presumed] |= _DOUBTFUL
     kept = removed & ~judge.rays
     mean.y[kept] = raw[kept]
     mean.flags[kept] = mean.flags[kept] & ~_SPIKE | judge.doubtful[kept] * _DOUBTFUL

@@ -95,9 +95,11 @@ def sort_high_points(y: FloatArray, sigma: FloatArray, high: BoolArray, known: K
     judge = Judge(y, sigma, high, known)
     for points in stretches(high):
         verdict = judge.verdict(y, feature_at(points, sigma))
-        judge.rays[points] = verdict is Verdict.RAY
-        judge.doubtful[points] = (
-            verdict not in (Verdict.LINE, Verdict.RAY) and points.stop - points.start == 1
+        is_single = points.stop - points.start == 1  # a line between two points has far lower shoulders
+        is_hot = verdict is Verdict.RAY or (is_single and verdict is Verdict.LIKELY_RAY)
+        judge.rays[points], judge.doubtful[points] = (
+            is_hot,
+            is_single and not is_hot and verdict is not Verdict.LINE,
         )
     return judge
 

@@ -20,7 +20,8 @@ _EDGE_SIGMAS = 3.0  # the least height of a point that belongs to a feature
 _FLANK = 3  # points on each side that carry the baseline
 _CURVED_SIGMAS = 2.5  # from which that baseline is a parabola
 _BEND_SIGMAS = 5  # the least second difference at a point that is examined
-_CORNER_RATIO = 2.3  # the most bend over twice the distance; it is 1 on a spike and 4 on a parabola
+# The most bend over twice the distance: 4 on a parabola, and under 2.7 somewhere on any short spike.
+_CORNER_RATIO = 2.7
 _LONE_RATIO = 1.7  # a lone point's height over the roughness around it; lines stay below 1.3
 PATTERN_POINTS = 33  # over which the fixed pattern of the pixels is measured
 _HOT_PATTERNS = 5  # a hot pixel's least height, in sigmas of that pattern
@@ -108,7 +109,7 @@ def _bound_feature(y: FloatArray, top: int, noise: float, excess: FloatArray, bo
             limit = _EDGE_SIGMAS * error
             edge = min(excess[1], excess[width])
             shoulder, dip = max(excess[0], excess[width + 1]), -min(excess[0], excess[width + 1])
-            if edge < limit or shoulder > limit or dip > max(limit, 0.15 * edge):
+            if edge < limit or shoulder > max(limit, 0.05 * edge) or dip > max(limit, 0.3 * edge):
                 continue
             bound = _width_bound(excess, width, error)
             if bound < np.inf and excess[top - first + 1] > RAY_SIGMAS * error:

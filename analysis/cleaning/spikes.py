@@ -17,6 +17,7 @@ from .spike_shapes import NARROWEST_LINE, width_bounds
 _WIDEST_RAY = 2.7  # FWHM in points, chosen on real rays: a feature with gentler edges is not examined
 _SMOOTHED = 0.5  # of sigma; less noise from point to point shows smoothing
 _MAX_PASSES = 50  # only a guard against an endless loop
+_DOUBTFUL = np.uint8(PointFlag.DOUBTFUL_SPIKE)
 
 
 def despike(spectrum: Spectrum) -> Spectrum:
@@ -30,7 +31,8 @@ def despike(spectrum: Spectrum) -> Spectrum:
 
     Returns:
         A copy with the rays interpolated and flagged `SPIKE`. All other values are unchanged. Those that may
-            be a ray or a line are flagged `DOUBTFUL_SPIKE`, and a peak fitted there `doubtful-spike`.
+            be a ray or a line are flagged `DOUBTFUL_SPIKE`, and a peak fitted there `doubtful-spike`. A point
+            with both flags was removed because all other lines of the spectrum are wide.
     """
     return despike_knowing(spectrum, KnownLines.none_for(spectrum))
 
@@ -49,9 +51,9 @@ def despike_knowing(spectrum: Spectrum, known: KnownLines) -> Spectrum:
             known.expected |= judge.lines
             break
         filled = interpolate_and_flag(bare, judge.rays[back], PointFlag.SPIKE)
-        bare, flags = bare.replace(y=filled.y), flags | filled.flags
+        bare, flags = bare.replace(y=filled.y), flags | filled.flags | judge.presumed[back] * _DOUBTFUL
     is_doubtful &= flags & PointFlag.SPIKE == 0
-    return bare.replace(flags=flags | is_doubtful * np.uint8(PointFlag.DOUBTFUL_SPIKE))
+    return bare.replace(flags=flags | is_doubtful * _DOUBTFUL)
 
 
 def _judged(spectrum: Spectrum, known: KnownLines) -> Judge | None:

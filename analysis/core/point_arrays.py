@@ -22,7 +22,7 @@ class PointFlag(enum.IntEnum):
         RUN_REJECTED: A run was left out of the average here, and the other runs give the value.
         PLASMA_FITTED: A plasma line was subtracted, with its error added to sigma, or may hide in a band.
         DOUBTFUL_SPIKE: It may be a narrow line or a cosmic ray, and was kept. Together with `SPIKE`, it was
-            removed only because the earlier runs lack it.
+            removed only because the earlier runs lack it, or because all other lines are wide.
     """
 
     SATURATED = 1

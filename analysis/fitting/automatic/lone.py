@@ -50,7 +50,10 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     curve, (x, y, weights, _) = curves[k], solution.problem.points
     near = slice(*x.searchsorted(curve.position + _REACH_FWHM * curve.fwhm * np.array([-1, 1])))
     x, residual = x[near], solution.residual[near]
-    if x.size < MIN_POINTS or not residual.any():
+    if (
+        x.size < max(MIN_POINTS, 0.9 * 2 * _REACH_FWHM * curve.fwhm / fit.on_axis.spacings[k])
+        or not residual.any()
+    ):
         return None
     # Broader curves count as background. The fit has taken up about half of the unevenness on this scale.
     others = tuple(each for each in curves if each is not curve and each.fwhm < 2 * curve.fwhm)
@@ -66,4 +69,6 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     before = residual @ residual / clutter**2 + held[1] @ np.square(problem.values - held[0])
     area, error = local.estimates.measures[0, AREA], local.estimates.errors[0, AREA]
     differs = abs(area - solution.estimates.measures[k, AREA]) > max(error / 2, _LEAST_CHANGE * area)
-    return local.values[: problem.offsets[1]] if differs and local.objective < before + _AS_WELL_CHI2 else None
+    return (
+        local.values[: problem.offsets[1]] if differs and local.objective < before + _AS_WELL_CHI2 else None
+    )

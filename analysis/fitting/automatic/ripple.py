@@ -12,7 +12,7 @@ from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.model.backgrounds import Spline
 from ramand.analysis.fitting.model.points import Points
 
-# All were chosen on simulated ripple, as no real spectrum at hand has a regular one.
+# All were chosen on simulated ripple.
 
 # What counts as ripple.
 _MIN_FRINGES = 7  # a slower wave is left to the background

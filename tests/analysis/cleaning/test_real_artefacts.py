@@ -118,14 +118,13 @@ def test_the_hot_pixels_beside_silicon(column):
         assert not clean.flags[silicon - 5 : silicon + 6].any()
 
 
-@cache
 def planted_in_standards(noise):
     """For each ray, whether it lost four fifths of its height, and whether it is flagged."""
     rng, outcomes = np.random.default_rng(0), []
     for standard in spectra_in("standards").values():
         step = median_abs_deviation(np.diff(standard.y), scale="normal", nan_policy="omit") / np.sqrt(2)
         sigma = step if noise == "from point to point" else None
-        for _ in range(4):
+        for _ in range(12):
             planted, rays = plant_rays(rng, standard.replace(sigma=sigma), 5)
             clean = despike(planted.replace(sigma=None))
             left = np.abs(clean.y - standard.y)
@@ -136,19 +135,14 @@ def planted_in_standards(noise):
     return np.mean(outcomes, axis=0)
 
 
-@pytest.mark.parametrize("noise", ["on the scale of a band", "from point to point"])
-def test_rays_planted_in_standards_go_or_are_flagged(noise):
-    gone, is_flagged = planted_in_standards(noise)
-    assert gone >= 0.85
-    assert is_flagged >= 0.96
-
-
-@pytest.mark.xfail(
-    reason="a weak ray of two points has the shape of a narrow line, so it is kept and flagged"
+@pytest.mark.parametrize(
+    ("noise", "removable"), [("on the scale of a band", 0.99), ("from point to point", 0.975)]
 )
-@pytest.mark.parametrize("noise", ["on the scale of a band", "from point to point"])
-def test_rays_planted_in_standards_go(noise):
-    assert planted_in_standards(noise)[0] >= 0.95
+def test_rays_planted_in_standards_go_or_are_flagged(noise, removable):
+    """`removable` is the share that goes if every steep feature is taken, narrow lines and all."""
+    gone, is_flagged = planted_in_standards(noise)
+    assert gone >= 0.95 * removable
+    assert is_flagged >= 0.97
 
 
 @pytest.mark.parametrize("clean", [despike, clean_pixels])

@@ -9,7 +9,8 @@ from support.exposures import PIXELS, TEN_BANDS, exposure, flagged, line
 
 
 @pytest.mark.parametrize(
-    "heights", [[800], [900, 900], [1500, 3000, 1500], [5000, 2500, 1300, 1800, 2400, 1100, 1800]]
+    "heights",
+    [[800], [900, 900], [3200, 4800, 2500], [1500, 3000, 1500], [5000, 2500, 1300, 1800, 2400, 1100, 1800]],
 )
 def test_a_ray_goes_and_nothing_else_changes(heights):
     rng = np.random.default_rng(0)
@@ -17,7 +18,8 @@ def test_a_ray_goes_and_nothing_else_changes(heights):
     run = exposure(rng, TEN_BANDS, [(410, heights)]).select(order)
     clean = despike(run)
     ray = (run.x >= 410) & (run.x < 410 + len(heights))
-    assert np.array_equal(clean.flags, ray * PointFlag.SPIKE)
+    assert np.array_equal(clean.flags & PointFlag.SPIKE > 0, ray)
+    assert not clean.flags[~ray].any()
     assert np.array_equal(clean.y[~ray], run.y[~ray])
     assert clean.y[ray] == pytest.approx(TEN_BANDS[order][ray], abs=80)
     assert np.array_equal(despike(clean).y, clean.y)

@@ -15,7 +15,7 @@ from ramand.daemon.settings.load import parse_config
 from ramand.daemon.settings.setup import Setup
 from ramand.drivers import Instrument
 from ramand.drivers.files import RunMaker
-from support.exposures import band, exposure, flagged, line, plant_rays
+from support.exposures import TEN_BANDS, band, exposure, flagged, line, plant_rays
 
 NOISE = 20  # of the background of 400 counts
 BROAD = 400 + band(100, 12, 3000) + band(800, 25, 1500)
@@ -101,6 +101,17 @@ def test_what_one_spectrum_cannot_decide_is_kept_and_flagged(route):
     assert ["doubtful-spike" in peak.flags for peak in peaks_near(results[4], 500.5)] == [True]
 
 
+def test_a_line_is_never_removed_without_a_flag_on_its_spectrum():
+    """The hardest case: the narrowest Gaussians, between two points, among many wide bands."""
+    rng = np.random.default_rng(0)
+    lights = [TEN_BANDS + line(410.5, 1.2, NOISE * height) for height in np.geomspace(20, 300, 60)]
+    spectra = [exposure(rng, light) for light in lights]
+    results = [next(analyse_frames([each], FileRecipe(), fits=False)) for each in spectra]
+    lost = [result for result in results if not result.spectrum.usable[410]]
+    assert len(lost) < 15
+    assert all("doubtful-repair" in result.flags for result in lost)
+
+
 def test_a_named_peak_is_no_doubt_and_a_derived_value_inherits_one():
     run = exposure(np.random.default_rng(0), BROAD + line(500.5, 1.3, 20 * NOISE))
     (result,) = live([run], fit={"peaks": [500], "range": [480, 520]})
@@ -172,11 +183,11 @@ def test_repeats_lose_every_ray(route):
     assert outcomes(route(runs), rays)[0].all()
 
 
-@pytest.mark.parametrize("route", [live, stored])
-def test_a_map_loses_most_rays_and_the_rest_are_flagged(route):
+@pytest.mark.parametrize("route", [live, stored, alone])
+def test_a_map_or_a_single_spectrum_loses_most_rays_and_the_rest_are_flagged(route):
     runs, rays = with_rays(np.random.default_rng(0), 300)
     gone, is_flagged = outcomes(route(as_map(runs)), rays)
-    assert gone.mean() >= 0.9
+    assert gone.mean() >= 0.95
     assert is_flagged.all()
 
 
