@@ -37,6 +37,8 @@ _PLATEAU = 1.55  # a variance that grows by less than this from one scale to the
 _PLATEAU_WITHOUT_BANDS = 1.2  # the same in the differences of runs, where no band adds to it
 _QUIET_SHARE = 0.55  # of the points: noise leaves at least so many quiet, whereas bands stand out in places
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
+_SKEW = 3.0  # times the root of the independent points; that of noise scatters by about 0.8
+_BAND_SCALE = 8  # from which the bands of a smoothed spectrum may fill it as evenly as noise
 _LONGEST_FILTER = 15  # points
 _FILTER_POINTS = 256  # the fewest from which a filter is recognised
 _FILTER_MISS, _FILTER_LEAD = 0.2, 0.6  # its largest miss in correlation: outright, and over that of no filter
@@ -108,7 +110,8 @@ def padding(y: FloatArray) -> BoolArray:
 def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[int, float]:
     """The scale on which the noise levels off, and by what its variance still grows (0: it is white).
 
-    Bands make it grow too. So the search ends where the growth quickens again, or most points are unquiet.
+    Bands make it grow too. So the search ends where the growth quickens again, or where most points
+    are unquiet, or the quiet ones are skewed.
     """
     variance, growth, has_slowed = _quiet_variance(_differences(rows, 1, 4), 1, floor), 0.0, False
     for scale in _SCALES:
@@ -122,12 +125,19 @@ def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[
         is_level = growth < (first_plateau + 4 / np.sqrt(rows.size) if scale == 1 else _PLATEAU)
         if is_level and not (scale == 1 and _is_box_smoothed(rows, variance)):
             break
-        quiet_share = np.mean(_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser)
-        if (
-            quiet_share < _QUIET_SHARE and growth < _INTERPOLATED_GROWTH**3
-        ):  # straight stretches hold no noise
+        quiet = differences[_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser]
+        is_straight = growth >= _INTERPOLATED_GROWTH**3  # stretches that were interpolated hold no noise
+        if (quiet.size < _QUIET_SHARE * rows.size and not is_straight) or _points_up(quiet, 2 * scale):
             break
     return scale, float(np.clip(growth, 1, _PLATEAU)) * (scale > 1)
+
+
+def _points_up(differences: FloatArray, scale: int) -> bool:
+    """Whether they are skewed as those of crowded bands are. Noise goes both ways alike."""
+    squares = differences @ differences
+    return scale >= _BAND_SCALE and bool(
+        (differences**3).sum() * differences.size > _SKEW * np.sqrt(scale * squares**3)
+    )
 
 
 def _smoothing_gain(rows: FloatArray, floor: float) -> float:

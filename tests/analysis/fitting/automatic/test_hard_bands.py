@@ -1,11 +1,13 @@
 """Bands that are broad, skewed, masked or free of noise, against their known truth."""
 
 import csv
+from functools import partial
 
 import msgspec
 import numpy as np
 import pytest
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import savgol_filter
 
 from ramand.analysis import PointFlag, Spectrum, auto_fit, despike, read_spectra
 from ramand.analysis.fitting.automatic.auto_fit import measure
@@ -53,6 +55,16 @@ def test_a_line_on_a_level_floor_between_broad_bands_does_not_grow_wings(floor):
     peak = min(result.peaks, key=lambda peak: abs(peak.position - 620))
     assert peak.area == pytest.approx(line.area, rel=0.1)
     assert np.std(((spectrum.y - result.model.evaluate(X)) / np.sqrt(spectrum.y))[abs(X - 620) < 35]) < 1.5
+
+
+@pytest.mark.parametrize(
+    "smooth", [partial(gaussian_filter1d, sigma=3), partial(savgol_filter, window_length=21, polyorder=3)]
+)
+def test_the_bands_of_a_crowded_and_smoothed_spectrum_are_not_taken_for_noise(rng, smooth):
+    places = np.arange(330, 880, 42) + rng.uniform(-8, 8, 14)
+    light = 2000 + sum(Band(x, rng.uniform(1000, 3000), rng.uniform(14, 22)).evaluate(X) for x in places)
+    peaks = auto_fit(Spectrum(X, smooth(rng.poisson(light).astype(float)))).peaks
+    assert [peak.position for peak in peaks] == pytest.approx(places, abs=1.5)
 
 
 def test_a_band_in_a_narrow_range_has_errors_that_cover_its_area():
