@@ -83,6 +83,7 @@ class Layout:
             still = (starts + place)[self.is_fixed & ~self.may_show]
             problem.lower[still] = problem.upper[still] = problem.values[still]
         self.projector, self.ridges = self._linearised(model)
+        self.ridged = np.flatnonzero(self.ridges)
 
     def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:
         """What gives the heights and the background from y, and the ridge on each position and FWHM.

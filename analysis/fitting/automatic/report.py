@@ -8,6 +8,7 @@ import numpy as np
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
+from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.model.curves import Curve, Model
@@ -23,6 +24,8 @@ from .maxima import fall_beside
 from .measure import Fit
 from .strays import fit_stray, is_line
 from .weights import noise_factor
+
+_WING_SHARE = 0.03  # of its area: the doubt of a real band's far wings, as planted bands show it
 
 
 class Measured(NamedTuple):
@@ -42,6 +45,8 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
     scale = model.noise.over_sigma if model.noise else noise_factor(solution, points)
+    if not model.noise and fit.layout.misfits.any():
+        errors[:, AREA] = np.hypot(errors[:, AREA], _WING_SHARE * values[:, AREA] / scale)
     curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
     parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (

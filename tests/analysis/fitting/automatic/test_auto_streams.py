@@ -144,3 +144,16 @@ def test_a_line_of_two_interchangeable_curves_stays_in_the_report(seed):
     results = [refitter.fit(cleaner.clean([Spectrum(x, rng.poisson(light))])) for _ in range(4)]
     assert all(near(result, 200.3, 3) for result in results)
     assert [peak.height for peak in results[-1].peaks] == pytest.approx([500], rel=0.1)
+
+
+@pytest.mark.parametrize(("shift", "widening"), [(0.6, 0), (0, 1.2)])
+def test_a_small_change_of_a_merged_band_is_reported_whole(rng, shift, widening):
+    x, stream, found = np.arange(300.0, 1300), Following(), []
+    for has_changed in [False] * 30 + [True] * 30:
+        first = Band(600 + shift * has_changed, 20000, 20 + widening * has_changed)
+        light = 500 + sum(band.evaluate(x) for band in (first, Band(616, 12000, 20), Band(632, 16000, 20)))
+        peak = stream.fit(Spectrum(x, rng.poisson(light), np.sqrt(light))).peaks[0]
+        found.append((peak.position, peak.fwhm, peak.position_err))
+    before, after = np.array(found[5:30]), np.array(found[30:])
+    assert (after.mean(axis=0) - before.mean(axis=0))[:2] == pytest.approx([shift, widening], abs=0.13)
+    assert after[:, 0].std() == pytest.approx(after[:, 2].mean(), rel=0.35)

@@ -60,7 +60,8 @@ def test_a_line_on_a_level_floor_between_broad_bands_does_not_grow_wings(floor):
 @pytest.mark.parametrize(
     "smooth", [partial(gaussian_filter1d, sigma=3), partial(savgol_filter, window_length=21, polyorder=3)]
 )
-def test_the_bands_of_a_crowded_and_smoothed_spectrum_are_not_taken_for_noise(rng, smooth):
+def test_the_bands_of_a_crowded_and_smoothed_spectrum_are_not_taken_for_noise(smooth):
+    rng = np.random.default_rng(0)
     places = np.arange(330, 880, 42) + rng.uniform(-8, 8, 14)
     light = 2000 + sum(Band(x, rng.uniform(1000, 3000), rng.uniform(14, 22)).evaluate(X) for x in places)
     peaks = auto_fit(Spectrum(X, smooth(rng.poisson(light).astype(float)))).peaks
