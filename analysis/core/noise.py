@@ -39,6 +39,7 @@ _QUIET_SHARE = 0.55  # of the points: noise leaves at least so many quiet, where
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
 _SKEW = 3.0  # times the root of the independent points; that of noise scatters by about 0.8
 _BAND_SCALE = 8  # from which the bands of a smoothed spectrum may fill it as evenly as noise
+_LULL = 0.1  # of sigma
 _LONGEST_FILTER = 15  # points
 _FILTER_POINTS = 256  # the fewest from which a filter is recognised
 _FILTER_MISS, _FILTER_LEAD = 0.2, 0.6  # its largest miss in correlation: outright, and over that of no filter
@@ -87,7 +88,7 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float, *, has_bands: 
         model = _model_on_scale(rows, levels, 1, floor)
         return replace(model, trend=model.trend / gain)
     scale, growth = _white_scale(rows, floor, _PLATEAU if has_bands else _PLATEAU_WITHOUT_BANDS)
-    model = _model_on_scale(rows, levels, scale, floor)
+    model = _model_on_scale(rows, levels, max(scale // 4, 1), floor)  # or bands would pass for shot noise
     if not growth:
         return model
     residuals = _differences(rows, scale, 4) / np.sqrt(model.variance(levels))
@@ -127,7 +128,11 @@ def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[
             break
         quiet = differences[_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser]
         is_straight = growth >= _INTERPOLATED_GROWTH**3  # stretches that were interpolated hold no noise
-        if (quiet.size < _QUIET_SHARE * rows.size and not is_straight) or _points_up(quiet, 2 * scale):
+        if quiet.size < _QUIET_SHARE * rows.size and not is_straight:
+            break
+        if 2 * scale >= _BAND_SCALE and (
+            _points_up(quiet, 2 * scale) or _has_lull(differences, 2 * scale, coarser)
+        ):
             break
     return scale, float(np.clip(growth, 1, _PLATEAU)) * (scale > 1)
 
@@ -135,9 +140,12 @@ def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[
 def _points_up(differences: FloatArray, scale: int) -> bool:
     """Whether they are skewed as those of crowded bands are. Noise goes both ways alike."""
     squares = differences @ differences
-    return scale >= _BAND_SCALE and bool(
-        (differences**3).sum() * differences.size > _SKEW * np.sqrt(scale * squares**3)
-    )
+    return bool((differences**3).sum() * differences.size > _SKEW * np.sqrt(scale * squares**3))
+
+
+def _has_lull(differences: FloatArray, scale: int, variance: float) -> bool:
+    """Whether some stretch is far calmer than noise of this variance would leave it."""
+    return bool(ndimage.uniform_filter1d(differences**2, 6 * scale).min() < _LULL**2 * variance)
 
 
 def _smoothing_gain(rows: FloatArray, floor: float) -> float:

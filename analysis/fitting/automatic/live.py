@@ -17,7 +17,6 @@ from .curves import CLEAR_SCORE, are_alike
 from .errors import measures_of
 from .extend import extend, extended
 from .layout import layout_of
-from .lone import with_straight_feet
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
@@ -138,5 +137,5 @@ def _ends_tracks(old: BandModel, new: BandModel) -> bool:
 def _areas(fit: Fit) -> dict[int, tuple[float, float]]:
     """The area of each band that a fit shows, and its error."""
     shown = np.flatnonzero(fit.is_shown)
-    values, errors, _ = measures_of(with_straight_feet(fit)[0], shown)
+    values, errors, _ = measures_of(fit, shown)
     return {fit.model.bands[k].number: (values[row, AREA], errors[row, AREA]) for row, k in enumerate(shown)}

@@ -12,7 +12,7 @@ from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.profiles import POSITION
 from ramand.analysis.fitting.methods.problem import build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Polynomial
-from ramand.analysis.fitting.model.curves import Curve, Model
+from ramand.analysis.fitting.model.curves import Model
 from ramand.analysis.fitting.model.points import Points
 
 from .curves import LONE_SHAPE_SPREAD, limits_of, restraints
@@ -22,18 +22,13 @@ from .weights import MIN_POINTS
 
 _REACH_FWHM = 2.5  # of the line, to each side
 _AS_WELL_CHI2 = 4.0  # by which it may fit worse
-_LEAST_CHANGE = 0.05  # of the area
+_LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line has taken the band
 
 
-def with_straight_feet(fit: Fit) -> tuple[Fit, tuple[Curve, ...]]:
-    """The fit with such bands, and curves that add up to what it has moved from them to the background.
-
-    A series stays as it is: a choice made anew in each spectrum would make its areas jump. So does a fit
-    of nothing but narrow, exact lines, as its valleys are real.
-    """
-    is_exact = (fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)
-    if fit.model.noise or is_exact.all():
-        return fit, ()
+def with_straight_feet(fit: Fit) -> Fit:
+    """The fit with such bands. It is not for a series, whose areas would jump with a choice made each time."""
+    if ((fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)).all():
+        return fit  # the valleys between narrow, exact lines are real
     old, values = fit.solution, fit.solution.values.copy()
     for k in np.flatnonzero(fit.is_shown & fit.layout.is_alone).tolist():
         if (own := _on_straight_line(fit, k)) is not None:
@@ -41,7 +36,7 @@ def with_straight_feet(fit: Fit) -> tuple[Fit, tuple[Curve, ...]]:
     new = replace(old, values=values)
     changed = [(a, b) for a, b in zip(old.model.peaks, new.model.peaks, strict=True) if a != b]
     moved = tuple(curve for a, b in changed for curve in (a, replace(b, height=-b.height)))
-    return fit._replace(solution=new), moved
+    return fit._replace(solution=new, moved=moved)
 
 
 def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
@@ -68,7 +63,7 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     local = marquardt(problem._replace(restraints=held), 1e-3)
     before = residual @ residual / clutter**2 + held[1] @ np.square(problem.values - held[0])
     area, error = local.estimates.measures[0, AREA], local.estimates.errors[0, AREA]
-    differs = abs(area - solution.estimates.measures[k, AREA]) > max(error / 2, _LEAST_CHANGE * area)
-    return (
-        local.values[: problem.offsets[1]] if differs and local.objective < before + _AS_WELL_CHI2 else None
-    )
+    whole = solution.estimates.measures[k, AREA]
+    differs = max(error / 2, _LEAST_CHANGE * area) < abs(area - whole) < _MOST_CHANGE * area
+    is_as_good = local.objective < before + _AS_WELL_CHI2
+    return local.values[: problem.offsets[1]] if differs and is_as_good else None

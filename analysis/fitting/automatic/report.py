@@ -18,14 +18,11 @@ from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
-from .errors import measures_of
-from .lone import with_straight_feet
+from .errors import measures_of, wing_share
 from .maxima import fall_beside
 from .measure import Fit
 from .strays import fit_stray, is_line
 from .weights import noise_factor
-
-_WING_SHARE = 0.03  # of its area: the doubt of a real band's far wings, as planted bands show it
 
 
 class Measured(NamedTuple):
@@ -37,7 +34,6 @@ class Measured(NamedTuple):
 
 def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measured:
     """The result of a fit. Chi-square is stated on the weights of the noise."""
-    fit, moved = with_straight_feet(fit)
     model, points, solution = fit.model, fit.points, fit.solution
     is_masked, is_hidden = _gaps(spectrum, fit)
     bands = np.flatnonzero(fit.is_shown & ~is_hidden)
@@ -45,8 +41,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
     scale = model.noise.over_sigma if model.noise else noise_factor(solution, points)
-    if not model.noise and fit.layout.misfits.any():
-        errors[:, AREA] = np.hypot(errors[:, AREA], _WING_SHARE * values[:, AREA] / scale)
+    errors[:, AREA] = np.hypot(errors[:, AREA], wing_share(fit) * values[:, AREA] / scale)
     curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
     parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (
@@ -79,7 +74,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         chi2,
         solution.estimates.dof,
         solution.converged,
-        Model(tuple(drawn), solution.model.backgrounds, unreported + moved),
+        Model(tuple(drawn), solution.model.backgrounds, unreported + fit.moved),
         tuple(flag for flag, holds in doubts.items() if holds),
         rmse,
     )

@@ -57,11 +57,11 @@ def with_allowance(points: Points, variance: FloatArray) -> Points:
 
 def misfits(residual: FloatArray, points: Points, heights: FloatArray, reach: FloatArray) -> FloatArray:
     """For each band, the share of its height by which a weighted residual around it exceeds the noise."""
-    total, correlated = np.square(heights) @ reach + 1e-300, correlated_points(residual)
+    total, correlated = np.square(heights) @ reach + 1e-100, correlated_points(residual)
     columns = np.array([np.ones(total.size), residual**2 - 1 / correlated, total * points.weights**2]) / total
     count, excess, expected = np.square(heights) * (columns @ (reach * (reach > 0.1)).T)
     excess -= _CHANCE_SIGMAS * np.sqrt(2 * count / correlated)
-    return np.asarray(np.sqrt(excess.clip(min=0) / (expected + 1e-300)))
+    return np.asarray(np.sqrt(excess.clip(min=0) / (expected + 1e-100)))
 
 
 def noise_factor(solution: Solution, points: Points) -> float:

@@ -15,6 +15,7 @@ from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
+from .auto_fit import measure
 from .curves import CLEAR_SCORE
 from .extend import extend, extended
 from .measure import Fit, fit_bands
@@ -53,7 +54,7 @@ class Learned:
             return Measured(
                 result, tuple(number * (number <= example.model.last_number) for number in numbers)
             )
-        result, numbers = report(spectrum, fit_bands(extend(None, spectrum), points))
+        result, numbers = measure(extend(None, spectrum), spectrum)
         return Measured(result, (0,) * len(numbers))
 
 

@@ -198,7 +198,7 @@ def minimise(
             damping, growth = max(damping * max(0.1, 1.0 - cubed(2.0 * gain - 1.0)), _MIN_DAMPING), 2.0
             values, signal, residual, objective = trial, trial_signal, trial_residual, trial_objective
         else:
-            damping, growth = max(damping * growth * 2.0, first_damping), growth * 2.0
+            damping, growth = max(damping * growth * 2.0, first_damping, _LIGHT_DAMPING), growth * 2.0
         if converged:
             break
         if accepted:

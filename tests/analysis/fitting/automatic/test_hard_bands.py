@@ -68,6 +68,20 @@ def test_the_bands_of_a_crowded_and_smoothed_spectrum_are_not_taken_for_noise(sm
     assert [peak.position for peak in peaks] == pytest.approx(places, abs=1.5)
 
 
+def test_faint_lines_without_noise_on_a_tall_background_do_not_overflow():
+    x, y = np.load(real_file("../corpus/single.npz"))["smooth-sapphire"].astype(float)
+    fluorescence = 6 * np.ptp(y) * np.exp(-np.square((x - 750) / 2600))
+    peaks = auto_fit(Spectrum(x, y + fluorescence)).peaks
+    assert max(peaks, key=lambda peak: peak.height).position == pytest.approx(x[y.argmax()], abs=2)
+
+
+def test_the_bands_of_a_smoothed_spectrum_are_not_taken_for_shot_noise():
+    x, y = np.load(real_file("../corpus/single.npz"))["rampp-83-PC"].astype(float)
+    inside = (x > 165) & (x < 1000)
+    positions = np.array([peak.position for peak in auto_fit(Spectrum(x[inside], y[inside])).peaks])
+    assert all(np.abs(positions - band).min() < 4 for band in (633, 703, 886))
+
+
 def test_a_band_in_a_narrow_range_has_errors_that_cover_its_area():
     x, band = np.arange(610, 670, 0.8), Band(640, 3000, 25, 1)
     (peak,) = auto_fit(counted(x, 100 + band.evaluate(x))).peaks
