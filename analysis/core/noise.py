@@ -40,7 +40,7 @@ _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest s
 _SKEW = 3.0  # times the root of the independent points; that of noise scatters by about 0.8
 _BAND_SCALE = 8  # from which the bands of a smoothed spectrum may fill it as evenly as noise
 _LULL = 0.1  # of sigma
-_LONGEST_FILTER = 15  # points
+_LONGEST_FILTER = 25  # points
 _FILTER_POINTS = 256  # the fewest from which a filter is recognised
 _FILTER_MISS, _FILTER_LEAD = 0.2, 0.6  # its largest miss in correlation: outright, and over that of no filter
 
@@ -162,10 +162,13 @@ def _smoothing_gain(rows: FloatArray, floor: float) -> float:
         differenced, differenced
     )
     gains, correlations = _filters(len(lags))
-    misses = np.abs(correlations[:, 1:] - observed).max(axis=1)
-    misses[_LONGEST_FILTER:] += 0.03  # in doubt, the commoner filter
-    best = int(misses.argmin())
-    if best < 2 or misses[best] >= min(_FILTER_MISS, _FILTER_LEAD * misses[0]):
+    errors = correlations[:, 1:] - observed
+    misses = np.abs(errors).max(axis=1)
+    fits = misses < min(_FILTER_MISS, _FILTER_LEAD * misses[0])
+    # Chance misses alternate from lag to lag, so their smooth part tells like filters apart.
+    smooth_misses = np.square(errors[:, 2:] + 2 * errors[:, 1:-1] + errors[:, :-2]).sum(axis=1)
+    best = int(np.where(fits, smooth_misses, np.inf).argmin())
+    if best < 2:
         return 0.0
     fine, coarse = (_quiet_variance(_differences(rows, scale, 4), scale, floor) for scale in (1, 2))
     return float(gains[best]) if coarse < _INTERPOLATED_GROWTH * fine else 0.0

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ramand.analysis.core.spectrum import Spectrum, estimate_noise
 
@@ -44,6 +44,13 @@ def test_a_crowded_spectrum_may_be_smoothed_too(points, seed):
     y = (heights / (1 + ((X[:, None] - places) / half_widths) ** 2)).sum(axis=1) + rng.normal(size=X.size)
     sigma = estimate_noise(Spectrum(X, ndimage.uniform_filter1d(y, points)))
     assert np.median(sigma) == pytest.approx(1, rel=0.25)
+
+
+@pytest.mark.parametrize("points", [7, 11, 15])
+@pytest.mark.parametrize("seed", range(4))
+def test_savitzky_and_golays_filter_is_not_taken_for_a_running_mean(points, seed):
+    y = signal.savgol_filter(BANDS + np.random.default_rng(seed).normal(size=X.size), points, 2)
+    assert np.median(estimate_noise(Spectrum(X, y))) == pytest.approx(1, rel=0.2)
 
 
 def test_whole_counts_with_little_noise():
