@@ -88,7 +88,8 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float, *, has_bands: 
         model = _model_on_scale(rows, levels, 1, floor)
         return replace(model, trend=model.trend / gain)
     scale, growth = _white_scale(rows, floor, _PLATEAU if has_bands else _PLATEAU_WITHOUT_BANDS)
-    model = _model_on_scale(rows, levels, max(scale // 4, 1), floor)  # or bands would pass for shot noise
+    # On the full scale, bands would pass for shot noise. On the finest, interpolation would pass for a trend.
+    model = _model_on_scale(rows, levels, scale // 2 if scale > 2 else scale, floor)
     if not growth:
         return model
     residuals = _differences(rows, scale, 4) / np.sqrt(model.variance(levels))

@@ -108,6 +108,11 @@ def is_foot(curve: Curve, line: Curve) -> bool:
     return is_centred and curve.fwhm > _DISTINCT_WIDTHS * line.fwhm and curve.height < line.height
 
 
+def is_wing(curve: Curve, line: Curve) -> bool:
+    """Whether a foot is so small that the line's own wings could stand in for it."""
+    return is_foot(curve, line) and curve.height * curve.fwhm < line.height * line.fwhm
+
+
 def overlap(a: Curve, b: Curve) -> bool:
     """Whether either curve could stand in for a part of the other."""
     is_near = abs(a.position - b.position) < a.fwhm + b.fwhm

@@ -86,7 +86,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     y_range = points.y.max() - points.y.min()
     leftover = Leftover.of(solution.residual, _NO_CLUTTER * y_range * weights.mean())
     heights, widths = measures[:, HEIGHT], measures[:, FWHM] / on_axis.spacings
-    variances = leftover.clutter_at(widths) ** 2
+    variances = leftover.variances_at(widths, layout.misfits * heights * judged.weights[on_axis.tops])
     gains = chi2_increases(solution.problem.offsets, solution.values, solution.estimates.root) / variances
     is_top = (
         _TOP_CHI2_SHARE * widths * np.square(heights * weights[on_axis.tops]) / variances > REPORT_CHI2 / 4

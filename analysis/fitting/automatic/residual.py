@@ -47,6 +47,10 @@ class Leftover(NamedTuple):
         """The clutter for bands of these widths."""
         return np.asarray(np.interp(fwhm_points, _WIDTHS[: self.clutter.size], self.clutter))
 
+    def variances_at(self, fwhm_points: FloatArray, allowance_sigmas: FloatArray) -> FloatArray:
+        """The factor on the variance of each band's points. Clutter raises their noise, not their allowance."""
+        return (self.clutter_at(fwhm_points) ** 2 + allowance_sigmas**2) / (1 + allowance_sigmas**2)
+
     def peaks(self, points: Points, least_score: float) -> list[tuple[Curve, float]]:
         """The peaks that stand apart, with their scores, the clearest first."""
         tops = np.flatnonzero(self.scores > least_score)

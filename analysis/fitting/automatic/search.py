@@ -140,7 +140,7 @@ class Search:
                 points = host.curve.fwhm / self.draft.points.spacing(curve.position)
                 if host.curve.profile == rules.VOIGT and points > FEWEST_POINTS:
                     bands[bands.index(host)] = with_curve(host, rules.reshaped(host.curve, rules.SKEWED))
-            elif any(rules.is_foot(curve, line.curve) and not self._is_exact(line) for line in bands):
+            elif any(rules.is_wing(curve, line.curve) and not self._is_exact(line) for line in bands):
                 bands.remove(band)
         return len(bands) < count
 
@@ -175,7 +175,9 @@ class Search:
         draft, solution = self.draft, self.draft.solution
         positions, fwhms = rules.positions_and_widths(draft.curves)
         gains = chi2_increases(solution.problem.offsets, solution.values, solution.estimates.root)
-        gains /= leftover.clutter_at(fwhms / rules.spacings(draft.points.x, positions)) ** 2
+        allowances = np.array([band.misfit * band.curve.height for band in draft.bands])
+        allowances *= np.interp(positions, draft.points.x, draft.points.weights)
+        gains /= leftover.variances_at(fwhms / rules.spacings(draft.points.x, positions), allowances)
         dropped: list[Curve] = []
         for k in np.argsort(gains).tolist():
             band, curve = draft.bands[k], draft.bands[k].curve
@@ -187,7 +189,7 @@ class Search:
 
     def _join(self, vague: set[Curve]) -> None:
         """Make one curve of two that only draw the shape of one band, or whose shares the data leave open."""
-        bands = self.draft.bands
+        bands, segment = self.draft.bands, self.draft.background.segment
         for a, b in [*itertools.pairwise(bands), *zip(bands, bands[2:], strict=False)]:
             is_near = are_alike(a.curve, b.curve, 1.2)
             is_too_narrow = is_near and max(a.curve.fwhm, b.curve.fwhm) < 0.7 * self.instrument_fwhm(a, b)
@@ -197,7 +199,7 @@ class Search:
                 continue
             lower, taller = sorted((a, b), key=lambda band: (bool(band.number), band.curve.height))
             if (
-                (is_open or rules.are_one_band(a.curve, b.curve, self.draft.background.segment))
+                (is_open or rules.are_one_band(a.curve, b.curve, segment))
                 and not lower.number
                 and a in bands
                 and b in bands
@@ -205,7 +207,11 @@ class Search:
                 self._tried.append(lower.curve)
                 bands.remove(lower)
                 one = rules.joined(taller.curve, lower.curve)
-                is_flat = is_too_narrow and not taller.number
+                is_line = FEWEST_POINTS * self.draft.points.spacing(one.position) < one.fwhm < segment
+                is_skewed = (
+                    is_line and not is_open and abs(a.curve.position - b.curve.position) > one.fwhm / 4
+                )
+                is_flat = (is_too_narrow or is_skewed) and not taller.number
                 bands[bands.index(taller)] = with_curve(
                     taller, rules.reshaped(one, rules.SKEWED) if is_flat else one
                 )

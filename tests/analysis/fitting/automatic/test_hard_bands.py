@@ -24,6 +24,10 @@ def counted(x, light):
     return Spectrum(x, np.random.default_rng(0).poisson(light))
 
 
+def corpus(name):
+    return np.load(real_file("../corpus/single.npz"))[name].astype(float)
+
+
 def case(name):
     return read_spectra(real_file(f"../cases/{name}"))[0]
 
@@ -69,17 +73,30 @@ def test_the_bands_of_a_crowded_and_smoothed_spectrum_are_not_taken_for_noise(sm
 
 
 def test_faint_lines_without_noise_on_a_tall_background_do_not_overflow():
-    x, y = np.load(real_file("../corpus/single.npz"))["smooth-sapphire"].astype(float)
+    x, y = corpus("smooth-sapphire")
     fluorescence = 6 * np.ptp(y) * np.exp(-np.square((x - 750) / 2600))
     peaks = auto_fit(Spectrum(x, y + fluorescence)).peaks
     assert max(peaks, key=lambda peak: peak.height).position == pytest.approx(x[y.argmax()], abs=2)
 
 
 def test_the_bands_of_a_smoothed_spectrum_are_not_taken_for_shot_noise():
-    x, y = np.load(real_file("../corpus/single.npz"))["rampp-83-PC"].astype(float)
+    x, y = corpus("rampp-83-PC")
     inside = (x > 165) & (x < 1000)
     positions = np.array([peak.position for peak in auto_fit(Spectrum(x[inside], y[inside])).peaks])
     assert all(np.abs(positions - band).min() < 4 for band in (633, 703, 886))
+
+
+@pytest.mark.parametrize(
+    ("name", "tops"),
+    [
+        ("ramanmp-341-PY63", [1249, 1261]),
+        ("wasatch-40-Polyethylene_Glycol", [844, 860]),
+        ("fishoil-1", [1441]),
+    ],
+)
+def test_a_strong_band_keeps_its_shoulder_and_its_top(name, tops):
+    positions = np.array([peak.position for peak in auto_fit(Spectrum(*corpus(name))).peaks])
+    assert all(np.abs(positions - top).min() < 3 for top in tops)
 
 
 def test_a_band_in_a_narrow_range_has_errors_that_cover_its_area():
