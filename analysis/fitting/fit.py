@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from ramand.analysis.core.clipping import FEWEST_TOP_POINTS, TOP_LEVEL, flag_clipped, is_converter_limit
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.spectrum import Spectrum
@@ -86,8 +84,8 @@ def fit_model(spectrum: Spectrum, model: FitModel) -> FitResult:
     if not isinstance(model, FitModel):
         raise InputError("model must be a FitModel; read a file with FitModel.load")
     spectrum, chain = crop_to_range(spectrum, model.x_range), method_chain(model.method)
-    has_top = count_near_top(spectrum.y, _NEAR_TOP) >= FEWEST_TOP_POINTS  # far quicker than a search
-    if has_top or is_converter_limit(np.fmax.reduce(spectrum.y, initial=0)):
+    near_top, highest = count_near_top(spectrum.y, _NEAR_TOP)  # far quicker than a search
+    if near_top >= FEWEST_TOP_POINTS or is_converter_limit(highest):
         spectrum = flag_clipped(spectrum)
     solution = solve(problem_from_model(spectrum, model), chain)
     if model.errors == "x-bin":

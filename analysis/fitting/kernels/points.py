@@ -42,15 +42,15 @@ def select_usable(
 
 
 @lean_kernel
-def count_near_top(y: FloatArray, share: float) -> int:
-    """How many points lie within this share of the range from the highest. NaN is left out."""
+def count_near_top(y: FloatArray, share: float) -> tuple[int, float]:
+    """How many points lie within this share of the range from the highest, and that one. NaN is left out."""
     highest, lowest, count = -math.inf, math.inf, 0
     for i in range(y.size):
         highest, lowest = y[i] if y[i] > highest else highest, y[i] if y[i] < lowest else lowest
     level = highest - share * (highest - lowest)
     for i in range(y.size):
         count += y[i] >= level
-    return count
+    return count, highest
 
 
 @lean_kernel

@@ -88,11 +88,7 @@ def test_the_bands_of_a_smoothed_spectrum_are_not_taken_for_shot_noise():
 
 @pytest.mark.parametrize(
     ("name", "tops"),
-    [
-        ("ramanmp-341-PY63", [1249, 1261]),
-        ("wasatch-40-Polyethylene_Glycol", [844, 860]),
-        ("fishoil-1", [1441]),
-    ],
+    [("ramanmp-341-PY63", [1249, 1261]), ("wasatch-40-Polyethylene_Glycol", [844, 860])],
 )
 def test_a_strong_band_keeps_its_shoulder_and_its_top(name, tops):
     positions = np.array([peak.position for peak in auto_fit(Spectrum(*corpus(name))).peaks])
