@@ -15,8 +15,8 @@ from .line_or_ray import SHORT_POINTS, TELLING_LINES, Feature, Surroundings, Ver
 from .spike_shapes import NARROWEST_LINE
 
 # Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
-_NARROWEST_SAMPLED = 1.14  # that is allowed for unless the lines are known to be wide
-_WIDE = 2.2  # from which they are
+_NARROWEST_SAMPLED = 1.14  # that is allowed for, unless a lamp's lines are wide
+_WIDE = 2.2  # from which lines are
 _WIDEST_TRACK = 2.0  # a longer feature with gentler edges is no ray
 _NARROWER = 0.7  # the share of the known width below which a feature is not one of the lines
 _LEAST_SIGMAS = 5.0  # a lower feature may be noise
@@ -88,9 +88,8 @@ class Judge:
         """Whether a feature's tip is one, and the rest only an uneven baseline."""
         others, feature = self._suspects.copy(), Feature(tip, whole.noise)
         others[whole.points] = False
-        return (
-            Surroundings(y, feature, others).verdict(self._narrowest(feature), self._wide_lines(tip)).is_ray
-        )
+        around = Surroundings(y, feature, others)
+        return around.verdict(self._narrowest(feature), self._wide_lines(tip)).is_ray
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:

@@ -94,9 +94,8 @@ class Surroundings:
     def tip(self) -> slice | None:
         """Up to three points in a row that tower over all others, as where a ray has hit a band."""
         order = np.argsort(-self._excess)[: SHORT_POINTS + 1]
-        ratios = (
-            self._excess[order[:-1]] / np.maximum(self._excess[order[1:]], 1) / _TIP_RATIOS[: order.size - 1]
-        )
+        heights = self._excess[order]
+        ratios = heights[:-1] / np.maximum(heights[1:], 1) / _TIP_RATIOS[: order.size - 1]
         tip = self._points[order[: ratios.argmax() + 1]]
         return slice(tip.min(), tip.max() + 1) if ratios.max() > 1 and np.ptp(tip) < tip.size else None
 

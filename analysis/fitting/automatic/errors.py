@@ -61,7 +61,7 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
 
 
 def wing_share(fit: Fit) -> float:
-    """The share of a band's area that its far wings leave open. In a series they are part of its definition."""
+    """The share of a band's area that its far wings leave open. In a series its definition fixes them."""
     return _WINGS if fit.layout.misfits.any() and not fit.model.noise else 0.0
 
 

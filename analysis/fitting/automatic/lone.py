@@ -26,7 +26,7 @@ _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line
 
 
 def with_straight_feet(fit: Fit) -> Fit:
-    """The fit with such bands. It is not for a series, whose areas would jump with a choice made each time."""
+    """The fit with such bands. It is not for a series, whose areas would jump from choice to choice."""
     if ((fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)).all():
         return fit  # the valleys between narrow, exact lines are real
     old, values = fit.solution, fit.solution.values.copy()
@@ -45,10 +45,8 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     curve, (x, y, weights, _) = curves[k], solution.problem.points
     near = slice(*x.searchsorted(curve.position + _REACH_FWHM * curve.fwhm * np.array([-1, 1])))
     x, residual = x[near], solution.residual[near]
-    if (
-        x.size < max(MIN_POINTS, 0.9 * 2 * _REACH_FWHM * curve.fwhm / fit.on_axis.spacings[k])
-        or not residual.any()
-    ):
+    whole_reach = 2 * _REACH_FWHM * curve.fwhm / fit.on_axis.spacings[k]  # in points, if none is missing
+    if x.size < max(MIN_POINTS, 0.9 * whole_reach) or not residual.any():
         return None
     # Broader curves count as background. The fit has taken up about half of the unevenness on this scale.
     others = tuple(each for each in curves if each is not curve and each.fwhm < 2 * curve.fwhm)

@@ -48,7 +48,7 @@ class Leftover(NamedTuple):
         return np.asarray(np.interp(fwhm_points, _WIDTHS[: self.clutter.size], self.clutter))
 
     def variances_at(self, fwhm_points: FloatArray, allowance_sigmas: FloatArray) -> FloatArray:
-        """The factor on the variance of each band's points. Clutter raises their noise, not their allowance."""
+        """The factor on the variance at each band. Clutter raises the noise, but not the allowance."""
         return (self.clutter_at(fwhm_points) ** 2 + allowance_sigmas**2) / (1 + allowance_sigmas**2)
 
     def peaks(self, points: Points, least_score: float) -> list[tuple[Curve, float]]:

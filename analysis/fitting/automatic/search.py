@@ -208,12 +208,10 @@ class Search:
                 bands.remove(lower)
                 one = rules.joined(taller.curve, lower.curve)
                 is_line = FEWEST_POINTS * self.draft.points.spacing(one.position) < one.fwhm < segment
-                is_skewed = (
-                    is_line and not is_open and abs(a.curve.position - b.curve.position) > one.fwhm / 4
-                )
-                is_flat = (is_too_narrow or is_skewed) and not taller.number
+                is_lopsided = not is_open and abs(a.curve.position - b.curve.position) > one.fwhm / 4
+                is_uneven = (is_too_narrow or (is_line and is_lopsided)) and not taller.number
                 bands[bands.index(taller)] = with_curve(
-                    taller, rules.reshaped(one, rules.SKEWED) if is_flat else one
+                    taller, rules.reshaped(one, rules.SKEWED) if is_uneven else one
                 )
 
     def _grow(self, leftover: Leftover, changed: list[Curve]) -> None:
