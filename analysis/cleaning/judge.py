@@ -65,6 +65,9 @@ class Judge:
         around, are_wide = Surroundings(y, feature, self._suspects), self._are_lines_wide(points)
         is_steep, is_like_the_lines = _is_steep(around, bound, are_wide), self._is_like_lines(points, bound)
         if not _is_odd(around, bound, is_steep, is_like_the_lines):
+            if not is_like_the_lines and around.height_sigmas >= _LINE_SIGMAS:  # a ray may cap a band
+                verdict = self._verdict_on(y, around.cap, feature)
+                self.doubtful[around.cap] |= verdict.is_ray or verdict is Verdict.EITHER
             return
         is_expected = self._known.expected[points].any()
         match verdict := around.verdict(narrowest, self._wide_lines(points)):
@@ -77,19 +80,20 @@ class Judge:
                 ray = around.ray_on_a_line(narrowest, fewest_left=SHORT_POINTS if are_wide else 2) or points
                 self.doubtful[points] = self.rays[ray] = True
                 self.presumed[ray] = verdict is Verdict.LIKELY_RAY
-            case Verdict.RAY | Verdict.UNCLEAR if (tip := around.tip) and self._is_ray(y, tip, feature):
+            case Verdict.RAY | Verdict.UNCLEAR if (tip := around.tip) and self._verdict_on(
+                y, tip, feature
+            ).is_ray:
                 self.rays[tip] = self.presumed[tip] = True
             case Verdict.EITHER if is_like_the_lines or (is_expected and around.count > 1):
                 pass
             case _:
                 self.doubtful[points] = True
 
-    def _is_ray(self, y: FloatArray, tip: slice, whole: Feature) -> bool:
-        """Whether a feature's tip is one, and the rest only an uneven baseline."""
+    def _verdict_on(self, y: FloatArray, tip: slice, whole: Feature) -> Verdict:
+        """What the tip of a feature is, if the rest is only an uneven baseline."""
         others, feature = self._suspects.copy(), Feature(tip, whole.noise)
         others[whole.points] = False
-        around = Surroundings(y, feature, others)
-        return around.verdict(self._narrowest(feature), self._wide_lines(tip)).is_ray
+        return Surroundings(y, feature, others).verdict(self._narrowest(feature), self._wide_lines(tip))
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:

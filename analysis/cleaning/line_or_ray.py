@@ -91,6 +91,11 @@ class Surroundings:
         return bool(ends.max() > _ABRUPT_SHARE * self._excess.max())
 
     @property
+    def cap(self) -> slice:
+        """Its top, and the point on each side of that."""
+        return slice(max(self._top - 1, 0), min(self._top + 1, self._points[-1]) + 1)
+
+    @property
     def tip(self) -> slice | None:
         """Up to three points in a row that tower over all others, as where a ray has hit a band."""
         order = np.argsort(-self._excess)[: SHORT_POINTS + 1]
@@ -112,7 +117,9 @@ class Surroundings:
         if wide_lines and line > ray - _SHOULDER_CHI2:
             lenience = min(wide_lines / TELLING_LINES, 1) / 2 * (self.height_sigmas > _CLEAR_SIGMAS)
             is_wider = self.count <= 2 and narrowest < NARROWEST_LINE
-            usual_line = self._line_chi2(no_ray, NARROWEST_LINE)[best] if is_wider else line
+            usual_lines = self._line_chi2(no_ray, NARROWEST_LINE) if is_wider else lines
+            # A band's top fits as a ray on a steeply bent baseline, but as a line on a plainer one.
+            usual_line = (usual_lines + _TERM_CHI2 * (self._degrees - self._degrees[best])).min()
             if usual_line > ray + (1 - lenience) * decisive:
                 return Verdict.LIKELY_RAY
         if line > _GOOD_FIT * self._y.size:

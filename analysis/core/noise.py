@@ -89,7 +89,7 @@ def fit_noise(rows: FloatArray, levels: FloatArray, floor: float, *, has_bands: 
         return replace(model, trend=model.trend / gain)
     scale, growth = _white_scale(rows, floor, _PLATEAU if has_bands else _PLATEAU_WITHOUT_BANDS)
     # On the full scale, bands would pass for shot noise. On the finest, interpolation would pass for a trend.
-    model = _model_on_scale(rows, levels, scale // 2 if scale > 2 else scale, floor)
+    model = _model_on_scale(rows, levels, min(scale, max(scale // 2, 2), 4), floor)
     if not growth:
         return model
     residuals = _differences(rows, scale, 4) / np.sqrt(model.variance(levels))

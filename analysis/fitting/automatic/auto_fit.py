@@ -9,7 +9,6 @@ from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.results.result import FitResult
 
 from .extend import extend
-from .lone import with_straight_feet
 from .measure import fit_bands
 from .model import BandModel
 from .report import Measured, report
@@ -41,8 +40,8 @@ def auto_fit(spectrum: Spectrum) -> FitResult:
 
 
 def measure(model: BandModel, spectrum: Spectrum) -> Measured:
-    """The peaks that a model finds in a single spectrum on its range."""
-    return report(spectrum, with_straight_feet(fit_bands(model, points_of(spectrum))))
+    """The peaks that a model finds in a spectrum on its range."""
+    return report(spectrum, fit_bands(model, points_of(spectrum)))
 
 
 def compile_kernels() -> None:

@@ -13,7 +13,6 @@ from .measure import Fit
 
 _SMALL = 0.1  # of a variance: what may be left of an effect that is too small to show
 _RELEASE = 0.97  # of the ridge. The rest holds what the data leave all but open.
-_WINGS = 0.03  # as bands show it that are planted in real spectra
 _IS_SIZE = np.arange(AREA + 1) != POSITION
 _GRID_FWHM = np.linspace(-1, 1, 101)  # around each curve of a pair, on which their sum is measured
 
@@ -58,11 +57,6 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
     shape_variances = misfit + _SMALL * noise + ~is_exact * (unknown + held)
     return Measures(values, np.sqrt(variances), np.sqrt(shape_variances[:, POSITION]))
-
-
-def wing_share(fit: Fit) -> float:
-    """The share of a band's area that its far wings leave open. In a series its definition fixes them."""
-    return _WINGS if fit.layout.misfits.any() and not fit.model.noise else 0.0
 
 
 def _release(fit: Fit, bands: IndexArray, root: FloatArray, values: FloatArray, spread: FloatArray) -> None:

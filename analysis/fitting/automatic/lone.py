@@ -12,31 +12,36 @@ from ramand.analysis.fitting.kernels.covariance import AREA
 from ramand.analysis.fitting.kernels.profiles import POSITION
 from ramand.analysis.fitting.methods.problem import build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Polynomial
-from ramand.analysis.fitting.model.curves import Model
+from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
-from .curves import LONE_SHAPE_SPREAD, limits_of, restraints
+from .curves import LONE_SHAPE_SPREAD, limits_of, restraints, stand_alone
 from .layout import SKEW
 from .measure import Fit
 from .weights import MIN_POINTS
 
 _REACH_FWHM = 2.5  # of the line, to each side
+_BROAD = 2.0  # times its FWHM: such curves count as background
 _AS_WELL_CHI2 = 4.0  # by which it may fit worse
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line has taken the band
 
 
 def with_straight_feet(fit: Fit) -> Fit:
-    """The fit with such bands. It is not for a series, whose areas would jump from choice to choice."""
-    if ((fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)).all():
-        return fit  # the valleys between narrow, exact lines are real
-    old, values = fit.solution, fit.solution.values.copy()
-    for k in np.flatnonzero(fit.is_shown & fit.layout.is_alone).tolist():
+    """The fit with such bands. A series stays as it is, as its areas would jump from choice to choice."""
+    are_exact_lines = (fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)
+    if fit.model.noise or are_exact_lines.all():  # the valleys between those are real
+        return fit
+    offsets, values = fit.solution.problem.offsets, fit.solution.values.copy()
+    for k in np.flatnonzero(fit.is_shown & stand_alone(fit.solution.model.peaks)).tolist():
         if (own := _on_straight_line(fit, k)) is not None:
-            values[old.problem.offsets[k] : old.problem.offsets[k + 1]] = own
-    new = replace(old, values=values)
-    changed = [(a, b) for a, b in zip(old.model.peaks, new.model.peaks, strict=True) if a != b]
-    moved = tuple(curve for a, b in changed for curve in (a, replace(b, height=-b.height)))
-    return fit._replace(solution=new, moved=moved)
+            values[offsets[k] : offsets[k + 1]] = own
+    return fit._replace(solution=replace(fit.solution, values=values))
+
+
+def difference(before: Model, after: Model) -> tuple[Curve, ...]:
+    """Curves that add up to what the bands have lost to the background."""
+    changed = [(a, b) for a, b in zip(before.peaks, after.peaks, strict=True) if a != b]
+    return tuple(curve for a, b in changed for curve in (a, replace(b, height=-b.height)))
 
 
 def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
@@ -48,8 +53,8 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     whole_reach = 2 * _REACH_FWHM * curve.fwhm / fit.on_axis.spacings[k]  # in points, if none is missing
     if x.size < max(MIN_POINTS, 0.9 * whole_reach) or not residual.any():
         return None
-    # Broader curves count as background. The fit has taken up about half of the unevenness on this scale.
-    others = tuple(each for each in curves if each is not curve and each.fwhm < 2 * curve.fwhm)
+    # The fit has taken up about half of the unevenness on this scale.
+    others = tuple(each for each in curves if each is not curve and each.fwhm < _BROAD * curve.fwhm)
     sums = np.convolve(residual, np.ones(count := x.size // MIN_POINTS), "valid")
     clutter = 2 * np.sqrt(np.mean(sums**2) / count)
     points = Points(x, y[near] - Model(others).evaluate(x), weights[near] / clutter, True)

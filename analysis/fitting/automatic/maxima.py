@@ -145,6 +145,8 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     slopes = np.diff(ahead)  # it ends where it slackens, as a band may follow; but not at a small first step
     goes_on = (slopes[1:] > _SLACK * np.maximum.accumulate(slopes)[:-1]) | (ahead[1:-1] < ahead.max() / 3)
     top += int(np.append(goes_on, False).argmin())
+    if top >= reach:  # it is still rising, as the flank of a band would
+        return ()
     dark = start[: top + 1].min()
     rise = start[top] - dark
     foot, shoulder = (

@@ -52,7 +52,6 @@ class Fit(NamedTuple):
     scores: FloatArray  # in each segment, that of the clearest of those
     tops: FloatArray  # the spectrum's `plain_maxima`
     missed: list[Curve]  # those that no band accounts for
-    moved: tuple[Curve, ...] = ()  # they add up to what has since been moved from the bands to the background
 
     @property
     def is_explained(self) -> bool:

@@ -18,11 +18,14 @@ from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
-from .errors import measures_of, wing_share
+from .errors import measures_of
+from .lone import difference, with_straight_feet
 from .maxima import fall_beside
 from .measure import Fit
 from .strays import fit_stray, is_line
 from .weights import noise_factor
+
+_WINGS = 0.03  # of its area: what the far wings of a band leave open, as those planted in real spectra show
 
 
 class Measured(NamedTuple):
@@ -34,6 +37,7 @@ class Measured(NamedTuple):
 
 def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measured:
     """The result of a fit. Chi-square is stated on the weights of the noise."""
+    whole, fit = fit.solution, with_straight_feet(fit)
     model, points, solution = fit.model, fit.points, fit.solution
     is_masked, is_hidden = _gaps(spectrum, fit)
     bands = np.flatnonzero(fit.is_shown & ~is_hidden)
@@ -41,7 +45,10 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
     scale = model.noise.over_sigma if model.noise else noise_factor(solution, points)
-    errors[:, AREA] = np.hypot(errors[:, AREA], wing_share(fit) * values[:, AREA] / scale)
+    if solution is not whole:  # real wings are in doubt, the more so where two accounts of them differ
+        changes = (whole.estimates.measures - solution.estimates.measures)[bands, AREA]
+        doubts_of_wings = np.hypot(_WINGS * fit.layout.misfits.any() * values[:, AREA], changes / 2)
+        errors[:, AREA] = np.hypot(errors[:, AREA], doubts_of_wings / scale)
     curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
     parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (
@@ -56,7 +63,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     found = list(zip(map(Peak, *columns), (model.bands[k].number for k in chosen), strict=True))
     drawn = [curves[k] for k in parts]
     for line in (fit_stray(fit, stray, spectrum) for stray in strays):
-        if is_line(line.peaks[0], points):
+        if is_line(line, points):
             found = sorted([*found, (line.peaks[0], 0)], key=lambda each: each[0].position)
             drawn += line.model.peaks
     doubts = {
@@ -69,12 +76,13 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         ),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
+    unreported += () if solution is whole else difference(whole.model, solution.model)
     result = FitResult(
         tuple(peak for peak, _ in found),
         chi2,
         solution.estimates.dof,
         solution.converged,
-        Model(tuple(drawn), solution.model.backgrounds, unreported + fit.moved),
+        Model(tuple(drawn), solution.model.backgrounds, unreported),
         tuple(flag for flag, holds in doubts.items() if holds),
         rmse,
     )

@@ -11,7 +11,7 @@ from ramand.analysis.fitting.fit import fit as fit_peaks
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.guesses import PeakGuess
 from ramand.analysis.fitting.model.points import Points
-from ramand.analysis.fitting.results.result import FitResult, Peak
+from ramand.analysis.fitting.results.result import FitResult
 
 from .curves import NARROWEST, NEW_SCORE, ONE_POINT, ONE_POINT_CHI2, VOIGT, are_alike
 from .measure import Fit
@@ -41,18 +41,23 @@ def fit_stray(fit: Fit, stray: Curve, spectrum: Spectrum) -> FitResult:
     near = slice(max(top - _MARGIN_POINTS, 0), top + _MARGIN_POINTS + 1)
     residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
     step, tallest = points.spacing(stray.position), _UNSEEN_TOP * float(np.ptp(residual))
-    bounds = {"height": (0.0, tallest), "fwhm": (NARROWEST * step, _MARGIN_POINTS * step)}
     guess = PeakGuess(
-        VOIGT, stray.position, stray.height, stray.fwhm, fixed=("lorentzian_fraction",), bounds=bounds
+        VOIGT,
+        stray.position,
+        stray.height,
+        stray.fwhm,
+        fixed=("lorentzian_fraction",),
+        bounds={"height": (0.0, tallest), "fwhm": (NARROWEST * step, _MARGIN_POINTS * step)},
     )
     x, doubt = points.x[near], np.uint8(PointFlag.DOUBTFUL_SPIKE)
     flags = doubt * np.isin(x, spectrum.x[spectrum.flags & doubt > 0])
     return fit_peaks(Spectrum(x, residual, 1 / points.weights[near], spectrum.unit, flags=flags), [guess], 0)
 
 
-def is_line(peak: Peak, points: Points) -> bool:
+def is_line(stray: FitResult, points: Points) -> bool:
     """Whether a fitted stray line is more than an odd pixel that the cleaning has let pass, and no hump."""
-    sigmas = peak.height * np.interp(peak.position, points.x, points.weights)
+    (peak,), scatter = stray.peaks, max(stray.reduced_chi2, 1) ** 0.5  # a band's misfit may be all around it
+    sigmas = peak.height * np.interp(peak.position, points.x, points.weights) / scatter
     is_wide = peak.fwhm > ONE_POINT * points.spacing(peak.position)
     is_narrow = peak.fwhm < 0.9 * _MARGIN_POINTS * points.spacing(peak.position)
-    return bool(sigmas > 0 and is_narrow and (is_wide or sigmas**2 > ONE_POINT_CHI2))
+    return bool(sigmas > 1 and is_narrow and (is_wide or sigmas**2 > ONE_POINT_CHI2))

@@ -120,6 +120,11 @@ def test_a_series_becomes_a_map_as_soon_as_it_is_given_its_grid(tmp_path, visit)
             ramand("edit", database, "--measurement", 1, "--grid", grid)
             expect(page.locator("#history .conditions")).to_have_text(last)
             expect(page.locator("#history .logbook")).to_contain_text(f"grid of {grid.replace('x', ' by ')}")
-            image = page.locator("#history .by-condition .canvas").evaluate("plot => plot.data[0]")
-            assert f"{len(image['x'])}x{len(image['y'])}" == grid
+            page.wait_for_function(
+                """grid => {
+                    const image = document.querySelector("#history .by-condition .canvas").data?.[0];
+                    return `${image?.x.length}x${image?.y.length}` === grid;
+                }""",
+                arg=grid,
+            )
         assert page.errors == []
