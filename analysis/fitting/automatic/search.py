@@ -189,7 +189,7 @@ class Search:
 
     def _join(self, vague: set[Curve]) -> None:
         """Make one curve of two that only draw the shape of one band, or whose shares the data leave open."""
-        bands, segment = self.draft.bands, self.draft.background.segment
+        bands = self.draft.bands
         for a, b in [*itertools.pairwise(bands), *zip(bands, bands[2:], strict=False)]:
             is_near = are_alike(a.curve, b.curve, 1.2)
             is_too_narrow = is_near and max(a.curve.fwhm, b.curve.fwhm) < 0.7 * self.instrument_fwhm(a, b)
@@ -199,7 +199,7 @@ class Search:
                 continue
             lower, taller = sorted((a, b), key=lambda band: (bool(band.number), band.curve.height))
             if (
-                (is_open or rules.are_one_band(a.curve, b.curve, segment))
+                (is_open or rules.are_one_band(a.curve, b.curve, self.draft.background.segment))
                 and not lower.number
                 and a in bands
                 and b in bands
@@ -207,11 +207,9 @@ class Search:
                 self._tried.append(lower.curve)
                 bands.remove(lower)
                 one = rules.joined(taller.curve, lower.curve)
-                is_line = FEWEST_POINTS * self.draft.points.spacing(one.position) < one.fwhm < segment
-                is_lopsided = not is_open and abs(a.curve.position - b.curve.position) > one.fwhm / 4
-                is_uneven = (is_too_narrow or (is_line and is_lopsided)) and not taller.number
+                is_flat = is_too_narrow and not taller.number
                 bands[bands.index(taller)] = with_curve(
-                    taller, rules.reshaped(one, rules.SKEWED) if is_uneven else one
+                    taller, rules.reshaped(one, rules.SKEWED) if is_flat else one
                 )
 
     def _grow(self, leftover: Leftover, changed: list[Curve]) -> None:
