@@ -39,6 +39,7 @@ _QUIET_SHARE = 0.55  # of the points: noise leaves at least so many quiet, where
 _INTERPOLATED_GROWTH = 12.0  # no filter makes it grow so fast from the finest scale, but interpolation does
 _SKEW = 3.0  # times the root of the independent points; that of noise scatters by about 0.8
 _BAND_SCALE = 8  # from which the bands of a smoothed spectrum may fill it as evenly as noise
+_STEEP_GROWTH = 15.0  # smoothed noise grows by less, just before it levels off
 _LULL = 0.1  # of sigma
 _LONGEST_FILTER = 25  # points
 _FILTER_POINTS = 256  # the fewest from which a filter is recognised
@@ -112,8 +113,8 @@ def padding(y: FloatArray) -> BoolArray:
 def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[int, float]:
     """The scale on which the noise levels off, and by what its variance still grows (0: it is white).
 
-    Bands make it grow too. So the search ends where the growth quickens again, or where most points
-    are unquiet, or the quiet ones are skewed.
+    Bands make it grow too. So the search ends where the growth quickens again, where most points
+    are unquiet, or where the quiet ones are crowded bands.
     """
     variance, growth, has_slowed = _quiet_variance(_differences(rows, 1, 4), 1, floor), 0.0, False
     for scale in _SCALES:
@@ -123,30 +124,37 @@ def _white_scale(rows: FloatArray, floor: float, first_plateau: float) -> tuple[
         coarser = _quiet_variance(differences, 2 * scale, floor)
         if has_slowed and coarser / variance > growth:
             break
-        has_slowed, growth, variance = coarser / variance < growth, coarser / variance, coarser
+        last_growth, growth, variance = growth, coarser / variance, coarser
+        has_slowed = growth < last_growth
         is_level = growth < (first_plateau + 4 / np.sqrt(rows.size) if scale == 1 else _PLATEAU)
         if is_level and not (scale == 1 and _is_box_smoothed(rows, variance)):
             break
-        quiet = differences[_tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser]
+        is_quiet = _tallest_near(differences**2, 2 * scale) <= _QUIET_SIGMAS**2 * coarser
         is_straight = growth >= _INTERPOLATED_GROWTH**3  # stretches that were interpolated hold no noise
-        if quiet.size < _QUIET_SHARE * rows.size and not is_straight:
+        if is_quiet.mean() < _QUIET_SHARE and not is_straight:
             break
-        if 2 * scale >= _BAND_SCALE and (
-            _points_up(quiet, 2 * scale) or _has_lull(differences, 2 * scale, coarser)
-        ):
+        if 2 * scale >= _BAND_SCALE and _are_bands(rows, differences, is_quiet, 2 * scale, coarser):
+            if scale >= _BAND_SCALE and last_growth > _STEEP_GROWTH:  # they began on the scale before
+                scale //= 2
             break
     return scale, float(np.clip(growth, 1, _PLATEAU)) * (scale > 1)
 
 
-def _points_up(differences: FloatArray, scale: int) -> bool:
-    """Whether they are skewed as those of crowded bands are. Noise goes both ways alike."""
-    squares = differences @ differences
-    return bool((differences**3).sum() * differences.size > _SKEW * np.sqrt(scale * squares**3))
+def _are_bands(
+    rows: FloatArray, differences: FloatArray, is_quiet: BoolArray, scale: int, variance: float
+) -> bool:
+    """Whether the quiet stretches are crowded bands. Noise goes both ways alike, and leaves no lull."""
+    detail = rows - ndimage.uniform_filter1d(rows, 10 * _SCALES[-1])
+    has_lull = ndimage.uniform_filter1d(differences**2, 6 * scale).min() < _LULL**2 * variance
+    is_alike = (
+        np.square(detail[is_quiet]).sum() < _PLATEAU * variance * is_quiet.sum()
+    )  # no broad band is in it
+    is_lopsided = is_alike and _points_up(detail[is_quiet], 2 * _SCALES[-1])
+    return bool(has_lull or is_lopsided or _points_up(differences[is_quiet], scale))
 
 
-def _has_lull(differences: FloatArray, scale: int, variance: float) -> bool:
-    """Whether some stretch is far calmer than noise of this variance would leave it."""
-    return bool(ndimage.uniform_filter1d(differences**2, 6 * scale).min() < _LULL**2 * variance)
+def _points_up(values: FloatArray, correlated_points: int) -> bool:
+    return bool((values**3).sum() * values.size > _SKEW * np.sqrt(correlated_points * (values @ values) ** 3))
 
 
 def _smoothing_gain(rows: FloatArray, floor: float) -> float:

@@ -17,14 +17,15 @@ from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
 
-from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT
+from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT, may_be_band, voigt
 from .errors import measures_of
 from .lone import difference, with_straight_feet
-from .maxima import fall_beside
+from .maxima import fall_beside, plain_maxima
 from .measure import Fit
 from .strays import fit_stray, is_line
-from .weights import noise_factor
+from .weights import detail_noise, noise_factor
 
+_SMOOTHED, _TALL = 0.5, 0.1  # the noise from point to point over sigma; a maximum's fall in the range of y
 _WINGS = 0.03  # of its area: what the far wings of a band leave open, as those planted in real spectra show
 
 
@@ -71,9 +72,8 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         "not-converged": not solution.converged,
         "flat": is_flat,
         "ripple": model.ripple,
-        "unexplained": any(
-            _is_unexplained(top, points, [p for p, n in found if not n]) for top in fit.missed
-        ),
+        "unexplained": any(_is_unexplained(top, points, [p for p, n in found if not n]) for top in fit.missed)
+        or _may_be_hidden_by_smoothing(fit, [peak for peak, _ in found]),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
     unreported += () if solution is whole else difference(whole.model, solution.model)
@@ -93,6 +93,20 @@ def _is_unexplained(top: Curve, points: Points, strays: Sequence[Peak]) -> bool:
     """Whether no stray line accounts for a maximum, and the spectrum as it stands falls on both its sides."""
     is_stray = any(abs(peak.position - top.position) < top.fwhm / 2 for peak in strays)
     return not is_stray and fall_beside(points, top.position, top.fwhm) > 0.04 * float(np.ptp(points.y))
+
+
+def _may_be_hidden_by_smoothing(fit: Fit, peaks: Sequence[Peak]) -> bool:
+    """Whether a tall maximum has no peak in a single smoothed spectrum, whose noise may be overrated."""
+    points, model = fit.points, fit.model
+    if model.noise or not 0 < (noise := detail_noise(points)) < _SMOOTHED:
+        return False
+    tops = map(voigt, *plain_maxima(points._replace(weights=points.weights / noise), model.unit))
+    return any(
+        fall_beside(points, top.position, top.fwhm) > _TALL * np.ptp(points.y)
+        and may_be_band(top, points, model.unit, model.background.edges)
+        and not any(abs(peak.position - top.position) < top.fwhm for peak in peaks)
+        for top in tops
+    )
 
 
 def _gaps(spectrum: Spectrum, fit: Fit) -> tuple[BoolArray, BoolArray]:

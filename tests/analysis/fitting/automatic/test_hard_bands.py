@@ -95,6 +95,18 @@ def test_a_strong_band_keeps_its_shoulder_and_its_top(name, tops):
     assert all(np.abs(positions - top).min() < 3 for top in tops)
 
 
+def test_crowded_bands_that_are_narrower_than_the_filter_are_found_or_flagged():
+    rng, x, found = np.random.default_rng(0), np.arange(300.0, 1300), []
+    for _ in range(12):
+        light = 2000 + sum(
+            Band(*row).evaluate(x) for row in rng.uniform([300, 300, 7], [1300, 3000, 11], (60, 3))
+        )
+        result = auto_fit(Spectrum(x, savgol_filter(rng.poisson(light).astype(float), 21, 3)))
+        found.append(len(result.peaks) > 15)
+        assert found[-1] or "unexplained" in result.flags
+    assert sum(found) >= 9
+
+
 def test_a_band_in_a_narrow_range_has_errors_that_cover_its_area():
     x, band = np.arange(610, 670, 0.8), Band(640, 3000, 25, 1)
     (peak,) = auto_fit(counted(x, 100 + band.evaluate(x))).peaks
