@@ -46,7 +46,7 @@ class KnownLines:
 class Judge:
     """Sorts the features of a spectrum into `rays`, `doubtful` ones and narrow `lines`.
 
-    Some rays are only `presumed`: they could be lines, were it not for the width of the others.
+    Some rays are only `presumed`: on weaker evidence, such as the width of the other lines.
     `suspects` marks the points of all that may be rays. They say nothing about the width of the lines.
     """
 
@@ -56,8 +56,7 @@ class Judge:
 
     def verdict(self, y: FloatArray, feature: Feature) -> Verdict:
         """What a feature of y is, by its shape."""
-        around = Surroundings(y, feature, self._suspects)
-        return around.verdict(self._narrowest(feature), self._wide_lines(feature.points))
+        return self._verdict(y, feature, self._suspects)
 
     def decide(self, y: FloatArray, feature: Feature, bound: float) -> None:
         """Mark a feature of y. `bound` is the widest line whose edges could be as steep."""
@@ -91,9 +90,13 @@ class Judge:
 
     def _verdict_on(self, y: FloatArray, tip: slice, whole: Feature) -> Verdict:
         """What the tip of a feature is, if the rest is only an uneven baseline."""
-        others, feature = self._suspects.copy(), Feature(tip, whole.noise)
+        others = self._suspects.copy()
         others[whole.points] = False
-        return Surroundings(y, feature, others).verdict(self._narrowest(feature), self._wide_lines(tip))
+        return self._verdict(y, Feature(tip, whole.noise), others)
+
+    def _verdict(self, y: FloatArray, feature: Feature, others: BoolArray) -> Verdict:
+        around = Surroundings(y, feature, others)
+        return around.verdict(self._narrowest(feature), self._wide_lines(feature.points))
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:

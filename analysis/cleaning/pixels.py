@@ -97,10 +97,8 @@ def sort_high_points(y: FloatArray, sigma: FloatArray, high: BoolArray, known: K
         verdict = judge.verdict(y, feature_at(points, sigma))
         is_single = points.stop - points.start == 1  # a line between two points has far lower shoulders
         is_hot = verdict is Verdict.RAY or (is_single and verdict is Verdict.LIKELY_RAY)
-        judge.rays[points], judge.doubtful[points] = (
-            is_hot,
-            is_single and not is_hot and verdict is not Verdict.LINE,
-        )
+        judge.rays[points] = is_hot
+        judge.doubtful[points] = is_single and not is_hot and verdict is not Verdict.LINE
     return judge
 
 

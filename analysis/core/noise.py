@@ -146,9 +146,8 @@ def _are_bands(
     """Whether the quiet stretches are crowded bands. Noise goes both ways alike, and leaves no lull."""
     detail = rows - ndimage.uniform_filter1d(rows, 10 * _SCALES[-1])
     has_lull = ndimage.uniform_filter1d(differences**2, 6 * scale).min() < _LULL**2 * variance
-    is_alike = (
-        np.square(detail[is_quiet]).sum() < _PLATEAU * variance * is_quiet.sum()
-    )  # no broad band is in it
+    # Much more detail than differences is that of a broad band, which is lopsided under any noise.
+    is_alike = np.square(detail[is_quiet]).sum() < _PLATEAU * variance * is_quiet.sum()
     is_lopsided = is_alike and _points_up(detail[is_quiet], 2 * _SCALES[-1])
     return bool(has_lull or is_lopsided or _points_up(differences[is_quiet], scale))
 

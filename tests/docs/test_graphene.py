@@ -39,9 +39,8 @@ def test_from_a_real_map_to_images_clusters_and_a_mean(lab):
         ratio = results.map(1, derived="2D/G").values.ravel()
         width = results.map(1, near=2700, within=30, quantity="fwhm").values.ravel()
     np.testing.assert_allclose(ratio, ratios, rtol=0.3)
-    np.testing.assert_allclose(
-        width, 1.05 * widths, rtol=0.15
-    )  # a line through its feet cuts 5 % off a Lorentzian
+    # A line through its feet cuts 5 % off the width of a Lorentzian.
+    np.testing.assert_allclose(width, 1.05 * widths, rtol=0.15)
     assert np.histogram(ratio, [0, 1.1, 3.4, 6])[0].tolist() == [2, 1, 33]
 
     assert any("slices of a gradual change" in said for said in printed.values())

@@ -45,6 +45,11 @@ class Draft:
         return [band.curve for band in self.bands]
 
     @property
+    def allowances(self) -> FloatArray:
+        """By how much each band may miss its curve at the top."""
+        return np.array([band.misfit * band.curve.height for band in self.bands])
+
+    @property
     def background_freedom(self) -> int:
         """The effective number of parameters of the background in the last fit."""
         problem = self.solution.problem
@@ -72,8 +77,7 @@ class Draft:
         """`doubt` is a further variance of the points."""
         self.bands.sort(key=lambda band: band.curve.position)  # which keeps the normal matrix banded
         self.reach = weights.reaches(self.curves, self.points.x)
-        allowances = np.array([band.misfit * band.curve.height for band in self.bands])
-        points = weights.with_allowance(self.points, allowances**2 @ self.reach + doubt)
+        points = weights.with_allowance(self.points, self.allowances**2 @ self.reach + doubt)
         problem = problem_of(points, self.bands, self._splines, self._basis)
         for band, start in zip(self.bands, problem.offsets.tolist(), strict=False):
             if known := self.definitions.get(band.number):

@@ -28,8 +28,10 @@ _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line
 
 def with_straight_feet(fit: Fit) -> Fit:
     """The fit with such bands. A series stays as it is, as its areas would jump from choice to choice."""
+    if fit.model.noise:
+        return fit
     are_exact_lines = (fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)
-    if fit.model.noise or are_exact_lines.all():  # the valleys between those are real
+    if are_exact_lines.all():  # the valleys between those are real
         return fit
     offsets, values = fit.solution.problem.offsets, fit.solution.values.copy()
     for k in np.flatnonzero(fit.is_shown & stand_alone(fit.solution.model.peaks)).tolist():
@@ -53,8 +55,8 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     whole_reach = 2 * _REACH_FWHM * curve.fwhm / fit.on_axis.spacings[k]  # in points, if none is missing
     if x.size < max(MIN_POINTS, 0.9 * whole_reach) or not residual.any():
         return None
-    # The fit has taken up about half of the unevenness on this scale.
     others = tuple(each for each in curves if each is not curve and each.fwhm < _BROAD * curve.fwhm)
+    # The fit has taken up about half of the unevenness on this scale.
     sums = np.convolve(residual, np.ones(count := x.size // MIN_POINTS), "valid")
     clutter = 2 * np.sqrt(np.mean(sums**2) / count)
     points = Points(x, y[near] - Model(others).evaluate(x), weights[near] / clutter, True)

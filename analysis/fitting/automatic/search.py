@@ -175,8 +175,7 @@ class Search:
         draft, solution = self.draft, self.draft.solution
         positions, fwhms = rules.positions_and_widths(draft.curves)
         gains = chi2_increases(solution.problem.offsets, solution.values, solution.estimates.root)
-        allowances = np.array([band.misfit * band.curve.height for band in draft.bands])
-        allowances *= np.interp(positions, draft.points.x, draft.points.weights)
+        allowances = draft.allowances * np.interp(positions, draft.points.x, draft.points.weights)
         gains /= leftover.variances_at(fwhms / rules.spacings(draft.points.x, positions), allowances)
         dropped: list[Curve] = []
         for k in np.argsort(gains).tolist():
