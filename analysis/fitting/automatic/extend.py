@@ -15,6 +15,7 @@ from . import curves as rules
 from .background import stiff_background
 from .curves import FANO, SKEWED, VOIGT
 from .draft import Draft
+from .lone import with_shares
 from .maxima import find_dips, find_edges, plain_maxima, shows
 from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel
@@ -32,7 +33,8 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
 
     The bands of a new model are numbered from `first_number`.
     """
-    points, unit = points_of(spectrum), spectrum.unit
+    measured = points = points_of(spectrum)
+    unit = spectrum.unit
     if model and model.covers(points, unit):
         return extended(fit_bands(model, points))
     if ripple := find_ripple(points):
@@ -48,7 +50,8 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
         )
     bands = tuple(replace(band, number=number) for number, band in enumerate(_judged(search), first_number))
     facts = (rules.NEW_SCORE,) * len(background.roughness), first_number - 1 + len(bands), ripple
-    return BandModel(unit, points.x.size, bands, search.draft.background, *facts, search.has_room)
+    model = BandModel(unit, points.x.size, bands, search.draft.background, *facts, search.has_room)
+    return with_shares(fit_bands(model, measured))
 
 
 def extended(fit: Fit) -> BandModel:

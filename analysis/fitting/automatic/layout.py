@@ -71,6 +71,10 @@ class Layout:
         self.slopes = np.tile(np.eye(AREA + 1, MAX_PARAMETERS), (starts.size, 1, 1))
         self.slopes[:, AREA] = np.arange(MAX_PARAMETERS) < np.diff(problem.offsets)[:, None]
         self.slopes[:, POSITION, SKEW] = _CHORD * (problem.kinds == SKEWED)
+        self.shares = np.ones((starts.size, AREA + 1))
+        for k, band in enumerate(model.bands):
+            self.shares[k] = band.share.factors if band.share else 1
+        self.slopes *= self.shares[:, :, None]
         self.feet = _feet(model)
         self.may_show = np.array(
             [may_be_band(curve, even, model.unit, background.edges) for curve in curves], bool

@@ -1,15 +1,15 @@
-"""A band that stands alone in a single spectrum, measured above a straight line.
+"""Bands that stand alone, measured above a straight line.
 
 The fit of a whole spectrum may draw a valley under such a band, and fill it with the band's wings. Where a
-straight line under the band explains the points around it as well, that simpler account is taken.
+straight line under the band explains the points around it as well, that simpler account is taken. The model
+keeps it as the band's share of its curve, so that the band means the same in every spectrum.
 """
 
 import numpy as np
 from msgspec.structs import replace
 
-from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.kernels.covariance import AREA
-from ramand.analysis.fitting.kernels.profiles import POSITION
+from ramand.analysis.fitting.kernels.profiles import HEIGHT, POSITION
 from ramand.analysis.fitting.methods.problem import build_problem, marquardt
 from ramand.analysis.fitting.model.backgrounds import Polynomial
 from ramand.analysis.fitting.model.curves import Curve, Model
@@ -18,6 +18,7 @@ from ramand.analysis.fitting.model.points import Points
 from .curves import LONE_SHAPE_SPREAD, limits_of, restraints, stand_alone
 from .layout import SKEW
 from .measure import Fit
+from .model import BandModel, Share
 from .weights import MIN_POINTS
 
 _REACH_FWHM = 2.5  # of the line, to each side
@@ -26,28 +27,30 @@ _AS_WELL_CHI2 = 4.0  # by which it may fit worse
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line has taken the band
 
 
-def with_straight_feet(fit: Fit) -> Fit:
-    """The fit with such bands. A series stays as it is, as its areas would jump from choice to choice."""
-    if fit.model.noise:
-        return fit
-    are_exact_lines = (fit.layout.definitions[1] < fit.model.background.segment) & (fit.layout.misfits == 0)
-    if are_exact_lines.all():  # the valleys between those are real
-        return fit
-    offsets, values = fit.solution.problem.offsets, fit.solution.values.copy()
-    for k in np.flatnonzero(fit.is_shown & stand_alone(fit.solution.model.peaks)).tolist():
-        if (own := _on_straight_line(fit, k)) is not None:
-            values[offsets[k] : offsets[k + 1]] = own
-    return fit._replace(solution=replace(fit.solution, values=values))
+def with_shares(fit: Fit) -> BandModel:
+    """The model of a fit, with a share for each such band."""
+    model, bands = fit.model, list(fit.model.bands)
+    are_exact_lines = (fit.layout.definitions[1] < model.background.segment) & (fit.layout.misfits == 0)
+    if not are_exact_lines.all():  # the valleys between those are real
+        for k in np.flatnonzero(fit.is_shown & stand_alone(fit.solution.model.peaks)).tolist():
+            bands[k] = replace(bands[k], share=_above_straight_line(fit, k))
+    return model.with_bands(bands)
 
 
-def difference(before: Model, after: Model) -> tuple[Curve, ...]:
-    """Curves that add up to what the bands have lost to the background."""
-    changed = [(a, b) for a, b in zip(before.peaks, after.peaks, strict=True) if a != b]
-    return tuple(curve for a, b in changed for curve in (a, replace(b, height=-b.height)))
+def own_curves(fit: Fit) -> list[Curve]:
+    """Each band's share of its fitted curve."""
+    curves = list(fit.solution.model.peaks)
+    for k, (curve, band) in enumerate(zip(curves, fit.model.bands, strict=True)):
+        if band.share:
+            _, by_height, by_fwhm, _ = band.share.factors
+            curves[k] = replace(
+                curve, height=by_height * curve.height, fwhm=by_fwhm * curve.fwhm, shape=band.share.shape
+            )
+    return curves
 
 
-def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
-    """The parameters of a band above a straight line, if that fits and gives a clearly different area."""
+def _above_straight_line(fit: Fit, k: int) -> Share | None:
+    """What a band keeps above a straight line, if that fits and gives a clearly different area."""
     solution, curves = fit.solution, fit.solution.model.peaks
     curve, (x, y, weights, _) = curves[k], solution.problem.points
     near = slice(*x.searchsorted(curve.position + _REACH_FWHM * curve.fwhm * np.array([-1, 1])))
@@ -67,8 +70,15 @@ def _on_straight_line(fit: Fit, k: int) -> FloatArray | None:
     held = restraints(problem, np.ones(1), np.full(1, LONE_SHAPE_SPREAD))
     local = marquardt(problem._replace(restraints=held), 1e-3)
     before = residual @ residual / clutter**2 + held[1] @ np.square(problem.values - held[0])
-    area, error = local.estimates.measures[0, AREA], local.estimates.errors[0, AREA]
-    whole = solution.estimates.measures[k, AREA]
-    differs = max(error / 2, _LEAST_CHANGE * area) < abs(area - whole) < _MOST_CHANGE * area
-    is_as_good = local.objective < before + _AS_WELL_CHI2
-    return local.values[: problem.offsets[1]] if differs and is_as_good else None
+    (own,), (errors,), whole = (
+        local.estimates.measures,
+        local.estimates.errors,
+        solution.estimates.measures[k],
+    )
+    least = max(errors[AREA] / 2, _LEAST_CHANGE * own[AREA])
+    if (
+        least < abs(own[AREA] - whole[AREA]) < _MOST_CHANGE * own[AREA]
+        and local.objective < before + _AS_WELL_CHI2
+    ):
+        return Share((1.0, *(own[HEIGHT:] / whole[HEIGHT:]).tolist()), local.model.peaks[0].shape)
+    return None

@@ -12,6 +12,13 @@ from .ripple import Ripple
 _SAME_RANGE = 0.02  # of the span: how far the ends of the axis may move
 
 
+class Share(msgspec.Struct, frozen=True):
+    """How much of a fitted curve is its band. The rest only makes up for a fault of the background."""
+
+    factors: tuple[float, float, float, float]  # on its position, height, FWHM and area
+    shape: tuple[float, ...]  # the band's own
+
+
 class Band(msgspec.Struct, frozen=True):
     """One curve of a model. Its place, height and width are fitted to each spectrum."""
 
@@ -22,6 +29,7 @@ class Band(msgspec.Struct, frozen=True):
     is_plain: bool = False  # the spectrum that it was learned from showed its maximum beyond doubt
     is_background: bool = False  # too broad for a band, cut off by the range, on an edge, or a line's foot
     has_fixed_shape: bool = False
+    share: Share | None = None  # if it is not the whole curve
 
 
 class Background(msgspec.Struct, frozen=True, cache_hash=True):

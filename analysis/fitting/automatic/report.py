@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
-from ramand.analysis.fitting.kernels.covariance import AREA
+from ramand.analysis.fitting.kernels.covariance import AREA, extra_parameters
 from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.model.curves import Curve, Model
@@ -19,7 +20,7 @@ from ramand.analysis.fitting.results.result import FitResult, Peak
 
 from .curves import ONE_POINT, ONE_POINT_CHI2, VOIGT, may_be_band, voigt
 from .errors import measures_of
-from .lone import difference, with_straight_feet
+from .lone import own_curves
 from .maxima import fall_beside, plain_maxima
 from .measure import Fit
 from .strays import fit_stray, is_line
@@ -38,7 +39,6 @@ class Measured(NamedTuple):
 
 def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measured:
     """The result of a fit. Chi-square is stated on the weights of the noise."""
-    whole, fit = fit.solution, with_straight_feet(fit)
     model, points, solution = fit.model, fit.points, fit.solution
     is_masked, is_hidden = _gaps(spectrum, fit)
     bands = np.flatnonzero(fit.is_shown & ~is_hidden)
@@ -46,17 +46,16 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     order = np.argsort(values[:, POSITION], kind="stable")
     bands, values, errors, shape_errors = bands[order], values[order], errors[order], shape_errors[order]
     scale = model.noise.over_sigma if model.noise else noise_factor(solution, points)
-    if solution is not whole:  # real wings are in doubt, the more so where two accounts of them differ
-        changes = (whole.estimates.measures - solution.estimates.measures)[bands, AREA]
-        doubts_of_wings = np.hypot(_WINGS * fit.layout.misfits.any() * values[:, AREA], changes / 2)
-        errors[:, AREA] = np.hypot(errors[:, AREA], doubts_of_wings / scale)
-    curves, chosen, feet = solution.model.peaks, bands.tolist(), fit.layout.feet
+    if not model.noise:  # real wings are in doubt, the more so where two accounts of them differ
+        wings = np.hypot(_WINGS * fit.layout.misfits.any(), (1 / fit.layout.shares[bands, AREA] - 1) / 2)
+        errors[:, AREA] = np.hypot(errors[:, AREA], wings * values[:, AREA] / scale)
+    curves, chosen, feet = own_curves(fit), bands.tolist(), fit.layout.feet
     parts = [part for k in chosen for part in (k, feet.get(k)) if part is not None]
     columns = (
         ["composite" if k in feet else curves[k].profile for k in chosen],
         *measure_columns(values, errors, scale),
         _peak_flags(spectrum, fit, bands, values, errors, scale, is_masked),
-        *_parameters(fit, chosen, scale),
+        *_parameters(fit, curves, chosen, scale),
         [None] * bands.size,
         known_errors(shape_errors.tolist(), scale),
     )
@@ -76,7 +75,8 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         or _may_be_hidden_by_smoothing(fit, [peak for peak, _ in found]),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
-    unreported += () if solution is whole else difference(whole.model, solution.model)
+    for own, whole in zip(curves, solution.model.peaks, strict=True):
+        unreported += () if own is whole else (whole, replace(own, height=-own.height))
     result = FitResult(
         tuple(peak for peak, _ in found),
         chi2,
@@ -157,11 +157,14 @@ def _peak_flags(
 
 
 def _parameters(
-    fit: Fit, bands: list[int], scale: float
+    fit: Fit, curves: Sequence[Curve], bands: list[int], scale: float
 ) -> tuple[list[dict[str, float]], list[dict[str, float | None]]]:
     """Each band's further parameters and their errors. Any but a Voigt has its top among them."""
-    solution = fit.solution
-    (found, errors), kinds = solution.extra_parameters(), solution.problem.kinds.tolist()
+    solution, problem, kinds = fit.solution, fit.solution.problem, fit.solution.problem.kinds.tolist()
+    own = np.array(
+        [value for curve in curves for value in curve.parameters] + [0.0] * problem.basis.rows.shape[0]
+    )
+    found, errors = extra_parameters(problem.kinds, problem.offsets, own, solution.estimates.root)
     rows, row_errors = found.tolist(), (scale * errors).tolist()
     parameters, parameters_err = [], []
     for k in bands:
