@@ -76,15 +76,13 @@ class LiveFitter:
             previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
         fit = fit_bands(model, points)
+        if not fit.is_explained and shows_another_sample(fit, points):
+            return None
         strays = strays_of(fit)
         if strays is not None and not any(are_alike(new, old) for new in strays for old in self._strays):
             return fit, strays
         is_earlier = not self._recent and len(self.models) > 1  # another sample's, unless it nearly fits
-        if (
-            shows_another_sample(fit, points)
-            or not model.is_complete
-            or (is_earlier and fit.scores.max() >= CLEAR_SCORE)
-        ):
+        if not model.is_complete or (is_earlier and fit.scores.max() >= CLEAR_SCORE):
             return None
         moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
         again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)

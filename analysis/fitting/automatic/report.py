@@ -27,6 +27,7 @@ from .strays import fit_stray, is_line
 from .weights import detail_noise, noise_factor
 
 _SMOOTHED, _TALL = 0.5, 0.1  # the noise from point to point over sigma; a maximum's fall in the range of y
+_CLEAR = 0.04  # of the range of y: how far the spectrum falls on both sides of a maximum that needs a peak
 _WINGS = 0.03  # of its area: what the far wings of a band leave open, as those planted in real spectra show
 
 
@@ -71,7 +72,9 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         "not-converged": not solution.converged,
         "flat": is_flat,
         "ripple": model.ripple,
-        "unexplained": any(_is_unexplained(top, points, [p for p, n in found if not n]) for top in fit.missed)
+        "unexplained": any(
+            fall_beside(points, top.position, top.fwhm) > _CLEAR * np.ptp(points.y) for top in fit.missed
+        )
         or _may_be_hidden_by_smoothing(fit, [peak for peak, _ in found]),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
@@ -87,12 +90,6 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         rmse,
     )
     return Measured(result, tuple(number for _, number in found))
-
-
-def _is_unexplained(top: Curve, points: Points, strays: Sequence[Peak]) -> bool:
-    """Whether no stray line accounts for a maximum, and the spectrum as it stands falls on both its sides."""
-    is_stray = any(abs(peak.position - top.position) < top.fwhm / 2 for peak in strays)
-    return not is_stray and fall_beside(points, top.position, top.fwhm) > 0.04 * float(np.ptp(points.y))
 
 
 def _may_be_hidden_by_smoothing(fit: Fit, peaks: Sequence[Peak]) -> bool:
@@ -146,7 +143,7 @@ def _peak_flags(
     for word, holds in (
         ("masked", is_masked[bands]),
         ("asymmetric", fit.layout.is_uneven[bands]),
-        ("unresolved", np.isin(bands, list(fit.layout.feet)) if fit.layout.feet else np.empty(0, bool)),
+        ("unresolved", np.bincount(fit.layout.owners)[bands] > 1),
         ("on-edge", fit.layout.is_cut_off[bands]),
         ("ripple", is_rippled),
         ("doubtful-spike", is_one_point),

@@ -105,10 +105,10 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
 def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit, list[Curve]] | None:
     """The fit by a model, moved or extended if need be, and its stray lines. None for another sample."""
     fit = fit_bands(model, points, is_mean=is_mean)
+    if not fit.is_explained and shows_another_sample(fit, points):
+        return None
     if (strays := strays_of(fit)) is not None and not (strays and is_mean):
         return fit, strays
-    if shows_another_sample(fit, points):
-        return None
     if fit.scores.max() < CLEAR_SCORE and not is_mean:
         return fit, []
     if (moved := followed(fit, merged_too=True)) is not model and (
