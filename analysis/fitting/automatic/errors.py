@@ -12,7 +12,7 @@ from .layout import SKEW
 from .measure import Fit
 
 _SMALL = 0.1  # of a variance: what may be left of an effect that is too small to show
-_RELEASE = 0.97  # of the ridge. The rest holds what the data leave all but open.
+_RELEASE = 0.97  # of the hold. The rest holds what the data leave all but open.
 _IS_SIZE = np.arange(AREA + 1) != POSITION
 _GRID_FWHM = np.linspace(-1, 1, 101)  # around each curve of a pair, on which their sum is measured
 
@@ -34,7 +34,7 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     layout, problem, root = fit.layout, fit.solution.problem, fit.solution.estimates.root
     root = root if np.isfinite(root.trace()) else np.nan_to_num(root)
     values, spread = _of_curves(fit, bands, root)
-    if layout.ridged.size:
+    if layout.released.size:
         _release(fit, bands, root, values, spread)
     for row, k in enumerate(bands.tolist() if layout.feet else ()):
         if k in layout.feet:
@@ -60,19 +60,19 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
 
 
 def _release(fit: Fit, bands: IndexArray, root: FloatArray, values: FloatArray, spread: FloatArray) -> None:
-    """Give merged bands the moves and widenings from which the ridge has held them, with their noise.
+    """Give merged and faint bands the moves and widenings from which they were held, with their noise.
 
     A pair stays as it is, as the ridge has hardly held its sum.
     """
     layout, expected = fit.layout, fit.solution.problem.restraints
-    held, count = layout.held[layout.ridged], layout.heights.size
-    pulls = root[held] @ root[held].T * (_RELEASE * (expected[1, held] - layout.problem.restraints[1, held]))
+    held, count = layout.held[layout.released], layout.heights.size
+    pulls = root[held] @ root[held].T * (_RELEASE * (expected[1, held] - layout.kept_holds[layout.released]))
     rows = np.full(count, -1)
     rows[bands] = np.arange(bands.size)
     rows[list(layout.feet)] = -1
-    is_wanted = (rows := rows[layout.ridged % count]) >= 0
+    is_wanted = (rows := rows[layout.released % count]) >= 0
     undo = np.linalg.solve(np.eye(held.size) - pulls, pulls)[is_wanted]
-    rows, columns = rows[is_wanted], np.where(layout.ridged[is_wanted] < count, POSITION, FWHM)
+    rows, columns = rows[is_wanted], np.where(layout.released[is_wanted] < count, POSITION, FWHM)
     most = values[rows, FWHM] / 4  # so far the fit is linear
     values[rows, columns] += (undo @ (fit.solution.values[held] - expected[0, held])).clip(-most, most)
     spread[rows, columns] += undo @ root[held]

@@ -75,19 +75,25 @@ class Layout:
         for k, band in enumerate(model.bands):
             self.shares[k] = band.share.factors if band.share else 1
         self.slopes *= self.shares[:, :, None]
-        self.feet = _feet(model)
         self.may_show = np.array(
             [may_be_band(curve, even, model.unit, background.edges) for curve in curves], bool
         )
+        self.feet = _feet(model, self.may_show)
         self.is_band[list(self.feet.values())] = False
         self.is_band &= self.may_show | ~self.is_fixed
         self.owners = np.arange(starts.size)  # the band to which each curve belongs
         self.owners[list(self.feet.values())] = list(self.feet)
+        self.may_grow = self.may_show & self.is_alone & self.is_fixed & ~self.is_cut_off
+        self.may_grow[list(self.feet.values())] = False
         for place in POSITION, FWHM:  # a hump of the background would only wander
             still = (starts + place)[self.is_fixed & ~self.may_show]
             problem.lower[still] = problem.upper[still] = problem.values[still]
         self.projector, self.ridges = self._linearised(model)
-        self.ridged = np.flatnonzero(self.ridges)
+        # A fixed band's position is reported free of all holds, and its FWHM free of the ridge.
+        self.kept_holds = (
+            problem.restraints[1, self.held] * np.r_[~(self.is_fixed & self.may_show), np.ones(starts.size)]
+        )
+        self.released = np.flatnonzero(self.ridges + (self.kept_holds == 0))
 
     def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:
         """What gives the heights and the background from y, and the ridge on each position and FWHM.
@@ -112,7 +118,7 @@ class Layout:
         return projector, ridges * np.tile(self.is_fixed, 2)
 
 
-def _feet(model: BandModel) -> dict[int, int]:
+def _feet(model: BandModel, may_show: BoolArray) -> dict[int, int]:
     """For a band of a series that has another curve at its place, that curve. The two make one peak.
 
     How they share it would change from spectrum to spectrum, and so would which of them is the band.
@@ -120,7 +126,7 @@ def _feet(model: BandModel) -> dict[int, int]:
     fixed = sorted(
         (band.number, k)
         for k, band in enumerate(model.bands)
-        if band.has_fixed_shape and band.curve.height > 0
+        if band.has_fixed_shape and band.curve.height > 0 and may_show[k]
     )
     feet: dict[int, int] = {}
     for (_, older), (_, newer) in itertools.combinations(fixed, 2):

@@ -55,10 +55,14 @@ def plain_maxima(points: Points, unit: str, noise: float | None = None) -> Float
             is_new = known[bisect(known, place - width / 2)] >= place + width / 2
             is_wide = 16 * (right - left) > x.size  # the parabola may have made it
             if is_new and right - left > max(_PLAIN_POINTS, half):
-                found += [(place, rise, width)] * (
-                    not is_wide or fall_beside(points, place, width) > rise / 4
-                )
+                found += [(place, rise, width)] * (not is_wide or _stands_out(points, place, rise, width))
     return np.array(found).reshape(-1, 3).T
+
+
+def _stands_out(points: Points, position: float, height: float, fwhm: float) -> bool:
+    """Whether the spectrum falls beside a maximum and then levels off, unlike the crest of fluorescence."""
+    near, far = (fall_beside(points, position, reach) for reach in (fwhm, 2 * fwhm))
+    return near > max(height / 4, far / 2.5)
 
 
 def fall_beside(points: Points, position: float, fwhm: float) -> float:

@@ -8,6 +8,7 @@ import pytest
 
 from ramand.analysis import Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.fitting.automatic.live import LiveFitter
 from support.data import real_file
 from support.following import Following
 from support.scenes import Band, cramer_rao, fluorescent_scene, match, one_peak_per_band
@@ -157,3 +158,52 @@ def test_a_small_change_of_a_merged_band_is_reported_whole(rng, shift, widening)
     before, after = np.array(found[5:30]), np.array(found[30:])
     assert (after.mean(axis=0) - before.mean(axis=0))[:2] == pytest.approx([shift, widening], abs=0.13)
     assert after[:, 0].std() == pytest.approx(after[:, 2].mean(), rel=0.35)
+
+
+@pytest.mark.parametrize("seed", [7, 17, 19, 21])  # whose three bands all lie clear of the ten
+def test_the_few_bands_of_the_next_sample_are_not_taken_for_stray_lines(seed):
+    rng, stream = np.random.default_rng(seed), Following()
+    for bands in 10, 3:
+        scene = fluorescent_scene(rng, bands=bands)
+        assert one_peak_per_band(scene, stream.fit(scene.observe(rng)))
+
+
+@pytest.mark.parametrize("fwhm", [8, 14, 22])
+def test_a_tall_band_that_appears_at_once_is_measured_and_leaves_the_others_as_they_are(rng, fwhm):
+    scene, stream = fluorescent_scene(rng, bands=0), Following()
+    known = [Band(position, 1500, 15) for position in (500, 900, 1150, 1700)]
+    for bands in known, known, known, [*known, Band(1050, 30000, fwhm)]:
+        pairs, spare = match(bands, stream.fit(scene.with_bands(bands).observe(rng)).peaks)
+    assert (len(pairs), spare) == (5, [])
+    assert [peak.area for _, peak in pairs] == pytest.approx([band.area for band, _ in pairs], rel=0.1)
+
+
+def test_a_broad_band_that_grows_under_a_line_is_reported(rng):
+    scene, stream = fluorescent_scene(rng, bands=0), Following()
+    for height in np.linspace(1, 4000, 40):
+        bands = Band(600, 8000, 12), Band(1200, height, 120), Band(1230, 5000, 14)
+        result = stream.fit(scene.with_bands(bands).observe(rng))
+    assert one_peak_per_band(scene.with_bands(bands), result)
+
+
+@pytest.mark.parametrize("name", ["isopropanol", "Citric Acid Monohydrate", "toluene"])
+def test_a_track_begins_with_the_area_that_it_keeps(rng, name):
+    pure, stream = read_spectra(real_file(f"library/{name}.csv"))[0], LiveFitter()
+    x = np.arange(300, 1900, 1.5)
+    light = 1000 + 10_000 * np.interp(x, pure.x[pure.usable], pure.y[pure.usable] / np.nanmax(pure.y))
+    first, *later = (stream.fit(Spectrum(x, rng.poisson(light), np.sqrt(light))) for _ in range(3))
+    areas = [dict(zip(numbers, result.peaks, strict=True)) for result, numbers in (first, *later)]
+    tall = [number for number, peak in areas[0].items() if peak.height > 2000 and number in areas[2]]
+    assert tall
+    assert [areas[2][k].area for k in tall] == pytest.approx([areas[0][k].area for k in tall], rel=0.08)
+
+
+def test_a_small_shift_of_a_faint_band_is_reported_whole(rng):
+    x, stream, found = np.arange(300.0, 1300), Following(), []
+    for height, shift in [(3000, 0)] * 3 + [(45, 3)] * 150:
+        bands = Band(500, 9000, 12), Band(800 + shift, height, 32)  # too broad for a free shape
+        light = 900 + sum(band.evaluate(x) for band in bands)
+        found += near(stream.fit(Spectrum(x, rng.poisson(light), np.sqrt(light))), 803, 25)
+    positions, errors = np.transpose([(peak.position, peak.position_err) for peak in found[3:]])
+    assert positions.mean() == pytest.approx(803, abs=0.5)
+    assert positions.std() == pytest.approx(errors.mean(), rel=0.25)

@@ -1,6 +1,7 @@
 """Bands that are broad, skewed, masked or free of noise, against their known truth."""
 
 import csv
+from dataclasses import replace
 from functools import partial
 
 import msgspec
@@ -15,7 +16,7 @@ from ramand.analysis.fitting.automatic.extend import extend
 from ramand.analysis.fitting.automatic.live import LiveFitter
 from ramand.analysis.fitting.automatic.model import BandModel
 from support.data import real_file
-from support.scenes import Band, Scene, fluorescent_scene
+from support.scenes import Band, Scene, fluorescent_scene, match
 
 X = np.arange(300.0, 900.0)
 
@@ -189,3 +190,12 @@ def test_the_splittings_of_carbon_dioxide_agree_with_the_published_ones():
 
 def test_a_few_very_tall_lines_do_not_hide_the_weak_ones():
     assert 10 <= len(auto_fit(case("cleaning/inclusions/18_Ne_lines_7.txt")).peaks) <= 13
+
+
+@pytest.mark.parametrize("seed", [1, 53, 263, 278])  # whose crests are narrow enough to pass for a band
+def test_the_crest_of_bright_fluorescence_is_no_band(seed):
+    rng = np.random.default_rng(seed)
+    scene, gain = fluorescent_scene(rng, bands=int(rng.integers(9))), [1, 5, 30][seed % 3]
+    bands = tuple(replace(band, height=band.height * gain**0.5) for band in scene.bands)
+    scene = Scene(scene.x, gain * scene.background, bands)
+    assert not match(bands, auto_fit(scene.observe(rng)).peaks)[1]
