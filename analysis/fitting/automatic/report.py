@@ -13,7 +13,6 @@ from ramand.analysis.fitting.kernels.covariance import AREA, extra_parameters
 from ramand.analysis.fitting.kernels.points import residual_statistics
 from ramand.analysis.fitting.kernels.profiles import EXTRA_PARAMETERS, FWHM, HEIGHT, POSITION
 from ramand.analysis.fitting.model.curves import Curve, Model
-from ramand.analysis.fitting.model.points import Points
 from ramand.analysis.fitting.results.flags import flag_bits, flag_words
 from ramand.analysis.fitting.results.report import known_errors, measure_columns
 from ramand.analysis.fitting.results.result import FitResult, Peak
@@ -26,8 +25,8 @@ from .measure import Fit
 from .strays import fit_stray, is_line
 from .weights import detail_noise, noise_factor
 
-_SMOOTHED, _TALL = 0.5, 0.1  # the noise from point to point over sigma; a maximum's fall in the range of y
-_CLEAR = 0.04  # of the range of y: how far the spectrum falls on both sides of a maximum that needs a peak
+_SMOOTHED = 0.5  # the noise from point to point, over sigma
+_CLEAR, _TALL = 0.04, 0.1  # how far the spectrum falls beside a maximum, in the range of y
 _WINGS = 0.03  # of its area: what the far wings of a band leave open, as those planted in real spectra show
 
 
@@ -72,10 +71,7 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
         "not-converged": not solution.converged,
         "flat": is_flat,
         "ripple": model.ripple,
-        "unexplained": any(
-            fall_beside(points, top.position, top.fwhm) > _CLEAR * np.ptp(points.y) for top in fit.missed
-        )
-        or _may_be_hidden_by_smoothing(fit, [peak for peak, _ in found]),
+        "unexplained": _is_unexplained(fit, found),
     }
     unreported = tuple(curve for k, curve in enumerate(curves) if curve.height and k not in parts)
     for own, whole in zip(curves, solution.model.peaks, strict=True):
@@ -92,17 +88,22 @@ def report(spectrum: Spectrum, fit: Fit, strays: Sequence[Curve] = ()) -> Measur
     return Measured(result, tuple(number for _, number in found))
 
 
-def _may_be_hidden_by_smoothing(fit: Fit, peaks: Sequence[Peak]) -> bool:
-    """Whether a tall maximum has no peak in a single smoothed spectrum, whose noise may be overrated."""
+def _is_unexplained(fit: Fit, found: Sequence[tuple[Peak, int]]) -> bool:
+    """Whether a maximum has no peak, although the spectrum as it stands falls on both its sides.
+
+    The noise of a single smoothed spectrum may be overrated, so its tall maxima are sought with the least.
+    """
     points, model = fit.points, fit.model
-    if model.noise or not 0 < (noise := detail_noise(points)) < _SMOOTHED:
-        return False
-    tops = map(voigt, *plain_maxima(points._replace(weights=points.weights / noise), model.unit))
+    strays, peaks = [peak for peak, number in found if not number], [peak for peak, _ in found]
+    suspects = [(top, _CLEAR, strays) for top in fit.missed]
+    if not model.noise and 0 < (noise := detail_noise(points)) < _SMOOTHED:
+        tops = map(voigt, *plain_maxima(points._replace(weights=points.weights / noise), model.unit))
+        edges = model.background.edges
+        suspects += [(top, _TALL, peaks) for top in tops if may_be_band(top, points, model.unit, edges)]
     return any(
-        fall_beside(points, top.position, top.fwhm) > _TALL * np.ptp(points.y)
-        and may_be_band(top, points, model.unit, model.background.edges)
-        and not any(abs(peak.position - top.position) < top.fwhm for peak in peaks)
-        for top in tops
+        fall_beside(points, top.position, top.fwhm) > share * np.ptp(points.y)
+        and not any(abs(peak.position - top.position) < top.fwhm for peak in known)
+        for top, share, known in suspects
     )
 
 
@@ -158,9 +159,10 @@ def _parameters(
 ) -> tuple[list[dict[str, float]], list[dict[str, float | None]]]:
     """Each band's further parameters and their errors. Any but a Voigt has its top among them."""
     solution, problem, kinds = fit.solution, fit.solution.problem, fit.solution.problem.kinds.tolist()
-    own = np.array(
-        [value for curve in curves for value in curve.parameters] + [0.0] * problem.basis.rows.shape[0]
-    )
+    own = solution.values.copy()
+    for k in bands:
+        if fit.model.bands[k].share:
+            own[problem.offsets[k] : problem.offsets[k + 1]] = curves[k].parameters
     found, errors = extra_parameters(problem.kinds, problem.offsets, own, solution.estimates.root)
     rows, row_errors = found.tolist(), (scale * errors).tolist()
     parameters, parameters_err = [], []

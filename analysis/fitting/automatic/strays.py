@@ -17,6 +17,7 @@ from .curves import NARROWEST, NEW_SCORE, ONE_POINT, ONE_POINT_CHI2, VOIGT, are_
 from .measure import Fit
 
 _WIDEST_POINTS, _MOST = 6, 3
+_TALLEST_SIGMAS = 40.0  # a taller maximum lifts the background under its neighbours, so it joins the fit
 _MARGIN_POINTS = 12  # to each side of it, in its fit
 _UNSEEN_TOP = 1.7  # times what two points show of the narrowest line between them
 
@@ -25,15 +26,21 @@ def strays_of(fit: Fit) -> list[Curve] | None:
     """All that a fit of its own sample leaves, if that is a few narrow lines away from its bands, or None."""
     if fit.is_explained:
         return []
-    if fit.missed:  # a plain band has disturbed the fit, and must join it
-        return None
     x, starts = fit.points.x, fit.on_axis.segment_starts
     is_new = np.repeat(fit.scores > fit.layout.score_limits, np.diff(starts, append=x.size))
     leftover = fit.leftover._replace(scores=fit.leftover.scores * is_new)
     peaks = [peak for peak, _ in leftover.peaks(fit.solution.problem.points, NEW_SCORE)]
-    are_narrow = all(peak.fwhm < (_WIDEST_POINTS + 0.5) * fit.points.spacing(peak.position) for peak in peaks)
+    # A tall band clutters the residual on its own scale, and is then matched best by too narrow a filter.
+    are_narrow = all(
+        peak.fwhm < (_WIDEST_POINTS + 0.5) * fit.points.spacing(peak.position) for peak in peaks + fit.missed
+    )
+    are_all = all(
+        top.height * np.interp(top.position, x, fit.points.weights) < _TALLEST_SIGMAS
+        and any(are_alike(top, peak) for peak in peaks)
+        for top in fit.missed
+    )
     are_apart = not any(are_alike(peak, curve, 1.0) for peak in peaks for curve in fit.solution.model.peaks)
-    return peaks if are_narrow and are_apart and 0 < len(peaks) <= _MOST else None
+    return peaks if are_narrow and are_apart and are_all and 0 < len(peaks) <= _MOST else None
 
 
 def fit_stray(fit: Fit, stray: Curve, spectrum: Spectrum) -> FitResult:
