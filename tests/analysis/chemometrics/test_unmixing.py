@@ -107,6 +107,7 @@ def test_what_cannot_be_done_is_refused(method):
         ("cartilage", [1450, 1660, 1440]),  # collagen, cells and wax
     ],
 )
+@pytest.mark.slow
 def test_real_maps_give_their_chemistry_in_any_order(name, bands_cm1):
     spectra = real_map(name)
     order = np.random.default_rng(0).permutation(len(spectra))

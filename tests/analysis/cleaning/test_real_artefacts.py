@@ -138,6 +138,7 @@ def planted_in_standards(noise):
 @pytest.mark.parametrize(
     ("noise", "removable"), [("on the scale of a band", 0.99), ("from point to point", 0.975)]
 )
+@pytest.mark.slow
 def test_rays_planted_in_standards_go_or_are_flagged(noise, removable):
     """`removable` is the share that goes if every steep feature is taken, narrow lines and all."""
     gone, is_flagged = planted_in_standards(noise)

@@ -35,6 +35,7 @@ def test_real_spectra_from_other_instruments(name, file, real_library):
     assert bool(found.reason) == (name is None)
 
 
+@pytest.mark.slow
 def test_real_materials_are_seldom_named_without_their_entry():
     curves, rng = references(real_file("library")), np.random.default_rng(0)
     twins, whole = twins_of(curves), library_of(curves)

@@ -65,6 +65,7 @@ def test_the_tracks_go_on_under_another_recipe_or_without_the_model(fit, is_read
     assert [(peak.track, round(peak.position)) for peak in result.peaks] == [(1, 600), (2, 1000)][bool(fit) :]
 
 
+@pytest.mark.slow
 def test_a_daemon_that_is_killed_with_a_backlog_goes_on_with_its_model(lab):
     count = 4000
     store_measurement(lab.database, runs(count))

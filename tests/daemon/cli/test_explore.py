@@ -37,6 +37,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("source", ["map.json", "results.db"])
+@pytest.mark.slow
 def test_components_are_named_tabled_drawn_and_saved_as_references(folder, tmp_path, source):
     outputs = "-o", tmp_path / "a.xlsx", "--plot", tmp_path / "a.svg", "--references", tmp_path / "pure"
     said = json.loads(

@@ -139,6 +139,7 @@ def save_foreign(path):
 
 
 @pytest.mark.parametrize("writer", WRITERS, ids=" ".join)
+@pytest.mark.slow
 def test_an_input_a_database_and_a_foreign_file_survive(writer, folder):
     line, source, ending = WRITERS[writer]
 

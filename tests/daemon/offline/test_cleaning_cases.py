@@ -55,6 +55,7 @@ def spacing(peaks, lower, upper):
 
 
 @pytest.mark.parametrize("route", [by_command, by_import, by_daemon])
+@pytest.mark.slow
 def test_inclusions_and_neon_keep_their_lines(lab, route):
     files = sorted(real_file("../cases/cleaning/inclusions").iterdir())
     found = dict(zip((file.name for file in files), route(lab, files), strict=True))

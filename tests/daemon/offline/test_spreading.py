@@ -87,6 +87,7 @@ def tracks(peaks):
     ],
     ids=["single", "blocks", "rolling", "groups", "cumulative", "target"],
 )
+@pytest.mark.slow
 def test_chunks_and_workers_change_no_digit(tmp_path, monkeypatch, two, acquisition, facts):
     runs = [run_of(frame, **facts(number)) for number, frame in enumerate(frames(72))]
     store_measurement(path := tmp_path / "a.db", runs, acquisition=acquisition)

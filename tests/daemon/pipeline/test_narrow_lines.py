@@ -75,6 +75,7 @@ def assert_all_reported(results, positions):
 
 
 @pytest.mark.parametrize("route", [alone, live, stored])
+@pytest.mark.slow
 def test_the_lines_of_different_samples_are_all_reported(route):
     rng = np.random.default_rng(1)
     lines, positions = zip(*(narrow_lines(rng) for _ in range(45)), strict=True)
@@ -184,6 +185,7 @@ def test_repeats_lose_every_ray(route):
 
 
 @pytest.mark.parametrize("route", [live, stored, alone])
+@pytest.mark.slow
 def test_a_map_or_a_single_spectrum_loses_most_rays_and_the_rest_are_flagged(route):
     runs, rays = with_rays(np.random.default_rng(0), 300)
     gone, is_flagged = outcomes(route(as_map(runs)), rays)

@@ -33,7 +33,7 @@ def test_a_real_series(name):
     assert name != "neon" or measures.scatter_over_error <= 1.3
 
 
-@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=CHANGES_TRACKS)])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_simulated_tissue(seed):
     measures = both_ways(tissue(np.random.default_rng(seed)))
     assert measures.are_on_target, measures

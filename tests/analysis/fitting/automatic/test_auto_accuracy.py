@@ -15,6 +15,7 @@ def peaks_of(name, low=-np.inf, high=np.inf):
 
 
 @pytest.mark.parametrize("sigma_given", [True, False])
+@pytest.mark.slow
 def test_random_scenes(sigma_given):
     rng, score, false_alarms = np.random.default_rng(1), Score(), 0
 
@@ -33,6 +34,7 @@ def test_random_scenes(sigma_given):
     assert false_alarms <= 1
 
 
+@pytest.mark.slow
 def test_the_bands_of_real_standards_are_one_peak_each():
     right = []
     for name, positions in BANDS.items():

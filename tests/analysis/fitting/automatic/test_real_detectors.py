@@ -47,6 +47,7 @@ def judged(results):
 
 
 @pytest.mark.parametrize("export", EXPORTS)
+@pytest.mark.slow
 def test_correlated_noise_gives_honest_errors_and_no_false_peaks(export):
     rng = np.random.default_rng(0)
     scatter, false = judged([auto_fit(EXPORTS[export](TWO_BANDS.observe(rng).y)) for _ in range(50)])
@@ -56,6 +57,7 @@ def test_correlated_noise_gives_honest_errors_and_no_false_peaks(export):
 
 @pytest.mark.parametrize("export", ["mean of 5", "1.5 times finer"])
 @pytest.mark.parametrize("way", ["stream", "average", "named peaks", "sigma of one point"])
+@pytest.mark.slow
 def test_correlated_noise_is_allowed_for_on_every_way_to_a_fit(export, way):
     rng, cleaner, refitter = np.random.default_rng(1), Cleaner(), Following()
     guesses = [PeakGuess("lorentzian", band.position) for band in TWO_BANDS.bands]
@@ -79,6 +81,7 @@ def test_correlated_noise_is_allowed_for_on_every_way_to_a_fit(export, way):
 
 
 @pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.slow
 def test_the_error_of_position_is_the_scatter_of_repeats_and_that_of_shape_stands_apart(streamed):
     rng, refitter, x = np.random.default_rng(2), Following(), np.arange(600.0)
     tail = np.exp(-np.abs(x - 300) / 12) * (x > 300)

@@ -27,6 +27,7 @@ def fit_first_run(spectrum):
 
 
 @pytest.mark.parametrize("fitter", [fit_line, auto_fit, fit_first_run])
+@pytest.mark.slow
 def test_the_errors_cover_the_shot_noise(fitter):
     results = [fitter(counted(100 + line(POSITION, 5000), seed)) for seed in range(150)]
     peaks = [max(result.peaks, key=lambda peak: peak.height) for result in results]
