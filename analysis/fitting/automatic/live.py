@@ -20,7 +20,7 @@ from .layout import layout_of
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
-from .series import followed, for_series, shows_another_sample, with_leftover_known
+from .series import followed, for_series, shows_another_sample, with_leftover_known, with_numbers_kept
 from .strays import strays_of
 from .weights import points_of
 
@@ -86,7 +86,9 @@ class LiveFitter:
             return None
         moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
         again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)
-        new = self._in_place_of(model, moved if again.is_explained else extended(again))
+        new = self._in_place_of(
+            model, moved if again.is_explained else with_numbers_kept(model, extended(again))
+        )
         return (
             fit if _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE else fit_bands(new, points)
         ), []

@@ -1,5 +1,7 @@
 """What a model needs for a series, in which a band must mean the same from one spectrum to the next."""
 
+import itertools
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -102,6 +104,17 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
         with_curve(band, replace(band.curve, position=float(place), fwhm=float(fwhm)))
         for band, place, fwhm in rows
     )
+
+
+def with_numbers_kept(old: BandModel, new: BandModel) -> BandModel:
+    """If a curve has left its band for a newcomer, the one that was added in its place gets its number."""
+    bands, places = list(new.bands), {band.number: band.curve for band in old.bands}
+    for i, j in itertools.permutations(range(len(bands)), 2):
+        known, added = bands[i], bands[j]
+        place = places.get(known.number) if added.number not in places else None
+        if place and are_alike(added.curve, place, 0.3) and not are_alike(known.curve, place, 0.3):
+            bands[i], bands[j] = replace(known, number=added.number), replace(added, number=known.number)
+    return new.with_bands(bands)
 
 
 def shows_another_sample(fit: Fit, points: Points) -> bool:

@@ -39,7 +39,8 @@ def strays_of(fit: Fit) -> list[Curve] | None:
         and any(are_alike(top, peak) for peak in peaks)
         for top in fit.missed
     )
-    are_apart = not any(are_alike(peak, curve, 1.0) for peak in peaks for curve in fit.solution.model.peaks)
+    curves = fit.solution.model.peaks + fit.layout.problem.start.peaks  # one may have left for a newcomer
+    are_apart = not any(are_alike(peak, curve, 1.0) for peak in peaks for curve in curves)
     return peaks if are_narrow and are_apart and are_all and 0 < len(peaks) <= _MOST else None
 
 

@@ -21,7 +21,7 @@ from .extend import extend, extended
 from .measure import Fit, fit_bands
 from .model import BandModel, with_curve
 from .report import Measured, report
-from .series import followed, for_series, shows_another_sample, with_leftover_known
+from .series import followed, for_series, shows_another_sample, with_leftover_known, with_numbers_kept
 from .strays import strays_of
 from .weights import points_of
 
@@ -115,7 +115,7 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
         fit := fit_bands(moved, points, is_mean=is_mean)
     ).is_explained:
         return fit, []
-    return fit_bands(extended(fit), points, is_mean=is_mean), []
+    return fit_bands(with_numbers_kept(model, extended(fit)), points, is_mean=is_mean), []
 
 
 def _placed(model: BandModel, like: BandModel) -> BandModel:

@@ -207,3 +207,14 @@ def test_a_small_shift_of_a_faint_band_is_reported_whole(rng):
     positions, errors = np.transpose([(peak.position, peak.position_err) for peak in found[3:]])
     assert positions.mean() == pytest.approx(803, abs=0.5)
     assert positions.std() == pytest.approx(errors.mean(), rel=0.25)
+
+
+@pytest.mark.parametrize("newcomer", [Band(860, 5000, 46), Band(935, 4000, 60), Band(872, 9000, 30)])
+def test_a_track_stays_with_its_band_when_a_taller_one_appears_beside_it(rng, newcomer):
+    scene, stream = fluorescent_scene(rng, bands=0), LiveFitter()
+    known, places = [Band(500, 3000, 15), Band(900, 2000, 22), Band(1500, 3000, 15)], {}
+    for bands in [known] * 3 + [[*known, newcomer]] * 2:
+        result, numbers = stream.fit(scene.with_bands(bands).observe(rng))
+        for peak, number in zip(result.peaks, numbers, strict=True):
+            places.setdefault(number, []).append(peak.position)
+    assert max(map(np.ptp, places.values())) < 5
