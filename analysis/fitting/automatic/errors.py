@@ -81,11 +81,8 @@ def _release(fit: Fit, bands: IndexArray, root: FloatArray, values: FloatArray, 
 def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The measures of single curves, and for each measure a row whose squares add up to its variance."""
     layout, estimates = fit.layout, fit.solution.estimates
-    values, places, slopes = (
-        (estimates.measures * layout.shares)[curves],
-        layout.places[curves],
-        layout.slopes[curves],
-    )
+    values = (estimates.measures * layout.shares)[curves]
+    places, slopes = layout.places[curves], layout.slopes[curves]
     chords = slopes[:, POSITION, SKEW].copy()
     slopes[:, AREA] *= estimates.area_slopes[places]
     slopes[:, POSITION, FWHM] = chords * fit.solution.values[places[:, SKEW]]

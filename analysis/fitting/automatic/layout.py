@@ -43,7 +43,6 @@ class Layout:
         background, curves = model.background, [band.curve for band in model.bands]
         self.definitions = positions, fwhms = positions_and_widths(curves)
         self.misfits = np.array([band.misfit for band in model.bands])
-        self.is_band: BoolArray = np.array([not band.is_background for band in model.bands], bool)
         self.is_fixed: BoolArray = np.array([band.has_fixed_shape for band in model.bands], bool)
         self.is_uneven: BoolArray = np.array([curve.profile != VOIGT for curve in curves], bool)
         self.is_cut_off: BoolArray = np.array([is_cut_off(c, background.edges) for c in curves], bool)
@@ -75,25 +74,26 @@ class Layout:
         for k, band in enumerate(model.bands):
             self.shares[k] = band.share.factors if band.share else 1
         self.slopes *= self.shares[:, :, None]
-        self.may_show = np.array(
-            [may_be_band(curve, even, model.unit, background.edges) for curve in curves], bool
-        )
-        self.feet = _feet(model, self.may_show)
-        self.is_band[list(self.feet.values())] = False
-        self.is_band &= self.may_show | ~self.is_fixed
-        self.owners = np.arange(starts.size)  # the band to which each curve belongs
-        self.owners[list(self.feet.values())] = list(self.feet)
-        self.may_grow = self.may_show & self.is_alone & self.is_fixed & ~self.is_cut_off
-        self.may_grow[list(self.feet.values())] = False
+        self._assign_roles(model, even)
         for place in POSITION, FWHM:  # a hump of the background would only wander
             still = (starts + place)[self.is_fixed & ~self.may_show]
             problem.lower[still] = problem.upper[still] = problem.values[still]
         self.projector, self.ridges = self._linearised(model)
         # A fixed band's position is reported free of all holds, and its FWHM free of the ridge.
-        self.kept_holds = (
-            problem.restraints[1, self.held] * np.r_[~(self.is_fixed & self.may_show), np.ones(starts.size)]
-        )
+        self.kept_holds = problem.restraints[1, self.held]
+        self.kept_holds[: starts.size] *= ~(self.is_fixed & self.may_show)
         self.released = np.flatnonzero(self.ridges + (self.kept_holds == 0))
+
+    def _assign_roles(self, model: BandModel, even: Points) -> None:
+        """Which curves are bands, which may become one when they are tall, and to which band each belongs."""
+        bands, edges = model.bands, model.background.edges
+        self.may_show = np.array([may_be_band(band.curve, even, model.unit, edges) for band in bands], bool)
+        self.feet, self.owners = _feet(model, even), np.arange(len(bands))
+        self.owners[list(self.feet.values())] = list(self.feet)
+        is_own = self.owners == np.arange(len(bands))
+        is_background = np.array([band.is_background for band in bands], bool)
+        self.is_band: BoolArray = is_own & ~is_background & (self.may_show | ~self.is_fixed)
+        self.may_grow: BoolArray = is_own & self.may_show & self.is_alone & self.is_fixed & ~self.is_cut_off
 
     def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:
         """What gives the heights and the background from y, and the ridge on each position and FWHM.
@@ -118,7 +118,7 @@ class Layout:
         return projector, ridges * np.tile(self.is_fixed, 2)
 
 
-def _feet(model: BandModel, may_show: BoolArray) -> dict[int, int]:
+def _feet(model: BandModel, even: Points) -> dict[int, int]:
     """For a band of a series that has another curve at its place, that curve. The two make one peak.
 
     How they share it would change from spectrum to spectrum, and so would which of them is the band.
@@ -126,7 +126,7 @@ def _feet(model: BandModel, may_show: BoolArray) -> dict[int, int]:
     fixed = sorted(
         (band.number, k)
         for k, band in enumerate(model.bands)
-        if band.has_fixed_shape and band.curve.height > 0 and may_show[k]
+        if band.has_fixed_shape and band.curve.height > 0 and may_be_band(band.curve, even, model.unit, ())
     )
     feet: dict[int, int] = {}
     for (_, older), (_, newer) in itertools.combinations(fixed, 2):

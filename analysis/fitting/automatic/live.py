@@ -86,12 +86,10 @@ class LiveFitter:
             return None
         moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
         again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)
-        new = self._in_place_of(
-            model, moved if again.is_explained else with_numbers_kept(model, extended(again))
-        )
-        return (
-            fit if _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE else fit_bands(new, points)
-        ), []
+        new = moved if again.is_explained else with_numbers_kept(model, extended(again))
+        new = self._in_place_of(model, new)
+        is_slight = _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE
+        return fit if is_slight else fit_bands(new, points), []
 
     def _extended_by_mean(self, model: BandModel) -> BandModel:
         """A band that is found before it becomes clear does not disturb its neighbours then."""

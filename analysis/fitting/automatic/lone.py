@@ -23,7 +23,7 @@ from .weights import MIN_POINTS
 
 _REACH_FWHM = 2.5  # of the line, to each side
 _BROAD = 2.0  # times its FWHM: such curves count as background
-_MUCH_BROADER = 5.0
+_MUCH_BROADER = 5.0  # times its FWHM: among exact curves, only such a band can hide a valley under it
 _AS_WELL_CHI2 = 4.0  # by which it may fit worse
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line has taken the band
 
@@ -32,7 +32,7 @@ def with_shares(fit: Fit) -> BandModel:
     """The model of a fit, with a share for each such band."""
     model, bands = fit.model, list(fit.model.bands)
     fwhms, may_differ = fit.layout.definitions[1], fit.is_shown & stand_alone(fit.solution.model.peaks)
-    if not fit.layout.misfits[fit.is_shown].any():  # among exact curves only much broader ones hide a valley
+    if not fit.layout.misfits[fit.is_shown].any():
         may_differ &= _MUCH_BROADER * fwhms < fwhms[fit.is_shown].max(initial=0)
     for k in np.flatnonzero(may_differ).tolist():
         bands[k] = replace(bands[k], share=_above_straight_line(fit, k))

@@ -15,7 +15,7 @@ _SAME_RANGE = 0.02  # of the span: how far the ends of the axis may move
 class Share(msgspec.Struct, frozen=True):
     """How much of a fitted curve is its band. The rest only makes up for a fault of the background."""
 
-    factors: tuple[float, float, float, float]  # on its position, height, FWHM and area
+    factors: tuple[float, ...]  # on its position, height, FWHM and area
     shape: tuple[float, ...]  # the band's own
 
 

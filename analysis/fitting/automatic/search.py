@@ -245,7 +245,7 @@ class Search:
     def _reshape(self, host: Band, curves: Sequence[Curve]) -> list[Curve]:
         """Give a band its new curve and add its new neighbour. Returns the curves that have changed."""
         own, *neighbours = curves
-        if host.has_fixed_shape:
+        if host.has_fixed_shape or host.share:
             own = replace(own, profile=host.curve.profile, shape=host.curve.shape)
         self.draft.bands[self.draft.bands.index(host)] = with_curve(host, own)
         if host.number:

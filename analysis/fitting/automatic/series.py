@@ -42,12 +42,8 @@ def with_fixed_shapes(model: BandModel) -> BandModel:
         model.bands, rules.stand_alone([each.curve for each in model.bands]), strict=True
     ):
         curve, others = band.curve, [other for other in model.bands if other is not band]
-        is_line = (
-            is_alone
-            and curve.profile == rules.VOIGT
-            and not (band.misfit or band.share)
-            and curve.fwhm < segment
-        )
+        is_exact = curve.profile == rules.VOIGT and not (band.misfit or band.share)
+        is_line = is_alone and is_exact and curve.fwhm < segment
         is_fixed = (
             band.has_fixed_shape or not is_line or any(rules.share_a_top(curve, o.curve) for o in others)
         )

@@ -95,7 +95,7 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
         counts[sample] += len(group.spectra)
     return Learned(
         tuple(
-            Example(example.points, example.detail, _placed(latest[sample], example.model))
+            Example(example.points, example.detail, _settled(latest[sample], example))
             for example, sample in zip(examples, samples, strict=True)
             if counts[sample] > 1  # a single spectrum is better fitted by itself
         )
@@ -116,6 +116,20 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
     ).is_explained:
         return fit, []
     return fit_bands(with_numbers_kept(model, extended(fit)), points, is_mean=is_mean), []
+
+
+def _settled(model: BandModel, example: Example) -> BandModel:
+    """The finished model at an example, whose widths may only have made up for bands that were found later.
+
+    The widths of merged bands are part of what defines their areas, so all examples share them if they can.
+    """
+    own = _placed(model, example.model)
+    fwhms = {band.number: band.curve.fwhm for band in model.bands}
+    shared = own.with_bands(with_curve(b, replace(b.curve, fwhm=fwhms[b.number])) for b in own.bands)
+    if shared == own:
+        return own
+    fit = fit_bands(shared, example.points, is_mean=True)
+    return followed(fit) if fit.scores.max() < CLEAR_SCORE else own
 
 
 def _placed(model: BandModel, like: BandModel) -> BandModel:
