@@ -95,15 +95,15 @@ def _is_unexplained(fit: Fit, found: Sequence[tuple[Peak, int]]) -> bool:
     """
     points, model = fit.points, fit.model
     strays, peaks = [peak for peak, number in found if not number], [peak for peak, _ in found]
-    suspects = [(top, _CLEAR, strays) for top in fit.missed]
+    suspects = [(top, _CLEAR, strays, 0.5) for top in fit.missed]
     if not model.noise and 0 < (noise := detail_noise(points)) < _SMOOTHED:
         tops = map(voigt, *plain_maxima(points._replace(weights=points.weights / noise), model.unit))
         edges = model.background.edges
-        suspects += [(top, _TALL, peaks) for top in tops if may_be_band(top, points, model.unit, edges)]
+        suspects += [(top, _TALL, peaks, 1.0) for top in tops if may_be_band(top, points, model.unit, edges)]
     return any(
         fall_beside(points, top.position, top.fwhm) > share * np.ptp(points.y)
-        and not any(abs(peak.position - top.position) < top.fwhm for peak in known)
-        for top, share, known in suspects
+        and not any(abs(peak.position - top.position) < reach_fwhm * top.fwhm for peak in known)
+        for top, share, known, reach_fwhm in suspects
     )
 
 
