@@ -130,6 +130,14 @@ def likeliest_background(
     return replace(background, roughness=tuple(sizes[:count].tolist()), wiggles=tuple(sizes[count:].tolist()))
 
 
+def strain(background: Background, solution: Solution) -> float:
+    """In standard errors, how much more the data bend the main spline than its roughness expects."""
+    first, penalty = solution.problem.offsets[-1], solution.problem.penalty[: len(background.roughness)]
+    bends, spread = penalty @ solution.values[first:], penalty @ solution.estimates.root[first:]
+    expected = np.linalg.norm(np.eye(bends.size) - spread @ spread.T)  # what the data decide of them
+    return math.sqrt(bends @ bends / expected) if expected > 0 else 0.0
+
+
 @functools.cache
 def _differences(count: int) -> FloatArray:
     return np.diff(np.eye(count + 3), 3, axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 from ramand.analysis.fitting.kernels.covariance import AREA
-from ramand.analysis.fitting.kernels.profiles import FWHM, POSITION
+from ramand.analysis.fitting.kernels.profiles import FWHM, HEIGHT, POSITION
 
 from .layout import SKEW
 from .measure import Fit
@@ -55,6 +55,7 @@ def measures_of(fit: Fit, bands: IndexArray) -> Measures:
     # A misfit pulls on the background in much the same way each time, so little of its doubt is scatter.
     variances = noise + is_free * (unknown * np.where(is_exact | _IS_SIZE, 1, _SMALL) + misfit * _IS_SIZE)
     variances[np.isnan(fit.solution.estimates.errors[bands, AREA])] = np.nan
+    variances[:, HEIGHT:] += _lower_pedestals(fit, bands, values)
     shape_variances = misfit + _SMALL * noise + ~is_exact * (unknown + held)
     return Measures(values, np.sqrt(variances), np.sqrt(shape_variances[:, POSITION]))
 
@@ -76,6 +77,16 @@ def _release(fit: Fit, bands: IndexArray, root: FloatArray, values: FloatArray, 
     most = values[rows, FWHM] / 4  # so far the fit is linear
     values[rows, columns] += (undo @ (fit.solution.values[held] - expected[0, held])).clip(-most, most)
     spread[rows, columns] += undo @ root[held]
+
+
+def _lower_pedestals(fit: Fit, bands: IndexArray, values: FloatArray) -> FloatArray:
+    """Take from each band's height, FWHM and area what its pedestal gave. Returns the variances of that."""
+    layout, points, solution = fit.layout, fit.points, fit.solution
+    residual = np.interp(layout.grid, points.x, solution.residual / solution.problem.points.weights)
+    taken = layout.pedestals.taken(bands, residual, fit.own_noise / points.weights[fit.on_axis.tops[bands]])
+    changes, errors = (taken * (layout.shares[bands, HEIGHT] / values[:, HEIGHT])[:, None]).clip(-0.5, 0.5)
+    values[:, HEIGHT:] *= 1 - changes
+    return np.asarray(np.square(errors * values[:, HEIGHT:] / fit.own_noise))
 
 
 def _of_curves(fit: Fit, curves: IndexArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:

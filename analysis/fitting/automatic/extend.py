@@ -49,7 +49,7 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
             [search, *_rivals(search, background)], key=lambda each: _cost(each, search.draft.points)
         )
     bands = tuple(replace(band, number=number) for number, band in enumerate(_judged(search), first_number))
-    facts = (rules.NEW_SCORE,) * len(background.roughness), first_number - 1 + len(bands), ripple
+    facts = (rules.NEW_SCORE,) * (len(background.roughness) + 1), first_number - 1 + len(bands), ripple
     model = BandModel(unit, points.x.size, bands, search.draft.background, *facts, search.has_room)
     return with_shares(fit_bands(model, measured))
 

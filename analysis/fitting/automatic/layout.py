@@ -27,6 +27,7 @@ from .curves import (
     stand_alone,
 )
 from .model import BandModel
+from .pedestals import Pedestals
 from .weights import reaches
 
 SKEW = FWHM + 2  # its place among a skewed curve's parameters
@@ -78,7 +79,11 @@ class Layout:
         for place in POSITION, FWHM:  # a hump of the background would only wander
             still = (starts + place)[self.is_fixed & ~self.may_show]
             problem.lower[still] = problem.upper[still] = problem.values[still]
-        self.projector, self.ridges = self._linearised(model)
+        slopes = np.zeros((FWHM + 1, starts.size, model.points))  # of each curve at a height of 1
+        for k, curve in enumerate(curves):
+            slopes[:, k] = replace(curve, height=1.0).derivatives(self.grid)[: FWHM + 1]
+        self.projector, self.ridges = self._linearised(slopes)
+        self.pedestals = self._pedestals(slopes)
         # A fixed band's position is reported free of all holds, and its FWHM free of the ridge.
         self.kept_holds = problem.restraints[1, self.held]
         self.kept_holds[: starts.size] *= ~(self.is_fixed & self.may_show)
@@ -95,16 +100,13 @@ class Layout:
         self.is_band: BoolArray = is_own & ~is_background & (self.may_show | ~self.is_fixed)
         self.may_grow: BoolArray = is_own & self.may_show & self.is_alone & self.is_fixed & ~self.is_cut_off
 
-    def _linearised(self, model: BandModel) -> tuple[FloatArray, FloatArray]:
+    def _linearised(self, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """What gives the heights and the background from y, and the ridge on each position and FWHM.
 
         Merged bands can trade their parts at almost no cost, and would do so by the noise. The ridge stops
         that. It grows with the square of a band's signal to noise, so the area stays linear in the data.
         """
-        count, penalty = len(model.bands), self.problem.penalty
-        slopes = np.zeros((FWHM + 1, count, self.grid.size))
-        for k, band in enumerate(model.bands):
-            slopes[:, k] = replace(band.curve, height=1.0).derivatives(self.grid)[: FWHM + 1]
+        count, penalty = self.heights.size, self.problem.penalty
         rows = np.vstack([slopes[POSITION], slopes[FWHM], slopes[HEIGHT], self.problem.basis.rows])
         normal = rows @ rows.T
         normal[3 * count :, 3 * count :] += penalty.T @ penalty
@@ -116,6 +118,14 @@ class Layout:
         least = np.repeat(_LEAST_TOLERANCE, count) * own[: 2 * count]
         ridges = np.maximum(least - 1 / np.linalg.inv(normal).diagonal()[: 2 * count], 0)
         return projector, ridges * np.tile(self.is_fixed, 2)
+
+    def _pedestals(self, slopes: FloatArray) -> Pedestals:
+        """A band and its foot stand on one."""
+        positions, fwhms = self.definitions
+        parts = (self.owners == np.arange(fwhms.size)[:, None]) * (self.problem.values[self.heights] + 1e-100)
+        parts /= parts.sum(axis=1)[self.owners, None]
+        changes = np.stack([parts @ slopes[HEIGHT], (parts * fwhms) @ slopes[FWHM]], axis=1)
+        return Pedestals(self.grid, positions, parts @ fwhms, changes)
 
 
 def _feet(model: BandModel, even: Points) -> dict[int, int]:

@@ -11,7 +11,7 @@ from ramand.analysis.fitting.methods.problem import Solution, marquardt
 from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
-from .background import least_coefficients, lifted, median_sigma
+from .background import least_coefficients, lifted, median_sigma, strain
 from .curves import (
     CLEAR_SCORE,
     FAINTEST,
@@ -50,7 +50,7 @@ class Fit(NamedTuple):
     gains: FloatArray  # for each band, the rise of chi-square without it, over the clutter
     is_shown: BoolArray  # which bands the spectrum shows
     leftover: Leftover  # without the peaks that are too low to be bands
-    scores: FloatArray  # in each segment, that of the clearest of those
+    scores: FloatArray  # in each segment that of the clearest of those, and then the background's strain
     tops: FloatArray  # the spectrum's `plain_maxima`
     missed: list[Curve]  # those that no band accounts for
 
@@ -100,7 +100,10 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     is_band = layout.is_band | (layout.may_grow & (heights > _TALL * y_range))
     is_shown = is_there & is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     leftover.scores[leftover.heights < least_new(heights, on_axis.reach, y_range) * weights] = 0
-    scores = np.maximum.reduceat(leftover.scores, on_axis.segment_starts)
+    scores = np.append(
+        np.maximum.reduceat(leftover.scores, on_axis.segment_starts),
+        strain(model.background, solution) / leftover.clutter[-1],
+    )
 
     missed, (places, rises, spans) = [], tops
     are_near = (is_there[layout.owners] & layout.may_show) & (

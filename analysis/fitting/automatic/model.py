@@ -65,7 +65,7 @@ class BandModel(msgspec.Struct, frozen=True, cache_hash=True):
     points: int  # of the spectrum that it was first learned from
     bands: tuple[Band, ...]
     background: Background
-    score_limits: tuple[float, ...]  # in each segment, the score from which a leftover may be a new band
+    score_limits: tuple[float, ...]  # from which a leftover is new: a peak in each segment, and then a strain
     last_number: int
     ripple: Ripple | None = None
     is_complete: bool = True  # false if the search had no room for every band

@@ -12,6 +12,7 @@ from ramand.analysis.fitting.kernels.profiles import HEIGHT
 from ramand.analysis.fitting.model.curves import Curve, Model
 
 from . import curves as rules
+from .background import strain
 from .curves import FAINTEST, NEW_SCORE, are_alike, overlap, voigt
 from .draft import Draft
 from .maxima import clear_maxima, shows
@@ -91,16 +92,23 @@ class Search:
     def add_to_known(self) -> None:
         """Add the bands that are missing. The background is loosened only if it leaves a broad misfit."""
         draft = self.draft
+        bent = strain(draft.background, draft.solution) / draft.leftover().clutter[-1]
+        if bent > max(self._broad_score(), NEW_SCORE - 1):  # first, or curves would stand in for it
+            self._refit(may_wiggle=False)
         if self._revise(grow=True):
             draft.fit()
-        leftover = draft.leftover()
-        is_broad = 2 * leftover.widths * len(draft.background.roughness) > draft.points.x.size
-        if (leftover.scores[is_broad] > rules.CLEAR_SCORE).any():
+        if self._broad_score() > rules.CLEAR_SCORE:
             self._revise(humps=True)
             draft.fit()
             self._refit(may_wiggle=True)
         draft.reweigh()
         self._prune()
+
+    def _broad_score(self) -> float:
+        """That of the clearest peak in the residual that is half a segment wide or more."""
+        draft, leftover = self.draft, self.draft.leftover()
+        is_broad = 2 * leftover.widths * len(draft.background.roughness) > draft.points.x.size
+        return float(leftover.scores[is_broad].max(initial=0))
 
     def _refit(self, *, may_wiggle: bool) -> None:
         self.draft.loosen(may_wiggle=may_wiggle)

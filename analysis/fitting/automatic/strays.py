@@ -27,7 +27,7 @@ def strays_of(fit: Fit) -> list[Curve] | None:
     if fit.is_explained:
         return []
     x, starts = fit.points.x, fit.on_axis.segment_starts
-    is_new = np.repeat(fit.scores > fit.layout.score_limits, np.diff(starts, append=x.size))
+    is_new = np.repeat((fit.scores > fit.layout.score_limits)[:-1], np.diff(starts, append=x.size))
     leftover = fit.leftover._replace(scores=fit.leftover.scores * is_new)
     peaks = [peak for peak, _ in leftover.peaks(fit.solution.problem.points, NEW_SCORE)]
     # A tall band clutters the residual on its own scale, and is then matched best by too narrow a filter.

@@ -3,11 +3,14 @@
 import itertools
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 
 from ramand.analysis import Spectrum, auto_fit, read_spectra
 from ramand.analysis.cleaning.stream import Cleaner
+from ramand.analysis.fitting.automatic.auto_fit import measure
+from ramand.analysis.fitting.automatic.extend import extend
 from ramand.analysis.fitting.automatic.live import LiveFitter
 from support.data import real_file
 from support.following import Following
@@ -218,3 +221,37 @@ def test_a_track_stays_with_its_band_when_a_taller_one_appears_beside_it(rng, ne
         for peak, number in zip(result.peaks, numbers, strict=True):
             places.setdefault(number, []).append(peak.position)
     assert max(map(np.ptp, places.values())) < 5
+
+
+def area_misses(scenes, rng):
+    """For each band of each scene, by how many stated errors its live area is off, beyond 3 %."""
+    stream = Following()
+    return np.array(
+        [
+            max(abs(peak.area - band.area) - 0.03 * band.area, 0) / peak.area_err
+            for scene in scenes
+            for band, peak in match(scene.bands, stream.fit(scene.observe(rng)).peaks)[0]
+        ]
+    )
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(0.3, 0.25), (0.5, 0.3), (0.8, 0.35), (0.1, 0.4)])
+def test_areas_stay_true_while_fluorescence_of_another_shape_grows(rng, centre, spread):
+    scene = fluorescent_scene(rng)
+    glow = 20_000 * np.exp(-np.square((np.linspace(0, 1, scene.x.size) - centre) / spread))
+    misses = area_misses(
+        [replace(scene, background=scene.background + k / 40 * glow) for k in range(40)], rng
+    )
+    assert misses.size > 300
+    assert np.mean(misses < 3) > 0.98
+
+
+def test_a_band_gives_back_most_of_what_it_takes_of_a_broad_one_that_the_model_lacks(rng):
+    scene, lines = fluorescent_scene(rng, bands=0), [Band(600, 3000, 14), Band(1200, 3000, 14)]
+    model = extend(None, scene.with_bands(lines).observe(rng))
+    model = model.with_bands(msgspec.structs.replace(band, has_fixed_shape=True) for band in model.bands)
+    before, after = (
+        measure(model, scene.with_bands([*lines, Band(1215, height, 200)]).observe(rng)).result.peaks[1]
+        for height in (1, 300)
+    )
+    assert after.area == pytest.approx(before.area, rel=0.05)
