@@ -26,6 +26,7 @@ from .strays import strays_of
 from .weights import points_of
 
 _UNLIKE = 0.02  # of their detail's power, by which alike spectra may differ: a drift of a tenth of a FWHM
+_SAME_WEIGHT = 1.3  # the ratio by which two estimates of the noise at a point may differ
 _AS_IF_AVERAGED = 4  # a mean is judged as one of at most so many, as no spectrum would show fainter bands
 
 
@@ -36,6 +37,21 @@ class Example:
     points: Points
     detail: FloatArray
     model: BandModel
+
+    def measure(self, spectrum: Spectrum, points: Points) -> Measured | None:
+        """The peaks of a spectrum, or None if it shows another sample.
+
+        Its sigma depends on the spectra before it. So the points are weighted as in the example, as far as
+        that sigma allows, and it only gives the errors.
+        """
+        ratios = np.interp(points.x, self.points.x, self.points.weights) / points.weights
+        ratios = (ratios / np.median(ratios)).clip(1 / _SAME_WEIGHT, _SAME_WEIGHT)
+        if found := _explained(self.model, points._replace(weights=points.weights * ratios), is_mean=False):
+            fit, strays = found
+            fit = fit._replace(points=fit.points._replace(weights=fit.points.weights / ratios))
+            result, numbers = report(spectrum, fit, strays)
+            return Measured(result, tuple(number * (number <= self.model.last_number) for number in numbers))
+        return None
 
 
 @dataclass(frozen=True)
@@ -49,11 +65,8 @@ class Learned:
         spectrum = flag_clipped(spectrum)
         points = points_of(spectrum)
         example = _most_alike(self.examples, points, spectrum.unit)
-        if example and (found := _explained(example.model, points, is_mean=False)):
-            result, numbers = report(spectrum, *found)
-            return Measured(
-                result, tuple(number * (number <= example.model.last_number) for number in numbers)
-            )
+        if example and (measured := example.measure(spectrum, points)):
+            return measured
         result, numbers = measure(extend(None, spectrum), spectrum)
         return Measured(result, (0,) * len(numbers))
 
