@@ -154,5 +154,5 @@ def _judged(search: Search) -> list[Band]:
             or (is_vague and curve.fwhm > 1.3 * draft.background.segment)
         )
         is_band = curve.height > 0 and search.may_be_band(curve) and (band.is_plain or not is_doubtful)
-        judged.append(replace(band, is_background=not is_band))
+        judged.append(replace(band, background_fwhm=0.0 if is_band else curve.fwhm))
     return judged

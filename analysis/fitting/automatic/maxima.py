@@ -29,6 +29,7 @@ _LEVEL_SHARE = 0.15  # of its depth: how far the surroundings of a dip may depar
 _FILTER_CM1 = 600.0  # no filter cuts off more
 _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
 _SLACK = 0.2  # of its steepest slope
+_STILL_RISING = 0.4  # of its rise, in as many points after it: then it is the flank of fluorescence
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
@@ -161,7 +162,10 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     was_dark = np.quantile(floor[: foot + 1], 0.9) < floor.min() + 0.2 * rise
     stays_lit = beyond[: y.size // 4].min() > dark + 2 / weights[foot]
     is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 7)
-    return (max(foot - 2 * width, 0), shoulder + 3 * width) if was_dark and stays_lit and is_steep else ()
+    first, last = max(foot - 2 * width, 0), shoulder + 3 * width
+    before, after, later = floor.take([first, last, 2 * last - first], mode="clip")
+    levels_off = later - after < _STILL_RISING * (after - before)
+    return (first, last) if was_dark and stays_lit and is_steep and levels_off else ()
 
 
 def _curves(points: Points, tops: np.ndarray, heights: FloatArray, widths: FloatArray) -> list[Curve]:

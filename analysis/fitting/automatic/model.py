@@ -27,9 +27,14 @@ class Band(msgspec.Struct, frozen=True):
     misfit: float = 0.0  # the share of its height by which the band departs from the curve, beyond noise
     clutter: float = 1.0  # the residual around it on its own scale, over the noise
     is_plain: bool = False  # the spectrum that it was learned from showed its maximum beyond doubt
-    is_background: bool = False  # too broad for a band, cut off by the range, on an edge, or a line's foot
+    background_fwhm: float = 0.0  # its width when it was found to be background, if it was
     has_fixed_shape: bool = False
     share: Share | None = None  # if it is not the whole curve
+
+    @property
+    def is_background(self) -> bool:
+        """Too broad for a band, cut off, on an edge, or a line's foot; until it has become half as wide."""
+        return 0 < self.background_fwhm < 2 * self.curve.fwhm
 
 
 class Background(msgspec.Struct, frozen=True, cache_hash=True):

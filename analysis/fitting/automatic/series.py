@@ -48,8 +48,10 @@ def with_fixed_shapes(model: BandModel) -> BandModel:
             band.has_fixed_shape or not is_line or any(rules.share_a_top(curve, o.curve) for o in others)
         )
         is_new_hump = curve.fwhm > segment and not band.has_fixed_shape  # a known band stays one
-        is_background = band.is_background or (is_new_hump and any(_fills_in(band, o) for o in others))
-        bands.append(replace(band, has_fixed_shape=is_fixed, is_background=is_background))
+        hump_fwhm = curve.fwhm * (is_new_hump and any(_fills_in(band, o) for o in others))
+        bands.append(
+            replace(band, has_fixed_shape=is_fixed, background_fwhm=band.background_fwhm or hump_fwhm)
+        )
     return model.with_bands(bands)
 
 

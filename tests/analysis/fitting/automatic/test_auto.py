@@ -96,6 +96,14 @@ def test_a_filter_edge_is_no_peak(rng, decay):
     assert one_peak_per_band(scene, auto_fit(scene.observe(rng)))
 
 
+def test_the_flank_of_fluorescence_is_no_filter_edge(rng):
+    x, bands = np.linspace(200, 1700, 1024), (Band(243, 9000, 10), Band(268, 6000, 14), Band(1000, 25000, 8))
+    scene = Scene(x, 3e5 + 250 * x + 3e4 * (1 - np.exp((200 - x) / 60)), bands)
+    result = auto_fit(scene.observe(rng))
+    assert one_peak_per_band(scene, result)
+    assert not any("on-edge" in peak.flags for peak in result.peaks)
+
+
 @pytest.mark.parametrize(("position", "fwhm"), [(260, 40), (300, 120), (350, 250)])
 def test_a_broad_band_beside_a_filter_edge_is_a_peak(rng, position, fwhm):
     x = np.arange(50.0, 2000, 2)

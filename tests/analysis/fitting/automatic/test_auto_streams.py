@@ -255,3 +255,12 @@ def test_a_band_gives_back_most_of_what_it_takes_of_a_broad_one_that_the_model_l
         for height in (1, 300)
     )
     assert after.area == pytest.approx(before.area, rel=0.05)
+
+
+def test_a_hump_of_the_background_that_narrows_into_a_line_is_reported(rng):
+    scene, stream = fluorescent_scene(rng, bands=0), Following()
+    scene = replace(scene, background=scene.background + 20_000)
+    for fwhm in [150] * 3 + np.geomspace(150, 20, 30).tolist():
+        bands = Band(600, 60_000, 12), Band(1200, 600, fwhm)
+        result = stream.fit(scene.with_bands(bands).observe(rng))
+    assert one_peak_per_band(scene.with_bands(bands), result)
