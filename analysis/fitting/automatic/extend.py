@@ -19,12 +19,13 @@ from .lone import with_shares
 from .maxima import find_dips, find_edges, plain_maxima, shows
 from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel
-from .ripple import find_ripple
+from .ripple import find_ripple, ripple_among
 from .search import Search
 from .series import with_fixed_shapes
 from .weights import points_of
 
 _FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
+_FEWEST_FRINGES = 4  # that were taken for bands, if a ripple is to be believed after all
 _RESPONSE = 0.03  # of the light: how unevenly a detector may respond on the scale of a broad band
 
 
@@ -33,31 +34,31 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
 
     The bands of a new model are numbered from `first_number`.
     """
-    measured = points = points_of(spectrum)
-    unit = spectrum.unit
+    points, unit = points_of(spectrum), spectrum.unit
     if model and model.covers(points, unit):
         return extended(fit_bands(model, points))
-    if ripple := find_ripple(points):
-        points = ripple.removed_from(points)
-    background = stiff_background(
-        points, rules.broadest(points.x.item(-1), points, unit), find_edges(points, unit)
-    )
-    search = Search(Draft(points, unit, background), map(rules.voigt, *plain_maxima(points, unit)))
-    if search.draft.y_range:
-        search.run(find_dips(points) + search.maxima())
-        search = min(
-            [search, *_rivals(search, background)], key=lambda each: _cost(each, search.draft.points)
-        )
+    ripple = find_ripple(points)
+    search = _searched(ripple.removed_from(points) if ripple else points, unit)
+    if not ripple and (hidden := ripple_among(search.draft.curves, points)):
+        rival = _searched(hidden.removed_from(points), unit)
+        if len(rival.draft.bands) <= len(search.draft.bands) - _FEWEST_FRINGES:
+            search, ripple = rival, hidden
+    background = search.draft.background
     bands = tuple(replace(band, number=number) for number, band in enumerate(_judged(search), first_number))
     facts = (rules.NEW_SCORE,) * (len(background.roughness) + 1), first_number - 1 + len(bands), ripple
-    model = BandModel(unit, points.x.size, bands, search.draft.background, *facts, search.has_room)
-    return with_shares(fit_bands(model, measured))
+    model = BandModel(unit, points.x.size, bands, background, *facts, search.has_room)
+    return with_shares(fit_bands(model, points))
 
 
 def extended(fit: Fit) -> BandModel:
-    """The model of a fit with the bands that the fit leaves. Known bands stay as they are if they can."""
+    """A fit's model with the ripple or the bands that it leaves. Known bands stay as they are if they can."""
     model, numbers = fit.model, itertools.count(fit.model.last_number + 1)
     points = fit.points._replace(weights=fit.points.weights / fit.own_noise)
+    left = np.median(points.y) + fit.solution.residual / fit.solution.problem.points.weights
+    if find_ripple(points._replace(y=left)) and (  # it has grown with the light
+        ripple := find_ripple(points._replace(y=fit.rippled_y - fit.solution.signal))
+    ):
+        return replace(model, ripple=ripple)
     search = Search(
         draft := Draft(points, model.unit, model.background, model.bands), map(rules.voigt, *fit.tops)
     )
@@ -82,6 +83,18 @@ def extended(fit: Fit) -> BandModel:
     model = replace(model.with_bands(bands), background=replace(old, roughness=roughness, wiggles=wiggles))
     model = replace(model, last_number=next(numbers) - 1, is_complete=search.has_room)
     return with_fixed_shapes(model) if model.noise else model
+
+
+def _searched(points: Points, unit: str) -> Search:
+    """The best search from nothing."""
+    stiff = stiff_background(
+        points, rules.broadest(points.x.item(-1), points, unit), find_edges(points, unit)
+    )
+    search = Search(Draft(points, unit, stiff), map(rules.voigt, *plain_maxima(points, unit)))
+    if not search.draft.y_range:
+        return search
+    search.run(find_dips(points) + search.maxima())
+    return min([search, *_rivals(search, stiff)], key=lambda each: _cost(each, search.draft.points))
 
 
 def _rivals(search: Search, stiff: Background) -> list[Search]:

@@ -82,7 +82,9 @@ class Layout:
         slopes = np.zeros((FWHM + 1, starts.size, model.points))  # of each curve at a height of 1
         for k, curve in enumerate(curves):
             slopes[:, k] = replace(curve, height=1.0).derivatives(self.grid)[: FWHM + 1]
-        self.projector, self.ridges = self._linearised(slopes)
+        waves = [model.ripple.wave_at(self.grid)] if model.ripple else []
+        projector, self.ridges = self._linearised(slopes, waves)
+        self.projector, self.wave_filters = np.split(projector, [self.linear.size])
         self.pedestals = self._pedestals(slopes)
         # A fixed band's position is reported free of all holds, and its FWHM free of the ridge.
         self.kept_holds = problem.restraints[1, self.held]
@@ -100,16 +102,17 @@ class Layout:
         self.is_band: BoolArray = is_own & ~is_background & (self.may_show | ~self.is_fixed)
         self.may_grow: BoolArray = is_own & self.may_show & self.is_alone & self.is_fixed & ~self.is_cut_off
 
-    def _linearised(self, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """What gives the heights and the background from y, and the ridge on each position and FWHM.
+    def _linearised(self, slopes: FloatArray, waves: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """What gives the heights, background and waves from y, and the ridge on each position and FWHM.
 
         Merged bands can trade their parts at almost no cost, and would do so by the noise. The ridge stops
         that. It grows with the square of a band's signal to noise, so the area stays linear in the data.
         """
         count, penalty = self.heights.size, self.problem.penalty
-        rows = np.vstack([slopes[POSITION], slopes[FWHM], slopes[HEIGHT], self.problem.basis.rows])
+        rows = np.vstack([slopes[POSITION], slopes[FWHM], slopes[HEIGHT], self.problem.basis.rows, *waves])
         normal = rows @ rows.T
-        normal[3 * count :, 3 * count :] += penalty.T @ penalty
+        spline = slice(3 * count, len(rows) - len(waves))
+        normal[spline, spline] += penalty.T @ penalty
         own = normal.diagonal() + 1e-300
         normal = normal + np.diag(1e-9 * own)
         projector = np.linalg.inv(normal[2 * count :, 2 * count :]) @ rows[2 * count :]

@@ -111,7 +111,11 @@ class LiveFitter:
 
     def _in_place_of(self, old: BandModel, new: BandModel) -> BandModel:
         """The new model, with a new number for each band to which it gives another area in recent spectra."""
-        if not self._recent or (new.bands, new.background) == (old.bands, old.background):
+        if not self._recent or (new.bands, new.background, new.ripple) == (
+            old.bands,
+            old.background,
+            old.ripple,
+        ):
             return new
         mean = self._mean()
         then, now = _areas(fit_bands(old, mean, is_mean=True)), _areas(fit_bands(new, mean, is_mean=True))

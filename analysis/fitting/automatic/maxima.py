@@ -29,7 +29,8 @@ _LEVEL_SHARE = 0.15  # of its depth: how far the surroundings of a dip may depar
 _FILTER_CM1 = 600.0  # no filter cuts off more
 _EDGE_SHARE = 0.07  # of the range of y: the least height of an edge
 _SLACK = 0.2  # of its steepest slope
-_STILL_RISING = 0.4  # of its rise, in as many points after it: then it is the flank of fluorescence
+# The flank of fluorescence goes on rising, by such a share in as many points, and starts from such a share.
+_STILL_RISING, _SHADED = 0.4, 0.75
 _EDGE_LASTS = 8.0  # its light lasts at least so many times as long as it takes to rise
 
 
@@ -164,8 +165,8 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 7)
     first, last = max(foot - 2 * width, 0), shoulder + 3 * width
     before, after, later = floor.take([first, last, 2 * last - first], mode="clip")
-    levels_off = later - after < _STILL_RISING * (after - before)
-    return (first, last) if was_dark and stays_lit and is_steep and levels_off else ()
+    is_step = max(later - after, 0) < _STILL_RISING * (after - before) or before < _SHADED * after
+    return (first, last) if was_dark and stays_lit and is_steep and is_step else ()
 
 
 def _curves(points: Points, tops: np.ndarray, heights: FloatArray, widths: FloatArray) -> list[Curve]:

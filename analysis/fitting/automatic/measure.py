@@ -45,6 +45,7 @@ class Fit(NamedTuple):
     layout: Layout
     on_axis: OnAxis
     points: Points
+    rippled_y: FloatArray  # as it was measured
     own_noise: float  # over sigma, by which it was weighted
     solution: Solution
     gains: FloatArray  # for each band, the rise of chi-square without it, over the clutter
@@ -66,9 +67,13 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
     A spectrum of a series is weighted by its own noise, as its sigma depends on the spectra before it. A mean
     is not, as it is to be judged by the noise of its spectra.
     """
+    layout, on_axis = layout_of(model), on_axis_of(model, points.x.tobytes())
+    y = points.y
     if model.ripple:
         points = model.ripple.removed_from(points)
-    layout, on_axis = layout_of(model), on_axis_of(model, points.x.tobytes())
+        # An offset in the counts has no fringes, so the division is only right for the light that taught it.
+        left = layout.wave_filters @ np.interp(layout.grid, points.x, points.y)
+        points = points._replace(y=points.y - left * model.ripple.wave_at(points.x))
     # The heights and the background start from a linear fit, so that no fit depends on an earlier one.
     start = layout.problem.values.copy()
     start[layout.linear] = layout.projector @ np.interp(layout.grid, points.x, points.y)
@@ -121,7 +126,7 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
             scores[segment] = max(scores[segment], CLEAR_SCORE)
             missed.append(top)
     return Fit(
-        model, layout, on_axis, points, size, solution, gains, is_shown, leftover, scores, tops, missed
+        model, layout, on_axis, points, y, size, solution, gains, is_shown, leftover, scores, tops, missed
     )
 
 

@@ -4,12 +4,15 @@ It is told from bands by its regularity: one wave, whose period and amplitude ch
 axis, accounts for most of what the spectrum does on that scale.
 """
 
+from collections.abc import Sequence
+
 import msgspec
 import numpy as np
 from scipy import fft, ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.fitting.model.backgrounds import Spline
+from ramand.analysis.fitting.model.curves import Curve, Model
 from ramand.analysis.fitting.model.points import Points
 
 # All were chosen on simulated ripple.
@@ -43,8 +46,12 @@ class Ripple(msgspec.Struct, frozen=True):
 
     def removed_from(self, points: Points) -> Points:
         """The points, and their errors, divided by the ripple."""
-        gain = self._at(points.x, self.gain)
+        gain = 1 + self.wave_at(points.x)
         return points._replace(y=points.y / gain, weights=points.weights * gain)
+
+    def wave_at(self, x: FloatArray) -> FloatArray:
+        """What it adds at these places, as a share of the light."""
+        return self._at(x, self.gain) - 1
 
     def depth_at(self, x: FloatArray) -> FloatArray:
         """The depth of the fringes at these places."""
@@ -81,6 +88,15 @@ def find_ripple(points: Points) -> Ripple | None:
     wave = coefficients[: -len(smooth)] @ rows[: -len(smooth)]
     gain, depth = np.divide([wave, 2 * amplitude], level, out=np.zeros((2, size)), where=is_shallow)
     return Ripple(x.item(0), x.item(-1), tuple((1 + gain).tolist()), tuple(depth.tolist()))
+
+
+def ripple_among(curves: Sequence[Curve], points: Points) -> Ripple | None:
+    """The ripple that tall bands have hidden, so that most of the curves found are only its fringes."""
+    if len(curves) < _MIN_FRINGES:
+        return None
+    usual = np.median([curve.height for curve in curves])
+    tall = Model(tuple(curve for curve in curves if curve.height > _DETAIL_CLIP * usual))
+    return find_ripple(points._replace(y=points.y - tall.evaluate(points.x)))
 
 
 def _detail(y: FloatArray, weights: FloatArray) -> FloatArray:

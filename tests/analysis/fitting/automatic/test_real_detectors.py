@@ -14,7 +14,7 @@ from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.clipping import clipped_points
 from support.data import real_file
 from support.following import Following
-from support.scenes import Band, Scene, match, one_peak_per_band, random_scene, uneven_axis
+from support.scenes import Band, Scene, fluorescent_scene, match, one_peak_per_band, random_scene, uneven_axis
 from support.tissue import analysed
 
 X = uneven_axis(1340)
@@ -203,6 +203,23 @@ def test_ripple_on_bleaching_fluorescence_gives_no_unflagged_peak_in_a_stream():
         pairs, spare = match(scene.bands, refitter.fit(spectrum).peaks)
         assert len(pairs) == 2
         assert all("ripple" in peak.flags for peak in spare)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["bleaching", "growing"])
+def test_ripple_on_changing_fluorescence_above_an_offset_gives_no_peak(order):
+    rng, stream = np.random.default_rng(8), Following()
+    for level in np.geomspace(6e4, 3e3, 40)[::order]:
+        scene, spectrum = rippled(rng, 45, 0, level)
+        pairs, spare = match(scene.bands, stream.fit(spectrum.replace(y=spectrum.y + 2e4)).peaks)
+        assert (len(pairs), spare) == (2, [])
+
+
+def test_ripple_among_tall_bands_is_noticed_in_most_spectra():
+    gain, flags = 1 + 0.025 * np.sin(np.arange(1024) / 10), []
+    for rng in map(np.random.default_rng, range(12)):
+        scene = replace(fluorescent_scene(rng, bands=6), background=np.linspace(4000, 6000, gain.size))
+        flags += auto_fit(Spectrum(scene.x, rng.poisson(scene.expected() * gain))).flags
+    assert flags.count("ripple") >= 10
 
 
 def test_evenly_spaced_bands_are_no_ripple():
