@@ -21,7 +21,7 @@ from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel
 from .ripple import find_ripple, ripple_among
 from .search import Search
-from .series import with_fixed_shapes
+from .series import followed, with_fixed_shapes, with_numbers_kept
 from .weights import points_of
 
 _FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
@@ -48,6 +48,13 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
     facts = (rules.NEW_SCORE,) * (len(background.roughness) + 1), first_number - 1 + len(bands), ripple
     model = BandModel(unit, points.x.size, bands, background, *facts, search.has_room)
     return with_shares(fit_bands(model, points))
+
+
+def adapted(fit: Fit, points: Points, *, is_mean: bool = False) -> BandModel:
+    """The model of a fit to these points, moved to where its bands are now, and extended if need be."""
+    moved = followed(fit, merged_too=True)
+    again = fit if moved is fit.model else fit_bands(moved, points, is_mean=is_mean)
+    return moved if again.is_explained else with_numbers_kept(fit.model, extended(again))
 
 
 def extended(fit: Fit) -> BandModel:

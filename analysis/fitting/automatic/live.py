@@ -3,10 +3,12 @@
 import itertools
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
+from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.clipping import flag_clipped
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.covariance import AREA
@@ -15,12 +17,12 @@ from ramand.analysis.fitting.model.points import Points
 
 from .curves import CLEAR_SCORE, are_alike
 from .errors import measures_of
-from .extend import extend, extended
+from .extend import adapted, extend, extended
 from .layout import layout_of
 from .measure import Fit, fit_bands
 from .model import BandModel
 from .report import Measured, report
-from .series import followed, for_series, shows_another_sample, with_leftover_known, with_numbers_kept
+from .series import followed, for_series, shows_another_sample, with_leftover_known
 from .strays import strays_of
 from .weights import points_of
 
@@ -28,6 +30,12 @@ _KEPT_MODELS = 8  # of earlier samples, which may return
 _RECENT_SPECTRA = 4  # in whose mean two definitions of a band are compared
 _MEAN_INTERVAL = 64  # spectra, after which that mean is searched for bands too faint for any one of them
 _SAME_AREA = 0.02  # the share by which a refined definition may move an area whose error is smaller
+
+
+class _Seen(NamedTuple):
+    spectrum: Spectrum
+    points: Points
+    residual: FloatArray  # in the units of y
 
 
 class LiveFitter:
@@ -38,7 +46,7 @@ class LiveFitter:
 
     def __init__(self, models: Sequence[BandModel] = ()) -> None:
         self.models = tuple(models)
-        self._recent: deque[tuple[Spectrum, Points]] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
+        self._recent: deque[_Seen] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
         self._count = 0  # its spectra so far
         self._strays: list[Curve] = []  # of the last spectrum
 
@@ -58,7 +66,9 @@ class LiveFitter:
             former, fit, strays = None, fit_bands(extend(None, spectrum, self._last_number + 1), points), []
         model = followed(fit) if strays or fit.is_explained else with_leftover_known(fit)
         self.models = (model, *(each for each in self.models if each is not former))[:_KEPT_MODELS]
-        self._recent.append((spectrum, points))
+        self._recent.append(
+            _Seen(spectrum, points, fit.solution.residual / fit.solution.problem.points.weights)
+        )
         self._strays, self._count = strays, self._count * (len(self._recent) > 1) + 1
         if self._count % _MEAN_INTERVAL == _RECENT_SPECTRA:
             self.models = (self._extended_by_mean(model), *self.models[1:])
@@ -68,12 +78,17 @@ class LiveFitter:
     def _last_number(self) -> int:
         return max((model.last_number for model in self.models), default=0)
 
+    def _numbering_on(self, fit: Fit) -> Fit:
+        """The fit, such that the bands that it gains get numbers that no sample has had."""
+        last_number = max(self._last_number, fit.model.last_number)
+        return fit._replace(model=replace(fit.model, last_number=last_number))
+
     def _by_known(
         self, model: BandModel, spectrum: Spectrum, points: Points
     ) -> tuple[Fit, list[Curve]] | None:
         """The fit by a model, extended if need be, and its stray lines. None for another sample."""
         if model.noise is None:
-            previous = self._recent[-1][0] if self._recent else spectrum
+            previous = self._recent[-1].spectrum if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
         fit = fit_bands(model, points)
         if not fit.is_explained and shows_another_sample(fit, points):
@@ -84,10 +99,7 @@ class LiveFitter:
         is_earlier = not self._recent and len(self.models) > 1  # another sample's, unless it nearly fits
         if not model.is_complete or (is_earlier and fit.scores.max() >= CLEAR_SCORE):
             return None
-        moved = replace(followed(fit, merged_too=True), last_number=max(self._last_number, model.last_number))
-        again = fit._replace(model=moved) if moved.bands == model.bands else fit_bands(moved, points)
-        new = moved if again.is_explained else with_numbers_kept(model, extended(again))
-        new = self._in_place_of(model, new)
+        new = self._in_place_of(model, adapted(self._numbering_on(fit), points))
         is_slight = _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE
         return fit if is_slight else fit_bands(new, points), []
 
@@ -97,17 +109,17 @@ class LiveFitter:
         fit = fit_bands(model, mean._replace(weights=mean.weights * np.sqrt(len(self._recent))), is_mean=True)
         if fit.is_explained or strays_of(fit):
             return model
-        new = self._in_place_of(
-            model, extended(fit._replace(model=replace(model, last_number=self._last_number)))
-        )
+        new = self._in_place_of(model, extended(self._numbering_on(fit)))
         return model if _ends_tracks(model, new) and self._count > _MEAN_INTERVAL else new
 
     def _mean(self) -> Points:
-        """Of the recent spectra, with the errors of one."""
-        _, last = self._recent[-1]
-        return last._replace(
-            y=np.mean([np.interp(last.x, each.x, each.y) for _, each in self._recent], axis=0)
-        )
+        """The last spectrum's fit with the mean of the recent residuals, and the errors of one spectrum.
+
+        The mean of the spectra themselves would make a doublet of a band that moves.
+        """
+        _, last, own = self._recent[-1]
+        residuals = [np.interp(last.x, each.points.x, each.residual) for each in self._recent]
+        return last._replace(y=last.y - own + np.mean(residuals, axis=0))
 
     def _in_place_of(self, old: BandModel, new: BandModel) -> BandModel:
         """The new model, with a new number for each band to which it gives another area in recent spectra."""

@@ -17,11 +17,11 @@ from ramand.analysis.fitting.model.points import Points
 
 from .auto_fit import measure
 from .curves import CLEAR_SCORE
-from .extend import extend, extended
+from .extend import adapted, extend
 from .measure import Fit, fit_bands
 from .model import BandModel, with_curve
 from .report import Measured, report
-from .series import followed, for_series, shows_another_sample, with_leftover_known, with_numbers_kept
+from .series import followed, for_series, shows_another_sample, with_leftover_known
 from .strays import strays_of
 from .weights import points_of
 
@@ -124,11 +124,7 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
         return fit, strays
     if fit.scores.max() < CLEAR_SCORE and not is_mean:
         return fit, []
-    if (moved := followed(fit, merged_too=True)) is not model and (
-        fit := fit_bands(moved, points, is_mean=is_mean)
-    ).is_explained:
-        return fit, []
-    return fit_bands(with_numbers_kept(model, extended(fit)), points, is_mean=is_mean), []
+    return fit_bands(adapted(fit, points, is_mean=is_mean), points, is_mean=is_mean), []
 
 
 def _settled(model: BandModel, example: Example) -> BandModel:

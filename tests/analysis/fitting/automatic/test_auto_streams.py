@@ -264,3 +264,18 @@ def test_a_hump_of_the_background_that_narrows_into_a_line_is_reported(rng):
         bands = Band(600, 60_000, 12), Band(1200, 600, fwhm)
         result = stream.fit(scene.with_bands(bands).observe(rng))
     assert one_peak_per_band(scene.with_bands(bands), result)
+
+
+def test_bands_that_move_from_point_to_point_of_a_strained_sample_are_no_doublets(rng):
+    wrong = 0
+    for _ in range(4):
+        scene, stream = fluorescent_scene(rng, bands=6), Following()
+        for _ in range(12):
+            moves = rng.normal(0, 0.3, len(scene.bands))
+            now = scene.with_bands(
+                replace(band, position=band.position + move * band.fwhm)
+                for band, move in zip(scene.bands, moves, strict=True)
+            )
+            result = stream.fit(now.observe(rng))
+            wrong += not one_peak_per_band(now, result) or any(p.profile == "composite" for p in result.peaks)
+    assert wrong == 0
