@@ -81,9 +81,9 @@ def _release(fit: Fit, bands: IndexArray, root: FloatArray, values: FloatArray, 
 
 def _lower_pedestals(fit: Fit, bands: IndexArray, values: FloatArray) -> FloatArray:
     """Take from each band's height, FWHM and area what its pedestal gave. Returns the variances of that."""
-    layout, points, solution = fit.layout, fit.points, fit.solution
-    residual = np.interp(layout.grid, points.x, solution.residual / solution.problem.points.weights)
-    taken = layout.pedestals.taken(bands, residual, fit.own_noise / points.weights[fit.on_axis.tops[bands]])
+    layout, (x, residual, weights, _) = fit.layout, fit.residual
+    sigmas = fit.own_noise / weights[fit.on_axis.tops[bands]]
+    taken = layout.pedestals.taken(bands, np.interp(layout.grid, x, residual), sigmas)
     changes, errors = (taken * (layout.shares[bands, HEIGHT] / values[:, HEIGHT])[:, None]).clip(-0.5, 0.5)
     values[:, HEIGHT:] *= 1 - changes
     return np.asarray(np.square(errors * values[:, HEIGHT:] / fit.own_noise))

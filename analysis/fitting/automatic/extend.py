@@ -61,7 +61,7 @@ def extended(fit: Fit) -> BandModel:
     """A fit's model with the ripple or the bands that it leaves. Known bands stay as they are if they can."""
     model, numbers = fit.model, itertools.count(fit.model.last_number + 1)
     points = fit.points._replace(weights=fit.points.weights / fit.own_noise)
-    left = np.median(points.y) + fit.solution.residual / fit.solution.problem.points.weights
+    left = np.median(points.y) + fit.residual.y
     if find_ripple(points._replace(y=left)) and (  # it has grown with the light
         ripple := find_ripple(points._replace(y=fit.rippled_y - fit.solution.signal))
     ):

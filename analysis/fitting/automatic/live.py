@@ -3,12 +3,10 @@
 import itertools
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.clipping import flag_clipped
 from ramand.analysis.core.spectrum import Spectrum
 from ramand.analysis.fitting.kernels.covariance import AREA
@@ -32,12 +30,6 @@ _MEAN_INTERVAL = 64  # spectra, after which that mean is searched for bands too 
 _SAME_AREA = 0.02  # the share by which a refined definition may move an area whose error is smaller
 
 
-class _Seen(NamedTuple):
-    spectrum: Spectrum
-    points: Points
-    residual: FloatArray  # in the units of y
-
-
 class LiveFitter:
     """Automatic fits of successive spectra. Use it from one thread.
 
@@ -46,7 +38,7 @@ class LiveFitter:
 
     def __init__(self, models: Sequence[BandModel] = ()) -> None:
         self.models = tuple(models)
-        self._recent: deque[_Seen] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
+        self._recent: deque[tuple[Spectrum, Points]] = deque(maxlen=_RECENT_SPECTRA)  # of the present sample
         self._count = 0  # its spectra so far
         self._strays: list[Curve] = []  # of the last spectrum
 
@@ -66,9 +58,7 @@ class LiveFitter:
             former, fit, strays = None, fit_bands(extend(None, spectrum, self._last_number + 1), points), []
         model = followed(fit) if strays or fit.is_explained else with_leftover_known(fit)
         self.models = (model, *(each for each in self.models if each is not former))[:_KEPT_MODELS]
-        self._recent.append(
-            _Seen(spectrum, points, fit.solution.residual / fit.solution.problem.points.weights)
-        )
+        self._recent.append((spectrum, points))
         self._strays, self._count = strays, self._count * (len(self._recent) > 1) + 1
         if self._count % _MEAN_INTERVAL == _RECENT_SPECTRA:
             self.models = (self._extended_by_mean(model), *self.models[1:])
@@ -88,7 +78,7 @@ class LiveFitter:
     ) -> tuple[Fit, list[Curve]] | None:
         """The fit by a model, extended if need be, and its stray lines. None for another sample."""
         if model.noise is None:
-            previous = self._recent[-1].spectrum if self._recent else spectrum
+            previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
         fit = fit_bands(model, points)
         if not fit.is_explained and shows_another_sample(fit, points):
@@ -104,22 +94,18 @@ class LiveFitter:
         return fit if is_slight else fit_bands(new, points), []
 
     def _extended_by_mean(self, model: BandModel) -> BandModel:
-        """A band that is found before it becomes clear does not disturb its neighbours then."""
-        mean = self._mean()
-        fit = fit_bands(model, mean._replace(weights=mean.weights * np.sqrt(len(self._recent))), is_mean=True)
+        """A band that is found before it becomes clear does not disturb its neighbours then.
+
+        It is sought in the mean of the residuals. In that of the spectra, a band that moves is a doublet.
+        """
+        residuals = [fit_bands(model, points).residual for _, points in self._recent]
+        _, last = self._recent[-1]
+        y, weights = last.y - residuals[-1].y + _mean(residuals).y, last.weights * np.sqrt(len(residuals))
+        fit = fit_bands(model, last._replace(y=y, weights=weights), is_mean=True)
         if fit.is_explained or strays_of(fit):
             return model
         new = self._in_place_of(model, extended(self._numbering_on(fit)))
         return model if _ends_tracks(model, new) and self._count > _MEAN_INTERVAL else new
-
-    def _mean(self) -> Points:
-        """The last spectrum's fit with the mean of the recent residuals, and the errors of one spectrum.
-
-        The mean of the spectra themselves would make a doublet of a band that moves.
-        """
-        _, last, own = self._recent[-1]
-        residuals = [np.interp(last.x, each.points.x, each.residual) for each in self._recent]
-        return last._replace(y=last.y - own + np.mean(residuals, axis=0))
 
     def _in_place_of(self, old: BandModel, new: BandModel) -> BandModel:
         """The new model, with a new number for each band to which it gives another area in recent spectra."""
@@ -129,7 +115,7 @@ class LiveFitter:
             old.ripple,
         ):
             return new
-        mean = self._mean()
+        mean = _mean([points for _, points in self._recent])
         then, now = _areas(fit_bands(old, mean, is_mean=True)), _areas(fit_bands(new, mean, is_mean=True))
         numbers = itertools.count(max(new.last_number, self._last_number) + 1)
         changed = {
@@ -142,6 +128,12 @@ class LiveFitter:
             changed |= {foot: next(numbers)} if owner in changed or foot in then else {}
         bands = tuple(replace(band, number=changed.get(band.number, band.number)) for band in new.bands)
         return replace(new, bands=bands, last_number=next(numbers) - 1) if changed else new
+
+
+def _mean(spectra: Sequence[Points]) -> Points:
+    """On the axis of the last, and with its errors."""
+    last = spectra[-1]
+    return last._replace(y=np.mean([np.interp(last.x, each.x, each.y) for each in spectra], axis=0))
 
 
 def _ends_tracks(old: BandModel, new: BandModel) -> bool:

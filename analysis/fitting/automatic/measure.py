@@ -56,6 +56,11 @@ class Fit(NamedTuple):
     missed: list[Curve]  # those that no band accounts for
 
     @property
+    def residual(self) -> Points:
+        """What it leaves of the points, in the units of y."""
+        return self.points._replace(y=self.solution.residual / self.solution.problem.points.weights)
+
+    @property
     def is_explained(self) -> bool:
         """Whether there is nothing to learn from this spectrum."""
         return not (self.scores > self.layout.score_limits).any()

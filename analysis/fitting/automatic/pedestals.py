@@ -1,4 +1,4 @@
-"""The pedestal under each band: a level that the fit has left around it.
+"""The pedestal under each band: a level that the fit has left within two FWHM of it.
 
 A model knows only the backgrounds and broad bands that it has seen. When others grow, the bands on them take
 up a part, long before that shows as a peak in the residual. Each band gives that part back, as it would if
@@ -9,7 +9,8 @@ import numpy as np
 
 from ramand.analysis.core.arrays import FloatArray, IndexArray
 
-_REACH_FWHM, _LEAST_REACH_POINTS = 1.7, 4.0  # to each side
+_REACH_FWHM, _LEAST_REACH_POINTS = 2.0, 4.0  # to each side
+_CHANCE_SIGMAS = 1.5  # a lower pedestal is left alone, as it would only add noise
 
 
 class Pedestals:
@@ -34,6 +35,6 @@ class Pedestals:
         `residual` is on the grid, and `sigmas` is the noise at each band.
         """
         scores = (self._filters @ residual)[bands] / sigmas
-        shares = 1 - 1 / np.maximum(np.square(scores), 1)  # one within its error would only add noise
+        shares = 1 - 1 / np.maximum(np.square(scores / _CHANCE_SIGMAS), 1)
         sizes = np.array([shares * scores, np.sqrt(shares)]) * (sigmas * self._errors[bands])
         return np.asarray(sizes[:, :, None] * self._taken[bands])

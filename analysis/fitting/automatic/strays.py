@@ -48,7 +48,7 @@ def fit_stray(fit: Fit, stray: Curve, spectrum: Spectrum) -> FitResult:
     """The fit of a stray line to the residual around it. So few points cannot show its shape."""
     points, top = fit.points, int(fit.points.x.searchsorted(stray.position))
     near = slice(max(top - _MARGIN_POINTS, 0), top + _MARGIN_POINTS + 1)
-    residual = fit.solution.residual[near] / fit.solution.problem.points.weights[near]
+    residual = fit.residual.y[near]
     step, tallest = points.spacing(stray.position), _UNSEEN_TOP * float(np.ptp(residual))
     guess = PeakGuess(
         VOIGT,
