@@ -81,7 +81,8 @@ class LiveFitter:
             previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
         fit = fit_bands(model, points)
-        if not fit.is_explained and shows_another_sample(fit, points):
+        is_resumed = model.ripple and not self._recent  # a new calibration may have taken the ripple out
+        if (is_resumed or not fit.is_explained) and shows_another_sample(fit, points):
             return None
         strays = strays_of(fit)
         if strays is not None and not any(are_alike(new, old) for new in strays for old in self._strays):
