@@ -10,8 +10,9 @@ import numpy as np
 from ramand.analysis.core.arrays import BoolArray, FloatArray, IndexArray
 from ramand.analysis.core.maxima import find_maxima
 
+from .discontinuities import Discontinuity
 from .kernels import interpolate_gaps
-from .line_or_ray import SHORT_POINTS, TELLING_LINES, Feature, Surroundings, Verdict
+from .line_or_ray import CLEAR_SIGMAS, SHORT_POINTS, TELLING_LINES, Feature, Surroundings, Verdict
 from .spike_shapes import NARROWEST_LINE
 
 # Chosen on real spectra with model-labelled and planted rays. Widths are FWHM in points.
@@ -22,6 +23,8 @@ _NARROWER = 0.7  # the share of the known width below which a feature is not one
 _LEAST_SIGMAS = 5.0  # a lower feature may be noise
 _LINE_SIGMAS = 12.0  # the least height of a line whose width counts
 _FREE_STANDING = 0.7  # its least prominence, over its rise from the baseline
+_BAND_POINTS = 4  # to each side of a spike
+_SHARE_OF_BAND = 0.2  # of the range there: a lower spike may be the uneven response of the pixels
 _NEAR = np.arange(-7, 8)  # the points around a top, of which the lowest is on that baseline
 
 
@@ -87,6 +90,19 @@ class Judge:
                 pass
             case _:
                 self.doubtful[points] = True
+
+    def decide_on_band(self, y: FloatArray, feature: Feature, spike: Discontinuity) -> None:
+        """Mark a tall spike among wide lines. A band under it has made its edges seem gentle."""
+        points = feature.points
+        band = np.ptp(y[points.start - _BAND_POINTS : points.stop + _BAND_POINTS])
+        is_tall = spike.heights.max() > max(CLEAR_SIGMAS * feature.noise, _SHARE_OF_BAND * band)
+        if is_tall and self._are_lines_wide(points):
+            verdict, is_narrow = self.verdict(y, feature), not self._is_like_lines(points, spike.fwhm_points)
+            self.rays[points] = self.presumed[points] = verdict.is_ray and is_narrow
+            is_line = verdict in (Verdict.LINE, Verdict.BLEND) or (
+                verdict is Verdict.EITHER and not is_narrow
+            )
+            self.doubtful[points] |= not is_line
 
     def _verdict_on(self, y: FloatArray, tip: slice, whole: Feature) -> Verdict:
         """What the tip of a feature is, if the rest is only an uneven baseline."""

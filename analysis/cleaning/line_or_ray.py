@@ -20,7 +20,7 @@ from .spike_shapes import NARROWEST_LINE
 SHORT_POINTS = 3  # up to which a feature cannot be a blend of lines
 _DECISIVE_CHI2 = 12.0  # noise favours the wrong fit by so much in at most 3 of 10,000 cases
 TELLING_LINES = 4  # so many wide lines make a narrow one unlikely, and halve what a ray must gain
-_CLEAR_SIGMAS = 20.0  # the height from which they do; a lower feature may be the tip of a wide line
+CLEAR_SIGMAS = 20.0  # the height from which they do; a lower feature may be the tip of a wide line
 _SHOULDER_CHI2 = 4.0  # a line that gains more has shown shoulders, however wide the others are
 _FLANK_POINTS = 6  # on each side, which carry the baseline
 _DEGREES = np.array([1, 2, 4, 6])  # of the baseline
@@ -115,7 +115,7 @@ class Surroundings:
         if line > ray + decisive:
             return Verdict.RAY
         if wide_lines and line > ray - _SHOULDER_CHI2:
-            lenience = min(wide_lines / TELLING_LINES, 1) / 2 * (self.height_sigmas > _CLEAR_SIGMAS)
+            lenience = min(wide_lines / TELLING_LINES, 1) / 2 * (self.height_sigmas > CLEAR_SIGMAS)
             is_wider = self.count <= 2 and narrowest < NARROWEST_LINE
             usual_lines = self._line_chi2(no_ray, NARROWEST_LINE) if is_wider else lines
             # A band's top fits as a ray on a steeply bent baseline, but as a line on a plainer one.

@@ -67,12 +67,8 @@ def _judged(spectrum: Spectrum, known: KnownLines) -> Judge | None:
     bounds = width_bounds(y, sigma)
     is_exempt = ~usable | _near_saturation(spectrum)
     steep = stretches((bounds < _WIDEST_RAY) & ~is_exempt)
-    breaks = [
-        found
-        for found in find_discontinuities(y)
-        if found.noise < _SMOOTHED * feature_at(found.points, sigma).noise
-        and not is_exempt[found.points].any()
-    ]
+    spikes = [found for found in find_discontinuities(y) if not is_exempt[found.points].any()]
+    breaks = [found for found in spikes if found.noise < _SMOOTHED * feature_at(found.points, sigma).noise]
     suspects = (bounds < NARROWEST_LINE) & ~is_exempt
     for points in (*steep, *(found.points for found in breaks)):
         suspects[points] |= points.stop - points.start <= SHORT_POINTS
@@ -83,6 +79,9 @@ def _judged(spectrum: Spectrum, known: KnownLines) -> Judge | None:
     for found in breaks:
         if not (judge.rays | judge.lines)[found.points].any():
             judge.decide(y, Feature(found.points, found.noise), found.fwhm_points)
+    for found in spikes:
+        if not (judge.rays | judge.lines)[found.points].any():
+            judge.decide_on_band(y, feature_at(found.points, sigma), found)
     return judge
 
 

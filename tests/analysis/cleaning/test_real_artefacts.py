@@ -143,7 +143,7 @@ def test_rays_planted_in_standards_go_or_are_flagged(noise, removable):
     """`removable` is the share that goes if every steep feature is taken, narrow lines and all."""
     gone, is_flagged = planted_in_standards(noise)
     assert gone >= 0.95 * removable
-    assert is_flagged >= 0.97
+    assert is_flagged >= 0.975
 
 
 @pytest.mark.parametrize("clean", [despike, clean_pixels])

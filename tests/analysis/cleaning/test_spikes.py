@@ -41,3 +41,12 @@ def test_a_low_spike_goes_from_the_flank_of_a_smoothed_band(heights):
     clean = despike(Spectrum(PIXELS, spiked))
     assert flagged(clean, PointFlag.SPIKE) == set(range(490, 490 + len(heights)))
     assert clean.y == pytest.approx(y, abs=15)
+
+
+@pytest.mark.parametrize("heights", [[1, 1], [1, 0.5], [1, 1, 1], [0.5, 1, 0.5], [1, 0.7, 0.7]])
+def test_a_tall_ray_anywhere_on_a_band_goes_or_is_flagged(heights):
+    rng, top = np.random.default_rng(0), 361  # of the band that is six points wide
+    for first in range(top - 8, top + 7):
+        ray = 150 * np.sqrt(TEN_BANDS[first]) * np.array(heights)
+        clean = despike(exposure(rng, TEN_BANDS, [(first, ray)]))
+        assert clean.flags[first : first + len(heights)].any(), first
