@@ -4,11 +4,12 @@ There the high-order differences are small everywhere, even on the flank of a ta
 of a few points that accounts for all that is large in them, as a click does in a sound recording.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from ramand.analysis.core.arrays import FloatArray
 from ramand.analysis.core.noise import rounding_variance
@@ -42,7 +43,8 @@ def find_discontinuities(y: FloatArray) -> list[Discontinuity]:
     """Find the stretches of a few points that stand above the smooth curve of y."""
     if y.size <= _SURROUNDING_POINTS:
         return []
-    candidates = [found for order in _ORDERS for found in _candidates(y, order)]
+    rounding = rounding_variance(y)
+    candidates = [found for order in _ORDERS for found in _candidates(y, order, rounding)]
     taken, best = np.zeros(y.size, bool), []
     # Each further point must double the ratio, or the longest stretch would always win.
     for found in sorted(candidates, key=lambda found: -found.ratio / 2**found.heights.size):
@@ -54,27 +56,40 @@ def find_discontinuities(y: FloatArray) -> list[Discontinuity]:
     return best
 
 
-def _candidates(y: FloatArray, order: int) -> Iterator[Discontinuity]:
+def _candidates(y: FloatArray, order: int, rounding: float) -> Iterator[Discontinuity]:
     """The stretches whose least-squares heights explain nearly all of the differences around them."""
-    kernel, differences = np.diff(np.eye(order + 1), order, axis=0)[0], np.diff(y, order)
-    projections, squares = np.convolve(differences, kernel), np.pad(differences**2, order)
-    usual = _MEAN_OVER_MEDIAN * ndimage.median_filter(differences**2, _SURROUNDING_POINTS, mode="reflect")
-    usual = np.pad(usual, order // 2, mode="edge") + rounding_variance(y) * (kernel @ kernel)
-    for width in range(1, _MOST_POINTS + 1):
-        lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
-        inverse = np.linalg.inv(np.correlate(np.pad(kernel, (0, width - 1)), kernel)[lags])
-        windows = np.lib.stride_tricks.sliding_window_view(projections, width)
-        heights = windows @ inverse
-        gains = (heights * windows).sum(axis=1)
-        is_possible = (gains > _LEAST_RATIO * usual[: gains.size]) & (heights.min(axis=1) > 0)
+    (kernel, inverses), differences = _filters(order), np.diff(y, order)
+    projections, squares = np.convolve(differences, kernel), np.zeros(y.size + order)
+    squares[order:-order] = differences**2
+    usual = ndimage.median_filter(squares[order:-order], _SURROUNDING_POINTS, mode="reflect")
+    usual = _MEAN_OVER_MEDIAN * usual.take(np.arange(y.size) - order // 2, mode="clip")
+    usual += rounding * (kernel @ kernel)
+    for width, inverse in enumerate(inverses, 1):
+        windows = np.array([projections[k : y.size - width + 1 + k] for k in range(width)])
+        heights = inverse @ windows
+        gains = (heights * windows).sum(axis=0)
+        is_possible = (gains > _LEAST_RATIO * usual[: gains.size]) & (heights.min(axis=0) > 0)
         is_possible[:_FLANK_POINTS] = is_possible[-_FLANK_POINTS:] = False
         for first in np.flatnonzero(is_possible).tolist():
-            around = squares[first - _FLANK_POINTS : first + width + order + _FLANK_POINTS]
+            around, own = (
+                squares[first - _FLANK_POINTS : first + width + order + _FLANK_POINTS],
+                heights[:, first],
+            )
             left = max((around.sum() - gains[first]) / (around.size - width), usual[first])
-            stands_out = (heights[first] > _LEAST_ERRORS * np.sqrt(left * inverse.diagonal())).any()
-            if stands_out and gains[first] > _LEAST_RATIO * left:
+            if (
+                gains[first] > _LEAST_RATIO * left
+                and (own > _LEAST_ERRORS * np.sqrt(left * inverse.diagonal())).any()
+            ):
                 noise = float(np.sqrt(left / (kernel @ kernel)))
-                yield Discontinuity(gains[first] / left, slice(first, first + width), heights[first], noise)
+                yield Discontinuity(gains[first] / left, slice(first, first + width), own, noise)
+
+
+@functools.cache
+def _filters(order: int) -> tuple[FloatArray, list[FloatArray]]:
+    """The kernel of the differences, and for each length of a spike the covariance of its heights."""
+    kernel = np.diff(np.eye(order + 1), order, axis=0)[0]
+    overlaps = np.correlate(np.pad(kernel, (0, _MOST_POINTS - 1)), kernel)
+    return kernel, [linalg.inv(linalg.toeplitz(overlaps[:width])) for width in range(1, _MOST_POINTS + 1)]
 
 
 def _is_high(y: FloatArray, found: Discontinuity) -> bool:

@@ -59,11 +59,11 @@ class Judge:
 
     def verdict(self, y: FloatArray, feature: Feature) -> Verdict:
         """What a feature of y is, by its shape."""
-        return self._verdict(y, feature, self._suspects)
+        return self._verdict(Surroundings(y, feature, self._suspects), feature.points)
 
     def decide(self, y: FloatArray, feature: Feature, bound: float) -> None:
         """Mark a feature of y. `bound` is the widest line whose edges could be as steep."""
-        points, narrowest = feature.points, self._narrowest(feature)
+        points, narrowest = feature.points, self._narrowest(feature.points)
         around, are_wide = Surroundings(y, feature, self._suspects), self._are_lines_wide(points)
         is_steep, is_like_the_lines = _is_steep(around, bound, are_wide), self._is_like_lines(points, bound)
         if not _is_odd(around, bound, is_steep, is_like_the_lines):
@@ -72,7 +72,7 @@ class Judge:
                 self.doubtful[around.cap] |= verdict.is_ray or verdict is Verdict.EITHER
             return
         is_expected = self._known.expected[points].any()
-        match verdict := around.verdict(narrowest, self._wide_lines(points)):
+        match verdict := self._verdict(around, points):
             # The shoulders of a very steep feature may be those of a band under a ray.
             case Verdict.LINE if bound > NARROWEST_LINE or is_expected:
                 self.lines[points] = True
@@ -108,11 +108,17 @@ class Judge:
         """What the tip of a feature is, if the rest is only an uneven baseline."""
         others = self._suspects.copy()
         others[whole.points] = False
-        return self._verdict(y, Feature(tip, whole.noise), others)
+        return self._verdict(Surroundings(y, Feature(tip, whole.noise), others), tip)
 
-    def _verdict(self, y: FloatArray, feature: Feature, others: BoolArray) -> Verdict:
-        around = Surroundings(y, feature, others)
-        return around.verdict(self._narrowest(feature), self._wide_lines(feature.points))
+    def _verdict(self, around: Surroundings, points: slice) -> Verdict:
+        """Where a line is expected, the width of the others can only raise a doubt."""
+        wide_lines = max(self._own_lines[1].size, 1) * (self._line_points >= _WIDE)
+        verdict = around.verdict(self._narrowest(points), wide_lines)
+        return (
+            Verdict.UNCLEAR
+            if verdict is Verdict.LIKELY_RAY and self._known.expected[points].any()
+            else verdict
+        )
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:
@@ -140,13 +146,10 @@ class Judge:
     def _are_lines_wide(self, points: slice) -> bool:
         return self._line_points >= _WIDE and not self._known.expected[points].any()
 
-    def _wide_lines(self, points: slice) -> int:
-        return max(self._own_lines[1].size, 1) * self._are_lines_wide(points)
-
-    def _narrowest(self, feature: Feature) -> float:
+    def _narrowest(self, points: slice) -> float:
         """The least width that a line could have there."""
         # A sample's own bands may be far wider than the instrument's line, so only a lamp's set a limit.
-        is_known = self._known.lamp_points and self._are_lines_wide(feature.points)
+        is_known = self._known.lamp_points and self._are_lines_wide(points)
         return _NARROWER * self._line_points if is_known else _NARROWEST_SAMPLED
 
 

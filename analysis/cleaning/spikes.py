@@ -14,7 +14,7 @@ from .line_or_ray import SHORT_POINTS, Feature
 from .pixels import interpolate_and_flag
 from .spike_shapes import NARROWEST_LINE, width_bounds
 
-_WIDEST_RAY = 2.7  # FWHM in points, chosen on real rays: a feature with gentler edges is not examined
+WIDEST_RAY = 2.7  # FWHM in points, chosen on real rays: a feature with gentler edges is not examined
 _SMOOTHED = 0.5  # of sigma; less noise from point to point shows smoothing
 _MAX_PASSES = 50  # only a guard against an endless loop
 _DOUBTFUL = np.uint8(PointFlag.DOUBTFUL_SPIKE)
@@ -37,18 +37,19 @@ def despike(spectrum: Spectrum) -> Spectrum:
     return despike_knowing(spectrum, KnownLines.none_for(spectrum))
 
 
-def despike_knowing(spectrum: Spectrum, known: KnownLines) -> Spectrum:
-    """`despike` with what is known, to which it adds the places of this spectrum's narrow lines."""
+def despike_knowing(spectrum: Spectrum, known: KnownLines, among: BoolArray | bool = True) -> Spectrum:
+    """`despike` among some points, and with what is known, to which it adds the tops of narrow lines."""
     order = np.argsort(spectrum.x, kind="stable")
     back, flags, is_doubtful = np.argsort(order), spectrum.flags, np.zeros(order.size, dtype=bool)
     # Each pass sees the values alone, as a later call might. Ending on one that finds nothing is idempotent.
     bare = spectrum.replace(flags=flags & ~np.uint8(PointFlag.SPIKE))
     for _ in range(_MAX_PASSES):
-        if not (judge := _judged(bare.select(order), known)):
+        if not (judge := _judged(bare.select(order), known, among)):
             break
         is_doubtful |= judge.doubtful[back]
         if not judge.rays.any():
-            known.expected |= judge.lines
+            for line in stretches(judge.lines):
+                known.expected[line.start + bare.y[order[line]].argmax()] = True
             break
         filled = interpolate_and_flag(bare, judge.rays[back], PointFlag.SPIKE)
         bare, flags = bare.replace(y=filled.y), flags | filled.flags | judge.presumed[back] * _DOUBTFUL
@@ -56,7 +57,7 @@ def despike_knowing(spectrum: Spectrum, known: KnownLines) -> Spectrum:
     return bare.replace(flags=flags | is_doubtful * _DOUBTFUL)
 
 
-def _judged(spectrum: Spectrum, known: KnownLines) -> Judge | None:
+def _judged(spectrum: Spectrum, known: KnownLines, among: BoolArray | bool) -> Judge | None:
     usable, y, sigma = spectrum.usable, spectrum.y.copy(), spectrum.sigma.copy()
     if not (usable & (sigma > 0)).any():
         return None
@@ -65,8 +66,8 @@ def _judged(spectrum: Spectrum, known: KnownLines) -> Judge | None:
     y_unit = np.abs(y).max() or 1.0
     y, sigma = y / y_unit, sigma / y_unit
     bounds = width_bounds(y, sigma)
-    is_exempt = ~usable | _near_saturation(spectrum)
-    steep = stretches((bounds < _WIDEST_RAY) & ~is_exempt)
+    is_exempt = ~(usable & among) | _near_saturation(spectrum)
+    steep = stretches((bounds < WIDEST_RAY) & ~is_exempt)
     spikes = [found for found in find_discontinuities(y) if not is_exempt[found.points].any()]
     breaks = [found for found in spikes if found.noise < _SMOOTHED * feature_at(found.points, sigma).noise]
     suspects = (bounds < NARROWEST_LINE) & ~is_exempt

@@ -12,7 +12,7 @@ from ramand.analysis.core.spectrum import Spectrum
 
 from .averaging import Block, check_one_axis, on_one_axis, sort_order
 from .judge import KnownLines
-from .lone_run import review_rays
+from .lone_run import judge_alone, passed_rays, review_removed
 from .noise_tracker import KEPT_RUNS, NoiseTracker
 from .pixel_tracker import BadPixelTracker
 from .pixels import index_mask
@@ -98,8 +98,13 @@ class _AxisState:
         alone = noise is None and (block.variances is None or len(series) == 1)
         if alone:
             mean.variance = block.spectrum(mean).sigma[self._order] ** 2
-        elif count == 1 and np.count_nonzero(removed := mean.flags & ~block.flags[0] & _SPIKE):
-            review_rays(block, mean, removed > 0, self._values(following), may_repeat, self._known)
+        elif count == 1 and block.prediction is not None:
+            undecided = none = np.zeros(mean.y.size, bool)
+            if np.count_nonzero(removed := mean.flags & ~block.flags[0] & _SPIKE):
+                later = self._values(following)
+                undecided = review_removed(block, mean, removed > 0, later, may_repeat, self._known)
+            passed = passed_rays(mean, series[-2]) if self._options.hot_pixels else none
+            judge_alone(mean, undecided, passed, self._known)
         self._pixels.repair(mean, has_rays=len(compared) < 2 or not rays)
         spectrum = block.spectrum(mean)
         if alone and block.variances is None:  # a fit must know that its sigma is only an estimate

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from ramand.analysis import PointFlag
 from ramand.analysis.calibration.calibration import fit_calibration
+from ramand.analysis.cleaning.stream import Cleaner
 from ramand.daemon.offline.file_analysis import FileRecipe, analyse_frames
 from ramand.daemon.pipeline.pipeline import Pipeline
 from ramand.daemon.settings.load import parse_config
@@ -231,3 +232,27 @@ def test_nor_does_a_dip_with_sloping_sides():
             result.fits[0].result.peaks for result in alone([clean, clean.replace(y=clean.y - dip)])
         )
         assert all(abs(a.height - b.height) < 2 * a.height_err for a, b in zip(true, found, strict=True))
+
+
+def test_a_crowded_map_keeps_its_lines_and_flags_the_rays_that_it_keeps():
+    """Two phases mix at random, so that a point's neighbours predict it poorly."""
+    rng = np.random.default_rng(0)
+    phases = [
+        400
+        + sum(band(rng.uniform(30, 990), rng.uniform(5, 25), 10 ** rng.uniform(2.3, 4)) for _ in range(20))
+        for _ in range(2)
+    ]
+    cleaner, gone = Cleaner(), []
+    for k in range(400):
+        light = rng.uniform(0.2, 1, 2) @ phases
+        if k % 2:
+            place = rng.uniform(30, 990)
+            light += band(place, rng.uniform(1.2, 3), np.sqrt(light[round(place)]) * 8 * 37.5 ** rng.random())
+        run = exposure(rng, light)
+        planted, rays = (run, []) if k % 2 else plant_rays(rng, run, 1)
+        clean = cleaner.clean([planted.replace(sigma=None)], may_repeat=False)
+        assert rays or clean.usable[round(place)]
+        for points, heights in rays:
+            gone.append((clean.y - run.y)[points].max() < 0.2 * heights.max())
+            assert clean.flags[points].any()
+    assert np.mean(gone) >= 0.95
