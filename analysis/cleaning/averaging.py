@@ -81,17 +81,21 @@ def sort_order(x: FloatArray) -> Order:
 
 
 def noise_between(runs: FloatArray) -> NoiseModel | None:
-    """The noise of one run, from the differences of successive ones. None if they do not differ."""
+    """The noise of one run, from its difference from the one before. None if they do not differ."""
+    if runs.shape[1] < MIN_POINTS:
+        return None
     pairs = list(pairwise(runs))[:: -(-(len(runs) - 1) // _NOISE_PAIRS)]
     differences, levels = np.empty((2, len(pairs), runs.shape[1]))
     for row, (earlier, later) in enumerate(pairs):
         model = earlier.copy()
         gain = match_brightness(model, later)
-        differences[row] = (later - model) / np.hypot(1, gain)
+        # On a map one run may be far noisier than the next, so the later one gets only its share.
+        own, other = (np.median(np.abs(np.diff(run, 2))) for run in (later, earlier))
+        differences[row] = (later - model) / np.hypot(1, gain * (other / own if own and other else 1))
         # A ray must not raise the level. Nor may noise lower it, or dim points would seem the noisiest.
         change = np.abs(later - model)
         rays = np.maximum(change - _RAY_SIGMAS * MAD_TO_SIGMA * np.median(change), 0)
-        levels[row] = smoothed((earlier + later - rays) / 2)
+        levels[row] = smoothed((model + later - rays) / 2)
     changed = np.array([(earlier != later).any() for earlier, later in pairs])
     measured = np.flatnonzero(~padding(runs.sum(axis=0)))
     if not changed.any() or measured.size < MIN_POINTS:

@@ -30,26 +30,35 @@ class NoiseTracker:
             return None
         self._age_runs += new_runs
         if self._model is not None:
-            if self._has_changed(self._model, series):
+            roughness, span = _noise_statistics(self._model, series)
+            is_old = self._age_runs >= (_REFIT_RUNS if self._fitted_runs >= KEPT_RUNS else self._fitted_runs)
+            if self._is_usual(roughness, series):
+                if not is_old and span <= _SPAN_CHANGE * self._span:
+                    return self._model
+            # Bright and dim runs together show the detector's own law, which then holds for a whole map.
+            elif (wider := self._refit(series)) and self._is_usual(
+                _noise_statistics(wider, series)[0], series
+            ):
+                return wider
+            else:
                 self._steady_runs = new_runs  # the earlier runs had another noise
-            elif self._age_runs < (_REFIT_RUNS if self._fitted_runs >= KEPT_RUNS else self._fitted_runs):
-                return self._model
-        series = series[-max(self._steady_runs, 2) :]
-        self._model, self._fitted_runs, self._age_runs = noise_between(series), self._steady_runs, 0
-        if self._model is not None:
-            self._roughness, self._span = _noise_statistics(self._model, series)
+        if model := self._refit(series):
+            self._roughness, self._span = _noise_statistics(model, series)
+        return model
+
+    def _refit(self, series: FloatArray) -> NoiseModel | None:
+        self._model = noise_between(series[-max(self._steady_runs, 2) :])
+        self._fitted_runs, self._age_runs = self._steady_runs, 0
         return self._model
 
-    def _has_changed(self, model: NoiseModel, series: FloatArray) -> bool:
-        roughness, span = _noise_statistics(model, series)
+    def _is_usual(self, roughness: float, series: FloatArray) -> bool:
         change = max(_ROUGHNESS_CHANGE, 1 + 6 / series.shape[1] ** 0.5)
-        is_as_rough = self._roughness / change <= roughness <= self._roughness * change
-        return not is_as_rough or span > _SPAN_CHANGE * self._span
+        return self._roughness / change <= roughness <= self._roughness * change
 
 
 def _noise_statistics(model: NoiseModel, series: FloatArray) -> tuple[float, float]:
     level = np.minimum(series[-1], series[-2])
-    return roughness_and_span(series[-1], level, variance_at(level, model))
+    return roughness_and_span(series[-1], level, variance_at(series[-1], model))
 
 
 @strict_lean_kernel

@@ -9,7 +9,7 @@ from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.core.errors import InputError
 from ramand.analysis.core.point_arrays import PointFlag
 from ramand.analysis.core.spectrum import Spectrum
-from support.exposures import TEN_BANDS, band, exposure, flagged, line
+from support.exposures import PIXELS, TEN_BANDS, band, exposure, flagged, line
 
 HOT = [1, 200, 565, 800]
 
@@ -120,3 +120,14 @@ def test_a_weak_hot_pixel_is_told_from_a_weak_line_after_some_spectra(may_repeat
     means = [cleaner.clean([exposure(rng, lit)], may_repeat=may_repeat) for _ in range(80)]
     assert all(mean.usable[700] for mean in means)
     assert all(flagged(mean, PointFlag.BAD_PIXEL) == {500} for mean in means[17:])
+
+
+@pytest.mark.parametrize("bands_follow", [False, True])
+@pytest.mark.parametrize("brightness", ["spots", "random"])
+def test_each_point_of_a_map_has_its_own_noise(brightness, bands_follow):
+    rng, cleaner = np.random.default_rng(0), Cleaner()
+    factors = np.where(rng.random(80) < 0.1, 100, 1) if brightness == "spots" else 100 ** rng.random(80)
+    for k, factor in enumerate(factors):
+        light = 100 * factor * (1 + np.sin(PIXELS / 300) / 2) + TEN_BANDS / 20 * factor**bands_follow
+        clean = cleaner.clean([Spectrum(PIXELS, rng.poisson(light) + 600.0)], may_repeat=False)
+        assert not k or np.median(clean.sigma / np.sqrt(light)) == pytest.approx(1, abs=0.25)
