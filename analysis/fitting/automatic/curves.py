@@ -98,7 +98,8 @@ def are_distinct_widths(a: Curve, b: Curve) -> bool:
 def share_a_top(a: Curve, b: Curve) -> bool:
     """Whether two curves make one maximum, and neither is a mere line on the other."""
     narrow, broad = sorted((a.fwhm, b.fwhm))
-    reach = _CENTRED * (narrow if are_distinct_widths(a, b) else min(broad, 2 * narrow))
+    top = narrow * min(max(2 * _DISTINCT_WIDTHS * narrow / broad, 1), 2)  # the more unlike, the more centred
+    reach = _CENTRED * min(broad, top)
     return abs(a.position - b.position) < reach and broad < _DISTINCT_WIDTHS**2 * narrow
 
 
