@@ -58,7 +58,7 @@ _MAXIMA = _in("core.maxima", fill_maxima="f1 f1 f f2")
 FITTING: tuple[Batch, ...] = (
     _in(
         "fitting.kernels.marquardt",
-        minimise="i f1 f1 f1 i1 i1 f2 i1 i1 f2 f2 i2 f2 f2 f2 f1 f1 f1 f2 f i f f",
+        minimise="i f1 f1 f1 i1 i1 f2 i1 i1 f2 f2 i2 f2 f2 f2 f1 f1 f1 f2 f i f f f",
     ),
     _in("fitting.kernels.normal", add_curves="f1 i1 i1 f1 f2 f2 f1")
     + _in(

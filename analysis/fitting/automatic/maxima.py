@@ -165,10 +165,8 @@ def _onset(y: FloatArray, weights: FloatArray, reach: int) -> tuple[int, ...]:
     is_steep = _EDGE_LASTS * width < min(lit_points, y.size / 7)
     first, last = max(foot - 2 * width, 0), shoulder + 3 * width
     before, after, later = floor.take([first, last, 2 * last - first], mode="clip")
-    is_level = max(later - after, 0) < _STILL_RISING * (after - before) and rise > 2 * _EDGE_SHARE * np.ptp(
-        floor
-    )
-    is_step = is_level or before < _SHADED * after
+    is_level = max(later - after, 0) < _STILL_RISING * (after - before)
+    is_step = before < _SHADED * after or (is_level and rise > 2 * _EDGE_SHARE * np.ptp(floor))
     return (first, last) if was_dark and stays_lit and is_steep and is_step else ()
 
 

@@ -29,7 +29,7 @@ from .model import BandModel, SeriesNoise
 from .residual import Leftover
 from .weights import detail_noise, with_allowance, with_shot_noise
 
-_TOLERANCE, _LAST_FALL = 0.1, 4.0  # Marquardt's, in chi-square for each parameter
+_TOLERANCE, _LAST_FALL, _MOST_CURVATURE = 1.0, 2.0, 2.0  # Marquardt's; the second is for each parameter
 _MAX_STEPS = 200
 _TALL = 0.1  # of the range of y: a lone curve of a series is a band from there, whatever it was at first
 _NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
@@ -163,4 +163,4 @@ def _solved(model: BandModel, layout: Layout, on_axis: OnAxis, points: Points, s
         penalty=problem.penalty / median_sigma(points),
         restraints=restraints,
     )
-    return marquardt(problem, _TOLERANCE * start.size, _MAX_STEPS, _LAST_FALL * start.size, 1e-6)
+    return marquardt(problem, _TOLERANCE, _MAX_STEPS, _LAST_FALL * start.size, 1e-6, _MOST_CURVATURE)

@@ -37,12 +37,10 @@ def _eliminate(rows: FloatArray, j: int, i: int, start: int, factor: FloatArray)
 
 
 @inner_kernel
-def factorise(
-    normal: FloatArray, scale: FloatArray, damping: float, damped: int, factor: FloatArray
-) -> IndexArray:
+def factorise(normal: FloatArray, scale: FloatArray, dampings: FloatArray, factor: FloatArray) -> IndexArray:
     """Factorise `scale * normal * scale` with a unit diagonal; return where each row starts.
 
-    The first `damped` of the diagonal are raised by `damping`. A scale of 0 takes a parameter out.
+    The diagonal is raised by `dampings`. A scale of 0 takes a parameter out.
     """
     size = scale.size
     first, first_in_block = np.empty(size, np.intp), np.empty(size, np.intp)
@@ -56,7 +54,7 @@ def factorise(
         row, block = factor[j], j - j % _BLOCK
         for i in between(block, size):
             row[i] = normal[i, j] * scale[i] * scale[j] if first[i] <= j else 0.0
-        row[j] = 1.0 + damping * (j < damped) + RIDGE
+        row[j] = 1.0 + dampings[j] + RIDGE
         for i in range(block, size, _BLOCK):
             _eliminate(factor, j, i, max(first[j], first_in_block[i]), factor)
         inverse = 1.0 / math.sqrt(max(row[j], RIDGE))

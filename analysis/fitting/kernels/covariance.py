@@ -35,7 +35,7 @@ def _fill_root(normal: FloatArray, lower: FloatArray, upper: FloatArray, root: F
     for i in range(size):
         if lower[i] < upper[i] and normal[i, i] > 0.0:
             scale[i] = 1.0 / math.sqrt(normal[i, i])
-    invert(factor, factorise(normal, scale, 0.0, size, factor), inverse)
+    invert(factor, factorise(normal, scale, np.zeros(size), factor), inverse)
     for i in range(size):
         row, unit = root[i], scale[i]
         for j in range(size):

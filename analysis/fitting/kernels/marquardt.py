@@ -19,6 +19,8 @@ _LIGHT_DAMPING = 1e-3  # up to which a step shows what is left to gain
 _ROUNDING = 1e-26  # the share of the squared data that rounding alone may leave in chi-square
 _WIDTH_FACTOR = 3.0  # the most that a width changes in one step
 _PIN_ROUNDS = 4  # of pinning parameters to their limits, in one step
+_POOR_GAIN = 0.8  # of the predicted fall, below which the normal matrix is taken to lack curvature
+_LEAST_MOVE = 0.01  # in FWHM: a step that shows how much
 _FINE_CUT, _ROUGH_CUT = 5e-4, 4e-3  # of the derivatives' ends, in the normal matrix
 _ROUGH_TOLERANCE = 0.01  # from which the rough cut is used
 
@@ -42,8 +44,7 @@ def _confine(
 def _propose(
     normal: FloatArray,
     gradient: FloatArray,
-    damping: float,
-    damped: int,
+    dampings: FloatArray,
     values: FloatArray,
     least: FloatArray,
     most: FloatArray,
@@ -61,7 +62,7 @@ def _propose(
             scale[i] = 1.0 / math.sqrt(normal[i, i])
     possible_fall = 0.0
     for _ in range(_PIN_ROUNDS):
-        first = factorise(normal, scale, damping, damped, factor)
+        first = factorise(normal, scale, dampings, factor)
         for i in range(size):
             step[i] = wanted[i] * scale[i]
         solve_lower(factor, first, step)
@@ -83,13 +84,50 @@ def _propose(
 
 @lean_inner_kernel
 def _predicted_fall(
-    normal: FloatArray, gradient: FloatArray, values: FloatArray, trial: FloatArray, step: FloatArray
+    normal: FloatArray,
+    gradient: FloatArray,
+    curvatures: FloatArray,
+    values: FloatArray,
+    trial: FloatArray,
+    move: FloatArray,
+    expected: FloatArray,
 ) -> float:
+    """Also fills in the `move` to the trial, and the gradient that the normal matrix has `expected` there."""
     fall = 0.0
     for i in range(values.size):
-        step[i] = trial[i] - values[i]
-        fall += step[i] * (2.0 * (gradient[i] - dot(step[:i], normal[i])) - normal[i, i] * step[i])
+        move[i] = trial[i] - values[i]
+        before, own = dot(move[:i], normal[i]), normal[i, i] * move[i]
+        fall += move[i] * (2.0 * (gradient[i] - before) - (1.0 + curvatures[i]) * own)
+        expected[i] = gradient[i] - before - own
+        add_scaled(expected[:i], -move[i], normal[i])
     return fall
+
+
+@lean_inner_kernel
+def _learn_curvatures(
+    offsets: IndexArray,
+    values: FloatArray,
+    move: FloatArray,
+    expected: FloatArray,
+    gradient: FloatArray,
+    normal: FloatArray,
+    gain: float,
+    most: float,
+    curvatures: FloatArray,
+) -> None:
+    """From the last move, the curvature that the normal matrix lacks in each position and width.
+
+    It leaves out the residual, which matters for a faint band. That would swing to and fro, and the damping
+    that stopped it would slow all the others.
+    """
+    for k in range(offsets.size - 1):
+        for i in range(offsets[k] + POSITION, offsets[k] + FWHM + 1, FWHM):
+            is_shown = abs(move[i]) > _LEAST_MOVE * values[offsets[k] + FWHM] and normal[i, i] > 0.0
+            if is_shown and (gain < _POOR_GAIN or curvatures[i] > 0.0):
+                lacking = (expected[i] - gradient[i]) / (move[i] * normal[i, i])
+                curvatures[i] = min(max(lacking, 0.0), most)
+            else:
+                curvatures[i] = 0.0
 
 
 @lean_inner_kernel
@@ -162,6 +200,7 @@ def minimise(
     max_steps: int,
     last_fall: float,
     first_damping: float,
+    most_curvature: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, float, bool, FloatArray]:
     """Minimise chi-square with the penalty and restraints, until under `tolerance` of its mean is to gain.
 
@@ -179,7 +218,8 @@ def minimise(
         rounding += _ROUNDING * squared(y[i] * weights[i])
     trial, signal, residual, gradient, converged = values.copy(), y, y, values, False
     objective, predicted, damping, growth = np.inf, np.inf, first_damping, 2.0
-    is_last, cut = False, _ROUGH_CUT if tolerance >= _ROUGH_TOLERANCE else _FINE_CUT
+    move, expected, curvatures, dampings = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    gain, is_last, cut = 1.0, False, _ROUGH_CUT if tolerance >= _ROUGH_TOLERANCE else _FINE_CUT
     for step in range(max_steps + 1):
         _follow_ties(ties, trial)
         trial_signal = np.zeros(x.size)
@@ -207,17 +247,22 @@ def minimise(
             )
             _add_restraints(restraints, values, gradient, normal)
             fold_ties(ties, gradient, normal)
+            _learn_curvatures(
+                offsets, values, move, expected, gradient, normal, gain, most_curvature, curvatures
+            )
         if not objective < np.inf or max_steps == 0:
             break
         least, most = lower.copy(), upper.copy()
         _confine(kinds, offsets, values, least, most)
         _confine(curved_kinds, curved_offsets, values, least, most)
-        trial, possible_fall = _propose(normal, gradient, damping, damped, values, least, most, factor)
+        for i in range(size):
+            dampings[i] = damping * (i < damped) + curvatures[i]
+        trial, possible_fall = _propose(normal, gradient, dampings, values, least, most, factor)
         # Heavy damping hides what is left to gain, unless bolder steps have just failed.
         is_reliable, mean = damping <= _LIGHT_DAMPING or not accepted, objective / x.size
         converged = is_reliable and possible_fall <= tolerance * mean + rounding
         is_last = damping <= _LIGHT_DAMPING and possible_fall <= last_fall * mean
         if converged and not is_last:
             break
-        predicted = _predicted_fall(normal, gradient, values, trial, np.empty(size))
+        predicted = _predicted_fall(normal, gradient, curvatures, values, trial, move, expected)
     return values, signal, residual, normal, objective, converged, gradient

@@ -241,13 +241,17 @@ def marquardt(
     max_steps: int = MAX_STEPS,
     last_fall: float = 0.0,
     damping: float = FIRST_DAMPING,
+    most_curvature: float = 0.0,
 ) -> Solution:
     """Solve by Levenberg-Marquardt, to within about sqrt(tolerance) standard errors of the minimum.
 
     A step that has less than `last_fall` of chi-square to gain is the last, if it gains as predicted.
-    It is cheap, as it leaves `normal` as it was. `damping` is that of the first step.
+    It is cheap, as it leaves `normal` as it was. `damping` is that of the first step. A position or width
+    that overshoots gets up to `most_curvature` times its own curvature more, which suits faint bands.
     """
-    return _finite(_minimised(problem, problem.values, tolerance, max_steps, last_fall, damping)[0])
+    return _finite(
+        _minimised(problem, problem.values, tolerance, max_steps, last_fall, damping, most_curvature)[0]
+    )
 
 
 def solution_at(problem: Problem, values: FloatArray, converged: bool) -> Solution:
@@ -272,6 +276,7 @@ def _minimised(
     steps: int,
     last_fall: float = 0.0,
     damping: float = FIRST_DAMPING,
+    most_curvature: float = 0.0,
 ) -> tuple[Solution, FloatArray]:
     (x, y, weights, *_), (ties, lower, upper) = problem.points, problem.constraints
     if problem.ties:
@@ -281,7 +286,9 @@ def _minimised(
     values = np.ascontiguousarray(values, np.float64)
     arrays = x, y, weights, *curves, *backgrounds, ties, lower, upper, values
     rows = scratch_rows(values.size, x.size)
-    ending = minimise(add_curves_address(), *arrays, rows, tolerance, steps, last_fall, damping)
+    ending = minimise(
+        add_curves_address(), *arrays, rows, tolerance, steps, last_fall, damping, most_curvature
+    )
     return Solution(problem, *ending[:-1]), ending[-1]
 
 
