@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 from matplotlib.image import imread
-from scipy import ndimage
+from scipy.signal import savgol_filter
 
 from ramand.analysis import read_spectra
 from ramand.daemon.results import Results
@@ -20,7 +20,7 @@ def by_hand(frame, centre, reach=90):
     """The height and the FWHM of a band, above the line through its feet."""
     near = frame.select(abs(frame.x - centre) < reach).ascending()
     feet = abs(near.x - centre) > reach - 15
-    band = ndimage.uniform_filter1d(near.y - np.polyval(np.polyfit(near.x[feet], near.y[feet], 1), near.x), 3)
+    band = savgol_filter(near.y - np.polyval(np.polyfit(near.x[feet], near.y[feet], 1), near.x), 11, 2)
     return band.max(), np.gradient(near.x)[band > band.max() / 2].sum()
 
 
@@ -38,10 +38,10 @@ def test_from_a_real_map_to_images_clusters_and_a_mean(lab):
     with Results(lab.folder / "maps.db") as results:
         ratio = results.map(1, derived="2D/G").values.ravel()
         width = results.map(1, near=2700, within=30, quantity="fwhm").values.ravel()
-    np.testing.assert_allclose(ratio, ratios, rtol=0.3)
+    np.testing.assert_allclose(ratio, ratios, rtol=0.2)
     # A line through its feet cuts 5 % off the width of a Lorentzian.
     np.testing.assert_allclose(width, 1.05 * widths, rtol=0.15)
-    assert np.histogram(ratio, [0, 1.1, 3.4, 6])[0].tolist() == [2, 1, 33]
+    assert np.histogram(ratio, [0, 1.1, 3, 5])[0].tolist() == [2, 1, 33]
 
     assert any("slices of a gradual change" in said for said in printed.values())
     clusters = pandas.read_csv(lab.folder / "clusters.csv")["cluster"]

@@ -1,7 +1,7 @@
 """A stored measurement: it is learned as a whole, and then each spectrum is measured on its own."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ from .auto_fit import measure
 from .curves import CLEAR_SCORE
 from .extend import adapted, extend
 from .measure import Fit, fit_bands
-from .model import BandModel, with_curve
+from .model import Band, BandModel, with_curve
 from .report import Measured, report
 from .series import followed, for_series, shows_another_sample, with_leftover_known
 from .strays import strays_of
@@ -27,6 +27,7 @@ from .weights import points_of
 
 _UNLIKE = 0.02  # of their detail's power, by which alike spectra may differ: a drift of a tenth of a FWHM
 _SAME_WEIGHT = 1.3  # the ratio by which two estimates of the noise at a point may differ
+_SETTLING_ROUNDS, _FAULT_SCORE = 3, 0.8 * CLEAR_SCORE  # the second takes in the flanks of a clear leftover
 _AS_IF_AVERAGED = 4  # a mean is judged as one of at most so many, as no spectrum would show fainter bands
 
 
@@ -86,7 +87,7 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
         points, sample, found = points_of(mean), len(examples), None
         if likeness[chosen, nearest] > -2:
             model = _placed(
-                replace(latest[samples[nearest]], last_number=last_number), examples[nearest].model
+                replace(latest[samples[nearest]], last_number=last_number), examples[nearest].model.bands
             )
             found = model.covers(points, mean.unit) and _explained(
                 model, points, is_mean=len(group.spectra) > 1
@@ -128,29 +129,37 @@ def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit,
 
 
 def _settled(model: BandModel, example: Example) -> BandModel:
-    """The finished model at an example, whose widths may only have made up for bands that were found later.
+    """The finished model at an example, whose curves may only have made up for bands that were found later.
 
-    The widths of merged bands are part of what defines their areas, so all examples share them if they can.
+    The places and widths of merged bands are part of what defines their areas. So all examples share them,
+    but for a common drift, and a band keeps the example's own only where the fit fails without.
     """
-    own = _placed(model, example.model)
-    fwhms = {band.number: band.curve.fwhm for band in model.bands}
-    shared = own.with_bands(with_curve(b, replace(b.curve, fwhm=fwhms[b.number])) for b in own.bands)
-    if shared == own:
-        return own
-    fit = fit_bands(shared, example.points, is_mean=True)
-    return followed(fit) if fit.scores.max() < CLEAR_SCORE else own
+    own = {band.number: band.curve for band in example.model.bands}
+    moves = [own[band.number].position - band.curve.position for band in model.bands if band.number in own]
+    drift = float(np.median(moves or 0))
+    model = model.with_bands(
+        with_curve(b, replace(b.curve, position=b.curve.position + drift)) for b in model.bands
+    )
+    for _ in range(_SETTLING_ROUNDS):
+        fit = fit_bands(model, example.points, is_mean=True)
+        if fit.scores.max() < CLEAR_SCORE:
+            return followed(fit)
+        faults = np.r_[fit.points.x[fit.leftover.scores > _FAULT_SCORE], [top.position for top in fit.missed]]
+        model = _placed(
+            model, (b for b in example.model.bands if (abs(faults - b.curve.position) < b.curve.fwhm).any())
+        )
+    return model
 
 
-def _placed(model: BandModel, like: BandModel) -> BandModel:
-    """The model with the places and widths that its bands have in an earlier one."""
-    curves = {band.number: band.curve for band in like.bands}
-    bands = (
+def _placed(model: BandModel, earlier: Iterable[Band]) -> BandModel:
+    """The model with the places and widths that some of its bands had earlier."""
+    curves = {band.number: band.curve for band in earlier}
+    return model.with_bands(
         with_curve(band, replace(band.curve, position=curve.position, fwhm=curve.fwhm))
         if (curve := curves.get(band.number))
         else band
         for band in model.bands
     )
-    return replace(model, bands=tuple(sorted(bands, key=lambda band: band.curve.position)))
 
 
 def _most_alike(examples: Sequence[Example], points: Points, unit: str) -> Example | None:
