@@ -107,13 +107,19 @@ def test_a_band_that_drifts_by_many_widths_is_one_peak_with_one_area_in_a_file()
     assert [peak.area for peak, _ in found] == pytest.approx([Band(0, 3000, 10).area] * 150, rel=0.06)
 
 
-def test_areas_from_a_file_do_not_step_where_a_reaction_changes_the_bands_around_them():
+@pytest.mark.parametrize(
+    ("names", "position"),
+    [
+        (("Citric Acid Monohydrate", "KH2PO4", "methanol"), 1167),
+        (("Hydrocortisone", "lactose", "4-Acetylpyridine"), 1644),
+    ],
+)
+def test_areas_from_a_file_do_not_step_where_a_reaction_changes_the_bands_around_them(names, position):
     x, left = np.arange(300, 1900, 1.5), np.exp(-np.arange(300) / 100)
-    names = "Citric Acid Monohydrate", "KH2PO4", "methanol"
     pure = [read_spectra(real_file(f"library/{name}.csv"))[0] for name in names]
     pure = np.array([np.interp(x, each.x[each.usable], each.y[each.usable]) for each in pure])
     light = np.c_[left, 1 - left, np.ones(300)] @ (10_000 * pure / pure.max(axis=1, keepdims=True))
     light += 1000 + np.outer(left**1.25, 4000 * (1.2 - np.linspace(-0.6, 0.4, x.size) ** 2))
     found = stored([Spectrum(x, y.astype(float)) for y in np.random.default_rng(0).poisson(light)])
-    areas = np.array([nearest(peaks, 1167, 6).area for peaks in found[:100]]) / left[:100]
+    areas = np.array([nearest(peaks, position, 6).area for peaks in found[:100]]) / left[:100]
     assert np.abs(np.diff(np.log(areas))).max() < 0.15

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from ramand.analysis import InputError, PointFlag, Spectrum, auto_fit
+from support.data import real_file
 from support.following import Following
 from support.scenes import Band, Scene, fluorescent_scene, one_peak_per_band
 
@@ -102,6 +103,13 @@ def test_the_flank_of_fluorescence_is_no_filter_edge(rng):
     result = auto_fit(scene.observe(rng))
     assert one_peak_per_band(scene, result)
     assert not any("on-edge" in peak.flags for peak in result.peaks)
+
+
+def test_nor_is_a_small_rise_of_bright_light_under_the_first_bands():
+    x, frames = (np.load(real_file("../corpus/series/activation.npz"))[name] for name in "xy")
+    for y in frames[20:200:30].astype(float):
+        positions = np.array([peak.position for peak in auto_fit(Spectrum(x, y, unit="cm-1")).peaks])
+        assert all(abs(positions - band).min() < 5 for band in (242, 267))
 
 
 @pytest.mark.parametrize(("position", "fwhm"), [(260, 40), (300, 120), (350, 250)])

@@ -12,9 +12,13 @@ from ramand.analysis.cleaning.stream import Cleaner
 from ramand.analysis.fitting.automatic.auto_fit import measure
 from ramand.analysis.fitting.automatic.extend import extend
 from ramand.analysis.fitting.automatic.live import LiveFitter
+from ramand.analysis.fitting.automatic.measure import fit_bands
+from ramand.analysis.fitting.automatic.weights import points_of
+from ramand.analysis.fitting.methods.problem import marquardt
 from support.data import real_file
 from support.following import Following
 from support.scenes import Band, cramer_rao, fluorescent_scene, match, one_peak_per_band
+from support.tissue import tissue
 
 SILICON = "silicon_100frames_witec.txt"
 
@@ -279,3 +283,13 @@ def test_bands_that_move_from_point_to_point_of_a_strained_sample_are_no_doublet
             result = stream.fit(now.observe(rng))
             wrong += not one_peak_per_band(now, result) or any(p.profile == "composite" for p in result.peaks)
     assert wrong == 0
+
+
+def test_the_fits_of_a_series_with_faint_bands_end_at_their_minimum():
+    rng, fitter, excess = np.random.default_rng(0), LiveFitter(), []
+    for spectrum in tissue(rng)[:60]:
+        fitter.fit(spectrum)
+        solution = fit_bands(fitter.models[0], points_of(spectrum)).solution
+        best = marquardt(solution.problem._replace(values=solution.values), 1e-4)
+        excess.append(solution.objective - best.objective)
+    assert np.mean(excess) < 1  # one error, if it were all in one value
