@@ -20,7 +20,7 @@ _DIP_SIGMAS = 7.5  # its least depth
 _FLANK_POINTS = 6  # on each side of it, which must lie near one straight line:
 _LEVEL_SIGMAS, _LEVEL_SHARE = 2.5, 0.12  # within so many sigmas, plus this share of the depth
 _QUIET_POINTS = 48  # within which nothing else falls far below them, as it would beside crowded bands
-_WING_SIGMAS = 1.5  # it ends where its sides rise by less over two points
+_WING_SIGMAS = 1.5  # it ends where its sides rise by less over four points
 
 
 def dip_points(y: FloatArray, sigma: FloatArray) -> BoolArray:
@@ -97,7 +97,7 @@ def _mark_dip(
     for side in (-1, 1):
         for step in range(0, side * (reach + 1), side):
             shortfall = level + slope * step - y[bottom + step]
-            rise = y[bottom + step + 2 * side] - y[bottom + step] - 2 * side * slope
+            rise = y[bottom + step + 4 * side] - y[bottom + step] - 4 * side * slope
             if shortfall < depth / 2 and min(shortfall / 2, rise) < _WING_SIGMAS * noise:
                 break
             low[bottom + step] = True

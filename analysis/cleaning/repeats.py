@@ -41,6 +41,8 @@ _STEP_SHARE = 0.3  # the least step at a ray's edge, where bands change
 _MOVING_SHARE = 0.4  # a larger rise and dip between two other runs show a moving band
 _RECURRING_SHARE = 0.15  # of its sum of squares: a run that differs by less has the same feature
 _RECURRING_NOISE = 3.0  # variances for each point, by which it may differ besides
+_MOST_BRIGHTENING = 10.0  # how many times itself a predicted line may gain
+_GOOD_FIT = 2.5  # reduced chi-square
 _SHAPE_ERROR = 0.05  # a band's shot noise, and how far it is from a pseudo-Voigt
 
 
@@ -224,6 +226,8 @@ def _remove_event(
         return False
     if _is_shift(event, model[start:stop], first, last, noise):
         return False
+    if _is_brighter(event, model[start:stop], first, last, noise):
+        return False
     if runs.shape[0] > 2 and _band_moves(runs, run, start + first, start + last, event[top], noise):
         return False
     for other in (run - 1, run + 1):
@@ -295,13 +299,11 @@ def _is_ray(
         return False
     if model_bend > _FLICKER * height:
         return False
-    on_a_band = event[band_top] > _ON_BAND_SHARE * height and model[top] - low > _ON_BAND_SHARE * height
-    if on_a_band and model_bend > max(_SHARP * band_height, bend, 10 * noise):
-        return False  # a narrow line flickers, and its change is as sharp as it is
     if first == last or bend > _SHARP * height + 4 * noise:
         return True
     if abs(base) > max(3 * noise, _BROAD_SHARE * height):
         return False  # the top of a broad change
+    on_a_band = event[band_top] > _ON_BAND_SHARE * height and model[top] - low > _ON_BAND_SHARE * height
     if (
         on_a_band
         and band_height > _BAND_SHARE * height
@@ -367,6 +369,29 @@ def _is_shift(event: FloatArray, model: FloatArray, first: int, last: int, noise
         left = event[i] - product / norm * (model[i + 1] - model[i - 1]) / 2
         total, height = total + left, max(height, left)
     return bool(max(height, _AREA_WEIGHT * total / np.sqrt(last - first + 1)) < RAY_SIGMAS * noise)
+
+
+@strict_lean_kernel
+def _is_brighter(event: FloatArray, model: FloatArray, first: int, last: int, noise: float) -> bool:
+    """Whether the event has the shape of a line that the prediction has there."""
+    start, stop, product, norm = max(first - 2, 0), min(last + 2, event.size - 1), 0.0, 0.0
+    for i in range(start + 1, stop):
+        line = _above_chord(model, start, stop, i)
+        product, norm = product + line * _above_chord(event, start, stop, i), norm + line * line
+    if not (norm > (RAY_SIGMAS * noise) ** 2 and 0 < product < _MOST_BRIGHTENING * norm):
+        return False
+    gain, chi2 = product / norm, 0.0
+    # The brighter line has more shot noise, and the prediction's own noise is scaled up with it.
+    variance = noise * noise * (1 + gain + gain * gain / REFERENCE_RUNS)
+    for i in range(start + 1, stop):
+        line = gain * _above_chord(model, start, stop, i)
+        chi2 += (_above_chord(event, start, stop, i) - line) ** 2 / (variance + (_SHAPE_ERROR * line) ** 2)
+    return bool(chi2 < _GOOD_FIT * (stop - start))
+
+
+@strict_lean_kernel
+def _above_chord(y: FloatArray, start: int, stop: int, i: int) -> float:
+    return float(y[i] - y[start] - (y[stop] - y[start]) * (i - start) / (stop - start))
 
 
 @strict_lean_kernel

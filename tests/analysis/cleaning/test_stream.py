@@ -131,3 +131,16 @@ def test_each_point_of_a_map_has_its_own_noise(brightness, bands_follow):
         light = 100 * factor * (1 + np.sin(PIXELS / 300) / 2) + TEN_BANDS / 20 * factor**bands_follow
         clean = cleaner.clean([Spectrum(PIXELS, rng.poisson(light) + 600.0)], may_repeat=False)
         assert not k or np.median(clean.sigma / np.sqrt(light)) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_narrow_lines_that_flicker_each_in_its_own_way_are_no_rays(count):
+    rng, cleaner = np.random.default_rng(0), Cleaner()
+    places = 110.3 + 100.1 * np.arange(8)
+    lines = np.array(
+        [line(place, fwhm, 2000) for place, fwhm in zip(places, np.linspace(1.3, 2.7, 8), strict=True)]
+    )
+    for _ in range(60):
+        runs = [exposure(rng, TEN_BANDS + rng.uniform(0.3, 1.7, 8) @ lines) for _ in range(count)]
+        flags = cleaner.clean(runs).flags[places.round().astype(int)]
+        assert not (flags & (PointFlag.SPIKE | PointFlag.RUN_REJECTED)).any()
