@@ -130,6 +130,12 @@ def likeliest_background(
     return replace(background, roughness=tuple(sizes[:count].tolist()), wiggles=tuple(sizes[count:].tolist()))
 
 
+def suppler_of(old: Background, new: Background) -> Background:
+    """Everywhere the suppler of the two, as earlier spectra may need all that the old one has."""
+    roughness, wiggles = map(max, old.roughness, new.roughness), map(max, old.wiggles, new.wiggles)
+    return replace(old, roughness=tuple(roughness), wiggles=tuple(wiggles))
+
+
 def strain(background: Background, solution: Solution) -> float:
     """In standard errors, how much more the data bend the main spline than its roughness expects."""
     first, penalty = solution.problem.offsets[-1], solution.problem.penalty[: len(background.roughness)]

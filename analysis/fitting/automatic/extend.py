@@ -12,7 +12,7 @@ from ramand.analysis.fitting.model.curves import Curve
 from ramand.analysis.fitting.model.points import Points
 
 from . import curves as rules
-from .background import stiff_background
+from .background import likeliest_background, median_sigma, stiff_background, suppler_of
 from .curves import FANO, SKEWED, VOIGT
 from .draft import Draft
 from .lone import with_shares
@@ -26,6 +26,7 @@ from .weights import points_of
 
 _FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
 _FEWEST_FRINGES = 4  # that were taken for bands, if a ripple is to be believed after all
+_RELAXING_ROUNDS = 3
 _RESPONSE = 0.03  # of the light: how unevenly a detector may respond on the scale of a broad band
 
 
@@ -48,6 +49,23 @@ def extend(model: BandModel | None, spectrum: Spectrum, first_number: int = 1) -
     facts = (rules.NEW_SCORE,) * (len(background.roughness) + 1), first_number - 1 + len(bands), ripple
     model = BandModel(unit, points.x.size, bands, background, *facts, search.has_room)
     return with_shares(fit_bands(model, points))
+
+
+def relaxed(fit: Fit, points: Points, *, is_mean: bool = False) -> Fit:
+    """The fit with a suppler background, if fluorescence has suddenly bent it and that is all that is broad.
+
+    Until then the bands stand in for the background, and the fit says nothing about them.
+    """
+    if fit.strain < rules.CLEAR_SCORE:
+        return fit
+    new, plain = fit, [band.curve for band in fit.model.bands if band.is_plain]
+    for _ in range(_RELAXING_ROUNDS):
+        old, noise = new.model.background, new.points._replace(weights=new.points.weights / new.own_noise)
+        likeliest = likeliest_background(old, new.solution, noise, median_sigma(noise), plain, False)
+        new = fit_bands(replace(new.model, background=suppler_of(old, likeliest)), points, is_mean=is_mean)
+        if new.strain < rules.NEW_SCORE:
+            break
+    return fit if any(top.fwhm > old.segment for top in new.missed) else new
 
 
 def adapted(fit: Fit, points: Points, *, is_mean: bool = False) -> BandModel:
@@ -81,13 +99,7 @@ def extended(fit: Fit) -> BandModel:
         for band in model.bands
     ]
     bands += [replace(band, number=next(numbers)) for band in _judged(search) if not band.number]
-    # Earlier spectra may need all the suppleness that the background has.
-    old, new = model.background, draft.background
-    roughness, wiggles = (
-        tuple(map(max, old.roughness, new.roughness)),
-        tuple(map(max, old.wiggles, new.wiggles)),
-    )
-    model = replace(model.with_bands(bands), background=replace(old, roughness=roughness, wiggles=wiggles))
+    model = replace(model.with_bands(bands), background=suppler_of(model.background, draft.background))
     model = replace(model, last_number=next(numbers) - 1, is_complete=search.has_room)
     return with_fixed_shapes(model) if model.noise else model
 

@@ -15,7 +15,7 @@ from ramand.analysis.fitting.model.points import Points
 
 from .curves import CLEAR_SCORE, are_alike
 from .errors import measures_of
-from .extend import adapted, extend, extended
+from .extend import adapted, extend, extended, relaxed
 from .layout import layout_of
 from .measure import Fit, fit_bands
 from .model import BandModel
@@ -80,7 +80,10 @@ class LiveFitter:
         if model.noise is None:
             previous = self._recent[-1][0] if self._recent else spectrum
             model = self._in_place_of(model, for_series(model, previous, spectrum))
-        fit = fit_bands(model, points)
+        fit = relaxed(fit_bands(model, points), points)
+        if fit.model is not model:
+            model = self._in_place_of(model, fit.model)
+            fit = fit._replace(model=model)  # only its numbers can differ
         is_resumed = model.ripple and not self._recent  # a new calibration may have taken the ripple out
         if (is_resumed or not fit.is_explained) and shows_another_sample(fit, points):
             return None

@@ -25,6 +25,7 @@ _REACH_FWHM = 2.5  # of the line, to each side
 _BROAD = 2.0  # times its FWHM: such curves count as background
 _MUCH_BROADER = 5.0  # times its FWHM: among exact curves, only such a band can hide a valley under it
 _AS_WELL_CHI2 = 4.0  # by which it may fit worse
+_PRECISE = 0.15  # the relative error of the new area
 _LEAST_CHANGE, _MOST_CHANGE = 0.05, 2.0  # of the new area; beyond that the line has taken the band
 
 
@@ -82,5 +83,6 @@ def _above_straight_line(fit: Fit, k: int) -> Share | None:
         least < abs(own[AREA] - whole[AREA]) < _MOST_CHANGE * own[AREA]
         and local.objective < before + _AS_WELL_CHI2
     ):
-        return Share((1.0, *(own[HEIGHT:] / whole[HEIGHT:]).tolist()), local.model.peaks[0].shape)
+        factors = (1.0, *(own[HEIGHT:] / whole[HEIGHT:]).tolist())
+        return Share(factors, local.model.peaks[0].shape, bool(errors[AREA] < _PRECISE * own[AREA]))
     return None

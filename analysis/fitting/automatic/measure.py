@@ -61,6 +61,11 @@ class Fit(NamedTuple):
         return self.points._replace(y=self.solution.residual / self.solution.problem.points.weights)
 
     @property
+    def strain(self) -> float:
+        """In standard errors, how much more the points bend the background than it expects."""
+        return self.scores.item(-1)
+
+    @property
     def is_explained(self) -> bool:
         """Whether there is nothing to learn from this spectrum."""
         return not (self.scores > self.layout.score_limits).any()

@@ -17,6 +17,7 @@ class Share(msgspec.Struct, frozen=True):
 
     factors: tuple[float, ...]  # on its position, height, FWHM and area
     shape: tuple[float, ...]  # the band's own
+    is_precise: bool = True  # enough for all the spectra of a series, which may show the band far better
 
 
 class Band(msgspec.Struct, frozen=True):

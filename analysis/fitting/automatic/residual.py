@@ -51,6 +51,10 @@ class Leftover(NamedTuple):
         """The factor on the variance at each band. Clutter raises the noise, but not the allowance."""
         return (self.clutter_at(fwhm_points) ** 2 + allowance_sigmas**2) / (1 + allowance_sigmas**2)
 
+    def broad_score(self, segments: int) -> float:
+        """That of the clearest peak that is half of one of so many segments wide, or more."""
+        return float(self.scores[2 * self.widths * segments > self.scores.size].max(initial=0))
+
     def peaks(self, points: Points, least_score: float) -> list[tuple[Curve, float]]:
         """The peaks that stand apart, with their scores, the clearest first."""
         tops = np.flatnonzero(self.scores > least_score)

@@ -91,24 +91,19 @@ class Search:
 
     def add_to_known(self) -> None:
         """Add the bands that are missing. The background is loosened only if it leaves a broad misfit."""
-        draft = self.draft
-        bent = strain(draft.background, draft.solution) / draft.leftover().clutter[-1]
-        if bent > max(self._broad_score(), NEW_SCORE - 1):  # first, or curves would stand in for it
+        draft, segments = self.draft, len(self.draft.background.roughness)
+        leftover = draft.leftover()
+        bent = strain(draft.background, draft.solution) / leftover.clutter[-1]
+        if bent > max(leftover.broad_score(segments), NEW_SCORE - 1):  # first, or curves would stand in
             self._refit(may_wiggle=False)
         if self._revise(grow=True):
             draft.fit()
-        if self._broad_score() > rules.CLEAR_SCORE:
+        if draft.leftover().broad_score(segments) > rules.CLEAR_SCORE:
             self._revise(humps=True)
             draft.fit()
             self._refit(may_wiggle=True)
         draft.reweigh()
         self._prune()
-
-    def _broad_score(self) -> float:
-        """That of the clearest peak in the residual that is half a segment wide or more."""
-        draft, leftover = self.draft, self.draft.leftover()
-        is_broad = 2 * leftover.widths * len(draft.background.roughness) > draft.points.x.size
-        return float(leftover.scores[is_broad].max(initial=0))
 
     def _refit(self, *, may_wiggle: bool) -> None:
         self.draft.loosen(may_wiggle=may_wiggle)

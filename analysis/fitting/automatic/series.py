@@ -32,6 +32,9 @@ def for_series(model: BandModel, one: Spectrum, repeat: Spectrum) -> BandModel:
     least = min(max(detail, 1 / _SAME_NOISE**2), 1)  # running means share their noise, and differ by less
     noise = SeriesNoise(ratio if is_too_small else 1.0, detail / max(ratio, least))
     background = replace(model.background, is_straight=False)
+    model = model.with_bands(
+        b if b.share and b.share.is_precise else replace(b, share=None) for b in model.bands
+    )
     return with_fixed_shapes(replace(model, noise=noise, background=background))
 
 

@@ -17,7 +17,7 @@ from ramand.analysis.fitting.model.points import Points
 
 from .auto_fit import measure
 from .curves import CLEAR_SCORE
-from .extend import adapted, extend
+from .extend import adapted, extend, relaxed
 from .measure import Fit, fit_bands
 from .model import Band, BandModel, with_curve
 from .report import Measured, report
@@ -118,7 +118,7 @@ def learn(spectra: Sequence[Spectrum]) -> Learned:
 
 def _explained(model: BandModel, points: Points, *, is_mean: bool) -> tuple[Fit, list[Curve]] | None:
     """The fit by a model, moved or extended if need be, and its stray lines. None for another sample."""
-    fit = fit_bands(model, points, is_mean=is_mean)
+    fit = relaxed(fit_bands(model, points, is_mean=is_mean), points, is_mean=is_mean)
     if not fit.is_explained and shows_another_sample(fit, points):
         return None
     if (strays := strays_of(fit)) is not None and not (strays and is_mean):

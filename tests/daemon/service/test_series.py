@@ -123,3 +123,27 @@ def test_areas_from_a_file_do_not_step_where_a_reaction_changes_the_bands_around
     found = stored([Spectrum(x, y.astype(float)) for y in np.random.default_rng(0).poisson(light)])
     areas = np.array([nearest(peaks, position, 6).area for peaks in found[:100]]) / left[:100]
     assert np.abs(np.diff(np.log(areas))).max() < 0.15
+
+
+def three_phases(seed):
+    """Twelve bands, their amounts at each point of a map on which a tenth glows brightly, and its spectra."""
+    rng, x = np.random.default_rng(seed), np.arange(1024.0)
+    places = rng.permutation(60 + 78 * np.arange(12) + rng.uniform(-15, 15, 12))
+    bands = [Band(place, 10 ** rng.uniform(2.5, 3.8), rng.uniform(3, 16)) for place in places]
+    amounts = rng.dirichlet([0.3] * 3, 60)[:, np.arange(12) % 3]
+    glow = (
+        (np.arange(60) % 10 == 0)[:, None] * 3e4 * np.exp(-(((x - rng.uniform(0, 1024, (60, 1))) / 500) ** 2))
+    )
+    light = 300 + glow + amounts @ [band.evaluate(x) for band in bands]
+    return bands, amounts, [Spectrum(x, y.astype(float)) for y in rng.poisson(light)]
+
+
+@pytest.mark.parametrize("route", [peaks_of, stored])
+@pytest.mark.parametrize("seed", range(4))
+def test_fluorescent_spots_spoil_no_area_elsewhere_on_a_map(seed, route):
+    bands, amounts, frames = three_phases(seed)
+    for k, (peaks, own) in enumerate(zip(route(frames), amounts, strict=True)):
+        for band, amount in zip(bands, own, strict=True):
+            if k % 10 and amount * band.height > 500:
+                peak = nearest(peaks, band.position, band.fwhm / 2)
+                assert abs(peak.area - amount * band.area) < 0.1 * peak.area + 4 * peak.area_err
