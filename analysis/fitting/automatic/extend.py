@@ -21,7 +21,7 @@ from .measure import Fit, fit_bands
 from .model import Background, Band, BandModel
 from .ripple import find_ripple, ripple_among
 from .search import Search
-from .series import followed, with_fixed_shapes, with_numbers_kept
+from .series import followed, with_fixed_shapes, with_numbers_kept, without_outgrown
 from .weights import points_of
 
 _FEW_BANDS = 8  # among so many, a broad band or a Fano line is tried in other ways
@@ -68,9 +68,10 @@ def relaxed(fit: Fit, points: Points, *, is_mean: bool = False) -> Fit:
     return fit if any(top.fwhm > old.segment for top in new.missed) else new
 
 
-def adapted(fit: Fit, points: Points, *, is_mean: bool = False) -> BandModel:
+def adapted(fit: Fit, points: Points, *, is_mean: bool = False, is_live: bool = False) -> BandModel:
     """The model of a fit to these points, moved to where its bands are now, and extended if need be."""
     moved = followed(fit, merged_too=True)
+    moved = without_outgrown(moved, fit.model) if is_live else moved
     again = fit if moved is fit.model else fit_bands(moved, points, is_mean=is_mean)
     return moved if again.is_explained else with_numbers_kept(fit.model, extended(again))
 

@@ -93,7 +93,7 @@ class LiveFitter:
         is_earlier = not self._recent and len(self.models) > 1  # another sample's, unless it nearly fits
         if not model.is_complete or (is_earlier and fit.scores.max() >= CLEAR_SCORE):
             return None
-        new = self._in_place_of(model, adapted(self._numbering_on(fit), points))
+        new = self._in_place_of(model, adapted(self._numbering_on(fit), points, is_live=True))
         is_slight = _ends_tracks(model, new) and fit.scores.max() < CLEAR_SCORE
         return fit if is_slight else fit_bands(new, points), []
 

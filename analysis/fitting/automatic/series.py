@@ -15,6 +15,7 @@ from .measure import Fit, fit_bands
 from .model import Band, BandModel, SeriesNoise, with_curve
 from .weights import detail_noise, points_of
 
+_OUTGROWN = 1.5  # the ratio of widths from which a faint band is learned anew
 _SAME_NOISE = 1.3  # the ratio up to which the scatter of two repeats confirms their sigma
 # In FWHM: how far bands must have moved for the model to follow. A model that stays put adds no noise.
 _COMMON_DRIFT, _OWN_DRIFT = 0.15, 0.4
@@ -105,6 +106,13 @@ def followed(fit: Fit, *, merged_too: bool = False) -> BandModel:
         with_curve(band, replace(band.curve, position=float(place), fwhm=float(fwhm)))
         for band, place, fwhm in rows
     )
+
+
+def without_outgrown(moved: BandModel, old: BandModel) -> BandModel:
+    """Without the bands that were learned faint and have proved far narrower, as their shapes were noise."""
+    fwhms = {band.number: band.curve.fwhm for band in old.bands if band.has_fixed_shape and not band.is_plain}
+    kept = [band for band in moved.bands if fwhms.get(band.number, 0) < _OUTGROWN * band.curve.fwhm]
+    return moved if len(kept) == len(moved.bands) else moved.with_bands(kept)
 
 
 def with_numbers_kept(old: BandModel, new: BandModel) -> BandModel:
