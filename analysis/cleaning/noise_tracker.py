@@ -24,6 +24,11 @@ class NoiseTracker:
         self._fitted_runs = self._age_runs = self._steady_runs = 0
         self._roughness = self._span = 0.0
 
+    @property
+    def may_lack_shot_noise(self) -> bool:
+        """A few unlike runs cannot show it, as their difference is full of their bands."""
+        return self._model is not None and not self._model.gain and self._fitted_runs < KEPT_RUNS
+
     def model(self, series: FloatArray, new_runs: int) -> NoiseModel | None:
         self._steady_runs += new_runs
         if len(series) < 2:

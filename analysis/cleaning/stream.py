@@ -107,7 +107,8 @@ class _AxisState:
             judge_alone(mean, undecided, passed, self._known)
         self._pixels.repair(mean, has_rays=len(compared) < 2 or not rays)
         spectrum = block.spectrum(mean)
-        if alone and block.variances is None:  # a fit must know that its sigma is only an estimate
+        is_rough = alone or (count == 1 and not may_repeat and self._noise.may_lack_shot_noise)
+        if is_rough and block.variances is None:  # a fit must know that its sigma is only an estimate
             spectrum = spectrum.replace(sigma=None)
         # Shape alone tells a ray only where it also tells a hot pixel.
         if alone and rays and self._options.hot_pixels:

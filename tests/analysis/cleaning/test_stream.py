@@ -144,3 +144,12 @@ def test_narrow_lines_that_flicker_each_in_its_own_way_are_no_rays(count):
         runs = [exposure(rng, TEN_BANDS + rng.uniform(0.3, 1.7, 8) @ lines) for _ in range(count)]
         flags = cleaner.clean(runs).flags[places.round().astype(int)]
         assert not (flags & (PointFlag.SPIKE | PointFlag.RUN_REJECTED)).any()
+
+
+def test_a_sigma_from_unlike_neighbours_has_the_shot_noise_of_a_band_or_is_only_an_estimate():
+    rng, cleaner = np.random.default_rng(0), Cleaner()
+    bands = np.array([band(60.3 + 78 * k, 4 + k, 10 ** rng.uniform(2.5, 3.8)) for k in range(12)])
+    for _ in range(200):
+        light = 300 + rng.dirichlet([0.3] * 3)[np.arange(12) % 3] @ bands
+        clean = cleaner.clean([Spectrum(PIXELS, rng.poisson(light).astype(float))], may_repeat=False)
+        assert clean.given_sigma is None or clean.sigma[light.argmax()] > 0.4 * np.sqrt(light.max())
