@@ -101,7 +101,10 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
     if not changed.any() or measured.size < MIN_POINTS:
         return None
     used = np.ix_(changed, measured)
-    noise = fit_noise(differences[used], levels[used], rounding_variance(runs[-1]), has_bands=False)
+    floor = max(
+        rounding_variance(runs[-1]), np.square(1e-14 * differences).max()
+    )  # the last may be all zeros
+    noise = fit_noise(differences[used], levels[used], floor, has_bands=False)
     trend = np.interp(np.arange(runs.shape[1]), measured, noise.trend)
     return NoiseModel(noise.read, noise.gain, noise.base, trend, noise.floor)
 

@@ -43,12 +43,10 @@ def judge_alone(mean: Mean, undecided: BoolArray, passed: BoolArray, known: Know
 
 def passed_rays(mean: Mean, previous: FloatArray) -> BoolArray:
     """The tops of steep features that the previous run lacks. A poor prediction has let them pass."""
-    y, sigma = mean.y, np.sqrt(mean.variance)
-    is_new = width_bounds(y, sigma) < WIDEST_RAY
-    if is_new.any():
-        is_new[1:-1] &= -np.diff(y, 2) > _NEW_BEND * np.abs(np.diff(previous, 2)) + _NEW_SIGMAS * sigma[1:-1]
-        is_new[0] = is_new[-1] = False
-    return is_new
+    y, sigma, is_new = mean.y, np.sqrt(mean.variance), np.zeros(mean.y.size, bool)
+    bends, earlier = (2 * each[1:-1] - each[:-2] - each[2:] for each in (y, previous))
+    is_new[1:-1] = bends > _NEW_BEND * np.abs(earlier) + _NEW_SIGMAS * sigma[1:-1]
+    return is_new & (width_bounds(y, sigma) < WIDEST_RAY) if is_new.any() else is_new
 
 
 def review_removed(

@@ -52,11 +52,13 @@ def plain_maxima(points: Points, unit: str, noise: float | None = None) -> Float
         limits = np.maximum(min(sigmas, most_sigmas) / weights[half:-half], least)
         maxima = find_maxima(smooth, np.maximum(limits, _LEAST_DIP * smooth))
         for top, rise, left, right in zip(*map(np.ndarray.tolist, maxima), strict=True):
+            if right - left <= max(_PLAIN_POINTS, half):
+                continue
             place, start, stop = x.item(top + half), int(left) + half, int(right) + half
             width = (x.item(stop) - x.item(start)) * (right - left) / max(stop - start, 1)
             is_new = known[bisect(known, place - width / 2)] >= place + width / 2
             is_wide = 16 * (right - left) > x.size  # the parabola may have made it
-            if is_new and right - left > max(_PLAIN_POINTS, half):
+            if is_new:
                 found += [(place, rise, width)] * (not is_wide or _stands_out(points, place, rise, width))
     return np.array(found).reshape(-1, 3).T
 
