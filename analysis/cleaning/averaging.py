@@ -101,9 +101,8 @@ def noise_between(runs: FloatArray) -> NoiseModel | None:
     if not changed.any() or measured.size < MIN_POINTS:
         return None
     used = np.ix_(changed, measured)
-    floor = max(
-        rounding_variance(runs[-1]), np.square(1e-14 * differences).max()
-    )  # the last may be all zeros
+    # The last run alone gives no floor if it is all zeros.
+    floor = max(rounding_variance(runs[-1]), np.square(1e-14 * differences).max())
     noise = fit_noise(differences[used], levels[used], floor, has_bands=False)
     trend = np.interp(np.arange(runs.shape[1]), measured, noise.trend)
     return NoiseModel(noise.read, noise.gain, noise.base, trend, noise.floor)

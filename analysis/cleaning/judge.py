@@ -99,10 +99,8 @@ class Judge:
         if is_tall and self._are_lines_wide(points):
             verdict, is_narrow = self.verdict(y, feature), not self._is_like_lines(points, spike.fwhm_points)
             self.rays[points] = self.presumed[points] = verdict.is_ray and is_narrow
-            is_line = verdict in (Verdict.LINE, Verdict.BLEND) or (
-                verdict is Verdict.EITHER and not is_narrow
-            )
-            self.doubtful[points] |= not is_line
+            has_wings = verdict in (Verdict.LINE, Verdict.BLEND)
+            self.doubtful[points] |= is_narrow if verdict is Verdict.EITHER else not has_wings
 
     def _verdict_on(self, y: FloatArray, tip: slice, whole: Feature) -> Verdict:
         """What the tip of a feature is, if the rest is only an uneven baseline."""
@@ -114,11 +112,8 @@ class Judge:
         """Where a line is expected, the width of the others can only raise a doubt."""
         wide_lines = max(self._own_lines[1].size, 1) * (self._line_points >= _WIDE)
         verdict = around.verdict(self._narrowest(points), wide_lines)
-        return (
-            Verdict.UNCLEAR
-            if verdict is Verdict.LIKELY_RAY and self._known.expected[points].any()
-            else verdict
-        )
+        is_spared = verdict is Verdict.LIKELY_RAY and self._known.expected[points].any()
+        return Verdict.UNCLEAR if is_spared else verdict
 
     @cached_property
     def _own_lines(self) -> tuple[IndexArray, FloatArray]:

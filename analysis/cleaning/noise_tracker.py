@@ -37,16 +37,14 @@ class NoiseTracker:
         if self._model is not None:
             roughness, span = _noise_statistics(self._model, series)
             is_old = self._age_runs >= (_REFIT_RUNS if self._fitted_runs >= KEPT_RUNS else self._fitted_runs)
-            if self._is_usual(roughness, series):
-                if not is_old and span <= _SPAN_CHANGE * self._span:
-                    return self._model
-            # Bright and dim runs together show the detector's own law, which then holds for a whole map.
-            elif (wider := self._refit(series)) and self._is_usual(
-                _noise_statistics(wider, series)[0], series
-            ):
-                return wider
-            else:
+            if not self._is_usual(roughness, series):
+                # Bright and dim runs together show the detector's own law, which then holds for a whole map.
+                wider = self._refit(series)
+                if wider and self._is_usual(_noise_statistics(wider, series)[0], series):
+                    return wider
                 self._steady_runs = new_runs  # the earlier runs had another noise
+            elif not is_old and span <= _SPAN_CHANGE * self._span:
+                return self._model
         if model := self._refit(series):
             self._roughness, self._span = _noise_statistics(model, series)
         return model

@@ -38,7 +38,10 @@ def despike(spectrum: Spectrum) -> Spectrum:
 
 
 def despike_knowing(spectrum: Spectrum, known: KnownLines, among: BoolArray | bool = True) -> Spectrum:
-    """`despike` among some points, and with what is known, to which it adds the tops of narrow lines."""
+    """`despike` with what is known, to which it adds the tops of this spectrum's narrow lines.
+
+    `among` marks, in the order of x, the only points to judge.
+    """
     order = np.argsort(spectrum.x, kind="stable")
     back, flags, is_doubtful = np.argsort(order), spectrum.flags, np.zeros(order.size, dtype=bool)
     # Each pass sees the values alone, as a later call might. Ending on one that finds nothing is idempotent.

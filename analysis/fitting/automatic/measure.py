@@ -29,7 +29,8 @@ from .model import BandModel, SeriesNoise
 from .residual import Leftover
 from .weights import detail_noise, with_allowance, with_shot_noise
 
-_TOLERANCE, _LAST_FALL, _MOST_CURVATURE = 1.0, 2.0, 2.0  # Marquardt's; the second is for each parameter
+# Marquardt's. It stops within one error of the minimum, and the last fall is for each parameter.
+_TOLERANCE, _LAST_FALL, _MOST_CURVATURE = 1.0, 2.0, 2.0
 _MAX_STEPS = 200
 _TALL = 0.1  # of the range of y: a lone curve of a series is a band from there, whatever it was at first
 _NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
