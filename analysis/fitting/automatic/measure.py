@@ -32,7 +32,8 @@ from .weights import detail_noise, with_allowance, with_shot_noise
 # Marquardt's. It stops within one error of the minimum, and the last fall is for each parameter.
 _TOLERANCE, _LAST_FALL, _MOST_CURVATURE = 1.0, 2.0, 2.0
 _MAX_STEPS = 200
-_TALL = 0.1  # of the range of y: a lone curve of a series is a band from there, whatever it was at first
+# A lone curve of a series is a band, whatever it was at first, from this share of the light on it,
+_OVER_RESPONSE, _LEAST_TALL, _TALL = 0.06, 0.03, 0.1  # which is kept within these shares of the range of y
 _NO_CLUTTER = 0.03  # of the range of y: peaks so high count, even if they fill the residual
 _MOST_CHANGE = 3.0  # of the noise within a series; more is a spectrum that is smooth or full of lines
 _SOME_CHI2 = 6.0  # what a known band must gain, if its neighbours could stand in for a clear top
@@ -113,7 +114,8 @@ def fit_bands(model: BandModel, points: Points, *, is_mean: bool = False) -> Fit
         is_top[band] |= is_top[foot]
         gains[band] = (np.sqrt(gains[band]) + np.sqrt(gains[foot])) ** 2
     is_there = (total > FAINTEST / 2 * y_range) & ((widths > ONE_POINT) | (gains > ONE_POINT_CHI2))
-    is_band = layout.is_band | (layout.may_grow & (heights > _TALL * y_range))
+    tall = (_OVER_RESPONSE * points.y[on_axis.tops]).clip(_LEAST_TALL * y_range, _TALL * y_range)
+    is_band = layout.is_band | (layout.may_grow & (heights > tall))
     is_shown = is_there & is_band & (gains >= np.where(is_top & layout.is_fixed, _SOME_CHI2, REPORT_CHI2))
     leftover.scores[leftover.heights < least_new(heights, on_axis.reach, y_range) * weights] = 0
     scores = np.append(

@@ -14,6 +14,7 @@ from ramand.analysis.fitting.automatic.extend import extend
 from ramand.analysis.fitting.automatic.live import LiveFitter
 from ramand.analysis.fitting.automatic.measure import fit_bands
 from ramand.analysis.fitting.automatic.weights import points_of
+from ramand.analysis.fitting.automatic.whole import learn
 from ramand.analysis.fitting.methods.problem import marquardt
 from support.data import real_file
 from support.following import Following
@@ -293,3 +294,15 @@ def test_the_fits_of_a_series_with_faint_bands_end_at_their_minimum():
         best = marquardt(solution.problem._replace(values=solution.values), 1e-4)
         excess.append(solution.objective - best.objective)
     assert np.mean(excess) < 1  # one error, if it were all in one value
+
+
+def test_a_low_broad_band_that_was_first_learned_from_a_diluted_mean_is_reported():
+    x, found = np.arange(200.0, 1736, 1.5), []
+    for rng in map(np.random.default_rng, range(10)):
+        lines = [Band(rng.uniform(270, 1670), rng.uniform(500, 3000), rng.uniform(6, 18)) for _ in range(7)]
+        broad, light = Band(rng.uniform(650, 1250), 110, 105), 400 + sum(line.evaluate(x) for line in lines)
+        lights = [light + (k >= 10) * broad.evaluate(x) for k in range(16)]
+        spectra = [Spectrum(x, 1.0 * rng.poisson(each), np.sqrt(each), "cm-1") for each in lights]
+        peaks = near(learn(spectra).fit(spectra[-1]).result, broad.position, 35)
+        found.append(any(peak.area == pytest.approx(broad.area, rel=0.5) for peak in peaks))
+    assert sum(found) >= 7
