@@ -21,7 +21,8 @@ from ramand.analysis.core.point_arrays import UNUSABLE, PointFlag
 from ramand.analysis.core.spectrum import Spectrum
 
 from .kernels import interpolate_gaps, smoothed, variance_at
-from .repeats import match_brightness, predict_run, remove_rays
+from .prediction import match_brightness, predict_run
+from .repeats import remove_rays
 
 Order = slice | IndexArray
 

@@ -16,7 +16,7 @@ from .lone_run import judge_alone, passed_rays, review_removed
 from .noise_tracker import KEPT_RUNS, NoiseTracker
 from .pixel_tracker import BadPixelTracker
 from .pixels import index_mask
-from .repeats import REFERENCE_RUNS
+from .prediction import REFERENCE_RUNS
 from .spikes import despike_knowing
 
 Following = Callable[[], Spectrum] | None

@@ -83,13 +83,12 @@ FITTING: tuple[Batch, ...] = (
 )
 
 CLEANING: tuple[Batch, ...] = (
-    _in(
-        "cleaning.repeats",
-        remove_events="f2 i f1 f1 f1 b1 f1",
+    _in("cleaning.repeats", remove_events="f2 i f1 f1 f1 b1 f1", typical_size="f1 f1 f1")
+    + _in(
+        "cleaning.prediction",
         fit_gain="f1 f1 f1 f1 f1",
         scale_and_offset="f1 f1 f f1 f1",
         median_of_four="f1 f1 f1 f1 f1",
-        typical_size="f1 f1 f1",
     ),
     _in("cleaning.spike_shapes", fill_bounds="f1 f1 f1 f1 i1 f1", mark_high_points="f1 f1 b1 f1"),
     _in("cleaning.line_or_ray", best_line_gain="f2 f2 f1 f2"),
